@@ -1,0 +1,95 @@
+"""What every problem type provides: a NumPy objective, a check of one solution, and its form on a device."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpuopt.models.spaces import Permutation, Space
+
+Solution = list[Any]
+
+ROUNDING_SLACK = 1e-9
+"""How far the host lets a limit be exceeded, since sums and libm calls may differ in their last bits."""
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """The host's judgement of one solution. The objective is NaN if the solution is too malformed to have one."""
+
+    objective: float
+    violations: tuple[str, ...] = ()
+
+    @property
+    def feasible(self) -> bool:
+        return not self.violations
+
+
+@dataclass(frozen=True)
+class DeviceModel:
+    """A problem as kernels see it.
+
+    `source` is C++ that defines the record `Model`, and `fields` fills that record, with a nested mapping for
+    each nested record. A kernel's cost is `objective * scale + offset`; a negative scale maximises.
+    """
+
+    source: str
+    fields: Mapping[str, Any]
+    cost_type: type[np.generic] = np.float64
+    scale: float = 1.0
+    offset: int = 0
+    scratch: int = 0  # bytes that `Model::evaluate` takes from its team
+    external: bool = False  # kernels cannot evaluate it: `Model.score` does, between launches
+    links: Mapping[str, Any] = field(default_factory=dict)  # compiled functions that the source declares
+
+
+class Model(ABC):
+    """A problem to solve."""
+
+    kind: ClassVar[str]
+    name: str
+    space: Space
+    maximize: bool = False
+    bound: float | None = None  # no objective can be better, by the problem's nature; reaching it ends a solve
+    labels: list[str] | None = None  # users' names for the cities, nodes or jobs
+
+    def __repr__(self) -> str:
+        return f"<{self.kind} {self.name!r} of size {self.space.n}>"
+
+    @abstractmethod
+    def score(self, genes: NDArray[Any]) -> NDArray[Any]:
+        """A row of (cost, violation) for each row of genes, in NumPy. The cost is negated when maximising."""
+
+    @abstractmethod
+    def check(self, solution: Sequence[Any], shown_from: int = 0) -> Verdict:
+        """Judge one solution from the problem's own data. Messages number cities and jobs from `shown_from`."""
+
+    @abstractmethod
+    def device(self, precise: bool = False) -> DeviceModel:
+        """The compiled form. `precise` trades speed for objective values that are good to 12 digits."""
+
+    def external(self) -> DeviceModel:
+        """The form whose kernels only propose and select, leaving evaluation to `score`."""
+        encoding = "permutation" if isinstance(self.space, Permutation) else "box"
+        source = f'using Cost = double;\n#include "models/{encoding}.cuh"\n#include "models/external.cuh"\n'
+        scale = -1.0 if self.maximize else 1.0
+        return DeviceModel(source, {"space": self.space.fields()}, scale=scale, external=True)
+
+    def encode(self, solutions: Sequence[Any]) -> NDArray[Any]:
+        """Rows of genes for a batch of solutions."""
+        return self.space.encode(solutions)
+
+    def decode(self, genes: NDArray[Any]) -> Solution:
+        """The solution that one row of genes stands for."""
+        return self.space.decode(genes)
+
+    def guess(self) -> Solution | None:
+        """A quick constructive solution, if the problem type has one."""
+        return None
+
+    def notes(self) -> dict[str, Any]:
+        """Settings that a reader of a result needs, such as a tolerance."""
+        return {}
