@@ -1,0 +1,60 @@
+"""What all problems with inequality and equality constraints share, given a way to measure them."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpuopt.models.base import ROUNDING_SLACK, Model, Verdict
+from gpuopt.models.inputs import Floats
+
+DEFAULT_TOLERANCE = 1e-4
+
+
+class ConstrainedModel(Model):
+    """A cost, `inequalities` values to keep at most 0, and `equalities` to keep within `tolerance` of 0."""
+
+    inequalities: int = 0
+    equalities: int = 0
+    tolerance: float = DEFAULT_TOLERANCE
+    constraint_names: Sequence[str] = ()
+
+    @abstractmethod
+    def measure(self, genes: NDArray[Any]) -> tuple[Floats, Floats]:
+        """For each row of genes: the cost (negated when maximising); the inequalities, then equalities."""
+
+    def excess(self, constraints: Floats) -> Floats:
+        """By how much each value from `measure` breaks its constraint: 0 if it holds."""
+        beyond = np.array(constraints, dtype=np.float64)
+        beyond[..., self.inequalities :] = np.abs(beyond[..., self.inequalities :]) - self.tolerance
+        return np.maximum(beyond, 0.0)
+
+    def score(self, genes: NDArray[Any]) -> Floats:
+        cost, constraints = self.measure(genes)
+        violation = np.zeros(len(cost))
+        with np.errstate(over="ignore"):
+            for column in self.excess(constraints).T:  # in sequence, as kernels add them
+                violation += column
+        scores = np.column_stack([cost, violation])
+        scores[~(np.isfinite(scores).all(axis=1) & np.isfinite(constraints).all(axis=1))] = np.inf
+        return scores
+
+    def check(self, solution: Sequence[Any], shown_from: int = 0) -> Verdict:
+        if faults := self.space.faults(solution):
+            return Verdict(math.nan, tuple(faults))
+        costs, constraints = self.measure(self.encode([solution]))
+        objective = float(-costs[0] if self.maximize else costs[0])
+        violations = [] if math.isfinite(objective) else [f"the objective is {objective} at this point"]
+        values = constraints[0]
+        for name, value, excess in zip(self.constraint_names, values, self.excess(values), strict=True):
+            if not math.isfinite(value):
+                violations.append(f"{name} cannot be evaluated at this point (it gives {value})")
+            elif excess > ROUNDING_SLACK:
+                violations.append(f"{name} is violated by {excess:.6g}")
+        return Verdict(objective, tuple(violations))
+
+    def notes(self) -> dict[str, Any]:
+        return {"tolerance": self.tolerance} if self.equalities else {}

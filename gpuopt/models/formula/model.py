@@ -1,0 +1,81 @@
+"""The model of a problem stated as formulas."""
+
+from functools import cached_property
+
+from gpuopt.models.base import DeviceModel
+from gpuopt.models.constrained import DEFAULT_TOLERANCE, ConstrainedModel
+from gpuopt.models.formula.cpp import Writer, literal
+from gpuopt.models.formula.graph import needed
+from gpuopt.models.formula.numeric import Evaluator
+from gpuopt.models.formula.translate import Translator
+from gpuopt.models.inputs import Floats
+from gpuopt.models.spaces import Box
+
+_SOURCE = """\
+using Cost = double;
+#include "models/box.cuh"
+#include "core/functions.cuh"
+
+RECORD Model {{
+    Box space;
+    const double* numbers;
+
+    static constexpr int dimensions = {dimensions}, inequalities = {inequalities}, equalities = {equalities};
+    static constexpr double tolerance = {tolerance};
+
+    DEVICE double measure(Vector x, Vector constraints) const {{
+        {body}
+    }}
+
+    template <class T> DEVICE Score evaluate(T team, Vector x) const {{ return score_vector(*this, x); }}
+}};
+"""
+
+
+class Formula(ConstrainedModel):
+    """An objective over the variables of `translator`, subject to its constraints."""
+
+    kind = "formula"
+    space: Box
+
+    def __init__(
+        self,
+        name: str,
+        translator: Translator,
+        objective: str,
+        *,
+        maximize: bool = False,
+        tolerance: float = DEFAULT_TOLERANCE,
+    ) -> None:
+        self.name, self.maximize, self.tolerance = name, maximize, tolerance
+        self.space = Box(translator.variables)
+        self.labels = [variable.name for variable in translator.variables]
+        constraints = sorted(translator.constraints, key=lambda constraint: constraint.equality)
+        self.constraint_names = [constraint.name for constraint in constraints]
+        self.equalities = sum(constraint.equality for constraint in constraints)
+        self.inequalities = len(constraints) - self.equalities
+        graph = translator.graph
+        value = translator.formula(objective, "maximize" if maximize else "minimize")
+        self._outputs = [graph.apply("negate", value) if maximize else value, *(c.node for c in constraints)]
+        self._nodes = {index: graph.nodes[index] for index in needed(graph.nodes, self._outputs)}
+        self._evaluate = Evaluator(self._nodes, self._outputs)
+
+    def measure(self, genes: Floats) -> tuple[Floats, Floats]:
+        results = self._evaluate(genes)
+        return results[0], results[1:].T
+
+    def device(self, precise: bool = False) -> DeviceModel:
+        return self._device
+
+    @cached_property
+    def _device(self) -> DeviceModel:
+        writer = Writer(self._nodes, self._outputs[0], self._outputs[1:])
+        source = _SOURCE.format(
+            dimensions=self.space.n,
+            inequalities=self.inequalities,
+            equalities=self.equalities,
+            tolerance=literal(self.tolerance),
+            body="\n        ".join(writer.lines),
+        )
+        fields = {"space": self.space.fields(), "numbers": writer.numbers}
+        return DeviceModel(source, fields, scale=-1.0 if self.maximize else 1.0)
