@@ -16,8 +16,8 @@ _MODERATE_ANGLE = 2.0**30  # far inside the reach of the short argument reductio
 
 def literal(value: float) -> str:
     if math.isnan(value):
-        return "formula::undefined()"
-    digits = "formula::unbounded()" if math.isinf(value) else repr(abs(value))
+        return "not_a_number()"
+    digits = "infinity()" if math.isinf(value) else repr(abs(value))
     return f"(-{digits})" if math.copysign(1, value) < 0 else digits
 
 
