@@ -113,7 +113,7 @@ def _numbers(translator: Translator, value: Any, what: str) -> Floats:
             return [resolve(inner, depth + 1) for inner in item]
         if isinstance(item, int) and item.bit_length() > 1023:
             raise InputError(f"{what} is too large for double precision")
-        return translator.number(item, what) if isinstance(item, str) else real_number(item, what)
+        return translator.value(item, what) if isinstance(item, str) else real_number(item, what)
 
     resolved = resolve(value.tolist() if isinstance(value, np.ndarray) else value, 0)
     try:

@@ -92,9 +92,11 @@ class Translator:
     def formula(self, body: str, role: str) -> int:
         return self._node(parse(body, role), {})
 
-    def number(self, body: str, role: str) -> float:
-        """The value of a formula of constants."""
-        return float(self._fixed(parse(body, role), {}))
+    def value(self, body: str, role: str) -> Floats:
+        """The value of a formula of constants, or the whole of a list or table that it names."""
+        if body in self._constants:
+            return self._constants[body]
+        return self._fixed(parse(body, role), {})
 
     def _new(self, name: str) -> str:
         if not re.fullmatch(NAME, name) or name in KEYWORDS:
