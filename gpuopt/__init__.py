@@ -1,0 +1,36 @@
+"""GPU-parallel population search for routing, scheduling and constrained optimisation."""
+
+from gpuopt import methods
+from gpuopt.catalog import load
+from gpuopt.errors import BackendError, CompileError, GpuoptError, InputError, KernelError
+from gpuopt.models.batch import evaluate
+from gpuopt.models.cvrp import CVRP
+from gpuopt.models.smtwt import SMTWT
+from gpuopt.models.spaces import Box, Integer, Permutation, Real, Variable
+from gpuopt.models.tsp import TSP
+from gpuopt.solving.loop import solve
+from gpuopt.solving.result import Progress, Result
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "CVRP",
+    "SMTWT",
+    "TSP",
+    "BackendError",
+    "Box",
+    "CompileError",
+    "GpuoptError",
+    "InputError",
+    "Integer",
+    "KernelError",
+    "Permutation",
+    "Progress",
+    "Real",
+    "Result",
+    "Variable",
+    "evaluate",
+    "load",
+    "methods",
+    "solve",
+]

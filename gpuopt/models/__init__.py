@@ -1,0 +1,1 @@
+"""Problem types: their data, validation, decoding and NumPy objectives."""

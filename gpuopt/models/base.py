@@ -45,6 +45,15 @@ class DeviceModel:
     external: bool = False  # kernels cannot evaluate it: `Model.score` does, between launches
     links: Mapping[str, Any] = field(default_factory=dict)  # compiled functions that the source declares
 
+    def objective(self, costs: Any) -> Any:
+        """Kernels' costs in the user's units. Integers that need no scaling stay exact."""
+        return costs - self.offset if self.scale == 1 else (costs - self.offset) / self.scale
+
+
+def tidy(value: float, whole: bool) -> float:
+    """An objective as users expect to see it: an int if the problem's data are whole numbers."""
+    return int(value) if whole else float(value)
+
 
 class Model(ABC):
     """A problem to solve."""
@@ -54,7 +63,9 @@ class Model(ABC):
     space: Space
     maximize: bool = False
     bound: float | None = None  # no objective can be better, by the problem's nature; reaching it ends a solve
+    repeatable: bool = True  # a solution always gets the same objective
     labels: list[str] | None = None  # users' names for the cities, nodes or jobs
+    ids: list[int] | None = None  # a file's own numbers for them
 
     def __repr__(self) -> str:
         return f"<{self.kind} {self.name!r} of size {self.space.n}>"
@@ -78,13 +89,17 @@ class Model(ABC):
         scale = -1.0 if self.maximize else 1.0
         return DeviceModel(source, {"space": self.space.fields()}, scale=scale, external=True)
 
-    def encode(self, solutions: Sequence[Any]) -> NDArray[Any]:
+    def encode(self, solutions: Sequence[Any] | NDArray[Any]) -> NDArray[Any]:
         """Rows of genes for a batch of solutions."""
         return self.space.encode(solutions)
 
     def decode(self, genes: NDArray[Any]) -> Solution:
         """The solution that one row of genes stands for."""
         return self.space.decode(genes)
+
+    def plain(self, genes: NDArray[Any]) -> NDArray[Any]:
+        """Genes as the space's own operators need them, without any marks of the model's."""
+        return genes
 
     def guess(self) -> Solution | None:
         """A quick constructive solution, if the problem type has one."""

@@ -1,0 +1,46 @@
+"""Devices: allocate, upload, download, compile, launch. Nothing here knows about optimisation."""
+
+import warnings
+
+from gpuopt.backends.base import Array, Backend, Counters, Program
+from gpuopt.backends.cpu import Cpu
+from gpuopt.backends.cuda import Cuda, NoDevice
+from gpuopt.backends.emulator import Emulator
+from gpuopt.backends.plain import Numpy
+from gpuopt.errors import BackendError, unknown
+
+__all__ = ["NAMES", "Array", "Backend", "Counters", "Cpu", "Cuda", "Emulator", "Numpy", "Program", "open_backend"]
+
+NAMES = ("cuda", "cpu", "emulator", "numpy")
+
+
+def open_backend(name: str | Backend = "auto", threads: int | None = None) -> Backend:
+    """The backend of that name, or an error. Only "auto" falls back: from cuda to cpu to numpy."""
+    match name:
+        case Backend():
+            return name
+        case "auto":
+            return _best_available(threads)
+        case "cuda":
+            return Cuda()
+        case "cpu":
+            return Cpu(threads)
+        case "emulator":
+            return Emulator()
+        case "numpy":
+            return Numpy()
+    raise unknown("backend", name, ("auto", *NAMES))
+
+
+def _best_available(threads: int | None) -> Backend:
+    try:
+        return Cuda()
+    except NoDevice:
+        pass
+    except BackendError as error:
+        warnings.warn(f"not using the GPU: {error}", RuntimeWarning, stacklevel=1)
+    try:
+        return Cpu(threads)
+    except BackendError as error:
+        warnings.warn(f"using the slow numpy backend. For full speed: {error}", RuntimeWarning, stacklevel=1)
+    return Numpy()

@@ -1,0 +1,140 @@
+"""What every backend offers: allocate, upload, download, compile and launch, all counted."""
+
+import os
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike, NDArray
+
+from gpuopt.backends.signatures import Signature
+from gpuopt.backends.source import Source, assemble
+from gpuopt.errors import BackendError
+
+Array = Any
+"""A device array. Only its backend may look inside; others may read `shape`, `dtype` and `nbytes`."""
+
+Shape = int | tuple[int, ...]
+Launcher = Callable[[Signature, int, int, Mapping[str, Any]], None]
+Twins = Mapping[str, Callable[..., None]]
+
+
+@dataclass
+class Counters:
+    launches: int = 0
+    bytes_uploaded: int = 0
+    bytes_downloaded: int = 0
+    compile_seconds: float = 0.0
+
+
+@dataclass(frozen=True)
+class Program:
+    """Compiled kernels."""
+
+    signatures: Mapping[str, Signature]
+    launcher: Launcher
+    counters: Counters
+
+    def launch(self, kernel: str, items: int, /, scratch: int = 0, **arguments: Any) -> None:
+        """Run `kernel` once for each of `items`, giving each team `scratch` bytes."""
+        if items > 0:
+            self.counters.launches += 1
+            self.launcher(self.signatures[kernel], items, -(-int(scratch) // 16) * 16, arguments)
+
+
+class Backend(ABC):
+    """One device, as one solve uses it. Not for use by two threads at once."""
+
+    name: ClassVar[str]
+    compiles: ClassVar[bool] = True
+    width: int  # how many teams run at once
+
+    def __init__(self) -> None:
+        self.counters = Counters()
+
+    @abstractmethod
+    def describe(self) -> str:
+        """The hardware and the compiler, in a line."""
+
+    @abstractmethod
+    def _load(self, source: Source, twins: Twins, links: Mapping[str, Any]) -> Launcher: ...
+
+    def compile(self, text: str, twins: Twins | None = None, links: Mapping[str, Any] | None = None) -> Program:
+        """Build the kernels in `text`. `twins` are their NumPy versions, which the numpy backend runs instead."""
+        began = time.perf_counter()
+        source = assemble(text)
+        launcher = self._load(source, twins or {}, links or {})
+        self.counters.compile_seconds += time.perf_counter() - began
+        return Program(source.signatures, launcher, self.counters)
+
+    def zeros(self, shape: Shape, dtype: DTypeLike) -> Array:
+        needed, memory = int(np.prod(shape, dtype=object)) * np.dtype(dtype).itemsize, self.memory()
+        if needed > memory:
+            raise BackendError(
+                f"out of memory: an array of {needed / 1e9:,.1f} GB is needed, and the {self.name} backend has "
+                f"{memory / 1e9:,.1f} GB; use a smaller population"
+            )
+        return self._zeros(shape, dtype)
+
+    def upload(self, values: ArrayLike) -> Array:
+        host = np.asarray(values)
+        array = self.zeros(host.shape, host.dtype)
+        self.write(array, host)
+        return array
+
+    def upload_fields(self, fields: Mapping[str, Any]) -> dict[str, Any]:
+        """A record with its arrays, and those of its nested records, moved to the device."""
+
+        def moved(value: Any) -> Any:
+            if isinstance(value, Mapping):
+                return self.upload_fields(value)
+            return self.upload(value) if isinstance(value, np.ndarray) else value
+
+        return {name: moved(value) for name, value in fields.items()}
+
+    def write(self, array: Array, values: ArrayLike) -> None:
+        """Overwrite a device array with host values, broadcasting them."""
+        self.counters.bytes_uploaded += array.nbytes
+        self._write(array, values)
+
+    def download(self, array: Array) -> NDArray[Any]:
+        self.counters.bytes_downloaded += array.nbytes
+        return self._download(array)
+
+    def expose(self, array: Array) -> Any:
+        """The array itself, as CuPy or NumPy, for a batch objective to work on in place."""
+        return array
+
+    def memory(self) -> int:
+        """The bytes that the device has."""
+        return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+
+    def wait(self) -> None:  # noqa: B027
+        """Return when all launches have finished."""
+
+    def _zeros(self, shape: Shape, dtype: DTypeLike) -> Array:
+        return np.zeros(shape, dtype)
+
+    def _write(self, array: Array, values: ArrayLike) -> None:
+        self.expose(array)[...] = values
+
+    def _download(self, array: Array) -> NDArray[Any]:
+        return self.expose(array).copy()
+
+
+def check_array(array: Any, kind: Any, element: np.dtype[Any]) -> None:
+    """Kernels ignore strides and types, so anything but a contiguous array of `element` would be misread."""
+    if not isinstance(array, kind):
+        raise TypeError(f"expected an array on this backend, not {type(array).__name__}")
+    if array.dtype != element:
+        raise TypeError(f"expected an array of {element}, not {array.dtype}")
+    if not array.flags.c_contiguous:
+        raise TypeError("the array is not contiguous")
+
+
+def host_address(array: Any, element: np.dtype[Any]) -> int:
+    check_array(array, np.ndarray, element)
+    return array.ctypes.data

@@ -1,0 +1,63 @@
+"""The cpu backend: kernels compiled for this processor, with their items spread over native threads."""
+
+import ctypes
+import os
+import platform
+import weakref
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from gpuopt.backends.base import Backend, Launcher, Twins, host_address
+from gpuopt.backends.signatures import Signature
+from gpuopt.backends.source import Source, inline_includes
+from gpuopt.backends.toolchain import find_compiler, processor
+
+OPTIMISE = ("-O3", "-march=native" if platform.machine() == "x86_64" else "-mcpu=native")
+CACHE_LINE = 64
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class Cpu(Backend):
+    name = "cpu"
+
+    def __init__(self, threads: int | None = None, flags: tuple[str, ...] = OPTIMISE) -> None:
+        super().__init__()
+        self.width = threads or usable_cores()
+        self._flags = flags
+        self._compiler = find_compiler()
+        self._runtime = self._compiler.load(inline_includes('#include "host/pool.cpp"'), flags)
+        self._runtime.pool_open.restype = ctypes.c_void_p
+        self._runtime.pool_run.argtypes = [*[ctypes.c_void_p] * 3, ctypes.c_int]
+        self._scratch = np.empty(0, np.uint8)
+        self._pool_owner = 0
+
+    def describe(self) -> str:
+        return f"{processor()[0]}, {self.width} threads, {' '.join(self._compiler.command)}"
+
+    def _pool(self) -> ctypes.c_void_p:
+        """Threads do not survive a fork, so each process opens its own pool, and closes only that."""
+        if self._pool_owner != os.getpid():
+            owner = self._pool_owner = os.getpid()
+            pool = self._handle = ctypes.c_void_p(self._runtime.pool_open(self.width))
+            close = self._runtime.pool_close
+            weakref.finalize(self, lambda: owner == os.getpid() and close(pool)).atexit = False
+        return self._handle
+
+    def _load(self, source: Source, twins: Twins, links: Mapping[str, Any]) -> Launcher:
+        library = self._compiler.load(source.text, self._flags)
+
+        def launch(signature: Signature, items: int, scratch: int, arguments: Mapping[str, Any]) -> None:
+            packed = signature.pack(arguments, host_address)
+            stride = scratch and scratch + CACHE_LINE  # so that no two threads write to one line
+            if self._scratch.nbytes < stride * self.width:
+                self._scratch = self.zeros(stride * self.width, np.uint8)
+            packed["grid"] = (self._scratch.ctypes.data, stride, items)
+            entry = getattr(library, f"gpuopt_{signature.name}")
+            self._runtime.pool_run(self._pool(), entry, packed.ctypes.data, items)
+
+        return launch

@@ -1,0 +1,108 @@
+"""The cuda backend: a thin layer over CuPy. It uses CuPy's current device and stream."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike, NDArray
+
+from gpuopt.backends.base import Array, Backend, Launcher, Shape, Twins, check_array
+from gpuopt.backends.grid import LANES, lay_out
+from gpuopt.backends.signatures import BLOCK, Signature
+from gpuopt.backends.source import Source
+from gpuopt.errors import BackendError, CompileError
+
+# Fused multiply-adds would make results differ from those on a CPU.
+NVRTC_OPTIONS = ("--std=c++17", "--fmad=false")
+INSTALL = 'pip install "gpuopt[cuda12]" or "gpuopt[cuda13]", to match the driver'
+
+
+class NoDevice(BackendError):
+    """There is no GPU to use, as opposed to one that cannot be used."""
+
+
+class Cuda(Backend):
+    name = "cuda"
+
+    def __init__(self) -> None:
+        super().__init__()
+        try:
+            import cupy
+        except ImportError as error:
+            raise NoDevice(f"the cuda backend needs CuPy ({str(error).strip()}); {INSTALL}") from None
+        self._cupy = cupy
+        try:
+            self._device = cupy.cuda.runtime.getDeviceProperties(cupy.cuda.runtime.getDevice())
+        except cupy.cuda.runtime.CUDARuntimeError as error:
+            raise NoDevice(f"no usable NVIDIA driver or GPU was found ({error})") from None
+        try:
+            self._nvrtc = cupy.cuda.nvrtc.getVersion()
+        except RuntimeError as error:
+            raise BackendError(f"there is a GPU, but NVRTC cannot be loaded ({error}); {INSTALL}") from None
+        threads = self._device["multiProcessorCount"] * self._device["maxThreadsPerMultiProcessor"]
+        self._resident_blocks = threads // BLOCK
+        self.width = threads // LANES // 2  # registers and shared memory leave about half of the warps resident
+
+    def describe(self) -> str:
+        device = self._device
+        return (
+            f"{device['name'].decode()}, sm_{device['major']}{device['minor']}, "
+            f"{device['multiProcessorCount']} multiprocessors, NVRTC {self._nvrtc[0]}.{self._nvrtc[1]}"
+        )
+
+    def memory(self) -> int:
+        return self._device["totalGlobalMem"]
+
+    def wait(self) -> None:
+        with self._explained():
+            self._cupy.cuda.get_current_stream().synchronize()
+
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        cuda = self._cupy.cuda
+        try:
+            yield
+        except cuda.memory.OutOfMemoryError as error:
+            raise BackendError(f"the GPU is out of memory ({error}); use a smaller population") from None
+        except cuda.compiler.CompileException as error:
+            raise CompileError(f"NVRTC failed:\n{error}") from None
+        except (cuda.runtime.CUDARuntimeError, cuda.driver.CUDADriverError) as error:
+            raise BackendError(f"CUDA failed: {error}") from None
+
+    def _zeros(self, shape: Shape, dtype: DTypeLike) -> Array:
+        with self._explained():
+            return self._cupy.zeros(shape, dtype)
+
+    def _write(self, array: Array, values: ArrayLike) -> None:
+        with self._explained():
+            array.set(np.array(np.broadcast_to(values, array.shape), array.dtype, order="C"))
+
+    def _download(self, array: Array) -> NDArray[Any]:
+        with self._explained():
+            return array.get()
+
+    def _address(self, array: Any, element: np.dtype[Any]) -> int:
+        check_array(array, self._cupy.ndarray, element)
+        return array.data.ptr
+
+    def _load(self, source: Source, twins: Twins, links: Mapping[str, Any]) -> Launcher:
+        with self._explained():
+            module = self._cupy.RawModule(code=source.text, options=NVRTC_OPTIONS)
+            kernels = {name: module.get_function(f"gpuopt_{name}") for name in source.signatures}
+        spill = self.zeros(0, np.uint8)
+
+        def launch(signature: Signature, items: int, scratch: int, arguments: Mapping[str, Any]) -> None:
+            nonlocal spill
+            packed = signature.pack(arguments, self._address)
+            geometry = lay_out(signature, items, scratch, self._resident_blocks, self.memory())
+            if spill.nbytes < geometry.global_bytes:
+                spill = self.zeros(geometry.global_bytes, np.uint8)
+            packed["grid"] = (spill.data.ptr if geometry.global_bytes else 0, scratch, items)
+            # CuPy passes a NumPy scalar at its own width, and an array of one struct by value.
+            fields = [packed[name] for name in signature.layout.names or ()]
+            values = tuple(field.copy() if field.dtype.names else field[0] for field in fields)
+            with self._explained():
+                kernels[signature.name]((geometry.blocks,), (BLOCK,), values, shared_mem=geometry.shared_bytes)
+
+        return launch

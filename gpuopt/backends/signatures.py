@@ -1,0 +1,167 @@
+"""Kernel signatures, read from the C++ that declares them, and the one place where arguments are checked.
+
+    KERNEL void name(Team team, int item, const int* genes, Chains chains) { ... }
+    RECORD Chains { one field a line; then a blank line before any member function };
+
+`using A = B;` at the start of a line is followed. The compiler confirms each record's layout.
+"""
+
+import operator
+import re
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from gpuopt.errors import KernelError
+
+SCALARS = {
+    "bool": "?",
+    "char": "i1",
+    "unsigned char": "u1",
+    "short": "i2",
+    "unsigned short": "u2",
+    "int": "i4",
+    "u32": "u4",
+    "i64": "i8",
+    "u64": "u8",
+    "float": "f4",
+    "double": "f8",
+}
+MAX_ARGUMENT_BYTES = 4096
+
+BLOCK = 64
+"""Threads in a CUDA block. Teams never cooperate within one, and small blocks spread few teams evenly."""
+
+AddressOf = Callable[[Any, np.dtype[Any]], int]
+"""Gives the address of a device array, or raises TypeError unless it is contiguous and of that element type."""
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """A kernel parameter or a record's field: a scalar, a pointer to `element`, or a record of `fields`."""
+
+    name: str
+    declared: str
+    dtype: np.dtype[Any]
+    element: np.dtype[Any] | None = None
+    fields: tuple["Parameter", ...] = ()
+
+    def cast(self, value: Any, address_of: AddressOf) -> Any:
+        """`value` as NumPy stores it in a structured array: a number, or a tuple for a record."""
+        try:
+            if self.element is not None:
+                return 0 if value is None else address_of(value, self.element)
+            if self.fields:
+                members = value if isinstance(value, Mapping) else _Attributes(value)
+                return tuple(field.cast(members[field.name], address_of) for field in self.fields)
+            if self.dtype.kind == "f":
+                return float(value)
+            return self.dtype.type(operator.index(value) if self.dtype.kind != "b" else value)
+        except (KeyError, AttributeError) as error:
+            raise TypeError(f"{self.name}: lacks a field: {error}") from None
+        except (TypeError, ValueError, OverflowError) as error:
+            raise TypeError(f"{self.name}: {error}") from None
+
+
+class _Attributes:
+    def __init__(self, owner: Any) -> None:
+        self.owner = owner
+
+    def __getitem__(self, name: str) -> Any:
+        return getattr(self.owner, name)
+
+
+def _layout(parameters: tuple[Parameter, ...]) -> np.dtype[Any]:
+    return np.dtype([(p.name, p.dtype) for p in parameters], align=True)
+
+
+GRID = Parameter("grid", "Grid", np.dtype([("scratch", "u8"), ("scratch_bytes", "i8"), ("items", "i4")], align=True))
+
+
+@dataclass(frozen=True)
+class Signature:
+    name: str
+    crew: str  # Team or Solo
+    parameters: tuple[Parameter, ...]
+
+    @cached_property
+    def layout(self) -> np.dtype[Any]:
+        """The entry point's arguments, packed as CUDA packs them."""
+        return _layout((GRID, *self.parameters))
+
+    def pack(self, arguments: Mapping[str, Any], address_of: AddressOf) -> np.ndarray[Any, Any]:
+        """Check and cast the arguments into one structured value, whose `grid` the backend fills in."""
+        names = {p.name for p in self.parameters}
+        if names != arguments.keys():
+            raise KernelError(f"{self.name} takes {sorted(names)}, but got {sorted(arguments)}")
+        try:
+            values = [p.cast(arguments[p.name], address_of) for p in self.parameters]
+        except TypeError as error:
+            raise KernelError(f"bad argument for {self.name}: {error}") from None
+        return np.array([((0, 0, 0), *values)], dtype=self.layout)
+
+    def entry_point(self) -> str:
+        """C++ for `gpuopt_<name>`: a CUDA kernel, or on the host a function of the packed arguments."""
+        everything = (GRID, *self.parameters)
+        call = ", ".join(["team_", "item_", *(p.name for p in self.parameters)])
+        body = f"grid, [&]({self.crew} team_, int item_) {{ ::{self.name}({call}); }}"
+        declared = ", ".join(f"{p.declared} {p.name}" for p in everything)
+        offsets = self.layout.fields or {}
+        unpack = "".join(
+            f"    {p.declared} {p.name};\n    copy_bytes(&{p.name}, packed_ + {offsets[p.name][1]}, sizeof {p.name});\n"
+            for p in everything
+        )
+        return (
+            f"{''.join(dict.fromkeys(_layout_checks(self.parameters)))}#ifdef __CUDACC__\n"
+            f'extern "C" __global__ void __launch_bounds__({BLOCK}) gpuopt_{self.name}({declared}) {{\n'
+            f"    for_each_item<{self.crew}>(Thread{{}}, {body});\n}}\n#else\n"
+            f'extern "C" void gpuopt_{self.name}(Worker* worker_, const char* packed_) {{\n{unpack}'
+            f"    for_each_item<{self.crew}>(Thread{{worker_}}, {body});\n}}\n#endif\n"
+        )
+
+
+def _layout_checks(parameters: tuple[Parameter, ...]) -> Iterator[str]:
+    for p in parameters:
+        if p.fields:
+            note = f"the host misread the fields of {p.declared}"
+            yield f'static_assert(sizeof({p.declared}) == {p.dtype.itemsize}, "{note}");\n'
+            yield from _layout_checks(p.fields)
+
+
+def read_signatures(source: str) -> dict[str, Signature]:
+    """The signature of each kernel in an assembled source."""
+    source = re.sub(r"(?m)^[ \t]*//.*\n|//.*", "", source)
+    aliases = {"Score": "Cost", **dict(re.findall(r"(?m)^using (\w+) = ([\w ]+);", source))}
+    records = dict(re.findall(r"(?ms)^RECORD (\w+) \{(.*?)(?:\n[ \t]*\n|\};)", source))
+
+    def resolve(name: str) -> str:
+        while name in aliases and name not in (*SCALARS, "Team"):
+            name = aliases[name]
+        return name
+
+    def parameter(text: str) -> Parameter:
+        match = re.fullmatch(r"((?:const )?([\w ]+?)(\*)?) (\w+)", " ".join(text.split()))
+        if not match:
+            raise KernelError(f"cannot read the declaration {text.strip()!r}")
+        declared, base, pointer, name = match.groups()
+        base = resolve(base)
+        if base in SCALARS:
+            scalar = np.dtype(SCALARS[base])
+            if pointer:
+                return Parameter(name, declared, np.dtype("u8"), element=scalar)
+            return Parameter(name, declared.removeprefix("const "), scalar)
+        if pointer or base not in records:
+            raise KernelError(f"{text.strip()!r} is not a scalar, a pointer to scalars or a RECORD")
+        fields = tuple(parameter(field) for field in records[base].split(";") if field.strip())
+        return Parameter(name, base, _layout(fields), fields=fields)
+
+    signatures = {}
+    for name, listed in re.findall(r"(?ms)^KERNEL void (\w+)\((.*?)\)", source):
+        team, _item, *rest = listed.split(",")
+        signatures[name] = Signature(name, resolve(team.split()[0]), tuple(map(parameter, rest)))
+        if signatures[name].layout.itemsize > MAX_ARGUMENT_BYTES:
+            raise KernelError(f"the arguments of {name} take over {MAX_ARGUMENT_BYTES} bytes")
+    return signatures

@@ -1,0 +1,49 @@
+"""Assembling kernel files into the one self-contained text that every compiler gets."""
+
+import re
+from dataclasses import dataclass
+from functools import cache, lru_cache
+
+from gpuopt.backends.signatures import Signature, read_signatures
+from gpuopt.errors import CompileError
+from gpuopt.resources import KERNELS
+
+
+@dataclass(frozen=True)
+class Source:
+    text: str
+    signatures: dict[str, Signature]
+
+
+@cache
+def _read(name: str) -> str:
+    try:
+        return (KERNELS / name).read_text(encoding="utf-8")
+    except OSError:
+        raise CompileError(f"gpuopt has no kernel file {name!r} to include") from None
+
+
+def inline_includes(text: str, name: str = "source", seen: set[str] | None = None) -> str:
+    """Replace each `#include "file"` by that file, once. `#line` keeps compilers' messages pointing at it."""
+    seen = set() if seen is None else seen
+    lines = [f'#line 1 "{name}"']
+    for number, line in enumerate(text.splitlines(), 1):
+        match = re.match(r'#include "(.+?)"', line)
+        if not match:
+            lines.append(line)
+        elif match[1] in seen:
+            lines.append("")
+        else:
+            seen.add(match[1])
+            lines += [inline_includes(_read(match[1]), match[1], seen), f'#line {number + 1} "{name}"']
+    return "\n".join(lines)
+
+
+@lru_cache(maxsize=256)
+def assemble(text: str) -> Source:
+    """`text` with the core before it, its includes inlined, and an entry point for each kernel."""
+    seen: set[str] = set()
+    whole = inline_includes('#include "core/random.cuh"', seen=seen) + "\n" + inline_includes(text, seen=seen)
+    signatures = read_signatures(whole)
+    entries = "".join(signature.entry_point() for signature in signatures.values())
+    return Source(f'{whole}\n#line 1 "entry points"\n{entries}', signatures)

@@ -1,0 +1,113 @@
+"""Finding the host's C++ compiler, and building shared libraries through a cache."""
+
+import ctypes
+import hashlib
+import importlib.util
+import os
+import platform
+import shlex
+import shutil
+import subprocess
+import sys
+import tempfile
+import threading
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+
+from gpuopt.errors import BackendError, CompileError
+
+HOW_TO_GET_ONE = 'install g++ or clang++, set $CXX, or run: pip install "gpuopt[compiler]"'
+
+# Contraction into fused multiply-adds would make results depend on the CPU.
+FLAGS = (
+    *("-std=c++17", "-shared", "-fPIC", "-pthread", "-w", "-fno-exceptions", "-fno-rtti"),
+    *("-ffp-contract=off", "-fno-math-errno", "-fno-trapping-math", "-fno-strict-aliasing"),
+)
+DIGEST_BYTES = 32
+
+_loaded: dict[str, ctypes.CDLL] = {}
+
+
+@dataclass(frozen=True)
+class Compiler:
+    command: tuple[str, ...]
+    executable: Path
+
+    def load(self, text: str, flags: tuple[str, ...]) -> ctypes.CDLL:
+        """The library built from `text`: from this process, from the disk cache, or compiled now."""
+        stamp = self.executable.stat()
+        identity = (self.command, stamp.st_size, stamp.st_mtime_ns, FLAGS, flags, processor())
+        key = hashlib.sha256(f"{identity}{text}".encode()).hexdigest()[:32]
+        if key not in _loaded:
+            cached = cache_folder() / f"{key}.so"
+            _loaded[key] = _open_if_sound(cached) or self._build(text, flags, cached)
+        return _loaded[key]
+
+    def _build(self, text: str, flags: tuple[str, ...], cached: Path) -> ctypes.CDLL:
+        with tempfile.TemporaryDirectory(prefix="gpuopt-") as folder:
+            source, built = Path(folder, "kernels.cpp"), Path(folder, cached.name)
+            source.write_text(text, encoding="utf-8")
+            command = [*self.command, *FLAGS, *flags, str(source), "-o", str(built)]
+            # Ctrl-C at the terminal should reach Python, which then stops the compiler.
+            done = subprocess.run(command, capture_output=True, text=True, errors="replace", start_new_session=True)
+            if done.returncode or not built.exists():
+                raise CompileError(f"{shlex.join(self.command)} failed:\n{done.stderr.strip()[:4000]}")
+            _publish(built.read_bytes(), cached)
+            try:
+                return _open_if_sound(cached) or ctypes.CDLL(str(built))
+            except OSError as error:
+                raise CompileError(f"the compiled kernels cannot be loaded: {error}") from None
+
+
+def _publish(library: bytes, cached: Path) -> None:
+    """Add a library to the cache, if that can be written. A rename is atomic, so writers need no lock."""
+    draft = cached.with_suffix(f".{platform.node()}.{os.getpid()}.{threading.get_ident()}")
+    with suppress(OSError):
+        cached.parent.mkdir(parents=True, exist_ok=True, mode=0o700)
+        draft.write_bytes(library + hashlib.sha256(library).digest())
+        draft.replace(cached)
+    with suppress(OSError):
+        draft.unlink()
+
+
+def _open_if_sound(cached: Path) -> ctypes.CDLL | None:
+    """Loading a damaged library can crash the process, so each ends with a digest of the rest."""
+    with suppress(OSError):
+        data = cached.read_bytes()
+        if hashlib.sha256(data[:-DIGEST_BYTES]).digest() == data[-DIGEST_BYTES:]:
+            return ctypes.CDLL(str(cached))
+    return None
+
+
+def cache_folder() -> Path:
+    default = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "gpuopt")
+    return Path(os.environ.get("GPUOPT_CACHE") or default).absolute()
+
+
+@cache
+def processor() -> tuple[str, str]:
+    """The CPU's name and features. Machines that share a home folder must not share native code."""
+    facts: dict[str, str] = {}
+    with suppress(OSError), open("/proc/cpuinfo", encoding="utf-8") as lines:
+        for line in iter(lambda: lines.readline().strip(), ""):
+            name, _, value = line.partition(":")
+            facts[name.strip()] = value.strip()
+    return facts.get("model name", platform.machine()), facts.get("flags") or facts.get("Features") or platform.node()
+
+
+def find_compiler() -> Compiler:
+    """`$CXX`, a compiler on the path, or the one in the ziglang package."""
+    if os.name != "posix":
+        raise BackendError("the native backends need Linux or macOS; on Windows, use WSL")
+    if chosen := shlex.split(os.environ.get("CXX", "")):
+        if path := shutil.which(chosen[0]):
+            return Compiler(tuple(chosen), Path(path))
+        raise BackendError(f"$CXX names {chosen[0]!r}, which is not a program; {HOW_TO_GET_ONE}")
+    for name in ("g++", "clang++", "c++"):
+        if path := shutil.which(name):
+            return Compiler((name,), Path(path))
+    if (zig := importlib.util.find_spec("ziglang")) and zig.origin:
+        return Compiler((sys.executable, "-m", "ziglang", "c++", "-nostdlib++"), Path(zig.origin))
+    raise BackendError(f"no C++ compiler was found; {HOW_TO_GET_ONE}")

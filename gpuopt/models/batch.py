@@ -1,0 +1,57 @@
+"""A problem on a backend, and the objective of a batch of solutions."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpuopt.backends import Array, Backend, open_backend
+from gpuopt.errors import InputError
+from gpuopt.models.base import Model
+from gpuopt.models.spaces import Box
+
+
+def require_model(problem: Any) -> None:
+    if not isinstance(problem, Model):
+        raise InputError(
+            f"expected a problem, not {type(problem).__name__}; get one from gpuopt.read(path) or gpuopt.load(name)"
+        )
+
+
+class Evaluator:
+    """Scores rows of genes that lie on a backend."""
+
+    def __init__(self, problem: Model, backend: Backend, precise: bool = False) -> None:
+        self.problem, self.backend = problem, backend
+        self.form = problem.device(precise) if backend.compiles else problem.external()
+        self._model = backend.upload_fields(self.form.fields)
+        if not self.form.external:
+            source = f'{self.form.source}\n#include "models/evaluate.cu"'
+            self._program = backend.compile(source, links=self.form.links)
+
+    def __call__(self, genes: Array, scores: Array) -> None:
+        if self.form.external:
+            self.backend.expose(scores)[...] = self.problem.score(self.backend.expose(genes))
+            return
+        count, block = genes.shape[0], 64 if isinstance(self.problem.space, Box) else 1
+        arguments = {"model": self._model, "genes": genes, "count": count, "block": block, "scores": scores}
+        self._program.launch("evaluate", -(-count // block), self.form.scratch, **arguments)
+
+
+def evaluate(
+    problem: Model, solutions: Sequence[Any] | NDArray[Any], backend: str | Backend = "auto", threads: int | None = None
+) -> NDArray[Any]:
+    """The objective of each solution, feasible or not. `problem.check(solution)` names what one violates."""
+    require_model(problem)
+    device = open_backend(backend, threads)
+    if len(solutions) == 0:
+        return np.empty(0)
+    genes = problem.encode(solutions)
+    if not device.compiles:
+        costs = problem.score(genes)[:, 0]
+        return -costs if problem.maximize else costs
+    evaluator = Evaluator(problem, device, precise=True)
+    scores = device.zeros((len(genes), 2), evaluator.form.cost_type)
+    evaluator(device.upload(genes), scores)
+    return evaluator.form.objective(device.download(scores)[:, 0])

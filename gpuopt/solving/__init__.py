@@ -1,0 +1,1 @@
+"""The solve loop: budgets, the best solution, history, callbacks and interruption."""

@@ -1,0 +1,58 @@
+"""Cutting a budget into spans of iterations."""
+
+from gpuopt.methods.search import Budget, Span
+
+LAUNCH_SECONDS = 0.05
+"""Short enough for time limits and Ctrl-C to be prompt, and long enough for the host's share to vanish."""
+
+CLOCK_LEAD = 0.05
+
+
+def milestone_after(iteration: int) -> int:
+    """The next of a fixed series that grows by a quarter. No span crosses one."""
+    milestone = 1
+    while milestone <= iteration:
+        milestone += 1 + milestone // 4
+    return milestone
+
+
+class Pacer:
+    """Learns how long an iteration takes, and sizes the next span."""
+
+    def __init__(self, budget: Budget, planned_iterations: int | None) -> None:
+        self.budget, self.planned = budget, planned_iterations
+        self._iteration_seconds = 0.0
+
+    def observe(self, span: Span, seconds: float) -> None:
+        # An estimate falls by half at most, since iterations may differ in length.
+        self._iteration_seconds = max(seconds / span.length, self._iteration_seconds / 2)
+
+    def spent(self, iterations: int, evaluations: int, cost: int, seconds: float) -> str | None:
+        """The part of the budget that leaves no room for another iteration of `cost` evaluations, if any."""
+        budget = self.budget
+        if budget.iterations is not None and iterations >= budget.iterations:
+            return "iterations"
+        if budget.evaluations is not None and evaluations + cost > budget.evaluations:
+            return "evaluations"
+        if budget.seconds is not None and seconds + self._iteration_seconds / 2 >= budget.seconds:
+            return "time"
+        return None
+
+    def fraction(self, iterations: int, evaluations: int, seconds: float) -> float:
+        limits = (self.budget.iterations, self.budget.evaluations, self.budget.seconds)
+        shares = [used / limit for used, limit in zip((iterations, evaluations, seconds), limits, strict=True) if limit]
+        return min(max(shares, default=1.0), 1.0)
+
+    def next_span(self, first: int, evaluations: int, cost: int, seconds: float) -> Span:
+        budget, each = self.budget, self._iteration_seconds
+        room = min(LAUNCH_SECONDS, budget.seconds - seconds) if budget.seconds else LAUNCH_SECONDS
+        last = min(milestone_after(first), first + max(1, int(room / each) if each else 1))
+        if budget.iterations is not None:
+            last = min(last, budget.iterations)
+        if budget.evaluations is not None:
+            last = min(last, first + (budget.evaluations - evaluations) // max(cost, 1))
+        # Schedules follow the iteration count, which is repeatable, unless the clock is clearly running out first.
+        if budget.seconds and (not self.planned or seconds / budget.seconds > first / self.planned + CLOCK_LEAD):
+            pace = each / budget.seconds
+            return Span(first, last, seconds / budget.seconds - pace * first, pace)
+        return Span(first, last, 0.0, 1 / (self.planned or 1))

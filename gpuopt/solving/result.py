@@ -1,0 +1,84 @@
+"""What a solve reports: while it runs, and at its end."""
+
+import dataclasses
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from gpuopt.backends import Counters
+from gpuopt.models.base import Solution
+
+MAX_HISTORY = 512
+
+
+class Point(NamedTuple):
+    """The best solution at a moment when it had just improved."""
+
+    seconds: float
+    iterations: int
+    evaluations: int
+    objective: float
+    feasible: bool
+
+
+def extend_history(history: list[Point], point: Point) -> None:
+    """Append, dropping every other point when there are too many. The first and the last always stay."""
+    if len(history) >= MAX_HISTORY:
+        del history[1::2]
+    history.append(point)
+
+
+@dataclass(frozen=True)
+class Progress:
+    """What a callback gets. The objective is the device's figure; only the result's is checked on the host."""
+
+    method: str
+    backend: str
+    population: int
+    objective: float
+    feasible: bool
+    iterations: int
+    evaluations: int
+    seconds: float
+    fraction: float  # of the budget that is spent
+    _decode: Callable[[], Solution] = field(repr=False)
+
+    @property
+    def solution(self) -> Solution:
+        return self._decode()
+
+
+@dataclass(frozen=True)
+class Result:
+    """The best solution found, with its objective and feasibility as the host computed them."""
+
+    problem: str
+    method: str
+    backend: str
+    seed: int
+    objective: float
+    feasible: bool
+    solution: Solution = field(repr=False)
+    iterations: int
+    evaluations: int
+    seconds: float  # set-up and search, without compiling
+    stop_reason: str  # time, iterations, evaluations, target, optimal, finished, callback or interrupted
+    violations: tuple[str, ...]
+    population: int
+    parameters: dict[str, Any]
+    details: dict[str, Any]  # figures of the problem's and the method's own
+    counters: Counters = field(repr=False)
+    history: list[Point] = field(repr=False)
+
+    @property
+    def compile_seconds(self) -> float:
+        return self.counters.compile_seconds
+
+    def to_dict(self) -> dict[str, Any]:
+        """The object that `--json` prints. JSON has no infinity, so an objective that is not finite is null."""
+        record = {
+            f.name: getattr(self, f.name) for f in dataclasses.fields(self) if f.name not in ("counters", "history")
+        }
+        record.update(dataclasses.asdict(self.counters), violations=list(self.violations))
+        return record | {"objective": self.objective if math.isfinite(self.objective) else None}

@@ -1,0 +1,130 @@
+// The only file that knows the target: CUDA, the lane emulator (GPUOPT_EMULATOR) or native CPU threads.
+#include "core/worker.h"
+
+using u32 = unsigned int;
+using i64 = long long;
+using u64 = unsigned long long;
+
+// The host reads what follows these two words, to check and pack arguments (gpuopt/backends/signatures.py).
+#define RECORD struct
+#define KERNEL DEVICE
+
+#ifdef __CUDACC__
+
+#define DEVICE __device__ __forceinline__
+#define DEVICE_CALL __device__ __noinline__
+#define INDEPENDENT
+#define UNROLL _Pragma("unroll")
+
+constexpr int LANES = 32;
+
+struct Site {};
+
+struct Thread {
+    DEVICE int index() const { return blockIdx.x * blockDim.x + threadIdx.x; }
+    DEVICE int in_grid() const { return gridDim.x * blockDim.x; }
+    DEVICE int in_block() const { return blockDim.x; }
+    DEVICE char* shared_memory() const {
+        extern __shared__ __align__(16) char shared[];
+        return shared;
+    }
+    DEVICE void sync(Site) const { __syncwarp(); }
+    DEVICE u32 shuffle(u32 word, int lane, Site) const { return __shfl_sync(~0u, word, lane); }
+    DEVICE u32 ballot(bool vote, Site) const { return __ballot_sync(~0u, vote); }
+};
+
+DEVICE int count_bits(u32 bits) { return __popc(bits); }
+DEVICE int lowest_bit(u32 bits) { return __ffs(bits) - 1; }
+DEVICE float root_of(float x) { return __fsqrt_rn(x); }
+DEVICE double root_of(double x) { return __dsqrt_rn(x); }
+DEVICE double floor_of(double x) { return floor(x); }
+DEVICE double abs_of(double x) { return fabs(x); }
+DEVICE void copy_bytes(void* to, const void* from, int bytes) { memcpy(to, from, bytes); }
+DEVICE int atomic_add(int* at, int amount) { return atomicAdd(at, amount); }
+DEVICE i64 atomic_add(i64* at, i64 amount) { return atomicAdd((u64*)at, (u64)amount); }
+
+#else
+
+#define DEVICE inline __attribute__((always_inline))
+#define DEVICE_CALL inline __attribute__((noinline))  // for large functions with several callers
+
+#define UNROLL _Pragma("GCC unroll 64")
+
+// Put before a loop whose rounds touch disjoint memory, so that the host compiler vectorises it.
+#ifdef __clang__
+#define INDEPENDENT _Pragma("clang loop vectorize(assume_safety)")
+#else
+#define INDEPENDENT _Pragma("GCC ivdep")
+#endif
+
+DEVICE int count_bits(u32 bits) { return __builtin_popcount(bits); }
+DEVICE int lowest_bit(u32 bits) { return __builtin_ctz(bits); }
+DEVICE float root_of(float x) { return __builtin_sqrtf(x); }
+DEVICE double root_of(double x) { return __builtin_sqrt(x); }
+DEVICE double floor_of(double x) { return __builtin_floor(x); }
+DEVICE double abs_of(double x) { return __builtin_fabs(x); }
+DEVICE void copy_bytes(void* to, const void* from, int bytes) { __builtin_memcpy(to, from, bytes); }
+DEVICE int atomic_add(int* at, int amount) { return __atomic_fetch_add(at, amount, __ATOMIC_RELAXED); }
+DEVICE i64 atomic_add(i64* at, i64 amount) { return __atomic_fetch_add(at, amount, __ATOMIC_RELAXED); }
+
+#ifdef GPUOPT_EMULATOR
+
+#undef DEVICE
+#define DEVICE inline
+
+constexpr int LANES = 32;
+
+// Where a collective was called, so that the emulator can tell when lanes wait at different ones.
+struct Site {
+    const char* file;
+    int line;
+    Site(const char* file = __builtin_FILE(), int line = __builtin_LINE()) : file(file), line(line) {}
+};
+
+struct Thread {
+    Worker* worker;
+
+    int index() const { return worker->index; }
+    int in_grid() const { return worker->in_grid; }
+    int in_block() const { return worker->in_block; }
+    char* shared_memory() const { return worker->shared; }
+    void sync(Site site) const { worker->meet(worker, 0, site.file, site.line); }
+    u32 shuffle(u32 word, int lane, Site site) const {
+        return worker->meet(worker, word, site.file, site.line)[lane & (LANES - 1)];
+    }
+    u32 ballot(bool vote, Site site) const {
+        const u32* votes = worker->meet(worker, vote, site.file, site.line);
+        u32 bits = 0;
+        for (int lane = 0; lane < LANES; ++lane) bits |= votes[lane] << lane;
+        return bits;
+    }
+};
+
+#else
+
+constexpr int LANES = 1;
+
+struct Site {};
+
+struct Thread {
+    Worker* worker;
+};
+
+#endif
+#endif
+
+// A promise about a kernel's own logic. Only the emulator checks it.
+#ifdef GPUOPT_EMULATOR
+#define CHECK(team, condition) \
+    ((condition) ? void() : (team).thread.worker->fail((team).thread.worker, #condition, __FILE__, __LINE__))
+#else
+#define CHECK(team, condition) void()
+#endif
+
+template <class To, class From>
+DEVICE To bits_as(const From& from) {
+    static_assert(sizeof(To) == sizeof(From), "bits_as needs types of one size");
+    To to;
+    copy_bytes(&to, &from, sizeof(To));
+    return to;
+}

@@ -1,0 +1,169 @@
+// A team works on one item. `Team` is a warp (one lane on the CPU); `Solo` is always a single lane.
+//
+// Every lane must call a collective, from the same line. Each gives its result to all lanes, and each is also a
+// `sync`: what a lane wrote before it is visible to all lanes after it.
+#include "core/target.cuh"
+
+template <class T>
+struct Ranked {
+    T value;
+    int index;
+
+    DEVICE bool operator<(const Ranked& other) const {
+        return value < other.value || (!(other.value < value) && index < other.index);
+    }
+};
+
+// The team's scratch memory: shared memory when it fits. It holds garbage at the start of each item.
+// Teams are passed by value, so what a function takes is released when it returns.
+struct Scratch {
+    Thread thread;
+    char* free;
+    char* end;
+
+    template <class T>
+    DEVICE T* take(i64 count) {
+        T* taken = reinterpret_cast<T*>(free);
+        free += (count * sizeof(T) + 7) / 8 * 8;
+        CHECK(*this, free <= end && "the launch asked for too little scratch");
+        return taken;
+    }
+};
+
+struct Solo : Scratch {
+    static constexpr int rank = 0;
+    static constexpr int size = 1;
+
+    DEVICE explicit Solo(Scratch scratch) : Scratch(scratch) {}
+    DEVICE void sync(Site = {}) const {}
+    DEVICE u32 ballot(bool vote, Site = {}) const { return vote; }
+    DEVICE bool any(bool vote, Site = {}) const { return vote; }
+    template <class T> DEVICE T broadcast(T value, int, Site = {}) const { return value; }
+    template <class T> DEVICE T sum(T value, Site = {}) const { return value; }
+    template <class T> DEVICE T min(T value, Site = {}) const { return value; }
+    template <class T> DEVICE T max(T value, Site = {}) const { return value; }
+    template <class T> DEVICE T scan(T value, Site = {}) const { return value; }
+    template <class T> DEVICE Ranked<T> argmin(T value, int index, Site = {}) const { return {value, index}; }
+};
+
+#if defined(__CUDACC__) || defined(GPUOPT_EMULATOR)
+
+struct Team : Scratch {
+    int rank;
+    static constexpr int size = LANES;
+
+    DEVICE explicit Team(Scratch scratch) : Scratch(scratch), rank(scratch.thread.index() % size) {}
+
+    DEVICE void sync(Site site = {}) const { thread.sync(site); }
+
+    // Bit i is lane i's vote.
+    DEVICE u32 ballot(bool vote, Site site = {}) const {
+        order_memory();
+        return thread.ballot(vote, site);
+    }
+
+    DEVICE bool any(bool vote, Site site = {}) const { return ballot(vote, site) != 0; }
+
+    // The value that `lane` holds. Lanes may name different lanes.
+    template <class T>
+    DEVICE T broadcast(T value, int lane, Site site = {}) const {
+        order_memory();
+        return shuffle(value, lane, site);
+    }
+
+    // For integers: a floating-point sum would depend on the team's size (see `ordered_sum`).
+    template <class T>
+    DEVICE T sum(T value, Site site = {}) const {
+        static_assert(T(1) / 2 == 0, "sum floating-point values with ordered_sum");
+        return reduce(value, site, [](T a, T b) { return a + b; });
+    }
+
+    template <class T>
+    DEVICE T min(T value, Site site = {}) const {
+        return reduce(value, site, [](T a, T b) { return b < a ? b : a; });
+    }
+
+    template <class T>
+    DEVICE T max(T value, Site site = {}) const {
+        return reduce(value, site, [](T a, T b) { return a < b ? b : a; });
+    }
+
+    // The least value and its index; of equal values, that with the least index.
+    template <class T>
+    DEVICE Ranked<T> argmin(T value, int index, Site site = {}) const {
+        return min(Ranked<T>{value, index}, site);
+    }
+
+    // The sum of the integers of lanes 0 to `rank`, inclusive.
+    template <class T>
+    DEVICE T scan(T value, Site site = {}) const {
+        order_memory();
+        for (int gap = 1; gap < size; gap *= 2) {
+            const T before = shuffle(value, rank - gap, site);
+            if (rank >= gap) value += before;
+        }
+        return value;
+    }
+
+  private:
+    // CUDA's shuffles and votes do not order memory; an emulated meeting always does.
+    DEVICE void order_memory() const {
+#ifdef __CUDACC__
+        sync();
+#endif
+    }
+
+    template <class T>
+    DEVICE T shuffle(T value, int lane, Site site) const {
+        u32 words[(sizeof(T) + 3) / 4] = {};
+        copy_bytes(words, &value, sizeof(T));
+        for (u32& word : words) word = thread.shuffle(word, lane, site);
+        copy_bytes(&value, words, sizeof(T));
+        return value;
+    }
+
+    template <class T, class Combine>
+    DEVICE T reduce(T value, Site site, Combine combine) const {
+        order_memory();
+        for (int gap = size / 2; gap > 0; gap /= 2) value = combine(value, shuffle(value, rank ^ gap, site));
+        return value;
+    }
+};
+
+#else
+
+using Team = Solo;
+
+#endif
+
+// The first argument of every entry point. Scratch lies in shared memory if `scratch` is null.
+struct Grid {
+    char* scratch;
+    i64 scratch_bytes;
+    int items;
+};
+
+// Call `body(team, item)` for each item, in no particular order.
+template <class T, class Body>
+DEVICE void for_each_item(Thread thread, Grid grid, Body body) {
+#if defined(__CUDACC__) || defined(GPUOPT_EMULATOR)
+    const int slot = thread.index() / T::size;
+    char* scratch = grid.scratch ? grid.scratch + slot * grid.scratch_bytes
+                                 : thread.shared_memory() + slot % (thread.in_block() / T::size) * grid.scratch_bytes;
+    const T team(Scratch{thread, scratch, scratch + grid.scratch_bytes});
+    for (i64 item = slot; item < grid.items; item += thread.in_grid() / T::size) {
+#ifdef GPUOPT_EMULATOR
+        if (team.rank == 0 && scratch) __builtin_memset(scratch, 0xA5, grid.scratch_bytes);
+        team.sync();
+#endif
+        body(team, int(item));
+        team.sync();
+    }
+#else
+    char* scratch = grid.scratch + thread.worker->index * grid.scratch_bytes;
+    const T team(Scratch{thread, scratch, scratch + grid.scratch_bytes});
+    const int chunk = 1 + grid.items / (32 * thread.worker->threads);
+    for (int first; (first = atomic_add(thread.worker->next_item, chunk)) < grid.items;)
+        for (int item = first; item < first + chunk && item < grid.items; ++item) body(team, item);
+#endif
+}

@@ -1,0 +1,62 @@
+"""What the benchmark scripts share: the public instances, their best-known values, and plain tables."""
+
+import csv
+import os
+import re
+import sys
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import gpuopt
+from gpuopt.backends import Cpu
+from gpuopt.models.base import Model
+
+
+@dataclass(frozen=True)
+class Instance:
+    family: str
+    name: str
+    size: int
+    best_known: float
+    rounding: str
+
+    def read(self, **options: Any) -> Model:
+        if self.family == "smtwt":
+            jobs, number = map(int, re.findall(r"\d+", self.name))
+            if jobs == 1000:
+                return gpuopt.read(folder() / "smtwt" / f"wt_1000_{number}.txt")
+            return gpuopt.read(folder() / "smtwt" / f"wt{jobs}.txt", instance=number)
+        library = "cvrplib" if self.family == "cvrp" else "tsplib"
+        suffix = "vrp" if self.family == "cvrp" else self.family
+        return gpuopt.read(folder() / library / f"{self.name}.{suffix}", rounding=self.rounding, **options)
+
+    def gap(self, objective: float) -> float:
+        """In per cent of the best known, or of 1 where that is 0."""
+        return 100 * (objective - self.best_known) / (abs(self.best_known) or 1)
+
+
+def folder() -> Path:
+    if "GPUOPT_INSTANCES" not in os.environ:
+        sys.exit("Set GPUOPT_INSTANCES to the folder of benchmark instances; see docs/benchmarks.md.")
+    return Path(os.environ["GPUOPT_INSTANCES"])
+
+
+@cache
+def instances() -> dict[str, Instance]:
+    with open(folder() / "best_known.csv", newline="") as lines:
+        return {
+            row["instance"]: Instance(
+                row["family"], row["instance"], int(row["size"]), float(row["best_known"]), row["rounding"]
+            )
+            for row in csv.DictReader(lines)
+        }
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    """Print Markdown, a row as soon as it is ready."""
+    print(f"\n{Cpu().describe()}\n\n| {' | '.join(header)} |\n|{' --- |' * len(header)}", flush=True)
+    for row in rows:
+        print(f"| {' | '.join(f'{cell:.6g}' if isinstance(cell, float) else str(cell) for cell in row)} |", flush=True)

@@ -1,0 +1,48 @@
+"""Tiny solves that between them launch every kernel. Each module here lists some as `CASES`.
+
+Every case goes through the conformance suite and NVRTC; those with `sanitize` also run under both sanitizers.
+"""
+
+import importlib
+import pkgutil
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import gpuopt
+from gpuopt.doctor import small_problems
+
+PROBLEMS = small_problems()
+
+
+@dataclass(frozen=True)
+class Case:
+    problem: Any  # a model, or a key of PROBLEMS
+    method: Any
+    population: int
+    iterations: int
+    sanitize: bool = True
+    label: str = ""
+
+    @property
+    def model(self):
+        return PROBLEMS[self.problem] if isinstance(self.problem, str) else self.problem
+
+    @property
+    def name(self):
+        return "-".join(filter(None, (self.method.name, self.model.kind, self.label)))
+
+    def options(self, **changes):
+        return {"population": self.population, "iterations": self.iterations, "seed": 7} | changes
+
+    def solve(self, **changes):
+        return gpuopt.solve(self.model, self.method, **self.options(**changes))
+
+
+@cache
+def all_cases():
+    modules = [importlib.import_module(f"{__name__}.{found.name}") for found in pkgutil.iter_modules(__path__)]
+    cases = [case for module in modules for case in module.CASES]
+    by_name = {case.name: case for case in cases}
+    assert len(by_name) == len(cases), "two cases have one name; give one a label"
+    return by_name

@@ -1,0 +1,75 @@
+"""Compiling for a GPU without one."""
+
+import re
+from dataclasses import dataclass
+
+from cuda.bindings import nvrtc
+
+from gpuopt.backends import Emulator
+from gpuopt.backends.cuda import NVRTC_OPTIONS
+
+ARCHITECTURES = (75, 80, 90, 120)
+
+
+@dataclass
+class Build:
+    log: str
+    ptx: str
+
+    def spills(self):
+        """The bytes spilled by each function."""
+        found = re.findall(
+            r"Function properties for (\w+)\n.*?(\d+) bytes spill stores, (\d+) bytes spill loads", self.log
+        )
+        return {name: int(stores) + int(loads) for name, stores, loads in found}
+
+    def parameters(self, kernel):
+        """The size and alignment of each parameter, as PTX declares them."""
+        listed = re.search(rf"\.entry gpuopt_{kernel}\((.*?)\)", self.ptx, re.DOTALL)[1]
+        pattern = r"\.param (?:\.align (\d+) )?\.[a-z](\d+) [^,\[]*(?:\[(\d+)\])?"
+        return [
+            (int(bits) // 8 * int(count or 1), int(align or int(bits) // 8))
+            for align, bits, count in re.findall(pattern, listed)
+        ]
+
+
+def _output(size, read, program):
+    buffer = b" " * size(program)[1]
+    read(program, buffer)
+    return buffer.decode(errors="replace")
+
+
+def build(text, architecture, *extra):
+    options = (*NVRTC_OPTIONS, "-ftz=true", f"-arch=sm_{architecture}", "--no-cache", "--ptxas-options=-v", *extra)
+    _, program = nvrtc.nvrtcCreateProgram(text.encode(), b"kernels.cu", 0, [], [])
+    (status,) = nvrtc.nvrtcCompileProgram(program, len(options), [option.encode() for option in options])
+    log = _output(nvrtc.nvrtcGetProgramLogSize, nvrtc.nvrtcGetProgramLog, program)
+    assert status == nvrtc.nvrtcResult.NVRTC_SUCCESS, log
+    ptx = _output(nvrtc.nvrtcGetPTXSize, nvrtc.nvrtcGetPTX, program)
+    nvrtc.nvrtcDestroyProgram(program)
+    return Build(log, ptx)
+
+
+def assert_fit_for_gpus(source):
+    """It compiles for each architecture with no spills, and takes the parameters that the host packs."""
+    for architecture in ARCHITECTURES:
+        built = build(source.text, architecture)
+        spills = built.spills()
+        assert {f"gpuopt_{name}" for name in source.signatures} <= spills.keys(), built.log
+        assert not any(spills.values()), f"sm_{architecture}: {spills}"
+        for name, signature in source.signatures.items():
+            packed = [signature.layout[field] for field in signature.layout.names]
+            assert built.parameters(name) == [(dtype.itemsize, dtype.alignment) for dtype in packed], name
+
+
+class Recorder(Emulator):
+    """Notes the sources that a solve compiles, and the kernels that it launches."""
+
+    def __init__(self):
+        super().__init__()
+        self.sources, self.launched = [], set()
+
+    def _load(self, source, twins, links):
+        self.sources.append(source)
+        launch = super()._load(source, twins, links)
+        return lambda signature, *rest: (self.launched.add(signature.name), launch(signature, *rest))

@@ -1,0 +1,75 @@
+"""The promises that hold for every method. With a GPU present, it is held to them too."""
+
+import numpy as np
+import pytest
+
+from gpuopt.backends import Cpu, Emulator, Numpy, open_backend
+from gpuopt.methods import REGISTRY
+from gpuopt.solving import pacing
+from gpuopt.solving.solver import Solver
+from tests.cases import PROBLEMS, all_cases
+from tests.support.devices import GPU
+
+every_case = pytest.mark.parametrize("case", all_cases().values(), ids=all_cases())
+
+
+def outcome(case, backend):
+    """The result, and the scores of all the individuals behind it."""
+    solver = Solver(case.model, case.method, **case.options(backend=backend))
+    while not (reason := solver.stop_reason()):
+        solver.advance()
+    result, scores = solver.result(reason), backend.download(solver.state.best_scores).astype(float)
+    scores[scores >= 2.0**63] = np.inf  # the worst score, in either type
+    return result.solution, result.objective, result.iterations, result.evaluations, scores.tolist()
+
+
+def test_every_method_has_a_case_on_each_family_it_takes():
+    covered = {(case.method.name, case.model.kind) for case in all_cases().values()}
+    ours = [kind for kind in REGISTRY.values() if kind.__module__.startswith("gpuopt.")]
+    assert {(kind.name, family) for kind in ours for family in PROBLEMS if kind.fits(PROBLEMS[family])} <= covered
+    assert {kind.name for kind in ours} <= {case.method.name for case in all_cases().values() if case.sanitize}
+
+
+@every_case
+def test_same_seed_same_answer(case, monkeypatch):
+    expected = outcome(case, Cpu(threads=1))
+    twin = [Numpy()] if case.method.twins else []
+    for backend in Cpu(threads=2), Emulator(), Emulator(descending=True), *twin, *map(open_backend, GPU):
+        assert outcome(case, backend) == expected, backend.describe()
+    for seconds in 0, 1000:  # the shortest spans, and the longest
+        monkeypatch.setattr(pacing, "LAUNCH_SECONDS", seconds)
+        assert outcome(case, Cpu(threads=2)) == expected
+
+
+@every_case
+def test_bytes_read_back_do_not_grow_with_the_population(case, monkeypatch):
+    monkeypatch.setattr(pacing, "LAUNCH_SECONDS", 0)
+
+    def most_in_an_iteration(population):
+        backend, seen = Cpu(), []
+        case.solve(
+            population=population, backend=backend, callback=lambda _: seen.append(backend.counters.bytes_downloaded)
+        )
+        return max(np.diff([0, *seen]))
+
+    assert 0 < most_in_an_iteration(16 * case.population) <= most_in_an_iteration(case.population)
+
+
+@every_case
+def test_the_result_is_what_the_host_computes_and_a_warm_start_keeps_it(case):
+    claims = []
+    first = case.solve(backend="cpu", iterations=4 * case.iterations, callback=lambda now: claims.append(now))
+    verdict = case.model.check(first.solution)
+    assert (first.objective, first.feasible) == (verdict.objective, verdict.feasible)
+    if case.model.repeatable and first.feasible:
+        assert claims[-1].objective == pytest.approx(first.objective, rel=1e-5)
+        again = case.solve(backend="cpu", seed=8, start=first.solution)
+        sign = -1 if case.model.maximize else 1
+        assert again.feasible
+        assert sign * again.objective <= sign * first.objective + 1e-6 * abs(first.objective)
+
+
+@every_case
+def test_an_evaluation_budget_is_kept(case):
+    budget = case.solve(backend="cpu").evaluations
+    assert 0 < case.solve(backend="cpu", iterations=None, evaluations=budget).evaluations <= budget

@@ -1,0 +1,45 @@
+"""Every method's kernels under AddressSanitizer, and as 32 real threads under ThreadSanitizer."""
+
+import pytest
+
+from tests.cases import all_cases
+from tests.support.sanitized import RUNTIMES, run_sanitized
+
+METHODS = sorted({case.method.name for case in all_cases().values()})
+
+SOLVE = """
+from tests.cases import all_cases
+for name in {names}:
+    print(all_cases()[name].solve(backend=backend).solution)
+"""
+
+FAULTY = """
+import numpy as np
+source = '''KERNEL void shift(Team team, int, int* from, int* to) {{
+    from[team.rank] = team.rank;
+    {sync}
+    to[team.rank + {offset}] = from[(team.rank + 1) % 32];
+}}'''
+backend.compile(source).launch("shift", 1, **{{name: backend.zeros(32, np.int32) for name in ("from", "to")}})
+"""
+
+
+@pytest.mark.parametrize("sanitizer", RUNTIMES)
+@pytest.mark.parametrize("method", METHODS)
+def test_method_is_clean(method, sanitizer):
+    cases = [case for case in all_cases().values() if case.method.name == method and case.sanitize]
+    done = run_sanitized(sanitizer, SOLVE.format(names=[case.name for case in cases]))
+    assert done.returncode == 0, done.stderr[:6000]
+    assert done.stdout.splitlines() == [str(case.solve(backend="cpu").solution) for case in cases]
+
+
+@pytest.mark.parametrize(
+    ("sanitizer", "sync", "offset", "report"),
+    [("thread", "", 0, "data race"), ("address", "team.sync();", 1, "heap-buffer-overflow")],
+)
+def test_the_sanitizers_bite(sanitizer, sync, offset, report):
+    assert run_sanitized(sanitizer, FAULTY.format(sync="team.sync();", offset=0)).returncode == 0
+    done = run_sanitized(sanitizer, FAULTY.format(sync=sync, offset=offset))
+    assert done.returncode != 0
+    assert report in done.stderr
+    assert "source:4" in done.stderr
