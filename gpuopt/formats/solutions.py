@@ -1,0 +1,203 @@
+"""Reading solutions back, from our own files and from other solvers', and judging them."""
+
+import json
+import math
+import re
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import Any, NamedTuple
+
+from gpuopt.formats.keywords import Keywords, has_keywords
+from gpuopt.formats.numbering import file_ids, sol_numbers
+from gpuopt.formats.source import PathLike, Source, load, quoted
+from gpuopt.formats.table import find_table
+from gpuopt.formats.values import Block, is_number
+from gpuopt.formats.writers import FORMAT_VERSION
+from gpuopt.models.base import Model, Solution, Verdict
+from gpuopt.models.cvrp import CVRP
+from gpuopt.models.spaces import Box
+from gpuopt.models.tsp import TSP
+
+_ROUTE = re.compile(r"\s*route\s*(?:#\s*)?\d*\s*:(.*)", re.IGNORECASE)
+_COST = re.compile(r"\s*cost\b[\s:=]*(.*)", re.IGNORECASE)
+_LENGTH = re.compile(r"length[\s:=]*(\S+)", re.IGNORECASE)
+_ITEM = re.compile(r"\b(city |customer |job |item |edge )(\d+(?:-\d+)?)")
+_COLUMNS = {name: name for name in ("id", "route", "stop", "position", "variable", "value")}
+
+
+class StoredSolution(NamedTuple):
+    solution: Solution
+    cost: float | None  # what the file says the objective is
+
+
+@dataclass
+class _Reading:
+    """A solution as its file has it. `numbers` is what that file calls each item, if not its index."""
+
+    solution: Solution
+    numbers: list[int] | None = None
+    cost: str | None = None  # as spelled, since the digits tell how far it was rounded
+
+    def indexed(self) -> Solution:
+        """The solution from 0. Numbers that the problem lacks get the next indices, for `check` to find."""
+        if self.numbers is None:
+            return self.solution
+        index = {number: k for k, number in enumerate(self.numbers)}
+
+        def translate(items: Solution) -> Solution:
+            return [translate(x) if isinstance(x, list) else index.setdefault(x, len(index)) for x in items]
+
+        solution = translate(self.solution)
+        self.numbers = list(index)
+        return solution
+
+
+def read_solution(path: PathLike, problem: Model) -> StoredSolution:
+    """The solution in a file, counted from 0, and the cost that the file states. Neither is checked."""
+    reading = _read(load(path), problem)
+    return StoredSolution(reading.indexed(), None if reading.cost is None else float(reading.cost))
+
+
+def check_solution(path: PathLike, problem: Model) -> tuple[StoredSolution, Verdict]:
+    """A file's solution and its faults, in the file's own numbering. A wrong stated cost is one of them."""
+    reading = _read(load(path), problem)
+    stored = StoredSolution(reading.indexed(), None if reading.cost is None else float(reading.cost))
+    verdict = problem.check(stored.solution, int(isinstance(problem, CVRP)))  # routes count from 1
+    faults = [_renumbered(fault, reading.numbers) for fault in verdict.violations]
+    if reading.cost is not None and _differs(reading.cost, verdict.objective):
+        faults.append(
+            f"the file states a cost of {reading.cost}, but the true cost is {verdict.objective:.12g}"
+        )
+    return stored, Verdict(verdict.objective, tuple(faults))
+
+
+def _renumbered(fault: str, numbers: list[int] | None) -> str:
+    if numbers is None:
+        return fault
+    return _ITEM.sub(lambda m: m[1] + "-".join(str(numbers[int(k)]) for k in m[2].split("-")), fault)
+
+
+def _differs(stated: str, true: float) -> bool:
+    """Whether `stated` is not `true`, rounded or cut to the digits that it has."""
+    if not math.isfinite(true):
+        return False
+    decimals = -int(Decimal(stated).as_tuple().exponent)
+    last_digit = 0.1**decimals if decimals > 0 else 0.5
+    # Other solvers add fractions up in their own way, some of them in single precision.
+    return abs(float(stated) - true) > (last_digit + 1e-6 * abs(true) if true % 1 else min(last_digit, 1e-3))
+
+
+def _read(source: Source, problem: Model) -> _Reading:
+    opening = source.text[:4096].lstrip()
+    if source.suffix == ".json" or opening[:1] in "{[":
+        return _json(source, problem)
+    if has_keywords(source) or source.suffix == ".tour":
+        if isinstance(problem, CVRP) or isinstance(problem.space, Box):
+            raise source.error(f"a TSPLIB file cannot be the solution of this {problem.kind} problem")
+        if has_keywords(source):
+            return _tour(source, problem)
+    if any(map(_ROUTE.match, opening.split("\n"))):
+        if not isinstance(problem, CVRP):
+            raise source.error(f"routes cannot be the solution of this {problem.kind} problem")
+        return _routes(source, problem)
+    if isinstance(problem, CVRP) or not is_number("".join(opening.replace(",", " ").split()[:1])):
+        return _sheet(source, problem)
+    numbers = Block(source, source.text.replace(", ", " ")).numbers()
+    if isinstance(problem.space, Box):
+        return _Reading(numbers.array.tolist())
+    return _ordering(source, numbers.whole("item").tolist(), problem)
+
+
+def _ordering(source: Source, items: list[int], problem: Model, cost: str | None = None) -> _Reading:
+    ids = file_ids(problem)
+    if len(items) == len(ids) + 1 and items[0] == items[-1] and isinstance(problem, TSP):
+        items.pop()  # the way home, spelled out
+    if problem.ids is None and sorted(items) == list(range(len(ids))):
+        source.warn("it counts from 0 and the problem from 1, so 0 is taken to be the first")
+        return _Reading(items, None, cost)
+    return _Reading(items, ids, cost)
+
+
+def _tour(source: Source, problem: Model) -> _Reading:
+    file = Keywords(source)
+    if "NODE_COORD_SECTION" in file or "EDGE_WEIGHT_SECTION" in file:
+        raise source.error("this is a problem, not a solution")
+    file.allow_only(("TYPE", "DIMENSION", "TOUR_SECTION"), "tour")
+    # Only a comment that says nothing else counts, as the figures in free text are often out of date.
+    lengths = [match[1] for comment in file.comments if (match := _LENGTH.fullmatch(comment))]
+    cost = next(filter(_is_finite, lengths), None)
+    return _ordering(source, file.listed("TOUR_SECTION").whole("city").tolist(), problem, cost)
+
+
+def _routes(source: Source, problem: CVRP) -> _Reading:
+    reading = _Reading([], sol_numbers(problem))
+    for line, text in enumerate(map(str.strip, source.text.split("\n")), 1):
+        if route := _ROUTE.match(text):
+            if customers := Block(source, route[1], line).numbers().whole("customer").tolist():
+                reading.solution.append(customers)
+        elif cost := _COST.match(text):
+            if not _is_finite(cost[1]):
+                raise source.error(f"the cost {quoted(cost[1])} is not a number", line)
+            reading.cost = cost[1]
+        elif text[:1].isdigit() or re.match(
+            r"route\b", text, re.IGNORECASE
+        ):  # solvers add lines such as "Time"
+            raise source.error(f"expected a line like 'Route #1: 4 2 7', not {quoted(text)}", line)
+    return reading
+
+
+def _json(source: Source, problem: Model) -> _Reading:
+    try:
+        record = json.loads(
+            source.text, parse_int=lambda digits: int(digits) if len(digits) < 19 else float(digits)
+        )
+    except json.JSONDecodeError as error:
+        raise source.error(f"this is not valid JSON: {error.msg}", error.lineno) from None
+    except RecursionError:
+        raise source.error("its JSON is nested too deeply") from None
+    record = record if isinstance(record, dict) else {"solution": record}
+    if record.get("version", FORMAT_VERSION) != FORMAT_VERSION:
+        raise source.error(
+            f"it is in version {record['version']!r} of the format; gpuopt reads {FORMAT_VERSION}"
+        )
+    solution, routed = record.get("solution"), isinstance(problem, CVRP)
+    rows: list[Any] = solution if routed and isinstance(solution, list) else [solution]
+    if not all(isinstance(row, list) and all(map(_is_json_number, row)) for row in rows):
+        raise source.error(f'expected a "solution" that is a list of {"lists of " * routed}numbers')
+    cost = record.get("objective")
+    return _Reading(rows if routed else rows[0], None, str(cost) if _is_json_number(cost) else None)
+
+
+def _sheet(source: Source, problem: Model) -> _Reading:
+    routed = isinstance(problem, CVRP)
+    needs = {"variable", "value"} if isinstance(problem.space, Box) else {"route", "id"} if routed else {"id"}
+    table = find_table(source, _COLUMNS, needs.issubset)
+    if table is None:
+        native = "'Route #1: ...' lines, " if routed else "a list of numbers, "
+        raise source.error(
+            f"expected {native}JSON, or a table with the columns {' and '.join(sorted(needs))}"
+        )
+    if isinstance(problem.space, Box):
+        names, given = [variable.name for variable in problem.space.variables], table.names("variable")
+        if sorted(given) != sorted(names):
+            raise source.error(f"expected one row for each of the variables {quoted(', '.join(names))}")
+        values = dict(zip(given, table.numbers("value").array.tolist(), strict=True))
+        return _Reading([values[name] for name in names])
+    ids, rank = table.numbers("id").whole("id").tolist(), "stop" if routed else "position"
+    # A sheet may since have been sorted by another column.
+    rows = table.numbers(rank).array.argsort(kind="stable").tolist() if rank in table else range(len(ids))
+    if not routed:
+        return _ordering(source, [ids[row] for row in rows], problem)
+    route_of = table.numbers("route").array.tolist()
+    routes: dict[float, list[int]] = {route: [] for route in sorted(set(route_of))}
+    for row in rows:
+        routes[route_of[row]].append(ids[row])
+    return _Reading(list(routes.values()), file_ids(problem))
+
+
+def _is_finite(word: str) -> bool:
+    return len(word) < 400 and bool(re.fullmatch(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,3})?", word))
+
+
+def _is_json_number(value: Any) -> bool:
+    return type(value) in (int, float) and math.isfinite(value)

@@ -1,0 +1,128 @@
+"""Where every file becomes text: decompression, decoding, size limits, and errors that say where."""
+
+import codecs
+import io
+import os
+import warnings
+import zlib
+from dataclasses import dataclass
+from importlib import import_module
+from pathlib import Path
+from typing import IO
+
+from gpuopt.errors import InputError
+
+PathLike = str | os.PathLike[str]
+
+MAX_BYTES = 512 * 2**20
+MAX_ITEMS = 2_000_000
+MAX_MATRIX_NODES = 10_000
+
+_COMPRESSED = {b"\x1f\x8b": "gzip", b"BZh": "bz2", b"\xfd7zXZ": "lzma"}
+_COMPRESSED_SUFFIXES = (".gz", ".bz2", ".xz")
+_ARCHIVES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # .zip, .xlsx and .ods; .xls
+_MARKS = {  # UTF-32's marks come first, since one of them begins with UTF-16's
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+
+@dataclass(frozen=True)
+class Source:
+    """A file's text, with every line ending in a plain newline."""
+
+    path: str
+    text: str
+    legacy: bool = False  # it was not Unicode, so letters outside ASCII are a guess
+
+    @property
+    def stem(self) -> str:
+        return self._name.stem
+
+    @property
+    def suffix(self) -> str:
+        return self._name.suffix.lower()
+
+    @property
+    def _name(self) -> Path:
+        name = Path(os.fsencode(self.path).decode(errors="replace"))
+        return Path(name.stem) if name.suffix.lower() in _COMPRESSED_SUFFIXES else name
+
+    def error(self, cause: object, line: int | None = None) -> InputError:
+        return InputError(f"{self.path}{f', line {line}' if line else ''}: {cause}")
+
+    def warn(self, cause: str) -> None:
+        warnings.warn(f"{self.path}: {cause}", stacklevel=2)
+
+    def limit(self, count: int, most: int, what: str, line: int | None = None) -> None:
+        if count > most:
+            raise self.error(f"{count:,} {what} are more than the limit of {most:,}", line)
+
+
+def load(path: PathLike) -> Source:
+    """The text of a file, however it was compressed and encoded."""
+    name = os.fspath(path)
+    try:
+        text, legacy = _decode(_content(name))
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot read {name}: {getattr(error, 'strerror', None) or error}") from None
+    # Byte-order marks turn up inside files that were joined, and old DOS tools end a file with Ctrl-Z.
+    for old, new in (("\r\n", "\n"), ("\r", "\n"), ("\ufeff", ""), ("\u200b", ""), ("\x1a", "")):
+        text = text.replace(old, new)
+    if not text or text.isspace():
+        raise InputError(f"{name}: the file is empty")
+    return Source(name, text, legacy)
+
+
+def quoted(text: str) -> str:
+    """Users' text for a message: on one line, and short."""
+    return repr(text if len(text) <= 40 else text[:37] + "...")
+
+
+def _content(path: str) -> bytes:
+    with open(path, "rb") as file:
+        if (size := os.fstat(file.fileno()).st_size) > MAX_BYTES:
+            raise ValueError(f"its {size / 2**20:,.0f} MiB are more than the limit of {MAX_BYTES >> 20} MiB")
+        data = _bounded(file)
+    for magic, module in _COMPRESSED.items():
+        if data.startswith(magic):
+            codec = import_module(module)
+            try:
+                return _bounded(codec.open(io.BytesIO(data)))
+            except (OSError, EOFError, zlib.error, getattr(codec, "LZMAError", OSError)) as error:
+                raise ValueError(f"the compressed data is damaged or cut short ({error})") from None
+    return data
+
+
+def _bounded(stream: IO[bytes]) -> bytes:
+    pieces, size = [], 0
+    while piece := stream.read(2**20):
+        size += len(piece)
+        if size > MAX_BYTES:
+            raise ValueError(f"it unpacks to more than the limit of {MAX_BYTES >> 20} MiB")
+        pieces.append(piece)
+    return b"".join(pieces)
+
+
+def _decode(data: bytes) -> tuple[str, bool]:
+    if data.startswith(_ARCHIVES):
+        raise ValueError("it is a workbook or a zip archive; save the sheet as CSV, or unpack the archive")
+    encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), "utf-8")
+    if encoding == "utf-8":  # UTF-16 with no mark shows in the zero half of its digits and separators
+        even, odd = data[0:4096:2].count(0), data[1:4096:2].count(0)
+        if max(even, odd) > 4 * min(even, odd) + min(len(data), 4096) // 8:
+            encoding = "utf-16-be" if even > odd else "utf-16-le"
+    try:
+        text, legacy = data.decode(encoding), False
+    except UnicodeDecodeError as error:
+        if encoding != "utf-8":
+            raise ValueError(
+                f"its {encoding.upper()} text is damaged or cut short ({error.reason})"
+            ) from None
+        # Numbers and keywords are the same in every legacy code page; only names can come out wrong.
+        text, legacy = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace"), True
+    if "\0" in text:
+        raise ValueError("it is not a text file")
+    return text, legacy

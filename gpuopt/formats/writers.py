@@ -1,0 +1,134 @@
+"""Writing a result as a TSPLIB tour, a VRPLIB solution, JSON or CSV."""
+
+import json
+import math
+from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gpuopt.formats.numbering import file_ids, sol_numbers
+from gpuopt.formats.output import check_destination, csv_text, write_atomically
+from gpuopt.formats.source import PathLike
+from gpuopt.models.base import Model, Solution
+from gpuopt.models.cvrp import CVRP
+from gpuopt.models.smtwt import SMTWT
+from gpuopt.models.spaces import Box
+from gpuopt.models.tsp import TSP
+
+Record = Mapping[str, Any]
+
+FORMAT_VERSION = 1
+
+
+def check_writable(path: PathLike, problem: Model) -> None:
+    """Fail now if `write_solution` would: for a format that does not suit the problem, or a bad path."""
+    check_destination(path, _writers(problem))
+
+
+def write_solution(path: PathLike, problem: Model, record: Record) -> None:
+    """Write `record`, with at least a `solution` and its `objective`, in the format that `path` ends in."""
+    check_writable(path, problem)
+    write_atomically(path, _writers(problem)[Path(path).suffix.lower()](problem, record))
+
+
+def annotate(problem: Model, record: Record) -> dict[str, Any]:
+    """`record`, with its solution also in the user's own names and numbers where the problem has any."""
+    annotated = {"version": FORMAT_VERSION, **record}
+    if isinstance(problem.space, Box):
+        names = [variable.name for variable in problem.space.variables]
+        return {**annotated, "variables": dict(zip(names, record["solution"], strict=True))}
+    for key, own in (("solution_ids", problem.ids), ("solution_names", problem.labels)):
+        if own:
+            annotated[key] = _spelled(record["solution"], own)
+    return annotated
+
+
+def json_text(value: Any) -> str:
+    """Strict JSON, in which NaN and the infinities are null."""
+    return json.dumps(_plain(value), allow_nan=False)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _spelled(solution: Solution, words: list[Any]) -> Solution:
+    return [_spelled(item, words) if hasattr(item, "__len__") else words[item] for item in solution]
+
+
+def _short(value: Any) -> int | float:
+    """A number that prints in full, with no ".0"."""
+    number = np.asarray(value).item()
+    return int(number) if isinstance(number, float) and number.is_integer() and abs(number) < 1e16 else number
+
+
+def _writers(problem: Model) -> dict[str, Callable[[Any, Record], str]]:
+    native: dict[str, Callable[[Any, Record], str]] = {}
+    if isinstance(problem, TSP):
+        native = {".tour": _tour}
+    elif isinstance(problem, CVRP):
+        native = {".sol": _sol}
+    return {**native, ".json": _json, ".csv": _csv}
+
+
+def _tour(problem: TSP, record: Record) -> str:
+    tour = _spelled(record["solution"], file_ids(problem))
+    header = [
+        f"NAME : {'_'.join(problem.name.split())}.tour",
+        f"COMMENT : Length = {_short(record['objective'])}",
+        "TYPE : TOUR",
+        f"DIMENSION : {len(tour)}",
+    ]
+    return "\n".join([*header, "TOUR_SECTION", *map(str, tour), "-1", "EOF", ""])
+
+
+def _sol(problem: CVRP, record: Record) -> str:
+    routes = _spelled(record["solution"], sol_numbers(problem))
+    lines = [f"Route #{k}: {' '.join(map(str, route))}" for k, route in enumerate(routes, 1)]
+    return "\n".join([*lines, f"Cost {_short(record['objective'])}", ""])
+
+
+def _json(problem: Model, record: Record) -> str:
+    return json_text(annotate(problem, record)) + "\n"
+
+
+def _csv(problem: Model, record: Record) -> str:
+    solution = record["solution"]
+    if isinstance(problem.space, Box):
+        return csv_text([("variable", "value"), *annotate(problem, record)["variables"].items()])
+    columns: dict[str, Any]
+    if isinstance(problem, CVRP):
+        items = [customer for route in solution for customer in route]
+        columns = {
+            "route": [k for k, route in enumerate(solution, 1) for _ in route],
+            "stop": [k for route in solution for k in range(1, len(route) + 1)],
+        }
+    else:
+        items = list(solution)
+        columns = {"position": range(1, len(items) + 1)}
+    columns["id"] = _spelled(items, file_ids(problem))
+    if problem.labels:
+        columns["name"] = _spelled(items, problem.labels)
+    columns |= {title: list(map(_short, values)) for title, values in _details(problem, items)}
+    return csv_text([list(columns), *zip(*columns.values(), strict=True)])
+
+
+def _details(problem: Model, items: list[int]) -> Iterator[tuple[str, Any]]:
+    """The columns that let a sheet stand without the problem's file."""
+    if isinstance(problem, TSP | CVRP) and problem.distances.coordinates is not None:
+        axes = ("latitude", "longitude") if problem.distances.metric == "great-circle" else "xyz"
+        yield from zip(axes, problem.distances.coordinates[items].T, strict=False)
+    if isinstance(problem, CVRP):
+        yield "demand", problem.demands[items]
+    if isinstance(problem, SMTWT):
+        end, due = np.cumsum(problem.processing_times[items]), problem.due_dates[items]
+        yield from (("start", [0, *end[:-1]]), ("end", end), ("due_date", due))
+        yield from (("tardiness", np.maximum(end - due, 0)), ("weight", problem.weights[items]))
