@@ -3,6 +3,7 @@
 from gpuopt import methods
 from gpuopt.catalog import load
 from gpuopt.errors import BackendError, CompileError, GpuoptError, InputError, KernelError
+from gpuopt.formats import read, read_solution, write_solution
 from gpuopt.models.batch import evaluate
 from gpuopt.models.cvrp import CVRP
 from gpuopt.models.smtwt import SMTWT
@@ -32,5 +33,8 @@ __all__ = [
     "evaluate",
     "load",
     "methods",
+    "read",
+    "read_solution",
     "solve",
+    "write_solution",
 ]

@@ -49,7 +49,7 @@ def test_a_spill_is_noticed():
     source = """KERNEL void hoard(Solo, int item, double* x, int rounds) {
         double kept[200];
         _Pragma("unroll") for (int i = 0; i < 200; ++i) kept[i] = x[i];
-        for (int r = 0; r < rounds; ++r) { _Pragma("unroll") for (int i = 0; i < 200; ++i) kept[i] *= kept[(i + 1) % 200]; }
+        while (rounds--) { _Pragma("unroll") for (int i = 0; i < 200; ++i) kept[i] *= kept[(i + 1) % 200]; }
         _Pragma("unroll") for (int i = 0; i < 200; ++i) x[i] = kept[i];
     }"""
     assert build(assemble(source).text, 80).spills()["gpuopt_hoard"] > 0

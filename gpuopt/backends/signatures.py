@@ -104,19 +104,22 @@ class Signature:
         return np.array([((0, 0, 0), *values)], dtype=self.layout)
 
     def entry_point(self) -> str:
-        """C++ for `gpuopt_<name>`: a CUDA kernel, or on the host a function of the packed arguments."""
+        """C++ for `gpuopt_<name>`: a CUDA kernel, or on the host a function of the packed arguments.
+
+        The launch bound of one block stops the assembler from spilling registers to raise occupancy.
+        """
         everything = (GRID, *self.parameters)
         call = ", ".join(["team_", "item_", *(p.name for p in self.parameters)])
         body = f"grid, [&]({self.crew} team_, int item_) {{ ::{self.name}({call}); }}"
         declared = ", ".join(f"{p.declared} {p.name}" for p in everything)
-        offsets = self.layout.fields or {}
+        offsets: Mapping[str, Any] = self.layout.fields or {}
         unpack = "".join(
             f"    {p.declared} {p.name};\n    copy_bytes(&{p.name}, packed_ + {offsets[p.name][1]}, sizeof {p.name});\n"
             for p in everything
         )
         return (
             f"{''.join(dict.fromkeys(_layout_checks(self.parameters)))}#ifdef __CUDACC__\n"
-            f'extern "C" __global__ void __launch_bounds__({BLOCK}) gpuopt_{self.name}({declared}) {{\n'
+            f'extern "C" __global__ void __launch_bounds__({BLOCK}, 1) gpuopt_{self.name}({declared}) {{\n'
             f"    for_each_item<{self.crew}>(Thread{{}}, {body});\n}}\n#else\n"
             f'extern "C" void gpuopt_{self.name}(Worker* worker_, const char* packed_) {{\n{unpack}'
             f"    for_each_item<{self.crew}>(Thread{{worker_}}, {body});\n}}\n#endif\n"

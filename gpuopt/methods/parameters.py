@@ -3,7 +3,7 @@
 import dataclasses
 import math
 import operator
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any, TypeVar, get_args
 
 from gpuopt.errors import InputError, unknown
@@ -36,8 +36,8 @@ def checked(method: str, field: dataclasses.Field[Any], value: Any) -> Any:
         raise InputError(f"{what} must be true or false, not {value!r}")
     if types[0] not in (int, float):
         return value
-    number = isinstance(value, Real) and not isinstance(value, bool) and abs(value) < math.inf
-    if not number or (types[0] is int and not (isinstance(value, Integral) or value == int(value))):
+    number = isinstance(value, Real) and not isinstance(value, bool) and -math.inf < float(value) < math.inf
+    if not number or (types[0] is int and not value == int(value)):
         raise InputError(f"{what} must be a {'whole' if types[0] is int else 'finite'} number, not {value!r}")
     most = 2**31 - 1 if limits["most"] is None and types[0] is int else limits["most"]  # kernels take an int
     for words, limit, holds in (

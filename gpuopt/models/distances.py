@@ -130,7 +130,7 @@ class Distances:
         """Integer lengths: exact if a power of ten makes them, and `also`, whole; otherwise rounded up."""
         scale, narrow = self._scale(precise, also)
         dtype = np.int32 if narrow else np.int64
-        fields = {
+        fields: dict[str, Any] = {
             "table": None,
             "points": None,
             "radius": EARTH_RADIUS.get(self.metric, 0),

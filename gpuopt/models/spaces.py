@@ -181,7 +181,7 @@ class Real(Box):
     """Real variables between `lower` and `upper`: numbers, or one of each for every variable."""
 
     def __init__(self, lower: ArrayLike, upper: ArrayLike) -> None:
-        super().__init__([Variable(f"x[{d}]", *bounds) for d, bounds in enumerate(_bounds(lower, upper))])
+        super().__init__([Variable(f"x[{d}]", low, high) for d, (low, high) in enumerate(_bounds(lower, upper))])
 
 
 class Integer(Box):

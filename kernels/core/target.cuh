@@ -37,6 +37,7 @@ DEVICE int count_bits(u32 bits) { return __popc(bits); }
 DEVICE int lowest_bit(u32 bits) { return __ffs(bits) - 1; }
 DEVICE float root_of(float x) { return __fsqrt_rn(x); }
 DEVICE double root_of(double x) { return __dsqrt_rn(x); }
+DEVICE double fused(double a, double b, double c) { return __fma_rn(a, b, c); }
 DEVICE double floor_of(double x) { return floor(x); }
 DEVICE double abs_of(double x) { return fabs(x); }
 DEVICE void copy_bytes(void* to, const void* from, int bytes) { memcpy(to, from, bytes); }
@@ -61,6 +62,7 @@ DEVICE int count_bits(u32 bits) { return __builtin_popcount(bits); }
 DEVICE int lowest_bit(u32 bits) { return __builtin_ctz(bits); }
 DEVICE float root_of(float x) { return __builtin_sqrtf(x); }
 DEVICE double root_of(double x) { return __builtin_sqrt(x); }
+DEVICE double fused(double a, double b, double c) { return __builtin_fma(a, b, c); }  // a * b + c, rounded once
 DEVICE double floor_of(double x) { return __builtin_floor(x); }
 DEVICE double abs_of(double x) { return __builtin_fabs(x); }
 DEVICE void copy_bytes(void* to, const void* from, int bytes) { __builtin_memcpy(to, from, bytes); }

@@ -10,7 +10,7 @@ def _unsigned(values: ArrayLike) -> NDArray[np.uint64]:
     return np.atleast_1d(values).astype(np.uint64)
 
 
-def _scramble(x: NDArray[np.uint32]) -> NDArray[np.uint32]:
+def _scramble(x: NDArray[Any]) -> NDArray[np.uint32]:
     x = (x ^ x >> 16) * np.uint32(0x85EBCA6B)
     x = (x ^ x >> 13) * np.uint32(0xC2B2AE35)
     return x ^ x >> 16
