@@ -75,7 +75,7 @@ def _problem(document: dict[str, Any], stem: str, overrides: Mapping[str, Any]) 
         for number, body in enumerate(constraints if isinstance(constraints, list) else [constraints], 1):
             translator.add_constraint(_text(body, f"constraint {number}"), f"constraint {number}")
 
-    tolerance = real_number(document.get("tolerance", DEFAULT_TOLERANCE), "tolerance")
+    tolerance = _number(document.get("tolerance", DEFAULT_TOLERANCE), "tolerance")
     if tolerance < 0:
         raise InputError(f"tolerance must not be negative, but is {tolerance:g}")
     name, objective = _text(document.get("name", stem), "name"), _text(document[senses[0]], senses[0])
@@ -105,15 +105,19 @@ def _text(value: Any, what: str) -> str:
     return value
 
 
+def _number(value: Any, what: str) -> float:
+    if isinstance(value, int) and value.bit_length() > 1023:
+        raise InputError(f"{what} is too large for double precision")
+    return real_number(value, what)
+
+
 def _numbers(translator: Translator, value: Any, what: str) -> Floats:
     """A number, a formula of constants, or a list or table of those."""
 
     def resolve(item: Any, depth: int) -> Any:
         if isinstance(item, list | tuple) and depth < 8:
             return [resolve(inner, depth + 1) for inner in item]
-        if isinstance(item, int) and item.bit_length() > 1023:
-            raise InputError(f"{what} is too large for double precision")
-        return translator.value(item, what) if isinstance(item, str) else real_number(item, what)
+        return translator.value(item, what) if isinstance(item, str) else _number(item, what)
 
     resolved = resolve(value.tolist() if isinstance(value, np.ndarray) else value, 0)
     try:

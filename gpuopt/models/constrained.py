@@ -32,6 +32,10 @@ class ConstrainedModel(Model):
         beyond[..., self.inequalities :] = np.abs(beyond[..., self.inequalities :]) - self.tolerance
         return np.maximum(beyond, 0.0)
 
+    def slack(self, genes: NDArray[Any]) -> Floats:
+        """For one row of genes, the excess over each constraint that `check` puts down to rounding."""
+        return np.full(self.inequalities + self.equalities, ROUNDING_SLACK)
+
     def score(self, genes: NDArray[Any]) -> Floats:
         cost, constraints = self.measure(genes)
         violation = np.zeros(len(cost))
@@ -45,14 +49,15 @@ class ConstrainedModel(Model):
     def check(self, solution: Sequence[Any], shown_from: int = 0) -> Verdict:
         if faults := self.space.faults(solution):
             return Verdict(math.nan, tuple(faults))
-        costs, constraints = self.measure(self.encode([solution]))
+        genes = self.encode([solution])
+        costs, (values,) = self.measure(genes)
         objective = float(-costs[0] if self.maximize else costs[0])
         violations = [] if math.isfinite(objective) else [f"the objective is {objective} at this point"]
-        values = constraints[0]
-        for name, value, excess in zip(self.constraint_names, values, self.excess(values), strict=True):
+        measured = zip(self.constraint_names, values, self.excess(values), self.slack(genes[0]), strict=True)
+        for name, value, excess, slack in measured:
             if not math.isfinite(value):
                 violations.append(f"{name} cannot be evaluated at this point (it gives {value})")
-            elif excess > ROUNDING_SLACK:
+            elif excess > slack:
                 violations.append(f"{name} is violated by {excess:.6g}")
         return Verdict(objective, tuple(violations))
 

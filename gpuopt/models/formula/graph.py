@@ -14,7 +14,7 @@ from gpuopt.errors import InputError
 from gpuopt.models.inputs import Floats
 
 MAX_OPERATIONS = 100_000
-MAX_NUMBERS = 20_000_000
+MAX_NUMBERS = 50_000_000
 _LARGEST_PRODUCT_POWER = 16
 
 
@@ -31,13 +31,13 @@ def _truth(test: Callable[..., Any], cpp: str) -> Operation:
     return Operation(lambda *values: test(*values).astype(np.float64), f"{cpp} ? 1.0 : 0.0")
 
 
+_EXACT = ("abs", "sign", "floor", "ceil", "round", "sqrt")
+_TRANSCENDENTAL = ("exp", "log", "log2", "log10", "sin", "cos", "tan", "asin", "acos", "atan")
+_HYPERBOLIC = ("sinh", "cosh", "tanh")
+APPROXIMATE = frozenset({*_TRANSCENDENTAL, *_HYPERBOLIC, "atan2", "pow"})  # NumPy's last bits are not ours
+
 FUNCTIONS = {
-    name: Operation(function, f"formula::{name}({{}})")
-    for name, function in {
-        **{name: getattr(np, name) for name in ("abs", "sign", "floor", "ceil", "round", "sqrt", "exp")},
-        **{name: getattr(np, name) for name in ("log", "log2", "log10", "sin", "cos", "tan")},
-        **{name: getattr(np, name) for name in ("asin", "acos", "atan", "sinh", "cosh", "tanh")},
-    }.items()
+    name: Operation(getattr(np, name), f"formula::{name}({{}})") for name in _EXACT + _TRANSCENDENTAL + _HYPERBOLIC
 } | {
     "atan2": Operation(np.atan2, "formula::atan2({}, {})"),
     "pow": Operation(np.power, "formula::pow({}, {})"),
@@ -147,13 +147,13 @@ class Graph:
         return result if exponent > 0 else self.apply("/", self.constant(1.0), result)
 
     def _add(self, node: Node) -> int:
+        self._numbers += node.data.size  # repeats count too, as they take time
+        if self._numbers > MAX_NUMBERS:
+            raise InputError(f"the formulas expand to more than {MAX_NUMBERS:,} numbers")
         key = (node.op, node.arguments, node.width, node.data.tobytes())
         if key not in self._known:
-            self._numbers += node.data.size
             if len(self.nodes) >= MAX_OPERATIONS:
                 raise InputError(f"the formulas expand to more than {MAX_OPERATIONS:,} operations")
-            if self._numbers > MAX_NUMBERS:
-                raise InputError(f"the formulas expand to more than {MAX_NUMBERS:,} constants")
             self._known[key] = len(self.nodes)
             self.nodes.append(node)
         return self._known[key]

@@ -49,7 +49,6 @@ class Formula(ConstrainedModel):
     ) -> None:
         self.name, self.maximize, self.tolerance = name, maximize, tolerance
         self.space = Box(translator.variables)
-        self.labels = [variable.name for variable in translator.variables]
         constraints = sorted(translator.constraints, key=lambda constraint: constraint.equality)
         self.constraint_names = [constraint.name for constraint in constraints]
         self.equalities = sum(constraint.equality for constraint in constraints)
@@ -63,6 +62,9 @@ class Formula(ConstrainedModel):
     def measure(self, genes: Floats) -> tuple[Floats, Floats]:
         results = self._evaluate(genes)
         return results[0], results[1:].T
+
+    def slack(self, genes: Floats) -> Floats:
+        return super().slack(genes) + self._evaluate.doubts(genes)[1:]
 
     def device(self, precise: bool = False) -> DeviceModel:
         return self._device
