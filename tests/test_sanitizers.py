@@ -5,8 +5,6 @@ import pytest
 from tests.cases import all_cases
 from tests.support.sanitized import RUNTIMES, run_sanitized
 
-METHODS = sorted({case.method.name for case in all_cases().values()})
-
 SOLVE = """
 from tests.cases import all_cases
 for name in {names}:
@@ -25,7 +23,7 @@ backend.compile(source).launch("shift", 1, **{{name: backend.zeros(32, np.int32)
 
 
 @pytest.mark.parametrize("sanitizer", RUNTIMES)
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", sorted({case.method.name for case in all_cases().values()}))
 def test_method_is_clean(method, sanitizer):
     cases = [case for case in all_cases().values() if case.method.name == method and case.sanitize]
     done = run_sanitized(sanitizer, SOLVE.format(names=[case.name for case in cases]))

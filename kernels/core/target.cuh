@@ -29,8 +29,22 @@ struct Thread {
         return shared;
     }
     DEVICE void sync(Site) const { __syncwarp(); }
-    DEVICE u32 shuffle(u32 word, int lane, Site) const { return __shfl_sync(~0u, word, lane); }
-    DEVICE u32 ballot(bool vote, Site) const { return __ballot_sync(~0u, vote); }
+
+    // Shuffles and votes do not order memory by themselves.
+    DEVICE u32 ballot(bool vote, Site) const {
+        __syncwarp();
+        return __ballot_sync(~0u, vote);
+    }
+
+    template <class T>
+    DEVICE T shuffle(T value, int lane, Site) const {
+        __syncwarp();
+        u32 words[(sizeof(T) + 3) / 4] = {};
+        memcpy(words, &value, sizeof(T));
+        for (u32& word : words) word = __shfl_sync(~0u, word, lane & (LANES - 1));
+        memcpy(&value, words, sizeof(T));
+        return value;
+    }
 };
 
 DEVICE int count_bits(u32 bits) { return __popc(bits); }
@@ -90,15 +104,21 @@ struct Thread {
     int in_grid() const { return worker->in_grid; }
     int in_block() const { return worker->in_block; }
     char* shared_memory() const { return worker->shared; }
-    void sync(Site site) const { worker->meet(worker, 0, site.file, site.line); }
-    u32 shuffle(u32 word, int lane, Site site) const {
-        return worker->meet(worker, word, site.file, site.line)[lane & (LANES - 1)];
-    }
+    void sync(Site site) const { worker->meet(worker, this, 0, site.file, site.line); }
+
     u32 ballot(bool vote, Site site) const {
-        const u32* votes = worker->meet(worker, vote, site.file, site.line);
+        const char* slots = worker->meet(worker, &vote, 1, site.file, site.line);
         u32 bits = 0;
-        for (int lane = 0; lane < LANES; ++lane) bits |= votes[lane] << lane;
+        for (int lane = 0; lane < LANES; ++lane) bits |= u32(slots[lane * SLOT_BYTES]) << lane;
         return bits;
+    }
+
+    template <class T>
+    T shuffle(T value, int lane, Site site) const {
+        static_assert(sizeof(T) <= SLOT_BYTES, "too large a value for a collective");
+        const char* slots = worker->meet(worker, &value, sizeof(T), site.file, site.line);
+        copy_bytes(&value, slots + (lane & (LANES - 1)) * SLOT_BYTES, sizeof(T));
+        return value;
     }
 };
 

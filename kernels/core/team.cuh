@@ -57,19 +57,13 @@ struct Team : Scratch {
     DEVICE void sync(Site site = {}) const { thread.sync(site); }
 
     // Bit i is lane i's vote.
-    DEVICE u32 ballot(bool vote, Site site = {}) const {
-        order_memory();
-        return thread.ballot(vote, site);
-    }
+    DEVICE u32 ballot(bool vote, Site site = {}) const { return thread.ballot(vote, site); }
 
     DEVICE bool any(bool vote, Site site = {}) const { return ballot(vote, site) != 0; }
 
     // The value that `lane` holds. Lanes may name different lanes.
     template <class T>
-    DEVICE T broadcast(T value, int lane, Site site = {}) const {
-        order_memory();
-        return shuffle(value, lane, site);
-    }
+    DEVICE T broadcast(T value, int lane, Site site = {}) const { return thread.shuffle(value, lane, site); }
 
     // For integers: a floating-point sum would depend on the team's size (see `ordered_sum`).
     template <class T>
@@ -97,35 +91,17 @@ struct Team : Scratch {
     // The sum of the integers of lanes 0 to `rank`, inclusive.
     template <class T>
     DEVICE T scan(T value, Site site = {}) const {
-        order_memory();
         for (int gap = 1; gap < size; gap *= 2) {
-            const T before = shuffle(value, rank - gap, site);
+            const T before = thread.shuffle(value, rank - gap, site);
             if (rank >= gap) value += before;
         }
         return value;
     }
 
   private:
-    // CUDA's shuffles and votes do not order memory; an emulated meeting always does.
-    DEVICE void order_memory() const {
-#ifdef __CUDACC__
-        sync();
-#endif
-    }
-
-    template <class T>
-    DEVICE T shuffle(T value, int lane, Site site) const {
-        u32 words[(sizeof(T) + 3) / 4] = {};
-        copy_bytes(words, &value, sizeof(T));
-        for (u32& word : words) word = thread.shuffle(word, lane, site);
-        copy_bytes(&value, words, sizeof(T));
-        return value;
-    }
-
     template <class T, class Combine>
     DEVICE T reduce(T value, Site site, Combine combine) const {
-        order_memory();
-        for (int gap = size / 2; gap > 0; gap /= 2) value = combine(value, shuffle(value, rank ^ gap, site));
+        for (int gap = size / 2; gap > 0; gap /= 2) value = combine(value, thread.shuffle(value, rank ^ gap, site));
         return value;
     }
 };

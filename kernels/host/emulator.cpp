@@ -26,24 +26,24 @@ struct Lane : Worker {
 
 struct Warp {
     Lane lanes[LANES];
-    unsigned words[2][LANES];  // a lane may reach the next meeting while others still read the last
+    char slots[2][LANES][SLOT_BYTES];  // a lane may reach the next meeting while others still read the last
     Entry entry;
     const char* arguments;
     char* message;
     Fiber scheduler;
-    pthread_barrier_t barrier;
+    char* stacks;
 };
 
 void wait_for_warp(Lane& lane);
 
-const unsigned* meet(Worker* worker, unsigned word, const char* file, int line) {
+const char* meet(Worker* worker, const void* value, int bytes, const char* file, int line) {
     Lane& lane = *static_cast<Lane*>(worker);
-    unsigned* words = lane.warp->words[lane.meetings++ & 1];
-    words[lane.index % LANES] = word;
+    auto& slots = lane.warp->slots[lane.meetings++ & 1];
+    memcpy(slots[lane.index % LANES], value, bytes);
     lane.file = file;
     lane.line = line;
     wait_for_warp(lane);
-    return words;
+    return reinterpret_cast<const char*>(&slots);
 }
 
 void fail(Worker* worker, const char* condition, const char* file, int line) {
@@ -56,20 +56,32 @@ void fail(Worker* worker, const char* condition, const char* file, int line) {
 
 #ifdef GPUOPT_REAL_THREADS
 
-void wait_for_warp(Lane& lane) { pthread_barrier_wait(&lane.warp->barrier); }
+// Barriers alternate: with one, ThreadSanitizer takes a quick lane's next arrival to precede a slow lane's waking.
+pthread_barrier_t meetings[2], opening, closing;
+Warp* running;
 
-void* run_lane(void* handle) {
-    Lane* lane = static_cast<Lane*>(handle);
-    lane->warp->entry(lane, lane->warp->arguments);
-    return nullptr;
+void wait_for_warp(Lane& lane) { pthread_barrier_wait(&meetings[lane.meetings & 1]); }
+
+void* serve(void* rank) {
+    for (;;) {
+        pthread_barrier_wait(&opening);
+        running->entry(&running->lanes[reinterpret_cast<size_t>(rank)], running->arguments);
+        pthread_barrier_wait(&closing);
+    }
 }
 
+// The threads are slow to start under the sanitizer, so they last. This build runs one launch at a time.
 void run_warp(Warp& warp, bool) {
-    pthread_t threads[LANES];
-    pthread_barrier_init(&warp.barrier, nullptr, LANES);
-    for (int k = 0; k < LANES; ++k) pthread_create(&threads[k], nullptr, run_lane, &warp.lanes[k]);
-    for (pthread_t thread : threads) pthread_join(thread, nullptr);
-    pthread_barrier_destroy(&warp.barrier);
+    if (!running) {
+        for (pthread_barrier_t& meeting : meetings) pthread_barrier_init(&meeting, nullptr, LANES);
+        pthread_barrier_init(&opening, nullptr, LANES + 1);
+        pthread_barrier_init(&closing, nullptr, LANES + 1);
+        pthread_t thread;
+        for (size_t k = 0; k < LANES; ++k) pthread_create(&thread, nullptr, serve, reinterpret_cast<void*>(k));
+    }
+    running = &warp;
+    pthread_barrier_wait(&opening);
+    pthread_barrier_wait(&closing);
 }
 
 #else
@@ -97,7 +109,8 @@ void report_stray(Warp& warp, int stray) {
 }
 
 void run_warp(Warp& warp, bool descending) {
-    char* stacks = static_cast<char*>(malloc(LANES * STACK_BYTES));
+    if (!warp.stacks) warp.stacks = static_cast<char*>(malloc(LANES * STACK_BYTES));
+    char* stacks = warp.stacks;
     for (int k = 0; k < LANES; ++k) warp.lanes[k].fiber.prepare(stacks + k * STACK_BYTES, STACK_BYTES, run_lane);
     do {
         for (int k = 0; k < LANES && !*warp.message; ++k) {
@@ -107,7 +120,6 @@ void run_warp(Warp& warp, bool descending) {
         for (int k = 1; k < LANES && !*warp.message; ++k)
             if (!together(warp.lanes[0], warp.lanes[k])) report_stray(warp, k);
     } while (warp.lanes[0].file && !*warp.message);
-    free(stacks);
 }
 
 #endif
@@ -133,6 +145,7 @@ extern "C" void emulate(Entry entry, const char* arguments, int blocks, int in_b
         }
         run_warp(*warp, descending);
     }
+    free(warp->stacks);
     free(warp);
     free(shared);
 }

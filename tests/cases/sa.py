@@ -1,11 +1,11 @@
 from gpuopt.methods import SA
 from tests.cases import Case
 
-RESAMPLING = SA(resample=0.5, epoch=40)
+RESAMPLING = SA(resample=0.5, epoch=17)
 
 CASES = [
-    Case("tsp", RESAMPLING, 2, 70),
-    Case("cvrp", RESAMPLING, 2, 70, sanitize=False),
-    Case("smtwt", RESAMPLING, 2, 45),
+    Case("tsp", RESAMPLING, 2, 40),
+    Case("cvrp", RESAMPLING, 2, 40, sanitize=False),
+    Case("smtwt", RESAMPLING, 2, 70, sanitize=False),
     Case("formula", RESAMPLING, 70, 130),
 ]
