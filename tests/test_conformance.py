@@ -27,7 +27,7 @@ def test_every_method_has_a_case_on_each_family_it_takes():
     covered = {(case.method.name, case.model.kind) for case in all_cases().values()}
     ours = [kind for kind in REGISTRY.values() if kind.__module__.startswith("gpuopt.")]
     assert {(kind.name, family) for kind in ours for family in PROBLEMS if kind.fits(PROBLEMS[family])} <= covered
-    assert {kind.name for kind in ours} <= {case.method.name for case in all_cases().values() if case.sanitize}
+    assert {kind.name for kind in ours} <= {case.method.name for case in all_cases().values() if case.thorough}
 
 
 @every_case

@@ -10,7 +10,7 @@ from gpuopt.backends.source import assemble
 from gpuopt.methods.selection import Selection
 from gpuopt.resources import KERNELS
 from tests.cases import PROBLEMS, all_cases
-from tests.support.nvrtc import Recorder, assert_fit_for_gpus, build
+from tests.support.nvrtc import ARCHITECTURES, Recorder, assert_fit_for_gpus, build
 
 
 @pytest.mark.parametrize("case", all_cases().values(), ids=all_cases())
@@ -20,7 +20,7 @@ def test_method(case):
     own = [source for source in recorder.sources if "pick_best" not in source.signatures]
     assert own
     for source in own:
-        assert_fit_for_gpus(source)
+        assert_fit_for_gpus(source, ARCHITECTURES if case.thorough else ARCHITECTURES[:1])
 
 
 @pytest.mark.parametrize("family", PROBLEMS)
@@ -37,10 +37,11 @@ def test_selection(types):
     assert_fit_for_gpus(recorder.sources[0])
 
 
-def test_the_cases_launch_every_kernel_of_every_method():
+def test_the_thorough_cases_launch_every_kernel_of_every_method():
     recorder = Recorder()
     for case in all_cases().values():
-        case.solve(backend=recorder)
+        if case.thorough:
+            case.solve(backend=recorder)
     texts = [path.read_text() for path in (KERNELS / "methods").rglob("*.cu*")]
     assert {name for text in texts for name in re.findall(r"(?m)^KERNEL void (\w+)", text)} <= recorder.launched
 

@@ -25,7 +25,7 @@ backend.compile(source).launch("shift", 1, **{{name: backend.zeros(32, np.int32)
 @pytest.mark.parametrize("sanitizer", RUNTIMES)
 @pytest.mark.parametrize("method", sorted({case.method.name for case in all_cases().values()}))
 def test_method_is_clean(method, sanitizer):
-    cases = [case for case in all_cases().values() if case.method.name == method and case.sanitize]
+    cases = [case for case in all_cases().values() if case.method.name == method and case.thorough]
     done = run_sanitized(sanitizer, SOLVE.format(names=[case.name for case in cases]))
     assert done.returncode == 0, done.stderr[:6000]
     assert done.stdout.splitlines() == [str(case.solve(backend="cpu").solution) for case in cases]

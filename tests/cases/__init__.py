@@ -1,6 +1,7 @@
 """Tiny solves that between them launch every kernel. Each module here lists some as `CASES`.
 
-Every case goes through the conformance suite and NVRTC; those with `sanitize` also run under both sanitizers.
+Every case goes through the conformance suite and NVRTC. The `thorough` ones are compiled for each architecture, and
+also run under both sanitizers.
 """
 
 import importlib
@@ -21,7 +22,7 @@ class Case:
     method: Any
     population: int
     iterations: int
-    sanitize: bool = True
+    thorough: bool = True
     label: str = ""
 
     @property

@@ -4,6 +4,6 @@ from tests.cases import Case
 CASES = [
     Case("tsp", GA(), 19, 3),
     Case("cvrp", GA(), 2, 1),
-    Case("smtwt", GA(), 5, 12, sanitize=False),
+    Case("smtwt", GA(), 5, 12, thorough=False),
     Case("formula", GA(), 70, 12),
 ]

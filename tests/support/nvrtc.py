@@ -50,9 +50,9 @@ def build(text, architecture, *extra):
     return Build(log, ptx)
 
 
-def assert_fit_for_gpus(source):
+def assert_fit_for_gpus(source, architectures=ARCHITECTURES):
     """It compiles for each architecture with no spills, and takes the parameters that the host packs."""
-    for architecture in ARCHITECTURES:
+    for architecture in architectures:
         built = build(source.text, architecture)
         spills = built.spills()
         assert {f"gpuopt_{name}" for name in source.signatures} <= spills.keys(), built.log
