@@ -45,18 +45,12 @@ def _problem(document: dict[str, Any], stem: str, overrides: Mapping[str, Any]) 
         raise InputError(f"this is version {version} of the format, but this gpuopt reads up to {VERSION}")
     _check_keys(document, (*_KEYS, *_ABOUT), "key")
     translator = Translator()
-    constants, variables, expressions = (
-        _table(document, key) for key in ("constants", "variables", "expressions")
-    )
+    constants, variables, expressions = (_table(document, key) for key in ("constants", "variables", "expressions"))
     senses = [key for key in _OBJECTIVES if key in document]
     if len(senses) != 1:
-        raise InputError(
-            'give one objective, as minimize = "..." or maximize = "...", above the first [table]'
-        )
+        raise InputError('give one objective, as minimize = "..." or maximize = "...", above the first [table]')
     if not variables:
-        raise InputError(
-            "there are no variables; add a [variables] table with lines like x = { min = 0, max = 1 }"
-        )
+        raise InputError("there are no variables; add a [variables] table with lines like x = { min = 0, max = 1 }")
 
     _check_keys(overrides, constants, "constant")
     for name, value in {**constants, **overrides}.items():
@@ -64,9 +58,7 @@ def _problem(document: dict[str, Any], stem: str, overrides: Mapping[str, Any]) 
     for name, entry in variables.items():
         declared = _variables(translator, name, entry)
         translator.add_variables(name, declared, vector=declared[0].name != name)
-    translator.add_definitions(
-        {head: _text(body, f"expression {head}") for head, body in expressions.items()}
-    )
+    translator.add_definitions({head: _text(body, f"expression {head}") for head, body in expressions.items()})
     constraints = document.get("constraints", [])
     if isinstance(constraints, dict):
         for name, body in constraints.items():
@@ -157,9 +149,7 @@ def _variables(translator: Translator, name: str, entry: Any) -> list[Variable]:
     names = [f"{name}[{i + 1}]" for i in range(count)] if shapes else [name]
     if values is not None:
         return [Variable(label, values=tuple(values)) for label in names]
-    columns = (
-        np.broadcast_to(given.get(key, float(integer)), count).tolist() for key in ("min", "max", "step")
-    )
+    columns = (np.broadcast_to(given.get(key, float(integer)), count).tolist() for key in ("min", "max", "step"))
     return [_ranged(integer, *settings) for settings in zip(names, *columns, strict=True)]
 
 

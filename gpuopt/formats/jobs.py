@@ -40,9 +40,7 @@ def read_or_library(source: Source, options: Options) -> SMTWT:
     numbers = Block(source, source.text).numbers()
     count, spare = divmod(len(numbers), 3 * n)
     if spare:
-        cause = (
-            f"its {len(numbers)} numbers do not make whole instances of {n} jobs, with {3 * n} numbers each"
-        )
+        cause = f"its {len(numbers)} numbers do not make whole instances of {n} jobs, with {3 * n} numbers each"
         hint = "is the file cut short, or the number of jobs wrong?"
         raise source.error(f"{cause}; {hint}", numbers.line_of(len(numbers) - 1))
     instance = options.take("instance", 1 if count == 1 else None)
@@ -65,9 +63,7 @@ def read_job_lines(times: Values, weights: Values, due: Values, options: Options
     return schedule(times, weights, due, name=f"wt{series[1]}-{int(series[2]):03}" if series else source.stem)
 
 
-def schedule(
-    times: Values, weights: Values | None, due: Values, ids: Ints | None = None, **rest: Any
-) -> SMTWT:
+def schedule(times: Values, weights: Values | None, due: Values, ids: Ints | None = None, **rest: Any) -> SMTWT:
     return build(
         times.source,
         SMTWT,

@@ -66,9 +66,7 @@ class Keywords:
 
     def __getitem__(self, key: str) -> Block:
         if key not in self:
-            raise self.source.error(
-                f"there is no {key}" + "; is the file cut short?" * key.endswith("_SECTION")
-            )
+            raise self.source.error(f"there is no {key}" + "; is the file cut short?" * key.endswith("_SECTION"))
         return self._entries[key]
 
     def line(self, key: str) -> int | None:
@@ -110,11 +108,7 @@ class Keywords:
                 nearest = get_close_matches(key, [*keys, *_DESCRIPTIVE], n=1, cutoff=0.8)
                 if meaning:
                     raise self.error(key, f"{key} states {meaning}, which the {kind} model does not support")
-                hint = (
-                    f"did you mean {nearest[0]}?"
-                    if nearest
-                    else "if it is only a remark, start the line with #"
-                )
+                hint = f"did you mean {nearest[0]}?" if nearest else "if it is only a remark, start the line with #"
                 raise self.error(key, f"{quoted(key)} is not supported in a {kind} file; {hint}")
 
     def _add(self, key: str, block: Block) -> None:

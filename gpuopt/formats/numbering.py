@@ -10,6 +10,12 @@ def file_ids(problem: Model) -> list[int]:
     return problem.ids or list(range(1, count + 1))
 
 
+def item_names(problem: Model) -> list[str]:
+    """What the user calls each item: its name, or else its number."""
+    ids = file_ids(problem)
+    return [label or str(number) for label, number in zip(problem.labels or [""] * len(ids), ids, strict=True)]
+
+
 def sol_numbers(problem: Model) -> list[int]:
     """Each node's number in a .sol file, which counts from 0: its id less 1, unless the ids start at 0."""
     ids = file_ids(problem)

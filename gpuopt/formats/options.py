@@ -36,6 +36,4 @@ class Options:
 
     def refuse_rest(self, source: Source) -> None:
         for name in self._given:
-            raise source.error(
-                f"the option {name!r} is for {_MEANT_FOR[name]}, and does not apply to this file"
-            )
+            raise source.error(f"the option {name!r} is for {_MEANT_FOR[name]}, and does not apply to this file")

@@ -12,6 +12,7 @@ from pathlib import Path
 from gpuopt.errors import InputError
 from gpuopt.formats.source import PathLike
 
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\ud800-\udfff\ufffe\uffff]")
 _FORMULA = re.compile(r"[\t\r]|\s*'*[=+\-@]")
 
 
@@ -37,11 +38,15 @@ def csv_text(rows: Iterable[Sequence[object]]) -> str:
     """CSV in which no text can be taken for a formula by a spreadsheet."""
     buffer = io.StringIO()
     csv.writer(buffer).writerows(
-        [f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell for cell in row]
-        for row in rows
+        [f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell for cell in row] for row in rows
     )
     text = buffer.getvalue()
     return text if text.isascii() else "\ufeff" + text  # without the mark, Excel assumes a legacy code page
+
+
+def printable(text: object) -> str:
+    """Users' text for a terminal or a picture: on one line, with nothing that could move a cursor."""
+    return _CONTROL.sub(lambda match: " " if match[0].isspace() else ascii(match[0])[1:-1], str(text))
 
 
 @contextmanager

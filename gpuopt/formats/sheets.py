@@ -145,18 +145,12 @@ def _identities(table: Table) -> tuple[Ints, list[str] | None]:
     ids, labels = None, None
     for meaning in ("name", "id", "item"):
         for column in (k for k, found in enumerate(table.meanings) if found == meaning):
-            numbered = meaning != "name" and all(
-                re.fullmatch(r"0|[1-9]\d{0,14}", row[column]) for _, row in table.rows
-            )
+            numbered = meaning != "name" and all(re.fullmatch(r"0|[1-9]\d{0,14}", row[column]) for _, row in table.rows)
             if numbered and ids is None:
                 ids = table.numbers(column).ids(f"{heading(table.header[column])} number")
             elif not numbered and labels is None:
                 labels = table.names(column)
-    if (
-        labels is None
-        and table.meanings[0] is None
-        and not any(looks_numeric(row[0]) for _, row in table.rows)
-    ):
+    if labels is None and table.meanings[0] is None and not any(looks_numeric(row[0]) for _, row in table.rows):
         labels = table.names(0)
     return np.arange(1, len(table) + 1) if ids is None else ids, labels if labels and any(labels) else None
 
@@ -166,18 +160,14 @@ def _depot(table: Table, demands: Values, labels: list[str] | None) -> int:
     idle = np.flatnonzero(demands.array == 0).tolist()
     if "depot" in table:
         marked = [
-            k
-            for k, cell in enumerate(table.cells("depot"))
-            if heading(cell) not in ("", "0", "no", "n", "false")
+            k for k, cell in enumerate(table.cells("depot")) if heading(cell) not in ("", "0", "no", "n", "false")
         ]
     else:
         kinds = table.cells("type") if "type" in table else []
         marked = [k for k, kind in enumerate(kinds) if heading(kind) == "depot"]
     marked = marked or [k for k in idle if labels and re.search(r"\bd[eé]p[oô]t\b", labels[k].lower())]
     if len(marked) > 1:
-        cause = (
-            f"this is a second depot, after line {table.line_of(marked[0])}; several depots are not supported"
-        )
+        cause = f"this is a second depot, after line {table.line_of(marked[0])}; several depots are not supported"
         raise table.source.error(cause, table.line_of(marked[1]))
     if marked or len(idle) == 1 or idle[:1] == [0]:
         return (marked or idle)[0]
@@ -223,9 +213,7 @@ def _unheaded(source: Source, options: Options) -> Model:
     if len(table) > 3 and times.array[0] in (0, 1) and np.all(np.diff(times.array) == 1):
         raise source.error("these lines could be id,x,y or p,w,d; add a header that names the columns", line)
     if source.suffix == ".csv":
-        source.warn(
-            "there is no header, so each line is read as a job's processing time, weight and due date"
-        )
+        source.warn("there is no header, so each line is read as a job's processing time, weight and due date")
     return read_job_lines(times, weights, due, options)
 
 
@@ -240,11 +228,7 @@ def _matrix(source: Source, separator: str, options: Options) -> TSP:
         raise source.error(cause, table.line_of(len(table) - 1))
     for k, (line, cells) in enumerate(table.rows, 1):
         if cells[0] != table.header[k]:
-            raise source.error(
-                f"row {k} is {quoted(cells[0])}, but column {k} is {quoted(table.header[k])}", line
-            )
+            raise source.error(f"row {k} is {quoted(cells[0])}, but column {k} is {quoted(table.header[k])}", line)
         cells[k] = "0"  # people leave the diagonal empty, or put a dash in it
     matrix = np.column_stack([table.numbers(k).not_negative("distance") for k in range(1, len(table.header))])
-    return build(
-        source, TSP, distances=matrix, labels=table.names(0), rounding=options.take("rounding", "exact")
-    )
+    return build(source, TSP, distances=matrix, labels=table.names(0), rounding=options.take("rounding", "exact"))

@@ -65,9 +65,7 @@ def check_solution(path: PathLike, problem: Model) -> tuple[StoredSolution, Verd
     verdict = problem.check(stored.solution, int(isinstance(problem, CVRP)))  # routes count from 1
     faults = [_renumbered(fault, reading.numbers) for fault in verdict.violations]
     if reading.cost is not None and _differs(reading.cost, verdict.objective):
-        faults.append(
-            f"the file states a cost of {reading.cost}, but the true cost is {verdict.objective:.12g}"
-        )
+        faults.append(f"the file states a cost of {reading.cost}, but the true cost is {verdict.objective:.12g}")
     return stored, Verdict(verdict.objective, tuple(faults))
 
 
@@ -139,27 +137,21 @@ def _routes(source: Source, problem: CVRP) -> _Reading:
             if not _is_finite(cost[1]):
                 raise source.error(f"the cost {quoted(cost[1])} is not a number", line)
             reading.cost = cost[1]
-        elif text[:1].isdigit() or re.match(
-            r"route\b", text, re.IGNORECASE
-        ):  # solvers add lines such as "Time"
+        elif text[:1].isdigit() or re.match(r"route\b", text, re.IGNORECASE):  # solvers add lines such as "Time"
             raise source.error(f"expected a line like 'Route #1: 4 2 7', not {quoted(text)}", line)
     return reading
 
 
 def _json(source: Source, problem: Model) -> _Reading:
     try:
-        record = json.loads(
-            source.text, parse_int=lambda digits: int(digits) if len(digits) < 19 else float(digits)
-        )
+        record = json.loads(source.text, parse_int=lambda digits: int(digits) if len(digits) < 19 else float(digits))
     except json.JSONDecodeError as error:
         raise source.error(f"this is not valid JSON: {error.msg}", error.lineno) from None
     except RecursionError:
         raise source.error("its JSON is nested too deeply") from None
     record = record if isinstance(record, dict) else {"solution": record}
     if record.get("version", FORMAT_VERSION) != FORMAT_VERSION:
-        raise source.error(
-            f"it is in version {record['version']!r} of the format; gpuopt reads {FORMAT_VERSION}"
-        )
+        raise source.error(f"it is in version {record['version']!r} of the format; gpuopt reads {FORMAT_VERSION}")
     solution, routed = record.get("solution"), isinstance(problem, CVRP)
     rows: list[Any] = solution if routed and isinstance(solution, list) else [solution]
     if not all(isinstance(row, list) and all(map(_is_json_number, row)) for row in rows):
@@ -174,9 +166,7 @@ def _sheet(source: Source, problem: Model) -> _Reading:
     table = find_table(source, _COLUMNS, needs.issubset)
     if table is None:
         native = "'Route #1: ...' lines, " if routed else "a list of numbers, "
-        raise source.error(
-            f"expected {native}JSON, or a table with the columns {' and '.join(sorted(needs))}"
-        )
+        raise source.error(f"expected {native}JSON, or a table with the columns {' and '.join(sorted(needs))}")
     if isinstance(problem.space, Box):
         names, given = [variable.name for variable in problem.space.variables], table.names("variable")
         if sorted(given) != sorted(names):

@@ -27,6 +27,8 @@ _MARKS = {  # UTF-32's marks come first, since one of them begins with UTF-16's
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+# For each byte that is not part of a UTF-8 sequence, since files that were joined mix the two.
+_WINDOWS_1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 
 
 @dataclass(frozen=True)
@@ -118,11 +120,9 @@ def _decode(data: bytes) -> tuple[str, bool]:
         text, legacy = data.decode(encoding), False
     except UnicodeDecodeError as error:
         if encoding != "utf-8":
-            raise ValueError(
-                f"its {encoding.upper()} text is damaged or cut short ({error.reason})"
-            ) from None
+            raise ValueError(f"its {encoding.upper()} text is damaged or cut short ({error.reason})") from None
         # Numbers and keywords are the same in every legacy code page; only names can come out wrong.
-        text, legacy = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace"), True
+        text, legacy = data.decode(errors="surrogateescape").translate(_WINDOWS_1252), True
     if "\0" in text:
         raise ValueError("it is not a text file")
     return text, legacy

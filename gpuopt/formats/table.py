@@ -37,9 +37,7 @@ def looks_numeric(cell: str) -> bool:
 class Table:
     """The rows under a header. Columns are asked for by meaning, and `unused` tells which never were."""
 
-    def __init__(
-        self, source: Source, separator: str, header: Row, rows: list[Row], names: Mapping[str, str]
-    ):
+    def __init__(self, source: Source, separator: str, header: Row, rows: list[Row], names: Mapping[str, str]):
         self.source, self.separator = source, separator
         self.line, self.header = header
         self.meanings = [names.get(heading(cell)) for cell in self.header]
@@ -79,9 +77,7 @@ class Table:
         """Text that users will see again."""
         names = [_FORMULA_GUARD.sub("", cell) for cell in self.cells(column)]
         if self.source.legacy and (odd := next((name for name in names if not name.isascii()), None)):
-            self.source.warn(
-                f"read as Windows-1252; if the name {quoted(odd)} is wrong, save the file as UTF-8"
-            )
+            self.source.warn(f"read as Windows-1252; if the name {quoted(odd)} is wrong, save the file as UTF-8")
         return names
 
     def numbers(self, column: str | int, blank: float | None = None) -> Values:
@@ -119,23 +115,17 @@ class Table:
                     (mark,) = marks
                 else:
                     cause = f"{quoted(cells[row])} in column {title} could have decimals or thousands"
-                    raise self.source.error(
-                        f"{cause}; save it with no thousands separator", self.line_of(row)
-                    )
+                    raise self.source.error(f"{cause}; save it with no thousands separator", self.line_of(row))
             if mark:
                 whole, _, decimals = text.partition(mark)
                 other = ".,".replace(mark, "")
-                text = (
-                    (whole.replace(other, "") if _GROUPED[other].fullmatch(whole) else whole) + "." + decimals
-                )
+                text = (whole.replace(other, "") if _GROUPED[other].fullmatch(whole) else whole) + "." + decimals
             if not text and blank is not None:
                 array[row] = blank
             elif is_number(text):
                 array[row] = float(text)
             else:
-                cause = (
-                    f"{quoted(cells[row])} in column {title} is not a number" if text else f"{title} is empty"
-                )
+                cause = f"{quoted(cells[row])} in column {title} is not a number" if text else f"{title} is empty"
                 raise self.source.error(cause, self.line_of(row))
         return array
 
@@ -152,11 +142,12 @@ class Table:
 def find_table(source: Source, names: Mapping[str, str], fits: Callable[[set[str]], bool]) -> Table | None:
     """The table under the first row whose headings, as `names` translates them, satisfy `fits`."""
     for separator in _separators(source):
-        for skipped, (line, cells) in enumerate(head(source, separator)):
+        opening = head(source, separator)
+        for skipped, (line, cells) in enumerate(opening):
             if fits({names[key] for key in map(heading, cells) if key in names}):
-                return Table(
-                    source, separator, (line, cells), all_rows(source, separator)[skipped + 1 :], names
-                )
+                if figures := [at for at, title in opening[:skipped] if any(map(looks_numeric, title))]:
+                    source.warn(f"the numbers on line {figures[0]} are above the header, and are not read")
+                return Table(source, separator, (line, cells), all_rows(source, separator)[skipped + 1 :], names)
     return None
 
 

@@ -159,9 +159,7 @@ def _depot(nodes: _Nodes) -> int:
 def _geometry(nodes: _Nodes, options: Options) -> dict[str, Any]:
     """The arguments of a model that say how far apart the nodes are."""
     file, explicit = nodes.file, "EDGE_WEIGHT_SECTION" in nodes.file
-    kind = file.word(
-        "EDGE_WEIGHT_TYPE", [*_METRICS, *_MOTOR_SPEEDS, "EXPLICIT"], "EXPLICIT" if explicit else None
-    )
+    kind = file.word("EDGE_WEIGHT_TYPE", [*_METRICS, *_MOTOR_SPEEDS, "EXPLICIT"], "EXPLICIT" if explicit else None)
     if kind == "EXPLICIT":
         drawn = [key for key in ("NODE_COORD_SECTION", "DISPLAY_DATA_SECTION") if key in file]
         places = nodes.section(drawn[0], "its coordinates", 2, 3).array if drawn else None

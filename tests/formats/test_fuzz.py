@@ -4,7 +4,7 @@ import random
 from contextlib import suppress
 
 import pytest
-from hypothesis import HealthCheck, given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 from gpuopt.errors import InputError
@@ -21,12 +21,6 @@ WORDS = [
     *b"EOF DIMENSION: DEPOT_SECTION TOUR_SECTION EDGE_WEIGHT_SECTION VEHICLES: Route Cost x id".split(),
     *(b"\n", b"\r", b"\t", b" ", b"\0", b"\xff", b"\xc2\xa0", "²".encode(), "٣".encode()),
 ]
-seeded = settings(
-    max_examples=60,
-    derandomize=True,
-    deadline=None,
-    suppress_health_check=[HealthCheck.function_scoped_fixture],
-)
 
 
 def mutated(data, rng):
@@ -67,7 +61,6 @@ def test_damaged_solutions(saved, name, suffix):
     assert not all(verdict.feasible for verdict in verdicts)
 
 
-@seeded
 @given(
     st.lists(st.tuples(*[st.floats(-1e9, 1e9, width=32)] * 2), min_size=1, max_size=5),
     st.sampled_from([(",", "."), (";", "."), (";", ","), ("\t", ".")]),
@@ -79,7 +72,6 @@ def test_numbers_survive_any_spreadsheet(saved, places, style):
     assert problem.distances.coordinates.tolist() == list(map(list, places))
 
 
-@seeded
 @given(st.text("=+-@'\",;#\n aé1", min_size=1, max_size=6).map(str.strip).filter(bool))
 def test_any_name_survives_csv(saved, name):
     assert read(saved(csv_text([("name", "x", "y"), (name, 1, 2)]), "a.csv")).labels == [name]

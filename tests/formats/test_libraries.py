@@ -1,15 +1,10 @@
 """Every public benchmark file in the folder that GPUOPT_INSTANCES names."""
 
 import csv
-import os
-from pathlib import Path
 
 import pytest
 
 from gpuopt.formats import check_solution, read
-
-ROOT = Path(os.environ.get("GPUOPT_INSTANCES", ""))
-pytestmark = pytest.mark.skipif("GPUOPT_INSTANCES" not in os.environ, reason="GPUOPT_INSTANCES is not set")
 
 FAULTY = {
     "B-n50-k8": ["appears more than once", "is missing"],
@@ -18,29 +13,29 @@ FAULTY = {
 }
 
 
-def published(*families):
-    with (ROOT / "best_known.csv").open() as file:
+def published(instances, *families):
+    with (instances / "best_known.csv").open() as file:
         rows = {row["instance"]: row for row in csv.DictReader(file) if row["family"] in families}
     assert rows
     return rows
 
 
-def test_tsplib():
-    rows, tours = published("tsp", "atsp"), 0
-    for path in (ROOT / "tsplib").glob("*tsp"):
+def test_tsplib(instances):
+    rows, tours = published(instances, "tsp", "atsp"), 0
+    for path in (instances / "tsplib").glob("*tsp"):
         problem, row = read(path), rows.pop(path.stem)
         assert (problem.name, problem.space.n) == (row["instance"], int(row["size"]))
         if (tour := path.with_suffix(".opt.tour")).exists():
             _, verdict = check_solution(tour, problem)
             assert (verdict.objective, verdict.violations) == (float(row["best_known"]), ()), path.name
             tours += 1
-    assert not rows and tours == len(list((ROOT / "tsplib").glob("*.tour")))
+    assert not rows and tours == len(list((instances / "tsplib").glob("*.tour")))
 
 
-def test_cvrplib():
-    for name, row in published("cvrp").items():
-        problem = read(ROOT / "cvrplib" / f"{name}.vrp", rounding=row["rounding"])
-        stored, verdict = check_solution(ROOT / "cvrplib" / f"{name}.sol", problem)
+def test_cvrplib(instances):
+    for name, row in published(instances, "cvrp").items():
+        problem = read(instances / "cvrplib" / f"{name}.vrp", rounding=row["rounding"])
+        stored, verdict = check_solution(instances / "cvrplib" / f"{name}.sol", problem)
         if name in FAULTY:
             assert all(fault in "; ".join(verdict.violations) for fault in FAULTY[name]), name
         else:
@@ -49,13 +44,13 @@ def test_cvrplib():
             assert -0.05 <= verdict.objective - float(row["best_known"]) <= 0.01 * verdict.objective, name
 
 
-def test_tardiness():
-    rows = published("smtwt")
-    problems = [read(path) for path in (ROOT / "smtwt").glob("wt_*.txt")]
-    problems += [read(ROOT / "smtwt" / f"wt{n}.txt", instance=k) for n in (40, 100) for k in (1, 7, 125)]
+def test_tardiness(instances):
+    rows = published(instances, "smtwt")
+    problems = [read(path) for path in (instances / "smtwt").glob("wt_*.txt")]
+    problems += [read(instances / "smtwt" / f"wt{n}.txt", instance=k) for n in (40, 100) for k in (1, 7, 125)]
     for problem in problems:
         assert problem.space.n == int(rows[problem.name]["size"])
         by_due_date = problem.check(problem.due_dates.argsort().tolist()).objective
         assert by_due_date >= float(rows[problem.name]["best_known"])
-    first = read(ROOT / "smtwt" / "wt40.txt", instance=1)
+    first = read(instances / "smtwt" / "wt40.txt", instance=1)
     assert (first.processing_times[0], first.weights[1], first.due_dates[-1]) == (26, 10, 1814)

@@ -94,6 +94,11 @@ def test_spellings_of_two_jobs(saved, name, text, options):
     assert np.array_equal(found, [[5, 6], [3, 4], [7, 8]])
 
 
+def test_numbers_above_the_header_are_not_skipped_silently(saved):
+    with pytest.warns(UserWarning, match="line 2 are above the header"):
+        read(saved("Plan for 2025\nVehicles,3\nx,y\n0,0\n", "a.csv"))
+
+
 def test_a_row_of_totals_is_no_job(saved):
     with pytest.warns(UserWarning, match="totals on line 3"):
         problem = read(saved("name,p,d\na,5,7\nTotal,5,7\n", "a.csv"))

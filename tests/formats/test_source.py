@@ -49,8 +49,8 @@ def test_the_content_tells_the_format_when_the_name_does_not(saved, suffix):
 
 def test_a_legacy_code_page_is_guessed_aloud(saved):
     with pytest.warns(UserWarning, match="Windows-1252.*Zürich"):
-        problem = read(saved("name,x,y\nZürich,0,0\nBern,3,4\n".encode("cp1252"), "a.csv"))
-    assert problem.labels == ["Zürich", "Bern"]
+        problem = read(saved("name,x,y\nZürich,0,0\n".encode("cp1252") + "Genève,3,4".encode(), "a.csv"))
+    assert problem.labels == ["Zürich", "Genève"]
 
 
 @pytest.mark.parametrize(
