@@ -1,0 +1,6 @@
+"""`python -m gpuopt`."""
+
+from gpuopt.cli import main
+
+if __name__ == "__main__":
+    main()

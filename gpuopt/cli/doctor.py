@@ -1,0 +1,62 @@
+"""`gpuopt doctor`."""
+
+import dataclasses
+import platform
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Annotated
+
+import numpy as np
+import typer
+from rich.text import Text
+
+import gpuopt
+from gpuopt.backends import NAMES
+from gpuopt.cli.terminal import AsJson, Status, amount, err, print_facts, print_json
+from gpuopt.errors import unknown
+
+if TYPE_CHECKING:
+    from gpuopt.doctor import Report
+
+
+def command(
+    backend: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="Test only this one, which must be there. Repeatable.")
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Show what this machine can run, and test it."""
+    from gpuopt.doctor import examine
+
+    for name in backend or ():
+        if name not in NAMES:
+            raise unknown("backend", name, NAMES)
+    versions = f"{gpuopt.__version__}, Python {platform.python_version()}, NumPy {np.__version__}"
+    software = f"{versions}, {platform.system()} {platform.machine()}"
+    if not as_json:
+        print_facts([("gpuopt".ljust(9), software)])
+    reports: list[Report] = []
+    for name in backend or NAMES:
+        with err.status(f"testing {name}"):
+            reports += examine((name,))
+        if not as_json:
+            print()
+            print_facts(list(_facts(reports[-1])))
+    healthy = all(report.healthy and (report.available or not backend) for report in reports)
+    if as_json:
+        print_json({"gpuopt": software, "healthy": healthy, "backends": list(map(dataclasses.asdict, reports))})
+    else:
+        usable = ", ".join(report.backend for report in reports if report.available and report.healthy)
+        print()
+        print_facts([("verdict".ljust(9), f"{'all is well' if healthy else 'NOT WELL'}; working: {usable or 'none'}")])
+    raise typer.Exit(Status.SUCCESS if healthy else Status.FAILURE)
+
+
+def _facts(report: "Report") -> Iterator[tuple[str, str | Text]]:
+    yield report.backend.ljust(9), report.description if report.available else f"not available: {report.description}"
+    if passed := [check.name for check in report.checks if check.passed]:
+        yield "  passed", Text(", ".join(passed), "green")
+    for check in report.checks:
+        if not check.passed:
+            yield "  FAILED", f"{check.name}: {check.note}"
+    if report.evaluations_per_second:
+        yield "  speed", f"{amount(report.evaluations_per_second)} tours of 200 cities a second, by ga"

@@ -1,0 +1,45 @@
+"""The PROBLEM argument and the options for reading it, which several commands share."""
+
+import os
+from typing import Annotated, Any
+
+import typer
+
+from gpuopt import catalog, formats
+from gpuopt.errors import InputError
+from gpuopt.models.base import Model
+from gpuopt.resources import PROBLEMS
+
+
+def _option(metavar: str, text: str) -> Any:
+    return typer.Option(metavar=metavar, help=text, rich_help_panel="Reading the problem")
+
+
+Problem = Annotated[str, typer.Argument(metavar="PROBLEM", help="A file, or a name from `gpuopt list`.")]
+Rounding = Annotated[str | None, _option("RULE", "tsplib (the default for TSPLIB and VRPLIB files) or exact.")]
+Vehicles = Annotated[int | None, _option("K", "The most routes allowed.")]
+Capacity = Annotated[float | None, _option("Q", "What a vehicle can carry.")]
+Instance = Annotated[int | None, _option("K", "Which instance of an OR-Library file, from 1.")]
+Jobs = Annotated[int | None, _option("N", "Jobs in each instance, if the file's name does not say.")]
+
+
+def open_problem(name: str, **options: Any) -> Model:
+    """The problem in the file `name` if there is one, or else the one of that name in the catalog."""
+    if (os.path.exists(name) and not os.path.isdir(name)) or any(mark in name for mark in (".", "/", os.sep)):
+        return formats.read(name, **options)
+    for sample in (PROBLEMS / "samples").iterdir():
+        if sample.stem == name.lower():
+            return formats.read(sample, **options)
+    problem = catalog.load(name)
+    for option, value in options.items():
+        if value is not None:
+            raise InputError(f"--{option} does not apply to {name}")
+    return problem
+
+
+def describe(problem: Model) -> str:
+    one, many = {"tsp": ("city", "cities"), "cvrp": ("customer", "customers"), "smtwt": ("job", "jobs")}.get(
+        problem.kind, ("variable", "variables")
+    )
+    size = f"{problem.space.n:,} {one if problem.space.n == 1 else many}"
+    return f"{problem.name} ({problem.kind}, {size}{', maximising' * problem.maximize})"

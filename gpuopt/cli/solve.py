@@ -1,0 +1,157 @@
+"""`gpuopt solve`."""
+
+import os
+from contextlib import suppress
+from typing import Annotated, Any
+
+import typer
+
+from gpuopt import formats, plots
+from gpuopt.cli import problems
+from gpuopt.cli.progress import progress_display
+from gpuopt.cli.terminal import AsJson, Status, amount, figure, judgement, print_facts, print_json
+from gpuopt.errors import InputError
+from gpuopt.methods import Method, make_method
+from gpuopt.models.base import Model, Solution
+from gpuopt.models.cvrp import CVRP
+from gpuopt.models.spaces import Box
+from gpuopt.solving.loop import solve
+from gpuopt.solving.result import Result
+
+LONG_SOLUTION = 200  # items; beyond it, a solution that went to a file is not printed too
+SEARCH, BUDGET, OUTPUT = "Search", "Budget (the first limit reached; with none, under 10 s)", "Output"
+
+
+def _option(panel: str, metavar: str, text: str, *names: str) -> Any:
+    return typer.Option(*names, metavar=metavar, help=text, rich_help_panel=panel, show_default=False)
+
+
+def command(
+    source: problems.Problem,
+    method: Annotated[str, _option(SEARCH, "NAME", "One from `gpuopt list`, or auto (the default).")] = "auto",
+    settings: Annotated[
+        list[str] | None, _option(SEARCH, "KEY=VALUE", "A parameter of the method. Repeatable.", "--set")
+    ] = None,
+    population: Annotated[int | None, _option(SEARCH, "N", "By default, to suit the backend.")] = None,
+    seed: Annotated[int | None, _option(SEARCH, "N", "By default a fresh one, which is reported.")] = None,
+    start: Annotated[str | None, _option(SEARCH, "FILE", "A solution to start from.")] = None,
+    backend: Annotated[str, _option(SEARCH, "NAME", "cuda, cpu, emulator, numpy or auto (the default).")] = "auto",
+    threads: Annotated[int | None, _option(SEARCH, "N", "For the cpu backend. By default, all cores.")] = None,
+    time: Annotated[float | None, _option(BUDGET, "SECONDS", "Set-up and search, without compiling.")] = None,
+    iterations: Annotated[int | None, _option(BUDGET, "N", "With --seed, this makes a run repeatable.")] = None,
+    evaluations: Annotated[int | None, _option(BUDGET, "N", "Of the objective, or of a move.")] = None,
+    target: Annotated[float | None, _option(BUDGET, "VALUE", "Stop at a feasible objective this good.")] = None,
+    rounding: problems.Rounding = None,
+    vehicles: problems.Vehicles = None,
+    capacity: problems.Capacity = None,
+    instance: problems.Instance = None,
+    jobs: problems.Jobs = None,
+    out: Annotated[str | None, _option(OUTPUT, "FILE", "Write the solution: .tour, .sol, .json, .csv.")] = None,
+    plot: Annotated[str | None, _option(OUTPUT, "FILE", "Draw it and the convergence: .png, .svg, .pdf.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Solve a problem. Ctrl-C stops the search, and gives the best solution so far."""
+    chosen = _configured(method.lower(), settings or [])
+    problem = problems.open_problem(
+        source, rounding=rounding, vehicles=vehicles, capacity=capacity, instance=instance, jobs=jobs
+    )
+    if out is not None:
+        formats.check_writable(out, problem)
+        if os.path.exists(out) and os.path.exists(source) and os.path.samefile(out, source):
+            raise InputError(f"--out {out} would replace the problem itself")
+    if plot is not None:
+        formats.check_destination(plot, plots.SUFFIXES)
+    first = None if start is None else _start(start, problem)
+
+    with progress_display() as show:
+        result = solve(
+            problem,
+            chosen,
+            time_limit=time,
+            iterations=iterations,
+            evaluations=evaluations,
+            target=target,
+            seed=seed,
+            population=population,
+            backend=backend.lower(),
+            threads=threads,
+            start=first,
+            callback=show,
+        )
+
+    record, written = formats.annotate(problem, result.to_dict()), False
+    try:  # the file first, in case of a closed pipe; but a full disk must not lose the result either
+        if out is not None:
+            formats.write_solution(out, problem, record)
+            written = True
+    finally:
+        if as_json:
+            print_json(record)
+        else:
+            if not written or problem.space.n <= LONG_SOLUTION:
+                print_facts(_solution_facts(problem, result.solution))
+                print()
+            print_facts([*_run_facts(problem, result, chosen == "auto"), *[("written", str(out))] * written])
+    if plot is not None:
+        plots.save(plot, problem, result)
+    if result.stop_reason == "interrupted":
+        raise typer.Exit(Status.INTERRUPTED)
+    raise typer.Exit(Status.SUCCESS if result.feasible else Status.FAILURE)
+
+
+def _configured(name: str, settings: list[str]) -> str | Method:
+    if name == "auto":
+        if settings:
+            raise InputError("--set gives the parameters of one method, so name it with --method")
+        return name
+    parameters = {}
+    for setting in settings:
+        key, equals, text = setting.partition("=")
+        if not equals:
+            raise InputError(f"--set takes KEY=VALUE, not {setting!r}; `gpuopt list {name}` has the keys")
+        parameters[key.strip().replace("-", "_")] = _value(text.strip())
+    return make_method(name, **parameters)
+
+
+def _value(text: str) -> Any:
+    for number in (int, float):
+        with suppress(ValueError):
+            return number(text)
+    return {"true": True, "false": False, "none": None}.get(text.lower(), text)
+
+
+def _start(path: str, problem: Model) -> Solution:
+    """A start may be infeasible, but it must be a whole solution."""
+    stored, verdict = formats.check_solution(path, problem)
+    try:
+        problem.encode([stored.solution])
+    except InputError:
+        raise InputError(f"cannot start from {path}: {'; '.join(verdict.violations)}") from None
+    return stored.solution
+
+
+def _solution_facts(problem: Model, solution: Solution) -> list[tuple[str, str]]:
+    if isinstance(problem.space, Box):  # in full, since a rounded design may break a tight constraint
+        return [(variable.name, repr(x)) for variable, x in zip(problem.space.variables, solution, strict=True)]
+    names, gap = formats.item_names(problem), ", " if problem.labels else " "
+    if isinstance(problem, CVRP):
+        rows = {f"route {k}": route for k, route in enumerate(solution, 1)}
+    else:
+        rows = {"tour" if problem.kind == "tsp" else "order": solution}
+    return [(label, gap.join(names[item] for item in items)) for label, items in rows.items()]
+
+
+def _run_facts(problem: Model, result: Result, automatic: bool) -> list[tuple[str, Any]]:
+    work = f"{amount(result.iterations)} iterations, {amount(result.evaluations)} evaluations"
+    faults = () if result.feasible else problem.check(result.solution, shown_from=1).violations
+    return [
+        ("problem", problems.describe(problem)),
+        *((key.replace("_", " "), figure(value)) for key, value in problem.notes().items()),
+        ("method", f"{result.method}{' (chosen by auto)' * automatic}, population {result.population:,}"),
+        ("backend", result.backend),
+        ("seed", str(result.seed)),
+        ("compiling", f"{result.compile_seconds:.2f} s"),
+        ("search", f"{result.seconds:.2f} s, {work}"),
+        ("stopped", result.stop_reason),
+        *judgement(result.objective, faults),
+    ]

@@ -1,0 +1,93 @@
+"""How every command speaks. Strings are always plain text here, never markup, so users' text stays text."""
+
+import io
+import sys
+from collections.abc import Iterable, Sequence
+from enum import IntEnum
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+from rich.console import Console
+from rich.text import Text
+
+from gpuopt.formats import json_text, printable
+
+if TYPE_CHECKING:
+    from rich.table import Table
+
+AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object, and nothing else.")]
+
+for _stream in (sys.stdout, sys.stderr):  # a name that the locale cannot spell must not lose a result
+    if isinstance(_stream, io.TextIOWrapper):
+        _stream.reconfigure(errors="backslashreplace")
+
+out = Console(markup=False, emoji=False, highlight=False)
+err = Console(markup=False, emoji=False, highlight=False, stderr=True)
+
+
+class Status(IntEnum):
+    """Exit statuses."""
+
+    SUCCESS = 0
+    FAILURE = 1  # nothing feasible, an invalid solution or a failed self-test
+    BAD_INPUT = 2
+    BUG = 3
+    INTERRUPTED = 130
+
+
+def complain(kind: str, message: object) -> None:
+    """An "error", a "warning" or a "note", on standard error."""
+    text = "\n".join(map(printable, str(message).split("\n")))  # a compiler's report has many lines
+    style = {"error": "bold red", "warning": "yellow"}.get(kind, "dim")
+    err.print(Text.assemble((f"{kind}: ", style), text), soft_wrap=True)
+
+
+def show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    complain("warning", printable(message))
+
+
+def print_json(record: Any) -> None:
+    print(json_text(record), flush=True)
+
+
+def print_facts(facts: Sequence[tuple[str, str | Text]]) -> None:
+    """Labelled lines. They are not wrapped, so that each can be found with grep."""
+    width = max(len(label) for label, _ in facts) + 2
+    for label, value in facts:
+        text = value if isinstance(value, Text) else printable(value)
+        out.print(Text.assemble((printable(label).ljust(width), "dim"), text), soft_wrap=True)
+
+
+def judgement(objective: float, violations: Sequence[str]) -> list[tuple[str, str | Text]]:
+    """The facts that say how good a solution is."""
+    return [
+        ("objective", Text(figure(objective), "bold")),
+        ("feasible", Text("no", "bold red") if violations else Text("yes", "green")),
+        *(("fault", violation) for violation in violations),
+    ]
+
+
+def table(title: str, headings: Sequence[str], rows: Iterable[Sequence[object]]) -> "Table":
+    from rich.box import SIMPLE_HEAD
+    from rich.table import Column, Table
+
+    columns = [Column(heading, overflow="fold", no_wrap=k == 0) for k, heading in enumerate(headings)]
+    made = Table(*columns, title=title, title_justify="left", title_style="bold", box=SIMPLE_HEAD, pad_edge=False)
+    for row in rows:
+        made.add_row(*map(printable, row))
+    return made
+
+
+def figure(value: object) -> str:
+    """A number with the digits that matter."""
+    if isinstance(value, float):
+        return "undefined" if value != value else f"{value:.12g}"
+    return str(value)
+
+
+def amount(count: float) -> str:
+    """A large count in brief: 1.25M."""
+    for limit, letter in ((1e12, "T"), (1e9, "G"), (1e6, "M"), (1e3, "k")):
+        if count >= 0.9995 * limit:
+            return f"{count / limit:.3g}{letter}"
+    return f"{count:.3g}"

@@ -1,0 +1,60 @@
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+
+import gpuopt
+from gpuopt import plots
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+
+def solved(problem):
+    return gpuopt.solve(problem, backend="numpy", iterations=4, population=8, seed=1)
+
+
+def drawn(problem):
+    result = solved(problem)
+    return result, *plots.draw(problem, result).axes
+
+
+def test_the_tour_is_closed_and_the_curve_ends_at_the_result():
+    problem = gpuopt.load("towns-40")
+    result, left, right = drawn(problem)
+    tour = result.solution
+    assert np.array_equal(left.lines[0].get_xydata(), problem.distances.coordinates[[*tour, tour[0]]])
+    assert right.lines[0].get_xydata()[-1].tolist() == [result.seconds, result.objective]
+
+
+def test_a_matrix_is_embedded_at_its_own_distances():
+    matrix = gpuopt.load("towns-40").distances.table
+    result, left, _ = drawn(gpuopt.TSP(distances=matrix))
+    legs = np.hypot(*np.diff(left.lines[0].get_xydata(), axis=0).T)
+    assert np.corrcoef(legs, matrix[result.solution, np.roll(result.solution, -1)])[0, 1] > 0.99
+    assert "estimated" in left.get_title("left")
+
+
+def test_each_route_is_drawn():
+    problem = gpuopt.load("bakery-20")
+    result, left, _ = drawn(problem)
+    lines = [line.get_xydata().tolist() for line in left.lines]
+    assert all(problem.distances.coordinates[route].tolist() in lines for route in result.solution)
+
+
+def test_tardy_jobs_are_marked():
+    _, left, _ = drawn(gpuopt.SMTWT([2, 3], [1, 1], [2, 4]))
+    bars = {bars.get_label(): np.ravel(bars.get_segments()).tolist() for bars in left.collections}
+    assert (bars["on time"], bars["tardy"]) == ([0, 0, 2, 0], [2, 1, 5, 1])
+
+
+def test_a_design_is_placed_between_its_bounds():
+    result, left, _ = drawn(gpuopt.load("g06"))
+    x1, x2 = result.solution
+    assert left.collections[0].get_offsets()[:, 0].tolist() == pytest.approx([(x1 - 13) / 87, x2 / 100])
+
+
+def test_names_stay_text_even_on_the_smallest_problem(tmp_path):
+    problem = gpuopt.TSP(distances=[[0]], name=r"$\bad{$", labels=["<a>$\\x$\x07漢字"])
+    with pytest.warns(UserWarning, match="font lacks") as warned:
+        plots.save(tmp_path / "a.svg", problem, solved(problem))
+    assert len(warned) == 1 and ElementTree.parse(tmp_path / "a.svg").getroot().tag.endswith("svg")
