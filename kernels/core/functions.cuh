@@ -5,14 +5,14 @@
 
 namespace formula {
 
-#ifdef __CUDACC__
-DEVICE double fused(double a, double b, double c) { return __fma_rn(a, b, c); }
-#else
-DEVICE double fused(double a, double b, double c) { return __builtin_fma(a, b, c); }
-#endif
-
 constexpr u64 SIGN_BIT = 1ull << 63;
 constexpr double WHOLE = 0x1.8p52;  // adding this rounds a number below 2^51, and leaves it in the low bits
+
+// `test ? a : b`. Given many of those, g++ turns them into jumps that it then cannot vectorise.
+DEVICE double pick(bool test, double a, double b) {
+    const u64 mask = -u64(test);
+    return bits_as<double>((bits_as<u64>(a) & mask) | (bits_as<u64>(b) & ~mask));
+}
 
 DEVICE double flip_sign(double x, u64 by) { return bits_as<double>(bits_as<u64>(x) ^ (by & SIGN_BIT)); }
 DEVICE double with_sign(double size, double of) { return flip_sign(size, bits_as<u64>(of)); }
@@ -21,16 +21,14 @@ DEVICE double exponent_field(u64 bits) { return bits_as<double>(bits >> 52 | 0x4
 
 DEVICE double abs(double x) { return abs_of(x); }
 DEVICE double sqrt(double x) { return root_of(x); }
-DEVICE double exp(double x) { return exp_of(x); }
-DEVICE double log(double x) { return log_of(x); }
 DEVICE double floor(double x) { return floor_of(x); }
 DEVICE double ceil(double x) { return -floor_of(-x); }
 DEVICE double sign(double x) { return x == 0 ? 0.0 : x != x ? x : with_sign(1.0, x); }
 DEVICE double round(double x) { return abs(x) < 0x1p52 ? with_sign(abs(x) + 0x1p52 - 0x1p52, x) : x; }
 
 // Unlike C's, these pass a NaN on, so that an undefined point cannot look good.
-DEVICE double min(double a, double b) { return (a < b) | (a != a) ? a : b; }
-DEVICE double max(double a, double b) { return (a > b) | (a != a) ? a : b; }
+DEVICE double min(double a, double b) { return pick((a < b) | (a != a), a, b); }
+DEVICE double max(double a, double b) { return pick((a > b) | (a != a), a, b); }
 
 // A safe index into a table of `size` entries, whatever x is.
 DEVICE int position(double x, int size) { return int(min_of(max_of(0.0, x), size - 1.0)); }
@@ -147,51 +145,82 @@ DEVICE double atan(double x) { return atan2(x, 1); }
 DEVICE double asin(double x) { return atan2(x, sqrt(fused(-x, x, 1))); }
 DEVICE double acos(double x) { return atan2(sqrt(fused(-x, x, 1)), x); }
 
-// The logarithm of a positive, finite number, to about 64 bits.
-DEVICE Wide wide_log(double x) {
-    // x = 2^k m with m between sqrt(1/2) and sqrt(2), and log m = 2 (s + s^3 / 3 + ...) for s = (m - 1) / (m + 1).
-    constexpr u64 ROOT_HALF = 0x3FE6A09E667F3BCDull, ONE = 0x3FF0000000000000ull, FRACTION = (1ull << 52) - 1;
-    const bool subnormal = x < 0x1p-1022;
-    const u64 bits = bits_as<u64>(subnormal ? x * 0x1p54 : x) + (ONE - ROOT_HALF);
-    const double k = exponent_field(bits) - (subnormal ? 1077.0 : 1023.0);
-    const double above = bits_as<double>((bits & FRACTION) + ROOT_HALF) - 1, inverse = 1 / (above + 2);
-    const double s = above * inverse, s_low = fused(-s, above, fused(-2, s, above)) * inverse;
-    const Wide square = {s * s, fused(s, s, -(s * s))};
-    const Wide tail = ordered_exact_sum(2 / 3., 2 * square.high * series<Reciprocal, 5, 23, 2>(square.high));
-    const Wide cubic = times(times(square, s), Wide{tail.high, tail.low + 3.700743415417188e-17});
-    const Wide first = ordered_exact_sum(k * LN2_HIGH, 2 * s), second = ordered_exact_sum(first.high, cubic.high);
-    const double low = fused(fused(2, square.high, 2), s_low, fused(k, LN2_LOW, cubic.low));
-    return ordered_exact_sum(second.high, first.low + second.low + low);
+// A positive, finite x as 2^k m with m between sqrt(1/2) and sqrt(2). With s = (m - 1) / (m + 1), its logarithm
+// is k log 2 + 2 (s + s^3 / 3 + s^5 / 5 + ...).
+struct Logarithm {
+    Wide lead;  // k log 2 + 2 s
+    double s, s_low;
+
+    DEVICE Logarithm(double x) {
+        constexpr u64 ROOT_HALF = 0x3FE6A09E667F3BCDull, ONE = 0x3FF0000000000000ull, FRACTION = (1ull << 52) - 1;
+        const bool subnormal = x < 0x1p-1022;
+        const u64 bits = bits_as<u64>(pick(subnormal, x * 0x1p54, x)) + (ONE - ROOT_HALF);
+        const double k = exponent_field(bits) - pick(subnormal, 1077, 1023);
+        const double above = bits_as<double>((bits & FRACTION) + ROOT_HALF) - 1, inverse = 1 / (above + 2);
+        s = above * inverse;
+        s_low = fused(-s, above, fused(-2, s, above)) * inverse;
+        lead = ordered_exact_sum(k * LN2_HIGH, 2 * s);
+        lead.low += fused(k, LN2_LOW, 2 * s_low);
+    }
+
+    // To about 58 bits. The low part is as much as 1% of the high one.
+    DEVICE Wide quick() const {
+        return {lead.high, fused(2 * s * (s * s), series<Reciprocal, 3, 21, 2>(s * s), lead.low)};
+    }
+
+    // To about 64 bits.
+    DEVICE Wide full() const {
+        const Wide square = times({s, 0}, s);
+        const Wide factor = ordered_exact_sum(2 / 3., 2 * square.high * series<Reciprocal, 5, 23, 2>(square.high));
+        const Wide tail = times(times(square, s), Wide{factor.high, factor.low + 3.700743415417188e-17});
+        const Wide sum = ordered_exact_sum(lead.high, tail.high);
+        return ordered_exact_sum(sum.high, sum.low + lead.low + fused(2 * square.high, s_low, tail.low));
+    }
+};
+
+DEVICE bool has_finite_log(double x) { return (x > 0) & (x < infinity()); }
+DEVICE double edge_of_log(double x) { return pick(x > 0, x, pick(x == 0, -infinity(), not_a_number())); }
+DEVICE double log_or_edge(double x, Wide log) { return pick(has_finite_log(x), log.high + log.low, edge_of_log(x)); }
+
+DEVICE double log(double x) { return log_or_edge(x, Logarithm(x).quick()); }
+DEVICE double log2(double x) {
+    return log_or_edge(x, times(Logarithm(x).full(), Wide{1.4426950408889634, 2.0355273740931033e-17}));
+}
+DEVICE double log10(double x) {
+    return log_or_edge(x, times(Logarithm(x).full(), Wide{0.4342944819032518, 1.098319650216765e-17}));
 }
 
-// Rounded only once, so that a result which a double can hold, such as 2^3, comes out exactly.
-DEVICE double wide_exp(Wide x) {
-    const double held = clamp(x.high, -746.0, 710.0);
-    const double k = fused(held, 1.4426950408889634, WHOLE) - WHOLE, half = floor(k * 0.5);
-    const Wide r = exact_sum(fused(-k, LN2_HIGH, held), fused(-k, LN2_LOW, held == x.high ? x.low : 0.0));
+// For |x| up to 1400. Rounded only once, so that a power which a double can hold, such as 2^3, comes out exactly.
+DEVICE double held_exp(Wide x) {
+    const double k = fused(x.high, 1.4426950408889634, WHOLE) - WHOLE, half = floor(k * 0.5);
+    const Wide r = exact_sum(fused(-k, LN2_HIGH, x.high), fused(-k, LN2_LOW, x.low));
     const Wide lead = ordered_exact_sum(1, r.high);
     const double rest = fused(r.high * r.high, series<Taylor, 2, 13, 1>(r.high), fused(r.low, lead.high, lead.low));
     return (lead.high + rest) * power_of_two(half) * power_of_two(k - half);
 }
 
-DEVICE double edge_of_log(double x) { return x == 0 ? -infinity() : x > 0 ? x : not_a_number(); }
-
-DEVICE double scaled_log(double x, Wide scale) {
-    const Wide result = times(wide_log(x), scale);
-    return (x > 0) & (x < infinity()) ? result.high + result.low : edge_of_log(x);
+DEVICE double wide_exp(Wide x) {
+    const bool beyond = abs(x.high) > 1400;
+    return held_exp({pick(beyond, with_sign(1400, x.high), x.high), pick(beyond, 0, x.low)});
 }
 
-DEVICE double log2(double x) { return scaled_log(x, {1.4426950408889634, 2.0355273740931033e-17}); }
-DEVICE double log10(double x) { return scaled_log(x, {0.4342944819032518, 1.098319650216765e-17}); }
+DEVICE double exp(double x) { return wide_exp({x, 0}); }
 
 DEVICE double pow(double x, double y) {
     const double base = abs(x);
-    const bool ordinary = (base > 0) & (base < infinity()), whole = floor(y) == y;
-    const Wide logarithm = wide_log(base);
-    const double size = wide_exp(times({ordinary ? logarithm.high : edge_of_log(base), logarithm.low}, y));
-    const double plain = (y == 0) | ((base == 1) & (y == y)) | (x == 1) ? 1.0 : size;
-    const double result = whole & (2 * floor(y * 0.5) != y) ? with_sign(plain, x) : plain;
-    return ordinary & (x < 0) & !whole ? not_a_number() : result;
+    const bool ordinary = has_finite_log(base), whole = floor(y) == y;
+    const Wide log = Logarithm(base).full();
+    const double size = wide_exp(times({pick(ordinary, log.high, edge_of_log(base)), log.low}, y));
+    const double plain = pick((y == 0) | ((base == 1) & (y == y)) | (x == 1), 1, size);
+    const double result = pick(whole & (2 * floor(y * 0.5) != y), with_sign(plain, x), plain);
+    return pick(ordinary & (x < 0) & !whole, not_a_number(), result);
+}
+
+// The same in half the work, for a constant y that is not whole and lies between -1.875 and 1.875.
+DEVICE double fractional_pow(double x, double y) {
+    const double edge = pick(x == 0, y > 0 ? 0 : infinity(), y > 0 ? infinity() : 0);
+    const double result = pick(has_finite_log(x), held_exp(times(Logarithm(x).quick(), y)), not_a_number());
+    return pick((x == 0) | (abs(x) == infinity()), edge, result);
 }
 
 // e^|x| / 2, which is still finite a little beyond where e^|x| is.

@@ -11,6 +11,7 @@ from gpuopt.models.formula.graph import APPROXIMATE, FUNCTIONS
 ANGLES = ("sin", "cos", "tan")
 CALLS = {name: function.cpp.format("x[i]", "y[i]") for name, function in FUNCTIONS.items()}
 CALLS |= {f"moderate {name}": f"formula::{name}<formula::Moderate>(x[i])" for name in ANGLES}
+CALLS |= {"fractional pow": "formula::fractional_pow(x[i], y[i])"}
 SOURCE = '#include "core/functions.cuh"\n' + "".join(
     f"KERNEL void call{k}(Team team, int item, int count, const double* x, const double* y, double* out) {{\n"
     f"    for (int i = team.rank; i < count; i += team.size) out[i] = {call};\n}}\n"
@@ -63,6 +64,8 @@ def test_functions_are_accurate_and_the_same_on_both_backends(name, cpu, emulato
     with np.errstate(all="ignore"):
         if name.startswith("moderate"):
             x, y = x[abs(x) < 2**40], y[abs(x) < 2**40]
+        if name.startswith("fractional"):
+            y = np.resize([0.67, -0.71, 1.875, -1.875, -1.3, 1e-3, 1 / 3], len(x))
         # Extended precision, where the machine has it, keeps the reference's own error out of the count.
         precise = np.array([x, y], np.longdouble if name.split()[-1] in APPROXIMATE else float)
         expected = function.numpy(*precise[: function.arity]).astype(float)
@@ -82,6 +85,10 @@ def test_results_that_a_double_can_hold_are_exact(cpu):
     cases = [(b, n, b**n) for b in range(-300, 300) for n in range(54) if abs(b**n) < 2**53]
     base, exponent, power = np.transpose(cases)
     np.testing.assert_array_equal(cpu("pow", base, exponent), power)
+    roots = np.arange(1.0, 5000)
+    for degree, exponent in ((1, 0.25), (3, 0.75), (5, 1.25), (6, 1.5)):
+        small = roots[roots**degree < 2**53]
+        np.testing.assert_array_equal(cpu("fractional pow", small**4, exponent), small**degree)
     np.testing.assert_array_equal(cpu("log10", [10**n for n in range(23)]), range(23))
     np.testing.assert_array_equal(cpu("log2", np.ldexp(1.0, np.arange(-1074, 1024))), range(-1074, 1024))
     assert [cpu(name, [0])[0] for name in ("cos", "moderate cos", "exp", "cosh")] == [1, 1, 1, 1]

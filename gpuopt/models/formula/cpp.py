@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gpuopt.models.formula.graph import IDENTITIES, OPERATIONS, Node, needed
+from gpuopt.models.formula.graph import IDENTITIES, OPERATIONS, Node, Output, needed
 from gpuopt.models.inputs import Floats, is_whole
 
 _MODERATE_ANGLE = 2.0**30  # far inside the reach of the short argument reduction in core/functions.cuh
@@ -21,41 +21,47 @@ def literal(value: float) -> str:
     return f"(-{digits})" if math.copysign(1, value) < 0 else digits
 
 
+def _small_fraction(node: Node) -> bool:
+    return node.op == "constant" and not node.width and node.magnitude <= 1.875 and not is_whole(node.data)
+
+
 class Writer:
     """The body of `Model::measure` in `lines`, and the `numbers` array that it reads."""
 
-    def __init__(self, nodes: dict[int, Node], cost: int, constraints: Sequence[int]) -> None:
+    def __init__(self, nodes: dict[int, Node], outputs: Sequence[Output]) -> None:
         self._nodes = nodes
         self._offsets: dict[bytes, int] = {}
         self._tables: list[Floats] = []
         self._stored = 0
         self._names = {index: f"v{k}" for k, index in enumerate(nodes)}
-        slots: dict[int, list[int]] = {}
-        for slot, index in enumerate(constraints):
-            slots.setdefault(index, []).append(slot)
+        stores: dict[int, list[slice]] = {}
+        for index, rows in outputs[1:]:
+            stores.setdefault(index, []).append(rows)
         self.lines: list[str] = []
         for index, node in nodes.items():
             if node.op == "constant" and not node.width:
                 self._names[index] = literal(float(node.data))
             elif node.op.startswith("fold "):
-                self.lines += self._loop(index)
+                self._fold(index)
             elif not node.width:
                 self.lines.append(self._statement(index))
-            # Stored as soon as it is known, which frees its register.
-            self.lines += [f"constraints[{slot}] = {self._names[index]};" for slot in slots.get(index, ())]
-        self.lines.append(f"return {self._names[cost]};")
+            for rows in stores.get(index, ()):  # as soon as the value is known, which frees its register
+                if (count := rows.stop - rows.start) > 1:
+                    self._loop(index, count, f"constraints[{rows.start - 1} + i] = {self._names[index]};")
+                else:
+                    self.lines.append(f"constraints[{rows.start - 1}] = {self._names[index]};")
+        self.lines.append(f"return {self._names[outputs[0].node]};")
         self.numbers = np.concatenate([*self._tables, [0.0]])
 
-    def _loop(self, index: int) -> list[str]:
+    def _fold(self, index: int) -> None:
         node, total = self._nodes[index], self._names[index]
-        op = node.op.removeprefix("fold ")
-        return [
-            f"double {total} = {literal(IDENTITIES[op])};",
-            f"for (int i = 0; i < {int(node.data)}; ++i) {{",
-            *(f"    {self._statement(inner)}" for inner in needed(self._nodes, node.arguments, looped=True)),
-            f"    {total} = {OPERATIONS[op].cpp.format(total, self._names[node.arguments[0]])};",
-            "}",
-        ]
+        op, term = node.op.removeprefix("fold "), node.arguments[0]
+        self.lines.append(f"double {total} = {literal(IDENTITIES[op])};")
+        self._loop(term, int(node.data), f"{total} = {OPERATIONS[op].cpp.format(total, self._names[term])};")
+
+    def _loop(self, term: int, count: int, use: str) -> None:
+        body = [*map(self._statement, needed(self._nodes, [term], looped=True)), use]
+        self.lines += [f"for (int i = 0; i < {count}; ++i) {{", *(f"    {line}" for line in body), "}"]
 
     def _statement(self, index: int) -> str:
         op, arguments, data, width, _ = self._nodes[index]
@@ -68,6 +74,8 @@ class Writer:
             value = f"numbers[{self._store(data)} + formula::position({operands[0]}, {len(data)})]"
         elif op in ("sin", "cos", "tan") and self._nodes[arguments[0]].magnitude < _MODERATE_ANGLE:
             value = f"formula::{op}<formula::Moderate>({operands[0]})"
+        elif op == "pow" and _small_fraction(self._nodes[arguments[1]]):
+            value = f"formula::fractional_pow({', '.join(operands)})"
         else:
             value = OPERATIONS[op].cpp.format(*operands)
         return f"const double {self._names[index]} = {value};"

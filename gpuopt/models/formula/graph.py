@@ -16,6 +16,8 @@ from gpuopt.models.inputs import Floats
 MAX_OPERATIONS = 100_000
 MAX_NUMBERS = 50_000_000
 _LARGEST_PRODUCT_POWER = 16
+_UNROLLED_SIZE, _SMALL_GRAPH = 640, 5000
+_INSTRUCTIONS = {"constant": 0, "sin": 20, "cos": 20, "pow": 120}  # roughly; only their order matters
 
 
 class Operation(NamedTuple):
@@ -78,6 +80,13 @@ class Node(NamedTuple):
     magnitude: float  # no value inside the variables' bounds is larger; often infinite
 
 
+class Output(NamedTuple):
+    """A node, and the results that it gives: row 0 is the cost, and the constraints follow."""
+
+    node: int
+    rows: slice
+
+
 _NO_DATA = np.empty(0)
 
 
@@ -124,6 +133,12 @@ class Graph:
         nodes = [self.nodes[argument] for argument in arguments]
         magnitude = _magnitude(op, [node.magnitude for node in nodes], scalars[-1])
         return self._add(Node(op, arguments, _NO_DATA, max(node.width for node in nodes), magnitude))
+
+    def cheap_to_unroll(self, term: int, count: int) -> bool:
+        """Code with no inner loop vectorises across individuals, but takes longer to compile."""
+        body = [self.nodes[index].op for index in needed(self.nodes, [term], looped=True)]
+        size = sum(_INSTRUCTIONS.get(op, 30 if op in APPROXIMATE else 1) for op in body)
+        return len(self.nodes) < _SMALL_GRAPH and count * max(size, 1) <= _UNROLLED_SIZE
 
     def fold(self, op: str, term: int, count: int) -> int:
         """`op` over the `count` values of `term`, from first to last."""

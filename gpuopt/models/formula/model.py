@@ -5,7 +5,7 @@ from functools import cached_property
 from gpuopt.models.base import DeviceModel
 from gpuopt.models.constrained import DEFAULT_TOLERANCE, ConstrainedModel
 from gpuopt.models.formula.cpp import Writer, literal
-from gpuopt.models.formula.graph import needed
+from gpuopt.models.formula.graph import Output, needed
 from gpuopt.models.formula.numeric import Evaluator
 from gpuopt.models.formula.translate import Translator
 from gpuopt.models.inputs import Floats
@@ -49,14 +49,17 @@ class Formula(ConstrainedModel):
     ) -> None:
         self.name, self.maximize, self.tolerance = name, maximize, tolerance
         self.space = Box(translator.variables)
-        constraints = sorted(translator.constraints, key=lambda constraint: constraint.equality)
-        self.constraint_names = [constraint.name for constraint in constraints]
-        self.equalities = sum(constraint.equality for constraint in constraints)
-        self.inequalities = len(constraints) - self.equalities
+        groups = sorted(translator.constraints, key=lambda group: group.equality)
+        self.constraint_names = [name for group in groups for name in group.names]
+        self.equalities = sum(len(group.names) for group in groups if group.equality)
+        self.inequalities = len(self.constraint_names) - self.equalities
         graph = translator.graph
         value = translator.formula(objective, "maximize" if maximize else "minimize")
-        self._outputs = [graph.apply("negate", value) if maximize else value, *(c.node for c in constraints)]
-        self._nodes = {index: graph.nodes[index] for index in needed(graph.nodes, self._outputs)}
+        self._outputs = [Output(graph.apply("negate", value) if maximize else value, slice(0, 1))]
+        for group in groups:
+            first = self._outputs[-1].rows.stop
+            self._outputs.append(Output(group.node, slice(first, first + len(group.names))))
+        self._nodes = {k: graph.nodes[k] for k in needed(graph.nodes, [output.node for output in self._outputs])}
         self._evaluate = Evaluator(self._nodes, self._outputs)
 
     def measure(self, genes: Floats) -> tuple[Floats, Floats]:
@@ -71,7 +74,7 @@ class Formula(ConstrainedModel):
 
     @cached_property
     def _device(self) -> DeviceModel:
-        writer = Writer(self._nodes, self._outputs[0], self._outputs[1:])
+        writer = Writer(self._nodes, self._outputs)
         source = _SOURCE.format(
             dimensions=self.space.n,
             inequalities=self.inequalities,

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gpuopt.models.formula.graph import APPROXIMATE, OPERATIONS, Node, fold_rows
+from gpuopt.models.formula.graph import APPROXIMATE, OPERATIONS, Node, Output, fold_rows
 from gpuopt.models.inputs import Floats
 
 _BLOCK = 1 << 20  # numbers in one intermediate result: a long loop takes the individuals a few at a time
@@ -12,29 +12,29 @@ _LAST_BITS = 2.0**-48  # 16 units in the last place
 
 
 class Evaluator:
-    """Gives the values of the `outputs` nodes, as a row each, for rows of genes."""
+    """Gives the rows of `outputs`, with a column for each row of genes."""
 
-    def __init__(self, nodes: dict[int, Node], outputs: Sequence[int]) -> None:
+    def __init__(self, nodes: dict[int, Node], outputs: Sequence[Output]) -> None:
         self._nodes, self._outputs = nodes, outputs
-        self._rows = max(1, _BLOCK // max(1, *(node.width for node in nodes.values())))
+        self._block = max(1, _BLOCK // max(1, *(node.width for node in nodes.values())))
         last_use = {argument: index for index, node in nodes.items() for argument in node.arguments}
         self._spent: dict[int, list[int]] = {index: [] for index in nodes}
-        for argument in last_use.keys() - outputs:
+        for argument in last_use.keys() - {output.node for output in outputs}:
             self._spent[last_use[argument]].append(argument)
 
     @np.errstate(all="ignore")
     def __call__(self, genes: Floats) -> Floats:
-        results = np.empty((len(self._outputs), len(genes)))
-        for first in range(0, len(genes), self._rows):
-            block = slice(first, first + self._rows)
+        results = np.empty((self._outputs[-1].rows.stop, len(genes)))
+        for first in range(0, len(genes), self._block):
+            block = slice(first, first + self._block)
             columns = np.ascontiguousarray(genes[block].T, dtype=np.float64)
             values: dict[int, Floats] = {}
             for index, node in self._nodes.items():
                 values[index] = _value(node, [values[argument] for argument in node.arguments], columns)
                 for argument in self._spent[index]:
                     del values[argument]
-            for row, output in zip(results, self._outputs, strict=True):
-                row[block] = values[output]
+            for index, rows in self._outputs:
+                results[rows, block] = values[index]
         return results
 
     @np.errstate(all="ignore")
@@ -51,8 +51,10 @@ class Evaluator:
             if node.op in APPROXIMATE or any(argument in doubts for argument in node.arguments):
                 inherited = [doubts.get(argument, np.zeros(1)) for argument in node.arguments]
                 doubts[index] = _LAST_BITS * np.abs(value) + _carried(node.op, operands, inherited)
-        found = [np.sum(doubts.get(output, 0.0)) for output in self._outputs]
-        return np.nan_to_num(found, posinf=0.0)
+        found = np.empty((self._outputs[-1].rows.stop, 1))
+        for index, rows in self._outputs:
+            found[rows] = doubts.get(index, 0.0)
+        return np.nan_to_num(found[:, 0], posinf=0.0)
 
 
 def _value(node: Node, operands: list[Floats], columns: Floats) -> Floats:

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +18,7 @@ from gpuopt.models.spaces import Variable
 MAX_TERMS = 1_000_000
 MAX_CONSTRAINTS = 10_000
 MAX_STEPS = 1_000_000
-UNROLLED_TERMS = 12  # a longer sum becomes a loop
+UNROLLED_TERMS = 12  # a longer sum may become a loop
 
 _FOLDS = {"sum": "+", "prod": "*", "min": "min", "max": "max"}
 _BUILT_IN = {"pi": math.pi, "π": math.pi, "e": math.e}
@@ -27,8 +28,10 @@ _OUTER_LOOP = -1
 Scope = dict[str, int]  # indices and parameters, each with its node
 
 
-class Constraint(NamedTuple):
-    name: str
+class Constraints(NamedTuple):
+    """One constraint, or one for each pass of a loop."""
+
+    names: list[str]
     node: int
     equality: bool
 
@@ -43,13 +46,13 @@ class Translator:
     def __init__(self) -> None:
         self.graph = Graph()
         self.variables: list[Variable] = []
-        self.constraints: list[Constraint] = []
+        self.constraints: list[Constraints] = []
         self._constants: dict[str, Floats] = {}
         self._positions: dict[str, NDArray[np.intp]] = {}
         self._definitions: dict[str, tuple[tuple[str, ...], Tree]] = {}
         self._expanded: dict[tuple[str, tuple[int, ...]], int] = {}
         self._expanding: list[str] = []
-        self._depth = self._steps = 0
+        self._depth = self._steps = self._constraint_count = 0
 
     def add_constant(self, name: str, value: Floats) -> None:
         self._constants[self._new(name)] = value
@@ -77,17 +80,21 @@ class Translator:
         if relation.kind != "compare" or not set(relation.words) <= {"<=", ">=", "=="}:
             raise relation.error("a constraint must compare with <=, >= or ==")
         columns, count = self._cases(tree.parts[1:], {}) if tree.kind == "each" else ({}, 1)
-        if len(self.constraints) + count * len(relation.words) > MAX_CONSTRAINTS:
+        self._constraint_count += count * len(relation.words)
+        if self._constraint_count > MAX_CONSTRAINTS:
             raise tree.error(f"there are more than {MAX_CONSTRAINTS:,} constraints")
-        for k, scope in enumerate(self._unrolled(columns, count, {})):
-            case = ", ".join(f"{index} = {column[k]:g}" for index, column in columns.items())
-            sides = [self._node(part, scope) for part in relation.parts]
-            for i, sign in enumerate(relation.words):
-                label = f"{relation.parts[i]} {sign} {relation.parts[i + 1]}"
-                label = label if len(label) <= 80 else f"{label[:50]} ... {label[-25:]}"
-                label = (f"{name} ({label})" if name else label) + (f" for {case}" if case else "")
-                small, large = (sides[i + 1], sides[i]) if sign == ">=" else (sides[i], sides[i + 1])
-                self.constraints.append(Constraint(label, self.graph.apply("-", small, large), sign == "=="))
+        cases = [", ".join(f"{index} = {column[k]:g}" for index, column in columns.items()) for k in range(count)]
+        for left, sign, right in zip(relation.parts, relation.words, relation.parts[1:], strict=False):
+            label = f"{left} {sign} {right}"
+            label = label if len(label) <= 80 else f"{label[:50]} ... {label[-25:]}"
+            label = f"{name} ({label})" if name else label
+            names = [f"{label} for {case}" if case else label for case in cases]
+            excess = replace(relation, kind="chain", words=("-",), parts=(right, left) if sign == ">=" else (left, right))
+            if (body := self._loop(excess, columns, count, {})) is not None:
+                self.constraints.append(Constraints(names, body, sign == "=="))
+                continue
+            for label, scope in zip(names, self._unrolled(columns, count, {}), strict=True):
+                self.constraints.append(Constraints([label], self._node(excess, scope), sign == "=="))
 
     def formula(self, body: str, role: str) -> int:
         return self._node(parse(body, role), {})
@@ -304,12 +311,19 @@ class Translator:
             if op in ("min", "max"):
                 raise tree.error(f"there is nothing to take the {op} of")
             return self.graph.constant(IDENTITIES[op])
-        if count > UNROLLED_TERMS:
-            try:
-                return self.graph.fold(op, self._node(term, self._looped(columns, scope)), count)
-            except _CannotLoop:
-                pass
+        if (body := self._loop(term, columns, count, scope)) is not None:
+            return self.graph.fold(op, body, count)
         return self._combine(op, (self._node(term, case) for case in self._unrolled(columns, count, scope)))
+
+    def _loop(self, term: Tree, columns: dict[str, Floats], count: int, scope: Scope) -> int | None:
+        """The node of `term` for all cases at once, or None if they are better written out one by one."""
+        if count <= UNROLLED_TERMS:
+            return None
+        try:
+            body = self._node(term, self._looped(columns, scope))
+        except _CannotLoop:
+            return None
+        return None if self.graph.cheap_to_unroll(body, count) else body
 
     def _looped(self, columns: dict[str, Floats], scope: Scope) -> Scope:
         """A scope where each index has all its values at once. Loops do not nest: outer ones are barred."""

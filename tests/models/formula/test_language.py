@@ -185,7 +185,7 @@ def test_a_long_chain_of_definitions_is_shared_not_copied():
 def test_limits_on_expansion(monkeypatch, module, limit, message):
     monkeypatch.setattr(module, limit, 500)
     with pytest.raises(InputError, match=f"more than {message}"):
-        problem("a", ["x[i]*j <= 1 for i in 1..n for j in 1..n"])
+        problem("a", [f"x[i]*{j}.5 <= 1 for i in 1..12" for j in range(50)])
 
 
 def test_constraints_are_split_ordered_and_named():
@@ -199,6 +199,14 @@ def test_constraints_are_split_ordered_and_named():
         "a == 1",
     ]
     assert model.measure(POINT)[1].tolist() == [[-2, -1, 3 - X[0], 1 - X[1], 1]]
+
+
+def test_a_large_family_of_constraints_is_a_loop_with_the_same_meaning():
+    model = problem("a", ["a == 1", "-1 <= x[i] - x[j] <= j for i in 1..n for j in i + 1..n", "a <= 5"])
+    i, j = np.triu_indices(40, 1)
+    assert model.measure(POINT)[1].tolist() == [[*(-1 - (X[i] - X[j])), *(X[i] - X[j] - (j + 1)), -3, 1]]
+    assert model.constraint_names[780 + 39] == "x[i] - x[j] <= j for i = 2, j = 3"
+    assert model.device().source.count("\n") < 50
 
 
 def test_scores_and_checks():
