@@ -21,9 +21,7 @@ def test_cec_2006_agrees_with_pygmo(number):
     points = np.vstack([random_genes(ours, 200), catalog.entry(ours.name).best_solution])
     expected = np.array([theirs.fitness(point) for point in points])
     cost, constraints = ours.measure(points)
-    found = np.column_stack(
-        [cost, np.roll(constraints, ours.equalities, axis=1)]
-    )  # pygmo has equalities first
+    found = np.column_stack([cost, np.roll(constraints, ours.equalities, axis=1)])  # pygmo has equalities first
     scale = np.median(np.abs(expected), axis=0)
     np.testing.assert_allclose(found / scale, expected / scale, rtol=1e-10, atol=1e-12)
 
@@ -33,9 +31,7 @@ def test_the_best_solution_has_the_best_value(entry):
     problem = catalog.load(entry.name)
     verdict = problem.check(entry.best_solution)
     assert problem.name == entry.name
-    assert verdict.objective == pytest.approx(
-        entry.best_known, rel=1e-9, abs=0 if entry.best_known else 1e-14
-    )
+    assert verdict.objective == pytest.approx(entry.best_known, rel=1e-9, abs=0 if entry.best_known else 1e-14)
     assert verdict.feasible == (entry.name != "g20"), verdict.violations
 
 

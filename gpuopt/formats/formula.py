@@ -1,6 +1,7 @@
 """Formula problems in TOML. docs/formulas.md describes the format."""
 
 import math
+import re
 import tomllib
 from collections.abc import Collection, Mapping
 from pathlib import PurePath
@@ -35,7 +36,10 @@ def _document(text: str) -> dict[str, Any]:
     try:
         return tomllib.loads(text)
     except ValueError as error:
-        raise InputError(f"not valid TOML: {error}") from None
+        place = re.search(r"at line (\d+)", str(error))
+        line = text.split("\n")[int(place[1]) - 1] if place else ""
+        # As a repr, which shows a no-break space for what it is.
+        raise InputError(f"not valid TOML: {error}" + (f": {line.rstrip()!r:.100}" if line else "")) from None
     except RecursionError:
         raise InputError("not valid TOML: lists or tables nest too deeply") from None
 

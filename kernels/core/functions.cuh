@@ -112,7 +112,8 @@ struct Unbounded {
         const double shifted = turns.high + WHOLE;
         turns = exact_sum(turns.high - (shifted - WHOLE), turns.low);
         add<false>(turns, scaled, DIGITS[first + 3] * 0x1p-144);
-        const double rest = fused(turns.high, PI / 2, fused(scaled, DIGITS[first + 4] * 0x1p-192, turns.low) * (PI / 2));
+        const double low = fused(scaled, DIGITS[first + 4] * 0x1p-192, turns.low);
+        const double rest = fused(turns.high, PI / 2, low * (PI / 2));
         return {bits_as<u64>(shifted), abs(x) < 0.75 ? x : rest};
     }
 

@@ -54,7 +54,7 @@ def test_every_kind_of_variable():
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("minimize = x\n" + X, r"not valid TOML: .*line 1"),
+        ("minimize = x\n" + X, r"not valid TOML: .*line 1.*'minimize = x'"),
         ("a = " + "[" * 5000, "not valid TOML"),
         ("", "give one objective"),
         ('minimize = "x"\nmaximize = "x"\n' + X, "give one objective"),

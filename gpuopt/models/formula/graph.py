@@ -17,7 +17,7 @@ MAX_OPERATIONS = 100_000
 MAX_NUMBERS = 50_000_000
 _LARGEST_PRODUCT_POWER = 16
 _UNROLLED_SIZE, _SMALL_GRAPH = 640, 5000
-_INSTRUCTIONS = {"constant": 0, "sin": 20, "cos": 20, "pow": 120}  # roughly; only their order matters
+_INSTRUCTIONS = {"constant": 0, "sin": 20, "cos": 20, "pow": 120}  # roughly
 
 
 class Operation(NamedTuple):

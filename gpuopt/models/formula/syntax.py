@@ -19,17 +19,7 @@ _TOKEN = re.compile(
     rf"|(?P<name>{NAME})|(?P<symbol>\*\*|\.\.|[<>=!]=|\S)"
 )
 # What formulas pasted from a document hold in place of the ASCII operators.
-_SPELLINGS = {
-    "**": "^",
-    "\u2212": "-",
-    "–": "-",
-    "×": "*",
-    "·": "*",
-    "÷": "/",
-    "≤": "<=",
-    "≥": ">=",
-    "≠": "!=",
-}
+_SPELLINGS = {"**": "^", "\u2212": "-", "–": "-", "×": "*", "·": "*", "÷": "/", "≤": "<=", "≥": ">=", "≠": "!="}
 _CONDITIONAL, _OR, _AND, _NOT, _COMPARISON, _SUM, _PRODUCT, _SIGN = range(8)
 _LEVELS = {"or": _OR, "and": _AND, "+": _SUM, "-": _SUM, "*": _PRODUCT, "/": _PRODUCT, "%": _PRODUCT}
 _LEVELS |= dict.fromkeys(COMPARISONS, _COMPARISON)

@@ -17,7 +17,7 @@ from gpuopt.models.spaces import Variable
 
 MAX_TERMS = 1_000_000
 MAX_CONSTRAINTS = 10_000
-MAX_STEPS = 1_000_000
+MAX_STEPS = 300_000
 UNROLLED_TERMS = 12  # a longer sum may become a loop
 
 _FOLDS = {"sum": "+", "prod": "*", "min": "min", "max": "max"}
@@ -37,7 +37,7 @@ class Constraints(NamedTuple):
 
 
 class _CannotLoop(InputError):
-    """The sum being translated must be written out term by term."""
+    """The sum or family of constraints being translated must be written out case by case."""
 
 
 class Translator:
@@ -89,9 +89,11 @@ class Translator:
             label = label if len(label) <= 80 else f"{label[:50]} ... {label[-25:]}"
             label = f"{name} ({label})" if name else label
             names = [f"{label} for {case}" if case else label for case in cases]
-            excess = replace(relation, kind="chain", words=("-",), parts=(right, left) if sign == ">=" else (left, right))
-            if (body := self._loop(excess, columns, count, {})) is not None:
-                self.constraints.append(Constraints(names, body, sign == "=="))
+            excess = replace(
+                relation, kind="chain", words=("-",), parts=(right, left) if sign == ">=" else (left, right)
+            )
+            if (node := self._loop(excess, columns, count, {})) is not None:
+                self.constraints.append(Constraints(names, node, sign == "=="))
                 continue
             for label, scope in zip(names, self._unrolled(columns, count, {}), strict=True):
                 self.constraints.append(Constraints([label], self._node(excess, scope), sign == "=="))
@@ -118,9 +120,7 @@ class Translator:
         if self._steps > MAX_STEPS:
             raise tree.error(f"the formulas take more than {MAX_STEPS:,} steps to expand")
         if self._depth >= MAX_NESTING:
-            raise tree.error(
-                f"with its named expressions, the formula nests more than {MAX_NESTING} levels deep"
-            )
+            raise tree.error(f"with its named expressions, the formula nests more than {MAX_NESTING} levels deep")
         self._depth += 1
         try:
             return self._translate(tree, scope)
@@ -139,9 +139,7 @@ class Translator:
             case "choice":
                 return self._choice(tree, scope)
             case "each":
-                raise tree.parts[1].error(
-                    "'for' belongs in sum(), prod(), min(), max() or after a constraint"
-                )
+                raise tree.parts[1].error("'for' belongs in sum(), prod(), min(), max() or after a constraint")
             case "prefix":
                 operand = self._node(tree.parts[0], scope)
                 sign = tree.words[0]
@@ -177,9 +175,7 @@ class Translator:
         if name not in scope and name in self._positions:
             positions = self._positions[name]
             self._count_indices(tree, positions.ndim)
-            return self._variable(
-                positions[tuple(self._index(tree, 0, len(positions), scope) for _ in tree.parts)]
-            )
+            return self._variable(positions[tuple(self._index(tree, 0, len(positions), scope) for _ in tree.parts)])
         if name not in scope and name in self._constants:
             return self._entry(tree, self._constants[name], scope)
         if name not in scope and name not in self._definitions and name not in _BUILT_IN:
@@ -192,27 +188,19 @@ class Translator:
             if scope[name] == _OUTER_LOOP:
                 raise _CannotLoop
             return scope[name]
-        return (
-            self._expand(tree, name, ())
-            if name in self._definitions
-            else self.graph.constant(_BUILT_IN[name])
-        )
+        return self._expand(tree, name, ()) if name in self._definitions else self.graph.constant(_BUILT_IN[name])
 
     def _count_indices(self, tree: Tree, wanted: int) -> None:
         name = tree.words[0]
         if len(tree.parts) != wanted:
             example = f"{name}[{', '.join('1' * wanted)}]"
-            raise tree.error(
-                f"{name} must be indexed, as in {example}" if wanted else f"{name} takes no index"
-            )
+            raise tree.error(f"{name} must be indexed, as in {example}" if wanted else f"{name} takes no index")
 
     def _index(self, tree: Tree, axis: int, size: int, scope: Scope) -> NDArray[np.intp]:
         index = self._fixed(tree.parts[axis], scope)
         wrong = index[(index < 1) | (index > size) | (index != np.floor(index))]
         if wrong.size:
-            raise tree.parts[axis].error(
-                f"{tree.words[0]} has no index {wrong[0]:g}; they run from 1 to {size}"
-            )
+            raise tree.parts[axis].error(f"{tree.words[0]} has no index {wrong[0]:g}; they run from 1 to {size}")
         return index.astype(np.intp) - 1
 
     def _variable(self, positions: NDArray[np.intp]) -> int:
@@ -223,9 +211,7 @@ class Translator:
         gene = graph.gene(positions, max(max(-v.lower, v.upper, v.levels) for v in chosen))
         if not chosen[0].levels:
             return gene
-        facts = np.array([(v.levels - 1, v.lower, v.upper, v.step) for v in chosen])[
-            which.reshape(positions.shape)
-        ]
+        facts = np.array([(v.levels - 1, v.lower, v.upper, v.step) for v in chosen])[which.reshape(positions.shape)]
         top, least, most, step = (graph.constant(column) for column in facts.T)
         level = graph.apply("min", graph.apply("floor", gene), top)
         if chosen[0].values:
@@ -259,9 +245,7 @@ class Translator:
         if (name, arguments) not in self._expanded:
             self._expanding.append(name)
             try:
-                self._expanded[name, arguments] = self._node(
-                    body, dict(zip(parameters, arguments, strict=True))
-                )
+                self._expanded[name, arguments] = self._node(body, dict(zip(parameters, arguments, strict=True)))
             finally:
                 self._expanding.pop()
         return self._expanded[name, arguments]
@@ -280,9 +264,7 @@ class Translator:
             return self._fold(_FOLDS[name], tree.parts[0], scope)
         if name not in FUNCTIONS:
             if name in scope or name in self._positions or name in self._constants or name in _BUILT_IN:
-                raise tree.error(
-                    f"{name} is not a function; write {name}[...] to index or {name}*(...) to multiply"
-                )
+                raise tree.error(f"{name} is not a function; write {name}[...] to index or {name}*(...) to multiply")
             raise tree.error(unknown("function", name, {*FUNCTIONS, *_FOLDS, *self._definitions}))
         if len(tree.parts) != (arity := FUNCTIONS[name].arity):
             raise tree.error(f"{name} takes {arity} argument{'s' * (arity > 1)}, not {len(tree.parts)}")
@@ -295,9 +277,7 @@ class Translator:
         if known is not None and not known.ndim:
             return self._node(value if known else alternative, scope)
         try:
-            return self.graph.apply(
-                "select", condition, self._node(value, scope), self._node(alternative, scope)
-            )
+            return self.graph.apply("select", condition, self._node(value, scope), self._node(alternative, scope))
         except InputError as error:
             # The condition may be what keeps an index in range, as in x[i-1] if i > 1 else 0.
             if known is not None:
