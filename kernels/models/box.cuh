@@ -83,8 +83,11 @@ DEVICE Score score_vector(const M& model, Vector x) {
     constexpr int count = M::inequalities + M::equalities;
     double constraints[count + 1], violation = 0;
     const double cost = model.measure(x, constraints);
+    // Unrolled, a few stay in registers; thousands would take NVRTC many seconds. Adding 0 times each keeps NaN.
+    constexpr int unrolled = count <= 64 ? count : 0;
     UNROLL
-    for (int k = 0; k < count; ++k) violation += excess(model, k, constraints[k]) + 0 * constraints[k];  // keeps NaN
+    for (int k = 0; k < unrolled; ++k) violation += excess(model, k, constraints[k]) + 0 * constraints[k];
+    for (int k = unrolled; k < count; ++k) violation += excess(model, k, constraints[k]) + 0 * constraints[k];
     return finite_score(cost, violation);
 }
 
