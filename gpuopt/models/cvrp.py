@@ -141,7 +141,7 @@ class CVRP(Model):
         nodes, opens, distance = _nodes(genes), genes < 0, self.distances.quickly
         legs = distance(np.where(opens, 0, np.roll(nodes, 1, axis=1)), nodes)
         legs += np.roll(opens, -1, axis=1) * distance(nodes, 0)
-        firsts, over = np.flatnonzero(opens), np.maximum(opens.sum(axis=1) - (self.vehicles or np.inf), 0)
+        firsts, over = np.flatnonzero(opens), np.maximum(opens.sum(axis=1) - (self.vehicles or np.inf), 0.0)
         for amounts, limit in (
             (self.demands[nodes], self.capacity),
             (legs + self.service_time[nodes], self.max_length),

@@ -131,9 +131,12 @@ DEVICE void for_each_item(Thread thread, Grid grid, Body body) {
 #ifdef GPUOPT_EMULATOR
         if (team.rank == 0 && scratch) __builtin_memset(scratch, 0xA5, grid.scratch_bytes);
         team.sync();
-#endif
+        body(team, int(item));
+        team.sync(Site("the kernel's end", 0));
+#else
         body(team, int(item));
         team.sync();
+#endif
     }
 #else
     char* scratch = grid.scratch + thread.worker->index * grid.scratch_bytes;

@@ -1,0 +1,49 @@
+"""The faults that the emulator exists to find."""
+
+import numpy as np
+import pytest
+
+from gpuopt import KernelError
+from gpuopt.backends import Emulator
+
+SOURCE = """KERNEL void leaves_early(Team team, int) { if (team.rank != 7) team.sync(); }
+KERNEL void parts_ways(Team team, int) {
+    if (team.rank % 2) team.sum(1);
+    else team.sum(2);
+}
+KERNEL void overdraws(Team team, int) { team.take<int>(100); }
+KERNEL void lacks_sync(Team team, int, int* values, int* seen) {
+    values[team.rank] = 1;
+    seen[team.rank] = values[(team.rank + 1) % team.size];
+}
+"""
+
+
+@pytest.mark.parametrize("descending", [False, True])
+@pytest.mark.parametrize(
+    ("kernel", "message"),
+    [
+        ("leaves_early", "lane 0 is at source:1, lane 7 at the kernel's end"),
+        ("parts_ways", "lane 0 is at source:4, lane 1 at source:3"),
+        ("overdraws", "too little scratch"),
+    ],
+)
+def test_a_fault_is_reported_instead_of_hanging(kernel, message, descending):
+    with pytest.raises(KernelError, match=f"{kernel}: .*{message}"):
+        Emulator(descending).compile(SOURCE).launch(kernel, 1, 16)
+
+
+def test_a_missing_sync_makes_the_two_orders_disagree():
+    def seen(backend):
+        arrays = {name: backend.zeros(32, np.int32) for name in ("values", "seen")}
+        backend.compile(SOURCE).launch("lacks_sync", 1, **arrays)
+        return backend.download(arrays["seen"]).sum()
+
+    assert (seen(Emulator()), seen(Emulator(descending=True))) == (1, 31)
+
+
+def test_the_host_cannot_read_a_device_array():
+    array = Emulator().zeros(3, float)
+    for read in (lambda: array[0], lambda: np.asarray(array), lambda: list(array)):
+        with pytest.raises(TypeError):
+            read()

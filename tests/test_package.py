@@ -1,0 +1,62 @@
+"""The package as users install it, and the direction of its imports."""
+
+import ast
+import json
+import os
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+
+# A layer may import only those before it.
+LAYERS = ["errors", "resources", "backends", "models", "formats", "catalog", "methods", "solving"]
+
+
+def test_a_wheel_built_from_the_source_archive_works_outside_the_checkout(tmp_path):
+    subprocess.run(
+        [sys.executable, "-m", "build", "--no-isolation", "-o", tmp_path, ROOT], check=True, capture_output=True
+    )
+    (wheel,) = tmp_path.glob("*.whl")
+    with zipfile.ZipFile(wheel) as archive:
+        assert {name.split("/")[0].split("-")[0] for name in archive.namelist()} == {"gpuopt"}
+        assert "gpuopt/py.typed" in archive.namelist()
+        archive.extractall(tmp_path / "site")
+
+    def run(*arguments):
+        environment = os.environ | {"PYTHONPATH": str(tmp_path / "site")}
+        return subprocess.check_output([sys.executable, *arguments], cwd=tmp_path, env=environment, text=True)
+
+    assert run("-c", "from gpuopt.resources import KERNELS; print(KERNELS)").startswith(str(tmp_path))
+    assert json.loads(run("-m", "gpuopt", "solve", "towns-40", "--method", "ga", "--iterations", "5", "--json"))[
+        "feasible"
+    ]
+
+
+def imported_parts(path):
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.Import | ast.ImportFrom):
+            prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
+            names = [f"{prefix}{alias.name}".split(".") for alias in node.names]
+            yield from (name[1] if len(name) > 1 else "the whole package" for name in names if name[0] == "gpuopt")
+
+
+@pytest.mark.parametrize("layer", LAYERS)
+def test_imports_run_one_way(layer):
+    paths = [*(ROOT / "gpuopt").glob(f"{layer}.py"), *(ROOT / "gpuopt" / layer).rglob("*.py")]
+    assert paths
+    for path in paths:
+        assert set(imported_parts(path)) <= set(LAYERS[: LAYERS.index(layer) + 1]), path
+
+
+def test_only_the_core_knows_the_target():
+    paths = [path for path in (ROOT / "kernels").rglob("*.cu*") if path.parent.name != "core"]
+    assert [path for path in paths if any(word in path.read_text() for word in ("__CUDA", "threadIdx"))] == []
+
+
+def test_importing_loads_nothing_heavy():
+    code = "import sys, gpuopt.cli; print({'scipy', 'matplotlib', 'numba', 'ray', 'cupy'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code], cwd=ROOT, text=True) == "set()\n"
