@@ -20,6 +20,8 @@ Array = Any
 Shape = int | tuple[int, ...]
 Launcher = Callable[[Signature, int, int, Mapping[str, Any]], None]
 Twins = Mapping[str, Callable[..., None]]
+Links = tuple[bytes, ...]
+"""LTO-IR that defines functions which a source only declares. Host code calls through pointers instead."""
 
 
 @dataclass
@@ -51,6 +53,7 @@ class Backend(ABC):
     name: ClassVar[str]
     compiles: ClassVar[bool] = True
     width: int  # how many teams run at once
+    architecture: int | None = None  # of a GPU: 80 for sm_80
 
     def __init__(self) -> None:
         self.counters = Counters()
@@ -60,13 +63,13 @@ class Backend(ABC):
         """The hardware and the compiler, in a line."""
 
     @abstractmethod
-    def _load(self, source: Source, twins: Twins, links: Mapping[str, Any]) -> Launcher: ...
+    def _load(self, source: Source, twins: Twins, links: Links) -> Launcher: ...
 
-    def compile(self, text: str, twins: Twins | None = None, links: Mapping[str, Any] | None = None) -> Program:
+    def compile(self, text: str, twins: Twins | None = None, links: Links = ()) -> Program:
         """Build the kernels in `text`. `twins` are their NumPy versions, which the numpy backend runs instead."""
         began = time.perf_counter()
         source = assemble(text)
-        launcher = self._load(source, twins or {}, links or {})
+        launcher = self._load(source, twins or {}, links)
         self.counters.compile_seconds += time.perf_counter() - began
         return Program(source.signatures, launcher, self.counters)
 

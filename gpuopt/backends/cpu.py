@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from gpuopt.backends.base import Backend, Launcher, Twins, host_address
+from gpuopt.backends.base import Backend, Launcher, Links, Twins, host_address
 from gpuopt.backends.signatures import Signature
 from gpuopt.backends.source import Source, inline_includes
 from gpuopt.backends.toolchain import find_compiler, processor
@@ -48,7 +48,7 @@ class Cpu(Backend):
             weakref.finalize(self, lambda: owner == os.getpid() and close(pool)).atexit = False
         return self._handle
 
-    def _load(self, source: Source, twins: Twins, links: Mapping[str, Any]) -> Launcher:
+    def _load(self, source: Source, twins: Twins, links: Links) -> Launcher:
         library = self._compiler.load(source.text, self._flags)
 
         def launch(signature: Signature, items: int, scratch: int, arguments: Mapping[str, Any]) -> None:

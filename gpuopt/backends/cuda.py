@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
-from gpuopt.backends.base import Array, Backend, Launcher, Shape, Twins, check_array
+from gpuopt.backends.base import Array, Backend, Launcher, Links, Shape, Twins, check_array
 from gpuopt.backends.grid import LANES, lay_out
 from gpuopt.backends.signatures import BLOCK, Signature
 from gpuopt.backends.source import Source
@@ -86,7 +86,7 @@ class Cuda(Backend):
         check_array(array, self._cupy.ndarray, element)
         return array.data.ptr
 
-    def _load(self, source: Source, twins: Twins, links: Mapping[str, Any]) -> Launcher:
+    def _load(self, source: Source, twins: Twins, links: Links) -> Launcher:
         with self._explained():
             module = self._cupy.RawModule(code=source.text, options=NVRTC_OPTIONS)
             kernels = {name: module.get_function(f"gpuopt_{name}") for name in source.signatures}

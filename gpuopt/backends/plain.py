@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from gpuopt.backends.base import Backend, Launcher, Twins, host_address
+from gpuopt.backends.base import Backend, Launcher, Links, Twins, host_address
 from gpuopt.backends.signatures import Signature
 from gpuopt.backends.source import Source
 
@@ -18,7 +18,7 @@ class Numpy(Backend):
     def describe(self) -> str:
         return f"NumPy {np.__version__}"
 
-    def _load(self, source: Source, twins: Twins, links: Mapping[str, Any]) -> Launcher:
+    def _load(self, source: Source, twins: Twins, links: Links) -> Launcher:
         def launch(signature: Signature, items: int, scratch: int, arguments: Mapping[str, Any]) -> None:
             signature.pack(arguments, host_address)
             twins[signature.name](items, **arguments)

@@ -1,13 +1,14 @@
 """What every problem type provides: a NumPy objective, a check of one solution, and its form on a device."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
 
+from gpuopt.backends import Backend
 from gpuopt.models.spaces import Permutation, Space
 
 Solution = list[Any]
@@ -43,7 +44,7 @@ class DeviceModel:
     offset: int = 0
     scratch: int = 0  # bytes that `Model::evaluate` takes from its team
     external: bool = False  # kernels cannot evaluate it: `Model.score` does, between launches
-    links: Mapping[str, Any] = field(default_factory=dict)  # compiled functions that the source declares
+    links: tuple[bytes, ...] = ()  # on cuda, the LTO-IR of functions that the source only declares
 
     def objective(self, costs: Any) -> Any:
         """Kernels' costs in the user's units. Integers that need no scaling stay exact."""
@@ -64,6 +65,7 @@ class Model(ABC):
     maximize: bool = False
     bound: float | None = None  # no objective can be better, by the problem's nature; reaching it ends a solve
     repeatable: bool = True  # a solution always gets the same objective
+    batched: bool = False  # it is evaluated between launches, and wide batches cost little more than narrow ones
     labels: list[str] | None = None  # users' names for the cities, nodes or jobs
     ids: list[int] | None = None  # a file's own numbers for them
 
@@ -81,6 +83,21 @@ class Model(ABC):
     @abstractmethod
     def device(self, precise: bool = False) -> DeviceModel:
         """The compiled form. `precise` trades speed for objective values that are good to 12 digits."""
+
+    def open(self, backend: Backend, halted: Callable[[], bool] = lambda: False) -> "Model":
+        """The problem as one solve on `backend` uses it. A slow `score` may skip rows once `halted()` is true."""
+        return self
+
+    def affordable(self, seconds: float) -> int | None:
+        """About how many evaluations fit in that time, if they may be few enough to matter."""
+        return None
+
+    def settle(self, fields: Mapping[str, Any]) -> tuple[int, BaseException | None]:
+        """Since the last call: how many rows were skipped, and what the user's code raised.
+
+        Both kinds of row scored worst, so that the iteration could finish. `fields` is the record on the device.
+        """
+        return 0, None
 
     def external(self) -> DeviceModel:
         """The form whose kernels only propose and select, leaving evaluation to `score`."""

@@ -32,7 +32,8 @@ def solve(
     seconds, and covers set-up but not compiling. `target` ends the search at a feasible objective that good.
     Without a `seed`, a fresh one is drawn and reported. `start` is a solution to begin from. `callback` is
     called after each span of iterations, and stops the search by returning True. Ctrl-C stops it too, with
-    `stop_reason` "interrupted".
+    `stop_reason` "interrupted". An exception from the problem's functions or the callback passes through, with
+    the result so far as its attribute `gpuopt_result`.
     """
     solver = Solver(
         problem,
@@ -47,7 +48,7 @@ def solve(
         threads=threads,
         start=start,
     )
-    with deferred_interrupt() as interrupt:
+    with deferred_interrupt(solver.interrupt) as interrupt, solver.keeping_best():
         while True:
             asked = callback is not None and callback(solver.progress())
             if reason := "interrupted" if interrupt.is_set() else "callback" if asked else solver.stop_reason():

@@ -63,7 +63,7 @@ class Result:
     iterations: int
     evaluations: int
     seconds: float  # set-up and search, without compiling
-    stop_reason: str  # time, iterations, evaluations, target, optimal, finished, callback or interrupted
+    stop_reason: str  # time, iterations, evaluations, target, optimal, finished, callback, interrupted or error
     violations: tuple[str, ...]
     population: int
     parameters: dict[str, Any]

@@ -7,9 +7,8 @@ from contextlib import contextmanager
 
 
 @contextmanager
-def deferred_interrupt() -> Iterator[threading.Event]:
-    """An event that the first Ctrl-C sets; a second raises as usual. Others' handlers are left alone."""
-    requested = threading.Event()
+def deferred_interrupt(requested: threading.Event) -> Iterator[threading.Event]:
+    """The first Ctrl-C sets the event; a second raises as usual. Others' handlers are left alone."""
     ours = threading.current_thread() is threading.main_thread()
     if not ours or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
         yield requested

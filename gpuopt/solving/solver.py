@@ -3,16 +3,18 @@
 import dataclasses
 import math
 import secrets
+import threading
 import time
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from gpuopt.backends import Backend, Counters, open_backend
 from gpuopt.errors import InputError
 from gpuopt.methods import Budget, Method, Search
 from gpuopt.methods.registry import resolve
-from gpuopt.models.base import Model
+from gpuopt.models.base import Model, Verdict
 from gpuopt.models.batch import require_model
 from gpuopt.models.inputs import real_number, whole_number
 from gpuopt.solving.pacing import Pacer, milestone_after
@@ -53,7 +55,7 @@ class Solver:
         start: Sequence[Any] | None = None,
     ) -> None:
         require_model(problem)
-        self.problem, self.budget = problem, make_budget(problem, time_limit, iterations, evaluations)
+        self.budget = make_budget(problem, time_limit, iterations, evaluations)
         self.target = None if target is None else real_number(target, "the target")
         seed = secrets.randbits(31) if seed is None else whole_number(seed, "the seed", 0)
         if seed >= 2**63:
@@ -61,7 +63,10 @@ class Solver:
         self._began = time.perf_counter()
         self.backend = open_backend(backend, None if threads is None else whole_number(threads, "threads"))
         self.backend.counters = Counters(compile_seconds=time.perf_counter() - self._began)
-        self.method = resolve(method, problem, self.budget, self.backend)
+        self.interrupt = threading.Event()
+        self.problem = problem = problem.open(self.backend, self._halted)
+        expected = self._expected_budget()
+        self.method = resolve(method, problem, expected, self.backend)
         if start is None and method == "auto" and not self.method.models:
             start = problem.guess()
         self.search = Search(
@@ -71,7 +76,7 @@ class Solver:
             self.method.source,
             self.method.twins,
             seed=seed,
-            population=self._population(population),
+            population=self._population(population, expected),
             budget=self.budget,
             start=None if start is None else self._encoded(start),
         )
@@ -80,12 +85,22 @@ class Solver:
         self.state = self.method.start(self.search)
         self._pacer = Pacer(self.budget, self._planned_iterations())
         self._score = (math.inf, math.inf)  # violation, cost
-        self._read_best()
+        with self.keeping_best():
+            self._take_stock()
 
-    def _population(self, given: int | None) -> int:
+    def _halted(self) -> bool:
+        return self.interrupt.is_set() or self.seconds >= (self.budget.seconds or math.inf)
+
+    def _expected_budget(self) -> Budget:
+        """The budget for choosing a method and a population: a slow objective turns seconds into few evaluations."""
+        if self.budget.seconds is None or self.budget != Budget(self.budget.seconds):
+            return self.budget
+        return Budget(self.budget.seconds, evaluations=self.problem.affordable(self.budget.seconds))
+
+    def _population(self, given: int | None, expected: Budget) -> int:
         most = self.budget.evaluations or MAX_POPULATION
         if given is None:
-            return min(self.method.default_population(self.problem, self.budget, self.backend.width), most)
+            return min(self.method.default_population(self.problem, expected, self.backend.width), most)
         if (population := whole_number(given, "the population")) > min(most, MAX_POPULATION):
             limit = f"the limit of {MAX_POPULATION:,}" if population > MAX_POPULATION else f"the {most:,} evaluations"
             raise InputError(f"a population of {population:,} is more than {limit}")
@@ -116,8 +131,29 @@ class Solver:
         span = self._pacer.next_span(self.iterations, self.state.evaluations, self._iteration_cost(), began)
         self.method.step(self.search, self.state, span)
         self.iterations = span.last
-        self._read_best()
+        self._take_stock()
         self._pacer.observe(span, self.seconds - began)
+
+    def _take_stock(self) -> None:
+        skipped, error = self.problem.settle(self.search.model)
+        self.state.evaluations -= skipped
+        self._read_best()
+        if isinstance(error, KeyboardInterrupt):
+            self.interrupt.set()
+        elif error is not None:
+            raise error
+
+    @contextmanager
+    def keeping_best(self) -> Iterator[None]:
+        """Let an exception pass as it is, but for the result so far in its attribute `gpuopt_result`."""
+        try:
+            yield
+        except BaseException as error:
+            if self.history:
+                with suppress(AttributeError):  # a frozen exception
+                    result = error.gpuopt_result = self.result("error", recheck=False)  # type: ignore[attr-defined]
+                    error.add_note(f"The best so far, {result.objective}, is in this exception's gpuopt_result.")
+            raise
 
     def _read_best(self) -> None:
         genes, scores = self.search.top(self.state.best_genes, self.state.best_scores)
@@ -144,6 +180,8 @@ class Solver:
         drift = 0 if self.search.form.scale in (1, -1) else DRIFT * abs(goal)
         if not best.feasible or sign * (best.objective - goal) > drift:
             return False
+        if self.search.form.external:  # the figure is the host's own, and may have been dear to get
+            return sign * (best.objective - goal) <= 1e-14 * abs(goal)
         verdict = self.problem.check(self.problem.decode(self._genes))
         return verdict.feasible and sign * (verdict.objective - goal) <= 1e-14 * abs(goal)
 
@@ -162,10 +200,11 @@ class Solver:
             lambda: self.problem.decode(genes),
         )
 
-    def result(self, stop_reason: str) -> Result:
-        """The best solution so far, judged afresh on the host."""
+    def result(self, stop_reason: str, recheck: bool = True) -> Result:
+        """The best solution so far, judged afresh on the host unless the problem cannot be asked again."""
         solution, claimed = self.problem.decode(self._genes), self.history[-1]
-        verdict, form = self.problem.check(solution), self.search.form
+        believed = Verdict(claimed.objective, () if claimed.feasible else ("it was not scored as feasible",))
+        verdict, form = self.problem.check(solution) if recheck else believed, self.search.form
         resolution = 2 * self.search.n / form.scale if form.scale not in (1, -1) else 1e-9
         agrees = math.isclose(verdict.objective, claimed.objective, rel_tol=DRIFT, abs_tol=resolution)
         if claimed.feasible and verdict.feasible and not agrees and self.problem.repeatable:
