@@ -12,6 +12,7 @@ from gpuopt.formats import check_destination, item_names, printable, write_atomi
 from gpuopt.formats.source import PathLike
 from gpuopt.models.base import Model, Solution
 from gpuopt.models.cvrp import CVRP
+from gpuopt.models.distances import EARTH_RADIUS
 from gpuopt.models.inputs import Floats
 from gpuopt.models.smtwt import SMTWT
 from gpuopt.models.spaces import Box
@@ -87,14 +88,14 @@ def _convergence(axes: Axes, result: Result) -> None:
     seconds, best, feasible = rows[np.isfinite(rows[:, 1])].T
     first = len(best) - np.count_nonzero(feasible)  # a feasible best never gives way to an infeasible one
     if first:
-        early = slice(first + 1)
-        axes.step(seconds[early], best[early], "--", where="post", color=RED, label="not yet feasible")
+        axes.step(seconds[: first + 1], best[: first + 1], "--", where="post", color=RED, label="not yet feasible")
         axes.legend()
     axes.step(seconds[first:], best[first:], where="post", color=BLUE)
     axes.plot(seconds[-2:-1], best[-2:-1], "o", color=BLUE if result.feasible else RED)
     axes.set(title=f"Best so far: {result.method} on {result.backend}", xlabel="seconds", ylabel="objective")
     axes.grid(color=GREY, linewidth=0.5)
-    if len(best) > 2 and seconds[-2] < seconds[-1] / 5 and seconds[0] > 0:  # it was all over early
+    early = seconds < result.seconds / 10
+    if early.any() and seconds[0] > 0 and np.ptp(best[early]) > 0.8 * np.ptp(best):  # most of it happened early
         axes.set_xscale("log")
         axes.xaxis.set_major_formatter("{x:g}")
         axes.xaxis.set_minor_formatter("")
@@ -108,9 +109,10 @@ def _convergence(axes: Axes, result: Result) -> None:
 
 def _tour(axes: Axes, problem: TSP, tour: Solution) -> None:
     places, pen = _map(axes, problem, "Tour")
-    axes.plot(*places[[*tour, tour[0]]].T, "-o", color=BLUE, lw=pen, ms=2.5 * pen, mfc=INK, mew=0)
+    axes.plot(*_line(problem, places[[*tour, tour[0]]]), color=BLUE, lw=pen)
+    axes.plot(*places.T, "o", color=INK, ms=2.5 * pen, mew=0)
     for edge in problem.fixed_edges:
-        axes.plot(*places[edge].T, color=RED, lw=2 * pen)
+        axes.plot(*_line(problem, places[edge]), color=RED, lw=2 * pen)
     _arrows(axes, problem, places, [[*tour, tour[0]]])
 
 
@@ -119,8 +121,9 @@ def _routes(axes: Axes, problem: CVRP, routes: Solution) -> None:
     crowded = len(routes) > 12  # then the legs to and from the depot would hide everything else
     for k, route in enumerate(routes):
         colour = _ROUTE_COLOURS[k % len(_ROUTE_COLOURS)]
-        axes.plot(*places[route].T, "-o", color=colour, lw=pen, ms=3 * pen, mew=0)
-        legs = places[[route[0], 0, route[-1]]].T
+        axes.plot(*_line(problem, places[route]), color=colour, lw=pen)
+        axes.plot(*places[route].T, "o", color=colour, ms=3 * pen, mew=0)
+        legs = _line(problem, places[[route[0], 0, route[-1]]])
         axes.plot(*legs, color=colour, lw=pen * (0.5 if crowded else 1), alpha=0.25 if crowded else 0.6, zorder=1)
     axes.plot(*places[0], "s", color=INK, ms=8, mec="white", zorder=4)
     _arrows(axes, problem, places, [[0, *route, 0] for route in routes])
@@ -132,7 +135,7 @@ def _map(axes: Axes, problem: TSP | CVRP, title: str) -> tuple[Floats, float]:
     if distances.coordinates is None:
         places, title = _embedding(distances.table), f"{title}, with positions estimated from the distances"
         axes.set_axis_off()
-    elif distances.metric in ("geo", "great-circle"):
+    elif distances.metric in EARTH_RADIUS:
         places = distances.coordinates[:, ::-1]
         aspect = 1 / max(np.cos(np.radians((places[:, 1].min() + places[:, 1].max()) / 2)), 0.2)
         axes.set(xlabel="longitude", ylabel="latitude")
@@ -147,10 +150,21 @@ def _map(axes: Axes, problem: TSP | CVRP, title: str) -> tuple[Floats, float]:
     return places, float(np.clip(25 / np.sqrt(distances.n), 0.3, 1.5))
 
 
+def _line(problem: TSP | CVRP, stops: Floats) -> Floats:
+    """The x and y of a path. On the earth, a leg over the date line leaves one side and enters the other."""
+    if problem.distances.metric in EARTH_RADIUS:
+        for k in np.flatnonzero(np.abs(np.diff(stops[:, 0])) > 180)[::-1]:
+            (x, y), (next_x, next_y) = stops[k : k + 2]
+            turn = np.copysign(360, x - next_x)
+            half = np.array([x + next_x + turn, y + next_y]) / 2
+            stops = np.insert(stops, k + 1, [half, [np.nan, np.nan], half - [turn, 0]], axis=0)
+    return stops.T
+
+
 def _arrows(axes: Axes, problem: TSP | CVRP, places: Floats, paths: list[list[int]]) -> None:
     """Show the direction where it matters."""
     if not problem.distances.symmetric and problem.distances.n <= 3 * NAMED:
-        head = {"arrowstyle": "-|>", "color": INK, "lw": 0, "shrinkA": 0, "shrinkB": 0}
+        head = {"arrowstyle": "-|>", "color": INK, "lw": 0, "mutation_scale": 18, "shrinkA": 0, "shrinkB": 0}
         for path in paths:
             for start, end in zip(places[path[:-1]], places[path[1:]], strict=True):
                 axes.annotate("", tuple(start + 0.55 * (end - start)), tuple(start), arrowprops=head)

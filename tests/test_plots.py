@@ -34,6 +34,11 @@ def test_a_matrix_is_embedded_at_its_own_distances():
     assert "estimated" in left.get_title("left")
 
 
+def test_no_leg_crosses_the_map_to_pass_the_date_line():
+    _, left, _ = drawn(gpuopt.TSP([[0, 170], [10, -170], [20, 175]], metric="great-circle"))
+    assert np.nanmax(np.abs(np.diff(left.lines[0].get_xdata()))) <= 10
+
+
 def test_each_route_is_drawn():
     problem = gpuopt.load("bakery-20")
     result, left, _ = drawn(problem)

@@ -86,7 +86,9 @@ class Table:
         cells, title = self.cells(index), quoted(self.header[index])
         try:
             array = np.array(cells, dtype=np.float64)
-            plain = self.separator != ";" or self._marks_in(cells) == {"."} or "." not in "".join(cells)
+            # In a file with semicolons, a point may separate thousands; and only Python reads 1_0 as a number.
+            joined = "".join(cells)
+            plain = "_" not in joined and not (self.separator == ";" and "." in joined)
         except ValueError:
             plain = False
         if not plain:

@@ -90,8 +90,9 @@ class _Nodes:
         return rows.rows(np.argsort(ids)).columns(slice(1, None))
 
     def indices(self, ids: Values) -> Ints:
-        ids.refuse(~np.isin(ids.array, self.ids), "there is no node {}")
-        return np.searchsorted(self.ids, ids.array)
+        found = np.minimum(np.searchsorted(self.ids, ids.array), self.n - 1)
+        ids.refuse(self.ids[found] != ids.array, "there is no node {}")
+        return found
 
     def miscount(self, key: str, found: str, values: Values, short: bool) -> Exception:
         size = "DIMENSION is" if "DIMENSION" in self.file else "the other sections have"

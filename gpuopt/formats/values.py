@@ -52,8 +52,8 @@ class Values:
     def ids(self, what: str) -> Ints:
         self.not_negative(what)
         ids = self.whole(what)
-        repeated = np.ones(len(ids), dtype=np.bool_)
-        repeated[np.unique(ids, return_index=True)[1]] = False
+        order, repeated = np.argsort(ids, kind="stable"), np.zeros(len(ids), dtype=np.bool_)
+        repeated[order[1:]] = np.diff(ids[order]) == 0
         self.refuse(repeated, f"the {what} {{}} appears twice")
         return ids
 
@@ -74,17 +74,13 @@ class Block:
     def numbers(self) -> Values:
         """All the numbers, however they wrap across lines."""
         pieces, start = [np.empty(0)], 0
-        while start < len(self.text):  # in pieces, since a word takes ten times the memory of its number
+        while start < len(self.text):  # in pieces, since parsing takes many times the memory of its result
             end = self.text.find("\n", start + 2**20) + 1 or len(self.text)
-            words = self.text[start:end].replace("\u2212", "-").split()
+            piece, start = self.text[start:end].replace("\n", " ").replace("\u2212", "-"), end
             try:
-                pieces.append(np.array(words, dtype=np.float64))
+                pieces += [] if piece.isspace() else [np.loadtxt([piece], comments=None, ndmin=1)]
             except ValueError:
-                index = next(k for k, word in enumerate(words) if not is_number(word))
-                hint = "; use spaces between numbers, and a decimal point" if "," in words[index] else ""
-                line = self._line_of(sum(map(len, pieces)) + index)
-                raise self.source.error(f"{quoted(words[index])} is not a number{hint}", line) from None
-            start = end
+                pieces.append(self._word_by_word(piece.split(), sum(map(len, pieces))))
         values = Values(self.source, np.concatenate(pieces), self._line_of)
         values.refuse(~np.isfinite(values.array), "{} is not a finite number")
         return values
@@ -100,6 +96,13 @@ class Block:
             raise self.source.error(cause, self.line + int(used[row]))
         return Values(self.source, numbers.array.reshape(-1, width), lambda row: self.line + int(used[row]))
 
+    def _word_by_word(self, words: list[str], first: int) -> Floats:
+        for index, word in enumerate(words, first):
+            if not is_number(word):
+                hint = "; use spaces between numbers, and a decimal point" if "," in word else ""
+                raise self.source.error(f"{quoted(word)} is not a number{hint}", self._line_of(index))
+        return np.array(words, dtype=np.float64)
+
     def _line_of(self, index: int) -> int:
         return self.line + int(np.searchsorted(np.cumsum(self.widths), index, side="right"))
 
@@ -109,7 +112,7 @@ def is_number(word: str) -> bool:
         float(word)
     except ValueError:
         return False
-    return True
+    return "_" not in word  # which only Python takes for a separator
 
 
 def depot_first(depot: int, n: int) -> Ints:
