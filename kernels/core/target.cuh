@@ -106,7 +106,7 @@ struct Thread {
     char* shared_memory() const { return worker->shared; }
     void sync(Site site) const { worker->meet(worker, this, 0, site.file, site.line); }
 
-    u32 ballot(bool vote, Site site) const {
+    __attribute__((no_sanitize_coverage)) u32 ballot(bool vote, Site site) const {  // one instruction on a GPU
         const char* slots = worker->meet(worker, &vote, 1, site.file, site.line);
         u32 bits = 0;
         for (int lane = 0; lane < LANES; ++lane) bits |= u32(slots[lane * SLOT_BYTES]) << lane;
@@ -135,8 +135,8 @@ struct Thread {
 #endif
 #endif
 
-// A promise about a kernel's own logic. Only the emulator checks it.
-#ifdef GPUOPT_EMULATOR
+// A promise about a kernel's own logic. Only the emulator checks it, and not while it counts work.
+#if defined(GPUOPT_EMULATOR) && !defined(GPUOPT_COUNTING)
 #define CHECK(team, condition) \
     ((condition) ? void() : (team).thread.worker->fail((team).thread.worker, #condition, __FILE__, __LINE__))
 #else

@@ -9,6 +9,16 @@
 #include "core/worker.h"
 #include "host/fiber.h"
 
+// Kernels built with -fsanitize-coverage=trace-pc count the basic blocks that they run here (scripts/lanes.py).
+// Between two meetings a warp takes as long as its busiest lane, which works alone once the next busiest is done.
+struct Work {
+    long long blocks, busiest, alone;
+};
+extern "C" {
+Work gpuopt_work;
+void __sanitizer_cov_trace_pc() { ++gpuopt_work.blocks; }
+}
+
 namespace {
 
 constexpr int LANES = 32;
@@ -113,10 +123,16 @@ void run_warp(Warp& warp, bool descending) {
     char* stacks = warp.stacks;
     for (int k = 0; k < LANES; ++k) warp.lanes[k].fiber.prepare(stacks + k * STACK_BYTES, STACK_BYTES, run_lane);
     do {
+        long long most = 0, next = 0;
         for (int k = 0; k < LANES && !*warp.message; ++k) {
+            const long long before = gpuopt_work.blocks;
             Lane* lane = resumed = &warp.lanes[descending ? LANES - 1 - k : k];
             warp.scheduler.switch_to(lane->fiber);
+            const long long done = gpuopt_work.blocks - before;
+            if (done > next) next = done > most ? most : done;
+            if (done > most) most = done;
         }
+        gpuopt_work.busiest += most, gpuopt_work.alone += most - next;
         for (int k = 1; k < LANES && !*warp.message; ++k)
             if (!together(warp.lanes[0], warp.lanes[k])) report_stray(warp, k);
     } while (warp.lanes[0].file && !*warp.message);

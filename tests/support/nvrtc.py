@@ -23,6 +23,11 @@ class Build:
         )
         return {name: int(stores) + int(loads) for name, stores, loads in found}
 
+    def registers(self, kernel):
+        return int(
+            re.search(rf"Compiling entry function 'gpuopt_{kernel}'.*?Used (\d+) registers", self.log, re.DOTALL)[1]
+        )
+
     def parameters(self, kernel):
         """The size and alignment of each parameter, as PTX declares them."""
         listed = re.search(rf"\.entry gpuopt_{kernel}\((.*?)\)", self.ptx, re.DOTALL)[1]

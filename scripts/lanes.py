@@ -1,0 +1,105 @@
+"""How well each method's hot kernels suit a GPU, from NVRTC's figures and the emulator's counts. Nothing is timed.
+
+Work is counted in basic blocks. "One lane" is the share of a warp's work during which a single lane is busy.
+"Gain" is the work of the kernel on a team of one lane, over that of a 32-lane warp's busiest lanes: it also
+discounts what all lanes repeat, and the collectives. Kernels with a tenth of a method's work or more are shown.
+"""
+
+import argparse
+import ctypes
+import dataclasses
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from common import print_table
+
+import gpuopt
+from gpuopt.backends import Backend, Cpu, Emulator
+from gpuopt.backends.grid import LANES, lay_out
+from gpuopt.backends.signatures import BLOCK
+from gpuopt.methods import REGISTRY
+from gpuopt.models.base import Model
+from tests.cases import all_cases
+from tests.support.nvrtc import build
+
+COUNTING = ("-O1", "-fsanitize-coverage=trace-pc", "-DGPUOPT_COUNTING")
+ENOUGH_BLOCKS = 3e6  # on one lane
+
+# A multiprocessor of compute capability 8.0 (CUDA C++ Programming Guide, "Compute Capabilities").
+ARCHITECTURE, MAX_WARPS, MAX_BLOCKS, REGISTERS, SHARED_BYTES, RESERVED_BYTES = 80, 64, 32, 65536, 164 * 1024, 1024
+
+
+def occupancy(registers: int, shared_bytes: int) -> float:
+    by_registers = REGISTERS // (-(-registers // 8) * 8 * LANES) // 4 * 4 // (BLOCK // LANES)
+    blocks = min(MAX_BLOCKS, by_registers, SHARED_BYTES // (shared_bytes + RESERVED_BYTES))
+    return blocks * (BLOCK // LANES) / MAX_WARPS
+
+
+class Counted:
+    """Adds up, for each kernel that a backend launches, the emulator's counts: blocks, busiest, alone."""
+
+    def __init__(self, backend: Backend) -> None:
+        runtime = ctypes.CDLL(Emulator()._runtime._name, ctypes.RTLD_GLOBAL)
+        self.counts = np.ctypeslib.as_array((ctypes.c_longlong * 3).in_dll(runtime, "gpuopt_work"))
+        self.work: dict[str, Any] = defaultdict(int)
+        self.launches: dict[str, Any] = {}
+        self.backend, self._load = backend, backend._load
+        backend._flags = (*backend._flags, *COUNTING)
+        backend._load = self.load
+
+    def load(self, source: Any, *rest: Any) -> Any:
+        launcher = self._load(source, *rest)
+
+        def launch(signature: Any, items: int, scratch: int, arguments: Any) -> None:
+            before = self.counts.copy()
+            launcher(signature, items, scratch, arguments)
+            self.work[signature.name] += self.counts - before
+            self.launches[signature.name] = source, lay_out(signature, items, scratch, 1, 2**34)
+
+        return launch
+
+
+def typical_problems() -> list[Model]:
+    random = np.random.default_rng(1)
+    places, demands = random.integers(0, 1000, (300, 2)), [0, *random.integers(1, 20, 299)]
+    return [
+        gpuopt.TSP(places, rounding="tsplib"),
+        gpuopt.CVRP(places, demands=demands, capacity=120, rounding="tsplib"),
+        gpuopt.SMTWT(random.integers(1, 101, 100), random.integers(1, 11, 100), random.integers(500, 3000, 100)),
+        gpuopt.load("g07"),
+    ]
+
+
+def measure(name: str) -> Iterator[list[Any]]:
+    case = next(case for case in all_cases().values() if case.method.name == name and case.thorough)
+    problem = next(filter(REGISTRY[name].fits, typical_problems()), case.model)
+    one, warp = Counted(Cpu(threads=1)), Counted(Emulator())
+    # Lanes take whole vectors, so those need a population that fills warps.
+    case = dataclasses.replace(
+        case, problem=problem, method=name, population=64 if isinstance(problem.space, gpuopt.Box) else 8
+    )
+    for iterations in 4 ** np.arange(1, 9):
+        one.work.clear()
+        case.solve(backend=one.backend, iterations=int(iterations))
+        if sum(work[0] for work in one.work.values()) > ENOUGH_BLOCKS:
+            break
+    case.solve(backend=warp.backend, iterations=int(iterations))
+    total = sum(work[0] for work in one.work.values())
+    for kernel, (_, busiest, alone) in warp.work.items():
+        if one.work[kernel][0] >= total / 10:
+            source, geometry = warp.launches[kernel]
+            registers = build(source.text, ARCHITECTURE).registers(kernel)
+            shares = one.work[kernel][0] / total, occupancy(registers, geometry.shared_bytes), alone / busiest
+            work, occupied, serial = (f"{share:.0%}" for share in shares)
+            shared = "global" if geometry.global_bytes else geometry.shared_bytes
+            gain = f"{one.work[kernel][0] / busiest:.1f}"
+            yield [f"`{name}`", problem.kind, f"`{kernel}`", work, registers, shared, occupied, serial, gain]
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("methods", nargs="*", default=sorted(REGISTRY))
+    header = ["Method", "On", "Kernel", "Work", "Registers", "Shared bytes", "Occupancy", "One lane", "Gain"]
+    print_table(header, (row for name in parser.parse_args().methods for row in measure(name)))
