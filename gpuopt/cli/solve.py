@@ -133,7 +133,7 @@ def _start(path: str, problem: Model) -> Solution:
 def _solution_facts(problem: Model, solution: Solution) -> list[tuple[str, str]]:
     if isinstance(problem.space, Box):  # in full, since a rounded design may break a tight constraint
         return [(variable.name, repr(x)) for variable, x in zip(problem.space.variables, solution, strict=True)]
-    names, gap = formats.item_names(problem), ", " if problem.labels else " "
+    names, gap = formats.item_names(problem), " > " if problem.labels else " "
     if isinstance(problem, CVRP):
         rows = {f"route {k}": route for k, route in enumerate(solution, 1)}
     else:

@@ -7,7 +7,7 @@ import numpy as np
 
 from gpuopt.formats.options import Options
 from gpuopt.formats.source import MAX_ITEMS, Source
-from gpuopt.formats.values import Block, Ints, Values, build
+from gpuopt.formats.values import Block, Ints, Values, build, has_zero_diagonal
 from gpuopt.models.smtwt import SMTWT
 
 _NOT_NUMERIC = re.compile(r"[^\d\s.+-]")
@@ -17,10 +17,11 @@ _SERIES_NAME = re.compile(r"wt_(\d{1,7})_(\d{1,7})", re.IGNORECASE)
 
 def is_or_library(source: Source) -> bool:
     """Whether the file is a bare run of numbers, as opposed to a table with a job or a place on each line."""
-    head = source.text[:4096]
-    if _NOT_NUMERIC.search(head.lstrip().partition("\n")[0]):
+    head = source.text[: 2**17]
+    rows = [line.split() for line in head.split("\n") if line.strip()]
+    if not rows or _NOT_NUMERIC.search("".join(rows[0])) or has_zero_diagonal(rows):
         return False
-    widths = set(Block(source, head if len(head) < 4096 else head.rpartition("\n")[0]).widths.tolist()) - {0}
+    widths = set(map(len, rows if head == source.text else rows[:-1]))
     if widths in ({2}, {3}):
         named = _LIBRARY_NAME.fullmatch(source.stem)
         return bool(named and {int(named[1])} == widths)

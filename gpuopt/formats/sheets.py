@@ -10,7 +10,7 @@ from gpuopt.formats.jobs import read_job_lines, schedule
 from gpuopt.formats.options import Options
 from gpuopt.formats.source import MAX_MATRIX_NODES, Source, quoted
 from gpuopt.formats.table import Table, all_rows, find_table, head, heading, likely_separator, looks_numeric
-from gpuopt.formats.values import Ints, Values, build, check_demands, depot_first
+from gpuopt.formats.values import Ints, Values, build, check_demands, depot_first, has_zero_diagonal
 from gpuopt.models.base import Model
 from gpuopt.models.cvrp import CVRP
 from gpuopt.models.smtwt import SMTWT
@@ -61,7 +61,8 @@ def read_sheet(source: Source, options: Options) -> Model:
     if table is None:
         return _unheaded(source, options)
     line, last = table.rows[-1]
-    if _TOTALS & set(map(heading, last[:2])):
+    placed = any(cell and meaning in ("x", "latitude") for cell, meaning in zip(last, table.meanings, strict=True))
+    if _TOTALS & set(map(heading, last[:2])) and not placed:
         source.warn(f"the row of totals on line {line} is not read")
         table.rows.pop()
     if not table.rows:
@@ -188,14 +189,16 @@ def _setting(table: Table, meaning: str) -> float | None:
 
 
 def _unheaded(source: Source, options: Options) -> Model:
-    """A table with no known headings: a matrix with its places named, `x,y` lines or `p,w,d` lines."""
+    """A table with no known headings: a distance matrix, `x,y` lines or `p,w,d` lines."""
     separator = likely_separator(source)
     opening = head(source, separator)
     if not opening:
         raise source.error("it holds no data")
     line, first = opening[0]
     if len(opening) > 1 and len(first) > 2 and first[1] == opening[1][1][0] and not looks_numeric(first[0]):
-        return _matrix(source, separator, options)
+        return _matrix(source, separator, options, named=True)
+    if len(first) > 2 and has_zero_diagonal([cells for _, cells in opening]):
+        return _matrix(source, separator, options, named=False)
     cells = [cell for cell in first if cell]
     if len(cells) not in (2, 3) or not all(map(looks_numeric, cells)):
         line, first = max(opening[:5], key=lambda row: sum(heading(cell) in NAMES for cell in row[1]))
@@ -217,18 +220,22 @@ def _unheaded(source: Source, options: Options) -> Model:
     return read_job_lines(times, weights, due, options)
 
 
-def _matrix(source: Source, separator: str, options: Options) -> TSP:
-    header, *rows = all_rows(source, separator)
-    source.limit(len(rows), MAX_MATRIX_NODES, "nodes in a matrix")
-    while not header[1][-1]:
-        header[1].pop()
-    table = Table(source, separator, header, rows, {})
-    if len(table) != len(table.header) - 1:
-        cause = f"the matrix has {len(table.header) - 1} columns but {len(table)} rows"
-        raise source.error(cause, table.line_of(len(table) - 1))
-    for k, (line, cells) in enumerate(table.rows, 1):
-        if cells[0] != table.header[k]:
-            raise source.error(f"row {k} is {quoted(cells[0])}, but column {k} is {quoted(table.header[k])}", line)
+def _matrix(source: Source, separator: str, options: Options, *, named: bool) -> TSP:
+    """A distance matrix. If it is `named`, its first row and its first column name the places."""
+    rows = all_rows(source, separator)
+    line, first = rows[0]
+    while not first[-1]:
+        first.pop()
+    header = first if named else [str(k) for k in range(1, len(first) + 1)]
+    n = len(header) - named
+    source.limit(n, MAX_MATRIX_NODES, "nodes in a matrix")
+    table = Table(source, separator, (line, header), rows[named:], {})
+    if len(table) != n:
+        raise source.error(f"the matrix has {n} columns but {len(table)} rows", table.line_of(len(table) - 1))
+    for k, (line, cells) in enumerate(table.rows, named):
+        if named and cells[0] != header[k]:
+            raise source.error(f"row {k} is {quoted(cells[0])}, but column {k} is {quoted(header[k])}", line)
         cells[k] = "0"  # people leave the diagonal empty, or put a dash in it
-    matrix = np.column_stack([table.numbers(k).not_negative("distance") for k in range(1, len(table.header))])
-    return build(source, TSP, distances=matrix, labels=table.names(0), rounding=options.take("rounding", "exact"))
+    matrix = np.column_stack([table.numbers(named + k).not_negative("distance") for k in range(n)])
+    labels = table.names(0) if named else None
+    return build(source, TSP, distances=matrix, labels=labels, rounding=options.take("rounding", "exact"))

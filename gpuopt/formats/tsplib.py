@@ -106,9 +106,11 @@ def _tour_problem(file: Keywords, options: Options) -> TSP:
     geometry = _geometry(nodes, options)
     edges = []
     if "FIXED_EDGES_SECTION" in file:
-        ends = nodes.indices(file.listed("FIXED_EDGES_SECTION"))
+        listed = file.listed("FIXED_EDGES_SECTION")
+        ends = nodes.indices(listed)
         if len(ends) % 2:
             raise file.error("FIXED_EDGES_SECTION", "FIXED_EDGES_SECTION must list pairs of nodes")
+        listed.refuse(np.bincount(ends)[ends] > 2, "node {} has more than two fixed edges")
         edges = ends.reshape(-1, 2).tolist()
     return build(file.source, TSP, nodes.ids, fixed_edges=edges, **geometry)
 

@@ -115,6 +115,13 @@ def is_number(word: str) -> bool:
     return "_" not in word  # which only Python takes for a separator
 
 
+def has_zero_diagonal(rows: list[list[str]]) -> bool:
+    """Whether the opening rows of a file, of which the last may be cut short, are those of a distance matrix."""
+    diagonal = [row[k] for k, row in enumerate(rows) if k < len(row)]
+    square = len(rows) > 1 and len(rows) <= len(rows[0]) == len(rows[1])
+    return square and all(word and not word.strip("0.,") for word in diagonal)
+
+
 def depot_first(depot: int, n: int) -> Ints:
     """The order of n nodes with the depot moved to the front, where the model has it."""
     return np.concatenate([[depot], np.delete(np.arange(n), depot)])

@@ -74,6 +74,9 @@ def test_the_fleet_may_be_in_the_sheet(saved):
 def test_a_distance_matrix(saved):
     problem = read(saved("from/to;A;B;C\nA;;1,5;2\nB;10;-;3\nC;20;30;0\n", "a.csv"))
     assert (problem.labels, problem.check([0, 1, 2]).objective) == (["A", "B", "C"], 24.5)
+    for separator in ", ":
+        problem = read(saved("0,1.5,2\n10,0.0,3\n20,30,0\n".replace(",", separator), "a.txt"))
+        assert (problem.labels, problem.check([0, 1, 2]).objective) == (None, 24.5)
 
 
 @pytest.mark.parametrize(
@@ -103,6 +106,7 @@ def test_a_row_of_totals_is_no_job(saved):
     with pytest.warns(UserWarning, match="totals on line 3"):
         problem = read(saved("name,p,d\na,5,7\nTotal,5,7\n", "a.csv"))
     assert (problem.labels, problem.weights.tolist()) == (["a"], [1])
+    assert read(saved("name,x,y\nShell,0,0\nTotal,5,7\n", "a.csv")).labels == ["Shell", "Total"]
 
 
 @pytest.mark.parametrize(

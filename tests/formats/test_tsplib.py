@@ -146,6 +146,7 @@ def test_the_depot_moves_to_the_front(saved):
         (TOUR, "EOF", "CAPACITY : 5", "line 10: 'CAPACITY' is not supported in a TSP file"),
         (TOUR, "EOF", "EDGE_DATA_SECTION\n1 2", "line 10: .*missing edges"),
         (TOUR, "EOF", "FIXED_EDGES_SECTION\n1 2\n3 9\n-1", "line 12: there is no node 9"),
+        (TOUR, "EOF", "FIXED_EDGES_SECTION\n1 2\n3 2\n4 2", "line 11: node 2 has more than two"),
         (ROUTES, "4 6", "4 11", "line 15: the demand 11 is above the capacity of 10"),
         (ROUTES, "4 6", "4 -6", "line 15: the demand -6 is negative"),
         (ROUTES, "4 6", "5 6", "line 15: there is no node 5"),
