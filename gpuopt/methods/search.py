@@ -12,6 +12,7 @@ from gpuopt.backends import Array, Backend
 from gpuopt.backends.base import Shape, Twins
 from gpuopt.methods.selection import Selection
 from gpuopt.models.base import DeviceModel, Model
+from gpuopt.models.constrained import ConstrainedModel
 
 ASK, TELL, FUSED = 1, 2, 3
 
@@ -143,13 +144,27 @@ class Search:
             self.score_externally(*batch)
             self.launch(kernel, items, scratch, span=one._replace(stage=TELL), **arguments)
 
-    def score_externally(self, candidates: Array, scores: Array, counts: Array | None = None) -> None:
-        """Score rows of genes; or, given `counts`, the first `counts[t]` columns of each table `candidates[t]`."""
+    def score_externally(
+        self, candidates: Array, scores: Array, counts: Array | None = None, constraints: Array | None = None
+    ) -> int:
+        """Score rows of genes; or, given `counts`, the first `counts[t]` columns of each table `candidates[t]`.
+
+        Given `constraints` as well, fill their columns and only the costs: the kernel adds up the violations.
+        Returns how many were scored.
+        """
         genes, told = self._backend.expose(candidates), self._backend.expose(scores)
         if counts is None:
             told[...] = self.problem.score(genes)
-            return
+            return len(genes)
         columns = np.ones_like(told[..., 0]).cumsum(axis=1)  # an array of the device's kind, CuPy or NumPy
         used = columns <= self._backend.expose(counts)[:, None]
-        if len(rows := genes.transpose(0, 2, 1)[used]):
+        if not len(rows := genes.transpose(0, 2, 1)[used]):
+            return 0
+        if constraints is not None and isinstance(self.problem, ConstrainedModel):
+            told[..., 0][used], values = self.problem.measure(rows)
+        else:
             told[used] = self.problem.score(rows)
+            values = told[used][:, 1:]
+        if constraints is not None:
+            self._backend.expose(constraints).transpose(0, 2, 1)[used] = values
+        return len(rows)

@@ -1,0 +1,98 @@
+// One team's candidates, their scores, and the best point that it has seen.
+#include "models/box.cuh"
+
+// A table with a row for each variable or constraint and a column for each individual. With a lane to each column, a
+// warp's reads coalesce and the CPU's vectorise.
+struct Table {
+    double* at;
+    int width;
+
+    DEVICE double* operator[](int r) const { return row(at, r, width); }
+    DEVICE Vector column(int i) const { return Vector(at + i, width); }
+};
+
+DEVICE Table take_table(Scratch& memory, int rows, int width) { return {memory.take<double>(i64(rows) * width), width}; }
+
+// All lanes must call it. Ends synchronised.
+DEVICE_CALL void copy_vector(Team team, Vector to, Vector from, int n) {
+    for (int d = team.rank; d < n; d += team.size) to[d] = from[d];
+    team.sync();
+}
+
+// Copy the columns below `count` that `marks` marks. A lane touches only its own columns, so it does not synchronise.
+DEVICE_CALL void copy_columns(Team team, Table to, Table from, int rows, int count, const int* marks) {
+    for (int r = 0; r < rows; ++r) {
+        INDEPENDENT
+        for (int i = team.rank; i < count; i += team.size) {
+            const double kept = to[r][i], given = from[r][i];
+            to[r][i] = marks[i] ? given : kept;
+        }
+    }
+}
+
+// A move goes at most halfway to a wall, so that a population never collapses onto one.
+DEVICE double short_of_walls(double from, double to, double lower, double upper) {
+    return to < lower ? (from + lower) / 2 : to > upper ? (from + upper) / 2 : to;
+}
+
+struct Batch {
+    const Box& box;
+    int n;
+    int inequalities;
+    int m;  // constraints: the inequalities, then the equalities
+    double tolerance;
+    int size;  // the team's share of the population
+    Table points;
+    Table values;  // of the constraints
+    Score* scores;
+    double* best_genes;
+    Score best;
+    i64 left;  // evaluations that the team may still make
+
+    DEVICE double excess(int k, double value) const {
+        return max_of(k < inequalities ? value : abs_of(value) - tolerance, 0.0);
+    }
+
+    // Ask for `count` random points.
+    DEVICE int scatter(Team team, int count, Random random) const {
+        for (int i = team.rank; i < count; i += team.size) box.sample(Solo(team), points.column(i), random.fork(i));
+        return count;
+    }
+
+    // Turn costs and constraint values into scores, as `score_vector` does.
+    DEVICE_CALL void add_violations(Team team, int count) const {
+        double* sums = team.take<double>(count);
+        for (int i = team.rank; i < count; i += team.size) sums[i] = 0;
+        for (int k = 0; k < m; ++k) {
+            INDEPENDENT
+            for (int i = team.rank; i < count; i += team.size) sums[i] += excess(k, values[k][i]) + 0 * values[k][i];
+        }
+        for (int i = team.rank; i < count; i += team.size) scores[i] = finite_score(scores[i].cost, sums[i]);
+        team.sync();
+    }
+
+    DEVICE_CALL void keep_best(Team team, int count, bool first) {
+        const Ranked<Score> found = least(team, count, [&](int i) { return scores[i]; });
+        if (!first && !(found.value < best)) return;
+        best = found.value;
+        copy_vector(team, best_genes, points.column(found.index), n);
+    }
+};
+
+template <class M>
+DEVICE auto measure_batch(Team team, const M& model, const Batch& batch, int count, int)
+    -> decltype(void(model.measure(Vector(nullptr), Vector(nullptr)))) {
+    const Table points = batch.points, values = batch.values;
+    Score* scores = batch.scores;
+    INDEPENDENT
+    for (int i = team.rank; i < count; i += team.size) scores[i].cost = model.measure(points.column(i), values.column(i));
+    batch.add_violations(team, count);
+}
+
+// For a model that only has `evaluate`, the total violation stands in as the one constraint.
+template <class M>
+DEVICE void measure_batch(Team team, const M& model, const Batch& batch, int count, long) {
+    score_columns(team, model, batch.points.at, batch.points.width, count, batch.scores);
+    for (int i = team.rank; i < count && batch.m; i += team.size) batch.values[0][i] = batch.scores[i].violation;
+    team.sync();
+}
