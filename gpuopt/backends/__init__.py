@@ -6,6 +6,7 @@ from gpuopt.backends.base import Array, Backend, Counters, Program
 from gpuopt.backends.cpu import Cpu
 from gpuopt.backends.cuda import Cuda, NoDevice
 from gpuopt.backends.emulator import Emulator
+from gpuopt.backends.machine import has_nvidia_driver
 from gpuopt.backends.plain import Numpy
 from gpuopt.errors import BackendError, unknown
 
@@ -34,7 +35,8 @@ def open_backend(name: str | Backend = "auto", threads: int | None = None) -> Ba
 
 def _best_available(threads: int | None) -> Backend:
     try:
-        return Cuda()
+        if has_nvidia_driver():  # importing CuPy to find out takes a fifth of a second
+            return Cuda()
     except NoDevice:
         pass
     except BackendError as error:

@@ -1,16 +1,18 @@
 """What every backend offers: allocate, upload, download, compile and launch, all counted."""
 
-import os
+import math
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar
+from weakref import WeakValueDictionary
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
-from gpuopt.backends.signatures import Signature
+from gpuopt.backends.machine import host_memory
+from gpuopt.backends.signatures import Fields, Signature
 from gpuopt.backends.source import Source, assemble
 from gpuopt.errors import BackendError
 
@@ -22,6 +24,8 @@ Launcher = Callable[[Signature, int, int, Mapping[str, Any]], None]
 Twins = Mapping[str, Callable[..., None]]
 Links = tuple[bytes, ...]
 """LTO-IR that defines functions which a source only declares. Host code calls through pointers instead."""
+
+USABLE_SHARE = 0.9  # of a device's memory
 
 
 @dataclass
@@ -57,6 +61,7 @@ class Backend(ABC):
 
     def __init__(self) -> None:
         self.counters = Counters()
+        self._arrays: WeakValueDictionary[int, Array] = WeakValueDictionary()
 
     @abstractmethod
     def describe(self) -> str:
@@ -73,14 +78,26 @@ class Backend(ABC):
         self.counters.compile_seconds += time.perf_counter() - began
         return Program(source.signatures, launcher, self.counters)
 
-    def zeros(self, shape: Shape, dtype: DTypeLike) -> Array:
-        needed, memory = int(np.prod(shape, dtype=object)) * np.dtype(dtype).itemsize, self.memory()
-        if needed > memory:
+    def require(self, more_bytes: int) -> None:
+        """Refuse now what would not fit beside the arrays there are. The system would fail later, and worse."""
+        needed, memory = more_bytes + sum(array.nbytes for array in self._arrays.values()), self.memory()
+        if needed > USABLE_SHARE * memory:
             raise BackendError(
-                f"out of memory: an array of {needed / 1e9:,.1f} GB is needed, and the {self.name} backend has "
-                f"{memory / 1e9:,.1f} GB; use a smaller population"
+                f"out of memory: at least {needed / 1e9:,.1f} GB is needed, and the {self.name} backend can use "
+                f"{USABLE_SHARE * memory / 1e9:,.1f} GB; use a smaller population"
             )
-        return self._zeros(shape, dtype)
+
+    def zeros(self, shape: Shape, dtype: DTypeLike) -> Array:
+        size = math.prod(map(int, shape if isinstance(shape, tuple) else (shape,))) * np.dtype(dtype).itemsize
+        if size > 2**20:
+            self.require(size)
+        array = self._zeros(shape, dtype)
+        self._arrays[id(array)] = array
+        return array
+
+    def owns(self, value: object) -> bool:
+        """Whether this is one of its device arrays, which on the host look like any other."""
+        return id(value) in self._arrays
 
     def upload(self, values: ArrayLike) -> Array:
         host = np.asarray(values)
@@ -88,7 +105,7 @@ class Backend(ABC):
         self.write(array, host)
         return array
 
-    def upload_fields(self, fields: Mapping[str, Any]) -> dict[str, Any]:
+    def upload_fields(self, fields: Mapping[str, Any]) -> Fields:
         """A record with its arrays, and those of its nested records, moved to the device."""
 
         def moved(value: Any) -> Any:
@@ -96,7 +113,7 @@ class Backend(ABC):
                 return self.upload_fields(value)
             return self.upload(value) if isinstance(value, np.ndarray) else value
 
-        return {name: moved(value) for name, value in fields.items()}
+        return Fields({name: moved(value) for name, value in fields.items()})
 
     def write(self, array: Array, values: ArrayLike) -> None:
         """Overwrite a device array with host values, broadcasting them."""
@@ -113,7 +130,7 @@ class Backend(ABC):
 
     def memory(self) -> int:
         """The bytes that the device has."""
-        return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+        return host_memory()
 
     def wait(self) -> None:  # noqa: B027
         """Return when all launches have finished."""

@@ -10,16 +10,13 @@ from typing import Any
 import numpy as np
 
 from gpuopt.backends.base import Backend, Launcher, Links, Twins, host_address
+from gpuopt.backends.machine import processor, usable_cores
 from gpuopt.backends.signatures import Signature
-from gpuopt.backends.source import Source, inline_includes
-from gpuopt.backends.toolchain import find_compiler, processor
+from gpuopt.backends.source import Source, whole_file
+from gpuopt.backends.toolchain import find_compiler
 
 OPTIMISE = ("-O3", "-march=native" if platform.machine() == "x86_64" else "-mcpu=native")
 CACHE_LINE = 64
-
-
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 class Cpu(Backend):
@@ -30,7 +27,7 @@ class Cpu(Backend):
         self.width = threads or usable_cores()
         self._flags = flags
         self._compiler = find_compiler()
-        self._runtime = self._compiler.load(inline_includes('#include "host/pool.cpp"'), flags)
+        self._runtime = self._compiler.load(whole_file("host/pool.cpp"), flags)
         self._runtime.pool_open.restype = ctypes.c_void_p
         self._runtime.pool_run.argtypes = [*[ctypes.c_void_p] * 3, ctypes.c_int]
         self._scratch = np.empty(0, np.uint8)

@@ -10,7 +10,7 @@ from numpy.typing import DTypeLike, NDArray
 from gpuopt.backends.base import Array, Backend, Launcher, Links, Shape, Twins, host_address
 from gpuopt.backends.grid import lay_out
 from gpuopt.backends.signatures import BLOCK, Signature
-from gpuopt.backends.source import Source, inline_includes
+from gpuopt.backends.source import Source, whole_file
 from gpuopt.backends.toolchain import find_compiler
 from gpuopt.errors import KernelError
 
@@ -48,7 +48,7 @@ class Emulator(Backend):
         self._compiler = find_compiler()
         self._flags = ("-DGPUOPT_EMULATOR", *(("-Og", "-g1", f"-fsanitize={sanitize}") if sanitize else ("-O1",)))
         runtime_flags = (*self._flags, "-DGPUOPT_REAL_THREADS") if sanitize == "thread" else ("-O2",)
-        self._runtime = self._compiler.load(inline_includes('#include "host/emulator.cpp"'), runtime_flags)
+        self._runtime = self._compiler.load(whole_file("host/emulator.cpp"), runtime_flags)
         self._runtime.emulate.argtypes = [*[ctypes.c_void_p] * 2, *[ctypes.c_int] * 4, ctypes.c_char_p]
 
     def describe(self) -> str:

@@ -10,7 +10,7 @@ import operator
 import re
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -39,6 +39,12 @@ AddressOf = Callable[[Any, np.dtype[Any]], int]
 """Gives the address of a device array, or raises TypeError unless it is contiguous and of that element type."""
 
 
+class Fields(dict[str, Any]):
+    """A record whose fields stay as they are, so that it is checked and cast only once."""
+
+    cast: tuple[np.dtype[Any], Any] | None = None
+
+
 @dataclass(frozen=True)
 class Parameter:
     """A kernel parameter or a record's field: a scalar, a pointer to `element`, or a record of `fields`."""
@@ -55,8 +61,7 @@ class Parameter:
             if self.element is not None:
                 return 0 if value is None else address_of(value, self.element)
             if self.fields:
-                members = value if isinstance(value, Mapping) else _Attributes(value)
-                return tuple(field.cast(members[field.name], address_of) for field in self.fields)
+                return self._cast_record(value, address_of)
             if self.dtype.kind == "f":
                 return float(value)
             return self.dtype.type(operator.index(value) if self.dtype.kind != "b" else value)
@@ -65,15 +70,17 @@ class Parameter:
         except (TypeError, ValueError, OverflowError) as error:
             raise TypeError(f"{self.name}: {error}") from None
 
+    def _cast_record(self, record: Any, address_of: AddressOf) -> tuple[Any, ...]:
+        if isinstance(record, Fields) and record.cast and record.cast[0] is self.dtype:
+            return record.cast[1]
+        member = operator.getitem if isinstance(record, Mapping) else getattr
+        values = tuple([field.cast(member(record, field.name), address_of) for field in self.fields])
+        if isinstance(record, Fields):
+            record.cast = self.dtype, values
+        return values
 
-class _Attributes:
-    def __init__(self, owner: Any) -> None:
-        self.owner = owner
 
-    def __getitem__(self, name: str) -> Any:
-        return getattr(self.owner, name)
-
-
+@cache
 def _layout(parameters: tuple[Parameter, ...]) -> np.dtype[Any]:
     return np.dtype([(p.name, p.dtype) for p in parameters], align=True)
 

@@ -39,6 +39,11 @@ def inline_includes(text: str, name: str = "source", seen: set[str] | None = Non
     return "\n".join(lines)
 
 
+@cache
+def whole_file(name: str) -> str:
+    return inline_includes(_read(name), name)
+
+
 @lru_cache(maxsize=256)
 def assemble(text: str) -> Source:
     """`text` with the core before it, its includes inlined, and an entry point for each kernel."""

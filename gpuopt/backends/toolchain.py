@@ -13,9 +13,9 @@ import tempfile
 import threading
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cache
 from pathlib import Path
 
+from gpuopt.backends.machine import processor
 from gpuopt.errors import BackendError, CompileError
 
 HOW_TO_GET_ONE = 'install g++ or clang++, set $CXX, or run: pip install "gpuopt[compiler]"'
@@ -84,17 +84,6 @@ def _open_if_sound(cached: Path) -> ctypes.CDLL | None:
 def cache_folder() -> Path:
     default = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "gpuopt")
     return Path(os.environ.get("GPUOPT_CACHE") or default).absolute()
-
-
-@cache
-def processor() -> tuple[str, str]:
-    """The CPU's name and features. Machines that share a home folder must not share native code."""
-    facts: dict[str, str] = {}
-    with suppress(OSError), open("/proc/cpuinfo", encoding="utf-8") as lines:
-        for line in iter(lambda: lines.readline().strip(), ""):
-            name, _, value = line.partition(":")
-            facts[name.strip()] = value.strip()
-    return facts.get("model name", platform.machine()), facts.get("flags") or facts.get("Features") or platform.node()
 
 
 def find_compiler() -> Compiler:

@@ -28,7 +28,10 @@ def check_destination(path: PathLike, suffixes: Collection[str]) -> str:
 def write_atomically(path: PathLike, content: str | bytes) -> None:
     """Write a file so that a failure or an interruption leaves its old content in place."""
     with _draft(path) as (draft, target):
-        draft.write_bytes(content.encode(errors="replace") if isinstance(content, str) else content)
+        with draft.open("wb") as file:
+            file.write(content.encode(errors="replace") if isinstance(content, str) else content)
+            file.flush()
+            os.fsync(file.fileno())  # or a power cut could leave the new name on an empty file
         if target.exists():
             shutil.copymode(target, draft)
         draft.replace(target)

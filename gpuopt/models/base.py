@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 import numpy as np
@@ -23,6 +23,7 @@ class Verdict:
 
     objective: float
     violations: tuple[str, ...] = ()
+    details: Mapping[str, Any] = field(default_factory=dict, compare=False)  # such as a confidence interval
 
     @property
     def feasible(self) -> bool:

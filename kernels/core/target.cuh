@@ -15,6 +15,7 @@ using u64 = unsigned long long;
 #define DEVICE_CALL __device__ __noinline__
 #define INDEPENDENT
 #define UNROLL _Pragma("unroll")
+#define ROLLED _Pragma("unroll 1")
 
 constexpr int LANES = 32;
 
@@ -64,6 +65,7 @@ DEVICE i64 atomic_add(i64* at, i64 amount) { return atomicAdd((u64*)at, (u64)amo
 #define DEVICE_CALL inline __attribute__((noinline))  // for large functions with several callers
 
 #define UNROLL _Pragma("GCC unroll 64")
+#define ROLLED  // for short loops, which NVRTC would spend seconds and registers on unrolling
 
 // Put before a loop whose rounds touch disjoint memory, so that the host compiler vectorises it.
 #ifdef __clang__

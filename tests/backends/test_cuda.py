@@ -21,6 +21,7 @@ from tests.support.devices import GPU
 @pytest.fixture
 def stand_in(monkeypatch):
     monkeypatch.setitem(sys.modules, "cupy", fake_cupy)
+    monkeypatch.setattr("gpuopt.backends.has_nvidia_driver", lambda: True)
 
 
 def parameter_names(function):
@@ -67,7 +68,7 @@ def test_the_doctor_tests_and_times_a_gpu(stand_in):
 
 def test_out_of_memory(stand_in):
     with pytest.raises(BackendError, match=r"GPU is out of memory.*smaller population"):
-        Cuda().zeros(fake_cupy.MEMORY - 1, np.uint8)
+        Cuda().zeros(fake_cupy.MEMORY * 3 // 4, np.uint8)
 
 
 def test_a_compiler_error_keeps_its_message(stand_in):

@@ -93,3 +93,13 @@ def test_an_unknown_parameter_type_is_refused():
 def test_an_array_beyond_the_memory_is_refused_with_the_figure(backend):
     with pytest.raises(BackendError, match=r"8,000,000\.0 GB"):
         backend.zeros((10**9, 10**6), float)
+
+
+def test_arrays_that_fit_only_one_at_a_time_are_refused(monkeypatch):
+    monkeypatch.setattr(Cpu, "memory", lambda _: 10**7)
+    cpu = Cpu()
+    first = cpu.zeros(6 * 10**6, np.uint8)
+    with pytest.raises(BackendError, match="out of memory"):
+        cpu.zeros(6 * 10**6, np.uint8)
+    del first
+    assert cpu.owns(cpu.zeros(6 * 10**6, np.uint8))
