@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 from gpuopt.backends.machine import host_memory
 from gpuopt.backends.signatures import Fields, Signature
 from gpuopt.backends.source import Source, assemble
-from gpuopt.errors import BackendError
+from gpuopt.errors import BackendError, CompileError
 
 Array = Any
 """A device array. Only its backend may look inside; others may read `shape`, `dtype` and `nbytes`."""
@@ -74,7 +74,10 @@ class Backend(ABC):
         """Build the kernels in `text`. `twins` are their NumPy versions, which the numpy backend runs instead."""
         began = time.perf_counter()
         source = assemble(text)
-        launcher = self._load(source, twins or {}, links)
+        try:
+            launcher = self._load(source, twins or {}, links)
+        except CompileError as error:
+            raise CompileError(source.first_error(str(error)) + str(error)) from None
         self.counters.compile_seconds += time.perf_counter() - began
         return Program(source.signatures, launcher, self.counters)
 

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
@@ -9,6 +11,7 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from gpuopt.backends.base import Array, Backend, Launcher, Links, Shape, Twins, check_array
 from gpuopt.backends.grid import LANES, lay_out
+from gpuopt.backends.linking import link
 from gpuopt.backends.signatures import BLOCK, Signature
 from gpuopt.backends.source import Source
 from gpuopt.errors import BackendError, CompileError
@@ -40,6 +43,7 @@ class Cuda(Backend):
             self._nvrtc = cupy.cuda.nvrtc.getVersion()
         except RuntimeError as error:
             raise BackendError(f"there is a GPU, but NVRTC cannot be loaded ({error}); {INSTALL}") from None
+        self.architecture = 10 * self._device["major"] + self._device["minor"]
         threads = self._device["multiProcessorCount"] * self._device["maxThreadsPerMultiProcessor"]
         self._resident_blocks = threads // BLOCK
         self.width = threads // LANES // 2  # registers and shared memory leave about half of the warps resident
@@ -87,8 +91,14 @@ class Cuda(Backend):
         return array.data.ptr
 
     def _load(self, source: Source, twins: Twins, links: Links) -> Launcher:
-        with self._explained():
-            module = self._cupy.RawModule(code=source.text, options=NVRTC_OPTIONS)
+        with self._explained(), TemporaryDirectory(prefix="gpuopt-") as folder:
+            if links:
+                assert self.architecture is not None
+                cubin = Path(folder, "kernels.cubin")  # CuPy takes a cubin only by its path
+                cubin.write_bytes(link(source.text, links, self.architecture))
+                module = self._cupy.RawModule(path=str(cubin))
+            else:
+                module = self._cupy.RawModule(code=source.text, options=NVRTC_OPTIONS)
             kernels = {name: module.get_function(f"gpuopt_{name}") for name in source.signatures}
         spill = self.zeros(0, np.uint8)
 

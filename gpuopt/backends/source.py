@@ -14,6 +14,19 @@ class Source:
     text: str
     signatures: dict[str, Signature]
 
+    def first_error(self, log: str) -> str:
+        """The first error in a compiler's log with the line that it is about, which the compiler had no file for."""
+        error = re.search(r"(?m)([\w ./-]+?)(?::(\d+):\d+|\((\d+)\)): (?:fatal |catastrophic )?error: (.*)", log)
+        if not error:
+            return ""
+        place, name, number = (error[1].strip(), int(error[2] or error[3])), "", 0
+        for line in self.text.splitlines():
+            if directive := re.match(r'#line (\d+) "(.*)"', line):
+                name, number = directive[2], int(directive[1]) - 1
+            elif (name, number := number + 1) == place:
+                return f"{name}, line {number}: {error[4]}\n    {line.strip()}\n\n"
+        return ""
+
 
 @cache
 def _read(name: str) -> str:

@@ -15,7 +15,7 @@ from gpuopt.models.spaces import Box
 def require_model(problem: Any) -> None:
     if not isinstance(problem, Model):
         raise InputError(
-            f"expected a problem, not {type(problem).__name__}; get one from gpuopt.read(path) or gpuopt.load(name)"
+            f"expected a problem, not {type(problem).__name__}; get one from gpuopt.read, gpuopt.load or gpuopt.Problem"
         )
 
 
@@ -25,7 +25,7 @@ class Evaluator:
     def __init__(self, problem: Model, backend: Backend, precise: bool = False) -> None:
         self.problem, self.backend = problem, backend
         self.form = problem.device(precise) if backend.compiles else problem.external()
-        self._model = backend.upload_fields(self.form.fields)
+        self.model = backend.upload_fields(self.form.fields)
         if not self.form.external:
             source = f'{self.form.source}\n#include "models/evaluate.cu"'
             self._program = backend.compile(source, links=self.form.links)
@@ -35,7 +35,7 @@ class Evaluator:
             self.backend.expose(scores)[...] = self.problem.score(self.backend.expose(genes))
             return
         count, block = genes.shape[0], 64 if isinstance(self.problem.space, Box) else 1
-        arguments = {"model": self._model, "genes": genes, "count": count, "block": block, "scores": scores}
+        arguments = {"model": self.model, "genes": genes, "count": count, "block": block, "scores": scores}
         self._program.launch("evaluate", -(-count // block), self.form.scratch, **arguments)
 
 
@@ -51,7 +51,9 @@ def evaluate(
     if not device.compiles:
         costs = problem.score(genes)[:, 0]
         return -costs if problem.maximize else costs
-    evaluator = Evaluator(problem, device, precise=True)
+    evaluator = Evaluator(problem.open(device), device, precise=True)
     scores = device.zeros((len(genes), 2), evaluator.form.cost_type)
     evaluator(device.upload(genes), scores)
+    if (error := evaluator.problem.settle(evaluator.model)[1]) is not None:
+        raise error
     return evaluator.form.objective(device.download(scores)[:, 0])

@@ -81,4 +81,6 @@ RECORD Permutation {
 
 using Space = Permutation;
 using Gene = int;
+#ifndef SOLO_CREW  // a model that one lane evaluates gives each lane its own permutation
 using Crew = Team;
+#endif

@@ -4,6 +4,7 @@ Arguments are marshalled by CuPy's rules and laid out as the driver lays them ou
 signature, so an argument of the wrong width is misread here as it would be on a GPU.
 """
 
+from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
@@ -38,6 +39,25 @@ def zeros(shape, dtype=float, order="C"):
     return np.zeros(shape, dtype, order).view(ndarray)
 
 
+def _on_device(name):
+    """NumPy's function, refusing host arrays as CuPy's does."""
+
+    def function(*arguments):
+        assert not any(type(argument) is np.ndarray for argument in arguments), f"{name} got a host array"
+        return getattr(np, name)(*arguments).view(ndarray)
+
+    return function
+
+
+floor, full, isfinite, maximum, minimum, where = map(
+    _on_device, ("floor", "full", "isfinite", "maximum", "minimum", "where")
+)
+
+
+def asarray(a):
+    return np.asarray(a).view(ndarray)
+
+
 def marshal(value):
     if isinstance(value, ndarray):
         return np.array(value.data.ptr, np.uint64)
@@ -68,10 +88,13 @@ class RawKernel:
 class RawModule:
     def __init__(self, code=None, *, path=None, options=(), backend="nvrtc"):
         assert type(options) is tuple
-        assert '#include "' not in code, "CuPy's cache does not see included files"
-        self.code, self.emulator = code, Emulator()
+        assert '#include "' not in (code or ""), "CuPy's cache does not see included files"
+        self.code, self.path, self.emulator = code, path, Emulator()
 
     def get_function(self, name):
+        if self.path is not None:  # a cubin, which CuPy reads only now, and which nothing here can run
+            assert name.encode() in Path(self.path).read_bytes()
+            return None
         try:
             return RawKernel(self.emulator, getattr(self.emulator.build(self.code), name))
         except CompileError as error:

@@ -1,0 +1,265 @@
+"""A user's problem as one solve uses it, and the two ways to evaluate one between launches."""
+
+import sys
+import time
+from abc import abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpuopt.backends import Backend
+from gpuopt.errors import InputError
+from gpuopt.models.base import DeviceModel, Verdict
+from gpuopt.models.constrained import ConstrainedModel
+from gpuopt.models.custom.statement import Outputs, Part, Scratch, Statement, some_genes
+from gpuopt.models.inputs import Floats
+from gpuopt.models.spaces import Permutation, Space
+
+QUICK_SECONDS = 1e-3
+
+
+def array_module(array: Any) -> Any:
+    cupy = sys.modules.get("cupy")
+    return cupy if cupy is not None and isinstance(array, cupy.ndarray) else np
+
+
+def on_host(array: Any) -> Any:
+    return array if array_module(array) is np else array.get()
+
+
+class Opened(ConstrainedModel):
+    """A subclass says how to get the numbers that the functions return.
+
+    While searching, a halt or an exception makes the remaining rows score worst, so that the method finishes its
+    iteration and keeps what the rows before had found.
+    """
+
+    kind = "custom"
+    repeatable = False  # for all that we know of an arbitrary function
+    evaluation: ClassVar[str]
+
+    def __init__(self, statement: Statement, backend: Backend, halted: Callable[[], bool]) -> None:
+        self.statement, self.backend, self._halted = statement, backend, halted
+        self.name, self.space = statement.name, statement.space
+        self.maximize, self.tolerance = statement.maximize, statement.tolerance
+        self._begun, self._checking, self._skipped = False, False, 0
+        self._error: BaseException | None = None
+        self.outputs = Outputs(statement, [1, *map(self.size_of, statement.parts[1:])])
+        self.inequalities, self.equalities = self.outputs.inequalities, self.outputs.equalities
+        self.constraint_names = self.outputs.names
+
+    @abstractmethod
+    def size_of(self, part: Part) -> int:
+        """How many constraints a function returns."""
+
+    @abstractmethod
+    def fill(self, genes: Any, returned: Any, stop: Callable[[], bool], first_part: int = 0) -> None:
+        """Put what the functions from `first_part` on return for each row of `genes` into that row of `returned`,
+        counting the rows in `self.done`. Before each step that may be slow, return if `stop()`."""
+
+    def returned(self, genes: Any, first_part: int = 0) -> Any:
+        """What the functions return for each row. Exceptions pass through."""
+        table = array_module(genes).full((len(genes), self.outputs.starts[-1]), np.nan)
+        self.fill(genes, table, lambda: False, first_part)
+        return table
+
+    def measure(self, genes: Any) -> tuple[Floats, Floats]:
+        return self._converted(self.returned(genes) if self._checking else self._guarded(genes))
+
+    def _converted(self, returned: Any) -> tuple[Floats, Floats]:
+        source, sign, bound = map(array_module(returned).asarray, self.outputs.fields.values())
+        values = sign * (returned[:, source] - bound)
+        return values[:, 0], values[:, 1:]
+
+    def _guarded(self, genes: Any) -> Any:
+        table = array_module(genes).full((len(genes), self.outputs.starts[-1]), np.nan)
+        self.done = 0
+        try:
+            if self._error is None:
+                self.fill(genes, table, lambda: (self._begun or self.done > 0) and self._halted())
+        except BaseException as error:
+            self._error = error
+        table[self.done :] = np.nan
+        self._begun, self._skipped = True, self._skipped + len(genes) - self.done
+        return table
+
+    def score(self, genes: Any) -> Floats:
+        return self.scores_of(*self.measure(genes))
+
+    def scores_of(self, cost: Any, constraints: Any) -> Floats:
+        """As for any constrained model, but in the same kind of array, so that CuPy's stay on the device."""
+        xp = array_module(cost)
+        scores = xp.zeros((len(cost), 2))
+        scores[:, 0] = cost
+        with np.errstate(over="ignore", invalid="ignore"):
+            if self.constraint_names:
+                beyond = constraints.copy()
+                beyond[:, self.inequalities :] = abs(beyond[:, self.inequalities :]) - self.tolerance
+                scores[:, 1] = (xp.maximum(beyond, 0.0) + 0 * constraints).cumsum(axis=1)[
+                    :, -1
+                ]  # in the kernels' order
+        return xp.where(xp.isfinite(scores).all(axis=1)[:, None], scores, np.inf)
+
+    def check(self, solution: Sequence[Any], shown_from: int = 0) -> Verdict:
+        self._checking = True
+        try:
+            return super().check(solution, shown_from)
+        finally:
+            self._checking = False
+
+    def settle(self, fields: Mapping[str, Any]) -> tuple[int, BaseException | None]:
+        report, self._skipped, self._error = (self._skipped, self._error), 0, None
+        return report
+
+    def device(self, precise: bool = False) -> DeviceModel:
+        return self.external()
+
+    def notes(self) -> dict[str, Any]:
+        return super().notes() | {"evaluation": self.evaluation}
+
+    def seconds_each(self, patience: float, rows: int = 1) -> float:
+        """The time of one evaluation. The first call often loads something, so a slow one is repeated if the
+        `patience` in seconds allows, with as many as `rows` rows."""
+        genes, count = some_genes(self.space), 1
+        for _ in range(2):
+            began = time.perf_counter()
+            self.returned(genes.repeat(count, axis=0))
+            each = max(time.perf_counter() - began, 1e-9) / count
+            if each < QUICK_SECONDS or each > patience:
+                break
+            count = min(rows, int(patience / each))
+        return each
+
+
+class Interpreted(Opened):
+    """Python functions of one solution, called from Python."""
+
+    evaluation = "interpreted"
+
+    def __init__(self, statement: Statement, backend: Backend, halted: Callable[[], bool]) -> None:
+        super().__init__(statement, backend, halted)
+        self.functions: Sequence[Callable[[Any], Any]] = [_with_data(part) for part in statement.parts]
+
+    def size_of(self, part: Part) -> int:
+        x = self.space.values(some_genes(self.space))[0].astype(self.statement.dtype)
+        with np.errstate(all="ignore"):
+            return _checked(part, _with_data(part)(x), np).size
+
+    def fill(self, genes: Any, returned: Any, stop: Callable[[], bool], first_part: int = 0) -> None:
+        values, table = self.space.values(on_host(genes)).astype(self.statement.dtype), on_host(returned)
+        calls = list(zip(self.statement.parts, self.functions, self.outputs.starts, self.outputs.sizes, strict=False))
+        calls, self.done = calls[first_part:], 0
+        try:
+            with np.errstate(all="ignore"):  # NaN and infinity only rank worst
+                for x, row in zip(values, table, strict=True):
+                    if stop():
+                        break
+                    for part, function, first, size in calls:
+                        value = function(x.copy())
+                        if size == 1 and isinstance(value, float):
+                            row[first] = value
+                        else:
+                            row[first : first + size] = _checked(part, value, np, size).ravel()
+                    self.done += 1
+        finally:
+            if table is not returned:
+                returned.set(table)
+
+    def constraints_alone(self, genes: NDArray[Any]) -> Floats | None:
+        return self._converted(self.returned(genes, first_part=1))[1]
+
+    def affordable(self, seconds: float) -> int | None:
+        return max(int(seconds / self.seconds_each(seconds / 20)), 1)
+
+
+class Batched(Opened):
+    """Functions of a whole population, given as CuPy arrays on cuda and as NumPy arrays otherwise."""
+
+    evaluation = "batch"
+    batched = True
+
+    def __init__(self, statement: Statement, backend: Backend, halted: Callable[[], bool]) -> None:
+        self._xp = array_module(backend.expose(backend.zeros(1, np.uint8)))
+        moved = [part._replace(data=tuple(map(self._moved, part.data))) for part in statement.parts]
+        self._functions = {part.label: _with_data(part, self._xp) for part in moved}
+        self._values = value_reader(statement.space, self._xp)
+        super().__init__(statement, backend, halted)
+
+    def _moved(self, value: Any) -> Any:
+        numeric = isinstance(value, np.ndarray) and value.dtype.kind in "biufc"
+        return self._xp.asarray(value) if numeric and self._xp is not np else value
+
+    def _call(self, part: Part, values: Any, size: int | None = None) -> Any:
+        with np.errstate(all="ignore"):
+            table = _checked(part, self._functions[part.label](values.astype(self.statement.dtype)), self._xp)
+        if table.shape[:1] != (len(values),) or size not in (None, table.size // len(values)):
+            wanted = f"({len(values)},)" if size == 1 else f"({len(values)}, {size or 'k'})"
+            raise InputError(
+                f"{part.title()} got a batch of shape {values.shape} and returned {table.shape}, not {wanted}"
+            )
+        return table.reshape(len(values), -1)
+
+    def size_of(self, part: Part) -> int:
+        return self._call(part, self._values(self._xp.asarray(some_genes(self.space)))).shape[1]
+
+    def fill(self, genes: Any, returned: Any, stop: Callable[[], bool], first_part: int = 0) -> None:
+        self.done = 0
+        if stop():
+            return
+        values = self._values(self._xp.asarray(genes))
+        calls = list(zip(self.statement.parts, self.outputs.starts, self.outputs.sizes, strict=False))
+        for part, first, size in calls[first_part:]:
+            table = self._call(part, values, size)
+            returned[:, first : first + size] = table if array_module(returned) is self._xp else on_host(table)
+        self.done = len(genes)
+
+    def constraints_alone(self, genes: NDArray[Any]) -> Floats | None:
+        return self._converted(self.returned(genes, first_part=1))[1]
+
+    def affordable(self, seconds: float) -> int | None:
+        if self._xp is not np or (each := self.seconds_each(seconds / 20, rows=16)) < QUICK_SECONDS:
+            return None
+        return max(int(seconds / each), 1)
+
+
+def value_reader(space: Space, xp: Any) -> Callable[[Any], Any]:
+    """`space.values` for arrays of the module `xp`."""
+    if xp is np or isinstance(space, Permutation) or not space.levels.any():
+        return space.values
+    fields = space.fields()
+    levels, least, most, step, table, start = (
+        xp.asarray(fields[name]) for name in ("levels", "least", "most", "step", "table", "table_start")
+    )
+
+    def values(genes: Any) -> Any:
+        level = xp.minimum(xp.floor(genes), levels - 1)
+        listed = table[xp.where(start >= 0, start + level, 0).astype(np.int64)]
+        return xp.where(start >= 0, listed, xp.where(levels > 0, xp.minimum(least + level * step, most), genes))
+
+    return values
+
+
+def _with_data(part: Part, xp: Any = np) -> Callable[[NDArray[Any]], Any]:
+    function, data = part.function, part.data
+    if any(isinstance(value, Scratch) for value in data):
+        return lambda x: function(x, *(xp.zeros(v.shape, v.dtype) if isinstance(v, Scratch) else v for v in data))
+    return (lambda x: function(x, *data)) if data else function
+
+
+def _checked(part: Part, value: Any, xp: Any, size: int | None = None) -> Any:
+    """What a function returned, as an array of floats."""
+    try:
+        array = xp.asarray(value)
+        if array.dtype.kind == "O":  # fractions and huge integers convert; None must not become NaN
+            array = np.reshape([float(entry) for entry in array.flat], array.shape)
+    except (TypeError, ValueError, OverflowError):
+        array = None
+    if array is None or array.dtype.kind not in "biuf":
+        raise InputError(f"{part.title()} must return real numbers, not {value!r:.80}")
+    if array.dtype.kind == "b" and part.label != "objective":
+        raise InputError(f"{part.title()} returns true or false; for a <= b, or a == b, return a - b")
+    if size is not None and array.size != size:
+        raise InputError(f"{part.title()} must return {size} number{'s' * (size != 1)} each time, not {array.size}")
+    return array.astype(np.float64, copy=False)

@@ -1,0 +1,161 @@
+"""`gpuopt.Problem`."""
+
+import hashlib
+import inspect
+import math
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpuopt.backends import Backend, Numpy, open_backend
+from gpuopt.errors import InputError
+from gpuopt.models.base import DeviceModel, Model, Verdict
+from gpuopt.models.constrained import DEFAULT_TOLERANCE
+from gpuopt.models.custom.capture import plain_function
+from gpuopt.models.custom.compiled import fastest
+from gpuopt.models.custom.entry import spelled_out
+from gpuopt.models.custom.opened import Batched, Interpreted, Opened
+from gpuopt.models.custom.snippet import Snippet, defines
+from gpuopt.models.custom.statement import Between, Function, Part, Scratch, Statement, numbers, value_type
+from gpuopt.models.inputs import real_number
+from gpuopt.models.spaces import Box, Permutation, Space, Variable
+
+Constraints = Function | Between | Sequence[Function | Between]
+
+
+class Problem(Model):
+    """A problem of your own: minimise `objective(x, *data)` where each inequality `g(x, *data)` is at most 0 and
+    each equality is within `tolerance` of 0. A constraint may return one number or several.
+
+    `space` is a `Real`, `Integer` or `Permutation`, or a list of `Variable`s. The functions are Python functions
+    of one solution, which Numba compiles into the kernels; or, with `batch`, functions of an array with a solution
+    in each row; or strings of CUDA C++. A function that Numba cannot compile runs in the interpreter, with a
+    warning: `jit=True` makes that an error, and `jit=False` does not try. Compiled functions check their indices
+    unless `bounds_check` is false.
+    """
+
+    kind = "custom"
+
+    def __init__(
+        self,
+        space: Space | Sequence[Variable],
+        objective: Function,
+        inequalities: Constraints = (),
+        equalities: Constraints = (),
+        data: Any = (),
+        maximize: bool = False,
+        *,
+        batch: bool = False,
+        jit: bool | None = None,
+        bounds_check: bool = True,
+        tolerance: float = DEFAULT_TOLERANCE,
+        name: str | None = None,
+    ) -> None:
+        self.space, self.maximize = as_space(space), bool(maximize)
+        self.name = name or (own if (own := getattr(objective, "__name__", "")).isidentifier() else "custom")
+        self.batched, self.jit, self.bounds_check = batch, jit, bounds_check
+        data = tuple(data) if type(data) in (tuple, list) else (data,)
+        parts = (
+            Part("objective", objective, data),
+            *_constraints("inequality", inequalities, data, -math.inf),
+            *_constraints("equality", equalities, data, 0.0),
+        )
+        self._snippets = isinstance(objective, str)
+        if self._snippets and batch:
+            raise InputError("a batch objective is a Python function, not a snippet")
+        for part in parts:
+            (_require_snippet if self._snippets else _require_function)(part)
+        dtype, tolerance = value_type(self.space), as_tolerance(tolerance)
+        self.statement = Statement(self.name, self.space, dtype, parts, self.maximize, tolerance)
+
+    def open(self, backend: Backend, halted: Callable[[], bool] = lambda: False) -> Opened:
+        if self._snippets or self.batched:
+            return (Snippet if self._snippets else Batched)(self.statement, backend, halted)
+        plain = Interpreted(self.statement, backend, halted)
+        return plain if self.jit is False else fastest(plain, backend, bool(self.jit), self.bounds_check)
+
+    def _plain(self) -> Opened:
+        """For use outside a solve. Nothing is kept, since the data and what the functions read may change."""
+        if self._snippets:
+            return self.open(open_backend(threads=1))
+        return (Batched if self.batched else Interpreted)(self.statement, Numpy(), lambda: False)
+
+    def score(self, genes: NDArray[Any]) -> NDArray[Any]:
+        scores = (plain := self._plain()).score(genes)
+        if (error := plain.settle({})[1]) is not None:
+            raise error
+        return scores
+
+    def check(self, solution: Sequence[Any], shown_from: int = 0) -> Verdict:
+        return self._plain().check(solution, shown_from)
+
+    def device(self, precise: bool = False) -> DeviceModel:
+        """The form that suits any backend. `open` gives the one for a backend's own kernels."""
+        return self.external()
+
+    def identity(self) -> str:
+        """A digest that is the same in another process: of the space, the functions' own code, and the numbers in
+        `data`. It calls no function, and does not see globals or helpers."""
+        facts: list[Any] = [*self.space.fields().values(), self.maximize, self.statement.tolerance, self.batched]
+        for part in self.statement.parts:
+            own = [getattr(part.function, "__qualname__", part.function)]
+            with suppress(TypeError):
+                code = (call := spelled_out(part)).function.__code__
+                own = [code.co_code, *code.co_names, *code.co_consts, *call.arguments]
+            facts += [part.label, *own, np.asarray(part.lower), np.asarray(part.upper), *part.data]
+        digest = hashlib.sha256()
+        for fact in facts:
+            if (array := numbers(fact)) is not None:
+                digest.update(f"{array.dtype}{array.shape}".encode() + array.tobytes())
+            else:  # the text of any other object may hold its address
+                entries = fact if isinstance(fact, tuple) else (fact,)
+                told = all(isinstance(entry, str | bytes | int | float | Scratch) for entry in entries)
+                digest.update(repr(fact if told else type(fact).__name__).encode())
+        return digest.hexdigest()
+
+
+def as_space(space: Any) -> Space:
+    if isinstance(space, Permutation | Box):
+        return space
+    if isinstance(space, Sequence) and all(isinstance(variable, Variable) for variable in space):
+        return Box(space)
+    raise InputError(f"the space must be a Real, an Integer, a Permutation or a list of Variables, not {space!r:.80}")
+
+
+def as_tolerance(tolerance: Any) -> float:
+    if real_number(tolerance, "the tolerance") < 0:
+        raise InputError(f"the tolerance must not be negative, but is {tolerance}")
+    return float(tolerance)
+
+
+def _constraints(noun: str, given: Any, data: tuple[Any, ...], lower: float) -> list[Part]:
+    parts = []
+    for k, entry in enumerate(given if isinstance(given, list | tuple) else [] if given is None else [given]):
+        limited = entry if isinstance(entry, Between) else Between(entry, lower, 0.0)
+        own = data if limited.data is None else limited.data
+        parts.append(Part(f"{noun} {k}", limited.function, own, limited.lower, limited.upper))
+    return parts
+
+
+def _require_snippet(part: Part) -> None:
+    if not isinstance(part.function, str):
+        raise InputError(f"the objective is a C++ snippet, so {part.title()} must be one too")
+    if not defines(part.function, name := "objective" if part.label == "objective" else "constraint"):
+        raise InputError(f"{part.label} is text, so it must be C++ that defines `DEVICE double {name}(...) {{...}}`")
+
+
+def _require_function(part: Part) -> None:
+    if not callable(part.function):
+        raise InputError(f"{part.label} must be a function, not {part.function!r:.80}")
+    try:
+        signature = inspect.signature(plain_function(part.function), follow_wrapped=False)
+    except (TypeError, ValueError):  # some built-ins have none
+        return
+    try:
+        signature.bind(None, *part.data)
+    except TypeError:
+        given = f"x and the {len(part.data)} entries of data" if part.data else "x alone"
+        raise InputError(f"{part.title()} is called with {given}, but takes {signature}") from None

@@ -1,0 +1,123 @@
+"""A user's problem as stated: its functions, their arguments, and the limits on what they return."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike, NDArray
+
+from gpuopt.errors import InputError
+from gpuopt.models.inputs import whole_number
+from gpuopt.models.spaces import Permutation, Space
+
+Function = Callable[..., Any] | str
+
+
+class Scratch:
+    """An entry of `data` that stands for working memory: each call gets a zeroed array of its own."""
+
+    def __init__(self, shape: int | Sequence[int], dtype: DTypeLike = float) -> None:
+        self.shape = tuple(whole_number(size, "the size of scratch") for size in np.atleast_1d(shape).tolist())
+        self.size, self.dtype = math.prod(self.shape), np.dtype(dtype)
+        if self.dtype.kind not in "biuf":
+            raise InputError(f"scratch holds numbers or booleans, not {self.dtype}")
+
+    def __repr__(self) -> str:
+        return f"Scratch({self.shape}, {self.dtype.name!r})"
+
+
+@dataclass(frozen=True, eq=False)
+class Between:
+    """The constraint `lower <= function(x, *data) <= upper`. It gets the problem's `data` unless given its own."""
+
+    function: Function
+    lower: ArrayLike = -math.inf
+    upper: ArrayLike = math.inf
+    data: tuple[Any, ...] | None = None
+
+
+class Part(NamedTuple):
+    """The objective, or one function of constraints."""
+
+    label: str
+    function: Any
+    data: tuple[Any, ...]
+    lower: ArrayLike = -math.inf
+    upper: ArrayLike = math.inf
+
+    def title(self) -> str:
+        name = getattr(self.function, "__name__", "")
+        return f"{self.label} ({name})" if name.isidentifier() and name != self.label else self.label
+
+
+@dataclass(frozen=True, eq=False)
+class Statement:
+    name: str
+    space: Space
+    dtype: np.dtype[Any]  # of the `x` that Python functions get
+    parts: tuple[Part, ...]  # the objective comes first
+    maximize: bool
+    tolerance: float
+
+
+def value_type(space: Space) -> np.dtype[Any]:
+    whole = isinstance(space, Permutation) or all(variable.whole for variable in space.variables)
+    return np.dtype(np.int64 if whole else np.float64)
+
+
+def some_genes(space: Space) -> NDArray[Any]:
+    """A row that is nothing special: centres, bounds and the identity are where functions tend to be singular."""
+    random = np.random.default_rng(0)
+    if isinstance(space, Permutation):
+        return random.permutation(space.n).astype(space.dtype)[None]
+    return (space.lower + random.uniform(0.3, 0.7, space.n) * (space.upper - space.lower))[None]
+
+
+def numbers(value: Any) -> NDArray[Any] | None:
+    """`value` as an array, if it is a number, or an array or regular list of numbers."""
+    if type(value) not in (np.ndarray, np.memmap, list, range) and not isinstance(value, int | float | np.generic):
+        return None
+    try:
+        array = np.asarray(value, order="C")
+    except ValueError:
+        return None
+    return array if array.dtype.kind in "biufc" else None
+
+
+class Outputs:
+    """How the numbers that the functions return, `sizes` of them each, become the cost and the constraints.
+
+    Entry k is `sign[k] * (returned[source[k]] - bound[k])`: first the cost, then inequalities, then equalities.
+    """
+
+    def __init__(self, statement: Statement, sizes: Sequence[int]) -> None:
+        self.sizes, self.starts = tuple(sizes), np.cumsum([0, *sizes]).tolist()
+        at_most: list[tuple[int, float, float, str]] = []
+        equal = at_most.copy()
+        for part, first, size in list(zip(statement.parts, self.starts, sizes, strict=False))[1:]:
+            for k, (lower, upper) in enumerate(_limits(part, size)):
+                name = part.title() if size == 1 else f"entry {k} of {part.title()}"
+                sides = [(1.0, upper)] if lower == upper else [(-1.0, lower), (1.0, upper)]
+                rows = [(first + k, sign, bound, name) for sign, bound in sides if math.isfinite(bound)]
+                (equal if lower == upper else at_most).extend(rows)
+        self.inequalities, self.equalities = len(at_most), len(equal)
+        source, sign, bound, names = zip(
+            (0, -1.0 if statement.maximize else 1.0, 0.0, ""), *at_most, *equal, strict=True
+        )
+        self.names = names[1:]
+        self.fields = {"source": np.array(source, np.int32), "sign": np.array(sign), "bound": np.array(bound)}
+
+
+def _limits(part: Part, size: int) -> list[list[float]]:
+    try:
+        limits = np.column_stack(
+            [np.broadcast_to(np.asarray(x, float).ravel(), size) for x in (part.lower, part.upper)]
+        )
+    except (TypeError, ValueError):
+        raise InputError(f"{part.title()} returns {size} values, so it needs 1 or {size} of each limit") from None
+    lower, upper = limits.T
+    if not ((lower <= upper) & (lower < math.inf) & (upper > -math.inf)).all():
+        raise InputError(f"no value lies between the limits of {part.title()}")
+    return limits.tolist()

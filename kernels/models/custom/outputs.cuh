@@ -1,0 +1,29 @@
+// From the numbers that a user's functions return to the cost and the constraints.
+// The host defines INEQUALITIES, EQUALITIES and TOLERANCE.
+
+RECORD Outputs {
+    const int* source;  // each has an entry for the cost, and then one for each constraint
+    const double* sign;
+    const double* bound;
+
+    DEVICE double cost(const double* returned) const { return sign[0] * returned[0]; }
+    DEVICE double constraint(const double* returned, int k) const {
+        return sign[k + 1] * (returned[source[k + 1]] - bound[k + 1]);
+    }
+
+    // As a vector model's `measure`.
+    template <class Constraints>
+    DEVICE double convert(const double* returned, Constraints constraints) const {
+        for (int k = 0; k < INEQUALITIES + EQUALITIES; ++k) constraints[k] = constraint(returned, k);
+        return cost(returned);
+    }
+
+    DEVICE Score score(const double* returned) const {
+        double violation = 0;
+        for (int k = 0; k < INEQUALITIES + EQUALITIES; ++k) {
+            const double value = constraint(returned, k);
+            violation += max_of(k < INEQUALITIES ? value : abs_of(value) - TOLERANCE, 0.0) + 0 * value;  // keeps NaN
+        }
+        return finite_score(cost(returned), violation);
+    }
+};
