@@ -11,11 +11,12 @@ import gpuopt
 from gpuopt.cli import doctor, evaluate, listing, solve
 from gpuopt.cli.terminal import Status, complain, show_warning
 from gpuopt.errors import GpuoptError
+from gpuopt.solving.signals import sigterm_interrupts
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command and exit with its status. GPUOPT_DEBUG=1 lets tracebacks through."""
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), sigterm_interrupts():
         warnings.showwarning = show_warning
         try:
             _application()(args=arguments, prog_name="gpuopt")

@@ -35,6 +35,8 @@ def command(
     population: Annotated[int | None, _option(SEARCH, "N", "By default, to suit the backend.")] = None,
     seed: Annotated[int | None, _option(SEARCH, "N", "By default a fresh one, which is reported.")] = None,
     start: Annotated[str | None, _option(SEARCH, "FILE", "A solution to start from.")] = None,
+    checkpoint: Annotated[str | None, _option(SEARCH, "FILE", "Save the search here; resume if it exists.")] = None,
+    checkpoint_every: Annotated[float | None, _option(SEARCH, "SECONDS", "By default, from 1 to 60.")] = None,
     backend: Annotated[str, _option(SEARCH, "NAME", "cuda, cpu, emulator, numpy or auto (the default).")] = "auto",
     threads: Annotated[int | None, _option(SEARCH, "N", "For the cpu backend. By default, all cores.")] = None,
     time: Annotated[float | None, _option(BUDGET, "SECONDS", "Set-up and search, without compiling.")] = None,
@@ -59,6 +61,8 @@ def command(
         formats.check_writable(out, problem)
         if os.path.exists(out) and os.path.exists(source) and os.path.samefile(out, source):
             raise InputError(f"--out {out} would replace the problem itself")
+    if checkpoint and os.path.realpath(checkpoint) in [os.path.realpath(path) for path in (out, plot) if path]:
+        raise InputError(f"the result would replace the checkpoint {checkpoint}; give each a file of its own")
     if plot is not None:
         formats.check_destination(plot, plots.SUFFIXES)
     first = None if start is None else _start(start, problem)
@@ -77,6 +81,8 @@ def command(
             threads=threads,
             start=first,
             callback=show,
+            checkpoint=checkpoint,
+            checkpoint_every=checkpoint_every,
         )
 
     record, written = formats.annotate(problem, result.to_dict()), False

@@ -4,8 +4,11 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from gpuopt.backends import Backend
+from gpuopt.errors import InputError
+from gpuopt.formats.source import PathLike
 from gpuopt.methods import Method
 from gpuopt.models.base import Model
+from gpuopt.solving.checkpoint import Checkpoint
 from gpuopt.solving.result import Progress, Result
 from gpuopt.solving.signals import deferred_interrupt
 from gpuopt.solving.solver import Solver
@@ -25,6 +28,8 @@ def solve(
     threads: int | None = None,
     start: Sequence[Any] | None = None,
     callback: Callable[[Progress], bool | None] | None = None,
+    checkpoint: PathLike | None = None,
+    checkpoint_every: float | None = None,
 ) -> Result:
     """Search until the first of the limits, or for up to 10 s if there is none, and return the best solution.
 
@@ -34,8 +39,15 @@ def solve(
     called after each span of iterations, and stops the search by returning True. Ctrl-C stops it too, with
     `stop_reason` "interrupted". An exception from the problem's functions or the callback passes through, with
     the result so far as its attribute `gpuopt_result`.
+
+    `checkpoint` is a file that the search is saved to, at its end, on Ctrl-C or SIGTERM, and `checkpoint_every` so
+    many seconds (by default, from 1 to 60 as it goes on). If the file exists the search resumes from it, and the
+    limits count what was spent before.
     """
-    solver = Solver(
+    if checkpoint is None and checkpoint_every is not None:
+        raise InputError("a time between checkpoints needs a checkpoint file")
+    file = None if checkpoint is None else Checkpoint(checkpoint, checkpoint_every)
+    solver = (file.open if file else Solver)(
         problem,
         method,
         time_limit=time_limit,
@@ -48,9 +60,17 @@ def solve(
         threads=threads,
         start=start,
     )
-    with deferred_interrupt(solver.interrupt) as interrupt, solver.keeping_best():
+    return finish(solver, file, callback)
+
+
+def finish(solver: Solver, file: Checkpoint | None, callback: Callable[[Progress], bool | None] | None) -> Result:
+    with solver.keeping_best(), deferred_interrupt(solver.interrupt, terminate=file is not None) as interrupt:
         while True:
             asked = callback is not None and callback(solver.progress())
             if reason := "interrupted" if interrupt.is_set() else "callback" if asked else solver.stop_reason():
+                if file and (reason == "interrupted" or not file.lazy):
+                    file.save(solver)
                 return solver.result(reason)
+            if file:
+                file.save_if_due(solver)
             solver.advance()

@@ -27,9 +27,15 @@ class Pacer:
         # An estimate falls by half at most, since iterations may differ in length.
         self._iteration_seconds = max(seconds / span.length, self._iteration_seconds / 2)
 
-    def spent(self, iterations: int, evaluations: int, cost: int, seconds: float) -> str | None:
-        """The part of the budget that leaves no room for another iteration of `cost` evaluations, if any."""
-        budget = self.budget
+    def _part(self, share: float) -> Budget:
+        if share >= 1:
+            return self.budget
+        seconds, *counts = self.budget.seconds, self.budget.iterations, self.budget.evaluations
+        return Budget(seconds and seconds * share, *(count and int(count * share) for count in counts))
+
+    def spent(self, iterations: int, evaluations: int, cost: int, seconds: float, share: float = 1) -> str | None:
+        """The limit whose `share` leaves no room for another iteration of `cost` evaluations, if any."""
+        budget = self._part(share)
         if budget.iterations is not None and iterations >= budget.iterations:
             return "iterations"
         if budget.evaluations is not None and evaluations + cost > budget.evaluations:
@@ -43,8 +49,9 @@ class Pacer:
         shares = [used / limit for used, limit in zip((iterations, evaluations, seconds), limits, strict=True) if limit]
         return min(max(shares, default=1.0), 1.0)
 
-    def next_span(self, first: int, evaluations: int, cost: int, seconds: float) -> Span:
-        budget, each = self.budget, self._iteration_seconds
+    def next_span(self, first: int, evaluations: int, cost: int, seconds: float, share: float = 1) -> Span:
+        """The next iterations, within that `share` of the budget."""
+        budget, each = self._part(share), self._iteration_seconds
         room = min(LAUNCH_SECONDS, budget.seconds - seconds) if budget.seconds else LAUNCH_SECONDS
         last = min(milestone_after(first), first + max(1, int(room / each) if each else 1))
         if budget.iterations is not None:
@@ -52,7 +59,7 @@ class Pacer:
         if budget.evaluations is not None:
             last = min(last, first + (budget.evaluations - evaluations) // max(cost, 1))
         # Schedules follow the iteration count, which is repeatable, unless the clock is clearly running out first.
-        if budget.seconds and (not self.planned or seconds / budget.seconds > first / self.planned + CLOCK_LEAD):
-            pace = each / budget.seconds
-            return Span(first, last, seconds / budget.seconds - pace * first, pace)
+        limit = self.budget.seconds
+        if limit and (not self.planned or seconds / limit > first / self.planned + CLOCK_LEAD):
+            return Span(first, last, seconds / limit - each / limit * first, each / limit)
         return Span(first, last, 0.0, 1 / (self.planned or 1))

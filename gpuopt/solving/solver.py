@@ -12,13 +12,15 @@ from typing import Any
 
 from gpuopt.backends import Backend, Counters, open_backend
 from gpuopt.errors import InputError
-from gpuopt.methods import Budget, Method, Search
+from gpuopt.methods import Budget, Method, Search, Span
 from gpuopt.methods.registry import resolve
-from gpuopt.models.base import Model, Verdict
+from gpuopt.models.base import Model, Solution, Verdict
 from gpuopt.models.batch import require_model
 from gpuopt.models.inputs import real_number, whole_number
+from gpuopt.solving.identity import kernels_digest
 from gpuopt.solving.pacing import Pacer, milestone_after
 from gpuopt.solving.result import Point, Progress, Result, extend_history
+from gpuopt.solving.snapshot import Snapshot, cost_units, freeze, thaw
 
 MAX_POPULATION = 2**29
 DRIFT = 1e-4
@@ -36,8 +38,16 @@ def make_budget(problem: Model, time_limit: float | None, iterations: int | None
     )
 
 
+def derived_seed(seed: int, branch: int) -> int:
+    """The seed itself for branch 0, and for the others seeds that no user would pick."""
+    return (seed + branch * 0x9E3779B97F4A7C15) % 2**63
+
+
 class Solver:
-    """Call `advance` until `stop_reason` gives one, then `result`. `gpuopt.solve` describes the arguments."""
+    """Call `advance` until `stop_reason` gives one, then `result`. `gpuopt.solve` describes the arguments.
+
+    With `whole_iterations`, an interruption never cuts an iteration short, so that a snapshot can follow it.
+    """
 
     def __init__(
         self,
@@ -53,22 +63,27 @@ class Solver:
         backend: str | Backend = "auto",
         threads: int | None = None,
         start: Sequence[Any] | None = None,
+        resume: Snapshot | None = None,
+        whole_iterations: bool = False,
     ) -> None:
         require_model(problem)
         self.budget = make_budget(problem, time_limit, iterations, evaluations)
         self.target = None if target is None else real_number(target, "the target")
-        seed = secrets.randbits(31) if seed is None else whole_number(seed, "the seed", 0)
+        self.seed = seed = secrets.randbits(31) if seed is None else whole_number(seed, "the seed", 0)
         if seed >= 2**63:
             raise InputError(f"the seed must be below 2^63, not {seed}")
         self._began = time.perf_counter()
         self.backend = open_backend(backend, None if threads is None else whole_number(threads, "threads"))
         self.backend.counters = Counters(compile_seconds=time.perf_counter() - self._began)
-        self.interrupt = threading.Event()
+        self.interrupt, self._whole_iterations = threading.Event(), whole_iterations
+        self.intact = True  # no exception has cut an iteration short
         self.problem = problem = problem.open(self.backend, self._halted)
         expected = self._expected_budget()
         self.method = resolve(method, problem, expected, self.backend)
         if start is None and method == "auto" and not self.method.models:
             start = problem.guess()
+        population = self._population(population, expected)
+        self.backend.require(population * (2 * problem.space.n * problem.space.dtype.itemsize + 32))
         self.search = Search(
             problem,
             self.method.form(problem) if self.backend.compiles else problem.external(),
@@ -76,20 +91,77 @@ class Solver:
             self.method.source,
             self.method.twins,
             seed=seed,
-            population=self._population(population, expected),
+            population=population,
             budget=self.budget,
             start=None if start is None else self._encoded(start),
         )
         self.iterations = 0
         self.history: list[Point] = []
-        self.state = self.method.start(self.search)
-        self._pacer = Pacer(self.budget, self._planned_iterations())
         self._score = (math.inf, math.inf)  # violation, cost
+        if resume is None:
+            self._begin(0)
+            self._opening = [self.evaluations, self._iteration_cost()]
+        else:
+            self._resume(resume)
+        self._pacer = Pacer(self.budget, self._planned_iterations())
         with self.keeping_best():
             self._take_stock()
 
+    def _begin(self, evaluations: int) -> None:
+        """Start the method. After a restart it counts from 0 again, with random numbers that it has not had yet."""
+        self._restarted = [self.iterations, evaluations]
+        self.search.seed = derived_seed(self.seed, evaluations)
+        self.state = self.method.start(self.search)
+
+    def _resume(self, saved: Snapshot) -> None:
+        self._began -= saved.seconds
+        self.iterations, self._opening = saved.iterations, saved.opening
+        same_kernels = saved.kernels == kernels_digest(self.method.source)
+        if same_kernels and saved.costs[1:] == cost_units(self.search.form)[1:]:
+            self._restarted = saved.restarted
+            self.search.seed = derived_seed(self.seed, saved.restarted[1])
+            self.search.start, self.state = thaw(saved, self.backend, self.search.form)
+        else:
+            cause = "by a backend that rounds costs otherwise" if same_kernels else f"by another {self.method.name}"
+            warnings.warn(f"the checkpoint was made {cause}; going on from its best solution alone", stacklevel=1)
+            self._begin(saved.evaluations)
+        self._read_best()  # which is no news
+        self.history = [Point(*point) for point in saved.history]
+
+    def snapshot(self, fingerprint: str) -> Snapshot:
+        """All that is needed to go on from here."""
+        state, arrays = freeze([self.search.start, self.state], self.backend)
+        return Snapshot(
+            problem=self.problem.name,
+            fingerprint=fingerprint,
+            method=self.method.name,
+            parameters=dataclasses.asdict(self.method),
+            kernels=kernels_digest(self.method.source),
+            costs=cost_units(self.search.form),
+            seed=self.seed,
+            population=self.search.population,
+            budget=dataclasses.asdict(self.budget),
+            iterations=self.iterations,
+            evaluations=self.evaluations,
+            seconds=self.seconds,
+            opening=self._opening,
+            restarted=self._restarted,
+            history=list(self.history),
+            solution=self.problem.decode(self._genes),
+            state=state,
+            arrays=arrays,
+        )
+
+    def restart(self, solution: Solution) -> None:
+        """Search afresh from a better solution, at this point of the schedule, if the budget has room for that."""
+        if self.evaluations + self._opening[0] <= (self.budget.evaluations or math.inf):
+            self.search.start = self._encoded(solution)
+            self._begin(self.evaluations)
+            self._take_stock()
+
     def _halted(self) -> bool:
-        return self.interrupt.is_set() or self.seconds >= (self.budget.seconds or math.inf)
+        interrupted = self.interrupt.is_set() and not self._whole_iterations
+        return interrupted or self.seconds >= (self.budget.seconds or math.inf)
 
     def _expected_budget(self) -> Budget:
         """The budget for choosing a method and a population: a slow objective turns seconds into few evaluations."""
@@ -115,7 +187,7 @@ class Solver:
     def _planned_iterations(self) -> int | None:
         limits = [self.budget.iterations]
         if self.budget.evaluations is not None:
-            limits.append((self.budget.evaluations - self.state.evaluations) // max(self._iteration_cost(), 1))
+            limits.append((self.budget.evaluations - self._opening[0]) // max(self._opening[1], 1))
         return min((limit for limit in limits if limit is not None), default=None)
 
     def _iteration_cost(self) -> int:
@@ -125,11 +197,20 @@ class Solver:
     def seconds(self) -> float:
         return time.perf_counter() - self._began - self.backend.counters.compile_seconds
 
-    def advance(self) -> None:
-        """Run one short span of iterations."""
-        began = self.seconds
-        span = self._pacer.next_span(self.iterations, self.state.evaluations, self._iteration_cost(), began)
-        self.method.step(self.search, self.state, span)
+    @property
+    def evaluations(self) -> int:
+        return int(self._restarted[1] + self.state.evaluations)
+
+    def spent(self, share: float = 1) -> str | None:
+        """The limit that has no room for another iteration within that `share` of it, if any."""
+        return self._pacer.spent(self.iterations, self.evaluations, self._iteration_cost(), self.seconds, share)
+
+    def advance(self, share: float = 1) -> None:
+        """Run one short span of iterations, within that `share` of the budget."""
+        began, before = self.seconds, self._restarted[0]
+        span = self._pacer.next_span(self.iterations, self.evaluations, self._iteration_cost(), began, share)
+        own = Span(span.first - before, span.last - before, span.origin + span.pace * before, span.pace)
+        self.method.step(self.search, self.state, own)
         self.iterations = span.last
         self._take_stock()
         self._pacer.observe(span, self.seconds - began)
@@ -137,6 +218,7 @@ class Solver:
     def _take_stock(self) -> None:
         skipped, error = self.problem.settle(self.search.model)
         self.state.evaluations -= skipped
+        self.intact &= error is None
         self._read_best()
         if isinstance(error, KeyboardInterrupt):
             self.interrupt.set()
@@ -161,13 +243,13 @@ class Solver:
         self._genes = self.backend.download(genes)[0]
         if (violation, cost) < self._score or not self.history:
             objective = self.search.form.objective(cost)
-            point = Point(self.seconds, self.iterations, self.state.evaluations, objective, violation == 0)
+            point = Point(self.seconds, self.iterations, self.evaluations, objective, violation == 0)
             extend_history(self.history, point)
         self._score = (violation, cost)
 
     def stop_reason(self) -> str | None:
         # Spans are sized by the clock. To stay repeatable, a counted run ends early only at fixed iterations.
-        spent = self._pacer.spent(self.iterations, self.state.evaluations, self._iteration_cost(), self.seconds)
+        spent = self.spent()
         fixed = self.iterations == 0 or milestone_after(self.iterations - 1) == self.iterations
         if spent or fixed or self._pacer.planned is None:
             for reason, goal in ("target", self.target), ("optimal", self.problem.bound):
@@ -186,7 +268,7 @@ class Solver:
         return verdict.feasible and sign * (verdict.objective - goal) <= 1e-14 * abs(goal)
 
     def progress(self) -> Progress:
-        best, genes, evaluations, seconds = (self.history[-1], self._genes, self.state.evaluations, self.seconds)
+        best, genes, evaluations, seconds = (self.history[-1], self._genes, self.evaluations, self.seconds)
         return Progress(
             self.method.name,
             self.backend.name,
@@ -214,18 +296,18 @@ class Solver:
             problem=self.problem.name,
             method=self.method.name,
             backend=self.backend.name,
-            seed=self.search.seed,
+            seed=self.seed,
             objective=verdict.objective,
             feasible=verdict.feasible,
             solution=solution,
             iterations=self.iterations,
-            evaluations=self.state.evaluations,
+            evaluations=self.evaluations,
             seconds=self.seconds,
             stop_reason=stop_reason,
             violations=verdict.violations,
             population=self.search.population,
             parameters=dataclasses.asdict(self.method),
-            details=self.problem.notes() | self.method.details(self.search, self.state),
+            details={**self.problem.notes(), **verdict.details, **self.method.details(self.search, self.state)},
             counters=dataclasses.replace(self.backend.counters),
             history=[*self.history[:-1], claimed._replace(objective=verdict.objective, feasible=verdict.feasible)],
         )
