@@ -26,6 +26,10 @@ class ConstrainedModel(Model):
     def measure(self, genes: NDArray[Any]) -> tuple[Floats, Floats]:
         """For each row of genes: the cost (negated when maximising); the inequalities, then equalities."""
 
+    def constraints_alone(self, genes: NDArray[Any]) -> Floats | None:
+        """The second part of `measure`, if it can be had without the objective."""
+        return None
+
     def excess(self, constraints: Floats) -> Floats:
         """By how much each value from `measure` breaks its constraint: 0 if it holds."""
         beyond = np.array(constraints, dtype=np.float64)
@@ -53,7 +57,9 @@ class ConstrainedModel(Model):
         costs, (values,) = self.measure(genes)
         objective = float(-costs[0] if self.maximize else costs[0])
         violations = [] if math.isfinite(objective) else [f"the objective is {objective} at this point"]
-        measured = zip(self.constraint_names, values, self.excess(values), self.slack(genes[0]), strict=True)
+        excesses = self.excess(values)
+        slacks = self.slack(genes[0]) if excesses.any() else excesses  # working out the slack is dear
+        measured = zip(self.constraint_names, values, excesses, slacks, strict=True)
         for name, value, excess, slack in measured:
             if not math.isfinite(value):
                 violations.append(f"{name} cannot be evaluated at this point (it gives {value})")

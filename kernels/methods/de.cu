@@ -141,7 +141,7 @@ struct Island {
         const int chosen = random.below(batch.n), other = random.below(batch.n);
         const bool relaxes = random.bits() & 1;
         bool discrete = false;
-        for (int d = team.rank; d < batch.n && !continuing; d += team.size) {
+        ROLLED for (int d = team.rank; d < batch.n && !continuing; d += team.size) {
             const double anywhere = random.skip(d).uniform(box.lower[d], box.upper[d]);
             descent.x[d] = errand == REPAIR ? evolution.members[d][now.member]
                            : errand == LEADER ? evolution.members[d][now.evolution.leader]
@@ -158,7 +158,7 @@ struct Island {
     DEVICE_CALL int mutants(Team team, Random random) const {
         const int count = min_of(batch.size, 32);
         for (int i = team.rank; i < count; i += team.size) {
-            for (int d = 0; d < batch.n; ++d) batch.points[d][i] = batch.best_genes[d];
+            ROLLED for (int d = 0; d < batch.n; ++d) batch.points[d][i] = batch.best_genes[d];
             batch.box.mutate(Solo(team), batch.points.column(i), random.fork(i), 0.2);
         }
         return count;

@@ -1,33 +1,52 @@
-"""The twin of kernels/methods/pso.cu. Tables are indexed by swarm, variable and particle."""
+"""The twin of kernels/methods/pso.cu and the rounds that drive it. Tables are indexed by swarm, variable, particle."""
 
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
-from gpuopt.methods.search import ASK, AT_START, Span, State
+from gpuopt.methods.search import ASK, AT_START, Span
 from gpuopt.methods.twins.operators import BoxOperators
 from gpuopt.methods.twins.random import Streams, streams
-from gpuopt.methods.twins.selection import Table, better, ranking
+from gpuopt.methods.twins.selection import better, ranking
 
 
-def pso_fly(items: int, model: Any, seed: int, span: Span, swarms: State, flight: Any, start: Any) -> None:
-    starting = span.first == AT_START.first
-    afresh = starting | (swarms.idle >= flight.patience)
+class Swarms(SimpleNamespace):
+    """The record `Rounds`, and this twin's own division of its heap."""
+
+    def __init__(self, rounds: dict[str, Any]) -> None:
+        super().__init__(**rounds)
+        self.each, self.places = np.arange(self.teams), np.arange(self.width)
+        self.sizes, self.allowances = (
+            whole // self.teams + (self.each < whole % self.teams) for whole in (self.population, self.budget)
+        )
+        self.used, self.patience = self.heap[:, 0], self.heap[:, 1]
+        table = self.candidates[0].size
+        velocities, memories, scores, _ = np.split(
+            self.heap[:, 2:].view(float), np.cumsum([table, table, 2 * self.width]), axis=1
+        )
+        self.velocities, self.memories = (part.reshape(self.candidates.shape) for part in (velocities, memories))
+        self.memory_scores = scores.reshape(self.scores.shape)
+
+
+def pso_fly(items: int, model: Any, seed: int, span: Span, rounds: dict[str, Any], flight: Any) -> None:
+    swarms = Swarms(rounds)
     if span.stage != ASK:
-        return _remember(swarms, afresh, starting)
+        return _tell(swarms, flight, starting=span.first == AT_START.first)
     box, random = BoxOperators(model["space"]), streams(seed, items, span.first)
     _fly(swarms, box, flight, random)
-    if afresh.any():
-        swarms.positions[afresh] = box.sample(random[afresh, None].fork(np.arange(swarms.width))).transpose(0, 2, 1)
+    if (afresh := swarms.patience == 0).any():
+        swarms.candidates[afresh] = box.sample(random[afresh, None].fork(swarms.places)).transpose(0, 2, 1)
         swarms.velocities[afresh] = 0
-    if start is not None:
-        swarms.positions[0, :, 0] = start
+    if swarms.start is not None:
+        swarms.candidates[0, :, 0] = swarms.start
+    swarms.counts[:] = np.clip(swarms.allowances - swarms.used, 0, swarms.sizes)
 
 
-def _fly(swarms: State, box: BoxOperators, flight: Any, random: Streams) -> None:
-    own, swarm = np.arange(swarms.width), np.arange(len(swarms.counts))[:, None]
-    x, memories, scores = swarms.positions, swarms.memories, swarms.memory_scores
-    left, right = (own - 1) % swarms.counts[:, None], (own + 1) % swarms.counts[:, None]
+def _fly(swarms: Swarms, box: BoxOperators, flight: Any, random: Streams) -> None:
+    own, swarm = swarms.places, swarms.each[:, None]
+    x, memories, scores = swarms.candidates, swarms.memories, swarms.memory_scores
+    left, right = (own - 1) % swarms.sizes[:, None], (own + 1) % swarms.sizes[:, None]
     guides = np.where(better(scores[swarm, right], scores[swarm, left]), right, left)
     guides = np.where(better(scores[swarm, guides], scores), guides, own)
     draws = random[:, None].fork(box.places)[..., None].skip(2 * own)
@@ -39,18 +58,22 @@ def _fly(swarms: State, box: BoxOperators, flight: Any, random: Streams) -> None
     swarms.velocities[:], x[:] = to - x, to
 
 
-def _remember(swarms: State, afresh: Table, starting: bool) -> None:
-    swarm, scores = np.arange(len(swarms.counts)), swarms.memory_scores
-    before = scores[swarm, ranking(scores)[:, 0]]
-    improved = afresh[:, None] | better(swarms.scores, scores)
-    np.copyto(scores, swarms.scores, where=improved[..., None])
-    np.copyto(swarms.memories, swarms.positions, where=improved[:, None])
-    leader = ranking(scores)[:, 0]
-    leading = scores[swarm, leader]
-    swarms.idle[:] = np.where(afresh | better(leading, before), 0, swarms.idle + 1)
-    record = (starting | better(leading, swarms.best_scores))[:, None]
-    np.copyto(swarms.best_scores, leading, where=record)
-    np.copyto(swarms.best_genes, swarms.memories[swarm, :, leader], where=record)
+def _tell(swarms: Swarms, flight: Any, starting: bool) -> None:
+    each, memory_scores, afresh = swarms.each, swarms.memory_scores, swarms.patience == 0
+    scores = np.where((swarms.places < swarms.counts[:, None])[..., None], swarms.scores, np.inf)
+    found = ranking(scores)[:, 0]
+    record = (starting | better(scores[each, found], swarms.best_scores))[:, None]
+    np.copyto(swarms.best_scores, scores[each, found], where=record)
+    np.copyto(swarms.best_genes, swarms.candidates[each, :, found], where=record)
+
+    leading = memory_scores[each, ranking(memory_scores)[:, 0]]
+    swarms.patience[:] = np.where(afresh | better(scores[each, found], leading), flight.patience, swarms.patience - 1)
+    improved = afresh[:, None] | better(scores, memory_scores)
+    np.copyto(memory_scores, scores, where=improved[..., None])
+    np.copyto(swarms.memories, swarms.candidates, where=improved[:, None])
+    swarms.used += swarms.counts
+    swarms.spent += swarms.counts.sum()
+    swarms.counts[:] = 0
 
 
 TWINS = {"pso_fly": pso_fly}

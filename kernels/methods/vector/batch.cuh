@@ -11,11 +11,11 @@ struct Table {
     DEVICE Vector column(int i) const { return Vector(at + i, width); }
 };
 
-DEVICE Table take_table(Scratch& memory, int rows, int width) { return {memory.take<double>(i64(rows) * width), width}; }
+DEVICE Table take_table(Scratch& from, int rows, int width) { return {from.take<double>(i64(rows) * width), width}; }
 
 // All lanes must call it. Ends synchronised.
 DEVICE_CALL void copy_vector(Team team, Vector to, Vector from, int n) {
-    for (int d = team.rank; d < n; d += team.size) to[d] = from[d];
+    ROLLED for (int d = team.rank; d < n; d += team.size) to[d] = from[d];
     team.sync();
 }
 
@@ -28,6 +28,12 @@ DEVICE_CALL void copy_columns(Team team, Table to, Table from, int rows, int cou
             to[r][i] = marks[i] ? given : kept;
         }
     }
+}
+
+// The standard Cauchy variate with this share of the distribution below it.
+DEVICE double cauchy(double share) {
+    const double sine = small_sine(PI * (share - 0.5));
+    return sine / root_of(max_of(1 - sine * sine, 1e-16));
 }
 
 // A move goes at most halfway to a wall, so that a population never collapses onto one.
@@ -67,7 +73,7 @@ struct Batch {
             INDEPENDENT
             for (int i = team.rank; i < count; i += team.size) sums[i] += excess(k, values[k][i]) + 0 * values[k][i];
         }
-        for (int i = team.rank; i < count; i += team.size) scores[i] = finite_score(scores[i].cost, sums[i]);
+        ROLLED for (int i = team.rank; i < count; i += team.size) scores[i] = finite_score(scores[i].cost, sums[i]);
         team.sync();
     }
 
@@ -85,7 +91,8 @@ DEVICE auto measure_batch(Team team, const M& model, const Batch& batch, int cou
     const Table points = batch.points, values = batch.values;
     Score* scores = batch.scores;
     INDEPENDENT
-    for (int i = team.rank; i < count; i += team.size) scores[i].cost = model.measure(points.column(i), values.column(i));
+    for (int i = team.rank; i < count; i += team.size)
+        scores[i].cost = model.measure(points.column(i), values.column(i));
     batch.add_violations(team, count);
 }
 
@@ -93,6 +100,6 @@ DEVICE auto measure_batch(Team team, const M& model, const Batch& batch, int cou
 template <class M>
 DEVICE void measure_batch(Team team, const M& model, const Batch& batch, int count, long) {
     score_columns(team, model, batch.points.at, batch.points.width, count, batch.scores);
-    for (int i = team.rank; i < count && batch.m; i += team.size) batch.values[0][i] = batch.scores[i].violation;
+    ROLLED for (int i = team.rank; i < count && batch.m; i += team.size) batch.values[0][i] = batch.scores[i].violation;
     team.sync();
 }

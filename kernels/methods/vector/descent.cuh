@@ -60,16 +60,16 @@ struct Descent {
     }
 
     DEVICE_CALL int ask(Team team) const {
-        const int wanted = now.phase == PROBE ? now.moving - now.probed : now.phase == STEP && now.length < 1 ? TRIALS : 1;
-        const int count = min_of(wanted, batch.size);
-        for (int d = 0; d < batch.n; ++d)
-            for (int i = team.rank; i < count; i += team.size) batch.points[d][i] = x[d];
+        const int trials = now.phase == STEP && now.length < 1 ? TRIALS : 1;
+        const int count = min_of(now.phase == PROBE ? now.moving - now.probed : trials, batch.size);
+        ROLLED for (int d = 0; d < batch.n; ++d)
+            ROLLED for (int i = team.rank; i < count; i += team.size) batch.points[d][i] = x[d];
         team.sync();
-        for (int i = team.rank; i < count && now.phase == PROBE; i += team.size) {
+        ROLLED for (int i = team.rank; i < count && now.phase == PROBE; i += team.size) {
             const int d = variables[now.probed + i];
             batch.points[d][i] = probe(batch.box, d, x[d]);
         }
-        for (int i = 0; i < count && now.phase == STEP; ++i)
+        ROLLED for (int i = 0; i < count && now.phase == STEP; ++i)
             for (int j = team.rank; j < now.moving; j += team.size) batch.points[variables[j]][i] = moved(j, length(i));
         return count;
     }
@@ -118,7 +118,7 @@ struct Descent {
 
     DEVICE_CALL double merit(double cost, Vector at) const {
         double sum = now.repairs ? 0.0 : cost;
-        for (int k = 0; k < batch.m; ++k) sum += penalties[k] * batch.excess(k, at[k]);
+        ROLLED for (int k = 0; k < batch.m; ++k) sum += penalties[k] * batch.excess(k, at[k]);
         return sum;
     }
 
@@ -136,21 +136,21 @@ struct Descent {
     }
 
     DEVICE_CALL void differentiate(Team team, int count) {
-        for (int i = team.rank; i < count; i += team.size) {
+        ROLLED for (int i = team.rank; i < count; i += team.size) {
             const int j = now.probed + i, d = variables[j];
             const double run = (batch.points[d][i] - x[d]) / range(d);
             gradient[j] = slope(batch.scores[i].cost - now.score.cost, run);
-            for (int k = 0; k < batch.m; ++k) plan.normals[k][j] = slope(batch.values[k][i] - values[k], run);
+            ROLLED for (int k = 0; k < batch.m; ++k) plan.normals[k][j] = slope(batch.values[k][i] - values[k], run);
         }
         team.sync();
         if ((now.probed += count) < now.moving) return;
         now.probed = 0;
         if (now.steps && !now.repairs) learn(team);
-        for (int k = team.rank; k < batch.m; k += team.size) {
+        ROLLED for (int k = team.rank; k < batch.m; k += team.size) {
             double* normal = plan.normals[k];
             const double length = root_of(dot(normal, normal, now.moving));
             lengths[k] = length > 0 && is_finite(length) ? length : infinity();
-            for (int j = 0; j < now.moving; ++j) normal[j] /= lengths[k];
+            ROLLED for (int j = 0; j < now.moving; ++j) normal[j] /= lengths[k];
         }
         team.sync();
         while (now.phase == PROBE) {
@@ -160,26 +160,31 @@ struct Descent {
         }
     }
 
+    DEVICE_CALL void add_reactions(Team team, double* to) const {
+        ROLLED for (int k = 0; k < batch.m; ++k)
+            if (plan.multipliers[k] != 0) add_scaled(team.rank, to, plan.multipliers[k], plan.normals[k], now.moving);
+    }
+
     // The BFGS update in product form (Brodlie, Gourlay and Greenstadt, 1973), with Powell's damping.
     DEVICE_CALL void learn(Team team) {
         const int n = now.moving;
         double *change = team.take<double>(n), *step = team.take<double>(n), *seen = team.take<double>(n);
-        for (int j = team.rank; j < n; j += team.size) {
+        ROLLED for (int j = team.rank; j < n; j += team.size) {
             change[j] = gradient[j] - pull[j];
             pull[j] = -now.length * (pull[j] + plan.multipliers[batch.m + j]);  // B times the step
         }
-        for (int k = 0; k < batch.m; ++k)
-            if (plan.multipliers[k] != 0) add_scaled(team.rank, change, plan.multipliers[k] / lengths[k], plan.normals[k], n);
+        add_reactions(team, change);
         team.sync();
-        for (int j = team.rank; j < n; j += team.size)
+        ROLLED for (int j = team.rank; j < n; j += team.size)
             step[j] = dot(plan.factor[j], pull, n), seen[j] = dot(plan.factor[j], change, n);
         team.sync();
         const double expected = dot(step, step, n), found = dot(step, seen, n);
         const double trust = found < 0.2 * expected ? 0.8 * expected / (expected - found) : 1.0;
         const double curvature = trust * found + (1 - trust) * expected;
         now.curved = expected * curvature > 0 && is_finite(expected * curvature);
-        for (int j = 0; j < n && now.curved; ++j) {
-            const double weight = step[j] / root_of(expected * curvature) - (trust * seen[j] + (1 - trust) * step[j]) / curvature;
+        ROLLED for (int j = 0; j < n && now.curved; ++j) {
+            const double damped = trust * seen[j] + (1 - trust) * step[j];
+            const double weight = step[j] / root_of(expected * curvature) - damped / curvature;
             add_scaled(team.rank, plan.factor[j], weight * now.length, plan.step, n);
         }
         team.sync();
@@ -191,41 +196,45 @@ struct Descent {
         if (now.repairs || !now.curved) {
             const double steepness = now.repairs ? 0.0 : root_of(dot(gradient, gradient, n));
             const double scale = steepness > 0 ? root_of(0.1 / steepness) : 1.0;
-            for (int j = 0; j < n; ++j)
-                for (int i = team.rank; i < n; i += team.size) plan.factor[j][i] = i == j ? scale : 0.0;
+            ROLLED for (int j = 0; j < n; ++j)
+                ROLLED for (int i = team.rank; i < n; i += team.size) plan.factor[j][i] = i == j ? scale : 0.0;
         }
         // If the linearised constraints contradict each other, ask for less and less of what they lack.
         double demand = 1;
-        for (int attempt = 0; limit(team, attempt ? 0.0 : MARGIN, demand), !plan.solve(team, now.repairs ? nullptr : gradient); ++attempt) {
+        ROLLED for (int attempt = 0;; ++attempt) {
+            limit(team, attempt ? 0.0 : MARGIN, demand);
+            if (plan.solve(team, now.repairs ? nullptr : gradient)) break;
             if (attempt == 4) return false;
             if (attempt || now.score.violation > 1e-6) demand *= 0.3;
         }
-        for (int j = team.rank; j < n; j += team.size) pull[j] = gradient[j];
-        for (int k = 0; k < m; ++k)
-            if (plan.multipliers[k] != 0) add_scaled(team.rank, pull, plan.multipliers[k], plan.normals[k], n);
-        for (int k = team.rank; k < m; k += team.size) {
-            const double price = 1.2 * abs_of(plan.multipliers[k]) / lengths[k];
+        ROLLED for (int j = team.rank; j < n; j += team.size) pull[j] = gradient[j];
+        add_reactions(team, pull);
+        team.sync();
+        ROLLED for (int k = team.rank; k < m; k += team.size) {
+            plan.multipliers[k] /= lengths[k];  // into the constraint's own units, which last to the next step
+            const double price = 1.2 * abs_of(plan.multipliers[k]);
             penalties[k] = now.repairs ? 1 / lengths[k] : now.steps ? max_of(price, (penalties[k] + price) / 2) : price;
         }
         team.sync();
         now.gain = demand * merit(0, values) - (now.repairs ? 0.0 : dot(gradient, plan.step, n));
-        return now.repairs ? now.gain > 0 : now.gain > 1e-14 * abs_of(now.score.cost) && dot(plan.step, plan.step, n) > 1e-28;
+        if (now.repairs) return now.gain > 0;
+        return now.gain > 1e-14 * abs_of(now.score.cost) && dot(plan.step, plan.step, n) > 1e-28;
     }
 
     DEVICE_CALL void limit(Team team, double margin, double demand) const {
         const int m = batch.m;
         double* sizes = team.take<double>(now.moving);
         team.sync();
-        for (int j = team.rank; j < now.moving; j += team.size) {
+        ROLLED for (int j = team.rank; j < now.moving; j += team.size) {
             const int d = variables[j];
             plan.low[m + j] = min_of((lower(d) - x[d]) / range(d), 0.0);
             plan.high[m + j] = max_of((upper(d) - x[d]) / range(d), 0.0);
             sizes[j] = abs_of(x[d]) / range(d) + 0x1p-7;
         }
         team.sync();
-        for (int k = team.rank; k < m; k += team.size) {
+        ROLLED for (int k = team.rank; k < m; k += team.size) {
             double terms = 0;
-            for (int j = 0; j < now.moving; ++j) terms += abs_of(plan.normals[k][j]) * sizes[j];
+            ROLLED for (int j = 0; j < now.moving; ++j) terms += abs_of(plan.normals[k][j]) * sizes[j];
             const bool equality = k >= batch.inequalities;
             const double band = equality ? batch.tolerance / lengths[k] : 0.0, value = values[k] / lengths[k];
             const double inside = margin * terms * (1 << 2 * now.repairs);

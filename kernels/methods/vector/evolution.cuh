@@ -32,7 +32,7 @@ struct Evolution {
           rates(heap.take<double>(batch.size)), scale_history(heap.take<double>(HISTORY)),
           rate_history(heap.take<double>(HISTORY)) {}
 
-    DEVICE Score relaxed(Score score) const { return {score.cost, score.violation <= now.level ? 0.0 : score.violation}; }
+    DEVICE Score relaxed(Score of) const { return {of.cost, of.violation <= now.level ? 0.0 : of.violation}; }
 
     // The batch becomes the population.
     DEVICE_CALL void settle(Team team, int count, int relaxed_for) {
@@ -40,9 +40,10 @@ struct Evolution {
         now.size = count;
         now.relaxed_for = relaxed_for;
         for (int d = 0; d < batch.n; ++d)
-            for (int i = team.rank; i < count; i += team.size) members[d][i] = members[d][count + i] = batch.points[d][i];
-        for (int i = team.rank; i < count; i += team.size) scores[i] = batch.scores[i];
-        for (int h = team.rank; h < HISTORY; h += team.size) scale_history[h] = rate_history[h] = 0.5;
+            ROLLED for (int i = team.rank; i < count; i += team.size)
+                members[d][i] = members[d][count + i] = batch.points[d][i];
+        ROLLED for (int i = team.rank; i < count; i += team.size) scores[i] = batch.scores[i];
+        ROLLED for (int h = team.rank; h < HISTORY; h += team.size) scale_history[h] = rate_history[h] = 0.5;
         int* order = team.take<int>(count);
         rank_within(team, batch.scores, count, order);
         const double level = scores[order[count / 5]].violation;
@@ -56,11 +57,10 @@ struct Evolution {
         int *guides = team.take<int>(size), *firsts = team.take<int>(size), *seconds = team.take<int>(size);
         int *forced = team.take<int>(size), *chances = team.take<int>(size);
         const Random choices = random.fork(-1);
-        for (int i = team.rank; i < size; i += team.size) {
+        ROLLED for (int i = team.rank; i < size; i += team.size) {
             Random draws = choices.skip(i * (tournament + 8));
             const int h = draws.below(HISTORY);
-            const double sine = small_sine(PI * (draws.uniform() - 0.5));
-            const double scale = scale_history[h] + 0.1 * sine / root_of(max_of(1 - sine * sine, 1e-9));  // Cauchy
+            const double scale = scale_history[h] + 0.1 * cauchy(draws.uniform());
             scales[i] = scale > 0 ? min_of(scale, 1.0) : scale_history[h];
             const double jitter = draws.uniform();
             rates[i] = clamp(rate_history[h] + 0.25 * (jitter - draws.uniform()), 0.0, 1.0);
@@ -73,7 +73,7 @@ struct Evolution {
         }
         // Round by round, so that no comparison waits for the one before it.
         for (int round = 1; round < tournament; ++round)
-            for (int i = team.rank; i < size; i += team.size) {
+            ROLLED for (int i = team.rank; i < size; i += team.size) {
                 const int rival = choices.skip(i * (tournament + 8) + 7 + round).below(size);
                 guides[i] += (rival - guides[i]) * (relaxed(scores[rival]) < relaxed(scores[guides[i]]));
             }
@@ -95,7 +95,7 @@ struct Evolution {
         const int size = now.size;
         double *gains = team.take<double>(size), *weighted = team.take<double>(size);
         int* wins = team.take<int>(size);
-        for (int i = team.rank; i < size; i += team.size) {
+        ROLLED for (int i = team.rank; i < size; i += team.size) {
             const Score trial = relaxed(batch.scores[i]), parent = relaxed(scores[i]);
             gains[i] = weighted[i] = 0;
             if (!(wins[i] = !(parent < trial))) continue;
@@ -127,7 +127,7 @@ struct Evolution {
     DEVICE bool converged(Team team) const {
         if (now.level > 0) return false;
         Score worst = now.leading;
-        for (int i = team.rank; i < now.size; i += team.size) worst = max_of(worst, scores[i]);
+        ROLLED for (int i = team.rank; i < now.size; i += team.size) worst = max_of(worst, scores[i]);
         worst = team.max(worst);
         if (now.leading.violation > 0) return worst.violation - now.leading.violation <= 1e-6 * now.leading.violation;
         const double lag = now.leading.cost - batch.best.cost, spread = worst.cost - now.leading.cost;

@@ -20,7 +20,8 @@ struct Quadratic {
                   team.take<int>(m + n), 0};
         for (int k = team.rank; k < m + n; k += team.size) multipliers[k] = 0, work.sides[k] = 0;
         fill(team, step, 0.0, n);
-        for (int j = 0; j < n && gradient; ++j) add_scaled(team.rank, step, -dot(factor[j], gradient, n), factor[j], n);
+        ROLLED for (int j = 0; j < n && gradient; ++j)
+            add_scaled(team.rank, step, -dot(factor[j], gradient, n), factor[j], n);
         team.sync();
 
         for (int additions = 0; additions < 4 * n + 16; ++additions) {
@@ -45,7 +46,7 @@ struct Quadratic {
         int count;
     };
 
-    DEVICE double along(int k, const double* vector) const { return k < m ? dot(normals[k], vector, n) : vector[k - m]; }
+    DEVICE double along(int k, const double* way) const { return k < m ? dot(normals[k], way, n) : way[k - m]; }
 
     // Make constraint k active, releasing those whose multipliers fall to zero on the way.
     DEVICE bool enforce(Team team, Work& work, int k, double violation) const {
@@ -53,13 +54,13 @@ struct Quadratic {
         while (true) {
             const int q = work.count;
             team.sync();
-            for (int j = team.rank; j < n; j += team.size)
+            ROLLED for (int j = team.rank; j < n; j += team.size)
                 work.rates[j] = work.parts[j] = side * along(k, factor[j]), work.direction[j] = 0;
             team.sync();
-            for (int j = q; j < n; ++j) add_scaled(team.rank, work.direction, work.parts[j], factor[j], n);
+            ROLLED for (int j = q; j < n; ++j) add_scaled(team.rank, work.direction, work.parts[j], factor[j], n);
 
             Ranked<double> release{infinity(), -1};
-            for (int c = q - 1; c >= 0; --c) {
+            ROLLED for (int c = q - 1; c >= 0; --c) {
                 const double rate = work.rates[c] / triangle[c][c];
                 add_scaled(team.rank, work.rates, -rate, triangle[c], c);
                 const double room = abs_of(multipliers[work.active[c]]);
@@ -71,7 +72,7 @@ struct Quadratic {
             const double full = independent ? violation / free : infinity(), length = min_of(full, release.value);
             if (!is_finite(length)) return false;
 
-            for (int c = team.rank; c < q; c += team.size)
+            ROLLED for (int c = team.rank; c < q; c += team.size)
                 multipliers[work.active[c]] -= length * work.sides[work.active[c]] * work.rates[c] / triangle[c][c];
             if (team.rank == 0) multipliers[k] += side * length;
             if (independent) add_scaled(team.rank, step, -length, work.direction, n), violation -= length * free;
@@ -86,9 +87,9 @@ struct Quadratic {
         const int q = work.count++;
         const double shift = work.parts[q] < 0 ? -length : length, lead = work.parts[q] + shift;
         add_scaled(team.rank, work.direction, shift, factor[q], n);
-        for (int j = q; j < n; ++j)
+        ROLLED for (int j = q; j < n; ++j)
             add_scaled(team.rank, factor[j], -(j == q ? lead : work.parts[j]) / (shift * lead), work.direction, n);
-        for (int j = team.rank; j <= q; j += team.size) triangle[q][j] = j == q ? -shift : work.parts[j];
+        ROLLED for (int j = team.rank; j <= q; j += team.size) triangle[q][j] = j == q ? -shift : work.parts[j];
         if (team.rank == 0) work.active[q] = k, work.sides[k] = side;
         team.sync();
     }
@@ -97,7 +98,7 @@ struct Quadratic {
     DEVICE void drop(Team team, Work& work, int place) const {
         if (team.rank == 0) multipliers[work.active[place]] = 0, work.sides[work.active[place]] = 0;
         const int q = --work.count;
-        for (int c = place; c < q; ++c) {
+        ROLLED for (int c = place; c < q; ++c) {
             const double a = triangle[c + 1][c], b = triangle[c + 1][c + 1], length = root_of(a * a + b * b);
             const auto rotate = [cosine = a / length, sine = b / length](double& x, double& y) {
                 const double turned = cosine * x + sine * y;
@@ -105,9 +106,9 @@ struct Quadratic {
                 x = turned;
             };
             team.sync();
-            for (int later = c + 1 + team.rank; later <= q; later += team.size)
+            ROLLED for (int later = c + 1 + team.rank; later <= q; later += team.size)
                 rotate(triangle[later][c], triangle[later][c + 1]);
-            for (int i = team.rank; i < n; i += team.size) rotate(factor[c][i], factor[c + 1][i]);
+            ROLLED for (int i = team.rank; i < n; i += team.size) rotate(factor[c][i], factor[c + 1][i]);
             if (team.rank == 0) work.active[c] = work.active[c + 1];
             team.sync();
             copy_vector(team, triangle[c], triangle[c + 1], c + 1);

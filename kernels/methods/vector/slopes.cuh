@@ -5,9 +5,9 @@
 DEVICE_CALL double dot(const double* a, const double* b, int count) {
     double sums[4] = {};
     int i = 0;
-    for (; i + 4 <= count; i += 4)
+    ROLLED for (; i + 4 <= count; i += 4)
         for (int j = 0; j < 4; ++j) sums[j] += a[i + j] * b[i + j];
-    for (; i < count; ++i) sums[0] += a[i] * b[i];
+    ROLLED for (; i < count; ++i) sums[0] += a[i] * b[i];
     return (sums[0] + sums[1]) + (sums[2] + sums[3]);
 }
 
