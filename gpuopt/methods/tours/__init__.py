@@ -1,0 +1,1 @@
+"""What the methods for the travelling salesman problem share."""
