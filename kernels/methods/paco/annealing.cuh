@@ -1,0 +1,111 @@
+// The local search of section 3.5: annealing with inversions, swaps and insertions.
+#include "methods/paco/plan.cuh"
+
+// Moves are drawn in rounds of one kind, so that the lanes follow one path. Those that are not allowed do not count.
+constexpr int ROUND = 32;
+
+// The cost of a unit of load, and of length, above the limit (3.1).
+RECORD Penalty {
+    double per_load;
+    double per_length;
+
+    DEVICE double operator()(Cost load, Cost length) const {
+        return per_load * double(load) + per_length * double(length);
+    }
+};
+
+RECORD Cooling {
+    double hottest;
+    double factor;
+    int levels;
+    int moves;  // at each level
+    int draws;  // the most for each of them, since a plan may allow none
+};
+
+// The draws of one round.
+struct Round {
+    int p[ROUND], q[ROUND];
+    float luck[ROUND];  // uniform, for Metropolis's test
+};
+
+struct Annealing {
+    Plan plan;
+    Penalty penalty;
+    Score score;
+    Score best;
+    int* best_stops;
+    int* genes;
+    Round& round;
+
+    // Try up to `moves` of a round, and return how many. The lanes screen them, and the first that is accepted is made.
+    // Those before it changed nothing, so this is exactly the sequential chain.
+    template <Move::Kind KIND>
+    DEVICE int try_round(Team team, Random stream, int moves, double temperature) {
+        u32 allowed, promising;
+        screen<KIND>(team, stream, temperature, allowed, promising);
+        for (; promising; promising &= promising - 1) {
+            const int k = lowest_bit(promising), before = count_bits(allowed & ((1u << k) - 1));
+            if (before >= moves) break;
+            if (attempt(team, KIND, k, plan.price<KIND>(round.p[k], round.q[k]), temperature)) return before + 1;
+        }
+        team.sync();
+        return count_bits(allowed);
+    }
+
+    // Draw a round. Set a bit for each move that is allowed, and for each of those that might be accepted.
+    template <Move::Kind KIND>
+    DEVICE void screen(Team team, Random stream, double temperature, u32& allowed, u32& promising) const {
+        INDEPENDENT
+        for (int k = team.rank; k < ROUND; k += team.size) {
+            Random random = stream.skip(2 * k);
+            round.luck[k] = random.uniform_float();
+            plan.draw<KIND>(random.bits(), round.p[k], round.q[k]);
+        }
+        // A loop over bits stays scalar, which is faster here than the gathers that a compiler would choose.
+        u32 light = 0, fitting = 0, cheap = 0;
+        for (u32 left = team.size == 1 ? ~0u : 1u << team.rank; left; left &= left - 1)
+            light |= left & -left & -u32(plan.keeps_load<KIND>(round.p[lowest_bit(left)], round.q[lowest_bit(left)]));
+        // The bits of a float, read as an integer, bound its logarithm.
+        const float per_bit = score.violation ? 1e30f : float(temperature) * 0x1.63p-24f;
+        for (; light; light &= light - 1) {
+            const int k = lowest_bit(light);
+            const Effect effect = plan.price<KIND>(round.p[k], round.q[k]);
+            fitting |= u32(plan.keeps_length(effect)) << k;
+            cheap |= u32(float(effect.travel) <= per_bit * float(0x3F800001 - bits_as<int>(round.luck[k]))) << k;
+        }
+        allowed = team.sum(fitting), promising = allowed & team.sum(cheap);
+    }
+
+    // Make move k of the round if it passes Metropolis's test (3.4).
+    DEVICE bool attempt(Team team, int kind, int k, const Effect& effect, double temperature) {
+        const Cost overload = plan.overload(effect), overtime = plan.overtime(effect);
+        const double rise = double(effect.travel) + penalty(overload, overtime), luck = round.luck[k];
+        if (rise > 0 && (rise * luck > temperature * (1 - luck) || rise > -temperature * log_of(luck))) return false;
+        plan.apply(team, kind, round.p[k], round.q[k], effect);
+        score = {score.cost + effect.travel, score.violation + overload + overtime};
+        CHECK(team, (plan.write_genes(team, plan.stops, genes), score == plan.model.score_routes(team, genes)));
+        if (score < best) best = score, copy(team, best_stops, plan.stops, plan.legs);
+        return true;
+    }
+};
+
+// Replace `genes` with the best plan that the annealing passes through. Takes 84 bytes of scratch a node,
+// and a Round.
+DEVICE void anneal(Team team, const Model& model, Penalty penalty, Cooling cooling, Random stream, int* genes) {
+    const Score score = model.score_routes(team, genes);
+    const Plan plan(team, model, genes);
+    Annealing chain{plan, penalty, score, score, team.take<int>(plan.legs), genes, *team.take<Round>(1)};
+    copy(team, chain.best_stops, plan.stops, plan.legs);
+    double temperature = cooling.hottest;
+    for (int level = 0; level < cooling.levels; ++level, temperature *= cooling.factor) {
+        i64 rounds = 1 + i64(cooling.moves) * cooling.draws / ROUND;
+        for (int left = cooling.moves; left > 0 && rounds > 0; --rounds) {
+            Random random = stream.fork(level).fork(rounds);
+            const int kind = random.below(3);
+            if (kind == Move::REVERSE) left -= chain.try_round<Move::REVERSE>(team, random, left, temperature);
+            else if (kind == Move::SWAP) left -= chain.try_round<Move::SWAP>(team, random, left, temperature);
+            else left -= chain.try_round<Move::ROTATE>(team, random, left, temperature);
+        }
+    }
+    plan.write_genes(team, chain.best_stops, genes);
+}
