@@ -2,7 +2,7 @@
 
     python scripts/reproduce_paco.py [INSTANCE ...] [--seeds 5] [--ablation] [--store FILE]
 
-`--ablation` repeats each run without disturbance and resetting. With `--store`, finished runs are kept and not repeated.
+`--ablation` repeats each run without disturbance and resetting. `--store` keeps finished runs for next time.
 """
 
 import argparse

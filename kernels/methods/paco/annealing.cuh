@@ -37,26 +37,32 @@ struct Annealing {
     int* genes;
     Round& round;
 
-    // Try up to `moves` of a round, and return how many. The lanes screen them, and the first that is accepted is made.
-    // Those before it changed nothing, so this is exactly the sequential chain.
-    template <Move::Kind KIND>
-    DEVICE int try_round(Team team, Random stream, int moves, double temperature) {
+    // The lanes screen a round of moves, and the first that is accepted is made and ends the round. Those before it
+    // changed nothing, so this is exactly the sequential chain. What was used is taken from `moves` and `draws`.
+    DEVICE void try_round(Team team, Random stream, double temperature, int& moves, i64& draws) {
+        const int kind = stream.below(3);
         u32 allowed, promising;
-        screen<KIND>(team, stream, temperature, allowed, promising);
+        if (kind == Move::REVERSE) screen<Move::REVERSE>(team, stream, temperature, allowed, promising);
+        else if (kind == Move::SWAP) screen<Move::SWAP>(team, stream, temperature, allowed, promising);
+        else screen<Move::ROTATE>(team, stream, temperature, allowed, promising);
+        int last = ROUND - 1;
         for (; promising; promising &= promising - 1) {
-            const int k = lowest_bit(promising), before = count_bits(allowed & ((1u << k) - 1));
-            if (before >= moves) break;
-            if (attempt(team, KIND, k, plan.price<KIND>(round.p[k], round.q[k]), temperature)) return before + 1;
+            const int k = lowest_bit(promising);
+            if (count_bits(allowed & ((1u << k) - 1)) >= moves) break;
+            if (!attempt(team, kind, k, temperature)) continue;
+            last = k;
+            break;
         }
         team.sync();
-        return count_bits(allowed);
+        moves -= count_bits(allowed & ((2u << last) - 1)), draws -= last + 1;
     }
 
     // Draw a round. Set a bit for each move that is allowed, and for each of those that might be accepted.
     template <Move::Kind KIND>
     DEVICE void screen(Team team, Random stream, double temperature, u32& allowed, u32& promising) const {
         INDEPENDENT
-        for (int k = team.rank; k < ROUND; k += team.size) {
+        for (int base = 0; base < ROUND; base += team.size) {
+            const int k = base + team.rank;
             Random random = stream.skip(2 * k);
             round.luck[k] = random.uniform_float();
             plan.draw<KIND>(random.bits(), round.p[k], round.q[k]);
@@ -69,7 +75,7 @@ struct Annealing {
         const float per_bit = score.violation ? 1e30f : float(temperature) * 0x1.63p-24f;
         for (; light; light &= light - 1) {
             const int k = lowest_bit(light);
-            const Effect effect = plan.price<KIND>(round.p[k], round.q[k]);
+            const Effect effect = plan.price(KIND, round.p[k], round.q[k]);
             fitting |= u32(plan.keeps_length(effect)) << k;
             cheap |= u32(float(effect.travel) <= per_bit * float(0x3F800001 - bits_as<int>(round.luck[k]))) << k;
         }
@@ -77,7 +83,8 @@ struct Annealing {
     }
 
     // Make move k of the round if it passes Metropolis's test (3.4).
-    DEVICE bool attempt(Team team, int kind, int k, const Effect& effect, double temperature) {
+    DEVICE bool attempt(Team team, int kind, int k, double temperature) {
+        const Effect effect = plan.price(kind, round.p[k], round.q[k]);
         const Cost overload = plan.overload(effect), overtime = plan.overtime(effect);
         const double rise = double(effect.travel) + penalty(overload, overtime), luck = round.luck[k];
         if (rise > 0 && (rise * luck > temperature * (1 - luck) || rise > -temperature * log_of(luck))) return false;
@@ -98,14 +105,9 @@ DEVICE void anneal(Team team, const Model& model, Penalty penalty, Cooling cooli
     copy(team, chain.best_stops, plan.stops, plan.legs);
     double temperature = cooling.hottest;
     for (int level = 0; level < cooling.levels; ++level, temperature *= cooling.factor) {
-        i64 rounds = 1 + i64(cooling.moves) * cooling.draws / ROUND;
-        for (int left = cooling.moves; left > 0 && rounds > 0; --rounds) {
-            Random random = stream.fork(level).fork(rounds);
-            const int kind = random.below(3);
-            if (kind == Move::REVERSE) left -= chain.try_round<Move::REVERSE>(team, random, left, temperature);
-            else if (kind == Move::SWAP) left -= chain.try_round<Move::SWAP>(team, random, left, temperature);
-            else left -= chain.try_round<Move::ROTATE>(team, random, left, temperature);
-        }
+        int moves = cooling.moves;
+        for (i64 draws = i64(moves) * cooling.draws; moves > 0 && draws > 0;)
+            chain.try_round(team, stream.fork(level).fork(draws), temperature, moves, draws);
     }
     plan.write_genes(team, chain.best_stops, genes);
 }

@@ -79,17 +79,16 @@ struct Plan {
                ((from == to) | (fits(carried, room[to]) & fits(-carried, room[from])));
     }
 
-    template <Move::Kind KIND>
-    DEVICE Effect price(int p, int q) const {
-        if constexpr (KIND == Move::REVERSE) {
+    DEVICE Effect price(int kind, int p, int q) const {
+        if (kind == Move::REVERSE) {
             const Cost ends = link(p - 1, q) + link(p, q + 1) - leg[p - 1] - leg[q];
             return {route[p], route[p], 0, SYMMETRIC ? ends : ends + skew[q] - skew[p], 0};
         }
-        constexpr bool SWAPS = KIND == Move::SWAP;
-        const Length here = (SWAPS ? link(p - 1, q) + link(q, p + 1) : link(p - 1, p + 1)) - leg[p - 1] - leg[p];
-        const Length there = (SWAPS ? link(q - 1, p) - leg[q - 1] : link(q, p)) + link(p, q + 1) - leg[q];
-        const Cost serving = model.service[stops[p]] - (SWAPS ? model.service[stops[q]] : 0);
-        const int across = -(route[p] != route[q]), carried = demand[p] - (SWAPS ? demand[q] : 0);
+        const bool swaps = kind == Move::SWAP;
+        const Length here = (swaps ? link(p - 1, q) + link(q, p + 1) : link(p - 1, p + 1)) - leg[p - 1] - leg[p];
+        const Length there = (swaps ? link(q - 1, p) - leg[q - 1] : link(q, p)) + link(p, q + 1) - leg[q];
+        const Cost serving = model.service[stops[p]] - (swaps ? model.service[stops[q]] : 0);
+        const int across = -(route[p] != route[q]), carried = demand[p] - (swaps ? demand[q] : 0);
         return {route[p], route[q], carried & across, here + there, (there + serving) & across};
     }
 
