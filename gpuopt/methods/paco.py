@@ -116,8 +116,8 @@ class PACO(Method):
             "moves": min(max(n * fleet // 2, 250), MOST_MOVES) if self.moves is None else self.moves,
         }
 
-    def _build(self, search: Search, state: State, ants: int, given: Any = None, **rule: float) -> None:
-        search.launch("paco_build", ants, colony=state, penalty=state.penalty, given=given, **rule)
+    def _build(self, search: Search, state: State, ants: int, step: int, greed: float, given: Any = None) -> None:
+        search.launch("paco_build", ants, colony=state, penalty=state.penalty, step=step, greed=greed, given=given)
 
     def step(self, search: Search, state: State, span: Span) -> None:
         ants, nodes = search.population, search.n + 1

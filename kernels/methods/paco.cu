@@ -79,7 +79,7 @@ KERNEL void paco_anneal(Team team, int k, Model model, u64 seed, i64 step, Colon
     appraise(team, model, penalty, colony, ant);
 }
 
-// Decide between updating and disturbing. A disturbance makes the ants near the global best forget theirs (section 3.8).
+// Decide between updating and disturbing. A disturbance resets the personal bests near the global best.
 KERNEL void paco_judge(Team team, int, Colony colony, const int* order, int ants, i64 period, double reset) {
     const Cost leader = colony.personal_fitness[order[0]].cost;
     const i64 stagnation = leader < colony.status[GLOBAL_BEST] ? 0 : colony.status[STAGNATION] + 1;

@@ -28,9 +28,9 @@ DEVICE void build_routes(Team team, const Model& model, const int* attraction, d
                          int* genes) {
     constexpr int SERVED = 0x7FFFFFFF;
     const int nodes = model.space.n + 1;
-    int* needs = team.take<int>(nodes);      // the demand, until it is SERVED
-    int* offers = team.take<int>(nodes);     // the attraction of a customer who fits, otherwise 0
-    Cost* to_end = team.take<Cost>(nodes);   // of serving a customer and going home
+    int* needs = team.take<int>(nodes);     // the demand, until it is SERVED
+    int* offers = team.take<int>(nodes);    // the attraction of a customer who fits, otherwise 0
+    Cost* to_end = team.take<Cost>(nodes);  // of serving a customer and going home
     for (int j = team.rank; j < nodes; j += team.size) {
         needs[j] = j == DEPOT ? SERVED : model.demand[j];
         to_end[j] = model.service[j] + model.distance(j, DEPOT);

@@ -27,7 +27,7 @@ struct Plan {
     Cost* room;    // the load that each route could still take; negative if it is above the limit
     Cost* time;    // and the length
 
-    // A vehicle that the genes leave idle, if there is one, gets an empty route. Takes 76 bytes of scratch a node.
+    // A vehicle that the genes leave idle, if there is one, gets an empty route. Takes up to 76 bytes of scratch a node.
     DEVICE Plan(Team& team, const Model& model, const int* genes) : model(model) {
         const int n = model.space.n;
         stops = team.take<int>(2 * n + 2);
@@ -64,7 +64,8 @@ struct Plan {
             const int one = scaled(bits, count), other = scaled(bits * 0x9E3779B9u >> 16, count);
             p = first + min_of(one, other), q = first + max_of(one, other);
         } else {
-            p = 1 + scaled(bits >> 16, legs - 1), q = KIND == Move::SWAP ? 1 + scaled(bits, legs - 1) : scaled(bits, legs);
+            p = 1 + scaled(bits >> 16, legs - 1);
+            q = KIND == Move::SWAP ? 1 + scaled(bits, legs - 1) : scaled(bits, legs);
         }
     }
 
