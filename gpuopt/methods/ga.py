@@ -28,7 +28,8 @@ class GA(Method):
 
     @classmethod
     def suitability(cls, problem: Model, budget: Budget, width: int) -> float:
-        return 1
+        # Annealing gets more from each evaluation, but on a small budget it would ask for a row or two at a time.
+        return 2.5 if problem.batched and (budget.evaluations or 2**62) < 2000 * problem.space.n else 1
 
     def default_population(self, problem: Model, budget: Budget, width: int) -> int:
         roomy = max(min(256, 2**18 // problem.space.n), 4, 2 * width)

@@ -47,6 +47,10 @@ def test_with_no_budget_it_runs_until_it_is_finished():
         search.ask()
 
 
+def test_auto_gives_batch_functions_wide_batches():
+    assert len(AskTell(Permutation(30), evaluations=3000, backend="cpu").ask()) > 20
+
+
 def test_a_mistake_loses_nothing():
     search = AskTell(CUBE, "ga", equalities=2, population=4, backend="numpy")
     with pytest.raises(InputError, match="follows an ask"):

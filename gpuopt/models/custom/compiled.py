@@ -180,7 +180,7 @@ class Compiled(Interpreted):
         if self._form.links:
             return None
         with suppress(Exception):
-            each = min(self.seconds_each(0) for _ in range(1 if self._build.check_seconds > seconds / 10 else 3))
+            each = self.seconds_each(seconds / 20)
             threads = 1 if self._form.external else self.backend.width
             return max(int(threads * seconds / each), 1) if each > 1e-4 or self._form.external else None
         return None

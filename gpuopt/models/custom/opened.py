@@ -119,18 +119,16 @@ class Opened(ConstrainedModel):
     def notes(self) -> dict[str, Any]:
         return super().notes() | {"evaluation": self.evaluation}
 
-    def seconds_each(self, patience: float, rows: int = 1) -> float:
-        """The time of one evaluation. The first call often loads something, so a slow one is repeated if the
-        `patience` in seconds allows, with as many as `rows` rows."""
-        genes, count = some_genes(self.space), 1
-        for _ in range(2):
-            began = time.perf_counter()
-            self.returned(genes.repeat(count, axis=0))
-            each = max(time.perf_counter() - began, 1e-9) / count
-            if each < QUICK_SECONDS or each > patience:
-                break
-            count = min(rows, int(patience / each))
-        return each
+
+def seconds_for(call: Callable[[], object], patience: float) -> float:
+    """How long a call takes. The first often loads something, so there is a second if that was within `patience`."""
+    for _ in range(2):
+        began = time.perf_counter()
+        with np.errstate(all="ignore"):
+            call()
+        if (seconds := time.perf_counter() - began) > patience:
+            break
+    return max(seconds, 1e-7)
 
 
 class Interpreted(Opened):
@@ -139,13 +137,13 @@ class Interpreted(Opened):
     evaluation = "interpreted"
 
     def __init__(self, statement: Statement, backend: Backend, halted: Callable[[], bool]) -> None:
+        self._x = statement.space.values(some_genes(statement.space))[0].astype(statement.dtype)
         super().__init__(statement, backend, halted)
         self.functions: Sequence[Callable[[Any], Any]] = [_with_data(part) for part in statement.parts]
 
     def size_of(self, part: Part) -> int:
-        x = self.space.values(some_genes(self.space))[0].astype(self.statement.dtype)
         with np.errstate(all="ignore"):
-            return _checked(part, _with_data(part)(x), np).size
+            return _checked(part, _with_data(part)(self._x.copy()), np).size
 
     def fill(self, genes: Any, returned: Any, stop: Callable[[], bool], first_part: int = 0) -> None:
         values, table = self.space.values(on_host(genes)).astype(self.statement.dtype), on_host(returned)
@@ -172,6 +170,9 @@ class Interpreted(Opened):
 
     def affordable(self, seconds: float) -> int | None:
         return max(int(seconds / self.seconds_each(seconds / 20)), 1)
+
+    def seconds_each(self, patience: float) -> float:
+        return seconds_for(lambda: [function(self._x.copy()) for function in self.functions], patience)
 
 
 class Batched(Opened):
@@ -219,8 +220,12 @@ class Batched(Opened):
         return self._converted(self.returned(genes, first_part=1))[1]
 
     def affordable(self, seconds: float) -> int | None:
-        if self._xp is not np or (each := self.seconds_each(seconds / 20, rows=16)) < QUICK_SECONDS:
+        """A slow function may be slow for each row or for each call, so it gets a few rows if there is time."""
+        genes, patience = some_genes(self.space), seconds / 20
+        if self._xp is not np or (each := seconds_for(lambda: self.returned(genes), 0)) < QUICK_SECONDS:
             return None
+        if rows := min(16, int(patience / each)):
+            each = seconds_for(lambda: self.returned(genes.repeat(rows, axis=0)), 0) / rows
         return max(int(seconds / each), 1)
 
 
