@@ -8,6 +8,7 @@ from gpuopt.formats.options import Options
 from gpuopt.formats.sheets import read_sheet
 from gpuopt.formats.source import PathLike, Source, load
 from gpuopt.formats.tsplib import read_tsplib
+from gpuopt.formats.utilities import find_utilities, read_utilities
 from gpuopt.models.base import Model
 
 Reader = Callable[[Source, Options], Model]
@@ -42,13 +43,18 @@ def _read_formula(source: Source, options: Options) -> Model:
     return parse_formula(source.text, source.path)
 
 
+def _read_table(source: Source, options: Options) -> Model:
+    utilities = find_utilities(source)
+    return read_sheet(source, options) if utilities is None else read_utilities(utilities)
+
+
 def _refuse_solution(source: Source, options: Options) -> Model:
     raise source.error("this is a solution, not a problem")
 
 
 _BY_SUFFIX: dict[str, Reader] = {
     **dict.fromkeys((".tsp", ".atsp", ".vrp"), read_tsplib),
-    **dict.fromkeys((".csv", ".tsv"), read_sheet),
+    **dict.fromkeys((".csv", ".tsv"), _read_table),
     **dict.fromkeys((".sol", ".tour"), _refuse_solution),
     ".toml": _read_formula,
 }
@@ -57,4 +63,4 @@ _BY_SUFFIX: dict[str, Reader] = {
 def _by_content(source: Source) -> Reader:
     if has_keywords(source):
         return read_tsplib
-    return read_or_library if is_or_library(source) else read_sheet
+    return read_or_library if is_or_library(source) else _read_table
