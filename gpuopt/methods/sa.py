@@ -1,22 +1,23 @@
-"""Simulated annealing (Kirkpatrick, Gelatt and Vecchi, 1983), with many chains that resample each other."""
+"""Simulated annealing (Kirkpatrick, Gelatt and Vecchi, 1983), with many chains that work together."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from gpuopt.methods.base import Method
+from gpuopt.errors import InputError
+from gpuopt.methods.chains import Annealing
 from gpuopt.methods.parameters import parameter
-from gpuopt.methods.search import AT_START, Budget, Search, Span, State
-from gpuopt.models.base import Model
-from gpuopt.models.spaces import Box
+from gpuopt.methods.search import Budget, Search, Span, State
+from gpuopt.models.base import DeviceModel, Model
+from gpuopt.models.covering import CoveringArray
 
 
 @dataclass(frozen=True, kw_only=True)
-class SA(Method):
+class SA(Annealing):
     """Annealing chains whose temperature calibrates itself.
 
-    An iteration is one move in each chain. Each chain steers its temperature so that the share of uphill moves
-    that it accepts falls geometrically over the budget.
+    An iteration is one move in each chain. Unless temperatures are given, each chain steers its own so that the
+    share of uphill moves that it accepts falls geometrically over the budget.
     """
 
     name = "sa"
@@ -24,42 +25,46 @@ class SA(Method):
 
     first_acceptance: float = parameter(0.05, "the share of uphill moves accepted at the start", above=0, most=1)
     last_acceptance: float = parameter(1e-4, "and at the end", above=0, most=1)
-    resample: float = parameter(
-        0.125, "the share of chains that restart from better ones each epoch", least=0, most=0.5
+    first_temperature: float | None = parameter(None, "in the objective's units, for geometric cooling", above=0)
+    last_temperature: float | None = parameter(None, "where that cooling ends", above=0)
+    repair: float = parameter(0.3, "covering arrays: the share of moves that write a missing tuple", least=0, most=1)
+    candidate_rows: int = parameter(
+        4, "covering arrays: random rows tried for each row of the start", least=1, most=999
     )
-    epoch: int | None = parameter(None, "iterations between resamplings; by default set from the size", least=1)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if (self.first_temperature is None) != (self.last_temperature is None):
+            raise InputError("sa needs both first_temperature and last_temperature, or neither")
 
     @classmethod
     def suitability(cls, problem: Model, budget: Budget, width: int) -> float:
-        return 2
+        return 10 if isinstance(problem, CoveringArray) else 2
+
+    def form(self, problem: Model) -> DeviceModel:
+        if isinstance(problem, CoveringArray):
+            return problem.incremental(self.repair, self.candidate_rows)
+        return problem.device()
 
     def default_population(self, problem: Model, budget: Budget, width: int) -> int:
-        chains = width * (32 if isinstance(problem.space, Box) else 4 if problem.space.n < 200 else 1)
-        return max(1, min(chains, (budget.evaluations or 2**62) // (200 * problem.space.n)))
+        chains = super().default_population(problem, budget, width)
+        if isinstance(problem, CoveringArray):  # a team to each chain, and a gigabyte of ledgers at most
+            return max(1, min(chains, width, 2**28 // problem.ledger_size))
+        return chains
 
     def start(self, search: Search) -> State:
-        count = search.population
-        state = State(
-            genes=search.genes(count),
-            scores=search.scores(count),
-            candidates=search.genes(count),
-            candidate_scores=search.scores(count),
-            best_genes=search.genes(count),
-            best_scores=search.scores(count),
-            thermostats=search.zeros((count, 2, 3), np.float64),
-            evaluations=count,
-        )
-        batch = state.candidates, state.candidate_scores
-        search.iterate("sa_start", count, AT_START, batch, chains=state, start=search.plain_start())
+        state = super().start(search)
+        state.thermostats = search.zeros((search.population, 2, 3), np.float64)
         return state
 
     def step(self, search: Search, state: State, span: Span) -> None:
-        count, batch = search.population, (state.candidates, state.candidate_scores)
-        steps = search.budget.iterations or (search.budget.evaluations or 2**62) // count
-        epoch = self.epoch or max(32, min(steps // 32, 1000 * search.n))
-        for piece in span.cut(epoch):
-            search.iterate("sa_walk", count, piece, batch, 16 * search.n, chains=state, schedule=self)
-            if piece.last % epoch == 0 and (restarts := int(self.resample * count)):
-                order = search.rank(state.scores)
-                search.launch("sa_resample", restarts, chains=state, order=order, count=count)
-        state.evaluations += span.length * count
+        count, batch, unit = search.population, (state.candidates, state.candidate_scores), abs(search.form.scale)
+        schedule = {
+            "first_acceptance": self.first_acceptance,
+            "last_acceptance": self.last_acceptance,
+            "first_temperature": (self.first_temperature or 0) * unit,
+            "last_temperature": (self.last_temperature or 0) * unit,
+            "thermostats": state.thermostats,
+        }
+        for piece in self.epochs(search, state, span):
+            search.iterate("sa_walk", count, piece, batch, 16 * search.n, chains=state, schedule=schedule)

@@ -1,27 +1,18 @@
 // Simulated annealing, a crew to each chain. A step is one move.
-#include "core/span.cuh"
-#include "models/deltas.cuh"
+#include "methods/chains.cuh"
 
 // Temperatures change only between blocks of steps, so that the lanes can try a block's moves side by side.
 constexpr int BLOCK_STEPS = 32;
 
-RECORD Chains {
-    Gene* genes;
-    Score* scores;
-    Gene* candidates;
-    Score* candidate_scores;
-    Gene* best_genes;
-    Score* best_scores;
-    double* thermostats;  // two to a chain: for the cost, and for the violation while infeasible
-};
-
 RECORD Schedule {
     double first_acceptance;
     double last_acceptance;
+    double first_temperature;  // in units of cost; 0 leaves the temperature to the thermostat
+    double last_temperature;
+    double* thermostats;       // two to a chain: for the cost, and for the violation while infeasible
 
-    DEVICE double acceptance(double progress) const {
-        return first_acceptance * exp_of(progress * log_of(last_acceptance / first_acceptance));
-    }
+    DEVICE double acceptance(double progress) const { return geometric(first_acceptance, last_acceptance, progress); }
+    DEVICE double temperature(double progress) const { return geometric(first_temperature, last_temperature, progress); }
 };
 
 // Steers a temperature so that a given share of uphill moves is accepted, whatever the scale of the costs.
@@ -30,10 +21,7 @@ struct Thermostat {
     double tried;
     double accepted;
 
-    DEVICE bool accepts(double rise, Random random) const {
-        // No draw exceeds 23, and most rises are far beyond that.
-        return rise < 23 * temperature && rise < temperature * random.exponential();
-    }
+    DEVICE bool accepts(double rise, Random random) const { return metropolis(rise, temperature, random); }
 
     DEVICE void count(double rise, bool taken) {
         if (temperature == 0 && is_finite(rise)) temperature = rise;
@@ -48,17 +36,9 @@ struct Thermostat {
     }
 };
 
-struct Chain {
-    Gene* genes;
-    Gene* best_genes;
-    Score score;
-    Score best;
+struct Steered : Chain {
     Thermostat for_cost;
     Thermostat for_violation;
-
-    DEVICE void keep_if_best(Crew team, int n) {
-        if (score < best) best = score, copy(team, best_genes, genes, n);
-    }
 
     // Feasibility first, but an infeasible chain may climb in violation too.
     DEVICE bool accepts(Score other, Random random) {
@@ -77,7 +57,7 @@ struct Chain {
 // The lanes price consecutive moves, and the first that is accepted is made. Those before it changed nothing,
 // so this is exactly the sequential chain.
 template <class M>
-DEVICE void walk_by_deltas(Crew team, const M& model, Chain& chain, Random stream, Cost* notes, i64 step, i64 last) {
+DEVICE void walk_by_deltas(Crew team, const M& model, Steered& chain, Random stream, Cost* notes, i64 step, i64 last) {
     while (step < last) {
         const int lanes = chain.for_cost.temperature == 0 ? 1 : int(min_of<i64>(team.size, last - step));
         Random random = stream.fork(step + team.rank);
@@ -100,7 +80,22 @@ DEVICE void walk_by_deltas(Crew team, const M& model, Chain& chain, Random strea
     }
 }
 
-DEVICE void walk_by_evaluating(Crew team, const Model& model, Chain& chain, Random stream, Gene* candidate,
+template <class M>
+DEVICE void walk_by_ledger(Crew team, const M& model, Steered& chain, Random stream, int* ledger, i64 step, i64 last) {
+    for (; step < last; ++step) {
+        const Random random = stream.fork(step);
+        const auto move = model.propose(team, ledger, chain.score.cost, random);
+        const Score score{chain.score.cost + move.delta, 0};
+        if (!chain.accepts(score, random.fork(0))) continue;
+        model.apply(team, chain.genes, ledger, move);
+        chain.score = score;
+        CHECK(team, score == model.evaluate(team, chain.genes));
+        chain.keep_if_best(team, model.space.n);
+    }
+}
+
+template <class M>
+DEVICE void walk_by_evaluating(Crew team, const M& model, Steered& chain, Random stream, Gene* candidate,
                                Score& told, const Span& span, i64 step, i64 last) {
     for (const int n = model.space.n; step < last; ++step) {
         const Random random = stream.fork(step);
@@ -117,53 +112,33 @@ DEVICE void walk_by_evaluating(Crew team, const Model& model, Chain& chain, Rand
     }
 }
 
-KERNEL void sa_start(Crew team, int c, Model model, u64 seed, Span span, Chains chains, const Gene* start) {
-    const int n = model.space.n;
-    Gene* candidate = row(chains.candidates, c, n);
-    if (span.asks() && start) copy(team, candidate, start, n);
-    if (span.asks() && !start) model.space.sample(team, candidate, Random(seed, c, AT_START));
-    if (!span.tells()) return;
-    const Score score = span.fused() ? model.evaluate(team, candidate) : chains.candidate_scores[c];
-    copy(team, row(chains.genes, c, n), candidate, n);
-    copy(team, row(chains.best_genes, c, n), candidate, n);
-    if (team.rank == 0) chains.scores[c] = chains.best_scores[c] = score;
-}
-
 template <class M>
 DEVICE void anneal(Crew team, int c, const M& model, u64 seed, const Span& span, const Chains& chains, Schedule schedule) {
     const int n = model.space.n;
-    Thermostat* thermostats = reinterpret_cast<Thermostat*>(chains.thermostats) + 2 * i64(c);
-    Chain chain{team.take<Gene>(n), row(chains.best_genes, c, n), chains.scores[c], chains.best_scores[c],
-                thermostats[0], thermostats[1]};
+    Thermostat* thermostats = reinterpret_cast<Thermostat*>(schedule.thermostats) + 2 * i64(c);
+    Steered chain{chains.take_up(team, c, n), thermostats[0], thermostats[1]};
     Cost* spare = team.take<Cost>(n);  // the model's notes, or a candidate
     Gene* candidate = span.fused() ? reinterpret_cast<Gene*>(spare) : row(chains.candidates, c, n);
-    copy(team, chain.genes, row(chains.genes, c, n), n);
     if constexpr (has_deltas<M>) model.annotate(team, chain.genes, spare);
 
     const Random stream = Random(seed).fork(c);
+    const bool steered = schedule.first_temperature == 0;
     for (i64 step = span.first, last; step < span.last; step = last) {
         last = min_of(span.last, (step / BLOCK_STEPS + 1) * BLOCK_STEPS);
-        if constexpr (has_deltas<M>) walk_by_deltas(team, model, chain, stream, spare, step, last);
+        if (!steered && step % BLOCK_STEPS == 0) chain.for_cost = {schedule.temperature(span.progress(step))};
+        if constexpr (has_ledger<M>) walk_by_ledger(team, model, chain, stream, chains.ledger(c), step, last);
+        else if constexpr (has_deltas<M>) walk_by_deltas(team, model, chain, stream, spare, step, last);
         else walk_by_evaluating(team, model, chain, stream, candidate, chains.candidate_scores[c], span, step, last);
         if (!span.tells() || last % BLOCK_STEPS) continue;
         const double share = schedule.acceptance(span.progress(last));
-        chain.for_cost.steer(share, span.pace);
+        if (steered) chain.for_cost.steer(share, span.pace);
         if (chain.for_violation.tried) chain.for_violation.steer(share, span.pace);
     }
 
-    copy(team, row(chains.genes, c, n), chain.genes, n);
-    if (team.rank != 0) return;
-    chains.scores[c] = chain.score, chains.best_scores[c] = chain.best;
-    thermostats[0] = chain.for_cost, thermostats[1] = chain.for_violation;
+    chains.put_down(team, c, n, chain);
+    if (team.rank == 0) thermostats[0] = chain.for_cost, thermostats[1] = chain.for_violation;
 }
 
 KERNEL void sa_walk(Crew team, int c, Model model, u64 seed, Span span, Chains chains, Schedule schedule) {
     anneal(team, c, model, seed, span, chains, schedule);
-}
-
-// The k-th worst chain continues from where the k-th best stands.
-KERNEL void sa_resample(Crew team, int k, Model model, Chains chains, const int* order, int count) {
-    const int n = model.space.n, to = order[count - 1 - k], from = order[k];
-    copy(team, row(chains.genes, to, n), row(chains.genes, from, n), n);
-    if (team.rank == 0) chains.scores[to] = chains.scores[from];
 }

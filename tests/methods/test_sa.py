@@ -1,11 +1,12 @@
 import math
-from itertools import permutations
+from itertools import accumulate, permutations
 
 import numpy as np
 import pytest
 
 import gpuopt
-from gpuopt.methods import SA
+from gpuopt.methods import SA, Span
+from gpuopt.methods.chains import SCHEMES
 from gpuopt.methods.twins.operators import PermutationOperators
 from gpuopt.methods.twins.random import streams
 from gpuopt.solving.solver import Solver
@@ -60,3 +61,42 @@ def test_the_temperature_follows_the_scale_of_the_costs():
         for scale in (1, 1024)
     ]
     assert tours[0] == tours[1]
+
+
+def exchanged(scheme, costs, shared):
+    """Whose solution each chain has after an exchange, one chain after another; and the shared one."""
+    if scheme == "independent":
+        return costs, shared
+    if scheme == "synchronous":
+        return [min(costs)] * len(costs), shared
+    if scheme == "resample":
+        ranked = sorted(range(len(costs)), key=costs.__getitem__)
+        donors = dict(zip(ranked[::-1], ranked[: len(costs) // 8], strict=False))
+        return [costs[donors.get(c, c)] for c in range(len(costs))], shared
+    held = list(accumulate(costs, min, initial=shared))
+    return held[1:], held[-1]
+
+
+@pytest.mark.parametrize("scheme", SCHEMES)
+def test_each_scheme_exchanges_solutions_as_it_says(backend, scheme):
+    problem, method, shared = PROBLEMS["tsp"], SA(scheme=scheme, epoch=1), math.inf
+    solver = Solver(problem, method, iterations=9, population=35, seed=1, backend=backend)
+    search, state, random = solver.search, solver.state, np.random.default_rng(1)
+    assert len(np.unique(backend.download(state.genes), axis=0)) == (35 if scheme == "resample" else 1)
+    for step in range(3):
+        for _ in method.epochs(search, state, Span(step, step + 1)):
+            tours = np.array([random.permutation(38) for _ in range(35)])
+            backend.write(state.genes, tours)
+            backend.write(state.scores, scores := problem.score(tours))
+        expected, shared = exchanged(scheme, scores[:, 0].tolist(), shared)
+        assert problem.score(backend.download(state.genes))[:, 0].tolist() == expected
+        assert backend.download(state.scores)[:, 0].tolist() == expected
+
+
+def test_given_temperatures_fall_geometrically():
+    method = SA(first_temperature=100, last_temperature=1)
+    solver = Solver(PROBLEMS["tsp"], method, iterations=128, population=1, seed=1, backend="cpu")
+    method.step(solver.search, solver.state, Span(0, 65, 0, 1 / 128))
+    assert solver.state.thermostats[0, 0, 0] == pytest.approx(10)
+    with pytest.raises(gpuopt.InputError, match="both first_temperature and last_temperature"):
+        SA(first_temperature=1)
