@@ -23,9 +23,9 @@ class DE(RoundsMethod):
     name = "de"
     source = '#include "methods/de.cu"'
 
-    island_size: int = parameter(192, "the most individuals on one island", least=1, most=2**16)
+    island_size: int = parameter(192, "the most individuals on one island", least=1, most=4096)
     polish: float = parameter(0.5, "evaluations for local search, per evaluation of the evolution", least=0, most=100)
-    repair: float = parameter(0.5, "the same for moving members onto the equality constraints", least=0, most=100)
+    repair: float = parameter(0.1, "the same for moving members onto the equality constraints", least=0, most=100)
     tournament: int = parameter(6, "how many compete to guide a mutation", least=1, most=1000)
     patience: int = parameter(100, "generations without progress before a restart", least=1)
     relaxation: int = parameter(200, "generations for which small violations count as none", least=0)

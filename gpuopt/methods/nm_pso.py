@@ -8,7 +8,7 @@ from gpuopt.methods.search import AT_START, Budget, Search, Span, State
 from gpuopt.models.base import Model
 
 REPAIRED_ROWS = 128  # as in kernels/methods/vector/repair.cuh
-REPAIR_WORK = 2**27
+REPAIR_WORK = 2**25
 """The most numbers that one swarm's probes write in an iteration, which keeps iterations short on large problems."""
 
 
@@ -38,13 +38,16 @@ class NMPSO(RoundsMethod):
         n, m, evaluations = problem.space.n, constraint_count(problem), budget.evaluations or UNLIMITED
         each = 1 + (n + 1) * (m > 0)  # evaluations for a particle in a typical iteration
         full = self._swarm_size(n)
-        size = min(full, max(min(2 * n + 1, evaluations // 10), min(evaluations // (100 * each), 2**16 // n), 4))
+        fewest = max(min(2 * n + 1, evaluations // 10, 2**21 // n), 4)  # the paper's least, where that is affordable
+        size = min(full, max(fewest, min(evaluations // (100 * each), 2**16 // n)))
         swarms = min(teams_for(problem, width, (4 * n + 2 * m) * size), evaluations // (300 * each * size))
         return size * max(1, swarms) if size == full else size
 
     def _most_repaired(self, search: Search) -> int:
-        n, m = search.n, constraint_count(search.problem)
-        return max(1, min(REPAIR_WORK // (n * (n + m) * max(self.repairs, 1)), search.population)) if m else 0
+        """Particles in one swarm and iteration: a tenth of the budget's worth at most, and a short launch's."""
+        n, m, steps = search.n, constraint_count(search.problem), max(self.repairs, 1)
+        affordable = (search.budget.evaluations or UNLIMITED) // (10 * steps * (n + 1))
+        return min(max(REPAIR_WORK // (n * (n + m) * steps), 1), affordable, search.population) if m else 0
 
     def most_evaluations(self, search: Search, state: State) -> int:
         swarms = state.counts.shape[0]
@@ -54,7 +57,7 @@ class NMPSO(RoundsMethod):
     def start(self, search: Search) -> State:
         n, m = search.n, constraint_count(search.problem)
         swarms, size = divide(search.population, self._swarm_size(n))
-        state = self.new_state(search, swarms, max(size, n), (3 * n + m + 5) * size)
+        state = self.new_state(search, swarms, max(size, n) if m else size, (3 * n + m + 5) * size)
         self.step(search, state, AT_START)
         return state
 

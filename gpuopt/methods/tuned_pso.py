@@ -32,7 +32,7 @@ class TunedPSO(RoundsMethod):
     generations: int | None = parameter(
         None, "of an inner run; by default what the budget allows, up to 3500", least=1, most=2**30
     )
-    outer_generations: int = parameter(3, "inner runs of each swarm before the outer search starts afresh", least=1)
+    outer_generations: int = parameter(3, "inner runs of each swarm before random genomes are tried again", least=1)
 
     def default_population(self, problem: Model, budget: Budget, width: int) -> int:
         numbers = (3 * problem.space.n + constraint_count(problem)) * self.swarm_size
@@ -80,7 +80,7 @@ class TunedPSO(RoundsMethod):
 
     def details(self, search: Search, state: State) -> dict[str, Any]:
         genome, fitness = (search.download(array)[0].tolist() for array in search.top(state.genomes, state.fitness))
-        if fitness[1] > 0:  # no inner run has ended since the outer search began
+        if fitness[1] > 0:  # no inner run has ended
             return {"generations": state.generations}
         tuned = {
             name: low + gene * (high - low) for (name, (low, high)), gene in zip(RANGES.items(), genome, strict=True)

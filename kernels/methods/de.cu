@@ -34,6 +34,7 @@ struct Island {
         double repair_credit;
         Errand errand;
         int cost;  // of the errand so far
+        int failures;
         int member;
         int window;  // the first variable to move, when they do not all fit
         int populations;
@@ -109,9 +110,11 @@ struct Island {
                 copy_vector(team, evolution.members.column(now.member), descent.x, batch.n);
             }
         } else if (ended != NONE) {
-            // An errand that improves on the best point costs less, so local search goes on for as long as it pays.
+            // An errand that improves on the best point costs less, and each that fails makes the next dearer, so
+            // local search goes on for as long as it pays.
             const bool paid = clearly_better(batch.best, now.before);
-            now.polish_credit -= paid ? 0.1 * now.cost : now.cost;
+            now.failures = paid ? 0 : min_of(now.failures + 1, 60);
+            now.polish_credit -= now.cost * (paid ? 0.1 : 1 + now.failures / 10);
             if (now.relaxed && ended != MUTATE) return ended;
             if (ended == POLISH && !(paid && batch.n > rules.block)) now.polished = batch.best;
             if (ended == MUTATE && paid) return MUTATE;

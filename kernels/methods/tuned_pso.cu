@@ -110,9 +110,7 @@ RECORD Outer {
 
 KERNEL void tuned_scatter(Solo, int j, u64 seed, Tuning tuning, Outer outer) {
     Random random = outer.stream(seed, j);
-    for (int p = 0; p < PARAMETERS; ++p)
-        row(tuning.genomes, j, PARAMETERS)[p] = row(tuning.trials, j, PARAMETERS)[p] = random.uniform();
-    tuning.fitness[j] = Score::worst();
+    for (int p = 0; p < PARAMETERS; ++p) row(tuning.trials, j, PARAMETERS)[p] = random.uniform();
 }
 
 RECORD Genetics {

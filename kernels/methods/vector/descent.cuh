@@ -22,6 +22,9 @@ struct Descent {
 
     static constexpr int TRIALS = 3, MOST_REPAIRS = 5;
     static constexpr double SHRINK = 0.35;
+    // How far inside a constraint to aim, relative to the size of its terms, so that it still holds when other code
+    // rounds differently.
+    static constexpr double MARGIN = 0x1p-46;
 
     const Batch& batch;
     Notes& now;
@@ -218,7 +221,7 @@ struct Descent {
         team.sync();
         now.gain = demand * merit(0, values) - (now.repairs ? 0.0 : dot(gradient, plan.step, n));
         if (now.repairs) return now.gain > 0;
-        return now.gain > 1e-14 * abs_of(now.score.cost) && dot(plan.step, plan.step, n) > 1e-28;
+        return now.gain > 1e-14 * abs_of(now.score.cost);
     }
 
     DEVICE_CALL void limit(Team team, double margin, double demand) const {
@@ -229,7 +232,7 @@ struct Descent {
             const int d = variables[j];
             plan.low[m + j] = min_of((lower(d) - x[d]) / range(d), 0.0);
             plan.high[m + j] = max_of((upper(d) - x[d]) / range(d), 0.0);
-            sizes[j] = abs_of(x[d]) / range(d) + 0x1p-7;
+            sizes[j] = magnitude(batch.box, d, x[d]) / range(d);
         }
         team.sync();
         ROLLED for (int k = team.rank; k < m; k += team.size) {

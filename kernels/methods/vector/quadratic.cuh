@@ -29,7 +29,8 @@ struct Quadratic {
                 const double value = work.sides[k] ? 0.0 : along(k, step);
                 return work.sides[k] ? 0.0 : min_of(high[k] - value, value - low[k]);
             });
-            if (!(worst.value < -1e-16)) return worst.value == worst.value;
+            const double rounding = 1e-15 * root_of(dot(step, step, n));
+            if (!(worst.value < -rounding)) return is_finite(rounding);
             // Where more constraints meet than there are variables, rounding alone can make them look inconsistent.
             if (!enforce(team, work, worst.index, -worst.value)) return worst.value > -1e-11;
         }
@@ -64,7 +65,8 @@ struct Quadratic {
                 const double rate = work.rates[c] / triangle[c][c];
                 add_scaled(team.rank, work.rates, -rate, triangle[c], c);
                 const double room = abs_of(multipliers[work.active[c]]);
-                if (rate > 0 && room < release.value * rate) release = {room / rate, c};
+                // Normals have length 1, so a smaller rate is rounding, as with a repeated constraint.
+                if (rate > 1e-11 && room < release.value * rate) release = {room / rate, c};
                 team.sync();
             }
             const double free = dot(work.parts + q, work.parts + q, n - q);

@@ -36,6 +36,7 @@ struct Ledger {
     i64 iterations;  // that have ended, the starting one included
     i64 rounds;
     i64 evaluations;
+    int asked;  // for in the present round
     Notes notes;
 };
 
@@ -61,7 +62,7 @@ DEVICE void run_rounds(Team team, int t, const Model& model, u64 seed, Span span
         const Random random(seed, t, ledger.rounds + AT_START);
         const bool answered = count > 0, first = ledger.rounds == 0;
         if (!answered) {
-            count = search.ask(team, random);
+            ledger.asked = count = search.ask(team, random);
             team.sync();
             if (first && t == 0 && rounds.start) copy_vector(team, batch.points.column(0), rounds.start, n);
         }
@@ -82,7 +83,7 @@ DEVICE void run_rounds(Team team, int t, const Model& model, u64 seed, Span span
         }
         ledger.evaluations += afforded;
         batch.left -= afforded;
-        if (batch.left > 0) ledger.iterations += search.tell(team, count, random);
+        if (afforded == ledger.asked) ledger.iterations += search.tell(team, count, random);
         team.sync();
     }
     if (team.rank != 0) return;

@@ -17,17 +17,17 @@ DEVICE_CALL void add_scaled(int rank, double* to, double scale, const double* fr
     for (int i = rank; i < count; i += Team::size) to[i] += scale * from[i];
 }
 
+// The size of a gene as far as rounding goes: near zero, it is still added to numbers of ordinary size.
+DEVICE double magnitude(const Box& box, int d, double gene) {
+    return max_of(abs_of(gene), min_of(0x1p-7 * (box.upper[d] - box.lower[d]), 1.0));
+}
+
 // Where to move a gene for a forward difference: one level, or by the square root of the rounding error.
 DEVICE double probe(const Box& box, int d, double gene) {
-    const double range = box.upper[d] - box.lower[d];
-    const double small = min_of(0x1p-26 * max_of(abs_of(gene), min_of(0x1p-7 * range, 1.0)), range / 2);
+    const double small = min_of(0x1p-26 * magnitude(box, d, gene), (box.upper[d] - box.lower[d]) / 2);
     const double step = box.discrete(d) ? 1.0 : small;
     return gene + step < box.upper[d] ? gene + step : box.hold(d, gene - step);
 }
 
 // An undefined neighbour says nothing about the slope.
 DEVICE double slope(double rise, double run) { return is_finite(rise / run) ? rise / run : 0.0; }
-
-// How far inside a constraint to aim, relative to the size of its terms, so that it still holds when other code
-// rounds differently.
-constexpr double MARGIN = 0x1p-46;
