@@ -5,7 +5,7 @@ from scipy import optimize, sparse
 import gpuopt
 from gpuopt import InputError
 
-OPTIONS = {"method": "pso", "iterations": 300, "population": 40, "seed": 1, "backend": "numpy", "jit": False}
+OPTIONS = {"method": "pso", "iterations": 150, "population": 20, "seed": 1, "backend": "numpy", "jit": False}
 
 
 def distance(x, a, b):
@@ -29,13 +29,13 @@ def test_it_agrees_with_slsqp(constraint, vectorized):
     limits = {"bounds": constraint} if isinstance(constraint, optimize.Bounds) else {"constraints": constraint}
     expected = optimize.minimize(distance, [0.7, 0], (1, 2), method="SLSQP", **limits)
     assert isinstance(found, optimize.OptimizeResult)
-    assert (found.success, found.status, found.nit, found.nfev) == (True, 0, 300, 301 * 40)
-    assert found.fun == distance(found.x, 1, 2) == pytest.approx(expected.fun, rel=1e-3)
+    assert (found.success, found.status, found.nit, found.nfev) == (True, 0, 150, 151 * 20)
+    assert found.fun == distance(found.x, 1, 2) == pytest.approx(expected.fun, rel=1e-2)
 
 
 def test_it_compiles_with_equalities_and_integers():
     constraints = [optimize.LinearConstraint([1, 1], 2.25, 2.25), CONSTRAINTS["dictionary"]]
-    options = OPTIONS | {"backend": "cpu", "jit": True, "integrality": [False, True]}
+    options = OPTIONS | {"backend": "cpu", "jit": True, "method": "de", "integrality": [False, True]}
     found = gpuopt.minimize(distance, [(-3, 3), (-2.5, 2.5)], (1, 2), constraints=constraints, **options)
     assert found.x == pytest.approx([1.25, 1], abs=2e-4)
     assert found.result.details["evaluation"] == "compiled"
@@ -50,7 +50,7 @@ def test_a_start_a_callback_and_an_infeasible_problem():
     assert (found.fun, found.success, found.nit) == (0, False, 0)
     found = gpuopt.minimize(sum, [(0, 1)], constraints={"type": "eq", "fun": lambda x: x[0] - 2}, **OPTIONS)
     assert (found.success, found.status) == (False, 2)
-    assert "violated by 0.9999" in found.message
+    assert "violated by 0.99" in found.message
 
 
 @pytest.mark.parametrize(

@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from gpuopt.errors import CompileError
 from gpuopt.models.custom.statement import numbers
 
 LIBRARIES = sys.stdlib_module_names | {"numpy", "numba", "scipy"}
@@ -77,7 +78,13 @@ class Capture:
         defaults = [p.default for p in inspect.signature(function, follow_wrapped=False).parameters.values()]
         copy.__defaults__ = self(tuple(takewhile(lambda v: v is not inspect.Parameter.empty, defaults[::-1]))[::-1])
         compiled = self._copies[function] = self._jit(copy)  # before its helpers, which may call it back
-        steps = (step for inner in _nested(code) for step in dis.get_instructions(inner))
+        steps = [step for inner in _nested(code) for step in dis.get_instructions(inner)]
+        for step in steps:
+            if step.opname == "STORE_DEREF" and step.argval in code.co_freevars:  # Numba would drop the change
+                line = step.positions and step.positions.lineno
+                raise CompileError(
+                    f"{function.__name__} assigns to the nonlocal {step.argval!r}{quoted(code.co_filename, line or 0)}"
+                )
         for name in sorted(
             {step.argval for step in steps if step.opname == "LOAD_GLOBAL"} & function.__globals__.keys()
         ):
@@ -85,6 +92,11 @@ class Capture:
         for ours, theirs in zip(cells, function.__closure__ or (), strict=True):
             ours.cell_contents = self(theirs.cell_contents, names)
         return compiled
+
+
+def quoted(file: str, line: int) -> str:
+    """A line of the user's, as a traceback shows it."""
+    return f'\n  File "{file}", line {line}\n    {linecache.getline(file, line).strip()}'.rstrip()
 
 
 def plain_function(value: Any) -> Any:

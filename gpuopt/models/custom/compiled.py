@@ -1,6 +1,7 @@
 """Python functions that Numba has compiled, called from inside the kernels."""
 
 import dataclasses
+import inspect
 import time
 import warnings
 from collections.abc import Callable, Hashable, Mapping, Sequence
@@ -189,6 +190,14 @@ class Compiled(Interpreted):
         return super().notes() | ({"evaluation": "compiled, between launches"} if self._form.external else {})
 
 
+def _callers_level() -> int:
+    """The `stacklevel` of the first frame outside gpuopt, for a warning from the function that calls this."""
+    frame, level = inspect.currentframe(), 0
+    while frame and frame.f_globals.get("__name__", "").startswith("gpuopt."):
+        frame, level = frame.f_back, level + 1
+    return level
+
+
 def fastest(plain: Interpreted, backend: Backend, insist: bool, bounds_check: bool) -> Opened:
     """The problem in the kernels; failing that compiled, between launches; failing that `plain` itself."""
     counters, began = backend.counters, time.perf_counter() - backend.counters.compile_seconds
@@ -201,7 +210,7 @@ def fastest(plain: Interpreted, backend: Backend, insist: bool, bounds_check: bo
         if insist:
             raise CompileError(f"cannot compile for the {backend.name} backend: {error}") from None
         slower = "in the interpreter (jit=False says so quietly)" if best is plain else "on one CPU thread"
-        warnings.warn(f"{error}\nSo the problem is evaluated {slower}.", CompileWarning, stacklevel=5)
+        warnings.warn(f"{error}\nSo the problem is evaluated {slower}.", CompileWarning, stacklevel=_callers_level())
     finally:
         counters.compile_seconds = time.perf_counter() - began
     return best

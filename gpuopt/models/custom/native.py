@@ -1,7 +1,6 @@
 """Numba's part: a user's functions as one C function for the host, or as LTO-IR for a GPU."""
 
 import functools
-import linecache
 import operator
 import re
 import warnings
@@ -14,7 +13,7 @@ import numpy as np
 from numba import extending, types
 
 from gpuopt.errors import CompileError
-from gpuopt.models.custom.capture import Capture
+from gpuopt.models.custom.capture import Capture, quoted
 from gpuopt.models.custom.entry import Call, Layout, X, is_data
 from gpuopt.models.custom.statement import Part, Scratch
 
@@ -177,6 +176,14 @@ def _explained(part: Part, capture: Capture, named: bool = True) -> Iterator[Non
         causes = [line for line in lines if line.startswith(("Untyped global", "Unknown attribute", "Use of unsup"))]
         calls = [f"Numba cannot compile {line.removeprefix('>>> ')}" for line in lines if line.startswith(">>>")]
         reason = next(iter(causes + calls + lines), type(error).__name__)
+        if "NumPyRandomGenerator" in reason:
+            reason, hint = "compiled code cannot share a NumPy Generator", "; np.random's own functions compile"
+        elif re.search(r"setitem\(readonly|read-only", reason):
+            hint = "; data and globals are read-only, but a gpuopt.Scratch in data can be written"
+        elif "NRT" in text:
+            hint = "; a GPU cannot allocate arrays, so put a gpuopt.Scratch in data"
+        else:
+            hint = ""
         found = re.findall(r'File "(.+?)", line (\d+)|(?:at|from) (.+?) \((\d+)\)', text)
         places = [(file or other, int(line or another)) for file, line, other, another in found]
         if code := getattr(part.function, "__code__", None):
@@ -184,6 +191,6 @@ def _explained(part: Part, capture: Capture, named: bool = True) -> Iterator[Non
         where = ""
         for shown, line in places:
             if file := next((file for file in capture.files if file.endswith(shown.replace("../", ""))), None):
-                where = f'\n  File "{file}", line {line}\n    {linecache.getline(file, line).strip()}'.rstrip()
+                where = quoted(file, line)
                 break
-        raise CompileError(f"{part.title() + ': ' if named else ''}{reason[:300]}{where}") from None
+        raise CompileError(f"{part.title() + ': ' if named else ''}{reason[:300]}{hint}{where}") from None

@@ -195,6 +195,7 @@ class Batched(Opened):
     def _call(self, part: Part, values: Any, size: int | None = None) -> Any:
         with np.errstate(all="ignore"):
             table = _checked(part, self._functions[part.label](values.astype(self.statement.dtype)), self._xp)
+        table = table if table.ndim else table[None]  # a batch of one, squeezed
         if table.shape[:1] != (len(values),) or size not in (None, table.size // len(values)):
             wanted = f"({len(values)},)" if size == 1 else f"({len(values)}, {size or 'k'})"
             raise InputError(

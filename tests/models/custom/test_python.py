@@ -18,6 +18,7 @@ import gpuopt
 from gpuopt import Between, CompileError, CompileWarning, InputError, Integer, Permutation, Problem, Real, Scratch
 from gpuopt.backends import Cpu, Numpy
 from gpuopt.methods import REGISTRY
+from gpuopt.models.batch import Evaluator
 from tests.cases.custom import COSTS, ORDERED, VECTOR
 
 CUBE = Real([0] * 3, 1)
@@ -68,7 +69,7 @@ def test_compiled_scores_equal_the_interpreters(backend):
         genes = problem.encode(
             [solve(problem, method="ga", iterations=k, population=4, backend="numpy").solution for k in range(9)]
         )
-        evaluator = gpuopt.models.batch.Evaluator(problem.open(backend), backend)
+        evaluator = Evaluator(problem.open(backend), backend)
         scores = backend.zeros((len(genes), 2), float)
         evaluator(backend.upload(genes), scores)
         assert not evaluator.form.external
@@ -97,7 +98,9 @@ def test_a_function_may_spoil_x_and_constraints_may_be_arrays_and_lists(jit):
     assert opened.constraints_alone(POINTS).tolist() == constraints.tolist()
     assert problem.check([0, 0.5, 0.2]).violations == ("entry 1 of inequality 0 is violated by 0.25",)
     if jit:
-        assert solve(problem, iterations=300).solution == pytest.approx([0.25] * 3, abs=1e-3)
+        evaluator, scores = Evaluator(opened, opened.backend), np.zeros((len(POINTS), 2))
+        evaluator(POINTS, scores)
+        assert scores.tolist() == problem.score(POINTS).tolist()
 
 
 def test_changed_globals_and_data_are_seen_and_only_the_former_compile_again():
@@ -136,9 +139,18 @@ def test_side_effects_are_never_compiled_away():
         calls[0] += 1
         return x[0]
 
-    with pytest.warns(CompileWarning, match="readonly"):
+    with pytest.warns(CompileWarning, match="read-only, but a gpuopt.Scratch"):
         result = solve(Problem(CUBE, counting, data=calls))
     assert calls[0] == result.evaluations + 1
+    count = 0
+
+    def tallying(x):
+        nonlocal count
+        count += 1
+        return x[0]
+
+    with pytest.warns(CompileWarning, match=r"(?s)tallying assigns to the nonlocal 'count'.*count \+= 1"):
+        assert solve(Problem(CUBE, tallying)).evaluations + 1 == count
 
 
 def test_code_that_means_something_else_when_compiled_is_interpreted():

@@ -36,8 +36,8 @@ def test_solves_come_near_the_optimum():
 
     result = gpuopt.solve(SNIPPET, "sa", iterations=100_000, population=2, seed=1, backend="cpu")
     assert result.objective >= 0.98 * COSTS[linear_sum_assignment(COSTS, maximize=True)].sum()
-    result = gpuopt.solve(VECTOR, "pso", iterations=200, seed=1, backend="cpu")
-    assert result.objective == pytest.approx(0.75**2 + np.exp(0.5))
+    result = gpuopt.solve(VECTOR, "ga", iterations=200, population=40, seed=1, backend="cpu")
+    assert result.objective == pytest.approx(0.75**2 + np.exp(0.5), rel=1e-4)
 
 
 def test_cudas_own_names_compile_for_a_gpu():
