@@ -73,12 +73,12 @@ class Capture:
         self._copies[function] = None
         self.fingerprint.append(code)
         self.files.add(code.co_filename)
-        names = frozenset(name for inner in _nested(code) for name in inner.co_names)
+        names = frozenset(name for inner in nested_code(code) for name in inner.co_names)
         self.random |= "random" in names
         defaults = [p.default for p in inspect.signature(function, follow_wrapped=False).parameters.values()]
         copy.__defaults__ = self(tuple(takewhile(lambda v: v is not inspect.Parameter.empty, defaults[::-1]))[::-1])
         compiled = self._copies[function] = self._jit(copy)  # before its helpers, which may call it back
-        steps = [step for inner in _nested(code) for step in dis.get_instructions(inner)]
+        steps = [step for inner in nested_code(code) for step in dis.get_instructions(inner)]
         for step in steps:
             if step.opname == "STORE_DEREF" and step.argval in code.co_freevars:  # Numba would drop the change
                 line = step.positions and step.positions.lineno
@@ -104,11 +104,11 @@ def plain_function(value: Any) -> Any:
     return getattr(value, "py_func", value) if type(value).__module__.startswith("numba.") else value
 
 
-def _nested(code: CodeType) -> Iterator[CodeType]:
+def nested_code(code: CodeType) -> Iterator[CodeType]:
     yield code
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
-            yield from _nested(constant)
+            yield from nested_code(constant)
 
 
 def _by_position(code: CodeType) -> CodeType:
@@ -120,12 +120,12 @@ def _by_position(code: CodeType) -> CodeType:
 
 def _without_generators(code: CodeType) -> CodeType:
     """Numba takes `sum([... for ...])` but not `sum(... for ...)`, so compile the source again with brackets."""
-    if not any(inner.co_name == "<genexpr>" for inner in _nested(code)):
+    if not any(inner.co_name == "<genexpr>" for inner in nested_code(code)):
         return code
 
     def functions(tree: ast.Module) -> list[CodeType]:
         whole = compile(tree, code.co_filename, "exec", dont_inherit=True)
-        return [inner for inner in _nested(whole) if inner.co_name == code.co_name]
+        return [inner for inner in nested_code(whole) if inner.co_name == code.co_name]
 
     try:
         tree = ast.parse("".join(linecache.getlines(code.co_filename)))

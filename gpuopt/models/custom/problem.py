@@ -1,13 +1,10 @@
 """`gpuopt.Problem`."""
 
-import hashlib
 import inspect
 import math
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from typing import Any
 
-import numpy as np
 from numpy.typing import NDArray
 
 from gpuopt.backends import Backend, Numpy, open_backend
@@ -16,10 +13,10 @@ from gpuopt.models.base import DeviceModel, Model, Verdict
 from gpuopt.models.constrained import DEFAULT_TOLERANCE
 from gpuopt.models.custom.capture import plain_function
 from gpuopt.models.custom.compiled import fastest
-from gpuopt.models.custom.entry import spelled_out
+from gpuopt.models.custom.digest import digest
 from gpuopt.models.custom.opened import Batched, Interpreted, Opened
 from gpuopt.models.custom.snippet import Snippet, defines
-from gpuopt.models.custom.statement import Between, Function, Part, Scratch, Statement, numbers, value_type
+from gpuopt.models.custom.statement import Between, Function, Part, Statement, value_type
 from gpuopt.models.inputs import real_number
 from gpuopt.models.spaces import Box, Permutation, Space, Variable
 
@@ -97,24 +94,9 @@ class Problem(Model):
         return self.external()
 
     def identity(self) -> str:
-        """A digest that is the same in another process: of the space, the functions' own code, and the numbers in
-        `data`. It calls no function, and does not see globals or helpers."""
-        facts: list[Any] = [*self.space.fields().values(), self.maximize, self.statement.tolerance, self.batched]
-        for part in self.statement.parts:
-            own = [getattr(part.function, "__qualname__", part.function)]
-            with suppress(TypeError):
-                code = (call := spelled_out(part)).function.__code__
-                own = [code.co_code, *code.co_names, *code.co_consts, *call.arguments]
-            facts += [part.label, *own, np.asarray(part.lower), np.asarray(part.upper), *part.data]
-        digest = hashlib.sha256()
-        for fact in facts:
-            if (array := numbers(fact)) is not None:
-                digest.update(f"{array.dtype}{array.shape}".encode() + array.tobytes())
-            else:  # the text of any other object may hold its address
-                entries = fact if isinstance(fact, tuple) else (fact,)
-                told = all(isinstance(entry, str | bytes | int | float | Scratch) for entry in entries)
-                digest.update(repr(fact if told else type(fact).__name__).encode())
-        return digest.hexdigest()
+        """A digest of the space, the data, the functions' code and the values that they read but do not change."""
+        parts = [(part.label, part.function, part.lower, part.upper, part.data) for part in self.statement.parts]
+        return digest(self.space.fields(), self.maximize, self.statement.tolerance, self.batched, parts)
 
 
 def as_space(space: Any) -> Space:
