@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Sequence
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from gpuopt.errors import InputError
-from gpuopt.models.base import DeviceModel, Model, Solution, Verdict, tidy
+from gpuopt.models.base import DeviceModel, Model, Solution, Verdict
 from gpuopt.models.inputs import binary_scale, exact_scale, finite_array, is_whole, labels_for
 from gpuopt.models.spaces import Permutation
 
@@ -61,10 +62,11 @@ class SMTWT(Model):
     def check(self, solution: Sequence[Any], shown_from: int = 0) -> Verdict:
         if faults := self.space.faults(solution, "job", shown_from=shown_from):
             return Verdict(math.nan, tuple(faults))
-        time = cost = tidy(0, self.whole)  # Python's integers cannot overflow
-        for job in map(int, solution):
-            time += tidy(self.processing_times[job], self.whole)
-            cost += tidy(self.weights[job], self.whole) * max(time - tidy(self.due_dates[job], self.whole), 0)
+        jobs, number = np.array(solution, np.int64), int if self.whole else float  # Python's integers cannot overflow
+        p, w, d = (
+            map(number, column[jobs].tolist()) for column in (self.processing_times, self.weights, self.due_dates)
+        )
+        cost = sum(weight * max(end - due, 0) for end, weight, due in zip(accumulate(p), w, d, strict=True))
         return Verdict(cost)
 
     def device(self, precise: bool = False) -> DeviceModel:

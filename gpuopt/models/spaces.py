@@ -44,9 +44,11 @@ class Permutation:
 
     def faults(self, items: Sequence[Any], noun: str = "item", first: int = 0, shown_from: int = 0) -> list[str]:
         """Why `items` is no ordering of n numbers from `first`. Messages add `shown_from` to each number."""
-        if not all(isinstance(item, Number) for item in items):
+        if not all(issubclass(kind, Number) for kind in set(map(type, items))):
             return [f"the solution must be a list of {noun} numbers"]
         counts, valid = Counter(items), set(range(first, first + self.n))
+        if len(items) == self.n and counts.keys() == valid:
+            return []
         found = {
             "does not exist": [item for item in counts if item not in valid],
             "appears more than once": [item for item in counts if item in valid and counts[item] > 1],

@@ -67,7 +67,7 @@ class TSP(Model):
         return (ahead != 1) & ~(self.distances.symmetric & (ahead == self.space.n - 1))
 
     @cached_property
-    def _tolls(self) -> NDArray[np.float64]:
+    def tolls(self) -> NDArray[np.float64]:
         """What each city adds to the edges at it that are not fixed: more than any tour could save."""
         toll = math.ceil(self.distances.longest) * (4 if self.distances.symmetric else self.space.n) + 1
         return np.bincount(self.fixed_edges.ravel(), minlength=self.space.n).astype(bool) * float(toll)
@@ -77,7 +77,7 @@ class TSP(Model):
         """What kernels minimise: the distances, with tolls that make a tour keep the fixed edges."""
         if not len(self.fixed_edges):
             return self.distances
-        table, (a, b) = self.distances.table + self._tolls + self._tolls[:, None], self.fixed_edges.T
+        table, (a, b) = self.distances.table + self.tolls + self.tolls[:, None], self.fixed_edges.T
         table[a, b] = self.distances(a, b)
         if self.distances.symmetric:
             table[b, a] = table[a, b]
@@ -86,7 +86,7 @@ class TSP(Model):
     def device(self, precise: bool = False, tabulate: bool | None = None) -> DeviceModel:
         lengths = (self.distances if precise else self.search_distances).device(precise, tabulate=tabulate)
         # A tour with all the fixed edges pays each city's toll on those of its two edges that are free.
-        tolls = 0.0 if precise else 2 * self._tolls.sum() - self._tolls[self.fixed_edges].sum()
+        tolls = 0.0 if precise else 2 * self.tolls.sum() - self.tolls[self.fixed_edges].sum()
         fields = {"space": self.space.fields(), "distance": lengths.fields}
         source = f'{lengths.source}#include "models/tsp.cuh"\n'
         return DeviceModel(source, fields, np.int64, lengths.scale, round(tolls * lengths.scale))

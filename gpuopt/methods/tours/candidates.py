@@ -28,7 +28,7 @@ def candidate_lists(search: Search, neighbours: int) -> dict[str, Any]:
         "neighbours": shape[1],
     }
     if boxes is None:
-        prices = search.upload(city_prices(table, problem._tolls * search.form.scale, problem.distances.symmetric))
+        prices = search.upload(city_prices(table, problem.tolls * search.form.scale, problem.distances.symmetric))
         search.launch("candidates_from_table", n, n + 4 * MOST_NEIGHBOURS + 8, lists=lists, prices=prices)
     else:
         leaves = len(boxes) // 2
