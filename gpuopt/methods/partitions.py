@@ -73,7 +73,7 @@ class Partitioning(Method):
     parts: int = parameter(3, "the parts that a real variable's range is cut into", least=2, most=MOST_SUBREGIONS)
     axes: int = parameter(2, "how many real variables are cut at once", least=1, most=10)
     max_depth: int | None = parameter(
-        None, "by default, where one point is left, or 2^-25 of each real variable's range", least=1
+        None, "by default, where one point is left, or 2^-25 of each real variable's range", least=0
     )
     keep_best: bool | None = parameter(
         None, "the best point so far is a sample of the region that holds it; by default only after a warm start"

@@ -31,12 +31,21 @@ struct Cell<S, int> {
         return !team.any(strays);
     }
 
+    // A Fisher-Yates shuffle, a swap to each lane. A swap waits only for earlier ones that touch its positions.
     DEVICE void sample(Crew team, int* genes, Random random) const {
         copy(team, genes, order, space.n);
-        if (team.rank == 0)
-            for (int i = fixed; i < space.n - 1; ++i)
-                exchange(genes[i], genes[i + random.below(i == fixed ? choices : space.n - i)]);
-        team.sync();
+        for (int base = fixed; base < space.n - 1; base += team.size) {
+            const int i = base + team.rank, j = i + random.skip(i - fixed).below(i == fixed ? choices : space.n - i);
+            const int swaps = min_of(team.size, space.n - 1 - base);
+            u32 earlier = 0;
+            ROLLED
+            for (int lane = 0; lane < swaps - 1; ++lane) {
+                const int touched = team.broadcast(j, lane);
+                earlier |= u32((lane < team.rank) & ((touched == i) | (touched == j))) << lane;
+            }
+            for (bool due = team.rank < swaps; const u32 pending = team.ballot(due);)
+                if (due && !(earlier & pending)) exchange(genes[i], genes[j]), due = false;
+        }
     }
 
     DEVICE void mutate(Crew team, int* genes, Random random, bool /* local */) const {
