@@ -7,6 +7,7 @@ from gpuopt.methods.parameters import parameter
 from gpuopt.methods.rounds import UNLIMITED, RoundsMethod, constraint_count, divide, teams_for
 from gpuopt.methods.search import AT_START, Budget, Search, Span, State
 from gpuopt.models.base import Model
+from gpuopt.models.spaces import Box
 
 EPOCH = 256
 """Iterations between the times that islands learn of the best point."""
@@ -33,7 +34,9 @@ class DE(RoundsMethod):
 
     @classmethod
     def suitability(cls, problem: Model, budget: Budget, width: int) -> float:
-        return 8
+        # With many discrete variables and nothing to repair, annealing's single changes do better.
+        discrete = isinstance(problem.space, Box) and problem.space.n > 20 and problem.space.levels.all()
+        return 1.5 if discrete and constraint_count(problem) == 0 else 8
 
     def default_population(self, problem: Model, budget: Budget, width: int) -> int:
         n, evaluations = problem.space.n, budget.evaluations or UNLIMITED
