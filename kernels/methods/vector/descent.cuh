@@ -24,7 +24,7 @@ struct Descent {
     static constexpr double SHRINK = 0.35;
     // How far inside a constraint to aim, relative to the size of its terms, so that it still holds when other code
     // rounds differently.
-    static constexpr double MARGIN = 0x1p-46;
+    static constexpr double MARGIN = 0x1p-42;
 
     const Batch& batch;
     Notes& now;
