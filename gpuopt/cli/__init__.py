@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 import gpuopt
-from gpuopt.cli import doctor, evaluate, listing, solve
+from gpuopt.cli import doctor, evaluate, experiment, listing, report, solve
 from gpuopt.cli.terminal import Status, complain, show_warning
 from gpuopt.errors import GpuoptError
 from gpuopt.solving.signals import sigterm_interrupts
@@ -46,6 +46,8 @@ def _application() -> typer.Typer:
     app.callback(help=gpuopt.__doc__)(_common)
     app.command("solve")(solve.command)
     app.command("evaluate")(evaluate.command)
+    app.command("experiment")(experiment.command)
+    app.command("report")(report.command)
     app.command("list")(listing.command)
     app.command("doctor")(doctor.command)
     return app

@@ -1,7 +1,9 @@
 """`gpuopt solve`."""
 
 import os
+from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from typing import Annotated, Any
 
 import typer
@@ -9,7 +11,7 @@ import typer
 from gpuopt import formats, plots
 from gpuopt.cli import problems
 from gpuopt.cli.progress import progress_display
-from gpuopt.cli.terminal import AsJson, Status, amount, figure, judgement, print_facts, print_json
+from gpuopt.cli.terminal import AsJson, Ray, Status, amount, figure, judgement, print_facts, print_json
 from gpuopt.errors import InputError
 from gpuopt.methods import Method, make_method
 from gpuopt.models.base import Model, Solution
@@ -39,6 +41,9 @@ def command(
     checkpoint_every: Annotated[float | None, _option(SEARCH, "SECONDS", "By default, from 1 to 60.")] = None,
     backend: Annotated[str, _option(SEARCH, "NAME", "cuda, cpu, emulator, numpy or auto (the default).")] = "auto",
     threads: Annotated[int | None, _option(SEARCH, "N", "For the cpu backend. By default, all cores.")] = None,
+    islands: Annotated[int | None, _option(SEARCH, "N", "Searches on as many devices, sharing their best.")] = None,
+    exchanges: Annotated[int | None, _option(SEARCH, "N", "How often islands share. By default 9 times.")] = None,
+    ray: Ray = None,
     time: Annotated[float | None, _option(BUDGET, "SECONDS", "Set-up and search, without compiling.")] = None,
     iterations: Annotated[int | None, _option(BUDGET, "N", "With --seed, this makes a run repeatable.")] = None,
     evaluations: Annotated[int | None, _option(BUDGET, "N", "Of the objective, or of a move.")] = None,
@@ -54,6 +59,7 @@ def command(
 ) -> None:
     """Solve a problem. Ctrl-C stops the search, and gives the best solution so far."""
     chosen = _configured(method.lower(), settings or [])
+    search = _search(islands, exchanges, ray, checkpoint, checkpoint_every)
     problem = problems.open_problem(
         source, rounding=rounding, vehicles=vehicles, capacity=capacity, instance=instance, jobs=jobs
     )
@@ -68,7 +74,7 @@ def command(
     first = None if start is None else _start(start, problem)
 
     with progress_display() as show:
-        result = solve(
+        result = search(
             problem,
             chosen,
             time_limit=time,
@@ -81,8 +87,6 @@ def command(
             threads=threads,
             start=first,
             callback=show,
-            checkpoint=checkpoint,
-            checkpoint_every=checkpoint_every,
         )
 
     record, written = formats.annotate(problem, result.to_dict()), False
@@ -103,6 +107,20 @@ def command(
     if result.stop_reason == "interrupted":
         raise typer.Exit(Status.INTERRUPTED)
     raise typer.Exit(Status.SUCCESS if result.feasible else Status.FAILURE)
+
+
+def _search(
+    islands: int | None, exchanges: int | None, ray: str | None, checkpoint: str | None, every: float | None
+) -> Callable[..., Result]:
+    if islands is None:
+        if exchanges is not None or ray is not None:
+            raise InputError("--ray and --exchanges are for islands, so say how many with --islands")
+        return partial(solve, checkpoint=checkpoint, checkpoint_every=every)
+    if checkpoint is not None or every is not None:
+        raise InputError("islands have no checkpoint; keep their best with --out, and go on from it with --start")
+    from gpuopt.experiments.islands import EXCHANGES, solve_on_islands
+
+    return partial(solve_on_islands, islands=islands, exchanges=EXCHANGES if exchanges is None else exchanges, ray=ray)
 
 
 def _configured(name: str, settings: list[str]) -> str | Method:

@@ -7,6 +7,7 @@ from enum import IntEnum
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
+from rich.cells import cell_len
 from rich.console import Console
 from rich.text import Text
 
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
     from rich.table import Table
 
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object, and nothing else.")]
+Ray = Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Ray cluster to run on, or local to start one.")]
 
 for _stream in (sys.stdout, sys.stderr):  # a name that the locale cannot spell must not lose a result
     if isinstance(_stream, io.TextIOWrapper):
@@ -29,7 +31,7 @@ class Status(IntEnum):
     """Exit statuses."""
 
     SUCCESS = 0
-    FAILURE = 1  # nothing feasible, an invalid solution or a failed self-test
+    FAILURE = 1  # nothing feasible, an invalid solution, a failed run or a failed self-test
     BAD_INPUT = 2
     BUG = 3
     INTERRUPTED = 130
@@ -56,6 +58,16 @@ def print_facts(facts: Sequence[tuple[str, str | Text]]) -> None:
     for label, value in facts:
         text = value if isinstance(value, Text) else printable(value)
         out.print(Text.assemble((printable(label).ljust(width), "dim"), text), soft_wrap=True)
+
+
+def print_columns(rows: Sequence[Sequence[str]], words: int) -> None:
+    """Headings and rows, with `words` columns of text and then numbers. No terminal's width cuts a number short."""
+    cells = [[printable(cell) for cell in row] for row in rows]
+    widths = [max(map(cell_len, column)) for column in zip(*cells, strict=True)]
+    for number, row in enumerate(cells):
+        gaps = [" " * (width - cell_len(cell)) for cell, width in zip(row, widths, strict=True)]
+        line = "  ".join(cell + gaps[k] if k < words else gaps[k] + cell for k, cell in enumerate(row))
+        out.print(line, style=None if number else "bold", soft_wrap=True)
 
 
 def judgement(objective: float, violations: Sequence[str]) -> list[tuple[str, str | Text]]:

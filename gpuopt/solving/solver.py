@@ -97,7 +97,7 @@ class Solver:
         )
         self.iterations = 0
         self.history: list[Point] = []
-        self._score = (math.inf, math.inf)  # violation, cost
+        self.score = (math.inf, math.inf)  # violation, cost
         if resume is None:
             self._begin(0)
             self._opening = [self.evaluations, self._iteration_cost()]
@@ -241,11 +241,11 @@ class Solver:
         genes, scores = self.search.top(self.state.best_genes, self.state.best_scores)
         cost, violation = self.backend.download(scores)[0].tolist()
         self._genes = self.backend.download(genes)[0]
-        if (violation, cost) < self._score or not self.history:
+        if (violation, cost) < self.score or not self.history:
             objective = self.search.form.objective(cost)
             point = Point(self.seconds, self.iterations, self.evaluations, objective, violation == 0)
             extend_history(self.history, point)
-        self._score = (violation, cost)
+        self.score = (violation, cost)
 
     def stop_reason(self) -> str | None:
         # Spans are sized by the clock. To stay repeatable, a counted run ends early only at fixed iterations.

@@ -1,0 +1,34 @@
+"""`gpuopt report`."""
+
+from typing import Annotated
+
+import typer
+
+from gpuopt.cli import terminal
+from gpuopt.cli.terminal import complain, print_facts
+
+
+def command(
+    store: Annotated[
+        str, typer.Argument(metavar="STORE", help="From `gpuopt experiment`, which may still be running.")
+    ],
+    out: Annotated[str | None, typer.Option(metavar="FILE", help="Write a .html page, or .csv or .json runs.")] = None,
+    summary: Annotated[bool, typer.Option("--summary", help="Put the table in CSV or JSON, not each run.")] = False,
+) -> None:
+    """Compare the runs in a store."""
+    from gpuopt.experiments import read_store, summarise, write_report
+    from gpuopt.experiments.summary import HEADINGS, UNKNOWN_NOTE
+
+    if out is not None:
+        write_report(store, out, summary)
+        return print_facts([("written", out)])
+    if not (cells := summarise(read_store(store))):
+        return complain("note", f"{store} has no runs yet")
+    terminal.print_columns([HEADINGS, *(cell.row() for cell in cells)], words=2)
+    if any(cell.sample.best_known is None for cell in cells):
+        terminal.out.print(f"\n{UNKNOWN_NOTE}")
+    failures = dict.fromkeys(
+        f"{cell.method} on {cell.problem} failed: {run.error}" for cell in cells for run in cell.failures
+    )
+    for message in failures:
+        complain("warning", message)

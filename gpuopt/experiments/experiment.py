@@ -1,0 +1,176 @@
+"""An experiment: problems × methods × seeds, and running those that a store lacks."""
+
+import inspect
+import time
+import warnings
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+from gpuopt.errors import InputError
+from gpuopt.experiments import plan
+from gpuopt.experiments.best_known import Known, read_best_known
+from gpuopt.experiments.plan import Run, within
+from gpuopt.experiments.pools import Pool, open_pool
+from gpuopt.experiments.store import COMMIT_SECONDS, Record, Store, open_store
+from gpuopt.experiments.task import Outcome, Task, packed
+from gpuopt.formats.documents import check_keys, check_version, read_document
+from gpuopt.formats.source import PathLike, load
+from gpuopt.models.inputs import real_number, whole_number
+
+VERSION = 1
+
+
+@dataclass(frozen=True)
+class Tally:
+    """How far an experiment is."""
+
+    total: int
+    stored: int  # before this call
+    done: int = 0
+    failed: int = 0
+    seconds: float = 0.0
+
+    @property
+    def left(self) -> int:
+        return max(self.total - self.stored - self.done - self.failed, 0)
+
+    @property
+    def seconds_left(self) -> float | None:
+        return self.seconds * self.left / (self.done + self.failed) if self.done + self.failed else None
+
+
+class Experiment:
+    """Every problem with every method that takes it, for every seed. All of it is checked here, before any run.
+
+    The arguments are the keys of a spec file, which docs/experiments.md describes. A problem may also be an object,
+    a method a configured object, and `best_known` a mapping. Paths are relative to `folder`.
+    """
+
+    def __init__(
+        self,
+        problems: Any,
+        methods: Any = "auto",
+        seeds: int | Sequence[int] = 1,
+        *,
+        time: float | None = None,
+        iterations: int | None = None,
+        evaluations: int | None = None,
+        target: float | str | None = None,
+        population: int | None = None,
+        backend: str = "auto",
+        threads: int | None = None,
+        best_known: PathLike | Mapping[str, float] | None = None,
+        folder: PathLike = ".",
+    ) -> None:
+        limits = {"time": time, "iterations": iterations, "evaluations": evaluations, "target": target}
+        common = plan.checked_options(limits | {"population": population, "backend": backend, "threads": threads})
+        self._seeds, known = plan.checked_seeds(seeds), _known(best_known, Path(folder))
+        variants: list[plan.Variant] = []
+        for number, entry in enumerate(plan.listed(methods, "methods"), 1):
+            with within(f"method {number}"):
+                variants += plan.variants(entry)
+        self._subjects: list[plan.Subject] = []
+        for number, entry in enumerate(plan.listed(problems, "problems"), 1):
+            with within(f"problem {number}"):
+                self._subjects += plan.subjects(entry, Path(folder), known)
+        self._pairs = plan.pairings(self._subjects, variants, common)
+
+    @classmethod
+    def read(cls, path: PathLike) -> "Experiment":
+        """The experiment in a TOML file."""
+        text = load(path).text
+        with within(str(path)):
+            spec = read_document(text)
+            check_version(spec, VERSION)
+            spec.pop("version", None)
+            check_keys(spec, inspect.signature(cls).parameters.keys() - {"folder"}, "key")
+            if "problems" not in spec:
+                raise InputError('there are no problems; add a line such as problems = ["instances/*.vrp", "g06"]')
+            return cls(**spec, folder=Path(path).parent)
+
+    def __len__(self) -> int:
+        return len(self._pairs) * len(self._seeds)
+
+    def _runs(self) -> Iterator[Run]:
+        return (Run(*pair, seed) for pair in self._pairs for seed in self._seeds)
+
+    def run(
+        self,
+        store: PathLike,
+        *,
+        ray: str | None = None,
+        workers: int | None = None,
+        retries: int = 2,
+        callback: Callable[[Tally], None] | None = None,
+    ) -> Tally:
+        """Do the runs that `store` lacks. One that fails is recorded, with a warning, and tried again next time.
+
+        `ray` is a cluster's address, or "local". `workers` is how many runs go at once: by default one for each GPU,
+        or else one on all cores, or all that the cluster has room for. With 0, they go in this process. A run whose
+        worker dies has `retries` more attempts. `callback` is called as runs end.
+        """
+        workers = None if workers is None else whole_number(workers, "workers", 0 if ray is None else 1)
+        retries = whole_number(retries, "retries", 0)
+        for subject in self._subjects if workers != 0 else ():
+            packed(subject.problem)
+        devices = {(settings.get("backend", "auto"), settings.get("threads")) for *_, settings in self._pairs}
+        with open_store(store, write=True) as opened:
+            opened.describe(reversed(self._subjects))  # of two names for one problem, the first stays
+            tally = Tally(len(self), sum(map(opened.has, self._runs())))
+            if callback:
+                callback(tally)
+            if not tally.left:
+                return tally
+            with open_pool(ray, workers, {backend for backend, _ in devices}, retries) as pool:
+                for backend, threads in devices:
+                    pool.require(1, backend, threads)
+                return self._work(opened, pool, tally, callback)
+
+    def _work(self, store: Store, pool: Pool, tally: Tally, callback: Callable[[Tally], None] | None) -> Tally:
+        missing, began = (run for run in self._runs() if not store.has(run)), time.monotonic()
+        parcel, running = lru_cache(maxsize=1)(pool.parcel), dict[Future[Outcome], Run]()
+        try:
+            while True:
+                while len(running) < pool.slots() and (run := next(missing, None)):
+                    running[pool.submit(parcel(run.subject.problem), _task(run, store))] = run
+                if not running:
+                    return tally
+                ended = wait(running, COMMIT_SECONDS, FIRST_COMPLETED).done
+                for future in [future for future in running if future in ended]:
+                    store.add(run := running.pop(future), outcome := pool.outcome(future))
+                    failed, seconds = outcome.error is not None, time.monotonic() - began
+                    tally = replace(
+                        tally, done=tally.done + (not failed), failed=tally.failed + failed, seconds=seconds
+                    )
+                    for message in [f"seed {run.seed} failed: {outcome.error}"] if failed else outcome.warnings:
+                        warnings.warn(f"{run.variant.label} on {run.subject.label}: {message}", stacklevel=3)
+                store.commit_if_due()
+                if ended and callback:
+                    callback(tally)
+        finally:
+            store.commit()  # before workers are waited for, since SIGKILL may follow SIGTERM
+
+    def records(self, store: PathLike) -> Iterator[Record]:
+        """Those of this experiment's runs that `store` has: by problem, then method, then seed."""
+        with open_store(store) as opened:
+            yield from filter(None, map(opened.record, self._runs()))
+
+
+def _task(run: Run, store: Store) -> Task:
+    given = run.settings
+    options = {key: given.get(key) for key in ("iterations", "evaluations", "target", "population")}
+    options |= {"time_limit": given.get("time"), "seed": run.seed}
+    device = given.get("backend", "auto"), given.get("threads")
+    return Task(run.subject.digest, run.variant.method, *device, options, store.checkpoint_of(run.key))
+
+
+def _known(given: Any, folder: Path) -> dict[str, Known]:
+    if given is None or isinstance(given, Mapping):
+        return {name: Known(real_number(value, f"the best known of {name}")) for name, value in (given or {}).items()}
+    if not isinstance(given, str | Path):
+        raise InputError(f"best_known must be a CSV file, or a table of names and values, not {given!r:.60}")
+    return read_best_known(folder / given)

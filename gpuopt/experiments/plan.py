@@ -1,0 +1,231 @@
+"""From the entries of a spec to its problems, method variants and runs, with every entry checked."""
+
+import dataclasses
+import glob
+import itertools
+import json
+import os
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from gpuopt import catalog, formats
+from gpuopt.backends import NAMES
+from gpuopt.errors import InputError, unknown
+from gpuopt.experiments.best_known import Known, look_up, slack
+from gpuopt.methods import REGISTRY, Method, make_method
+from gpuopt.models.base import Model
+from gpuopt.models.inputs import real_number, whole_number
+from gpuopt.solving.identity import digest, fingerprint
+
+Options = dict[str, Any]
+
+SIZES = ("time", "iterations", "evaluations", "population", "threads", "backend")
+_READING = ("rounding", "vehicles", "capacity", "instance", "jobs")
+_PROBLEM_KEYS = ("problem", "path", "label", "best_known", "target", *_READING, *SIZES)
+
+
+@dataclass(frozen=True)
+class Subject:
+    """A problem of an experiment."""
+
+    problem: Model
+    label: str
+    best_known: float | None
+    options: Options
+
+    @cached_property
+    def digest(self) -> str:
+        """What a Python function computes cannot be told from its code alone, so there the label counts too."""
+        content = fingerprint(self.problem)
+        return digest([content, self.label]) if hasattr(self.problem, "identity") else content
+
+
+@dataclass(frozen=True)
+class Variant:
+    """A method of an experiment, at one point of its grid."""
+
+    method: str | Method  # the only string is "auto"
+    label: str
+    options: Options
+
+
+@dataclass(frozen=True)
+class Run:
+    subject: Subject
+    variant: Variant
+    settings: Options  # with the problem and the seed, all that makes it this run and no other
+    seed: int
+
+    @cached_property
+    def key(self) -> str:
+        return digest([self.subject.digest, json.dumps(self.settings, sort_keys=True), self.seed])
+
+
+@contextmanager
+def within(place: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+
+
+def listed(value: Any, what: str) -> list[Any]:
+    many = isinstance(value, Sequence) and not isinstance(value, str)
+    if many and not value:
+        raise InputError(f"the list of {what} is empty")
+    return list(value) if many else [value]
+
+
+def checked_options(given: Mapping[str, Any]) -> Options:
+    """The sizes and the target that are given, each in one spelling: 10 and 10.0 must be the same run."""
+    options = {key: given[key] for key in (*SIZES, "target") if given.get(key) is not None}
+    for key, value in options.items():
+        if key == "backend":
+            if value not in ("auto", *NAMES):
+                raise unknown(key, value, ("auto", *NAMES))
+        elif key in ("time", "target"):
+            if (key, value) != ("target", "best_known"):
+                options[key] = real_number(value, key, positive=key == "time")
+        else:
+            options[key] = whole_number(value, key, least=0 if key == "iterations" else 1)
+    return options
+
+
+def checked_seeds(seeds: Any) -> Sequence[int]:
+    if not isinstance(seeds, Sequence) or isinstance(seeds, str):
+        return range(1, whole_number(seeds, "a count of seeds") + 1)
+    chosen = list(dict.fromkeys(whole_number(seed, "a seed", 0) for seed in listed(seeds, "seeds")))
+    if max(chosen) >= 2**63:
+        raise InputError(f"a seed must be below 2^63, not {max(chosen)}")
+    return chosen
+
+
+def subjects(entry: Any, folder: Path, known: Mapping[str, Known]) -> Iterator[Subject]:
+    """The problems that one entry stands for."""
+    table = dict(entry) if isinstance(entry, Mapping) else {"problem": entry}
+    for key in table:
+        if key not in _PROBLEM_KEYS:
+            raise unknown("key", key, _PROBLEM_KEYS)
+    source = table.pop("problem", None) or table.pop("path", None)
+    if "path" in table or not isinstance(source, str | os.PathLike | Model):
+        raise InputError("give one problem: a file, a pattern or a name from the catalog")
+    for point, swept in _grid({key: table[key] for key in _READING if key in table}):
+        for problem, listed_best in _problems(source, folder, point):
+            label = _label(table, problem.name, {key: value for key, value in swept.items() if key != "instance"})
+            best = table.get("best_known", look_up(known, label, problem))
+            best = listed_best if best is None else real_number(best, "best_known")
+            yield Subject(problem, label, best, checked_options(table))
+
+
+def _problems(source: Any, folder: Path, reading: Options) -> Iterator[tuple[Model, float | None]]:
+    """Each problem, and the catalog's best value for it."""
+    name = "" if isinstance(source, Model) else os.path.expanduser(source)
+    if os.path.isfile(folder / name):
+        yield formats.read(folder / name, **reading), None
+    elif any(mark in name for mark in "*?["):
+        found = [folder / match for match in sorted(glob.glob(name, root_dir=folder, recursive=True))]
+        if not (files := [path for path in found if path.is_file()]):
+            raise InputError(f"no file matches {folder / name}")
+        yield from ((formats.read(path, **reading), None) for path in files)
+    elif any(mark in name for mark in (".", "/", os.sep)):
+        yield formats.read(folder / name, **reading), None  # which says what is wrong with it
+    elif reading:
+        raise InputError(f"{', '.join(reading)} is for reading a file")
+    else:
+        yield (catalog.load(name), catalog.entry(name).best_known) if name else (source, None)
+
+
+def variants(entry: Any) -> Iterator[Variant]:
+    """The methods that one entry stands for: a list as a value is an axis of a grid."""
+    table = dict(entry) if isinstance(entry, Mapping) else {"name": entry}
+    if isinstance(base := table.pop("name", None), Method):
+        name, table = base.name, changed_parameters(base) | table
+    elif isinstance(base, str):
+        base = None if (name := base.lower()) == "auto" else make_method(name)
+    else:
+        raise InputError('give the name of a method, or a table such as { name = "paco", elites = 5 }')
+    own = [field.name for field in dataclasses.fields(base)] if base else []
+    for key in table:
+        if key not in (*own, *SIZES, "label"):
+            raise unknown(f"parameter of {name}", key, (*own, *SIZES, "label"))
+    for point, swept in _grid({key: value for key, value in table.items() if key != "label"}):
+        method = dataclasses.replace(base, **{key: point[key] for key in own if key in point}) if base else name
+        options = checked_options({key: value for key, value in point.items() if key not in own})
+        yield Variant(method, _label(table, name, swept if "label" in table else point), options)
+
+
+def changed_parameters(method: Method) -> Options:
+    """Only these identify a run, so that a release with a new parameter does not make every run new."""
+    values = ((field, getattr(method, field.name)) for field in dataclasses.fields(method))
+    return {field.name: value for field, value in values if value != field.default}
+
+
+def _grid(table: Options) -> Iterator[tuple[Options, Options]]:
+    """Each combination, and the part of it that varies."""
+    axes = {key: listed(value, key) for key, value in table.items()}
+    for values in itertools.product(*axes.values()):
+        point = dict(zip(axes, values, strict=True))
+        yield point, {key: value for key, value in point.items() if len(axes[key]) > 1}
+
+
+def _label(table: Options, name: str, shown: Options) -> str:
+    if not isinstance(label := table.get("label", name), str) or not label.strip():
+        raise InputError(f"a label must be text, not {label!r:.60}")
+    return " ".join([label, *(f"{key}={value}" for key, value in shown.items())])
+
+
+def settings_of(subject: Subject, variant: Variant, common: Options) -> Options:
+    """The method's options override the problem's, and those the experiment's."""
+    options, method = common | subject.options | variant.options, variant.method
+    if options.get("backend") == "auto":
+        del options["backend"]
+    if options.get("target") == "best_known":
+        if (best := subject.best_known) is None:
+            raise InputError("the target is the best known, but none is known")
+        options["target"] = best + (-1 if subject.problem.maximize else 1) * slack(
+            best, has_whole_costs(subject.problem)
+        )
+    if options.get("population", 1) > options.get("evaluations", float("inf")):
+        raise InputError(f"a population of {options['population']} is more than the evaluations")
+    if isinstance(method, str):
+        return {"method": method, "parameters": {}} | options
+    if options.get("backend") == "numpy" and not method.twins:
+        raise InputError(f"the numpy backend runs only {', '.join(n for n, kind in REGISTRY.items() if kind.twins)}")
+    return {"method": method.name, "parameters": changed_parameters(method)} | options
+
+
+def has_whole_costs(problem: Model) -> bool:
+    return bool(getattr(getattr(problem, "distances", problem), "whole", False))
+
+
+def pairings(
+    problems: list[Subject], methods: list[Variant], common: Options
+) -> list[tuple[Subject, Variant, Options]]:
+    """Each problem with each method that takes it, once."""
+
+    def fits(subject: Subject, variant: Variant) -> bool:
+        return isinstance(variant.method, str) or variant.method.fits(subject.problem)
+
+    for variant in methods:
+        if unfit := [subject.label for subject in problems if not fits(subject, variant)]:
+            assert isinstance(variant.method, Method)
+            names = ", ".join(unfit[:3]) + f" and {len(unfit) - 3} more" * (len(unfit) > 3)
+            if len(unfit) == len(problems):
+                raise InputError(f"{variant.label} takes {variant.method.accepts()}, and so none of the problems")
+            warnings.warn(f"{variant.method.name} takes {variant.method.accepts()}, so it skips {names}", stacklevel=3)
+    pairs: dict[str, tuple[Subject, Variant, Options]] = {}
+    for subject in problems:
+        if not (fitting := [variant for variant in methods if fits(subject, variant)]):
+            raise InputError(f"none of the methods takes {subject.label}")
+        for variant in fitting:
+            with within(place := f"{variant.label} on {subject.label}"):
+                settings = settings_of(subject, variant, common)
+            if earlier := pairs.get(key := Run(subject, variant, settings, 0).key):
+                warnings.warn(f"{place} is the same as {earlier[1].label} on {earlier[0].label}", stacklevel=3)
+            pairs.setdefault(key, (subject, variant, settings))
+    return list(pairs.values())

@@ -1,0 +1,139 @@
+"""Where runs and islands go: this process, worker processes on this machine's devices, or a Ray cluster."""
+
+import dataclasses
+import os
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Collection, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from queue import LifoQueue
+from typing import Any
+
+from gpuopt.backends import open_backend
+from gpuopt.backends.machine import usable_cores
+from gpuopt.errors import GpuoptError
+from gpuopt.experiments.task import Memory, Outcome, Task, explained, packed, perform
+from gpuopt.experiments.worker import Worker, WorkerLost
+from gpuopt.models.base import Model
+
+Seat = Callable[..., Any]
+"""Calls `function(memory, *arguments)` in one process that keeps its memory, or raises WorkerLost."""
+
+
+class Pool(ABC):
+    @abstractmethod
+    def slots(self) -> int:
+        """How many tasks to keep submitted."""
+
+    def require(self, count: int, backend: str, threads: int | None) -> None:
+        """Fail unless that many such runs can go at once."""
+        open_backend(backend)
+
+    def parcel(self, problem: Model) -> Any:
+        """The problem, ready for any number of tasks."""
+        return packed(problem)
+
+    @abstractmethod
+    def submit(self, parcel: Any, task: Task) -> Future[Outcome]: ...
+
+    def outcome(self, future: Future[Outcome]) -> Outcome:
+        try:
+            return future.result()
+        except GpuoptError as error:
+            return Outcome(explained(error))
+
+    def seats(self, count: int, backend: str, threads: int | None) -> tuple[list[Seat], int | None]:
+        """That many processes at once, and the threads for each."""
+        raise NotImplementedError
+
+
+class Here(Pool):
+    """This process: one run at a time, and nothing is pickled."""
+
+    def __init__(self) -> None:
+        self._memory: Memory = {}
+
+    def slots(self) -> int:
+        return 1
+
+    def parcel(self, problem: Model) -> Model:
+        return problem
+
+    def submit(self, parcel: Model, task: Task) -> Future[Outcome]:
+        future: Future[Outcome] = Future()
+        future.set_result(perform(self._memory, parcel, task))
+        return future
+
+
+class Machine(Pool):
+    """Processes that take this machine's GPUs in turn, or share its cores. A crash costs only the run that it hits."""
+
+    def __init__(self, workers: int | None, gpus: list[str], retries: int) -> None:
+        count = workers or len(gpus) or 1
+        self._workers = [Worker(gpus[k % len(gpus)] if gpus else None) for k in range(count)]
+        self._threads, self._retries = max(1, usable_cores() // count), retries
+        self._callers = ThreadPoolExecutor(count)
+        self._idle: LifoQueue[Worker] = LifoQueue()
+        for worker in self._workers:
+            self._idle.put(worker)
+
+    def slots(self) -> int:
+        return 2 * len(self._workers)  # so that none waits for the driver
+
+    def submit(self, parcel: bytes, task: Task) -> Future[Outcome]:
+        return self._callers.submit(
+            self._perform, parcel, dataclasses.replace(task, threads=task.threads or self._threads)
+        )
+
+    def _perform(self, parcel: bytes, task: Task) -> Outcome:
+        worker = self._idle.get()
+        try:
+            for attempt in range(1, self._retries + 2):
+                try:
+                    outcome: Outcome = worker.call(perform, parcel, task)
+                    break
+                except WorkerLost as error:
+                    outcome = Outcome(f"{error} (attempt {attempt})")
+            if outcome.error is not None and worker.gpu is not None:
+                worker.retire()  # after some CUDA errors, a process can never use its GPU again
+            return outcome
+        finally:
+            self._idle.put(worker)
+
+    def seats(self, count: int, backend: str, threads: int | None) -> tuple[list[Seat], int | None]:
+        return [worker.call for worker in self._workers[:count]], threads or self._threads
+
+    def close(self) -> None:
+        for worker in self._workers:
+            worker.close()
+        self._callers.shutdown(cancel_futures=True)
+        for worker in self._workers:
+            worker.retire()
+
+
+def local_gpus() -> list[str]:
+    """The GPUs that this process may use, as CUDA_VISIBLE_DEVICES names them."""
+    import cupy
+
+    count, visible = cupy.cuda.runtime.getDeviceCount(), os.environ.get("CUDA_VISIBLE_DEVICES")
+    return [name.strip() for name in visible.split(",")][:count] if visible else [str(k) for k in range(count)]
+
+
+@contextmanager
+def open_pool(ray: str | None, workers: int | None, backends: Collection[str], retries: int) -> Iterator[Pool]:
+    """On this machine, workers take GPUs if any of `backends` would."""
+    if ray is not None:
+        from gpuopt.experiments.cluster import open_cluster
+
+        with open_cluster(ray, workers, retries) as cluster:
+            yield cluster
+        return
+    on_gpus = "cuda" in [open_backend(name).name for name in backends]
+    if workers == 0:
+        yield Here()
+        return
+    machine = Machine(workers, local_gpus() if on_gpus else [], retries)
+    try:
+        yield machine
+    finally:
+        machine.close()

@@ -1,0 +1,114 @@
+"""Runs gathered by problem and method, and the figures of each such cell."""
+
+import json
+import math
+import statistics
+from collections import Counter, defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+from gpuopt.experiments.best_known import slack
+from gpuopt.experiments.store import Record
+
+HEADINGS = ("problem", "method", "runs", "best", "mean", "deviation", "gap", "hit rate", "time to best")
+UNKNOWN_NOTE = "* against the best found, since no best known was given."
+
+
+@dataclass
+class Cell:
+    """The runs of one problem with one method and one set of settings: they differ only in their seeds."""
+
+    problem: str
+    method: str
+    runs: list[Record] = field(default_factory=list)
+    failures: list[Record] = field(default_factory=list)
+    reference: float | None = None  # the best known, or else the best that any method found
+
+    @property
+    def sample(self) -> Record:
+        return (self.runs or self.failures)[0]
+
+    @property
+    def objectives(self) -> list[float]:
+        """Of the feasible runs."""
+        return [run.history[-1].objective for run in self.runs if run.history[-1].feasible]
+
+    def gap(self, objective: float) -> float:
+        """In per cent of the reference, or of 1 where that is 0. Rounding in the last digits is no gap."""
+        assert self.reference is not None
+        shortfall = self.reference - objective if self.sample.maximize else objective - self.reference
+        return 0.0 if abs(shortfall) <= self._slack else 100 * shortfall / (abs(self.reference) or 1)
+
+    def hits(self, objective: float) -> bool:
+        return self.gap(objective) <= 0
+
+    @cached_property
+    def _slack(self) -> float:
+        return slack(self.reference or 0, self.sample.whole)
+
+    def figures(self) -> dict[str, Any]:
+        values, found = self.objectives, [run.history[-1].seconds for run in self.runs if run.history[-1].feasible]
+        mean = statistics.mean(values) if values else None
+        return {
+            "problem": self.problem,
+            "method": self.method,
+            "runs": len(self.runs),
+            "feasible": len(values),
+            "failed": len(self.failures),
+            "best_known": self.sample.best_known,
+            "best": (max if self.sample.maximize else min)(values, default=None),
+            "mean": mean,
+            "deviation": statistics.stdev(values) if len(values) > 1 else None,
+            "gap_percent": None if mean is None else self.gap(mean),
+            "hit_rate": sum(map(self.hits, values)) / len(self.runs) if self.runs else None,
+            "seconds_to_best": statistics.fmean(found) if found else None,
+        }
+
+    def row(self) -> list[str]:
+        """The figures under HEADINGS."""
+        figures, mark = self.figures(), "*" * (self.sample.best_known is None)
+        counts = {"infeasible": len(self.runs) - figures["feasible"], "failed": len(self.failures)}
+        runs = ", ".join([str(len(self.runs)), *(f"{count} {what}" for what, count in counts.items() if count)])
+        forms = {"best": "{:.10g}", "mean": "{:.8g}", "deviation": "{:.4g}", "gap_percent": "{:z.2f}%" + mark}
+        forms |= {"hit_rate": "{:.0%}" + mark, "seconds_to_best": "{:.3f} s"}
+        shown = ["–" if figures[key] is None else form.format(figures[key]) for key, form in forms.items()]
+        return [self.problem, self.method, runs, *shown]
+
+
+def summarise(records: Iterable[Record]) -> list[Cell]:
+    """Runs of an edited problem or setting are never pooled with the earlier ones, and get a label of their own."""
+    problems: dict[str, dict[str, Cell]] = defaultdict(dict)
+    for record in records:
+        cell = problems[record.digest].setdefault(json.dumps(record.settings), Cell(record.problem, record.method))
+        brief = replace(record, report={"seconds": record.report.get("seconds")})  # solutions can be large
+        (cell.runs if record.error is None else cell.failures).append(brief)
+    groups = [list(cells.values()) for cells in problems.values()]
+    names, telling = Counter(cells[0].problem for cells in groups), _telling_settings(groups)
+    for cells in groups:
+        values = [value for cell in cells for value in cell.objectives if math.isfinite(value)]
+        sample = cells[0].sample
+        found = (max if sample.maximize else min)(values, default=None)
+        for cell in cells:
+            cell.reference = found if sample.best_known is None else sample.best_known
+            cell.problem += f" #{sample.digest[:6]}" * (names[sample.problem] > 1)
+            own = _flat(cell)
+            cell.method += "".join(f" {key}={own[key]}" for key in sorted(telling[cell.method]) if key in own)
+    return [cell for cells in groups for cell in sorted(cells, key=lambda cell: cell.method)]
+
+
+def _flat(cell: Cell) -> dict[str, Any]:
+    settings = dict(cell.sample.settings)
+    return settings.pop("parameters") | settings
+
+
+def _telling_settings(groups: list[list[Cell]]) -> dict[str, set[str]]:
+    """For each method's label, the settings that differ under it on one problem."""
+    telling: dict[str, set[str]] = defaultdict(set)
+    for cells in groups:
+        first: dict[str, dict[str, Any]] = {}
+        for cell in cells:
+            own = _flat(cell)
+            telling[cell.method] |= {key for key, _ in own.items() ^ first.setdefault(cell.method, own).items()}
+    return telling
