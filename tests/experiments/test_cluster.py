@@ -35,7 +35,7 @@ def address(ray):
     from gpuopt.experiments.cluster import loopback_only
 
     with loopback_only():
-        cluster = Cluster(shutdown_at_exit=False)
+        cluster = Cluster()  # whose nodes die with this process
         try:
             node = {"node_ip_address": "127.0.0.1", "include_dashboard": False, "resources": {"TPU": 0}}
             cluster.add_node(**node, no_monitor=True, include_log_monitor=False)
