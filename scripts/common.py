@@ -1,9 +1,10 @@
-"""What the benchmark scripts share: the public instances, their best-known values, and plain tables."""
+"""What the benchmark scripts share: the public instances, their best-known values, runs, and plain tables."""
 
 import csv
 import os
 import re
 import sys
+import tempfile
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -12,6 +13,7 @@ from typing import Any
 
 import gpuopt
 from gpuopt.backends import Cpu
+from gpuopt.experiments import Experiment
 from gpuopt.models.base import Model
 
 
@@ -53,6 +55,19 @@ def instances() -> dict[str, Instance]:
             )
             for row in csv.DictReader(lines)
         }
+
+
+def solve_seeds(problems: Any, method: Any, seeds: int | Sequence[int], **options: Any) -> list[gpuopt.Result]:
+    """The results of an `Experiment` in this process, by problem and then seed. A count of seeds starts at 1.
+
+    If GPUOPT_STORE names a file, the runs are kept there: a script that was stopped then does only what is missing,
+    and `gpuopt report` can show them. Use a new file after a change to the code.
+    """
+    experiment = Experiment(problems, method, seeds, **options)
+    with tempfile.TemporaryDirectory() as scratch:
+        store = os.environ.get("GPUOPT_STORE") or Path(scratch, "runs.db")
+        experiment.run(store, workers=0)
+        return [record.result for record in experiment.records(store)]
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
