@@ -240,6 +240,8 @@ class Solver:
     def _read_best(self) -> None:
         genes, scores = self.search.top(self.state.best_genes, self.state.best_scores)
         cost, violation = self.backend.download(scores)[0].tolist()
+        if self.history and (violation, cost) > self.score:  # only after a restart
+            return
         self._genes = self.backend.download(genes)[0]
         if (violation, cost) < self.score or not self.history:
             objective = self.search.form.objective(cost)
