@@ -63,6 +63,25 @@ def test_an_evaluation_budget_and_the_settings_are_taken_from_the_file(path):
     assert essence(gpuopt.solve(problem, checkpoint=path)) == essence(unbroken)
 
 
+def test_a_python_objective_is_interrupted_between_iterations_and_never_asked_twice(path):
+    calls = []
+
+    def objective(x):
+        calls.append(1)
+        if len(calls) == 100:
+            signal.raise_signal(signal.SIGINT)
+        return x @ x
+
+    problem, options = (
+        gpuopt.Problem(gpuopt.Real([-1] * 2, [1] * 2), objective, jit=False),
+        OPTIONS | {"backend": "numpy"},
+    )
+    assert gpuopt.solve(problem, "ga", checkpoint=path, **options).stop_reason == "interrupted"
+    resumed = gpuopt.solve(problem, "ga", checkpoint=path, **options)
+    assert len(calls) <= resumed.evaluations + 4  # each solve checks its result
+    assert essence(resumed) == essence(gpuopt.solve(problem, "ga", **options))
+
+
 def test_a_finished_run_stays_finished_until_its_budget_grows(path):
     first = gpuopt.solve(TSP, "ga", checkpoint=path, **OPTIONS)
     assert essence(gpuopt.solve(TSP, "ga", checkpoint=path, **OPTIONS)) == essence(first)
