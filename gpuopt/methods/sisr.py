@@ -6,16 +6,26 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from gpuopt.methods.base import Method
 from gpuopt.methods.parameters import parameter
 from gpuopt.methods.search import Budget, Search, Span, State
 from gpuopt.models.base import DeviceModel, Model
 from gpuopt.models.cvrp import CVRP
+from gpuopt.models.ordering import curve_order
 from gpuopt.models.savings import savings_routes, within_fleet
 
-NEIGHBOURS = 64
+MANY_RIVALS, MOST_RIVALS = 16, 128
+"""Chains on one part: enough to be worth short epochs, and so many that further ones do better on a new island."""
+
+AMPLE_STEPS = 8000
+"""For each customer. Beyond that, a second solution gains more than further steps on the first."""
+
+HOT_STEPS = 1000
+"""For each customer, to recover from the full first temperature. Shorter runs start cooler."""
+
+STEPS_PER_SECOND = 400_000  # of a CPU core, roughly; it only decides the number of islands
+MOST_GENES = 2**26  # in a default population
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,85 +43,129 @@ class SISR(Method):
     removed: float = parameter(10.0, "customers removed in a step, on average", least=1, most=100)
     max_string: int = parameter(10, "the most customers removed from one route", least=1, most=100)
     split_rate: float = parameter(0.5, "the share of strings that keep some customers in their middle", least=0, most=1)
-    split_length: float = parameter(3.0, "about how many they keep", least=0)
+    split_length: float = parameter(100.0, "about how many they keep, if the route is long enough", least=0, most=1e9)
     blink_rate: float = parameter(0.01, "the share of positions that an insertion overlooks", least=0, most=0.5)
-    first_temperature: float = parameter(0.3, "at the start, in mean edges of the first solution", above=0, most=1e6)
-    last_temperature: float = parameter(0.01, "and at the end", above=0, most=1e6)
-    islands: int | None = parameter(None, "groups of chains that each share a solution", least=1)
-    parts: int | None = parameter(None, "pieces that a shared solution is cut into", least=1)
-    epoch: int | None = parameter(None, "iterations between cuts", least=1)
-    fine: float = 10
-    rise: float = 1.05
-    fall: float = 0.95
+    far_rate: float = parameter(0.1, "the share of steps that try far routes as well as near ones", least=0, most=1)
+    first_temperature: float = parameter(0.8, "at the start, in mean edges of the first solution", least=1e-9, most=1e6)
+    last_temperature: float = parameter(0.008, "and at the end", least=1e-9, most=1e6)
+    islands: int | None = parameter(None, "solutions, each with its own chains; by default set by the budget", least=1)
+    parts: int | None = parameter(None, "pieces that a solution is cut into; by default set by its size", least=1)
+    epoch: int | None = parameter(None, "iterations between cuts; by default set by the chains on a part", least=1)
 
     @classmethod
     def suitability(cls, problem: Model, budget: Budget, width: int) -> float:
         return 10
 
     def form(self, problem: Model) -> DeviceModel:
-        return dataclasses.replace(problem.device(), scratch=0)  # which only giant tours need
+        """The nodes in an order that keeps near ones together, which spares cache misses."""
+        form, order = problem.device(), curve_order(_routing(problem).distances)
+        names = np.append(0, order[order > 0]).astype(np.int32)
+        distance = dict(form.fields["distance"])
+        if distance["table"] is None:
+            distance["points"] = distance["points"][names]
+        else:
+            distance["table"] = distance["table"][np.ix_(names, names)]
+        moved = {key: form.fields[key][names] for key in ("demand", "service")}
+        fields = {**form.fields, **moved, "distance": distance, "names": names}
+        return dataclasses.replace(form, fields=fields, scratch=0)  # only giant tours need scratch
 
     def default_population(self, problem: Model, budget: Budget, width: int) -> int:
-        return width * -(-problem.space.n // (500 * width))
+        """A multiple of `width`, with a chain for each part of each island that the budget can afford."""
+        chains = (self.islands or _affordable_islands(problem, budget, width)) * self._part_limits(problem)[0]
+        return min(width * math.ceil(chains / width), max(MOST_GENES // problem.space.n, 1))
+
+    def _part_limits(self, problem: Model) -> tuple[int, int]:
+        """The fewest parts that keep steps quick, and the most that leave each enough routes to rearrange."""
+        n, routes = problem.space.n, math.ceil(_routing(problem).demands.sum() / _routing(problem).capacity)
+        most = min(self.parts or max(1, min(routes // 5, n // 60)), n)
+        return most if self.parts else min(math.ceil(n / 500), 16, most), most
+
+    def _teamwork(self, search: Search) -> dict[str, int]:
+        """How the chains are shared out, and how many steps they make between merges."""
+        count, (fewest, most) = search.population, self._part_limits(search.problem)
+        if count >= MANY_RIVALS * most:
+            islands = math.ceil(count / (MOST_RIVALS * most))
+        else:
+            islands = min(_affordable_islands(search.problem, search.budget, count), max(count // fewest, 1))
+        islands = min(self.islands or islands, count)
+        parts = min(most, count // islands)
+        # Rivals must be compared before they have all drifted apart. Lone chains only need fresh cuts now and then.
+        rivals = count // (islands * parts)
+        epoch = min(max(1500, search.n // parts) // rivals, int(_iterations(search.budget, count) / 100))
+        return {"islands": islands, "parts": parts, "epoch": self.epoch or max(epoch, 20)}
 
     def start(self, search: Search) -> State:
-        problem, count = search.problem, search.population
-        assert isinstance(problem, CVRP)
-        neighbours = problem.distances.neighbours(NEIGHBOURS)
+        problem, count, teamwork = _routing(search.problem), search.population, self._teamwork(search)
+        neighbours = problem.distances.neighbours(min(max(400_000 // search.n, 20), 64))
         routes = savings_routes(problem, neighbours) if search.start is None else problem.decode(search.start)
         edge = _mean_edge(problem, routes) * search.form.scale
-        routes = within_fleet(problem, routes)
-        islands = min(self.islands or 1, count)
-        parts = min(count // islands, self.parts or max(1, min(len(routes) // 5, search.n // 60)))
-        fines = np.array([edge / max(search.form.fields["demand"][1:].mean(), 1), 1.0])
+        names, islands = search.form.fields["names"], teamwork["islands"]
+        numbers = np.argsort(names).astype(np.int32)
         state = State(
             genes=search.genes(count),
             totals=search.zeros((count, 3), np.int64),
+            credits=search.zeros(count, np.float64),
             shares=search.zeros((count, 2), np.int32),
             record_genes=search.genes(count),
             record_scores=search.scores(count),
             count=count,
-            islands=islands,
-            parts=parts,
-            epoch=self.epoch or max(16, min(3000, (search.budget.iterations or 2**62) // 200)),
+            **teamwork,
             shared_genes=search.genes(islands),
-            fines=search.upload(np.tile(self.fine * fines, (islands, 1))),
-            least_fines=fines / 100,
+            sternness=search.upload(np.full((islands, 2), 10.0)),
+            load_fine=edge / max(float(search.form.fields["demand"][1:].mean()), 1),
             best_genes=search.genes(2 * islands),
             best_scores=search.scores(2 * islands),
-            neighbours=search.upload(np.column_stack([np.arange(search.n + 1, dtype=np.int32), neighbours])),
+            neighbours=search.upload(numbers[np.column_stack([names, neighbours[names]])]),
             edge=edge,
             evaluations=1,
         )
-        search.launch("sisr_start", islands, islands=state, start=search.upload(problem.encode([routes])[0]))
+        stops = np.array([stop for route in within_fleet(problem, routes) for stop in (-route[0], *route[1:])])
+        start = search.upload(np.where(stops < 0, -numbers[-stops], numbers[stops] - 1))
+        search.launch("sisr_start", islands, islands=state, start=start, names=search.model["names"])
         return state
 
     def step(self, search: Search, state: State, span: Span) -> None:
-        most = min(search.n, math.ceil(4 * self.removed))
-        ruin = dataclasses.asdict(self) | {
+        most_removed = min(search.n, math.ceil(4 * self.removed))
+        moves = vars(self) | {
             "neighbours": state.neighbours,
             "reach": state.neighbours.shape[1],
-            "most_removed": most,
+            "most_removed": most_removed,
+            "triangular": _routing(search.problem).distances.matrix is None,
         }
-        cooling = {"first": self.first_temperature * state.edge, "last": self.last_temperature * state.edge}
-        steering = {
-            "rise": self.rise,
-            "fall": self.fall,
-            "least_load": state.least_fines[0],
-            "least_time": state.least_fines[1],
-        }
-        walk = {"ruin": ruin, "cooling": cooling, "blink_below": int(self.blink_rate * 2**32)}
-        scratch, both = scratch_bytes(search.form, most), {"chains": state, "islands": state}
+        walk = {"moves": moves, "cooling": self._cooling(search, state, span.pace)}
+        scratch, shared = _scratch_bytes(search.form, most_removed), {"chains": state, "islands": state}
         for piece in span.cut(state.epoch):
-            search.launch("sisr_walk", state.count, scratch, span=piece, **both, **walk)
-            search.launch("sisr_merge", state.islands, steering=steering, closes=piece.last % state.epoch == 0, **both)
+            search.launch("sisr_walk", state.count, scratch, span=piece, **shared, **walk)
+            closes = piece.last % state.epoch == 0
+            search.launch("sisr_merge", state.islands, names=search.model["names"], closes=closes, **shared)
         state.evaluations += span.length * state.count
+
+    def _cooling(self, search: Search, state: State, pace: float) -> dict[str, float]:
+        worth = math.sqrt(state.parts * state.count / state.islands)  # in chains: k rivals do about the work of √k
+        heat = math.sqrt(worth / max(pace * search.n * HOT_STEPS, worth))
+        last = min(self.last_temperature, self.first_temperature)
+        return {"first": max(self.first_temperature * heat, last) * state.edge, "last": last * state.edge}
 
     def details(self, search: Search, state: State) -> dict[str, Any]:
         return {"islands": state.islands, "parts": state.parts, "epoch": state.epoch}
 
 
-def scratch_bytes(form: DeviceModel, most_removed: int) -> int:
+def _routing(problem: Model) -> CVRP:
+    assert isinstance(problem, CVRP)
+    return problem
+
+
+def _iterations(budget: Budget, chains: int) -> float:
+    """About how many the budget allows. A counted budget rules over the clock, so that a run is repeatable."""
+    counted = [limit for limit in (budget.iterations, budget.evaluations and budget.evaluations / chains) if limit]
+    return min(counted, default=min(budget.seconds or 0, 1e9) * STEPS_PER_SECOND)
+
+
+def _affordable_islands(problem: Model, budget: Budget, chains: int) -> int:
+    return int(min(max(_iterations(budget, chains) * chains / (AMPLE_STEPS * problem.space.n), 1), 8))
+
+
+def _scratch_bytes(form: DeviceModel, most_removed: int) -> int:
     """What `sisr_walk` takes: mostly its Plan (kernels/methods/sisr/plan.cuh)."""
     n, vehicles = form.fields["space"]["n"], form.fields["vehicles"]
     stops = 2 * n + 6 * vehicles + 2 * most_removed * (most_removed + 2)
@@ -120,6 +174,7 @@ def scratch_bytes(form: DeviceModel, most_removed: int) -> int:
 
 def _mean_edge(problem: CVRP, routes: list[list[int]]) -> float:
     """A few huge distances, which often stand for forbidden edges, must not set the scale."""
-    stops: NDArray[np.int64] = np.array([stop for route in routes for stop in (0, *route)])
+    stops = np.array([stop for route in routes for stop in (0, *route)])
     legs = problem.distances(stops, np.roll(stops, -1))
-    return float(np.minimum(legs, 1000 * np.median(legs[legs > 0])).mean()) if legs.any() else 1.0
+    ordinary = legs[legs <= 1000 * np.median(legs[legs > 0])] if legs.any() else legs + 1
+    return float(ordinary.mean())

@@ -8,8 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpuopt.models.cvrp import CVRP, SLACK
+from gpuopt.models.distances import Distances
 
 BATCH = 4096
+PARTNERS = 20
+"""The nearest customers that each may be joined to in one round."""
 
 
 def savings_routes(problem: CVRP, neighbours: NDArray[np.int32]) -> list[list[int]]:
@@ -43,16 +46,26 @@ def savings_routes(problem: CVRP, neighbours: NDArray[np.int32]) -> list[list[in
 def _pairs(
     problem: CVRP, neighbours: NDArray[np.int32], can_leave: NDArray[np.bool_], can_enter: NDArray[np.bool_]
 ) -> Iterator[tuple[int, int, float]]:
-    """Pairs of customers by falling saving. Each batch first drops those that are no longer at ends of routes."""
-    distance, nodes = problem.distances, np.arange(problem.distances.n)
-    a, b = nodes.repeat(neighbours.shape[1]), neighbours.ravel()
-    savings = distance(nodes, 0)[a] + distance(0, nodes)[b] - distance(a, b)
-    useful = np.flatnonzero((a > 0) & (b > 0) & (savings >= 0))
-    order = useful[np.argsort(-savings[useful], kind="stable")]
-    for first in range(0, len(order), BATCH):
-        batch = order[first : first + BATCH]
-        batch = batch[can_leave[a[batch]] & can_enter[b[batch]]]
-        yield from zip(a[batch].tolist(), b[batch].tolist(), savings[batch].tolist(), strict=True)
+    """Pairs of near customers by falling saving. Later rounds pair the ends of routes that are left."""
+    distance, ends = problem.distances, np.arange(problem.distances.n)
+    to_depot, from_depot = distance(ends, 0), distance(0, ends)
+    while True:
+        partners = ends[neighbours[:, :PARTNERS]]
+        a, b = ends.repeat(partners.shape[1]), partners.ravel()
+        savings = to_depot[a] + from_depot[b] - distance(a, b)
+        useful = np.flatnonzero((a > 0) & (b > 0) & (savings >= 0))
+        order = useful[np.argsort(-savings[useful], kind="stable")]
+        for first in range(0, len(order), BATCH):
+            batch = order[first : first + BATCH]
+            batch = batch[can_leave[a[batch]] & can_enter[b[batch]]]
+            yield from zip(a[batch].tolist(), b[batch].tolist(), savings[batch].tolist(), strict=True)
+        before, ends = len(ends), np.flatnonzero(can_leave | can_enter)
+        if len(ends) > 0.9 * before:
+            return
+        if distance.matrix is None:
+            neighbours = Distances(distance.points[ends]).neighbours(PARTNERS)
+        else:
+            neighbours = Distances(matrix=distance.matrix[np.ix_(ends, ends)]).neighbours(PARTNERS)
 
 
 def _follow(links: list[list[int]], head: int, tail: int) -> list[int]:

@@ -8,7 +8,8 @@ struct Part {
 
 // Write the genes of part `index` of `parts`. The routes are halved again and again, by which of two random customers
 // they lie nearer to, which needs no coordinates. Teams with equal `random` streams agree on every cut.
-DEVICE Part take_part(Team team, const Model& model, const int* whole, int index, int parts, Random random, int* genes) {
+DEVICE Part take_part(Team team, const Model& model, const int* whole, int index, int parts, Random random,
+                      int* genes) {
     int* starts = team.take<int>(model.vehicles + 1);
     int* kept = team.take<int>(model.vehicles);
     int* sizes = team.take<int>(model.vehicles);

@@ -73,7 +73,7 @@ struct Plan {
     int drafted = 0;  // where the next draft goes
     Totals totals = {};
 
-    // `scratch_bytes` in gpuopt/methods/sisr.py adds up what this takes.
+    // `_scratch_bytes` in gpuopt/methods/sisr.py adds up what this takes.
     DEVICE Plan(Team& team, const Model& model, int most_removed)
         : model(model), most_removed(most_removed), drafts(model.space.n + PADDING * model.vehicles) {
         stops = team.take<Stop>(drafts + model.space.n + 2 * most_removed * (most_removed + 2));
@@ -115,7 +115,8 @@ struct Plan {
     DEVICE void save(Team team, int* genes) const {
         for (int r = 0; r < count; genes += routes[r++].size) {
             const Route route = routes[r];
-            for (int p = team.rank; p < route.size; p += team.size) genes[p] = gene_of(stops[route.first + p + 1].node, !p);
+            for (int p = team.rank; p < route.size; p += team.size)
+                genes[p] = gene_of(stops[route.first + p + 1].node, !p);
         }
         team.sync();
     }

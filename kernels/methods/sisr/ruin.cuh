@@ -1,23 +1,14 @@
 // Adjacent string removal: a string of customers from each of a few routes that pass near one customer.
+#include "methods/sisr/moves.cuh"
 #include "methods/sisr/plan.cuh"
 
-RECORD Ruin {
-    const int* neighbours;  // by node, nearest first, starting with the node itself
-    int reach;              // neighbours to a node
-    int most_removed;
-    double removed;         // customers in a step, on average
-    int max_string;
-    double split_rate;
-    double split_length;    // scales the exponential draw for the customers that a split string keeps
-};
-
 // Remove `length` customers from a stretch of route that includes `at`. A split string keeps some in its middle.
-DEVICE void remove_string(Team team, Plan& plan, const Ruin& ruin, Whereabouts at, int length, Random& random,
+DEVICE void remove_string(Team team, Plan& plan, const Moves& moves, Whereabouts at, int length, Random& random,
                           int* removed) {
     const int size = plan.routes[at.route].size;
     int kept = 0, head = length;
-    if (length > 1 && length < size && random.uniform() < ruin.split_rate) {
-        kept = 1 + int(min_of(ruin.split_length * random.exponential(), double(size - length - 1)));
+    if (length > 1 && length < size && random.uniform() < moves.split_rate) {
+        kept = 1 + int(min_of(moves.split_length * random.exponential(), double(size - length - 1)));
         head = 1 + random.below(length - 1);
     }
     const int stretch = length + kept;
@@ -29,22 +20,22 @@ DEVICE void remove_string(Team team, Plan& plan, const Ruin& ruin, Whereabouts a
 }
 
 // List the removed customers in `removed`, and return their number. The plan has `size` customers.
-DEVICE int ruin_near(Team team, Plan& plan, const Ruin& ruin, int centre, int size, Random& random, int* removed) {
-    const float longest = min_of(float(ruin.max_string), float(size) / float(plan.count));
-    const float most_strings = max_of(4 * float(ruin.removed) / (1 + longest) - 1, 1.0f);
+DEVICE int ruin_near(Team team, Plan& plan, const Moves& moves, int centre, int size, Random& random, int* removed) {
+    const float longest = min_of(float(moves.max_string), float(size) / float(plan.count));
+    const float most_strings = max_of(4 * float(moves.removed) / (1 + longest) - 1, 1.0f);
     const int strings = min_of(1 + int(random.uniform_float() * most_strings), plan.count);
-    const int* near = row(ruin.neighbours, centre, ruin.reach);
+    const int* near = row(moves.neighbours, centre, moves.reach);
     int count = 0;
-    for (int next = 0; next < ruin.reach && plan.touched < strings && count < ruin.most_removed;) {
-        const int r = next + team.rank < ruin.reach ? plan.where[near[next + team.rank]].route : ELSEWHERE;
+    for (int next = 0; next < moves.reach && plan.touched < strings && count < moves.most_removed;) {
+        const int r = next + team.rank < moves.reach ? plan.where[near[next + team.rank]].route : ELSEWHERE;
         const u32 intact = team.ballot(r != ELSEWHERE && !plan.has_draft(r));
         next += intact ? lowest_bit(intact) + 1 : team.size;
         if (!intact) continue;
         const Whereabouts at = plan.where[near[next - 1]];
         const int whole = plan.routes[at.route].size;
         const int drawn = 1 + int(random.uniform_float() * min_of(float(whole), longest));
-        const int length = min_of(min_of(drawn, whole), ruin.most_removed - count);
-        remove_string(team, plan, ruin, at, length, random, removed + count);
+        const int length = min_of(min_of(drawn, whole), moves.most_removed - count);
+        remove_string(team, plan, moves, at, length, random, removed + count);
         count += length;
     }
     return count;

@@ -1,0 +1,136 @@
+"""Vehicle routing: the default solver beside PyVRP, on small and large instances, and what more chains buy."""
+
+import argparse
+import multiprocessing
+import resource
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from statistics import fmean
+from typing import Any
+
+from common import Instance, folder, instances, print_table
+
+import gpuopt
+from gpuopt.backends.cpu import usable_cores
+from gpuopt.methods import SISR
+
+Row = list[Any]
+
+TEN = (101, 157, 204, 251, 303, 401, 502, 613, 801, 1001)
+SAMPLE = (148, 172, 200, 233, 266, 317, 367, 429, 524, 599, 733, 766, 819, 895, 936)  # none was used for tuning
+WIDE = (327, 384, 449, 548)
+FIRST_SET = (
+    "A-n33-k5 A-n46-k7 A-n60-k9 B-n35-k5 B-n45-k5 B-n68-k9 B-n78-k10 E-n30-k3 E-n51-k5 E-n76-k7 F-n72-k4 F-n135-k7 "
+    "M-n101-k10 M-n121-k7 P-n76-k4 P-n101-k4"
+)  # of Kao, Chen and Huang (2012)
+
+
+def x_instances(keep: Callable[[int], bool]) -> list[str]:
+    found = [instance for instance in instances().values() if instance.name.startswith("X-") and keep(instance.size)]
+    return [instance.name for instance in sorted(found, key=lambda instance: instance.size)]
+
+
+def gap(instance: Instance, result: gpuopt.Result) -> float:
+    return instance.gap(result.objective) if result.feasible else float("inf")
+
+
+def fresh_processes(count: int) -> ProcessPoolExecutor:
+    return ProcessPoolExecutor(count, multiprocessing.get_context("spawn"))
+
+
+def pyvrp_routes(name: str, seconds: float, seed: int) -> list[list[int]]:
+    """PyVRP's clock starts after it has read the instance and built its neighbourhoods."""
+    import pyvrp
+    from pyvrp.stop import MaxRuntime
+
+    data = pyvrp.read(folder() / "cvrplib" / f"{name}.vrp", "round")
+    best = pyvrp.solve(data, MaxRuntime(seconds), seed, collect_stats=False).best
+    return [[visit.idx + 1 for visit in route if visit.is_client()] for route in best.routes()]
+
+
+def beside_pyvrp(chosen: Sequence[Instance], options: argparse.Namespace) -> Iterator[Row]:
+    """PyVRP has one thread, so it gets a process on each core, and the best of them counts."""
+    cores, seconds = usable_cores(), options.seconds or 10
+    with fresh_processes(cores) as pool:
+        for instance in chosen:
+            problem = instance.read()
+            ours = gpuopt.solve(problem, time_limit=seconds, seed=options.seed, backend="cpu")
+            runs = [pool.submit(pyvrp_routes, instance.name, seconds, options.seed * cores + k) for k in range(cores)]
+            verdicts = [problem.check(run.result()) for run in runs]
+            theirs = min((verdict.objective for verdict in verdicts if verdict.feasible), default=float("inf"))
+            yield [instance.name, gap(instance, ours), instance.gap(theirs), ours.evaluations / ours.seconds / 1e6]
+
+
+def until_best_known(chosen: Sequence[Instance], options: argparse.Namespace) -> Iterator[Row]:
+    """The best known is passed as the target, which only ends the run. Names with a k fix the fleet."""
+    for instance in chosen:
+        _, limited, vehicles = instance.name.partition("-k")
+        problem = instance.read(vehicles=int(vehicles) if limited else None)
+        target = instance.best_known + 0.005  # published to two decimals
+        result = gpuopt.solve(
+            problem, time_limit=options.seconds or 10, seed=options.seed, backend="cpu", target=target
+        )
+        yield [instance.name, gap(instance, result), float(result.stop_reason == "target"), result.seconds]
+
+
+def measured_solve(instance: Instance, seconds: float, seed: int) -> Row:
+    result = gpuopt.solve(instance.read(), time_limit=seconds, seed=seed, backend="cpu")
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
+    return [instance.name, gap(instance, result), result.seconds, peak]
+
+
+def with_memory(chosen: Sequence[Instance], options: argparse.Namespace) -> Iterator[Row]:
+    for instance in chosen:
+        with fresh_processes(1) as pool:
+            yield pool.submit(measured_solve, instance, options.seconds or 60, options.seed).result()
+
+
+def by_width(chosen: Sequence[Instance], options: argparse.Namespace) -> Iterator[Row]:
+    """Counted in steps, so the figures are the same on any machine."""
+    schemes = [(2, SISR()), (512, SISR(islands=512)), (512, SISR(islands=1, parts=1)), (512, SISR())]
+    for instance in chosen:
+        problem, budget = instance.read(), {"iterations": 20_000, "seed": options.seed}
+        results = [gpuopt.solve(problem, method, population=chains, **budget) for chains, method in schemes]
+        yield [instance.name, *(gap(instance, result) for result in results)]
+
+
+def with_means(rows: Iterable[Row]) -> Iterator[Row]:
+    kept = []
+    for name, *figures in rows:
+        kept.append(figures)
+        yield [name, *(f"{figure:z.2f}" for figure in figures)]
+    yield ["mean", *(f"{fmean(column):z.3f}" for column in zip(*kept, strict=True))]
+
+
+PEER = beside_pyvrp, ["gpuopt gap %", "PyVRP gap %", "million steps/s"]
+TARGET = until_best_known, ["gap %", "reached", "seconds"]
+WIDTH = by_width, ["2 chains", "512 independent", "512, best copied whole", "512, default"]
+SUITES = {
+    "ten": (*PEER, lambda: x_instances(lambda size: size in TEN)),
+    "sample": (*PEER, lambda: x_instances(lambda size: size in SAMPLE)),
+    "others": (*PEER, lambda: x_instances(lambda size: size not in TEN)),
+    "small": (*TARGET, FIRST_SET.split),
+    "cmt": (*TARGET, lambda: [f"CMT{k}" for k in range(1, 15)]),
+    "large": (with_memory, ["gap %", "seconds", "peak MB"], lambda: ["Antwerp1"]),
+    "width": (*WIDTH, lambda: x_instances(lambda size: size in WIDE)),
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("suites", nargs="+", choices=SUITES)
+    parser.add_argument("--only", nargs="+", metavar="NAME", help="these instances in place of the suite's own")
+    parser.add_argument("--seconds", type=float, help="for each run; by default 10, or 60 for the large suite")
+    parser.add_argument("--seed", type=int, default=1)
+    options = parser.parse_args()
+    if unknown := [name for name in options.only or [] if name not in instances()]:
+        parser.error(f"best_known.csv does not list {', '.join(unknown)}")
+    for suite in options.suites:
+        run, columns, names = SUITES[suite]
+        chosen = [instances()[name] for name in options.only or names()]
+        print_table([suite, *columns], with_means(run(chosen, options)))
+
+
+if __name__ == "__main__":
+    main()
