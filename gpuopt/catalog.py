@@ -1,4 +1,4 @@
-"""The named problems in problems/: formulas in TOML, and sample instance files."""
+"""The named problems in problems/: formulas and a clinic in TOML, and sample instance files."""
 
 import re
 import tomllib
@@ -8,7 +8,8 @@ from typing import Any
 
 from gpuopt import formats
 from gpuopt.errors import InputError, unknown
-from gpuopt.formats.formula import parse_formula
+from gpuopt.formats.clinic import is_clinic
+from gpuopt.formats.formula import parse_toml
 from gpuopt.models.base import Model
 from gpuopt.resources import PROBLEMS
 
@@ -42,7 +43,7 @@ def entry(name: str) -> Entry:
 
 
 def load(name: str, **constants: Any) -> Model:
-    """The problem called `name`. Keywords replace a formula's constants; `rastrigin-30` is short for n=30."""
+    """The problem called `name`. Keywords replace constants or settings; `rastrigin-30` is short for n=30."""
     path, size = _find(name)
     if path.suffix != ".toml":
         if constants:
@@ -51,7 +52,7 @@ def load(name: str, **constants: Any) -> Model:
     if size and "n" in constants:
         raise InputError(f"{name} already has its size in its name; use {path.stem} with n={constants['n']}")
     constants |= size
-    problem = parse_formula(path.read_text(encoding="utf-8"), path.name, constants)
+    problem = parse_toml(path.read_text(encoding="utf-8"), path.name, constants)
     if "n" in constants:
         problem.name += f"-{problem.space.n}"
     return problem
@@ -87,4 +88,5 @@ def _entry(path: Path) -> Entry:
         return Entry(name, problem.kind, f"A sample instance, in {path.name}", "gpuopt")
     about = _document(path)
     best = tuple(about["best_solution"]) if "best_solution" in about else None
-    return Entry(name, "formula", about["description"], about["source"], about.get("best_known"), best)
+    kind = "clinic" if is_clinic(about) else "formula"
+    return Entry(name, kind, about["description"], about["source"], about.get("best_known"), best)

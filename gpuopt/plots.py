@@ -11,6 +11,8 @@ import numpy as np
 from gpuopt.formats import check_destination, item_names, printable, write_atomically
 from gpuopt.formats.source import PathLike
 from gpuopt.models.base import Model, Solution
+from gpuopt.models.clinic import Clinic
+from gpuopt.models.clinic.parts import clock
 from gpuopt.models.cvrp import CVRP
 from gpuopt.models.distances import EARTH_RADIUS
 from gpuopt.models.inputs import Floats
@@ -69,6 +71,8 @@ def draw(problem: Model, result: Result) -> Figure:
             _routes(left, problem, result.solution)
         elif isinstance(problem, SMTWT):
             _gantt(left, problem, result.solution)
+        elif isinstance(problem, Clinic):
+            _timetable(left, problem, result.solution)
         elif isinstance(problem.space, Box):
             _design(left, problem.space, result.solution)
         else:
@@ -201,6 +205,26 @@ def _gantt(axes: Axes, problem: SMTWT, order: Solution) -> None:
     )
     for line in legend.get_lines()[:2]:
         line.set_linewidth(6)
+
+
+def _timetable(axes: Axes, clinic: Clinic, minutes: Solution) -> None:
+    order, pen = np.argsort(minutes, kind="stable"), float(np.clip(200 / len(minutes), 1, 14))
+    for row, patient in enumerate(order):
+        time = minutes[patient]
+        for role, length in clinic.patients[clinic.types[patient]].path:
+            number = [member.name for member in clinic.staff].index(role)
+            axes.hlines(row, time, time + length, _ROUTE_COLOURS[number % len(_ROUTE_COLOURS)], lw=pen, label=role)
+            time += length
+    for begin, end in clinic.breaks:
+        axes.axvspan(begin, end, color=GREY, alpha=0.5, lw=0, zorder=0)
+    hours = range(
+        -clinic.opens % 60, clinic.closes - clinic.opens + 1, 60 if clinic.closes - clinic.opens < 780 else 120
+    )
+    axes.set_xticks(hours, [clock(clinic.opens + minute) for minute in hours])
+    axes.set_title("Timetable: each patient's mean visits, without the waiting")
+    roles = {str(line.get_label()): line for line in axes.collections}
+    axes.legend(list(roles.values()), [_brief(role) for role in roles], loc="upper right", labelspacing=1)
+    _name_rows(axes, [f"{row.time}  {row.patient}" for row in clinic.timetable(minutes)], "patient")
 
 
 def _design(axes: Axes, space: Box, design: Solution) -> None:

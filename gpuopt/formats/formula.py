@@ -1,15 +1,17 @@
 """Formula problems in TOML. docs/formulas.md describes the format."""
 
 import math
-import re
-import tomllib
-from collections.abc import Collection, Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import PurePath
 from typing import Any
 
 import numpy as np
 
-from gpuopt.errors import InputError, unknown
+from gpuopt.errors import InputError
+from gpuopt.formats.clinic import clinic_of, is_clinic
+from gpuopt.formats.documents import ABOUT, check_keys, check_version, read_document, text_of
+from gpuopt.models.base import Model
 from gpuopt.models.constrained import DEFAULT_TOLERANCE
 from gpuopt.models.formula import Formula, Translator
 from gpuopt.models.inputs import Floats, finite_array, is_whole, real_number, whole_number
@@ -20,34 +22,33 @@ MAX_VARIABLES = 100_000
 
 _OBJECTIVES = ("minimize", "maximize")
 _KEYS = (*_OBJECTIVES, "version", "name", "tolerance", "constraints", "constants", "variables", "expressions")
-_ABOUT = ("description", "source", "best_known", "best_solution")  # for the catalog; a model never holds them
 _VARIABLE_KEYS = ("min", "max", "integer", "step", "values", "size")
+
+
+def parse_toml(text: str, source: str, settings: Mapping[str, Any] | None = None) -> Model:
+    """The formula or the clinic in `text`, with `settings` in place of its constants or its own settings."""
+    with _naming(source):
+        document = read_document(text)
+        return (clinic_of if is_clinic(document) else _problem)(document, PurePath(source).stem, settings or {})
 
 
 def parse_formula(text: str, source: str, constants: Mapping[str, Any] | None = None) -> Formula:
     """The problem in `text`, with `constants` in place of its own. `source` names the file in messages."""
+    with _naming(source):
+        return _problem(read_document(text), PurePath(source).stem, constants or {})
+
+
+@contextmanager
+def _naming(source: str) -> Iterator[None]:
     try:
-        return _problem(_document(text), PurePath(source).stem, constants or {})
+        yield
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
 
 
-def _document(text: str) -> dict[str, Any]:
-    try:
-        return tomllib.loads(text)
-    except ValueError as error:
-        place = re.search(r"at line (\d+)", str(error))
-        line = text.split("\n")[int(place[1]) - 1] if place else ""
-        # As a repr, which shows a no-break space for what it is.
-        raise InputError(f"not valid TOML: {error}" + (f": {line.rstrip()!r:.100}" if line else "")) from None
-    except RecursionError:
-        raise InputError("not valid TOML: lists or tables nest too deeply") from None
-
-
 def _problem(document: dict[str, Any], stem: str, overrides: Mapping[str, Any]) -> Formula:
-    if (version := whole_number(document.get("version", VERSION), "version")) > VERSION:
-        raise InputError(f"this is version {version} of the format, but this gpuopt reads up to {VERSION}")
-    _check_keys(document, (*_KEYS, *_ABOUT), "key")
+    check_version(document, VERSION)
+    check_keys(document, (*_KEYS, *ABOUT), "key")
     translator = Translator()
     constants, variables, expressions = (_table(document, key) for key in ("constants", "variables", "expressions"))
     senses = [key for key in _OBJECTIVES if key in document]
@@ -56,32 +57,26 @@ def _problem(document: dict[str, Any], stem: str, overrides: Mapping[str, Any]) 
     if not variables:
         raise InputError("there are no variables; add a [variables] table with lines like x = { min = 0, max = 1 }")
 
-    _check_keys(overrides, constants, "constant")
+    check_keys(overrides, constants, "constant")
     for name, value in {**constants, **overrides}.items():
         translator.add_constant(name, _numbers(translator, value, f"constant {name}"))
     for name, entry in variables.items():
         declared = _variables(translator, name, entry)
         translator.add_variables(name, declared, vector=declared[0].name != name)
-    translator.add_definitions({head: _text(body, f"expression {head}") for head, body in expressions.items()})
+    translator.add_definitions({head: text_of(body, f"expression {head}") for head, body in expressions.items()})
     constraints = document.get("constraints", [])
     if isinstance(constraints, dict):
         for name, body in constraints.items():
-            translator.add_constraint(_text(body, f"constraint {name}"), f"constraint {name}", name)
+            translator.add_constraint(text_of(body, f"constraint {name}"), f"constraint {name}", name)
     else:
         for number, body in enumerate(constraints if isinstance(constraints, list) else [constraints], 1):
-            translator.add_constraint(_text(body, f"constraint {number}"), f"constraint {number}")
+            translator.add_constraint(text_of(body, f"constraint {number}"), f"constraint {number}")
 
     tolerance = _number(document.get("tolerance", DEFAULT_TOLERANCE), "tolerance")
     if tolerance < 0:
         raise InputError(f"tolerance must not be negative, but is {tolerance:g}")
-    name, objective = _text(document.get("name", stem), "name"), _text(document[senses[0]], senses[0])
+    name, objective = text_of(document.get("name", stem), "name"), text_of(document[senses[0]], senses[0])
     return Formula(name, translator, objective, maximize=senses == ["maximize"], tolerance=tolerance)
-
-
-def _check_keys(given: Mapping[str, Any], valid: Collection[str], kind: str) -> None:
-    for key in given:
-        if key not in valid:
-            raise unknown(kind, key, valid)
 
 
 def _table(document: dict[str, Any], key: str) -> dict[str, Any]:
@@ -93,12 +88,6 @@ def _table(document: dict[str, Any], key: str) -> dict[str, Any]:
         if name in table and not isinstance(table[name], dict):
             raise InputError(f"'{name} = ...' stands under [{key}]; move it above the first [table]")
     return table
-
-
-def _text(value: Any, what: str) -> str:
-    if not isinstance(value, str):
-        raise InputError(f"{what} must be text in quotes, not {value!r:.60}")
-    return value
 
 
 def _number(value: Any, what: str) -> float:
@@ -127,7 +116,7 @@ def _variables(translator: Translator, name: str, entry: Any) -> list[Variable]:
     """The one variable, or the vector of them, that a line of [variables] declares."""
     if not isinstance(entry, dict):
         raise InputError(f"variable {name} must be a table, as in {name} = {{ min = 0, max = 1 }}")
-    _check_keys(entry, _VARIABLE_KEYS, f"setting of variable {name}:")
+    check_keys(entry, _VARIABLE_KEYS, f"setting of variable {name}:")
     integer = entry.get("integer", False)
     if not isinstance(integer, bool):
         raise InputError(f"integer must be true or false for variable {name}, not {integer!r:.60}")

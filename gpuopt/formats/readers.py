@@ -38,9 +38,9 @@ def read(
 
 
 def _read_formula(source: Source, options: Options) -> Model:
-    from gpuopt.formats.formula import parse_formula
+    from gpuopt.formats.formula import parse_toml
 
-    return parse_formula(source.text, source.path)
+    return parse_toml(source.text, source.path)
 
 
 def _read_table(source: Source, options: Options) -> Model:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any, NamedTuple
 
+from gpuopt.errors import InputError
 from gpuopt.formats.keywords import Keywords, has_keywords
 from gpuopt.formats.numbering import file_ids, sol_numbers
 from gpuopt.formats.source import PathLike, Source, load, quoted
@@ -14,6 +15,8 @@ from gpuopt.formats.table import find_table
 from gpuopt.formats.values import Block, is_number
 from gpuopt.formats.writers import FORMAT_VERSION
 from gpuopt.models.base import Model, Solution, Verdict
+from gpuopt.models.clinic import Clinic
+from gpuopt.models.clinic.parts import minutes_of
 from gpuopt.models.cvrp import CVRP
 from gpuopt.models.spaces import Box
 from gpuopt.models.tsp import TSP
@@ -22,7 +25,7 @@ _ROUTE = re.compile(r"\s*route\s*(?:#\s*)?\d*\s*:(.*)", re.IGNORECASE)
 _COST = re.compile(r"\s*cost\b[\s:=]*(.*)", re.IGNORECASE)
 _LENGTH = re.compile(r"length[\s:=]*(\S+)", re.IGNORECASE)
 _ITEM = re.compile(r"\b(city |customer |job |item |edge )(\d+(?:-\d+)?)")
-_COLUMNS = {name: name for name in ("id", "route", "stop", "position", "variable", "value")}
+_COLUMNS = {name: name for name in ("id", "route", "stop", "position", "variable", "value", "time", "patient")}
 
 
 class StoredSolution(NamedTuple):
@@ -66,7 +69,7 @@ def check_solution(path: PathLike, problem: Model) -> tuple[StoredSolution, Verd
     faults = [_renumbered(fault, reading.numbers) for fault in verdict.violations]
     if reading.cost is not None and _differs(reading.cost, verdict.objective):
         faults.append(f"the file states a cost of {reading.cost}, but the true cost is {verdict.objective:.12g}")
-    return stored, Verdict(verdict.objective, tuple(faults))
+    return stored, Verdict(verdict.objective, tuple(faults), verdict.details)
 
 
 def _renumbered(fault: str, numbers: list[int] | None) -> str:
@@ -160,7 +163,25 @@ def _json(source: Source, problem: Model) -> _Reading:
     return _Reading(rows if routed else rows[0], None, str(cost) if _is_json_number(cost) else None)
 
 
+def _timetable(source: Source, problem: Clinic) -> _Reading:
+    table = find_table(source, _COLUMNS, {"time", "patient"}.issubset)
+    if table is None:
+        raise source.error("expected a list of numbers, JSON, or a table with the columns patient and time")
+    names, given = [variable.name.strip() for variable in problem.space.variables], table.names("patient")
+    if sorted(given) != sorted(names):
+        raise source.error(f"expected one row for each of the patients {quoted(', '.join(names))}")
+    minutes = {}
+    for row, (name, time) in enumerate(zip(given, table.cells("time"), strict=True)):
+        try:
+            minutes[name] = minutes_of(time, f"the time of {name}") - problem.opens
+        except InputError as error:
+            raise source.error(error, table.line_of(row)) from None
+    return _Reading([minutes[name] for name in names])
+
+
 def _sheet(source: Source, problem: Model) -> _Reading:
+    if isinstance(problem, Clinic):
+        return _timetable(source, problem)
     routed = isinstance(problem, CVRP)
     needs = {"variable", "value"} if isinstance(problem.space, Box) else {"route", "id"} if routed else {"id"}
     table = find_table(source, _COLUMNS, needs.issubset)

@@ -12,6 +12,7 @@ from gpuopt.formats.numbering import file_ids, sol_numbers
 from gpuopt.formats.output import check_destination, csv_text, write_atomically
 from gpuopt.formats.source import PathLike
 from gpuopt.models.base import Model, Solution
+from gpuopt.models.clinic import Appointment, Clinic
 from gpuopt.models.cvrp import CVRP
 from gpuopt.models.smtwt import SMTWT
 from gpuopt.models.spaces import Box
@@ -36,6 +37,8 @@ def write_solution(path: PathLike, problem: Model, record: Record) -> None:
 def annotate(problem: Model, record: Record) -> dict[str, Any]:
     """`record`, with its solution also in the user's own names and numbers where the problem has any."""
     annotated = {"version": FORMAT_VERSION, **record}
+    if isinstance(problem, Clinic):
+        return {**annotated, "timetable": [row._asdict() for row in problem.timetable(record["solution"])]}
     if isinstance(problem.space, Box):
         names = [variable.name for variable in problem.space.variables]
         return {**annotated, "variables": dict(zip(names, record["solution"], strict=True))}
@@ -102,6 +105,8 @@ def _json(problem: Model, record: Record) -> str:
 
 def _csv(problem: Model, record: Record) -> str:
     solution = record["solution"]
+    if isinstance(problem, Clinic):
+        return csv_text([Appointment._fields, *problem.timetable(solution)])
     if isinstance(problem.space, Box):
         return csv_text([("variable", "value"), *annotate(problem, record)["variables"].items()])
     columns: dict[str, Any]
