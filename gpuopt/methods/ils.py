@@ -25,7 +25,7 @@ class ILS(TourMethod):
     neighbours: int = parameter(6, "candidate edges at each city", least=1, most=MOST_NEIGHBOURS)
     depth: int = parameter(10, "steps in a move: 1 is 2-opt, 2 adds Or-opt and 3-opt", least=1, most=MOST_DEPTH)
     reach: int = parameter(400, "the most cities in each of the three stretches of a kick", least=1)
-    temperature: float = parameter(0.0, "the mean rise accepted at the start, in mean edges; it falls to 0", least=0)
+    temperature: float = parameter(0.2, "the mean rise accepted at the start, in mean edges; it falls to 0", least=0)
     trials: int | None = parameter(
         None, "by each chain in an iteration; by default set from the size", least=1, most=10**4
     )
@@ -39,7 +39,8 @@ class ILS(TourMethod):
 
     def start(self, search: Search) -> State:
         state, chains = new_state(search, 2, self.neighbours), search.population
-        state.trials = self.trials or min(max(search.n // 16, 8), 128)
+        in_all = 1024 if search.budget.seconds else 8192  # few enough for an iteration to be short
+        state.trials = self.trials or max(4, min(search.n // 16, 128, in_all // chains))
         state.room = 1024 + 32 * state.trials
         state.flips = search.zeros((chains, state.room, 4), np.int32)
         state.ends = search.zeros((chains, state.trials), np.int32)

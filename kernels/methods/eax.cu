@@ -28,15 +28,17 @@ KERNEL void eax_weigh(Solo, int city, Candidates lists, int* weights) {
 
 KERNEL void eax_count(Team team, int t, Model model, Tours tours, Census census) {
     const Tour tour = tours.at(t, model.space.n);
-    for (int i = team.rank; i < tour.n; i += team.size) atomic_add(&census.of(tour.order[i], tour.order[tour.wrap(i + 1)]), 1);
+    ROLLED for (int i = team.rank; i < tour.n; i += team.size)
+        atomic_add(&census.of(tour.order[i], tour.order[tour.wrap(i + 1)]), 1);
 }
 
 // What the population's edge entropy would fall by, up to a factor, if the child replaced A.
 DEVICE i64 entropy_lost(Team team, const Child& child, const Census& census, int population) {
     i64 loss = 0;
-    for (int i = team.rank; i < child.changes; i += team.size) {
+    ROLLED for (int i = team.rank; i < child.changes; i += team.size) {
         const int port = child.touched[i], old = across(port, child.n), now = child.links[port];
-        const auto count = [&](int other) { return min_of(census.of(child.city(port), child.city(other)), population); };
+        const int city = child.city(port);
+        const auto count = [&](int other) { return min_of(census.of(city, child.city(other)), population); };
         if (now == old) continue;
         if (SYMMETRIC ? port < now : port & 1) loss += census.rises[count(now)];
         if (port & 1) loss -= census.rises[count(old) - 1];
@@ -46,16 +48,16 @@ DEVICE i64 entropy_lost(Team team, const Child& child, const Census& census, int
 
 // Add the smaller cycles that touch the subtours which `centre` has split off: B's edges there may join them up.
 DEVICE void add_block(Team team, Child& child, const Cycles& cycles, int centre, Random random) {
-    for (int base = 0; base < cycles.count; base += team.size) {
+    ROLLED for (int base = 0; base < cycles.count; base += team.size) {
         const int cycle = base + team.rank;
         bool inside = false, outside = false;
         if (cycle < cycles.count && cycle != centre && cycles.size(cycle) <= cycles.size(centre))
-            for (int i = cycles.bounds[cycle]; i < cycles.bounds[cycle + 1]; ++i)
+            ROLLED for (int i = cycles.bounds[cycle]; i < cycles.bounds[cycle + 1]; ++i)
                 (child.owners[cycles.ports[i] >> 1] ? inside : outside) = true;
         for (u32 votes = team.ballot(inside && outside && random.skip(cycle).below(4)); votes; votes &= votes - 1)
             child.apply(team, cycles, base + lowest_bit(votes));
     }
-    for (int subtour = 1; subtour < child.pieces; ++subtour) child.rename(team, subtour, 0);
+    ROLLED for (int subtour = 1; subtour < child.pieces; ++subtour) child.rename(team, subtour, 0);
 }
 
 // Tour t is parent A, and the one `shift` further on is B. Of the children that are shorter than A, the one that
@@ -74,7 +76,7 @@ KERNEL void eax_breed(Team team, int t, Model model, u64 seed, i64 step, Candida
     double best = 0;
     int chosen = -1;
     // The last round builds the chosen child again.
-    for (int round = 0; round < count + (chosen >= 0); ++round) {
+    ROLLED for (int round = 0; round < count + (chosen >= 0); ++round) {
         const int cycle = round < count ? round : chosen;
         child.reset(team);
         child.apply(team, cycles, cycle);
@@ -101,7 +103,7 @@ KERNEL void eax_replace(Team team, int t, Model model, Tours tours, Census censu
     const Tour tour = tours.at(t, n);
     int* child = row(brood.children, t, n);
     const auto count_new_edges = [&](const int* order, int change) {
-        for (int i = team.rank; i < n; i += team.size)
+        ROLLED for (int i = team.rank; i < n; i += team.size)
             if (const int from = order[i], to = order[i + 1 < n ? i + 1 : 0]; !tour.joins(from, to))
                 atomic_add(&census.of(from, to), change);
         team.sync();
@@ -118,7 +120,8 @@ KERNEL void eax_replace(Team team, int t, Model model, Tours tours, Census censu
 
 // The row `kept` holds the best tour of all runs. With `recall`, it also replaces the longest tour of this one.
 KERNEL void eax_keep(Team team, int, Model model, Tours tours, int population, int kept, bool recall) {
-    const int n = model.space.n, longest = least(team, population, [&](int t) { return -tours.best_scores[t].cost; }).index;
-    const int shortest = shortest_of(team, tours, population);
-    if (!keep_if_shorter(team, tours, kept, shortest, n) && recall && longest != shortest) copy_tour(team, tours, longest, kept, n);
+    const int n = model.space.n, shortest = shortest_of(team, tours, population);
+    const int longest = least(team, population, [&](int t) { return -tours.best_scores[t].cost; }).index;
+    if (!keep_if_shorter(team, tours, kept, shortest, n) && recall && longest != shortest)
+        copy_tour(team, tours, longest, kept, n);
 }

@@ -40,7 +40,7 @@ struct Child {
     DEVICE void apply(Team team, const Cycles& cycles, int cycle) {
         const int size = cycles.size(cycle), *ports = cycles.ports + cycles.bounds[cycle];
         Cost mine = 0;
-        for (int i = team.rank; i < size; i += team.size) {
+        ROLLED for (int i = team.rank; i < size; i += team.size) {
             const int from = across(ports[i], n);
             touched[changes + 2 * i] = ports[i], touched[changes + 2 * i + 1] = from;
             mine += lengths[from];
@@ -56,16 +56,16 @@ struct Child {
         pieces = team.broadcast(pieces, 0);
         const int largest = least(team, pieces, [&](int s) { return -sizes[s]; }).index;
         store(team, sizes[largest], sizes[0]);
-        for (int j = team.rank; j < segments; j += team.size)
+        ROLLED for (int j = team.rank; j < segments; j += team.size)
             subtours[j] = subtours[j] == largest ? 0 : subtours[j] == 0 ? largest : subtours[j];
         team.sync();
-        for (int j = 0; j < segments; ++j)
+        ROLLED for (int j = 0; j < segments; ++j)
             if (subtours[j]) fill(team, owners + starts[j], subtours[j], starts[j + 1] - starts[j]);
     }
 
     // Join the smallest subtour to another by the cheapest exchange of two edges, until one is left.
     DEVICE void mend(Team team) {
-        for (int left = pieces - 1; left; --left) {
+        ROLLED for (int left = pieces - 1; left; --left) {
             const int small = 1 + least(team, pieces - 1, [&](int s) { return u32(sizes[s + 1] - 1); }).index;
             const Join join = cheapest_join(team, small);
             const int other = owners[join.outer >> 1];
@@ -82,7 +82,7 @@ struct Child {
     }
 
     DEVICE void rename(Team team, int subtour, int name) const {
-        for (int j = 0; j < segments; ++j)
+        ROLLED for (int j = 0; j < segments; ++j)
             if (subtours[j] == subtour) {
                 fill(team, owners + starts[j], name, starts[j + 1] - starts[j]);
                 store(team, subtours[j], name);
@@ -92,7 +92,7 @@ struct Child {
     // Make the child A again.
     DEVICE void reset(Team team) {
         team.sync();
-        for (int i = 0; team.rank == 0 && i < changes; ++i) {  // one lane, as a port may be listed twice
+        ROLLED for (int i = 0; team.rank == 0 && i < changes; ++i) {  // one lane, as a port may be listed twice
             const int port = touched[i], other = links[port] = across(port, n);
             lengths[port] = old_lengths[(port & 1 ? port : other) >> 1];
         }
@@ -102,9 +102,9 @@ struct Child {
 
     // Write out the cities in order. The lanes copy each unbroken stretch of A together.
     DEVICE void write(Team team, int* order) const {
-        for (int done = 0, entry = 0; done < n;) {
+        ROLLED for (int done = 0, entry = 0; done < n;) {
             const int way = entry & 1 ? -1 : 1;
-            for (int exit = entry ^ 1;; exit += 2 * way * team.size, done += team.size) {
+            ROLLED for (int exit = entry ^ 1;; exit += 2 * way * team.size, done += team.size) {
                 const int mine = exit + 2 * way * team.rank;
                 const u32 breaks = team.ballot(mine < 0 || mine >= 2 * n || links[mine] != mine + way);
                 if (!breaks || team.rank <= lowest_bit(breaks)) order[done + team.rank] = city(mine);
@@ -150,30 +150,30 @@ struct Child {
         int* cuts = sizes;
         const int changed = changes / 2;
         bool at_zero = false;
-        for (int i = team.rank; i < changed; i += team.size) {
+        ROLLED for (int i = team.rank; i < changed; i += team.size) {
             cuts[i] = (touched[2 * i] & 1 ? touched[2 * i + 1] : touched[2 * i]) >> 1;
             at_zero |= cuts[i] == 0;
         }
         const int extra = !team.any(at_zero);
         segments = changed + extra;
-        for (int i = team.rank; i < changed; i += team.size) {
+        ROLLED for (int i = team.rank; i < changed; i += team.size) {
             int place = extra;
-            for (int j = 0; j < changed; ++j) place += cuts[j] < cuts[i];
+            ROLLED for (int j = 0; j < changed; ++j) place += cuts[j] < cuts[i];
             starts[place] = cuts[i];
         }
         store(team, starts[segments], n);
         store(team, starts[0], 0);
-        for (int j = team.rank; j < segments; j += team.size)
+        ROLLED for (int j = team.rank; j < segments; j += team.size)
             segment_at[starts[j]] = segment_at[starts[j + 1] - 1] = j, subtours[j] = -1;
         team.sync();
     }
 
     DEVICE void follow_subtours() {
         pieces = 0;
-        for (int first = 0; first < segments; ++first) {
+        ROLLED for (int first = 0; first < segments; ++first) {
             if (subtours[first] >= 0) continue;
             int size = 0;
-            for (int j = first, entry = 0; subtours[j] < 0; j = segment_at[entry >> 1]) {
+            ROLLED for (int j = first, entry = 0; subtours[j] < 0; j = segment_at[entry >> 1]) {
                 subtours[j] = pieces, size += starts[j + 1] - starts[j];
                 entry = links[entry & 1 ? 2 * starts[j] : 2 * starts[j + 1] - 1];
             }
@@ -185,10 +185,10 @@ struct Child {
     // twice the detour at p if that is more, which lets a search stop early in each candidate list. One end of a join
     // nearly always has a detour of half the cost at most.
     DEVICE void offer(Join& best, int p, int q, Length bridge) const {
-        for (int inner = 2 * p + !SYMMETRIC; inner <= 2 * p + 1; ++inner) {
+        ROLLED for (int inner = 2 * p + !SYMMETRIC; inner <= 2 * p + 1; ++inner) {
             const Length detour = bridge - lengths[inner];
             if (2 * detour > best.rating) continue;
-            for (int outer = 2 * q; outer <= 2 * q + SYMMETRIC; ++outer) {
+            ROLLED for (int outer = 2 * q; outer <= 2 * q + SYMMETRIC; ++outer) {
                 const Length cost = detour - lengths[outer] + length(links[inner], links[outer]);
                 if (cost <= best.rating) best = min_of(best, {max_of(cost, 2 * detour), inner, outer});
             }
@@ -199,10 +199,10 @@ struct Child {
         constexpr int GLANCE = 4;
         Join best{Score::worst().cost, -1, -1};
         int member = 0;
-        for (int j = 0; j < segments; ++j) {
+        ROLLED for (int j = 0; j < segments; ++j) {
             if (subtours[j] != small) continue;
             member = starts[j];
-            for (int p = starts[j] + team.rank; p < starts[j + 1]; p += team.size) {
+            ROLLED for (int p = starts[j] + team.rank; p < starts[j + 1]; p += team.size) {
                 const int* near = row(lists.near, a.order[p], lists.neighbours);
                 const Length* bridges = row(lists.near_lengths, a.order[p], lists.neighbours);
                 const Length longer = max_of(lengths[2 * p + !SYMMETRIC], lengths[2 * p + 1]);
@@ -213,12 +213,12 @@ struct Child {
                     for (int k = 0; k < GLANCE; ++k) borders |= owners[a.place[near[k]]] != small;
                     if (!borders) continue;
                 }
-                for (int k = 0; k < lists.neighbours && in_reach(k); ++k)
+                ROLLED for (int k = 0; k < lists.neighbours && in_reach(k); ++k)
                     if (const int q = a.place[near[k]]; owners[q] != small) offer(best, p, q, bridges[k]);
             }
         }
         if (!team.any(best.inner >= 0))  // no candidate lies outside
-            for (int q = team.rank; q < n; q += team.size)
+            ROLLED for (int q = team.rank; q < n; q += team.size)
                 if (owners[q] != small) offer(best, member, q, distance(a.order[member], a.order[q]));
         return team.min(best);
     }

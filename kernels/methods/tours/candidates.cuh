@@ -15,10 +15,11 @@ RECORD Candidates {
 // Order the `chosen` cities by their distance from `city`, and make them its list.
 template <class T>
 DEVICE void enlist(T team, const Distances& distance, const Candidates& lists, int city, const int* chosen) {
-    for (int j = team.rank; j < lists.neighbours; j += team.size) {
+    ROLLED for (int j = team.rank; j < lists.neighbours; j += team.size) {
         const Ranked<Length> mine{distance(city, chosen[j]), j};
         int place = 0;
-        for (int i = 0; i < lists.neighbours; ++i) place += Ranked<Length>{distance(city, chosen[i]), i} < mine;
+        ROLLED for (int i = 0; i < lists.neighbours; ++i)
+            place += Ranked<Length>{distance(city, chosen[i]), i} < mine;
         row(lists.near, city, lists.neighbours)[place] = chosen[j];
         row(lists.near_lengths, city, lists.neighbours)[place] = mine.value;
     }
@@ -34,16 +35,16 @@ KERNEL void candidates_from_table(Team team, int city, Model model, Candidates l
         const auto reduced = [&](int from, int to) { return model.distance(from, to) - prices[from] - prices[n + to]; };
         int* chosen = team.take<int>(MOST_NEIGHBOURS);
         char* status = team.take<char>(n);
-        for (int to = team.rank; to < n; to += team.size) status[to] = to == city ? TAKEN : OPEN;
+        ROLLED for (int to = team.rank; to < n; to += team.size) status[to] = to == city ? TAKEN : OPEN;
         team.sync();
-        for (int j = 0; j < lists.neighbours; ++j) {
+        ROLLED for (int j = 0; j < lists.neighbours; ++j) {
             const bool spreading = 2 * j < lists.neighbours;
             // Counting on from the city spreads ties over all cities.
             const auto after = [&](int i) { return city + i < n ? city + i : city + i - n; };
             const int next = after(least(team, n, [&](int i) {
                 return reduced(city, after(i)) + BEHIND * (status[after(i)] & (TAKEN | spreading));
             }).index);
-            for (int to = team.rank; spreading && to < n; to += team.size)
+            ROLLED for (int to = team.rank; spreading && to < n; to += team.size)
                 status[to] |= reduced(next, to) < max_of<Cost>(reduced(city, to), 1);
             if (team.rank == 0) chosen[j] = next;
             store(team, status[next], TAKEN);
@@ -97,7 +98,7 @@ KERNEL void candidates_from_points(Solo solo, int item, Model model, Candidates 
             return square < limit;
         };
         const auto read_leaf = [&](int leaf) {
-            for (int i = leaf * leaf_size; i < min_of((leaf + 1) * leaf_size, n); ++i) {
+            ROLLED for (int i = leaf * leaf_size; i < min_of((leaf + 1) * leaf_size, n); ++i) {
                 const double* there = row(model.distance.points, lists.guide[i], AXES);
                 double square = 0;
                 int sector = 0;
@@ -113,7 +114,7 @@ KERNEL void candidates_from_points(Solo solo, int item, Model model, Candidates 
         // Depth first and without a stack. `turn` stands for the node `turn ^ mirror`, so that at every level
         // the side on which the city's own leaf lies comes first.
         const int own = item / leaf_size;
-        for (int turn = 1, span = leaves; turn;) {
+        ROLLED for (int turn = 1, span = leaves; turn;) {
             const int node = turn ^ own / span;
             const bool enters = may_hold_one(node);
             if (enters && span > 1) {
@@ -127,15 +128,15 @@ KERNEL void candidates_from_points(Solo solo, int item, Model model, Candidates 
 
         int chosen[MOST_NEIGHBOURS], count = 0;
         const auto choose = [&](int other) {
-            for (int j = 0; j < count; ++j)
+            ROLLED for (int j = 0; j < count; ++j)
                 if (chosen[j] == other) return;
             if (count < lists.neighbours) chosen[count++] = other;
         };
-        for (int j = 0; j < lists.neighbours / 2; ++j) choose(nearest.cities[j]);
-        for (int j = 0; j < EACH; ++j)
+        ROLLED for (int j = 0; j < lists.neighbours / 2; ++j) choose(nearest.cities[j]);
+        ROLLED for (int j = 0; j < EACH; ++j)
             for (const auto& sector : sectors)
                 if (j < sector.count) choose(sector.cities[j]);
-        for (int j = 0; j < nearest.count; ++j) choose(nearest.cities[j]);
+        ROLLED for (int j = 0; j < nearest.count; ++j) choose(nearest.cities[j]);
         enlist(solo, model.distance, lists, city, chosen);
     }
 }

@@ -32,7 +32,7 @@ struct Cycles {
         // Each step of a walk hangs on the one before, and there are few of them.
         if (team.rank == 0) {
             bounds[0] = 0;
-            for (int left = differences; left && count < wanted;) {
+            ROLLED for (int left = differences; left && count < wanted;) {
                 const int k = random.below(left), start = starts[k];
                 starts[k] = starts[--left];
                 if (!(walk.used[start] & 2)) trace(walk, start, wanted, random);
@@ -54,7 +54,8 @@ struct Cycles {
         }
 
         DEVICE bool open(int p, int on_b, int side) const {
-            return !(used[p] >> (2 * on_b + side) & 1) && !(on_b ? a : b).joins(a.order[p], a.order[neighbour(p, on_b, side)]);
+            if (used[p] >> (2 * on_b + side) & 1) return false;
+            return !(on_b ? a : b).joins(a.order[p], a.order[neighbour(p, on_b, side)]);
         }
     };
 
@@ -73,7 +74,7 @@ struct Cycles {
             const int earlier = walk.seen[2 * p + !on_b];
             if (u32(earlier) >= u32(step) || (step - earlier) & 1 || walk.path[earlier] / 2 != p) continue;
             int end = bounds[count];
-            for (int i = earlier + (earlier & 1); i < step; i += 2) ports[end++] = walk.path[i];
+            ROLLED for (int i = earlier + (earlier & 1); i < step; i += 2) ports[end++] = walk.path[i];
             bounds[++count] = end, step = earlier;
         } while (step && count < wanted);
     }

@@ -15,9 +15,9 @@ RECORD Tours {
 DEVICE void weigh(const Candidates& lists, int city, const float* trails, double alpha, double beta, int* weights) {
     const Length* lengths = row(lists.near_lengths, city, lists.neighbours);
     double unit = 1;
-    for (int j = lists.neighbours; j--;)
+    ROLLED for (int j = lists.neighbours; j--;)
         if (lengths[j]) unit = double(lengths[j]);
-    for (int j = 0; j < lists.neighbours; ++j) {
+    ROLLED for (int j = 0; j < lists.neighbours; ++j) {
         const double power = (trails ? alpha * log_of(trails[j]) : 0) - beta * log_of(max_of(lengths[j] / unit, 0.5));
         weights[j] = int(clamp(0x1p23 * exp_of(power), 1.0, 0x1p25));
     }
@@ -29,9 +29,9 @@ DEVICE int draw_candidate(Team team, const Candidates& lists, const int* weights
     const int k = lists.neighbours, *near = row(lists.near, city, k);
     const auto weight = [&](int j) { return j < k ? !visited[near[j]] * (weights ? row(weights, city, k)[j] : 1) : 0; };
     int total = 0;
-    for (int j = team.rank; j < k; j += team.size) total += weight(j);
+    ROLLED for (int j = team.rank; j < k; j += team.size) total += weight(j);
     if (!(total = team.sum(total))) return -1;
-    for (int base = 0, left = weights ? random.below(total) : 0;; base += team.size) {
+    ROLLED for (int base = 0, left = weights ? random.below(total) : 0;; base += team.size) {
         const int sum = team.scan(weight(base + team.rank));
         if (const u32 past = team.ballot(sum > left)) return near[base + lowest_bit(past)];
         left -= team.broadcast(sum, team.size - 1);
@@ -40,16 +40,18 @@ DEVICE int draw_candidate(Team team, const Candidates& lists, const int* weights
 
 // The nearest unvisited city: of all for a table, and otherwise of the first few found outwards along the guide.
 DEVICE int nearest_unvisited(Team team, const Model& model, const Candidates& lists, const bool* visited, int city) {
-    constexpr int BLOCK = 64, ENOUGH = 64;
+    constexpr int BLOCK = 64;
     const int n = model.space.n, centre = lists.guide_place[city];
     Ranked<Cost> best{Score::worst().cost, 0};
     const auto look = [&](int first, int last) {
         int seen = 0;
-        for (int i = max_of(first, 0) + team.rank; i < min_of(last, n); i += team.size)
-            if (const int to = lists.guide[i]; !visited[to]) best = min_of(best, {model.distance(city, to), to}), ++seen;
+        ROLLED for (int i = max_of(first, 0) + team.rank; i < min_of(last, n); i += team.size)
+            if (const int to = lists.guide[i]; !visited[to])
+                best = min_of(best, {model.distance(city, to), to}), ++seen;
         return team.sum(seen);
     };
-    for (int reach = 0, seen = 0; reach < max_of(centre, n - centre) && (METRIC == TABLE || seen < ENOUGH); reach += BLOCK) {
+    const int enough = METRIC == TABLE ? n : BLOCK;
+    ROLLED for (int reach = 0, seen = 0; reach < max_of(centre, n - centre) && seen < enough; reach += BLOCK) {
         seen += look(centre - reach - BLOCK, centre - reach);
         seen += look(centre + reach, centre + reach + BLOCK);
     }
@@ -67,7 +69,7 @@ KERNEL void tours_build(Team team, int t, Model model, u64 seed, i64 step, Candi
     } else {
         bool* visited = team.take<bool>(n);
         fill(team, visited, false, n);
-        for (int i = 0, city = random.below(n);;) {
+        ROLLED for (int i = 0, city = random.below(n);;) {
             if (team.rank == 0) tour.order[i] = city, visited[city] = true;
             team.sync();
             if (++i == n) break;
@@ -81,12 +83,13 @@ KERNEL void tours_build(Team team, int t, Model model, u64 seed, i64 step, Candi
 }
 
 // Local search from the cities of one of `parts` parts of the guide. Taken in order, the parts make a whole descent.
-KERNEL void tours_descend(Team team, int t, Model model, Candidates lists, Tours tours, int depth, int part, int parts) {
+KERNEL void tours_descend(Team team, int t, Model model, Candidates lists, Tours tours, int depth, int part,
+                          int parts) {
     const int n = model.space.n;
-    Descent descent(team, model, lists, tours.at(t, n), depth);
+    Descent descent(team, model, lists, tours.at(t, n));
     descent.horizon = int(i64(n) * (part + 1) / parts);
     descent.wake_range(team, int(i64(n) * part / parts), descent.horizon);
-    const Cost length = tours.best_scores[t].cost - descent.run(team);
+    const Cost length = tours.best_scores[t].cost - descent.run(team, depth);
     descent.tour.straighten(team);
     CHECK(team, length == model.evaluate(team, descent.tour.order).cost);
     if (team.rank == 0) tours.best_scores[t].cost = length;

@@ -13,112 +13,112 @@ struct Probe {
     const Distances& distance;
     const Candidates& lists;
     const Tour& tour;
+    int loose;
     int anchor;
-    int way;  // 1 if the path follows the tour's heading, -1 if it runs against it
     int flips = 0;
     int lows[MOST_FLIPS];
     int highs[MOST_FLIPS];
 
-    DEVICE Probe(const Distances& distance, const Candidates& lists, const Tour& tour, int anchor, int way)
-        : distance(distance), lists(lists), tour(tour), anchor(anchor), way(way),
-          stride(way * tour.heading), origin(tour.place[anchor] + stride) {}
+    // `way` is 1 if the path follows the tour's heading from `city`, and -1 if it runs against it. An asymmetric tour
+    // needs -1, which makes the loose end the tail of its new edge.
+    DEVICE Probe(const Distances& distance, const Candidates& lists, const Tour& tour, int city, int way)
+        : distance(distance), lists(lists), tour(tour), loose(city), anchor(tour.from(city, -way)),
+          stride(way * tour.heading), origin(tour.place[city]), lead(distance(city, anchor)) {}
 
-    // What the noted flips gain, or 0. Depth 1 is 2-opt, and 2 adds every sequential 3-opt move, Or-opt among them.
-    // Beyond that, the most promising of those go on by 2-opt steps. An asymmetric tour gets the one 3-opt move that
-    // reverses nothing, and `way` must be -1, so that the loose end is the tail of its new edge.
-    DEVICE Cost search(int depth) {
-        const int loose = city_at(0);
-        const Cost dropped = distance(loose, anchor);
-        for (int j = 0; j < lists.neighbours; ++j) {
-            const Cost lead = dropped - row(lists.near_lengths, loose, lists.neighbours)[j];
-            if (lead <= 0) break;
-            flips = 0;
-            const int joined = row(lists.near, loose, lists.neighbours)[j], at = first_position(joined);
-            if (SYMMETRIC && at == 1) continue;
-            if (depth > 1 || !SYMMETRIC)
-                if (const Cost gain = through_loop(joined, at, lead, depth)) return gain;
-            if constexpr (SYMMETRIC) {
-                const int freed = city_at(at - 1);
-                note(0, at - 1);
-                if (const Cost gain = dive(freed, lead + distance(freed, joined), depth - 1)) return gain;
-                flips = 0;
-            }
-        }
-        return 0;
+    // How many first steps there are. Each joins a candidate that is nearer than the anchor, and drops an edge on
+    // one side of it or the other.
+    DEVICE int branches() const {
+        int nearer = 0;
+        ROLLED for (int j = 0; j < lists.neighbours; ++j) nearer += candidate_length(j) < lead;
+        return nearer * (1 + SYMMETRIC);
+    }
+
+    // What the noted flips gain, or 0. Depth 1 is 2-opt, and 2 adds the sequential 3-opt moves, Or-opt among them.
+    // Beyond that, the most promising goes on by 2-opt steps. An asymmetric tour gets the 3-opt move that reverses
+    // nothing, whatever the depth.
+    DEVICE Cost search(int branch, int depth) {
+        const int j = branch >> SYMMETRIC, joined = candidate(j), at = first_position(joined);
+        const bool loops = !SYMMETRIC || branch % 2 == 0;
+        if (SYMMETRIC && (at == 1 || (loops && depth < 2))) return 0;
+        lead -= candidate_length(j);
+        loose = city_at(loops ? at + 1 : at - 1);
+        lead += distance(loose, joined);
+        if (!loops) note(0, at - 1);
+        else if (!open_loop(at)) return 0;
+        ROLLED for (int steps = 1 + loops; gain() <= 0; ++steps)
+            if (!SYMMETRIC || steps >= depth || !extend()) return 0;
+        return gain();
     }
 
   private:
     int stride;
     int origin;
+    Cost lead;  // the length of the edges dropped, less that of the edges added
 
+    DEVICE int candidate(int j) const { return row(lists.near, loose, lists.neighbours)[j]; }
+    DEVICE Length candidate_length(int j) const { return row(lists.near_lengths, loose, lists.neighbours)[j]; }
+
+    DEVICE Cost gain() const { return lead - distance(loose, anchor); }
     DEVICE void note(int low, int high) { lows[flips] = low, highs[flips++] = high; }
-    DEVICE int mirrored(int at, int j) const { return (at >= lows[j]) & (at <= highs[j]) ? lows[j] + highs[j] - at : at; }
+
+    DEVICE int mirrored(int at, int flip) const {
+        return (at >= lows[flip]) & (at <= highs[flip]) ? lows[flip] + highs[flip] - at : at;
+    }
 
     // Both are of the path before any flip.
     DEVICE int first_position(int city) const { return tour.wrap((tour.place[city] - origin) * stride); }
     DEVICE int city_at(int at) const { return tour.order[tour.wrap(origin + at * stride)]; }
 
-    // Dropping the edge beyond `joined` closes positions 0 to `at` into a loop, which a second step must open.
-    DEVICE Cost through_loop(int joined, int at, Cost lead, int depth) {
-        const int loose = city_at(at + 1);
-        lead += distance(loose, joined);
+    // The first step has closed positions 0 to `last` into a loop. Open it by a second: one that gives a shorter
+    // tour, or else the one that leaves the greatest lead.
+    DEVICE bool open_loop(int last) {
         Cost best = 0;
-        int best_split = -1, best_side = 0;
-        for (int j = 0; j < lists.neighbours; ++j) {
-            const Cost rest = lead - row(lists.near_lengths, loose, lists.neighbours)[j];
+        int entry = 0, exit = 0;
+        bool closes = false;
+        ROLLED for (int j = 0; j < lists.neighbours && !closes; ++j) {
+            const Cost rest = lead - candidate_length(j);
             if (rest <= 0) break;
-            const int entered = row(lists.near, loose, lists.neighbours)[j], inside = first_position(entered);
-            if (inside >= at) continue;
-            for (int side = 1; side >= (SYMMETRIC && inside ? -1 : 1); side -= 2) {
-                const int freed = city_at(inside + side);
-                const Cost open = rest + distance(freed, entered), gain = open - distance(freed, anchor);
-                if (gain > 0) return open_loop(inside + (side > 0), at, side), gain;
-                if (open > best) best = open, best_split = inside + (side > 0), best_side = side;
-            }
-        }
-        if (!SYMMETRIC || !best || depth <= 2) return 0;
-        open_loop(best_split, at, best_side);
-        const Cost gain = dive(city_at(best_split - (best_side < 0)), best, depth - 2);
-        if (!gain) flips = 0;
-        return gain;
-    }
-
-    // The loop's two parts are each reversed in place, or else they change places.
-    DEVICE void open_loop(int split, int last, int side) {
-        note(0, split - 1), note(split, last);
-        if (side > 0) note(0, last);
-    }
-
-    // Take up to `steps` 2-opt steps, each the one that leaves the greatest lead, and keep those up to the best tour.
-    DEVICE Cost dive(int loose, Cost lead, int steps) {
-        Cost gain = max_of<Cost>(lead - distance(loose, anchor), 0);
-        int kept = flips;
-        for (const int first = flips; steps > 0; --steps) {
-            Cost best = 0;
-            int best_at = 0, best_freed = 0;
-            const int loose_at = first_position(loose);
-            for (int j = 0; j < lists.neighbours; ++j) {
-                const Cost rest = lead - row(lists.near_lengths, loose, lists.neighbours)[j];
-                if (rest <= gain) break;
-                const int joined = row(lists.near, loose, lists.neighbours)[j], was = first_position(joined);
-                if (was == loose_at + 1 || was == loose_at - 1 || joined == anchor) continue;
-                int at = was;
-                for (int k = 0; k < flips; ++k) at = mirrored(at, k);
-                int before = at - 1;
-                for (int k = flips; k--;) before = mirrored(before, k);
-                if (before != was + 1 && before != was - 1) continue;  // an edge that this move has added
-                const int freed = city_at(before);
+            const int joined = candidate(j), at = first_position(joined);
+            if (at >= last) continue;
+            ROLLED for (int beside = at + 1; beside >= (SYMMETRIC && at ? at - 1 : at) && !closes; beside -= 2) {
+                const int freed = city_at(beside);
                 const Cost open = rest + distance(freed, joined);
-                if (flips == first && first == 1 && open - distance(freed, anchor) > gain)
-                    return note(0, at - 1), open - distance(freed, anchor);
-                if (open > best) best = open, best_at = at, best_freed = freed;
+                closes = open > distance(freed, anchor);
+                if (closes || open > best) best = open, entry = at, exit = beside;
             }
-            if (!best) break;
-            note(0, best_at - 1);
-            loose = best_freed, lead = best;
-            if (const Cost closed = lead - distance(loose, anchor); closed > gain) gain = closed, kept = flips;
         }
-        flips = kept;
-        return gain;
+        if (!best) return false;
+        // The loop's two parts are each reversed in place, or else they change places.
+        note(0, min_of(entry, exit)), note(max_of(entry, exit), last);
+        if (exit > entry) note(0, last);
+        loose = city_at(exit), lead = best;
+        return true;
+    }
+
+    // Take a 2-opt step, chosen likewise, though only as a second step is each one tried for a shorter tour.
+    DEVICE bool extend() {
+        const int loose_was = first_position(loose);
+        Cost best = 0;
+        int best_at = 0, best_freed = 0;
+        bool closes = false;
+        ROLLED for (int j = 0; j < lists.neighbours && !closes; ++j) {
+            const Cost rest = lead - candidate_length(j);
+            if (rest <= 0) break;
+            const int joined = candidate(j), was = first_position(joined);
+            if (was == loose_was + 1 || was == loose_was - 1 || joined == anchor) continue;  // an edge of the tour
+            int at = was;
+            ROLLED for (int flip = 0; flip < flips; ++flip) at = mirrored(at, flip);
+            int before = at - 1;
+            ROLLED for (int flip = flips; flip--;) before = mirrored(before, flip);
+            if (before != was + 1 && before != was - 1) continue;  // an edge that this move has added
+            const int freed = city_at(before);
+            const Cost open = rest + distance(freed, joined);
+            closes = flips == 1 && open > distance(freed, anchor);
+            if (closes || open > best) best = open, best_at = at, best_freed = freed;
+        }
+        if (!best) return false;
+        note(0, best_at - 1);
+        loose = best_freed, lead = best;
+        return true;
     }
 };

@@ -28,7 +28,7 @@ struct Tour {
     }
 
     DEVICE void index(Team team) const {
-        for (int i = team.rank; i < n; i += team.size) place[order[i]] = i;
+        ROLLED for (int i = team.rank; i < n; i += team.size) place[order[i]] = i;
         team.sync();
     }
 
@@ -49,9 +49,9 @@ struct Tour {
   private:
     // In pieces that do not wrap, to keep the inner loop bare.
     DEVICE void reverse_part(Team team, int low, int count) const {
-        for (int high = wrap(low + count - 1), left = count / 2; left > 0;) {
+        ROLLED for (int high = wrap(low + count - 1), left = count / 2; left > 0;) {
             const int pairs = min_of(left, min_of(n - low, high + 1));
-            for (int i = team.rank; i < pairs; i += team.size) {
+            ROLLED for (int i = team.rank; i < pairs; i += team.size) {
                 const int a = order[low + i], b = order[high - i];
                 order[low + i] = b, order[high - i] = a;
                 place[b] = low + i, place[a] = high - i;

@@ -1,0 +1,125 @@
+"""The TSP solvers on TSPLIB, beside LKH (the elkai package), on large instances, and at two widths.
+
+The small, medium and atsp parts pass the optimum as `target`, so a run ends when it gets there.
+"""
+
+import argparse
+import multiprocessing
+import resource
+import statistics
+import sys
+import time
+from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
+from typing import Any
+
+import numpy as np
+from common import Instance, instances, print_table
+
+import gpuopt
+
+Row = list[Any]
+
+LKH_INSTANCES = ["pcb442", "rat783", "pr1002", "pcb1173", "pr2392", "d2103"]
+SIZES = {"small": ("tsp", 0, 399), "medium": ("tsp", 400, 2400), "atsp": ("atsp", 0, 10**9)}
+# The method, the instances, the iterations and the smaller population.
+WIDTHS = [
+    ("eax", ["rat783", "pr1002"], 150, 4),
+    ("mmas", ["pcb442", "rat575"], 40, 2),
+    ("ils", ["pr1002", "pcb1173"], 8, 2),
+]
+
+
+def solve(problem: gpuopt.TSP, seed: int, method: str = "auto", **budget: Any) -> gpuopt.Result:
+    return gpuopt.solve(problem, method, backend="cpu", seed=seed, **budget)
+
+
+def quality(chosen: list[Instance], seconds: float, seeds: range) -> Iterator[Row]:
+    every = []
+    for instance in chosen:
+        problem = instance.read()
+        runs = [solve(problem, seed, time_limit=seconds, target=instance.best_known) for seed in seeds]
+        every += (gaps := [instance.gap(run.objective) for run in runs])
+        spent = statistics.mean(run.seconds for run in runs)
+        yield [instance.name, runs[0].method, gaps.count(0), round(statistics.mean(gaps), 4), round(spent, 2)]
+    yield ["all", "", f"{every.count(0)} of {len(every)}", round(statistics.mean(every), 4), ""]
+
+
+def against_lkh(chosen: list[Instance], seeds: range) -> Iterator[Row]:
+    """Our time limit is LKH's time. A run that does not get within 0.01% of LKH's length makes the ratio infinite."""
+    import elkai
+
+    ratios = []
+    for instance in chosen:
+        problem = instance.read()
+        peer = elkai.Coordinates2D(dict(enumerate(problem.distances.coordinates.tolist())))
+        began = time.perf_counter()
+        tour = peer.solve_tsp(runs=1)[:-1]
+        allowed, length = time.perf_counter() - began, problem.check(tour).objective
+        runs = [solve(instance.read(), seed, time_limit=allowed, target=length * 1.0001) for seed in seeds]
+        ours = statistics.geometric_mean(run.seconds if run.stop_reason == "target" else np.inf for run in runs)
+        ratios.append(ours / allowed)
+        yield [instance.name, round(instance.gap(length), 4), round(allowed, 2), round(ours, 2), round(ratios[-1], 3)]
+    yield ["geometric mean", "", "", "", round(statistics.geometric_mean(ratios), 3)]
+
+
+def large_run(name: str, seconds: float, seed: int) -> Row:
+    """A number stands for so many random cities. Their gap is from 0.7124 √n, the limit of the optimum for large n."""
+    if name.isdigit():
+        problem = gpuopt.TSP(np.random.default_rng(seed).random((int(name), 2)))
+        optimum = 0.7124 * int(name) ** 0.5
+    else:
+        problem, optimum = instances()[name].read(), instances()[name].best_known
+    run = solve(problem, seed, time_limit=seconds)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+    return [name, run.method, seconds, round(run.seconds, 2), round(100 * (run.objective / optimum - 1), 3), peak >> 20]
+
+
+def large(runs: list[str], seed: int) -> Iterator[Row]:
+    for name, seconds in (run.split(":") for run in runs):
+        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:  # for a peak of its own
+            yield process.submit(large_run, name, float(seconds), seed).result()
+
+
+def width(names: list[str], seeds: range) -> Iterator[Row]:
+    for method, usual, iterations, narrow in WIDTHS:
+        for instance in (instances()[name] for name in usual if not names or name in names):
+            problem, gaps = instance.read(), []
+            for population in narrow, 32 * narrow:
+                runs = [solve(problem, seed, method, iterations=iterations, population=population) for seed in seeds]
+                gaps += [population, round(statistics.mean(instance.gap(run.objective) for run in runs), 3)]
+            yield [method, instance.name, iterations, *gaps]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parts = [*SIZES, "lkh", "large", "width"]
+    parser.add_argument("parts", nargs="*", default=parts, metavar="PART", help=f"any of {', '.join(parts)}")
+    parser.add_argument("--instances", nargs="+", default=[], metavar="NAME", help="only these")
+    parser.add_argument("--seconds", type=float, default=10, help="for the small, medium and atsp parts")
+    parser.add_argument("--seeds", type=int, default=1)
+    parser.add_argument("--large", nargs="+", default=["d18512:60", "100000:1", "100000:10"], metavar="NAME:SECONDS")
+    options = parser.parse_args()
+    if unknown := {*options.parts} - {*parts} | {*options.instances} - instances().keys():
+        parser.error(f"unknown: {', '.join(sorted(unknown))}")
+    seeds = range(1, options.seeds + 1)
+    for part in options.parts:
+        if part == "lkh":
+            chosen = [instances()[name] for name in options.instances or LKH_INSTANCES]
+            print_table(["Instance", "LKH gap %", "LKH s", "gpuopt s", "Ratio"], against_lkh(chosen, seeds))
+        elif part == "large":
+            print_table(["Instance", "Method", "Limit s", "Seconds", "Gap %", "Peak MiB"], large(options.large, 1))
+        elif part == "width":
+            header = ["Method", "Instance", "Iterations", "Population", "Gap %", "Population", "Gap %"]
+            print_table(header, width(options.instances, seeds))
+        else:
+            family, least, most = SIZES[part]
+            named = [instances()[name] for name in options.instances or instances()]
+            if chosen := [one for one in named if one.family == family and least <= one.size <= most]:
+                print_table(
+                    ["Instance", "Method", "Optimal", "Gap %", "Seconds"], quality(chosen, options.seconds, seeds)
+                )
+
+
+if __name__ == "__main__":
+    main()

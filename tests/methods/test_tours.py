@@ -1,0 +1,155 @@
+"""Candidate lists, local search and `ils`, and what holds for all three TSP methods."""
+
+import itertools
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.sparse.csgraph import connected_components
+
+import gpuopt
+from gpuopt import TSP
+from gpuopt.methods import EAX, ILS, MMAS, Budget
+from gpuopt.methods.tours.base import descend
+from gpuopt.methods.tours.candidates import city_prices
+from gpuopt.solving.solver import Solver
+from tests.cases.tours import ONE_WAY, UNTABULATED
+
+seeds = st.integers(0, 2**31)
+
+
+def started(problem, method, backend, population=1):
+    return Solver(problem, method, backend=backend, population=population, iterations=1, seed=1)
+
+
+def clusters(random, count, each, spread):
+    return random.integers(0, 10**5, (count, 2)).repeat(each, axis=0) + random.integers(0, spread, (count * each, 2))
+
+
+def lists_of(problem, method, backend):
+    state = started(problem, method, backend).state
+    near, lengths = backend.download(state.near), backend.download(state.near_lengths)
+    assert all(len({city, *row}) == len(row) + 1 for city, row in enumerate(near.tolist()))
+    assert np.array_equal(lengths, np.sort(np.take_along_axis(problem.distances.table, near, axis=1), axis=1))
+    return near, lengths
+
+
+@settings(max_examples=5)
+@given(seed=seeds, each=st.sampled_from([1, 20, 320]), spread=st.sampled_from([1, 4, 300]))
+def test_lists_from_points_hold_the_nearest_and_the_nearest_in_each_quadrant(backend, seed, each, spread):
+    points = clusters(np.random.default_rng(seed), 320 // each, each, spread)
+    problem = TSP(points, rounding="tsplib")
+    near, lengths = lists_of(problem, ILS(neighbours=8), backend)
+    table = problem.distances.table
+    assert np.array_equal(lengths[:, :4], np.sort(table, axis=1)[:, 1:5])
+    offsets = points - points[:, None]
+    quadrants = np.where(offsets.any(axis=2), (offsets > 0) @ [1, 2], -1)
+    for quadrant in range(4):
+        within = np.where(quadrants == quadrant, table, np.inf)
+        assert np.array_equal(np.take_along_axis(within, near, axis=1).min(axis=1), within.min(axis=1))
+
+
+@pytest.mark.parametrize("spread", [1, 30])
+def test_lists_from_a_table_join_clusters_that_nearest_neighbours_leave_apart(backend, spread):
+    problem = TSP(clusters(np.random.default_rng(1), 4, 15, spread), rounding="tsplib")
+
+    def components(near):
+        return connected_components((near[:, :, None] == np.arange(60)).any(axis=1), directed=False)[0]
+
+    assert components(problem.distances.neighbours(10)) == 4
+    assert components(lists_of(problem, EAX(neighbours=10), backend)[0]) == 1
+
+
+def test_prices_leave_a_free_edge_out_of_and_into_every_city():
+    table = ONE_WAY.distances.table.astype(np.int32) + 50 * np.arange(35, dtype=np.int32)
+    leaving, entering = city_prices(table, np.zeros(35), symmetric=False)
+    reduced = np.where(np.eye(35), np.inf, table - leaving[:, None] - entering)
+    assert not reduced.min(axis=0).any()
+    assert not reduced.min(axis=1).any()
+
+
+def exchanges(tour, depth, symmetric):
+    """The tours one 2-opt move away, and from depth 2 those one 3-opt move away."""
+    for i, j, k in itertools.combinations(range(len(tour) + 1), 3):
+        before, a, b, after = tour[:i], tour[i:j], tour[j:k], tour[k:]
+        middles = [b[::-1] + a[::-1]] if symmetric else []
+        if depth > 1:
+            middles += [b + a, b[::-1] + a, b + a[::-1], a[::-1] + b[::-1]] if symmetric else [b + a]
+        yield from (before + middle + after for middle in middles)
+
+
+@pytest.mark.parametrize(("symmetric", "depth"), [(True, 1), (True, 2), (True, 8), (False, 2)])
+@settings(max_examples=4)
+@given(seed=seeds)
+def test_local_search_ends_where_no_exchange_helps(backend, symmetric, depth, seed):
+    table = np.random.default_rng(seed).integers(0, 1000, (16, 16))
+    problem = TSP(distances=table + table.T if symmetric else table)
+    solver = started(problem, EAX(neighbours=15), backend)
+    lengths = [None, solver.progress().objective]
+    while lengths[-1] != lengths[-2]:  # don't-look bits can miss a move, but not in a pass that finds none
+        descend(solver.search, solver.state, 1, depth, 0, 1)
+        lengths.append(backend.download(solver.state.best_scores)[0, 0])
+    tour = backend.download(solver.state.best_genes)[0].tolist()
+    assert problem.check(tour).objective == lengths[-1]
+    assert problem.score(np.array(list(exchanges(tour, depth, symmetric))))[:, 0].min() >= lengths[-1]
+
+
+@pytest.mark.parametrize(
+    ("method", "symmetric"), [("eax", True), ("eax", False), ("mmas", True), ("ils", False)], ids=str
+)
+@given(seed=seeds, n=st.integers(1, 8), longest=st.sampled_from([1, 3, 1000]), population=st.integers(1, 5))
+def test_tiny_problems_get_the_optimum(method, symmetric, seed, n, longest, population):
+    table = np.random.default_rng(seed).integers(0, longest, (n, n))
+    problem = TSP(distances=table + table.T if symmetric or n < 3 else table + np.triu(table + 1))
+    tours = np.array([(0, *rest) for rest in itertools.permutations(range(1, n))])
+    if problem.distances.symmetric == symmetric:  # other kinds would each need compiling
+        result = gpuopt.solve(problem, method, iterations=150, population=population, seed=seed, backend="cpu")
+        assert result.objective == problem.score(tours)[:, 0].min()
+
+
+def test_ils_keeps_count_when_its_chains_cross_a_plateau_of_one_way_edges():
+    problem = TSP(distances=np.random.default_rng(2).integers(0, 25, (30, 30)) // 3)
+    solver = started(problem, ILS(temperature=20, trials=30), "cpu", population=16)
+    for step in range(300):
+        solver.method.step(solver.search, solver.state, gpuopt.methods.Span(step, step + 1))
+        assert np.array_equal(problem.score(solver.state.best_genes), solver.state.best_scores)
+
+
+def test_more_chains_improve_the_one_tour_further():
+    narrow, wide = (
+        gpuopt.solve(UNTABULATED, ILS(trials=8), iterations=10, population=chains, seed=1, backend="cpu").objective
+        for chains in (1, 32)
+    )
+    assert wide < 0.99 * narrow
+
+
+def test_fixed_edges_are_kept_and_a_huge_length_is_no_harm():
+    table = np.abs(np.subtract.outer(*[np.arange(40) * 10**9] * 2))
+    result = gpuopt.solve(TSP(distances=table, fixed_edges=[(0, 30), (10, 39)]), "eax", iterations=40, seed=1)
+    assert result.feasible
+    assert result.objective == (2 * 39 + 2 * 19) * 10**9  # out and back, and a detour for cities 11 to 29
+
+
+def test_the_tour_through_the_fixed_edge_of_linhp318(instances):
+    problem = gpuopt.read(instances / "tsplib" / "linhp318.tsp")
+    result = gpuopt.solve(problem, iterations=600, target=45214, seed=1, backend="cpu")
+    assert (result.objective, result.feasible) == (45214, True)
+
+
+@pytest.mark.parametrize(
+    ("n", "budget", "width", "expected"),
+    [
+        (1000, Budget(seconds=10), 2, EAX),
+        (1000, Budget(seconds=0.05), 2, ILS),
+        (20_000, Budget(seconds=10), 2, ILS),
+        (20_000, Budget(seconds=3600), 2, EAX),
+        (1000, Budget(iterations=20), 2, ILS),
+        (1000, Budget(iterations=1000), 2, EAX),
+        (1000, Budget(evaluations=5000), 2, ILS),
+        (100_000, Budget(seconds=10), 4000, ILS),
+    ],
+)
+def test_auto_takes_eax_only_if_it_can_converge(n, budget, width, expected):
+    problem = TSP(np.zeros((n, 2)))
+    assert max([EAX, ILS, MMAS], key=lambda kind: kind.suitability(problem, budget, width)) is expected
