@@ -13,16 +13,15 @@ from common import print_table
 from intervals import mean, rate
 
 import gpuopt
+from gpuopt import CoveringArray, cover
 from gpuopt.methods import SA
 from gpuopt.methods.chains import SCHEMES
-from gpuopt.models.covering import CoveringArray
-from gpuopt.solving.covering import cover
 
 SYMBOLS = 3
 PAPER = {  # "strength,columns": the rows in Table 2
-    **{"3,4": 27, "3,5": 33, "3,6": 33, "3,7": 39, "3,8": 42, "3,9": 45, "3,10": 45, "3,15": 57, "3,22": 71},
-    **{"4,5": 81, "4,6": 111, "4,7": 123, "4,8": 135, "5,6": 243},
-}
+    "3,4": 27, "3,5": 33, "3,6": 33, "3,7": 39, "3,8": 42, "3,9": 45, "3,10": 45, "3,15": 57, "3,22": 71,
+    "4,5": 81, "4,6": 111, "4,7": 123, "4,8": 135, "5,6": 243,
+}  # fmt: skip
 
 
 def verify(array: list[list[int]], strength: int) -> None:
