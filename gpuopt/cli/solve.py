@@ -1,8 +1,9 @@
 """`gpuopt solve`."""
 
 import os
+import sys
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import redirect_stdout, suppress
 from functools import partial
 from typing import Annotated, Any
 
@@ -73,7 +74,7 @@ def command(
         formats.check_destination(plot, plots.SUFFIXES)
     first = None if start is None else _start(start, problem)
 
-    with progress_display() as show:
+    with progress_display() as show, redirect_stdout(sys.stderr):  # Ray prints when a worker dies
         result = search(
             problem,
             chosen,

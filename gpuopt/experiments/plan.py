@@ -40,9 +40,7 @@ class Subject:
 
     @cached_property
     def digest(self) -> str:
-        """What a Python function computes cannot be told from its code alone, so there the label counts too."""
-        content = fingerprint(self.problem)
-        return digest([content, self.label]) if hasattr(self.problem, "identity") else content
+        return fingerprint(self.problem)
 
 
 @dataclass(frozen=True)

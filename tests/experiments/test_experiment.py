@@ -233,9 +233,9 @@ def test_a_store_of_version_1_still_opens_and_its_runs_are_still_done(store):
     assert summarise(read_store(store))[0].figures()["best_known"] == 120
 
 
-def test_python_objectives_travel_to_a_worker_and_are_told_apart_by_name(store):
+def test_python_objectives_travel_to_a_worker_and_are_told_apart(store):
     def shifted(by):
-        return gpuopt.Problem(gpuopt.Real([0], [1]), lambda x: x[:, 0] + by, batch=True, name=f"by {by}")
+        return gpuopt.Problem(gpuopt.Real([0], [1]), lambda x: x[:, 0] + by, batch=True)
 
     experiment = Experiment([shifted(10), shifted(20)], "ga", backend="numpy", **SMALL)
     experiment.run(store)
