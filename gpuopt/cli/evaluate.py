@@ -33,14 +33,13 @@ def command(
                 "violations": verdict.violations,
                 "stated_cost": stored.cost,
                 "solution": stored.solution,
-                "details": problem.notes(),
+                "details": {**problem.notes(), **verdict.details},
             }
         )
     else:
         notes = [(key.replace("_", " "), figure(value)) for key, value in problem.notes().items()]
-        print_facts(
-            [("problem", problems.describe(problem)), *notes, *judgement(verdict.objective, verdict.violations)]
-        )
+        judged = judgement(verdict.objective, verdict.violations, verdict.details)
+        print_facts([("problem", problems.describe(problem)), *notes, *judged])
     if stored.cost and stored.cost % 1 and problem.notes().get("rounding") == "tsplib":
         complain("note", "the stated cost has decimals, so it may be meant for --rounding exact")
     raise typer.Exit(Status.SUCCESS if verdict.feasible else Status.FAILURE)

@@ -10,6 +10,13 @@ from gpuopt.errors import InputError
 from gpuopt.models.base import Model
 from gpuopt.resources import PROBLEMS
 
+_ITEMS = {
+    "tsp": ("city", "cities"),
+    "cvrp": ("customer", "customers"),
+    "smtwt": ("job", "jobs"),
+    "clinic": ("patient", "patients"),
+}
+
 
 def _option(metavar: str, text: str) -> Any:
     return typer.Option(metavar=metavar, help=text, rich_help_panel="Reading the problem")
@@ -38,8 +45,6 @@ def open_problem(name: str, **options: Any) -> Model:
 
 
 def describe(problem: Model) -> str:
-    one, many = {"tsp": ("city", "cities"), "cvrp": ("customer", "customers"), "smtwt": ("job", "jobs")}.get(
-        problem.kind, ("variable", "variables")
-    )
+    one, many = _ITEMS.get(problem.kind, ("variable", "variables"))
     size = f"{problem.space.n:,} {one if problem.space.n == 1 else many}"
     return f"{problem.name} ({problem.kind}, {size}{', maximising' * problem.maximize})"

@@ -16,6 +16,7 @@ from gpuopt.cli.terminal import AsJson, Ray, Status, amount, figure, judgement, 
 from gpuopt.errors import InputError
 from gpuopt.methods import Method, make_method
 from gpuopt.models.base import Model, Solution
+from gpuopt.models.clinic import Clinic
 from gpuopt.models.cvrp import CVRP
 from gpuopt.models.spaces import Box
 from gpuopt.solving.loop import solve
@@ -156,6 +157,8 @@ def _start(path: str, problem: Model) -> Solution:
 
 
 def _solution_facts(problem: Model, solution: Solution) -> list[tuple[str, str]]:
+    if isinstance(problem, Clinic):
+        return [(row.time, row.patient) for row in problem.timetable(solution)]
     if isinstance(problem.space, Box):  # in full, since a rounded design may break a tight constraint
         return [(variable.name, repr(x)) for variable, x in zip(problem.space.variables, solution, strict=True)]
     names, gap = formats.item_names(problem), " > " if problem.labels else " "
@@ -178,5 +181,5 @@ def _run_facts(problem: Model, result: Result, automatic: bool) -> list[tuple[st
         ("compiling", f"{result.compile_seconds:.2f} s"),
         ("search", f"{result.seconds:.2f} s, {work}"),
         ("stopped", result.stop_reason),
-        *judgement(result.objective, faults),
+        *judgement(result.objective, faults, result.details),
     ]

@@ -2,7 +2,7 @@
 
 import io
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from enum import IntEnum
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -70,10 +70,13 @@ def print_columns(rows: Sequence[Sequence[str]], words: int) -> None:
         out.print(line, style=None if number else "bold", soft_wrap=True)
 
 
-def judgement(objective: float, violations: Sequence[str]) -> list[tuple[str, str | Text]]:
+def judgement(objective: float, violations: Sequence[str], details: Mapping[str, Any]) -> list[tuple[str, str | Text]]:
     """The facts that say how good a solution is."""
+    interval = details.get("confidence_interval")
     return [
         ("objective", Text(figure(objective), "bold")),
+        *([("95% interval", "{:.6g} to {:.6g}".format(*interval))] if interval else []),
+        *((f"  {part}", f"{cost:.6g}") for part, cost in details.get("costs", {}).items()),
         ("feasible", Text("no", "bold red") if violations else Text("yes", "green")),
         *(("fault", violation) for violation in violations),
     ]

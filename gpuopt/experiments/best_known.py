@@ -26,6 +26,7 @@ def read_best_known(path: PathLike) -> dict[str, Known]:
     source = load(path)
     if not (table := find_table(source, _HEADINGS, lambda found: {"name", "best"} <= found)):
         raise source.error("the columns 'instance' and 'best_known' were not found")
+    table.rows = [row for row, cell in zip(table.rows, table.cells("best"), strict=True) if cell]  # none is known
     roundings = table.cells("rounding") if "rounding" in table else [""] * len(table)
     values = table.numbers("best").array.tolist()
     known: dict[str, Known] = {}

@@ -2,7 +2,6 @@
 
 import inspect
 import time
-import tomllib
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
@@ -11,13 +10,14 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-from gpuopt.errors import InputError, unknown
+from gpuopt.errors import InputError
 from gpuopt.experiments import plan
 from gpuopt.experiments.best_known import Known, read_best_known
 from gpuopt.experiments.plan import Run, within
 from gpuopt.experiments.pools import Pool, open_pool
 from gpuopt.experiments.store import COMMIT_SECONDS, Record, Store, open_store
 from gpuopt.experiments.task import Outcome, Task, packed
+from gpuopt.formats.documents import check_keys, check_version, read_document
 from gpuopt.formats.source import PathLike, load
 from gpuopt.models.inputs import real_number, whole_number
 
@@ -84,14 +84,10 @@ class Experiment:
         """The experiment in a TOML file."""
         text = load(path).text
         with within(str(path)):
-            try:
-                spec = tomllib.loads(text)
-            except (ValueError, RecursionError) as error:
-                raise InputError(f"not valid TOML: {error}") from None
-            if (version := whole_number(spec.pop("version", VERSION), "version")) > VERSION:
-                raise InputError(f"this is version {version} of the format, but this gpuopt reads up to {VERSION}")
-            if strange := spec.keys() - (keys := inspect.signature(cls).parameters.keys() - {"folder"}):
-                raise unknown("key", min(strange), keys)
+            spec = read_document(text)
+            check_version(spec, VERSION)
+            spec.pop("version", None)
+            check_keys(spec, inspect.signature(cls).parameters.keys() - {"folder"}, "key")
             if "problems" not in spec:
                 raise InputError('there are no problems; add a line such as problems = ["instances/*.vrp", "g06"]')
             return cls(**spec, folder=Path(path).parent)

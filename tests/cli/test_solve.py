@@ -146,3 +146,13 @@ def test_the_live_display_has_the_best_the_rate_and_the_time_left(capsys, monkey
         show(Progress("sa", "cpu", 8, 7542, True, 10, 45_000_000, 30.0, 0.25, list))
     out, err = capsys.readouterr()
     assert not out and "sa on cpu" in err and "best 7542, 1.5M evals/s, 1:30 left" in err
+
+
+def test_a_clinic_shows_its_timetable_and_how_sure_its_cost_is(run):
+    solved = run("solve pre-admission-clinic --method ga --backend numpy --population 2 --iterations 0 --out day.json")
+    assert "patients)" in solved.out
+    assert solved.out.split()[0].replace(":", "").isdigit()
+    interval = [line for line in solved.out.splitlines() if line.startswith("95% interval")]
+    assert interval[0].split()[2:] in [
+        line.split()[2:] for line in run("evaluate pre-admission-clinic day.json").out.splitlines()
+    ]

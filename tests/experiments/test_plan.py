@@ -95,7 +95,7 @@ def test_a_best_known_for_other_distances_is_not_used(spec, tmp_path):
 
 
 def test_best_known_values_as_a_spreadsheet_saves_them(tmp_path):
-    (path := tmp_path / "best.csv").write_text("Problem;Best known\r\nCMT1;524,61\r\n", encoding="utf-16")
+    (path := tmp_path / "best.csv").write_text("Problem;Best known\r\nCMT1;524,61\r\nnew;\r\n", encoding="utf-16")
     assert read_best_known(path) == {"CMT1": Known(524.61)}
     path.write_text("name,best\na,1\na,2\n")
     with pytest.raises(gpuopt.InputError, match="line 3: a has a second"):
