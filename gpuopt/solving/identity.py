@@ -8,7 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from gpuopt.backends import Backend
 from gpuopt.backends.source import inline_includes
+from gpuopt.methods import Method
+from gpuopt.methods.rounds import RoundsMethod
 from gpuopt.models.base import Model
 from gpuopt.models.cvrp import CVRP
 from gpuopt.models.smtwt import SMTWT
@@ -34,9 +37,14 @@ def _content(problem: Model) -> Any:
     return [_code(form.source), form.fields, problem.notes()]
 
 
-@cache
-def kernels_digest(source: str) -> str:
+def kernels_digest(method: Method, backend: Backend) -> str:
     """A digest of a method's kernels, which decide what its state means."""
+    own_layout = isinstance(method, RoundsMethod) and not backend.compiles  # a twin divides the heap in its own way
+    return _source_digest(method.source) + "-twins" * own_layout
+
+
+@cache
+def _source_digest(source: str) -> str:
     return digest(_code(inline_includes(source)))
 
 

@@ -116,13 +116,13 @@ class Solver:
     def _resume(self, saved: Snapshot) -> None:
         self._began -= saved.seconds
         self.iterations, self._opening = saved.iterations, saved.opening
-        same_kernels = saved.kernels == kernels_digest(self.method.source)
+        same_kernels = saved.kernels == kernels_digest(self.method, self.backend)
         if same_kernels and saved.costs[1:] == cost_units(self.search.form)[1:]:
             self._restarted = saved.restarted
             self.search.seed = derived_seed(self.seed, saved.restarted[1])
             self.search.start, self.state = thaw(saved, self.backend, self.search.form)
         else:
-            cause = "by a backend that rounds costs otherwise" if same_kernels else f"by another {self.method.name}"
+            cause = "with costs rounded otherwise" if same_kernels else f"by another build of {self.method.name}"
             warnings.warn(f"the checkpoint was made {cause}; going on from its best solution alone", stacklevel=1)
             self._begin(saved.evaluations)
         self._read_best()  # which is no news
@@ -136,7 +136,7 @@ class Solver:
             fingerprint=fingerprint,
             method=self.method.name,
             parameters=dataclasses.asdict(self.method),
-            kernels=kernels_digest(self.method.source),
+            kernels=kernels_digest(self.method, self.backend),
             costs=cost_units(self.search.form),
             seed=self.seed,
             population=self.search.population,

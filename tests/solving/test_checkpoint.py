@@ -13,10 +13,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import gpuopt
-from gpuopt.backends import Cpu, Emulator
+from gpuopt.backends import Cpu, Emulator, Numpy
 from gpuopt.methods import GA, State
 from gpuopt.solving import pacing
-from gpuopt.solving.identity import fingerprint
+from gpuopt.solving.identity import fingerprint, kernels_digest
 from gpuopt.solving.snapshot import Snapshot, freeze, thaw
 from tests.cases import PROBLEMS, all_cases
 from tests.support.devices import GPU
@@ -45,7 +45,8 @@ def essence(result):
 def test_every_method_resumes_exactly_on_any_backend(case, path):
     whole = path.with_name("whole")
     unbroken = case.solve(backend="cpu", checkpoint=whole)
-    legs = ["cpu", "emulator", *["numpy"] * bool(case.method.twins), *GPU]
+    alike = bool(case.method.twins) and kernels_digest(case.method, Numpy()) == kernels_digest(case.method, Cpu())
+    legs = ["cpu", "emulator", *["numpy"] * alike, *GPU]
     for leg, backend in enumerate(legs, 1):
         case.solve(backend=backend, checkpoint=path, callback=after(unbroken.iterations * leg // (len(legs) + 1)))
     assert essence(case.solve(backend="cpu", checkpoint=path)) == essence(unbroken)
@@ -164,6 +165,16 @@ def test_the_state_of_other_kernels_gives_way_to_its_best_solution(path):
     assert result.iterations == 30
     assert result.evaluations > first.evaluations
     assert result.objective <= first.objective
+
+
+def test_the_twin_of_pso_resumes_its_own_state_and_no_compiled_one(path):
+    problem, plain = PROBLEMS["formula"], OPTIONS | {"backend": "numpy"}
+    gpuopt.solve(problem, "pso", checkpoint=path, callback=after(9), **plain)
+    assert essence(gpuopt.solve(problem, "pso", checkpoint=path, **plain)) == essence(
+        gpuopt.solve(problem, "pso", **plain)
+    )
+    with pytest.warns(UserWarning, match="another build of pso"):
+        assert gpuopt.solve(problem, checkpoint=path, iterations=40, backend="cpu").iterations == 40
 
 
 def test_state_keeps_its_types_and_its_aliases():
