@@ -3,8 +3,10 @@
 from gpuopt import methods
 from gpuopt.catalog import load
 from gpuopt.errors import BackendError, CompileError, GpuoptError, InputError, KernelError
+from gpuopt.experiments import Experiment, solve_on_islands
 from gpuopt.formats import read, read_solution, write_solution
 from gpuopt.models.batch import evaluate
+from gpuopt.models.clinic import Clinic, PatientType, Role
 from gpuopt.models.covering import CoveringArray
 from gpuopt.models.custom import Between, CompileWarning, Problem, Scratch
 from gpuopt.models.cvrp import CVRP
@@ -17,8 +19,7 @@ from gpuopt.solving.covering import Covering, cover
 from gpuopt.solving.loop import solve
 from gpuopt.solving.result import Progress, Result
 from gpuopt.solving.scipy_style import minimize
-
-__version__ = "0.1.0"
+from gpuopt.version import __version__
 
 __all__ = [
     "CVRP",
@@ -28,22 +29,27 @@ __all__ = [
     "BackendError",
     "Between",
     "Box",
+    "Clinic",
     "CompileError",
     "CompileWarning",
     "Covering",
     "CoveringArray",
+    "Experiment",
     "GpuoptError",
     "InputError",
     "Integer",
     "KernelError",
+    "PatientType",
     "Permutation",
     "Problem",
     "ProductDesign",
     "Progress",
     "Real",
     "Result",
+    "Role",
     "Scratch",
     "Variable",
+    "__version__",
     "cover",
     "evaluate",
     "load",
@@ -52,5 +58,6 @@ __all__ = [
     "read",
     "read_solution",
     "solve",
+    "solve_on_islands",
     "write_solution",
 ]

@@ -13,7 +13,18 @@ import pytest
 ROOT = Path(__file__).parents[1]
 
 # A layer may import only those before it.
-LAYERS = ["errors", "resources", "backends", "models", "formats", "catalog", "methods", "solving"]
+LAYERS = [
+    "version",
+    "errors",
+    "resources",
+    "backends",
+    "models",
+    "formats",
+    "catalog",
+    "methods",
+    "solving",
+    "experiments",
+]
 
 
 def test_a_wheel_built_from_the_source_archive_works_outside_the_checkout(tmp_path):

@@ -11,7 +11,6 @@ from typing import Any
 
 import numpy as np
 
-import gpuopt
 from gpuopt.backends import Backend, open_backend
 from gpuopt.errors import GpuoptError
 from gpuopt.formats import annotate, json_text
@@ -20,6 +19,7 @@ from gpuopt.models.base import Model
 from gpuopt.solving.checkpoint import Checkpoint
 from gpuopt.solving.loop import finish
 from gpuopt.solving.solver import Solver
+from gpuopt.version import __version__
 
 Memory = dict[Any, Any]
 """What a worker keeps from one call to the next."""
@@ -76,7 +76,7 @@ def packed(problem: Model) -> bytes:
     try:
         return cloudpickle.dumps(problem)
     except Exception as error:
-        raise gpuopt.InputError(f"{problem.name} cannot be sent to a worker: {explained(error)}") from None
+        raise InputError(f"{problem.name} cannot be sent to a worker: {explained(error)}") from None
 
 
 def unpacked(memory: Memory, parcel: Model | bytes, digest: str) -> Model:
@@ -96,7 +96,7 @@ def _backend(memory: Memory, task: Task) -> Backend:
 
 @cache
 def _software() -> dict[str, str]:
-    versions = {"gpuopt": gpuopt.__version__, "python": platform.python_version(), "numpy": np.__version__}
+    versions = {"gpuopt": __version__, "python": platform.python_version(), "numpy": np.__version__}
     return versions | {"system": f"{platform.system()} {platform.release()}", "host": platform.node()}
 
 

@@ -1,15 +1,63 @@
-"""Search methods, one to a file."""
+"""Search methods, one to a file. Importing one registers it under its name."""
 
-import importlib
-import pkgutil
-
+from gpuopt.methods.as_mps import ASMPS
 from gpuopt.methods.base import REGISTRY, Method
+from gpuopt.methods.co_mps import CoMPS
+from gpuopt.methods.d_mps import DMPS
+from gpuopt.methods.de import DE
+from gpuopt.methods.dynasearch import Dynasearch
+from gpuopt.methods.eax import EAX
+from gpuopt.methods.ga import GA
+from gpuopt.methods.ils import ILS
+from gpuopt.methods.mmas import MMAS
+from gpuopt.methods.mps import MPS
+from gpuopt.methods.nm_pso import NMPSO
+from gpuopt.methods.np import NP
+from gpuopt.methods.np_ga import NPGA
+from gpuopt.methods.np_sa import NPSA
+from gpuopt.methods.obpso import OBPSO
+from gpuopt.methods.paco import PACO
 from gpuopt.methods.parameters import parameter
+from gpuopt.methods.pso import PSO
 from gpuopt.methods.registry import make_method
+from gpuopt.methods.sa import SA
+from gpuopt.methods.saost import SAOST
 from gpuopt.methods.search import AT_START, Budget, Search, Span, State
+from gpuopt.methods.sisr import SISR
+from gpuopt.methods.tsp_mps import TSPMPS
+from gpuopt.methods.tuned_pso import AIAPSO, RGAPSO
 
-__all__ = ["AT_START", "REGISTRY", "Budget", "Method", "Search", "Span", "State", "make_method", "parameter"]
-
-for _module in pkgutil.iter_modules(__path__):
-    importlib.import_module(f"{__name__}.{_module.name}")
-globals().update({kind.__name__: kind for kind in REGISTRY.values()})
+__all__ = [
+    "AIAPSO",
+    "ASMPS",
+    "AT_START",
+    "DE",
+    "DMPS",
+    "EAX",
+    "GA",
+    "ILS",
+    "MMAS",
+    "MPS",
+    "NMPSO",
+    "NP",
+    "NPGA",
+    "NPSA",
+    "OBPSO",
+    "PACO",
+    "PSO",
+    "REGISTRY",
+    "RGAPSO",
+    "SA",
+    "SAOST",
+    "SISR",
+    "TSPMPS",
+    "Budget",
+    "CoMPS",
+    "Dynasearch",
+    "Method",
+    "Search",
+    "Span",
+    "State",
+    "make_method",
+    "parameter",
+]

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from functools import cache
 
 from cuda.bindings import nvrtc
 
@@ -44,6 +45,7 @@ def _output(size, read, program):
     return buffer.decode(errors="replace")
 
 
+@cache
 def build(text, architecture, *extra):
     options = (*NVRTC_OPTIONS, "-ftz=true", f"-arch=sm_{architecture}", "--no-cache", "--ptxas-options=-v", *extra)
     _, program = nvrtc.nvrtcCreateProgram(text.encode(), b"kernels.cu", 0, [], [])

@@ -59,9 +59,9 @@ def _parts(value: Any, written: frozenset[str]) -> list[Any]:
         read = {name: value.__globals__[name] for name in sorted(names & value.__globals__.keys())}
         cells = zip(value.__code__.co_freevars, value.__closure__ or (), strict=True)
         read |= {name: cell.cell_contents for name, cell in cells}
-        own = [value.__code__, value.__defaults__, value.__kwdefaults__]
+        own: list[Any] = [value.__code__, value.__defaults__, value.__kwdefaults__]
     else:
-        read, own = getattr(value, "__dict__", {}), [type(value).__call__] * callable(value)
+        read, own = getattr(value, "__dict__", {}), [type(value).__call__] if callable(value) else []
     return own + [part for name, part in read.items() if name not in written and not name.startswith("__")]
 
 
