@@ -2,7 +2,9 @@
 #include "core/span.cuh"
 #include "models/deltas.cuh"
 
-DEVICE double geometric(double first, double last, double share) { return first * exp_of(share * log_of(last / first)); }
+DEVICE double geometric(double first, double last, double share) {
+    return first * exp_of(share * log_of(last / first));
+}
 
 // No draw exceeds 23, and most rises are far beyond that.
 DEVICE bool metropolis(double rise, double temperature, Random random) {

@@ -12,7 +12,9 @@ RECORD Schedule {
     double* thermostats;       // two to a chain: for the cost, and for the violation while infeasible
 
     DEVICE double acceptance(double progress) const { return geometric(first_acceptance, last_acceptance, progress); }
-    DEVICE double temperature(double progress) const { return geometric(first_temperature, last_temperature, progress); }
+    DEVICE double temperature(double progress) const {
+        return geometric(first_temperature, last_temperature, progress);
+    }
 };
 
 // Steers a temperature so that a given share of uphill moves is accepted, whatever the scale of the costs.
@@ -113,7 +115,8 @@ DEVICE void walk_by_evaluating(Crew team, const M& model, Steered& chain, Random
 }
 
 template <class M>
-DEVICE void anneal(Crew team, int c, const M& model, u64 seed, const Span& span, const Chains& chains, Schedule schedule) {
+DEVICE void anneal(Crew team, int c, const M& model, u64 seed, const Span& span, const Chains& chains,
+                   Schedule schedule) {
     const int n = model.space.n;
     Thermostat* thermostats = reinterpret_cast<Thermostat*>(schedule.thermostats) + 2 * i64(c);
     Steered chain{chains.take_up(team, c, n), thermostats[0], thermostats[1]};

@@ -44,7 +44,8 @@ template <class S>
 DEVICE auto draw_move(const S& space, int kind, Random& random) {
     using Move = decltype(space.draw_move(random));
     const int n = space.n, one = random.below(n), apart = random.below(n - 1);
-    const int other = (one + 1 + (kind == ADJACENT ? 0 : apart)) % n, first = min_of(one, other), last = max_of(one, other);
+    const int other = (one + 1 + (kind == ADJACENT ? 0 : apart)) % n;
+    const int first = min_of(one, other), last = max_of(one, other);
     return Move{kind == REVERSAL ? Move::REVERSE : kind == INSERTION ? Move::ROTATE : Move::SWAP, first, last,
                 one < other ? 1 : last - first};
 }
@@ -70,7 +71,8 @@ KERNEL void saost_probe(Crew team, int c, Model model, u64 seed, Span span, Chai
         const i64 j = step * population + c;
         if (span.asks()) {
             copy(team, candidate, row(chains.genes, c, n), n);
-            make_move(team, model.space, neighbourhoods.kinds[j % neighbourhoods.count], candidate, Random(seed, c, step), 0.5);
+            const int kind = neighbourhoods.kinds[j % neighbourhoods.count];
+            make_move(team, model.space, kind, candidate, Random(seed, c, step), 0.5);
         }
         if (!span.tells()) return;
         const Score score = span.fused() ? model.evaluate(team, candidate) : chains.candidate_scores[c];
@@ -88,7 +90,8 @@ DEVICE void begin_turn(Turn& turn, const Chain& chain, const Neighbourhoods& nei
     const double cost = double(chain.score.cost), best = double(chain.best.cost), progress = span.progress(step);
     const bool judged = chain.score.violation == 0 && is_finite(cost);  // otherwise only the cap ends a turn
     if (judged) turn.worst = turn.begun && turn.worst > cost ? turn.worst : cost, turn.begun = 1;
-    const double ideal = max_of(best - cooling.margin * max_of(turn.worst - best, cooling.first_temperature), cooling.lowest);
+    const double travelled = max_of(turn.worst - best, cooling.first_temperature);
+    const double ideal = max_of(best - cooling.margin * travelled, cooling.lowest);
 
     for (bool forced = false;; turn.used = 0) {
         if (turn.used == 0) {
@@ -167,11 +170,12 @@ DEVICE void walk(Crew team, int c, const M& model, u64 seed, const Span& span, c
     if constexpr (has_deltas<M>) model.annotate(team, chain.genes, spare);
 
     const Random stream = Random(seed).fork(c);
+    const Score& told = chains.candidate_scores[c];
     for (i64 step = span.first; step < span.last;) {
         if (turn.is_over(step, chain.score)) begin_turn(turn, chain, neighbourhoods, cooling, span, step);
         if constexpr (has_deltas<M>)
             step = step_by_deltas(team, model, chain, turn, stream, spare, step, min_of(span.last, i64(turn.ends)));
-        else step = step_by_evaluating(team, model, chain, turn, stream, candidate, chains.candidate_scores[c], span, step);
+        else step = step_by_evaluating(team, model, chain, turn, stream, candidate, told, span, step);
         chain.keep_if_best(team, n);
     }
     chains.put_down(team, c, n, chain);

@@ -19,7 +19,9 @@ RECORD Arrays {
         fill(team, uses, 0, k * SYMBOLS);
         for (int r = 0; r < tuples.rows; ++r) {
             const Random stream = random.fork(r);
-            const auto draw = [&](int candidate, int c) { return stream.skip(candidate * k + c).below(tuples.symbols[c]); };
+            const auto draw = [&](int candidate, int c) {
+                return stream.skip(candidate * k + c).below(tuples.symbols[c]);
+            };
             const Ranked<int> best = least(team, candidate_rows, [&](int candidate) {
                 int agreements = 0;
                 for (int c = 0; c < k; ++c) agreements += uses[c * SYMBOLS + draw(candidate, c)];
@@ -109,7 +111,8 @@ RECORD Model {
 
     DEVICE Rewrite propose(Team team, int* numbers, Cost cost, Random random) const {
         const Ledger ledger(space.tuples, numbers);
-        if (random.uniform() < repair && cost > 0) return write_missing(team, ledger, random.below(int(cost)), random.skip(1));
+        if (random.uniform() < repair && cost > 0)
+            return write_missing(team, ledger, random.below(int(cost)), random.skip(1));
         return change_cell(team, ledger, random);
     }
 
@@ -150,7 +153,8 @@ RECORD Model {
         for (int m = team.rank; m < sets_per_column; m += team.size) {
             const int set = row(sets_of, changed, sets_per_column)[m];
             const int stride = tuples.spell(set, [&](int c) { return c == changed; });
-            const u32* holders = ledger.holders + set * PER_SET + tuples.spell(set, [&](int c) { return ledger.cell(r, c); });
+            const int x = tuples.spell(set, [&](int c) { return ledger.cell(r, c); });
+            const u32* holders = ledger.holders + set * PER_SET + x;
             loss += (*holders & 0xFFFF) == 1;
             UNROLL
             for (int symbol = 0; symbol < SYMBOLS; ++symbol) gains[symbol] += holders[(symbol - old) * stride] == 0;
@@ -171,7 +175,8 @@ RECORD Model {
     DEVICE Rewrite write_missing(Team team, const Ledger& ledger, int which, Random random) const {
         const int rows = ledger.rows;
         int found = 0;
-        running_sum<int>(team, tuple_words(), [&](int w) { return count_bits(ledger.missing[w]); }, [&](int w, int sum) {
+        const auto in_word = [&](int w) { return count_bits(ledger.missing[w]); };
+        running_sum<int>(team, tuple_words(), in_word, [&](int w, int sum) {
             u32 bits = ledger.missing[w];
             int skipped = which - sum + count_bits(bits);
             if (skipped < 0 || sum <= which) return;
@@ -206,7 +211,8 @@ RECORD Model {
     }
 
     // Lower the price of each row that would hold `missing` once `written` is written into it.
-    static DEVICE void credit(Team team, const Ledger& ledger, const Tuple& written, const Tuple& missing, int* prices) {
+    static DEVICE void credit(Team team, const Ledger& ledger, const Tuple& written, const Tuple& missing,
+                              int* prices) {
         bool shared[STRENGTH] = {}, overlaps = false, clashes = false;
         UNROLL
         for (int j = 0; j < STRENGTH; ++j) {
@@ -221,7 +227,8 @@ RECORD Model {
         for (int r = team.rank; r < ledger.rows; r += team.size) {
             int holds = 1;
             UNROLL
-            for (int j = 0; j < STRENGTH; ++j) holds &= shared[j] | (ledger.cell(r, missing.columns[j]) == missing.symbols[j]);
+            for (int j = 0; j < STRENGTH; ++j)
+                holds &= shared[j] | (ledger.cell(r, missing.columns[j]) == missing.symbols[j]);
             prices[r] -= holds << TIE_BITS;
         }
     }
