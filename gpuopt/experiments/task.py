@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from gpuopt.backends import Backend, open_backend
-from gpuopt.errors import GpuoptError
+from gpuopt.errors import GpuoptError, InputError
 from gpuopt.formats import annotate, json_text
 from gpuopt.methods import Method
 from gpuopt.models.base import Model
