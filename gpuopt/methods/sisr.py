@@ -18,8 +18,8 @@ from gpuopt.models.savings import savings_routes, within_fleet
 MANY_RIVALS, MOST_RIVALS = 16, 128
 """Chains on one part: enough to be worth short epochs, and so many that further ones do better on a new island."""
 
-AMPLE_STEPS = 8000
-"""For each customer. Beyond that, a second solution gains more than further steps on the first."""
+AMPLE_STEPS = 40
+"""Times the square of the number of customers. Beyond that, a second solution gains more than further steps on the first."""
 
 HOT_STEPS = 1000
 """For each customer, to recover from the full first temperature. Shorter runs start cooler."""
@@ -41,13 +41,13 @@ class SISR(Method):
     models = (CVRP,)
 
     removed: float = parameter(10.0, "customers removed in a step, on average", least=1, most=100)
-    max_string: int = parameter(10, "the most customers removed from one route", least=1, most=100)
+    max_string: int = parameter(10, "the most customers removed from one route, except in large steps", least=1, most=100)
     split_rate: float = parameter(0.5, "the share of strings that keep some customers in their middle", least=0, most=1)
-    split_length: float = parameter(100.0, "about how many they keep, if the route is long enough", least=0, most=1e9)
+    large_rate: float = parameter(0.3, "the share of steps that remove more, in longer strings", least=0, most=1)
     blink_rate: float = parameter(0.01, "the share of positions that an insertion overlooks", least=0, most=0.5)
     far_rate: float = parameter(0.1, "the share of steps that try far routes as well as near ones", least=0, most=1)
-    first_temperature: float = parameter(0.8, "at the start, in mean edges of the first solution", least=1e-9, most=1e6)
-    last_temperature: float = parameter(0.008, "and at the end", least=1e-9, most=1e6)
+    first_temperature: float = parameter(1.0, "at the start, in mean edges of the first solution", least=1e-9, most=1e6)
+    last_temperature: float = parameter(0.01, "and at the end", least=1e-9, most=1e6)
     islands: int | None = parameter(None, "solutions, each with its own chains; by default set by the budget", least=1)
     parts: int | None = parameter(None, "pieces that a solution is cut into; by default set by its size", least=1)
     epoch: int | None = parameter(None, "iterations between cuts; by default set by the chains on a part", least=1)
@@ -125,7 +125,7 @@ class SISR(Method):
         return state
 
     def step(self, search: Search, state: State, span: Span) -> None:
-        most_removed = min(search.n, math.ceil(4 * self.removed))
+        most_removed = min(search.n, math.ceil(6 * self.removed))
         moves = vars(self) | {
             "neighbours": state.neighbours,
             "reach": state.neighbours.shape[1],
@@ -162,7 +162,7 @@ def _iterations(budget: Budget, chains: int) -> float:
 
 
 def _affordable_islands(problem: Model, budget: Budget, chains: int) -> int:
-    return int(min(max(_iterations(budget, chains) * chains / (AMPLE_STEPS * problem.space.n), 1), 8))
+    return int(min(max(_iterations(budget, chains) * chains / (AMPLE_STEPS * problem.space.n**2), 1), 32))
 
 
 def _scratch_bytes(form: DeviceModel, most_removed: int) -> int:

@@ -9,7 +9,7 @@ RECORD Moves {
     bool triangular;  // the triangle inequality holds, but for rounding
     double removed;
     double split_rate;
-    double split_length;
+    double large_rate;
     double blink_rate;
     double far_rate;
 };

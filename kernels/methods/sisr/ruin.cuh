@@ -8,7 +8,8 @@ DEVICE void remove_string(Team team, Plan& plan, const Moves& moves, Whereabouts
     const int size = plan.routes[at.route].size;
     int kept = 0, head = length;
     if (length > 1 && length < size && random.uniform() < moves.split_rate) {
-        kept = 1 + int(min_of(moves.split_length * random.exponential(), double(size - length - 1)));
+        const double typical = random.below(2) ? 100 : 2;  // most of the route, or a few customers
+        kept = 1 + int(min_of(typical * random.exponential(), double(size - length - 1)));
         head = 1 + random.below(length - 1);
     }
     const int stretch = length + kept;
@@ -21,8 +22,10 @@ DEVICE void remove_string(Team team, Plan& plan, const Moves& moves, Whereabouts
 
 // List the removed customers in `removed`, and return their number. The plan has `size` customers.
 DEVICE int ruin_near(Team team, Plan& plan, const Moves& moves, int centre, int size, Random& random, int* removed) {
-    const float longest = min_of(float(moves.max_string), float(size) / float(plan.count));
-    const float most_strings = max_of(4 * float(moves.removed) / (1 + longest) - 1, 1.0f);
+    // Long routes need long strings to trade whole stretches.
+    const bool large = random.uniform() < moves.large_rate;
+    const float longest = min_of(float((large ? 3 : 1) * moves.max_string), float(size) / float(plan.count));
+    const float most_strings = max_of((large ? 6 : 4) * float(moves.removed) / (1 + longest) - 1, 1.0f);
     const int strings = min_of(1 + int(random.uniform_float() * most_strings), plan.count);
     const int* near = row(moves.neighbours, centre, moves.reach);
     int count = 0;
