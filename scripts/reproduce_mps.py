@@ -89,6 +89,21 @@ def designs(name: str, runs: int) -> Iterator[Row]:
         found = [search(seed) for seed in range(runs)]
         figures = f"mean {fmean(found):.5g}, median {median(found):.5g}, best {min(found):.5g}"
         yield name, label, f"{evaluations:,}", runs, figures
+    if name == "six-hump-camel":  # the thesis's runs end on reaching about this value, after 32 to 88 evaluations
+        for label, configured in ("its parameters", method), ("our defaults", "d-mps"):
+            counts = [evaluations_to(-1.029, problem, configured, seed) for seed in range(runs)]
+            yield name, label, f"mean {fmean(counts):.0f}, median {median(counts):.0f}", runs, "to reach -1.029"
+
+
+def evaluations_to(goal: float, problem: Model, method: str | Method, seed: int) -> float:
+    seen: list[float] = []
+
+    def objective(x: np.ndarray) -> float:
+        seen.append(problem.check(x.tolist()).objective)
+        return seen[-1]
+
+    solve(gpuopt.Problem(problem.space, objective, jit=False), method, seed, evaluations=5000, target=goal)
+    return next((count for count, value in enumerate(seen, 1) if value <= goal), np.inf)
 
 
 def orders(name: str, runs: int, every: int) -> Iterator[Row]:

@@ -38,7 +38,7 @@ class AgentMethod(Method):
     big_draws: int = parameter(3, "and from B's", least=0, most=10**4)
     speed_up: float = parameter(1.0, "how strongly the draw favours the best; 1 is plain roulette", least=1, most=1e3)
     stride: int = parameter(2, "by how much a controller's reach changes", least=0, most=10**4)
-    patience: int = parameter(5, "iterations without improvement before the controllers turn", least=1)
+    patience: int = parameter(3, "iterations without improvement before the controllers turn", least=1)
     elites: int = parameter(15, "the length of the elite list", least=1, most=10**4)
     newborns: int | None = parameter(None, "how many agents may be added; later ones replace stuck ones", least=0)
     local_search: str = parameter("descent", "what an agent does after twice its patience", choices=SEARCHES)

@@ -43,7 +43,7 @@ def grid_size(box: Box) -> float:
 
 def few_evaluations(problem: Model, budget: Budget) -> bool:
     """Whether a spline is likely to repay its cost. docs/mps.md has the measurements."""
-    return budget.evaluations is not None and budget.evaluations <= 200 * problem.space.n and problem.space.n <= 100
+    return problem.space.n <= 100 and (budget.evaluations or math.inf) <= min(200 * problem.space.n, 2000)
 
 
 @dataclass(frozen=True, kw_only=True)
