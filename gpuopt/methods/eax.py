@@ -74,15 +74,20 @@ class EAX(TourMethod):
         state.tally, state.runs = search.zeros(3, np.int64), 0
         state.clocked = self.grow and only_timed(search.budget)
         search.launch("eax_weigh", search.n, lists=state, weights=state.weights)
-        size = min(count, max(FIRST_SIZE, count // GROWTH**2)) if state.clocked else count
-        self._begin_run(search, state, size, AT_START.first, 0.0)
+        # A small default population means that there is time for one run only, of about half that size.
+        first = max(FIRST_SIZE, count // GROWTH**2 if count >= 2 * GROWTH * FIRST_SIZE else int(0.4 * count))
+        self._begin_run(search, state, min(count, first) if state.clocked else count, AT_START.first, 0.0)
+        state.head_start = state.head_parts = descent_parts(search.n, 4000) if state.parts > 1 else 0
         return state
 
     def step(self, search: Search, state: State, span: Span) -> None:
         for step in range(span.first, span.last):
             now = span.progress(step)
-            if state.part < state.parts:
-                self._seed(search, state, now)
+            if state.head_start:  # one tour goes first, so that a search that is stopped early has a good one
+                descend(search, state, 1, self.depth, state.head_parts - state.head_start, state.head_parts)
+                state.head_start -= 1
+            elif state.part < state.parts:
+                self._seed(search, state)
             elif state.idle < self.patience:
                 self._breed(search, state, step, now)
             elif not state.blocks:
@@ -102,12 +107,14 @@ class EAX(TourMethod):
     def _begin_run(self, search: Search, state: State, size: int, step: int, now: float) -> None:
         build(search, state, size, step, state.weights)
         state.size, state.runs, state.began = size, state.runs + 1, now
-        state.part, state.parts = 0, min(descent_parts(size * search.n, 16_000), 32)
+        # Spans are sized by the iterations before, so a part should not take much longer than a generation.
+        each, most = (1000, 200) if search.budget.iterations is None else (16_000, 32)
+        state.part, state.parts = 0, min(descent_parts(size * search.n, each), most)
         state.blocks, state.idle, state.seeded, state.pairings = False, 0, now, 0
 
-    def _seed(self, search: Search, state: State, now: float) -> None:
+    def _seed(self, search: Search, state: State) -> None:
         descend(search, state, state.size, self.depth, state.part, state.parts)
-        state.part, state.seeded = state.part + 1, now
+        state.part += 1
         if state.part == state.parts:
             self._take_census(search, state)
 
@@ -120,10 +127,10 @@ class EAX(TourMethod):
         built, differences, replaced = search.download(state.tally).tolist()
         state.evaluations += built
         state.idle = state.idle + 1 if 20 * replaced < size else 0
-        state.pairings += size
+        state.seeded, state.pairings = state.seeded if state.pairings else now, state.pairings + size
         # A run that would not converge in time sheds tours, since a small converged run beats a large unfinished one.
         needed = GENERATIONS_PER_EDGE * differences * (now - state.seeded) / state.pairings
-        if state.clocked and state.pairings > 8 * size and needed > 1 - now and size > LEAST_SIZE:
+        if state.clocked and state.pairings > 16 * size and needed > 1 - now and size > LEAST_SIZE:
             self._keep_best(search, state)
             state.size -= 1 + size // 32
             self._take_census(search, state)
