@@ -61,6 +61,15 @@ def test_lists_from_a_table_join_clusters_that_nearest_neighbours_leave_apart(ba
     assert components(lists_of(problem, EAX(neighbours=10), backend)[0]) == 1
 
 
+def test_many_cities_on_each_spot_cost_little_more_than_the_spots():
+    spots = np.random.default_rng(1).integers(0, 10**5, (30, 2))
+    alone, crowded = (
+        gpuopt.solve(TSP(spots.repeat(each, axis=0), rounding="tsplib"), method, iterations=15, seed=1).objective
+        for each, method in ((1, "eax"), (50, "ils"))
+    )
+    assert crowded < 1.3 * alone
+
+
 def test_prices_leave_a_free_edge_out_of_and_into_every_city():
     table = ONE_WAY.distances.table.astype(np.int32) + 50 * np.arange(35, dtype=np.int32)
     leaving, entering = city_prices(table, np.zeros(35), symmetric=False)

@@ -58,6 +58,19 @@ DEVICE int nearest_unvisited(Team team, const Model& model, const Candidates& li
     return team.min(best).index;
 }
 
+// A list is too short to lead through all the cities on one spot, or through a tight cluster. So a walk looks further
+// before it leaves a spot, and one without weights before it takes a candidate that may not be the nearest.
+DEVICE int next_city(Team team, const Model& model, const Candidates& lists, const int* weights, const bool* visited,
+                     int city, Random random) {
+    const int drawn = draw_candidate(team, lists, weights, visited, city, random);
+    const Length* lengths = row(lists.near_lengths, city, lists.neighbours);
+    const Length sure = weights ? 0 : lengths[(lists.neighbours - 1) / 2];
+    if (drawn >= 0 && (METRIC == TABLE || lengths[0] > sure || model.distance(city, drawn) <= sure)) return drawn;
+    const int nearest = nearest_unvisited(team, model, lists, visited, city);
+    const Length far = model.distance(city, nearest);
+    return drawn < 0 || (weights ? far == 0 : far < model.distance(city, drawn)) ? nearest : drawn;
+}
+
 // Walk from a random city. The first tour is `start` instead, if there is one. Takes n bytes of scratch.
 KERNEL void tours_build(Team team, int t, Model model, u64 seed, i64 step, Candidates lists, Tours tours,
                         const int* weights, const int* start) {
@@ -73,8 +86,7 @@ KERNEL void tours_build(Team team, int t, Model model, u64 seed, i64 step, Candi
             if (team.rank == 0) tour.order[i] = city, visited[city] = true;
             team.sync();
             if (++i == n) break;
-            const int next = draw_candidate(team, lists, weights, visited, city, random.skip(i));
-            city = next >= 0 ? next : nearest_unvisited(team, model, lists, visited, city);
+            city = next_city(team, model, lists, weights, visited, city, random.skip(i));
         }
     }
     tour.index(team);
