@@ -19,7 +19,7 @@ MANY_RIVALS, MOST_RIVALS = 16, 128
 """Chains on one part: enough to be worth short epochs, and so many that further ones do better on a new island."""
 
 AMPLE_STEPS = 40
-"""Times the square of the number of customers. Beyond that, a second solution gains more than further steps on the first."""
+"""Times n² for n customers. Beyond that, a second solution gains more than further steps on the first."""
 
 HOT_STEPS = 1000
 """For each customer, to recover from the full first temperature. Shorter runs start cooler."""
@@ -41,7 +41,9 @@ class SISR(Method):
     models = (CVRP,)
 
     removed: float = parameter(10.0, "customers removed in a step, on average", least=1, most=100)
-    max_string: int = parameter(10, "the most customers removed from one route, except in large steps", least=1, most=100)
+    max_string: int = parameter(
+        10, "the most customers removed from one route, except in large steps", least=1, most=100
+    )
     split_rate: float = parameter(0.5, "the share of strings that keep some customers in their middle", least=0, most=1)
     large_rate: float = parameter(0.3, "the share of steps that remove more, in longer strings", least=0, most=1)
     blink_rate: float = parameter(0.01, "the share of positions that an insertion overlooks", least=0, most=0.5)
@@ -133,11 +135,11 @@ class SISR(Method):
             "triangular": _routing(search.problem).distances.matrix is None,
         }
         walk = {"moves": moves, "cooling": self._cooling(search, state, span.pace)}
-        scratch, shared = _scratch_bytes(search.form, most_removed), {"chains": state, "islands": state}
+        scratch, names = _scratch_bytes(search.form, most_removed), search.model["names"]
         for piece in span.cut(state.epoch):
-            search.launch("sisr_walk", state.count, scratch, span=piece, **shared, **walk)
+            search.launch("sisr_walk", state.count, scratch, span=piece, chains=state, islands=state, **walk)
             closes = piece.last % state.epoch == 0
-            search.launch("sisr_merge", state.islands, names=search.model["names"], closes=closes, **shared)
+            search.launch("sisr_merge", state.islands, chains=state, islands=state, names=names, closes=closes)
         state.evaluations += span.length * state.count
 
     def _cooling(self, search: Search, state: State, pace: float) -> dict[str, float]:

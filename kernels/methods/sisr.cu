@@ -54,6 +54,7 @@ RECORD Cooling {
 
 // The search numbers the nodes so that near ones share cache lines. `names` has the problem's own numbers.
 DEVICE void publish(Team team, int* to, const int* genes, int size, const int* names) {
+    ROLLED
     for (int i = team.rank; i < size; i += team.size) to[i] = gene_of(names[node_of(genes[i])], genes[i] < 0);
     team.sync();
 }
@@ -137,7 +138,9 @@ KERNEL void sisr_merge(Team team, int island, Model model, Chains chains, Island
         publish(team, joined + done, row(chains.record_genes, chain(record.index), n), size, names);
         score.cost += record.value.cost, score.violation += record.value.violation;
         if (closes) {
-            const auto merit = [&](int k) { return chains.totals_of(chain(k)).price(fines) - chains.credits[chain(k)]; };
+            const auto merit = [&](int k) {
+                return chains.totals_of(chain(k)).price(fines) - chains.credits[chain(k)];
+            };
             const int winner = chain(least(team, rivals, merit).index);
             copy(team, shared + done, row(chains.genes, winner, n), size);
             overload += chains.totals_of(winner).overload, overtime += chains.totals_of(winner).overtime;

@@ -61,7 +61,7 @@ def test_one_way_streets_with_forbidden_edges_need_64_bits(backend):
 def test_a_step_puts_a_customer_where_a_plain_scan_would(backend):
     """With one customer removed, no blinks and no heat, each change is the best move of some customer."""
     problem, last, changes = scattered(40, 500), None, 0
-    method = SISR(removed=1, max_string=1, blink_rate=0, first_temperature=1e-9, last_temperature=1e-9, epoch=1)
+    method = SISR(removed=1, max_string=1, large_rate=0, blink_rate=0, first_temperature=1e-9, epoch=1)
 
     def length(route):
         return problem.check([route]).objective

@@ -15,14 +15,18 @@ DEVICE Part take_part(Team team, const Model& model, const int* whole, int index
     int* sizes = team.take<int>(model.vehicles);
     i64* keys = team.take<i64>(model.vehicles);
     const int routes = find_routes(team, whole, model.space.n, starts);
+    ROLLED
     for (int r = team.rank; r < routes; r += team.size) kept[r] = r;
     team.sync();
 
     int count = routes;
     const auto size_of = [&](int k) { return starts[kept[k] + 1] - starts[kept[k]]; };
-    const auto customer = [&](int k, int eighths) { return node_of(whole[starts[kept[k]] + size_of(k) * eighths / 8]); };
+    const auto customer = [&](int k, int eighths) {
+        return node_of(whole[starts[kept[k]] + size_of(k) * eighths / 8]);
+    };
     const auto customers_up_to = [&](i64 key) {
         int total = 0;
+        ROLLED
         for (int k = team.rank; k < count; k += team.size) total += keys[k] <= key ? sizes[k] : 0;
         return team.sum(total);
     };
@@ -30,6 +34,7 @@ DEVICE Part take_part(Team team, const Model& model, const int* whole, int index
         const int one = random.below(count), other = (one + 1 + random.below(count - 1)) % count;
         const int a = customer(one, 4), b = customer(other, 4), middle = (first + last) / 2;
         i64 extent = 0;
+        ROLLED
         for (int k = team.rank; k < count; k += team.size) {
             i64 lean = 0;
             for (int eighths = 1; eighths < 8; eighths += 2)
@@ -53,6 +58,7 @@ DEVICE Part take_part(Team team, const Model& model, const int* whole, int index
     }
 
     int size = 0;
+    ROLLED
     for (int k = 0; k < count; size += size_of(k++)) copy(team, genes + size, whole + starts[kept[k]], size_of(k));
     const i64 idle = model.vehicles - routes;
     team.sync();

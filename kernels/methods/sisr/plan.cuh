@@ -94,8 +94,10 @@ struct Plan {
     DEVICE void load(Team team, const int* genes, int size) {
         count = find_routes(team, genes, size, starts);
         Totals mine = {};
+        ROLLED
         for (int r = team.rank; r < count; r += team.size) {
             Route route{0, 0, starts[r] + PADDING * r, starts[r + 1] - starts[r]};
+            ROLLED
             for (int p = 0, node = DEPOT; p <= route.size; ++p) {
                 const int next = p < route.size ? node_of(genes[starts[r] + p]) : DEPOT;
                 const Length leg = model.distance(node, next);
@@ -113,8 +115,10 @@ struct Plan {
     }
 
     DEVICE void save(Team team, int* genes) const {
+        ROLLED
         for (int r = 0; r < count; genes += routes[r++].size) {
             const Route route = routes[r];
+            ROLLED
             for (int p = team.rank; p < route.size; p += team.size)
                 genes[p] = gene_of(stops[route.first + p + 1].node, !p);
         }
@@ -148,6 +152,7 @@ struct Plan {
         Stop* gap = stops + route.first + from;
         const Length bridge = model.distance(gap[-1].node, gap[length].node);
         Cost travel = 0, load = 0, service = 0;
+        ROLLED
         for (int k = team.rank; k < length; k += team.size) {
             const int node = removed[k] = gap[k].node;
             travel += gap[k].leg, load += model.demand[node], service += model.service[node];
@@ -155,6 +160,7 @@ struct Plan {
         const Cost bridged = bridge - gap[-1].leg;
         change(team, r, -length, bridged - team.sum(travel), -team.sum(load), -team.sum(service));
         if (team.rank == 0) gap[-1].leg = bridge;
+        ROLLED
         for (int base = 0, rest = route.size + 2 - from - length; base < rest; base += team.size) {
             const int k = base + team.rank;
             const Stop moved = k < rest ? gap[k + length] : Stop{};
@@ -169,6 +175,7 @@ struct Plan {
         Stop* before = stops + routes[r].first + after;
         const Length in = SYMMETRIC ? model.distance(node, before->node) : model.distance(before->node, node);
         const Length out = model.distance(node, before[1].node), detour = in + out - before->leg;
+        ROLLED
         for (int top = routes[r].size + 1 - after; top > 0; top -= team.size) {
             const int k = top - team.rank;
             const Stop moved = k > 0 ? before[k] : Stop{};
@@ -182,6 +189,7 @@ struct Plan {
     // Forget the drafts. The caller remembers `count` and `totals` from before the step.
     DEVICE void reject(Team team, int old_count, const Totals& old_totals) {
         team.sync();
+        ROLLED
         for (int k = team.rank; k < touched; k += team.size) put(originals[k].index, originals[k].route);
         team.sync();
         count = old_count, totals = old_totals, touched = 0, drafted = drafts;
@@ -193,7 +201,9 @@ struct Plan {
         for (int k = 0; k < touched; ++k) {
             const int r = originals[k].index, home = originals[k].route.first;
             const Route draft = routes[r];
-            if (!originals[k].route.size || !draft.size || draft.size > starts[r + 1] - starts[r] + GROWTH) return false;
+            if (!originals[k].route.size || !draft.size) return false;
+            if (draft.size > starts[r + 1] - starts[r] + GROWTH) return false;
+            ROLLED
             for (int p = team.rank; p < draft.size + 2; p += team.size) {
                 const Stop stop = stops[home + p] = stops[draft.first + p];
                 if (stop.node != DEPOT) where[stop.node] = {r, p};

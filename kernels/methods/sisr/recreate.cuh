@@ -10,6 +10,7 @@ constexpr int NEAR = 10;  // neighbours whose routes count as near a customer
 DEVICE void order_removed(Team team, const Model& model, const int* removed, int count, Random& random, int* ordered) {
     Length* keys = team.take<Length>(count);
     const int rule = random.below(11);
+    ROLLED
     for (int k = team.rank; k < count; k += team.size) {
         if (rule < 4) keys[k] = Length(random.skip(k).bits() >> 2);
         else if (rule < 8) keys[k] = -model.demand[removed[k]];
@@ -17,6 +18,7 @@ DEVICE void order_removed(Team team, const Model& model, const int* removed, int
     }
     team.sync();
     random = random.skip(count);
+    ROLLED
     for (int k = team.rank; k < count; k += team.size) {
         int place = 0;
         for (int other = 0; other < count; ++other) place += keys[other] < keys[k] + (other < k);
@@ -62,9 +64,10 @@ struct Insertion {
         const auto seen = [draws = blinks.skip(u32(r) * 0x10001u), below = blink_below](int p) {
             return draws.skip(p).bits() >= below;
         };
-        Ranked<Length> best = cheapest(team, plan.model.distance, node, plan.stops + in.first, in.size, [](int) { return true; });
+        const Stop* stops = plan.stops + in.first;
+        Ranked<Length> best = cheapest(team, plan.model.distance, node, stops, in.size, [](int) { return true; });
         if (!(fine + double(best.value) < price)) return;
-        if (!seen(best.index)) best = cheapest(team, plan.model.distance, node, plan.stops + in.first, in.size, seen);
+        if (!seen(best.index)) best = cheapest(team, plan.model.distance, node, stops, in.size, seen);
         const Cost late = in.duration + best.value + plan.model.service[node] - plan.model.max_length;
         double total = fine + double(best.value);
         if (late > 0) total += fines.time * double(late - plan.overtime(in));
