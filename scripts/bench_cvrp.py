@@ -9,10 +9,10 @@ from concurrent.futures import ProcessPoolExecutor
 from statistics import fmean
 from typing import Any
 
-from common import Instance, folder, instances, print_table
+from common import Instance, folder, instances, print_table, solve_seeds
 
 import gpuopt
-from gpuopt.backends.cpu import usable_cores
+from gpuopt.backends.machine import usable_cores
 from gpuopt.methods import SISR
 
 Row = list[Any]
@@ -29,6 +29,10 @@ FIRST_SET = (
 def x_instances(keep: Callable[[int], bool]) -> list[str]:
     found = [instance for instance in instances().values() if instance.name.startswith("X-") and keep(instance.size)]
     return [instance.name for instance in sorted(found, key=lambda instance: instance.size)]
+
+
+def solve(problem: gpuopt.CVRP, seed: int, method: Any = "auto", **budget: Any) -> gpuopt.Result:
+    return solve_seeds(problem, method, [seed], backend="cpu", **budget)[0]
 
 
 def gap(instance: Instance, result: gpuopt.Result) -> float:
@@ -55,7 +59,7 @@ def beside_pyvrp(chosen: Sequence[Instance], options: argparse.Namespace) -> Ite
     with fresh_processes(cores) as pool:
         for instance in chosen:
             problem = instance.read()
-            ours = gpuopt.solve(problem, time_limit=seconds, seed=options.seed, backend="cpu")
+            ours = solve(problem, options.seed, time=seconds)
             runs = [pool.submit(pyvrp_routes, instance.name, seconds, options.seed * cores + k) for k in range(cores)]
             verdicts = [problem.check(run.result()) for run in runs]
             theirs = min((verdict.objective for verdict in verdicts if verdict.feasible), default=float("inf"))
@@ -68,14 +72,12 @@ def until_best_known(chosen: Sequence[Instance], options: argparse.Namespace) ->
         _, limited, vehicles = instance.name.partition("-k")
         problem = instance.read(vehicles=int(vehicles) if limited else None)
         target = instance.best_known + 0.005  # published to two decimals
-        result = gpuopt.solve(
-            problem, time_limit=options.seconds or 10, seed=options.seed, backend="cpu", target=target
-        )
+        result = solve(problem, options.seed, time=options.seconds or 10, target=target)
         yield [instance.name, gap(instance, result), float(result.stop_reason == "target"), result.seconds]
 
 
 def measured_solve(instance: Instance, seconds: float, seed: int) -> Row:
-    result = gpuopt.solve(instance.read(), time_limit=seconds, seed=seed, backend="cpu")
+    result = solve(instance.read(), seed, time=seconds)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
     return [instance.name, gap(instance, result), result.seconds, peak]
 
@@ -90,8 +92,8 @@ def by_width(chosen: Sequence[Instance], options: argparse.Namespace) -> Iterato
     """Counted in steps, so the figures are the same on any machine."""
     schemes = [(2, SISR()), (512, SISR(islands=512)), (512, SISR(islands=1, parts=1)), (512, SISR())]
     for instance in chosen:
-        problem, budget = instance.read(), {"iterations": 20_000, "seed": options.seed}
-        results = [gpuopt.solve(problem, method, population=chains, **budget) for chains, method in schemes]
+        problem = instance.read()
+        results = [solve(problem, options.seed, method, population=size, iterations=20_000) for size, method in schemes]
         yield [instance.name, *(gap(instance, result) for result in results)]
 
 

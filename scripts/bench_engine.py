@@ -20,6 +20,7 @@ from gpuopt.models.base import Model
 from gpuopt.models.batch import Evaluator
 
 POPULATION = 4096
+ROUNDS = 10  # in turns, so that a noisy spell does not fall on one side
 
 
 def fastest(run: Callable[[], object], seconds: float = 0.15) -> float:
@@ -48,15 +49,20 @@ def batch_objectives() -> Iterator[list[Any]]:
         for threads in 1, 2:
             evaluator = Evaluator(problem, Cpu(threads))
             runs.append(partial(evaluator, genes, np.zeros((POPULATION, 2), evaluator.form.cost_type)))
-        plain, one, two = np.min([[fastest(run) for run in runs] for _ in range(2)], axis=0)
+        plain = fastest(runs[0])
+        one, two = np.min([[fastest(run) for run in runs[1:]] for _ in range(ROUNDS)], axis=0)
         yield [name, *(f"{1e3 * t:.3f}" for t in (plain, one, two)), f"{plain / two:.1f}", f"{one / two:.2f}"]
 
 
 def command(*arguments: Any, **environment: str) -> tuple[dict[str, Any], float]:
+    """The result, and the seconds from starting Python to the line which says that the search has begun."""
     began = time.perf_counter()
     line = [sys.executable, "-m", "gpuopt", "solve", *map(str, arguments), "--seed", "1", "--json"]
-    printed = subprocess.run(line, env=os.environ | environment, capture_output=True, check=True).stdout
-    return json.loads(printed), time.perf_counter() - began
+    with subprocess.Popen(line, env=os.environ | environment, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as child:
+        first, seconds = child.stderr.readline().decode(), time.perf_counter() - began
+        if "population" not in first:
+            sys.exit(first)
+        return json.loads(child.communicate()[0]), seconds
 
 
 def six_problems() -> dict[str, list[Any]]:
@@ -71,10 +77,9 @@ def six_problems() -> dict[str, list[Any]]:
 
 
 def start_up() -> Iterator[list[Any]]:
-    """The whole life of a command that stops after one iteration."""
     for name, problem in six_problems().items():
         with tempfile.TemporaryDirectory() as cache:
-            cold, *warm = (command(*problem, "--iterations", 1, GPUOPT_CACHE=cache)[1] for _ in range(4))
+            cold, *warm = (command(*problem, "--time", 0.1, GPUOPT_CACHE=cache)[1] for _ in range(6))
         yield [name, f"{cold:.1f}", f"{np.median(warm):.2f}"]
 
 

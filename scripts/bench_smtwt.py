@@ -14,7 +14,7 @@ from statistics import mean
 from typing import Any
 
 import numpy as np
-from common import Instance, instances, print_table
+from common import Instance, instances, print_table, solve_seeds
 
 import gpuopt
 from gpuopt.methods.dynasearch import Dynasearch
@@ -30,26 +30,25 @@ def chosen(jobs: int, options: argparse.Namespace) -> list[Instance]:
     return numbered
 
 
-def solve(problem: Any, options: argparse.Namespace, **settings: Any) -> gpuopt.Result:
-    return gpuopt.solve(problem, backend="cpu", threads=options.threads, **settings)
+def solve(problem: Any, options: argparse.Namespace, method: Any = "auto", **settings: Any) -> gpuopt.Result:
+    return solve_seeds(problem, method, 1, backend="cpu", threads=options.threads, **settings)[0]
 
 
 def library(options: argparse.Namespace) -> Rows:
     for jobs in 40, 100:
-        hits, seconds = 0, []
-        for instance in chosen(jobs, options):
-            problem = instance.read()
-            for seed in range(1, options.seeds + 1):
-                result = solve(problem, options, seed=seed, time_limit=options.time, target=instance.best_known)
-                hits += result.objective <= instance.best_known
-                seconds.append(result.seconds)
+        problems = [{"problem": each.read(), "target": each.best_known} for each in chosen(jobs, options)]
+        results = solve_seeds(
+            problems, "auto", options.seeds, time=options.time, backend="cpu", threads=options.threads
+        )
+        hits = sum(result.stop_reason == "target" for result in results)
+        seconds = [result.seconds for result in results]
         yield [f"wt{jobs}", f"{hits} of {len(seconds)}", f"{mean(seconds):.4f}", f"{max(seconds):.3f}"]
 
 
 def large(options: argparse.Namespace) -> Rows:
     gaps = []
     for instance in chosen(1000, options):
-        result = solve(instance.read(), options, seed=1, time_limit=options.time, target=instance.best_known)
+        result = solve(instance.read(), options, time=options.time, target=instance.best_known)
         gaps.append(instance.gap(result.objective))
         yield [instance.name, int(instance.best_known), result.objective, f"{gaps[-1]:.5f}%", f"{result.seconds:.1f}"]
     yield ["mean", "", "", f"{mean(gaps):.5f}%", ""]
@@ -60,7 +59,7 @@ def width(options: argparse.Namespace) -> Rows:
     for instance in chosen(1000, options):
         problem, colonies = instance.read(), [(2, Dynasearch()), (64, Dynasearch(cooperate=False)), (64, Dynasearch())]
         results = [
-            solve(problem, options, method=method, population=chains, iterations=options.iterations, seed=1)
+            solve(problem, options, method, population=chains, iterations=options.iterations)
             for chains, method in colonies
         ]
         gaps.append([instance.gap(result.objective) for result in results])
@@ -73,7 +72,7 @@ def huge(options: argparse.Namespace) -> Rows:
     for jobs in 10_000, 100_000:
         times, weights = random.integers(1, 101, jobs), random.integers(1, 11, jobs)
         problem = gpuopt.SMTWT(times, weights, random.integers(times.sum() // 5, times.sum() * 4 // 5, jobs))
-        result = solve(problem, options, seed=1, time_limit=options.time)
+        result = solve(problem, options, time=options.time)
         yield [jobs, options.time, f"{result.seconds:.2f}", result.history[0].objective, result.objective]
 
 

@@ -9,12 +9,12 @@ import resource
 import statistics
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from typing import Any
 
 import numpy as np
-from common import Instance, instances, print_table
+from common import Instance, instances, print_table, solve_seeds
 
 import gpuopt
 
@@ -30,15 +30,14 @@ WIDTHS = [
 ]
 
 
-def solve(problem: gpuopt.TSP, seed: int, method: str = "auto", **budget: Any) -> gpuopt.Result:
-    return gpuopt.solve(problem, method, backend="cpu", seed=seed, **budget)
+def solve(problem: gpuopt.TSP, seeds: Sequence[int], method: str = "auto", **budget: Any) -> list[gpuopt.Result]:
+    return solve_seeds(problem, method, seeds, backend="cpu", **budget)
 
 
 def quality(chosen: list[Instance], seconds: float, seeds: range) -> Iterator[Row]:
     every = []
     for instance in chosen:
-        problem = instance.read()
-        runs = [solve(problem, seed, time_limit=seconds, target=instance.best_known) for seed in seeds]
+        runs = solve(instance.read(), seeds, time=seconds, target=instance.best_known)
         every += (gaps := [instance.gap(run.objective) for run in runs])
         spent = statistics.mean(run.seconds for run in runs)
         yield [instance.name, runs[0].method, gaps.count(0), round(statistics.mean(gaps), 4), round(spent, 2)]
@@ -56,7 +55,7 @@ def against_lkh(chosen: list[Instance], seeds: range) -> Iterator[Row]:
         began = time.perf_counter()
         tour = peer.solve_tsp(runs=1)[:-1]
         allowed, length = time.perf_counter() - began, problem.check(tour).objective
-        runs = [solve(instance.read(), seed, time_limit=allowed, target=length * 1.0001) for seed in seeds]
+        runs = [solve(instance.read(), [seed], time=allowed, target=length * 1.0001)[0] for seed in seeds]
         ours = statistics.geometric_mean(run.seconds if run.stop_reason == "target" else np.inf for run in runs)
         ratios.append(ours / allowed)
         yield [instance.name, round(instance.gap(length), 4), round(allowed, 2), round(ours, 2), round(ratios[-1], 3)]
@@ -70,7 +69,7 @@ def large_run(name: str, seconds: float, seed: int) -> Row:
         optimum = 0.7124 * int(name) ** 0.5
     else:
         problem, optimum = instances()[name].read(), instances()[name].best_known
-    run = solve(problem, seed, time_limit=seconds)
+    (run,) = solve(problem, [seed], time=seconds)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
     return [name, run.method, seconds, round(run.seconds, 2), round(100 * (run.objective / optimum - 1), 3), peak >> 20]
 
@@ -86,7 +85,7 @@ def width(names: list[str], seeds: range) -> Iterator[Row]:
         for instance in (instances()[name] for name in usual if not names or name in names):
             problem, gaps = instance.read(), []
             for population in narrow, 32 * narrow:
-                runs = [solve(problem, seed, method, iterations=iterations, population=population) for seed in seeds]
+                runs = solve(problem, seeds, method, iterations=iterations, population=population)
                 gaps += [population, round(statistics.mean(instance.gap(run.objective) for run in runs), 3)]
             yield [method, instance.name, iterations, *gaps]
 

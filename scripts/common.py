@@ -57,8 +57,10 @@ def instances() -> dict[str, Instance]:
         }
 
 
-def solve_seeds(problems: Any, method: Any, seeds: int | Sequence[int], **options: Any) -> list[gpuopt.Result]:
-    """The results of an `Experiment` in this process, by problem and then seed. A count of seeds starts at 1.
+def solve_seeds(
+    problems: Any, method: Any, seeds: int | Sequence[int], workers: int = 0, **options: Any
+) -> list[gpuopt.Result]:
+    """The results of an `Experiment`, by problem and then seed. A count of seeds starts at 1.
 
     If GPUOPT_STORE names a file, the runs are kept there: a script that was stopped then does only what is missing,
     and `gpuopt report` can show them. Use a new file after a change to the code.
@@ -66,7 +68,8 @@ def solve_seeds(problems: Any, method: Any, seeds: int | Sequence[int], **option
     experiment = Experiment(problems, method, seeds, **options)
     with tempfile.TemporaryDirectory() as scratch:
         store = os.environ.get("GPUOPT_STORE") or Path(scratch, "runs.db")
-        experiment.run(store, workers=0)
+        if experiment.run(store, workers=workers).failed:
+            sys.exit("A run failed, so the table would be incomplete.")
         return [record.result for record in experiment.records(store)]
 
 

@@ -13,7 +13,7 @@ from statistics import fmean, median
 from typing import Any
 
 import numpy as np
-from common import instances, print_table
+from common import instances, print_table, solve_seeds
 
 import gpuopt
 from gpuopt import catalog
@@ -57,7 +57,7 @@ CROSSOVER = ("rosenbrock-4", "ackley-10", "rastrigin-5", "g09", "welded-beam", "
 
 
 def solve(problem: Model, method: str | Method, seed: int, **options: Any) -> gpuopt.Result:
-    return gpuopt.solve(problem, method, seed=seed, backend="cpu", threads=1, **options)
+    return solve_seeds(problem, method, [seed], backend="cpu", threads=1, **options)[0]
 
 
 def best_of(problem: Model, genes: np.ndarray) -> float:
@@ -102,7 +102,8 @@ def evaluations_to(goal: float, problem: Model, method: str | Method, seed: int)
         seen.append(problem.check(x.tolist()).objective)
         return seen[-1]
 
-    solve(gpuopt.Problem(problem.space, objective, jit=False), method, seed, evaluations=5000, target=goal)
+    watched = gpuopt.Problem(problem.space, objective, jit=False)
+    gpuopt.solve(watched, method, seed=seed, backend="cpu", threads=1, evaluations=5000, target=goal)
     return next((count for count, value in enumerate(seen, 1) if value <= goal), np.inf)
 
 

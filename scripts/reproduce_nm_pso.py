@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from statistics import mean
 from typing import Any
 
-from common import print_table
+from common import print_table, solve_seeds
 
 import gpuopt
 from gpuopt.methods import make_method
@@ -23,7 +23,7 @@ def rows(options: argparse.Namespace) -> Iterator[list[Any]]:
         budget = {"population": options.population or population, "iterations": 300}
         for variant in options.variants:
             method = make_method("nm-pso", repairs=options.repairs, **VARIANTS[variant])
-            results = [gpuopt.solve(problem, method, seed=seed + 1, **budget) for seed in range(options.runs)]
+            results = solve_seeds(problem, method, options.runs, **budget)
             found = [result.objective if result.feasible else float("inf") for result in results]
             evaluations = f"{mean(result.evaluations for result in results):,.0f}"
             yield [name, variant, budget["population"], evaluations, min(found), mean(found), totals[variant]]

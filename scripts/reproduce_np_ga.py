@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from common import print_table
+from common import print_table, solve_seeds
 from intervals import difference, mean, rate
 
 import gpuopt
@@ -33,7 +33,7 @@ def instances(size: str, seeds: int) -> list[ProductDesign]:
 
 def solve(problem: ProductDesign, name: str, seed: int, **limits: Any) -> gpuopt.Result:
     method, population = METHODS[name]
-    return gpuopt.solve(problem, method, population=population, seed=seed, threads=1, **limits)
+    return solve_seeds(problem, method, [seed], population=population, threads=1, **limits)[0]
 
 
 def against_enumeration(size: str, seeds: int, evaluations: int) -> list[Any]:

@@ -9,10 +9,9 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from common import print_table
+from common import print_table, solve_seeds
 from intervals import mean, rate
 
-import gpuopt
 from gpuopt.formats.formula import parse_formula
 from gpuopt.methods import NP, NPSA
 from gpuopt.models.base import Model
@@ -40,7 +39,7 @@ def rows(seeds: int, visits: int, shifted: bool) -> Iterator[list[Any]]:
     problems = [schaffer(shifted * np.random.default_rng(seed).uniform(-50, 50, 2)) for seed in range(seeds)]
     for name, (method, population, iterations) in METHODS.items():
         options = {"iterations": visits * iterations, "population": population, "threads": 1}
-        results = [gpuopt.solve(problem, method, seed=seed, **options) for seed, problem in enumerate(problems)]
+        results = [solve_seeds(problem, method, [seed], **options)[0] for seed, problem in enumerate(problems)]
         yield [
             "shifted" if shifted else "centred",
             name,

@@ -8,7 +8,7 @@ import argparse
 from collections.abc import Iterator
 from statistics import mean
 
-from common import print_table
+from common import print_table, solve_seeds
 
 import gpuopt
 from gpuopt.methods import make_method
@@ -44,7 +44,7 @@ def row(name: str, runs: int) -> Iterator[str]:
     problem.tolerance = 1e-3
     yield name
     for method, printed in zip(VARIANTS.values(), [*PAPER[name], None], strict=True):
-        results = [gpuopt.solve(problem, method, population=40, iterations=1000, seed=s + 1) for s in range(runs)]
+        results = solve_seeds(problem, method, runs, population=40, iterations=1000)
         found = [result.objective for result in results if result.feasible]
         ours = (f"{mean(found):.6g}" if found else "none") + (f" ({len(found)})" if 0 < len(found) < runs else "")
         yield ours if printed is None else f"{ours} / {printed:.6g}"

@@ -1,25 +1,20 @@
 """Table 5 of Kao, Chen and Huang (2012), with the paper's parameters and fleet sizes, beside its figures.
 
-    python scripts/reproduce_paco.py [INSTANCE ...] [--seeds 5] [--ablation] [--store FILE]
-
-`--ablation` repeats each run without disturbance and resetting. `--store` keeps finished runs for next time.
+A run that reaches the best known value stops there.
 """
 
 import argparse
-import json
-import sys
 from collections.abc import Iterator
-from pathlib import Path
-from statistics import mean
 from typing import Any
 
-from common import instances, print_table
+import intervals
+import numpy as np
+from common import instances, print_table, solve_seeds
 
-import gpuopt
+from gpuopt.backends.machine import usable_cores
 from gpuopt.methods.paco import PACO
 
 ITERATIONS = 1000
-STORE_VERSION = 1
 
 # The fleet (the paper's Tables 6 and 7), and the best, mean and worst of its 20 runs (Table 5).
 FIRST_SET = {
@@ -59,62 +54,50 @@ SECOND_SET = {
 PAPER = FIRST_SET | SECOND_SET
 
 
-class Runs:
-    """Objectives by instance, seed and disturbance, kept as lines of JSON if there is a file."""
-
-    def __init__(self, store: Path | None, threads: int | None) -> None:
-        self.store, self.threads = store, threads
-        records = [json.loads(line) for line in store.read_text().splitlines()] if store and store.exists() else []
-        if any(record.get("version") != STORE_VERSION for record in records):
-            sys.exit(f"{store} is not a store of version {STORE_VERSION}")
-        self.known = {tuple(record["run"]): record["objective"] for record in records}
-
-    def objective(self, name: str, seed: int, disturb: bool) -> float:
-        if (run := (name, seed, disturb)) not in self.known:
-            problem, method = instances()[name].read(vehicles=PAPER[name][0]), PACO(unit=1, disturb=disturb)
-            result = gpuopt.solve(problem, method, iterations=ITERATIONS, seed=seed, threads=self.threads)
-            self.known[run] = result.objective if result.feasible else float("inf")
-            if self.store:
-                with self.store.open("a") as lines:
-                    print(json.dumps({"version": STORE_VERSION, "run": run, "objective": self.known[run]}), file=lines)
-        return float(self.known[run])
+def objectives(names: list[str], method: PACO, seeds: int) -> np.ndarray:
+    """A row for each instance. Three elites keep few threads busy, so each core takes runs of its own."""
+    problems = [
+        {"problem": instances()[name].read(vehicles=PAPER[name][0]), "best_known": instances()[name].best_known}
+        for name in names
+    ]
+    results = solve_seeds(problems, method, seeds, usable_cores(), iterations=ITERATIONS, target="best_known")
+    return np.reshape([result.objective if result.feasible else np.inf for result in results], (-1, seeds))
 
 
-def rows(names: list[str], runs: Runs, seeds: range, ablation: bool) -> Iterator[list[Any]]:
-    gaps = []
-    for name in names:
-        instance, (fleet, *theirs) = instances()[name], PAPER[name]
-        ours = [runs.objective(name, seed, True) for seed in seeds]
-        means = [theirs[1], mean(ours)]
-        if ablation:
-            means.append(mean(runs.objective(name, seed, False) for seed in seeds))
-        gaps.append([max(instance.gap(value), 0) for value in means])  # best-known values are rounded
-        spreads = [
-            " / ".join(f"{round(value, 2):g}" for value in three)
-            for three in (theirs, (min(ours), means[1], max(ours)))
-        ]
-        yield [name, fleet, instance.best_known, *spreads, *(f"{gap:.2f}%" for gap in gaps[-1])]
-    yield ["mean", "", "", "", "", *(f"{mean(column):.2f}%" for column in zip(*gaps, strict=True))]
+def gaps(names: list[str], found: Any) -> np.ndarray:
+    """Best-known values are rounded, so a gap may come out just below 0."""
+    return np.maximum([instances()[name].gap(row) for name, row in zip(names, found, strict=True)], 0)
+
+
+def rows(names: list[str], seeds: int, ablation: bool) -> Iterator[list[Any]]:
+    ours = objectives(names, PACO(unit=1), seeds)
+    tables = [[np.array(PAPER[name][2:3]) for name in names], ours]
+    if ablation:
+        tables.append(objectives(names, PACO(unit=1, disturb=False), seeds))
+    columns = [gaps(names, table) for table in tables]
+    for k, name in enumerate(names):
+        fleet, *theirs = PAPER[name]
+        threes = theirs, (min(ours[k]), ours[k].mean(), max(ours[k]))
+        spreads = [" / ".join(f"{round(value, 2):g}" for value in three) for three in threes]
+        yield [name, fleet, instances()[name].best_known, *spreads, *(f"{column[k].mean():.2f}%" for column in columns)]
+    means = [f"{intervals.mean(column.mean(axis=0))}%" for column in columns[1:]]  # intervals over the seeds
+    yield ["mean", "", "", "", "", f"{columns[0].mean():.2f}%", *means]
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", metavar="INSTANCE", default=list(PAPER))
     parser.add_argument("--seeds", type=int, default=5)
-    parser.add_argument("--ablation", action="store_true")
-    parser.add_argument("--store", type=Path)
-    parser.add_argument("--threads", type=int)
+    parser.add_argument("--ablation", action="store_true", help="repeat each run without disturbance and resetting")
     options = parser.parse_args()
     if unknown := [name for name in options.names if name not in PAPER]:
         parser.error(f"not in the paper: {', '.join(unknown)}")
     if options.seeds < 1:
         parser.error("--seeds must be at least 1")
-    runs = Runs(options.store, options.threads)
-    header = ["instance", "fleet", "best known", "paper: best / mean / worst", "here", "paper's mean gap", "here"]
+    header = ["Instance", "Fleet", "Best known", "Paper: best / mean / worst", "Here", "Paper's mean gap", "Here"]
     for table in FIRST_SET, SECOND_SET:
         if names := [name for name in table if name in options.names]:
-            body = rows(names, runs, range(1, options.seeds + 1), options.ablation)
-            print_table(header + ["undisturbed"] * options.ablation, body)
+            print_table(header + ["Undisturbed"] * options.ablation, rows(names, options.seeds, options.ablation))
 
 
 if __name__ == "__main__":

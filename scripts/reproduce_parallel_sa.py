@@ -9,10 +9,9 @@ from collections.abc import Iterator
 from itertools import combinations
 from typing import Any
 
-from common import print_table
+from common import print_table, solve_seeds
 from intervals import mean, rate
 
-import gpuopt
 from gpuopt import CoveringArray, cover
 from gpuopt.methods import SA
 from gpuopt.methods.chains import SCHEMES
@@ -51,7 +50,7 @@ def schemes(size: list[int], chains: list[int], seeds: int) -> Iterator[list[Any
             epoch = -(-length // count)
             method = SA(scheme=scheme, epoch=epoch, first_temperature=first, last_temperature=last)
             options = {"iterations": levels * epoch, "population": count, "threads": 1}
-            results = [gpuopt.solve(problem, method, seed=seed, **options) for seed in range(seeds)]
+            results = solve_seeds(problem, method, range(seeds), **options)
             for result in results:
                 if result.objective == 0:
                     verify(problem.array(result.solution).tolist(), strength)

@@ -7,10 +7,9 @@ optimal stopping adds to the mere use of several neighbourhoods.
 import argparse
 from typing import Any
 
-from common import instances, print_table
+from common import instances, print_table, solve_seeds
 from intervals import mean
 
-import gpuopt
 from gpuopt.methods import SA, SAOST
 
 INSTANCES = ["berlin52", "kroB100", "pr144", "kroA200", "wt40-041", "wt100-011", "wt100-036", "wt100-086"]
@@ -26,7 +25,7 @@ def compare(name: str, seeds: int, evaluations: int) -> list[Any]:
     instance, options = instances()[name], {"evaluations": evaluations, "population": 1, "threads": 1}
     problem, row = instance.read(), [name]
     for method in METHODS.values():
-        results = [gpuopt.solve(problem, method, seed=seed, **options) for seed in range(seeds)]
+        results = solve_seeds(problem, method, range(seeds), **options)
         row.append(mean([instance.gap(result.objective) for result in results]))
     return row
 

@@ -8,7 +8,7 @@ import argparse
 from collections.abc import Iterator
 from statistics import mean, median
 
-from common import print_table
+from common import print_table, solve_seeds
 
 import gpuopt
 from gpuopt import catalog
@@ -37,9 +37,7 @@ def row(name: str, runs: int) -> Iterator[str]:
     yield from (name, f"{catalog.entry(name).best_known:.8g}")
     for method, printed in zip(METHODS, PAPER[name], strict=True):
         configured, whole = make_method(method, generations=generations), 3 * 1000 * (generations + 1)
-        results = [
-            gpuopt.solve(problem, configured, population=1000, evaluations=whole, seed=s + 1) for s in range(runs)
-        ]
+        results = solve_seeds(problem, configured, runs, population=1000, evaluations=whole)
         found = [result.objective if result.feasible else float("inf") for result in results]
         seconds += [result.seconds for result in results]
         yield from (f"{ours:.8g} / {theirs}" for ours, theirs in zip((min(found), mean(found)), printed, strict=True))
