@@ -12,6 +12,14 @@ class InputError(GpuoptError, ValueError):
     """A problem, file, solution or option that cannot be used as given."""
 
 
+class ItemError(InputError):
+    """A fault of the city or node `item`, which lets a reader name its line."""
+
+    def __init__(self, message: str, item: int = 0) -> None:
+        super().__init__(message)
+        self.item = item
+
+
 class BackendError(GpuoptError, RuntimeError):
     """This machine cannot do what was asked: no driver, no compiler, not enough memory."""
 

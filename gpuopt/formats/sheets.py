@@ -98,8 +98,9 @@ def _places(table: Table, options: Options) -> TSP | CVRP:
     capacity = options.take("capacity", _setting(table, "capacity"))
     if capacity is None:
         raise table.source.error("it has demands, so the vehicles' capacity is needed; give --capacity")
+    fleet_line = None if "vehicles" in options else table.line
     vehicles = options.take("vehicles", _setting(table, "vehicles"))
-    check_demands(demands, capacity, vehicles, None)
+    check_demands(demands, capacity, vehicles, fleet_line)
     service: Any = 0.0
     if "service_time" in table:
         service = table.numbers("service_time", blank=0.0).not_negative("service time")[order]
@@ -107,6 +108,7 @@ def _places(table: Table, options: Options) -> TSP | CVRP:
         table.source,
         CVRP,
         ids[order],
+        demands.line_of,
         coordinates=places[order],
         demands=demands.array,
         capacity=capacity,

@@ -104,15 +104,20 @@ class _Nodes:
 def _tour_problem(file: Keywords, options: Options) -> TSP:
     nodes = _Nodes(file)
     geometry = _geometry(nodes, options)
-    edges = []
-    if "FIXED_EDGES_SECTION" in file:
-        listed = file.listed("FIXED_EDGES_SECTION")
-        ends = nodes.indices(listed)
-        if len(ends) % 2:
-            raise file.error("FIXED_EDGES_SECTION", "FIXED_EDGES_SECTION must list pairs of nodes")
-        listed.refuse(np.bincount(ends)[ends] > 2, "node {} has more than two fixed edges")
-        edges = ends.reshape(-1, 2).tolist()
-    return build(file.source, TSP, nodes.ids, fixed_edges=edges, **geometry)
+    if "FIXED_EDGES_SECTION" not in file:
+        return build(file.source, TSP, nodes.ids, **geometry)
+    listed = file.listed("FIXED_EDGES_SECTION")
+    ends = nodes.indices(listed)
+    if len(ends) % 2:
+        raise file.error("FIXED_EDGES_SECTION", "FIXED_EDGES_SECTION must list pairs of nodes")
+    edges = ends.reshape(-1, 2)
+    listed.refuse(np.repeat(edges[:, 0] == edges[:, 1], 2), "a fixed edge joins node {} to itself")
+    listed.refuse(np.bincount(ends)[ends] > 2, "node {} has more than two fixed edges")
+
+    def last_line(city: int) -> int:
+        return listed.line_of(int(np.flatnonzero(ends == city)[-1]))
+
+    return build(file.source, TSP, nodes.ids, last_line, fixed_edges=edges.tolist(), **geometry)
 
 
 def _routing_problem(file: Keywords, options: Options) -> CVRP:
@@ -140,6 +145,7 @@ def _routing_problem(file: Keywords, options: Options) -> CVRP:
         file.source,
         CVRP,
         nodes.ids[order],
+        demands.rows(order).line_of,
         demands=demands.array[order],
         capacity=capacity,
         vehicles=vehicles,

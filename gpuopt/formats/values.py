@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from gpuopt.errors import InputError
+from gpuopt.errors import InputError, ItemError
 from gpuopt.formats.source import Source, quoted
 from gpuopt.models.base import Model
 from gpuopt.models.inputs import Floats
@@ -138,12 +138,21 @@ def check_demands(demands: Values, capacity: float, vehicles: int | None, fleet_
         raise demands.source.error(f"the fleet is too small: {cause}", fleet_line)
 
 
-def build(source: Source, model: Callable[..., M], ids: Ints | None = None, **data: Any) -> M:
-    """A model that is named after the file and knows the file's own numbers. Its complaints name the file."""
+def build(
+    source: Source,
+    model: Callable[..., M],
+    ids: Ints | None = None,
+    line_of: Callable[[int], int] | None = None,
+    **data: Any,
+) -> M:
+    """A model that is named after the file and knows the file's own numbers.
+
+    Its complaints name the file and, given `line_of` each item, the line.
+    """
     try:
         problem = model(**{"name": source.stem, **data})
     except InputError as error:
-        raise source.error(error) from None
+        raise source.error(error, line_of(error.item) if line_of and isinstance(error, ItemError) else None) from None
     if ids is not None and not np.array_equal(ids, np.arange(1, len(ids) + 1)):
         problem.ids = ids.tolist()
     return problem

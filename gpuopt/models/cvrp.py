@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from gpuopt.errors import InputError
+from gpuopt.errors import InputError, ItemError
 from gpuopt.models.base import DeviceModel, Model, Solution, Verdict, tidy
 from gpuopt.models.distances import Distances
 from gpuopt.models.inputs import (
@@ -83,9 +83,8 @@ class CVRP(Model):
         nodes = np.arange(self.distances.n)
         alone = self.distances(0, nodes) + self.distances(nodes, 0) + self.service_time
         if self.max_length and alone.max() > self.max_length * SLACK:
-            raise InputError(
-                f"a route to customer {alone.argmax()} alone takes {alone.max():g}, above the limit {self.max_length:g}"
-            )
+            cause = f"alone takes {alone.max():g}, above the limit {self.max_length:g}"
+            raise ItemError(f"a route to customer {alone.argmax()} {cause}", int(alone.argmax()))
 
     def encode(self, solutions: Sequence[Any] | NDArray[Any]) -> NDArray[np.int32]:
         genes = np.empty((len(solutions), self.space.n), np.int32)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from gpuopt.errors import InputError
+from gpuopt.errors import InputError, ItemError
 from gpuopt.models.base import DeviceModel, Model, Solution, Verdict, tidy
 from gpuopt.models.distances import Distances
 from gpuopt.models.inputs import labels_for, whole_number
@@ -110,11 +110,11 @@ def _checked_edges(edges: Iterable[Sequence[int]], distances: Distances) -> NDAr
         raise InputError(f"fixed edges are supported for up to {MAX_WITH_FIXED_EDGES:,} cities, not {n:,}")
     far_end, fixed = list(range(n)), np.array(sorted(pairs), dtype=np.int64).reshape(-1, 2)
     uses, allowed = (fixed.ravel(), 2) if distances.symmetric else ((fixed + np.array([0, n])).ravel(), 1)
-    if np.bincount(uses, minlength=1).max() > allowed:
-        raise InputError("no tour can hold the fixed edges: too many meet at one city")
+    if (meeting := np.bincount(uses, minlength=1)).max() > allowed:
+        raise ItemError("no tour can hold the fixed edges: too many meet at one city", int(meeting.argmax()) % n)
     for joined, (a, b) in enumerate(fixed.tolist(), 1):
         if far_end[a] == b and joined < n:
-            raise InputError("no tour can hold the fixed edges: they close a loop that leaves cities out")
+            raise ItemError("no tour can hold the fixed edges: they close a loop that leaves cities out", a)
         head, tail = far_end[a], far_end[b]
         far_end[head], far_end[tail] = tail, head
     return fixed
