@@ -1,25 +1,52 @@
 """GPU-parallel population search for routing, scheduling and constrained optimisation."""
 
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
 from gpuopt import methods
 from gpuopt.catalog import load
 from gpuopt.errors import BackendError, CompileError, GpuoptError, InputError, KernelError
-from gpuopt.experiments import Experiment, solve_on_islands
 from gpuopt.formats import read, read_solution, write_solution
 from gpuopt.models.batch import evaluate
 from gpuopt.models.clinic import Clinic, PatientType, Role
 from gpuopt.models.covering import CoveringArray
-from gpuopt.models.custom import Between, CompileWarning, Problem, Scratch
 from gpuopt.models.cvrp import CVRP
 from gpuopt.models.product import ProductDesign
 from gpuopt.models.smtwt import SMTWT
 from gpuopt.models.spaces import Box, Integer, Permutation, Real, Variable
 from gpuopt.models.tsp import TSP
-from gpuopt.solving.asktell import AskTell
-from gpuopt.solving.covering import Covering, cover
 from gpuopt.solving.loop import solve
 from gpuopt.solving.result import Progress, Result
-from gpuopt.solving.scipy_style import minimize
 from gpuopt.version import __version__
+
+# These load when they are first used, so that a plain solve starts sooner.
+_DEFERRED = {
+    "experiments": ("Experiment", "solve_on_islands"),
+    "models.custom": ("Between", "CompileWarning", "Problem", "Scratch"),
+    "solving.asktell": ("AskTell",),
+    "solving.covering": ("Covering", "cover"),
+    "solving.scipy_style": ("minimize",),
+}
+
+if TYPE_CHECKING:
+    from gpuopt.experiments import Experiment, solve_on_islands
+    from gpuopt.models.custom import Between, CompileWarning, Problem, Scratch
+    from gpuopt.solving.asktell import AskTell
+    from gpuopt.solving.covering import Covering, cover
+    from gpuopt.solving.scipy_style import minimize
+else:
+
+    def __getattr__(name: str) -> Any:
+        if name in ("experiments", "plots"):
+            return import_module(f"gpuopt.{name}")
+        for module, names in _DEFERRED.items():
+            if name in names:
+                return getattr(import_module(f"gpuopt.{module}"), name)
+        raise AttributeError(f"module 'gpuopt' has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *__all__})
+
 
 __all__ = [
     "CVRP",

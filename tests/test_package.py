@@ -10,6 +10,8 @@ from pathlib import Path
 
 import pytest
 
+import gpuopt
+
 ROOT = Path(__file__).parents[1]
 
 # A layer may import only those before it.
@@ -66,6 +68,13 @@ def test_imports_run_one_way(layer):
 def test_only_the_core_knows_the_target():
     paths = [path for path in (ROOT / "kernels").rglob("*.cu*") if path.parent.name != "core"]
     assert [path for path in paths if any(word in path.read_text() for word in ("__CUDA", "threadIdx"))] == []
+
+
+def test_every_public_name_can_be_had():
+    assert [getattr(gpuopt, name).__name__ for name in gpuopt.__all__ if name[0].isupper()] == [
+        name for name in gpuopt.__all__ if name[0].isupper()
+    ]
+    assert callable(gpuopt.minimize) and callable(gpuopt.plots.draw) and not hasattr(gpuopt, "nothing")
 
 
 def test_importing_loads_nothing_heavy():

@@ -49,12 +49,11 @@ class Cpu(Backend):
         library = self._compiler.load(source.text, self._flags)
 
         def launch(signature: Signature, items: int, scratch: int, arguments: Mapping[str, Any]) -> None:
-            packed = signature.pack(arguments, host_address)
             stride = scratch and scratch + CACHE_LINE  # so that no two threads write to one line
             if self._scratch.nbytes < stride * self.width:
                 self._scratch = self.zeros(stride * self.width, np.uint8)
-            packed["grid"] = (self._scratch.ctypes.data, stride, items)
+            packed = signature.pack((stride and self._scratch.ctypes.data, stride, items), arguments, host_address)
             entry = getattr(library, f"gpuopt_{signature.name}")
-            self._runtime.pool_run(self._pool(), entry, packed.ctypes.data, items)
+            self._runtime.pool_run(self._pool(), entry, packed, items)
 
         return launch

@@ -104,11 +104,11 @@ class Cuda(Backend):
 
         def launch(signature: Signature, items: int, scratch: int, arguments: Mapping[str, Any]) -> None:
             nonlocal spill
-            packed = signature.pack(arguments, self._address)
             geometry = lay_out(signature, items, scratch, self._resident_blocks, self.memory())
             if spill.nbytes < geometry.global_bytes:
                 spill = self.zeros(geometry.global_bytes, np.uint8)
-            packed["grid"] = (spill.data.ptr if geometry.global_bytes else 0, scratch, items)
+            grid = spill.data.ptr if geometry.global_bytes else 0, scratch, items
+            packed = np.frombuffer(signature.pack(grid, arguments, self._address), signature.layout)
             # CuPy passes a NumPy scalar at its own width, and an array of one struct by value.
             fields = [packed[name] for name in signature.layout.names or ()]
             values = tuple(field.copy() if field.dtype.names else field[0] for field in fields)

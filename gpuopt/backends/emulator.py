@@ -46,8 +46,8 @@ class Emulator(Backend):
         super().__init__()
         self.descending = descending
         self._compiler = find_compiler()
-        self._flags = ("-DGPUOPT_EMULATOR", *(("-Og", "-g1", f"-fsanitize={sanitize}") if sanitize else ("-O1",)))
-        runtime_flags = (*self._flags, "-DGPUOPT_REAL_THREADS") if sanitize == "thread" else ("-O2",)
+        self._flags = ("-DGPUOPT_EMULATOR", *(("-O0", "-g1", f"-fsanitize={sanitize}") if sanitize else ("-Og",)))
+        runtime_flags = (*self._flags, "-O1", "-DGPUOPT_REAL_THREADS") if sanitize == "thread" else ("-O2",)
         self._runtime = self._compiler.load(whole_file("host/emulator.cpp"), runtime_flags)
         self._runtime.emulate.argtypes = [*[ctypes.c_void_p] * 2, *[ctypes.c_int] * 4, ctypes.c_char_p]
 
@@ -63,9 +63,9 @@ class Emulator(Backend):
     def build(self, text: str) -> ctypes.CDLL:
         return self._compiler.load(text, self._flags)
 
-    def run_grid(self, entry: Any, packed: NDArray[Any], blocks: int, threads: int, shared_bytes: int) -> None:
+    def run_grid(self, entry: Any, packed: bytes, blocks: int, threads: int, shared_bytes: int) -> None:
         message = ctypes.create_string_buffer(MESSAGE_BYTES)
-        self._runtime.emulate(entry, packed.ctypes.data, blocks, threads, shared_bytes, self.descending, message)
+        self._runtime.emulate(entry, packed, blocks, threads, shared_bytes, self.descending, message)
         if message.value:
             raise KernelError(f"{entry.__name__.removeprefix('gpuopt_')}: {message.value.decode(errors='replace')}")
 
@@ -73,10 +73,9 @@ class Emulator(Backend):
         library = self.build(source.text)
 
         def launch(signature: Signature, items: int, scratch: int, arguments: Mapping[str, Any]) -> None:
-            packed = signature.pack(arguments, _address)
             geometry = lay_out(signature, items, scratch, RESIDENT_BLOCKS, self.memory())
             spill = np.empty(geometry.global_bytes, np.uint8)
-            packed["grid"] = (spill.ctypes.data if spill.size else 0, scratch, items)
+            packed = signature.pack((spill.ctypes.data if spill.size else 0, scratch, items), arguments, _address)
             entry = getattr(library, f"gpuopt_{signature.name}")
             self.run_grid(entry, packed, geometry.blocks, BLOCK, geometry.shared_bytes)
 

@@ -20,7 +20,7 @@ class Numpy(Backend):
 
     def _load(self, source: Source, twins: Twins, links: Links) -> Launcher:
         def launch(signature: Signature, items: int, scratch: int, arguments: Mapping[str, Any]) -> None:
-            signature.pack(arguments, host_address)
+            signature.pack((0, 0, items), arguments, host_address)
             twins[signature.name](items, **arguments)
 
         return launch

@@ -8,6 +8,7 @@
 
 import operator
 import re
+import struct
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cache, cached_property
@@ -56,25 +57,40 @@ class Parameter:
     fields: tuple["Parameter", ...] = ()
 
     def cast(self, value: Any, address_of: AddressOf) -> Any:
-        """`value` as NumPy stores it in a structured array: a number, or a tuple for a record."""
+        """`value` as `_packer` takes it: a number, or bytes for a record."""
         try:
             if self.element is not None:
                 return 0 if value is None else address_of(value, self.element)
             if self.fields:
                 return self._cast_record(value, address_of)
-            if self.dtype.kind == "f":
-                return float(value)
-            return self.dtype.type(operator.index(value) if self.dtype.kind != "b" else value)
+            return self._convert(value)
         except (KeyError, AttributeError) as error:
             raise TypeError(f"{self.name}: lacks a field: {error}") from None
         except (TypeError, ValueError, OverflowError) as error:
             raise TypeError(f"{self.name}: {error}") from None
 
-    def _cast_record(self, record: Any, address_of: AddressOf) -> tuple[Any, ...]:
+    @cached_property
+    def _convert(self) -> Callable[[Any], Any]:
+        if self.dtype.kind in "fb":
+            return float if self.dtype.kind == "f" else bool
+        least, most = np.iinfo(self.dtype).min, np.iinfo(self.dtype).max
+
+        def integer(value: Any) -> int:
+            if least <= (number := operator.index(value)) <= most:
+                return number
+            raise ValueError(f"{number} does not fit in {self.declared}")
+
+        return integer
+
+    @cached_property
+    def _pack(self) -> Callable[..., bytes]:
+        return _packer(self.dtype)
+
+    def _cast_record(self, record: Any, address_of: AddressOf) -> bytes:
         if isinstance(record, Fields) and record.cast and record.cast[0] is self.dtype:
             return record.cast[1]
         member = operator.getitem if isinstance(record, Mapping) else getattr
-        values = tuple([field.cast(member(record, field.name), address_of) for field in self.fields])
+        values = self._pack(*[field.cast(member(record, field.name), address_of) for field in self.fields])
         if isinstance(record, Fields):
             record.cast = self.dtype, values
         return values
@@ -85,7 +101,18 @@ def _layout(parameters: tuple[Parameter, ...]) -> np.dtype[Any]:
     return np.dtype([(p.name, p.dtype) for p in parameters], align=True)
 
 
+def _packer(layout: np.dtype[Any]) -> Callable[..., bytes]:
+    """Packs the fields of `layout`, several times faster than NumPy does."""
+    code, end = "=", 0
+    for dtype, offset, *_ in (layout.fields or {}).values():
+        plain = {"i8": "q", "u8": "Q"}.get(dtype.str[1:], dtype.char)
+        code += f"{offset - end}x" + (f"{dtype.itemsize}s" if dtype.names else plain)
+        end = offset + dtype.itemsize
+    return struct.Struct(f"{code}{layout.itemsize - end}x").pack
+
+
 GRID = Parameter("grid", "Grid", np.dtype([("scratch", "u8"), ("scratch_bytes", "i8"), ("items", "i4")], align=True))
+_pack_grid = _packer(GRID.dtype)
 
 
 @dataclass(frozen=True)
@@ -99,16 +126,22 @@ class Signature:
         """The entry point's arguments, packed as CUDA packs them."""
         return _layout((GRID, *self.parameters))
 
-    def pack(self, arguments: Mapping[str, Any], address_of: AddressOf) -> np.ndarray[Any, Any]:
-        """Check and cast the arguments into one structured value, whose `grid` the backend fills in."""
-        names = {p.name for p in self.parameters}
-        if names != arguments.keys():
-            raise KernelError(f"{self.name} takes {sorted(names)}, but got {sorted(arguments)}")
+    @cached_property
+    def _names(self) -> set[str]:
+        return {p.name for p in self.parameters}
+
+    @cached_property
+    def _pack(self) -> Callable[..., bytes]:
+        return _packer(self.layout)
+
+    def pack(self, grid: tuple[int, int, int], arguments: Mapping[str, Any], address_of: AddressOf) -> bytes:
+        """Check and cast the arguments into one value of `layout`, after the fields of `Grid`."""
+        if self._names != arguments.keys():
+            raise KernelError(f"{self.name} takes {sorted(self._names)}, but got {sorted(arguments)}")
         try:
-            values = [p.cast(arguments[p.name], address_of) for p in self.parameters]
+            return self._pack(_pack_grid(*grid), *[p.cast(arguments[p.name], address_of) for p in self.parameters])
         except TypeError as error:
             raise KernelError(f"bad argument for {self.name}: {error}") from None
-        return np.array([((0, 0, 0), *values)], dtype=self.layout)
 
     def entry_point(self) -> str:
         """C++ for `gpuopt_<name>`: a CUDA kernel, or on the host a function of the packed arguments.

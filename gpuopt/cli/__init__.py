@@ -1,17 +1,25 @@
-"""The command line: parse, call the library, render. Each command has a file, and a line in `_application`."""
+"""The command line: parse, call the library, render. Each command has a file, and a line in `COMMANDS`."""
 
 import os
+import sys
 import warnings
 from collections.abc import Sequence
-from typing import Annotated
-
-import typer
 
 import gpuopt
 from gpuopt.cli import doctor, evaluate, experiment, listing, report, solve
+from gpuopt.cli.arguments import Command, parse
 from gpuopt.cli.terminal import Status, complain, show_warning
 from gpuopt.errors import GpuoptError
 from gpuopt.solving.signals import sigterm_interrupts
+
+COMMANDS: dict[str, Command] = {
+    "solve": solve.command,
+    "evaluate": evaluate.command,
+    "experiment": experiment.command,
+    "report": report.command,
+    "list": listing.command,
+    "doctor": doctor.command,
+}
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
@@ -19,7 +27,11 @@ def main(arguments: Sequence[str] | None = None) -> None:
     with warnings.catch_warnings(), sigterm_interrupts():
         warnings.showwarning = show_warning
         try:
-            _application()(args=arguments, prog_name="gpuopt")
+            line = sys.argv[1:] if arguments is None else arguments
+            raise SystemExit(parse(line, COMMANDS, gpuopt.__doc__, f"gpuopt {gpuopt.__version__}")() or Status.SUCCESS)
+        except BrokenPipeError:  # the reader, such as `head`, has had enough
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            raise SystemExit(Status.FAILURE) from None
         except KeyboardInterrupt:
             raise SystemExit(Status.INTERRUPTED) from None
         except Exception as error:
@@ -34,32 +46,3 @@ def _report(error: Exception) -> Status:
         return Status.BAD_INPUT
     complain("error", f"a bug in gpuopt: {error!r}. GPUOPT_DEBUG=1 shows where")
     return Status.BUG
-
-
-def _application() -> typer.Typer:
-    app = typer.Typer(
-        no_args_is_help=True,
-        add_completion=False,
-        pretty_exceptions_enable=False,
-        context_settings={"help_option_names": ["-h", "--help"]},
-    )
-    app.callback(help=gpuopt.__doc__)(_common)
-    app.command("solve")(solve.command)
-    app.command("evaluate")(evaluate.command)
-    app.command("experiment")(experiment.command)
-    app.command("report")(report.command)
-    app.command("list")(listing.command)
-    app.command("doctor")(doctor.command)
-    return app
-
-
-def _version(asked: bool) -> None:
-    if asked:
-        print(f"gpuopt {gpuopt.__version__}")
-        raise typer.Exit
-
-
-def _common(
-    version: Annotated[bool, typer.Option("--version", callback=_version, help="Show the version.")] = False,
-) -> None:
-    """The options that come before a command."""

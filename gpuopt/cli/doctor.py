@@ -6,11 +6,11 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING, Annotated
 
 import numpy as np
-import typer
 from rich.text import Text
 
 import gpuopt
 from gpuopt.backends import NAMES
+from gpuopt.cli.arguments import Argument
 from gpuopt.cli.terminal import AsJson, Status, amount, err, print_facts, print_json
 from gpuopt.errors import unknown
 
@@ -19,11 +19,12 @@ if TYPE_CHECKING:
 
 
 def command(
+    *,
     backend: Annotated[
-        list[str] | None, typer.Option(metavar="NAME", help="Test only this one, which must be there. Repeatable.")
+        list[str] | None, Argument("NAME", "Test only this one, which must be there. Repeatable.")
     ] = None,
     as_json: AsJson = False,
-) -> None:
+) -> Status:
     """Show what this machine can run, and test it."""
     from gpuopt.doctor import examine
 
@@ -48,7 +49,7 @@ def command(
         usable = ", ".join(report.backend for report in reports if report.available and report.healthy)
         print()
         print_facts([("verdict".ljust(9), f"{'all is well' if healthy else 'NOT WELL'}; working: {usable or 'none'}")])
-    raise typer.Exit(Status.SUCCESS if healthy else Status.FAILURE)
+    return Status.SUCCESS if healthy else Status.FAILURE
 
 
 def _facts(report: "Report") -> Iterator[tuple[str, str | Text]]:

@@ -2,23 +2,23 @@
 
 from typing import Annotated
 
-import typer
-
 from gpuopt import formats
 from gpuopt.cli import problems
+from gpuopt.cli.arguments import Argument
 from gpuopt.cli.terminal import AsJson, Status, complain, figure, judgement, print_facts, print_json
 
 
 def command(
     source: problems.Problem,
-    solution: Annotated[str, typer.Argument(metavar="SOLUTION_FILE", help="A .tour, .sol, .json or .csv file.")],
+    solution: Annotated[str, Argument("SOLUTION_FILE", "A .tour, .sol, .json or .csv file.")],
+    *,
     rounding: problems.Rounding = None,
     vehicles: problems.Vehicles = None,
     capacity: problems.Capacity = None,
     instance: problems.Instance = None,
     jobs: problems.Jobs = None,
     as_json: AsJson = False,
-) -> None:
+) -> Status:
     """Compute the objective of a solution, and name any faults that it has."""
     problem = problems.open_problem(
         source, rounding=rounding, vehicles=vehicles, capacity=capacity, instance=instance, jobs=jobs
@@ -42,4 +42,4 @@ def command(
         print_facts([("problem", problems.describe(problem)), *notes, *judged])
     if stored.cost and stored.cost % 1 and problem.notes().get("rounding") == "tsplib":
         complain("note", "the stated cost has decimals, so it may be meant for --rounding exact")
-    raise typer.Exit(Status.SUCCESS if verdict.feasible else Status.FAILURE)
+    return Status.SUCCESS if verdict.feasible else Status.FAILURE

@@ -4,17 +4,15 @@ import dataclasses
 import inspect
 from typing import Annotated, Any
 
-import typer
-
 from gpuopt import catalog
+from gpuopt.cli.arguments import Argument
 from gpuopt.cli.terminal import AsJson, figure, out, print_json, table
 from gpuopt.errors import unknown
 from gpuopt.methods import REGISTRY, Method
 
 
 def command(
-    method: Annotated[str | None, typer.Argument(metavar="METHOD", help="Show its parameters.")] = None,
-    as_json: AsJson = False,
+    method: Annotated[str | None, Argument("METHOD", "Show its parameters.")] = None, *, as_json: AsJson = False
 ) -> None:
     """List the methods, what each accepts, and the catalog of problems."""
     if method is not None:

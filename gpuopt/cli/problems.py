@@ -3,9 +3,8 @@
 import os
 from typing import Annotated, Any
 
-import typer
-
 from gpuopt import catalog, formats
+from gpuopt.cli.arguments import Argument
 from gpuopt.errors import InputError
 from gpuopt.models.base import Model
 from gpuopt.resources import PROBLEMS
@@ -18,16 +17,16 @@ _ITEMS = {
 }
 
 
-def _option(metavar: str, text: str) -> Any:
-    return typer.Option(metavar=metavar, help=text, rich_help_panel="Reading the problem")
+READING = "Reading the problem"
 
-
-Problem = Annotated[str, typer.Argument(metavar="PROBLEM", help="A file, or a name from `gpuopt list`.")]
-Rounding = Annotated[str | None, _option("RULE", "tsplib (the default for TSPLIB and VRPLIB files) or exact.")]
-Vehicles = Annotated[int | None, _option("K", "The most routes allowed.")]
-Capacity = Annotated[float | None, _option("Q", "What a vehicle can carry.")]
-Instance = Annotated[int | None, _option("K", "Which instance of an OR-Library file, from 1.")]
-Jobs = Annotated[int | None, _option("N", "Jobs in each instance, if the file's name does not say.")]
+Problem = Annotated[str, Argument("PROBLEM", "A file, or a name from `gpuopt list`.")]
+Rounding = Annotated[
+    str | None, Argument("RULE", "tsplib (the default for TSPLIB and VRPLIB files) or exact.", READING)
+]
+Vehicles = Annotated[int | None, Argument("K", "The most routes allowed.", READING)]
+Capacity = Annotated[float | None, Argument("Q", "What a vehicle can carry.", READING)]
+Instance = Annotated[int | None, Argument("K", "Which instance of an OR-Library file, from 1.", READING)]
+Jobs = Annotated[int | None, Argument("N", "Jobs in each instance, if the file's name does not say.", READING)]
 
 
 def open_problem(name: str, **options: Any) -> Model:

@@ -2,18 +2,16 @@
 
 from typing import Annotated
 
-import typer
-
 from gpuopt.cli import terminal
+from gpuopt.cli.arguments import Argument
 from gpuopt.cli.terminal import complain, print_facts
 
 
 def command(
-    store: Annotated[
-        str, typer.Argument(metavar="STORE", help="From `gpuopt experiment`, which may still be running.")
-    ],
-    out: Annotated[str | None, typer.Option(metavar="FILE", help="Write a .html page, or .csv or .json runs.")] = None,
-    summary: Annotated[bool, typer.Option("--summary", help="Put the table in CSV or JSON, not each run.")] = False,
+    store: Annotated[str, Argument("STORE", "From `gpuopt experiment`, which may still be running.")],
+    *,
+    out: Annotated[str | None, Argument("FILE", "Write a .html page, or .csv or .json runs.")] = None,
+    summary: Annotated[bool, Argument("", "Put the table in CSV or JSON, not each run.")] = False,
 ) -> None:
     """Compare the runs in a store."""
     from gpuopt.experiments import read_store, summarise, write_report

@@ -7,12 +7,11 @@ from contextlib import redirect_stdout, suppress
 from functools import partial
 from typing import Annotated, Any
 
-import typer
-
 from gpuopt import formats, plots
 from gpuopt.cli import problems
+from gpuopt.cli.arguments import Argument
 from gpuopt.cli.progress import progress_display
-from gpuopt.cli.terminal import AsJson, Ray, Status, amount, figure, judgement, print_facts, print_json
+from gpuopt.cli.terminal import RAY, AsJson, Status, amount, figure, judgement, print_facts, print_json
 from gpuopt.errors import InputError
 from gpuopt.methods import Method, make_method
 from gpuopt.models.base import Model, Solution
@@ -26,39 +25,36 @@ LONG_SOLUTION = 200  # items; beyond it, a solution that went to a file is not p
 SEARCH, BUDGET, OUTPUT = "Search", "Budget (the first limit reached; with none, under 10 s)", "Output"
 
 
-def _option(panel: str, metavar: str, text: str, *names: str) -> Any:
-    return typer.Option(*names, metavar=metavar, help=text, rich_help_panel=panel, show_default=False)
-
-
 def command(
     source: problems.Problem,
-    method: Annotated[str, _option(SEARCH, "NAME", "One from `gpuopt list`, or auto (the default).")] = "auto",
+    *,
+    method: Annotated[str, Argument("NAME", "One from `gpuopt list`, or auto (the default).", SEARCH)] = "auto",
     settings: Annotated[
-        list[str] | None, _option(SEARCH, "KEY=VALUE", "A parameter of the method. Repeatable.", "--set")
+        list[str] | None, Argument("KEY=VALUE", "A parameter of the method. Repeatable.", SEARCH, "--set")
     ] = None,
-    population: Annotated[int | None, _option(SEARCH, "N", "By default, to suit the backend.")] = None,
-    seed: Annotated[int | None, _option(SEARCH, "N", "By default a fresh one, which is reported.")] = None,
-    start: Annotated[str | None, _option(SEARCH, "FILE", "A solution to start from.")] = None,
-    checkpoint: Annotated[str | None, _option(SEARCH, "FILE", "Save the search here; resume if it exists.")] = None,
-    checkpoint_every: Annotated[float | None, _option(SEARCH, "SECONDS", "By default, from 1 to 60.")] = None,
-    backend: Annotated[str, _option(SEARCH, "NAME", "cuda, cpu, emulator, numpy or auto (the default).")] = "auto",
-    threads: Annotated[int | None, _option(SEARCH, "N", "For the cpu backend. By default, all cores.")] = None,
-    islands: Annotated[int | None, _option(SEARCH, "N", "Searches on as many devices, sharing their best.")] = None,
-    exchanges: Annotated[int | None, _option(SEARCH, "N", "How often islands share. By default 9 times.")] = None,
-    ray: Ray = None,
-    time: Annotated[float | None, _option(BUDGET, "SECONDS", "Set-up and search, without compiling.")] = None,
-    iterations: Annotated[int | None, _option(BUDGET, "N", "With --seed, this makes a run repeatable.")] = None,
-    evaluations: Annotated[int | None, _option(BUDGET, "N", "Of the objective, or of a move.")] = None,
-    target: Annotated[float | None, _option(BUDGET, "VALUE", "Stop at a feasible objective this good.")] = None,
+    population: Annotated[int | None, Argument("N", "By default, to suit the backend.", SEARCH)] = None,
+    seed: Annotated[int | None, Argument("N", "By default a fresh one, which is reported.", SEARCH)] = None,
+    start: Annotated[str | None, Argument("FILE", "A solution to start from.", SEARCH)] = None,
+    checkpoint: Annotated[str | None, Argument("FILE", "Save the search here; resume if it exists.", SEARCH)] = None,
+    checkpoint_every: Annotated[float | None, Argument("SECONDS", "By default, from 1 to 60.", SEARCH)] = None,
+    backend: Annotated[str, Argument("NAME", "cuda, cpu, emulator, numpy or auto (the default).", SEARCH)] = "auto",
+    threads: Annotated[int | None, Argument("N", "For the cpu backend. By default, all cores.", SEARCH)] = None,
+    islands: Annotated[int | None, Argument("N", "Searches on as many devices, sharing their best.", SEARCH)] = None,
+    exchanges: Annotated[int | None, Argument("N", "How often islands share. By default 9 times.", SEARCH)] = None,
+    ray: Annotated[str | None, RAY._replace(group=SEARCH)] = None,
+    time: Annotated[float | None, Argument("SECONDS", "Set-up and search, without compiling.", BUDGET)] = None,
+    iterations: Annotated[int | None, Argument("N", "With --seed, this makes a run repeatable.", BUDGET)] = None,
+    evaluations: Annotated[int | None, Argument("N", "Of the objective, or of a move.", BUDGET)] = None,
+    target: Annotated[float | None, Argument("VALUE", "Stop at a feasible objective this good.", BUDGET)] = None,
     rounding: problems.Rounding = None,
     vehicles: problems.Vehicles = None,
     capacity: problems.Capacity = None,
     instance: problems.Instance = None,
     jobs: problems.Jobs = None,
-    out: Annotated[str | None, _option(OUTPUT, "FILE", "Write the solution: .tour, .sol, .json, .csv.")] = None,
-    plot: Annotated[str | None, _option(OUTPUT, "FILE", "Draw it and the convergence: .png, .svg, .pdf.")] = None,
+    out: Annotated[str | None, Argument("FILE", "Write the solution: .tour, .sol, .json, .csv.", OUTPUT)] = None,
+    plot: Annotated[str | None, Argument("FILE", "Draw it and the convergence: .png, .svg, .pdf.", OUTPUT)] = None,
     as_json: AsJson = False,
-) -> None:
+) -> Status:
     """Solve a problem. Ctrl-C stops the search, and gives the best solution so far."""
     chosen = _configured(method.lower(), settings or [])
     search = _search(islands, exchanges, ray, checkpoint, checkpoint_every)
@@ -107,8 +103,8 @@ def command(
     if plot is not None:
         plots.save(plot, problem, result)
     if result.stop_reason == "interrupted":
-        raise typer.Exit(Status.INTERRUPTED)
-    raise typer.Exit(Status.SUCCESS if result.feasible else Status.FAILURE)
+        return Status.INTERRUPTED
+    return Status.SUCCESS if result.feasible else Status.FAILURE
 
 
 def _search(

@@ -6,18 +6,18 @@ from collections.abc import Iterable, Mapping, Sequence
 from enum import IntEnum
 from typing import TYPE_CHECKING, Annotated, Any
 
-import typer
 from rich.cells import cell_len
 from rich.console import Console
 from rich.text import Text
 
+from gpuopt.cli.arguments import Argument
 from gpuopt.formats import json_text, printable
 
 if TYPE_CHECKING:
     from rich.table import Table
 
-AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object, and nothing else.")]
-Ray = Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Ray cluster to run on, or local to start one.")]
+AsJson = Annotated[bool, Argument("", "Print one JSON object, and nothing else.", flag="--json")]
+RAY = Argument("ADDRESS", "A Ray cluster to run on, or local to start one.")
 
 for _stream in (sys.stdout, sys.stderr):  # a name that the locale cannot spell must not lose a result
     if isinstance(_stream, io.TextIOWrapper):

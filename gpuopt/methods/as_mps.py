@@ -27,7 +27,7 @@ def seats(clinic: Clinic) -> NDArray[np.int32]:
     return table * -(-clinic.space.n // table.sum(axis=1, keepdims=True, dtype=np.int32))
 
 
-def by_rule(clinic: Clinic, rule: int, count: int, random: np.random.Generator) -> NDArray[np.float64]:
+def by_rule(clinic: Clinic, rule: int, count: int, random: "np.random.Generator") -> NDArray[np.float64]:
     """Rows of genes in which patients, in random order, take the first seats of the day."""
     slots = np.repeat(np.arange(len(clinic.slots)), seats(clinic)[rule])[: clinic.space.n]
     return random.permuted(np.tile(slots + 0.5, (count, 1)), axis=1)
@@ -68,7 +68,7 @@ class ASMPS(AgentMethod):
     def rules(self, search: Search) -> dict[str, Any]:
         return {"seats": seats(_clinic(search)), "slot_count": len(_clinic(search).slots), "shifts": self.shifts}
 
-    def first_agents(self, search: Search, random: np.random.Generator) -> tuple[NDArray[Any], NDArray[Any]]:
+    def first_agents(self, search: Search, random: "np.random.Generator") -> tuple[NDArray[Any], NDArray[Any]]:
         rules = np.resize([SINGLES, PAIRS], search.population)
         singles, pairs = (by_rule(_clinic(search), rule, len(rules), random) for rule in (SINGLES, PAIRS))
         return np.where(rules[:, None] == SINGLES, singles, pairs), rules

@@ -7,11 +7,10 @@ from typing import Any, ClassVar
 
 from gpuopt.backends.base import Twins
 from gpuopt.methods.parameters import checked
+from gpuopt.methods.roster import REGISTRY
 from gpuopt.methods.search import Budget, Search, Span, State
 from gpuopt.models.base import DeviceModel, Model
 from gpuopt.models.spaces import Box, Permutation
-
-REGISTRY: dict[str, type["Method"]] = {}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,7 +29,7 @@ class Method(ABC):
 
     def __init_subclass__(cls) -> None:
         if "name" in vars(cls):
-            REGISTRY[cls.name] = cls
+            REGISTRY.defined[cls.name] = cls
 
     def __post_init__(self) -> None:
         for field in dataclasses.fields(self):

@@ -39,7 +39,7 @@ class CoMPS(AgentMethod):
     def rules(self, search: Search) -> dict[str, Any]:
         return {"every_move": self.local_search == "descent"}
 
-    def first_agents(self, search: Search, random: np.random.Generator) -> tuple[NDArray[Any], int]:
+    def first_agents(self, search: Search, random: "np.random.Generator") -> tuple[NDArray[Any], int]:
         assert isinstance(search.problem, SMTWT)
         if self.rule == "random":
             return random.permuted(np.tile(np.arange(search.n), (search.population, 1)), axis=1), 0

@@ -40,7 +40,7 @@ class TSPMPS(AgentMethod):
     def rules(self, search: Search) -> dict[str, Any]:
         return {"longest_segment": LONGEST_SEGMENT}
 
-    def first_agents(self, search: Search, random: np.random.Generator) -> tuple[NDArray[Any], int]:
+    def first_agents(self, search: Search, random: "np.random.Generator") -> tuple[NDArray[Any], int]:
         assert isinstance(search.problem, TSP)
         distances = search.problem.search_distances.table
         firsts = random.permutation(search.n) if self.varied else distances.max(axis=1).argmax(keepdims=True)

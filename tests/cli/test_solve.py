@@ -62,6 +62,11 @@ def test_options_reach_the_library(run, monkeypatch):
     assert (problem.vehicles, problem.capacity, problem.distances.rounding) == (30, 50, "exact")
 
 
+def test_a_negative_target_may_have_an_exponent(run):
+    done = run("solve g06 --backend numpy --iterations 300 --seed 1 --target -1e3 --json")
+    assert json.loads(done.out)["stop_reason"] == "target"
+
+
 def test_nothing_feasible_is_status_1_and_still_strict_json(run):
     Path("a.toml").write_text('minimize = "log(-x)"\n[variables]\nx = { min = 1, max = 2 }\n')
     done = run(f"solve a.toml {QUICK} --json")
@@ -80,6 +85,8 @@ def test_nothing_feasible_is_status_1_and_still_strict_json(run):
         ("g06 --method pso --set inerta=1", "did you mean 'inertia'"),
         ("g06 --method pso --set inertia=[/b]", "not '[/b]'"),
         ("g06 --method pso --set inertia", "KEY=VALUE"),
+        ("g06 --iteration 5", "did you mean '--iterations'"),
+        ("g06 --time soon", "--time: invalid float value: 'soon'"),
         ("g06 --set inertia=1", "name it with --method"),
         ("g06 --out a.tour", "must end in one of .json, .csv"),
         ("g06 --out no/a.json", "does not exist"),

@@ -81,8 +81,7 @@ class RawKernel:
         packed = b""
         for value in map(marshal, args):
             packed += bytes(-len(packed) % value.dtype.alignment) + value.tobytes()
-        buffer = np.frombuffer(packed.ljust(4096, b"\xff"), np.uint8)
-        self.emulator.run_grid(self.entry, buffer, max(grid[0], 1), block[0], shared_mem)
+        self.emulator.run_grid(self.entry, packed.ljust(4096, b"\xff"), max(grid[0], 1), block[0], shared_mem)
 
 
 class RawModule:

@@ -51,7 +51,7 @@ class AgentMethod(Method):
         """The fields of the kernels' record of that name."""
 
     @abstractmethod
-    def first_agents(self, search: Search, random: np.random.Generator) -> tuple[NDArray[Any], NDArray[Any] | int]:
+    def first_agents(self, search: Search, random: "np.random.Generator") -> tuple[NDArray[Any], NDArray[Any] | int]:
         """A row of genes for each of the population, and their classes."""
 
     def form(self, problem: Model) -> DeviceModel:
