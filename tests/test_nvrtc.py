@@ -1,6 +1,7 @@
 """Every kernel compiles for real GPUs."""
 
 import re
+from functools import cache
 
 import numpy as np
 import pytest
@@ -10,17 +11,29 @@ from gpuopt.backends.source import assemble
 from gpuopt.methods.selection import Selection
 from gpuopt.resources import KERNELS
 from tests.cases import PROBLEMS, all_cases
-from tests.support.nvrtc import ARCHITECTURES, Recorder, assert_fit_for_gpus, build
+from tests.support.nvrtc import Recorder, assert_fit_for_gpus, assert_parameters_agree, build, draft, with_kernels
+
+
+@cache
+def first_cases():
+    """For each kernel and kind of problem, the first thorough case that has it. Methods share some kernels."""
+    cases = [case for case in all_cases().values() if case.thorough]
+    return {(kernel, case.model.kind): case.name for case in reversed(cases) for kernel in case.source.signatures}
 
 
 @pytest.mark.parametrize("case", all_cases().values(), ids=all_cases())
-def test_method(case):
+def test_method(case, exhaustive):
     recorder = Recorder()
     case.solve(backend=recorder, iterations=0)
     own = [source for source in recorder.sources if "pick_best" not in source.signatures]
     assert own
     for source in own:
-        assert_fit_for_gpus(source, ARCHITECTURES if case.thorough else ARCHITECTURES[:1])
+        if exhaustive:
+            assert_fit_for_gpus(source)
+            continue
+        assert_parameters_agree(source, draft(source.text))
+        if new := [name for name in source.signatures if first_cases().get((name, case.model.kind)) == case.name]:
+            assert_fit_for_gpus(with_kernels(source, new))
 
 
 @pytest.mark.parametrize("family", PROBLEMS)

@@ -8,8 +8,9 @@ from tests.support.sanitized import RUNTIMES, run_sanitized
 SOLVE = """
 from tests.cases import all_cases
 for name in {names}:
-    print(all_cases()[name].solve(backend=backend).solution)
+    print(name, all_cases()[name].solve(backend=backend).solution, flush=True)
 """
+BATCHES = 3  # a process takes seconds to start under a sanitizer
 
 FAULTY = """
 import numpy as np
@@ -23,12 +24,12 @@ backend.compile(source).launch("shift", 1, **{{name: backend.zeros(32, np.int32)
 
 
 @pytest.mark.parametrize("sanitizer", RUNTIMES)
-@pytest.mark.parametrize("method", sorted({case.method.name for case in all_cases().values()}))
-def test_method_is_clean(method, sanitizer):
-    cases = [case for case in all_cases().values() if case.method.name == method and case.thorough]
+@pytest.mark.parametrize("batch", range(BATCHES))
+def test_the_methods_are_clean(batch, sanitizer, exhaustive):
+    cases = [case for case in all_cases().values() if case.thorough or exhaustive][batch::BATCHES]
     done = run_sanitized(sanitizer, SOLVE.format(names=[case.name for case in cases]))
     assert done.returncode == 0, done.stderr[:6000]
-    assert done.stdout.splitlines() == [str(case.solve(backend="cpu").solution) for case in cases]
+    assert done.stdout.splitlines() == [f"{case.name} {case.solve(backend='cpu').solution}" for case in cases]
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,7 @@
 // Functions that give the same bits on every target, since they use only IEEE arithmetic.
 // They have no branches, so loops over them vectorise, and are good to a few units in the last place.
+// Methods decide by these, since NumPy twins can repeat them. Formulas get the stricter ones of functions.cuh, which
+// need fused multiply-adds.
 #include "core/arrays.cuh"
 
 constexpr double PI = 3.141592653589793;

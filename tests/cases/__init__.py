@@ -1,7 +1,7 @@
 """Tiny solves that between them launch every kernel. Each module here lists some as `CASES`.
 
-Every case goes through the conformance suite and NVRTC. The `thorough` ones are compiled for each architecture, and
-also run under both sanitizers.
+Every case goes through the conformance suite and NVRTC. The `thorough` ones are built with full optimisation,
+assembled for each architecture, and run under both sanitizers. `pytest --exhaustive` treats all cases so.
 """
 
 import importlib
@@ -11,6 +11,7 @@ from functools import cache
 from typing import Any
 
 import gpuopt
+from gpuopt.backends.source import assemble
 from gpuopt.doctor import small_problems
 
 PROBLEMS = small_problems()
@@ -32,6 +33,11 @@ class Case:
     @property
     def name(self):
         return "-".join(filter(None, (self.method.name, self.model.kind, self.label)))
+
+    @property
+    def source(self):
+        """What a solve compiles, unless the problem is a user's own."""
+        return assemble(f"{self.method.form(self.model).source}\n{self.method.source}")
 
     def options(self, **changes):
         return {"population": self.population, "iterations": self.iterations, "seed": 7} | changes

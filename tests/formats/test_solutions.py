@@ -160,12 +160,11 @@ def test_a_bad_path_fails_early_and_leaves_nothing(tmp_path):
 
 
 def test_a_failed_write_keeps_the_old_file(saved, monkeypatch):
-    def fill_the_disk(path, content):
-        path.write_text("half")
+    def fill_the_disk(descriptor):
         raise OSError(28, "No space left on device")
 
     path = saved("old", "a.tour")
-    monkeypatch.setattr(type(path), "write_bytes", fill_the_disk)
+    monkeypatch.setattr(os, "fsync", fill_the_disk)
     with pytest.raises(InputError, match="No space left"):
         write(path, tour_problem(), [0, 1, 2, 3])
     assert (path.read_text(), os.listdir(path.parent)) == ("old", ["a.tour"])

@@ -85,7 +85,7 @@ def test_runs_grow_while_there_is_time():
 
 def test_a_run_that_would_not_converge_in_time_sheds_tours():
     table = np.random.default_rng(1).integers(0, 1000, (250, 250))
-    sizes = sizes_under_a_clock(type(ONE_WAY)(distances=table), 2e-3)
+    sizes = sizes_under_a_clock(type(ONE_WAY)(distances=table), 1e-3)
     assert sizes[0] == 30
     assert sizes == sorted(sizes, reverse=True)
     assert sizes[-1] < 25

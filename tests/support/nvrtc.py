@@ -8,6 +8,7 @@ from cuda.bindings import nvrtc
 
 from gpuopt.backends import Emulator
 from gpuopt.backends.cuda import NVRTC_OPTIONS
+from gpuopt.backends.source import Source
 
 ARCHITECTURES = (75, 80, 90, 120)
 
@@ -45,9 +46,26 @@ def _output(size, read, program):
     return buffer.decode(errors="replace")
 
 
-@cache
 def build(text, architecture, *extra):
-    options = (*NVRTC_OPTIONS, "-ftz=true", f"-arch=sm_{architecture}", "--no-cache", "--ptxas-options=-v", *extra)
+    return _compile(text, f"-arch=sm_{architecture}", "--ptxas-options=-v", *extra)
+
+
+def draft(text):
+    """PTX alone and hardly optimised, which is quick and says nothing of registers."""
+    return _compile(text, f"-arch=compute_{ARCHITECTURES[0]}", "-Ofc=max")
+
+
+def with_kernels(source, names):
+    """The source with no other entry points."""
+    text = source.text
+    for name in source.signatures.keys() - set(names):
+        text = text.replace(source.signatures[name].entry_point(), "")
+    return Source(text, {name: source.signatures[name] for name in names})
+
+
+@cache
+def _compile(text, *options):
+    options = (*NVRTC_OPTIONS, "-ftz=true", "--no-cache", *options)
     _, program = nvrtc.nvrtcCreateProgram(text.encode(), b"kernels.cu", 0, [], [])
     (status,) = nvrtc.nvrtcCompileProgram(program, len(options), [option.encode() for option in options])
     log = _output(nvrtc.nvrtcGetProgramLogSize, nvrtc.nvrtcGetProgramLog, program)
@@ -64,9 +82,13 @@ def assert_fit_for_gpus(source, architectures=ARCHITECTURES):
         spills = built.spills()
         assert {f"gpuopt_{name}" for name in source.signatures} <= spills.keys(), built.log
         assert not any(spills.values()), f"sm_{architecture}: {spills}"
-        for name, signature in source.signatures.items():
-            packed = [signature.layout[field] for field in signature.layout.names]
-            assert built.parameters(name) == [(dtype.itemsize, dtype.alignment) for dtype in packed], name
+        assert_parameters_agree(source, built)
+
+
+def assert_parameters_agree(source, built):
+    for name, signature in source.signatures.items():
+        packed = [signature.layout[field] for field in signature.layout.names]
+        assert built.parameters(name) == [(dtype.itemsize, dtype.alignment) for dtype in packed], name
 
 
 class Recorder(Emulator):
