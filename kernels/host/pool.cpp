@@ -9,8 +9,9 @@
 
 namespace {
 
-// Launches follow each other closely, and waking a thread takes longer than a small one runs.
-constexpr double SPIN_SECONDS = 300e-6;
+// A thread that has run out of items stays awake until the others finish and the next launch comes. On a virtual
+// machine, one that slept can wake on the caller's own core, and take milliseconds to find an idle one.
+constexpr double SPIN_SECONDS = 20e-3;
 constexpr int CLOSED = 1 << 30;
 constexpr size_t STACK_BYTES = 8 << 20;
 
