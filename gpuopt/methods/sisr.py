@@ -18,14 +18,11 @@ from gpuopt.models.savings import savings_routes, within_fleet
 MANY_RIVALS, MOST_RIVALS = 16, 128
 """Chains on one part: enough to be worth short epochs, and so many that further ones do better on a new island."""
 
-AMPLE_STEPS = 40
-"""Times n² for n customers. Beyond that, a second solution gains more than further steps on the first."""
-
 HOT_STEPS = 1000
 """For each customer, to recover from the full first temperature. Shorter runs start cooler."""
 
 STEPS_PER_SECOND = 400_000  # of a CPU core, roughly; it only decides the number of islands
-MOST_GENES = 2**26  # in a default population
+MOST_ISLANDS, MOST_GENES = 128, 2**26  # in a default population
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -85,7 +82,8 @@ class SISR(Method):
     def _teamwork(self, search: Search) -> dict[str, int]:
         """How the chains are shared out, and how many steps they make between merges."""
         count, (fewest, most) = search.population, self._part_limits(search.problem)
-        if count >= MANY_RIVALS * most:
+        self_sufficient = 2 * _iterations(search.budget, count) >= _ample_steps(search.n)  # a chain needs no rivals
+        if count >= MANY_RIVALS * most and not self_sufficient:
             islands = math.ceil(count / (MOST_RIVALS * most))
         else:
             islands = min(_affordable_islands(search.problem, search.budget, count), max(count // fewest, 1))
@@ -93,7 +91,9 @@ class SISR(Method):
         parts = min(most, count // islands)
         # Rivals must be compared before they have all drifted apart. Lone chains only need fresh cuts now and then.
         rivals = count // (islands * parts)
-        epoch = min(max(1500, search.n // parts) // rivals, int(_iterations(search.budget, count) / 100))
+        # Fines are steered between epochs, so a run needs many, also when islands share the time.
+        steps = min(_iterations(search.budget, count), _ample_steps(search.n) / 4)
+        epoch = min(max(1500, search.n // parts) // rivals, int(steps / 100))
         return {"islands": islands, "parts": parts, "epoch": self.epoch or max(epoch, 20)}
 
     def start(self, search: Search) -> State:
@@ -160,11 +160,17 @@ def _routing(problem: Model) -> CVRP:
 def _iterations(budget: Budget, chains: int) -> float:
     """About how many the budget allows. A counted budget rules over the clock, so that a run is repeatable."""
     counted = [limit for limit in (budget.iterations, budget.evaluations and budget.evaluations / chains) if limit]
-    return min(counted, default=min(budget.seconds or 0, 1e9) * STEPS_PER_SECOND)
+    speed = STEPS_PER_SECOND / (10 if chains > 256 else 1)  # that a GPU's teams are ten times slower is an assumption
+    return min(counted, default=min(budget.seconds or 0, 1e9) * speed)
+
+
+def _ample_steps(n: int) -> float:
+    """Beyond these, a second solution gains more than further steps on the first."""
+    return max(HOT_STEPS * n, min(n / 5, 40) * n**2)
 
 
 def _affordable_islands(problem: Model, budget: Budget, chains: int) -> int:
-    return int(min(max(_iterations(budget, chains) * chains / (AMPLE_STEPS * problem.space.n**2), 1), 32))
+    return int(min(max(_iterations(budget, chains) * chains / _ample_steps(problem.space.n), 1), MOST_ISLANDS))
 
 
 def _scratch_bytes(form: DeviceModel, most_removed: int) -> int:

@@ -128,3 +128,8 @@ def test_chains_that_cooperate_beat_chains_that_do_not():
     problem, options = scattered(300, 60), {"iterations": 1000, "population": 48, "seed": 1, "backend": "cpu"}
     together, apart = (gpuopt.solve(problem, method, **options) for method in (SISR(), SISR(islands=48)))
     assert together.objective < 0.995 * apart.objective
+
+
+def test_a_long_budget_on_a_small_problem_goes_to_many_islands():
+    result = gpuopt.solve(scattered(60, 60), time_limit=10, threads=2, backend="cpu", callback=lambda _: True)
+    assert result.details["islands"] == result.population > 32
