@@ -64,10 +64,10 @@ KERNEL void paco_weigh(Team team, int i, Model model, Colony colony, double alph
 
 // Build an ant's routes, or take them from `given`.
 KERNEL void paco_build(Team team, int ant, Model model, u64 seed, i64 step, Colony colony, Penalty penalty,
-                       double greed, const int* given) {
+                       double greed, bool fill, const int* given) {
     int* genes = row(colony.genes, ant, model.space.n);
     if (given) copy(team, genes, given, model.space.n);
-    else build_routes(team, model, colony.attraction, greed, Random(seed, ant, step), genes);
+    else build_routes(team, model, colony.attraction, greed, fill, Random(seed, ant, step), genes);
     appraise(team, model, penalty, colony, ant);
 }
 

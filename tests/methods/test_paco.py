@@ -30,7 +30,7 @@ def colony(problem, backend, iterations, population=4, **parameters):
         yield {key: backend.download(x) if hasattr(x, "shape") else x for key, x in vars(solver.state).items()}
 
 
-def nearest_neighbour(problem):
+def nearest_neighbour(problem, fill=True):
     left, routes, distance = list(range(1, problem.space.n + 1)), [], problem.distances
 
     def fits(route):
@@ -40,15 +40,25 @@ def nearest_neighbour(problem):
 
     while left:
         routes.append(route := [])
-        while options := [c for c in left if fits([*route, c])]:
-            route.append(min(options, key=lambda c: distance([0, *route][-1], c)))
-            left.remove(route[-1])
+        while options := [c for c in left if fits([*route, c]) or not fill]:
+            if not fits([*route, chosen := min(options, key=lambda c: distance([0, *route][-1], c))]):
+                break
+            route.append(chosen)
+            left.remove(chosen)
     return routes
 
 
 @pytest.mark.parametrize("problem", [scattered(40), ONE_WAY], ids=["capacity", "length and fleet"])
 def test_a_greedy_ant_takes_the_nearest_customer_who_fits(problem, backend):
     assert gpuopt.solve(problem, "paco", iterations=0, backend=backend).solution == nearest_neighbour(problem)
+
+
+@pytest.mark.parametrize("fill", [False, True])
+def test_an_ant_goes_home_when_its_choice_is_too_heavy_unless_it_fills(fill, backend):
+    problem = scattered(40)
+    assert nearest_neighbour(problem, True) != nearest_neighbour(problem, False)
+    *_, state = colony(problem, backend, 1, greed=1, moves=0, fill=fill)
+    assert problem.decode(state["genes"][0]) == nearest_neighbour(problem, fill)
 
 
 def test_ants_choose_by_the_pseudo_random_proportional_rule():

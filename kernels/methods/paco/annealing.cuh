@@ -1,7 +1,8 @@
 // The local search of section 3.5: annealing with inversions, swaps and insertions.
 #include "methods/paco/plan.cuh"
 
-// Moves are drawn in rounds of one kind, so that the lanes follow one path. Those that are not allowed do not count.
+// Moves are drawn in rounds of one kind, so that the lanes follow one path. Those that are not allowed do not count,
+// and the kind that has had the fewest goes next, so each has a third of the moves that do.
 constexpr int ROUND = 32;
 
 // The cost of a unit of load, and of length, above the limit (3.1).
@@ -36,11 +37,13 @@ struct Annealing {
     int* best_stops;
     int* genes;
     Round& round;
+    i64 reversals = 0, swaps = 0, insertions = 0;
 
     // The lanes screen a round of moves, and the first that is accepted is made and ends the round. Those before it
     // changed nothing, so this is exactly the sequential chain. What was used is taken from `moves` and `draws`.
     DEVICE void try_round(Team team, Random stream, double temperature, int& moves, i64& draws) {
-        const int kind = stream.below(3);
+        const i64 fewest = min_of(reversals, min_of(swaps, insertions));
+        const int kind = reversals == fewest ? Move::REVERSE : swaps == fewest ? Move::SWAP : Move::ROTATE;
         u32 allowed, promising;
         if (kind == Move::REVERSE) screen<Move::REVERSE>(team, stream, temperature, allowed, promising);
         else if (kind == Move::SWAP) screen<Move::SWAP>(team, stream, temperature, allowed, promising);
@@ -54,7 +57,10 @@ struct Annealing {
             break;
         }
         team.sync();
-        moves -= count_bits(allowed & ((2u << last) - 1)), draws -= last + 1;
+        const int made = count_bits(allowed & ((2u << last) - 1)), turn = max_of(made, 1);
+        moves -= made, draws -= last + 1;
+        reversals += turn * (kind == Move::REVERSE), swaps += turn * (kind == Move::SWAP);
+        insertions += turn * (kind == Move::ROTATE);
     }
 
     // Draw a round. Set a bit for each move that is allowed, and for each of those that might be accepted.

@@ -23,13 +23,14 @@ DEVICE int spin_roulette(Team team, const int* offers, int nodes, int strongest,
     }
 }
 
-// Takes 16 bytes of scratch a node.
-DEVICE void build_routes(Team team, const Model& model, const int* attraction, double greed, Random random,
+// The ant goes home if nobody is on offer, or if the customer it chooses is too heavy. With `fill`, such customers
+// are not offered. Takes 16 bytes of scratch a node.
+DEVICE void build_routes(Team team, const Model& model, const int* attraction, double greed, bool fill, Random random,
                          int* genes) {
     constexpr int SERVED = 0x7FFFFFFF;
     const int nodes = model.space.n + 1;
     int* needs = team.take<int>(nodes);     // the demand, until it is SERVED
-    int* offers = team.take<int>(nodes);    // the attraction of a customer who fits, otherwise 0
+    int* offers = team.take<int>(nodes);    // the attraction of a customer on offer, otherwise 0
     Cost* to_end = team.take<Cost>(nodes);  // of serving a customer and going home
     for (int j = team.rank; j < nodes; j += team.size) {
         needs[j] = j == DEPOT ? SERVED : model.demand[j];
@@ -40,11 +41,12 @@ DEVICE void build_routes(Team team, const Model& model, const int* attraction, d
         // Anyone fits an empty vehicle, and the last vehicle takes all who are left.
         const bool limited = at != DEPOT && vehicles < model.vehicles;
         const int room = limited ? int(model.capacity - load) : SERVED - 1;
+        const int heaviest = fill ? room : SERVED - 1;
         const int* pulls = row(attraction, at, nodes);
         const Cost time_left = model.max_length - length;
         int strongest = 0, next = nodes;
         INDEPENDENT
-        for (int j = team.rank; j < nodes; j += team.size) offers[j] = pulls[j] & -(needs[j] <= room);
+        for (int j = team.rank; j < nodes; j += team.size) offers[j] = pulls[j] & -(needs[j] <= heaviest);
         if (TIMED && limited) {
             INDEPENDENT
             for (int j = team.rank; j < nodes; j += team.size)
@@ -52,15 +54,15 @@ DEVICE void build_routes(Team team, const Model& model, const int* attraction, d
         }
         for (int j = team.rank; j < nodes; j += team.size) strongest = max_of(strongest, offers[j]);
         strongest = team.max(strongest);
-        if (!strongest) {
-            at = DEPOT, load = length = 0, ++vehicles;
-            continue;
-        }
-        if (random.uniform() <= greed) {
+        if (strongest && random.uniform() <= greed) {
             for (int j = team.rank; j < nodes; j += team.size) next = min_of(next, offers[j] == strongest ? j : nodes);
             next = team.min(next);
-        } else {
+        } else if (strongest) {
             next = spin_roulette(team, offers, nodes, strongest, random.uniform());
+        }
+        if (!strongest || model.demand[next] > room) {
+            at = DEPOT, load = length = 0, ++vehicles;
+            continue;
         }
         if (team.rank == 0) genes[k] = gene_of(next, at == DEPOT), needs[next] = SERVED;
         team.sync();
