@@ -2,14 +2,12 @@
 
 import argparse
 import multiprocessing
-import resource
-import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from statistics import fmean
 from typing import Any
 
-from common import Instance, folder, instances, print_table, solve_seeds
+from common import Instance, folder, in_fresh_process, instances, print_table, solve_seeds
 
 import gpuopt
 from gpuopt.backends.machine import usable_cores
@@ -39,10 +37,6 @@ def gap(instance: Instance, result: gpuopt.Result) -> float:
     return instance.gap(result.objective) if result.feasible else float("inf")
 
 
-def fresh_processes(count: int) -> ProcessPoolExecutor:
-    return ProcessPoolExecutor(count, multiprocessing.get_context("spawn"))
-
-
 def pyvrp_routes(name: str, seconds: float, seed: int) -> list[list[int]]:
     """PyVRP's clock starts after it has read the instance and built its neighbourhoods."""
     import pyvrp
@@ -56,7 +50,7 @@ def pyvrp_routes(name: str, seconds: float, seed: int) -> list[list[int]]:
 def beside_pyvrp(chosen: Sequence[Instance], options: argparse.Namespace) -> Iterator[Row]:
     """PyVRP has one thread, so it gets a process on each core, and the best of them counts."""
     cores, seconds = usable_cores(), options.seconds or 10
-    with fresh_processes(cores) as pool:
+    with ProcessPoolExecutor(cores, multiprocessing.get_context("spawn")) as pool:
         for instance in chosen:
             problem = instance.read()
             ours = solve(problem, options.seed, time=seconds)
@@ -78,14 +72,11 @@ def until_best_known(chosen: Sequence[Instance], options: argparse.Namespace) ->
 
 def measured_solve(instance: Instance, seconds: float, seed: int) -> Row:
     result = solve(instance.read(), seed, time=seconds)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
-    return [instance.name, gap(instance, result), result.seconds, peak]
+    return [instance.name, gap(instance, result), result.seconds]
 
 
 def with_memory(chosen: Sequence[Instance], options: argparse.Namespace) -> Iterator[Row]:
-    for instance in chosen:
-        with fresh_processes(1) as pool:
-            yield pool.submit(measured_solve, instance, options.seconds or 60, options.seed).result()
+    return (in_fresh_process(measured_solve, instance, options.seconds or 60, options.seed) for instance in chosen)
 
 
 def by_width(chosen: Sequence[Instance], options: argparse.Namespace) -> Iterator[Row]:

@@ -1,19 +1,18 @@
 """Time limits on very large problems, and how time and memory grow with size."""
 
 import argparse
-import multiprocessing
-import resource
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from common import print_table
+from common import in_fresh_process, print_table
 
 import gpuopt
 from gpuopt.methods import REGISTRY
 from gpuopt.models.base import Model
 
 LARGE = {"tsp": 18_000, "cvrp": 18_000, "smtwt": 10_000, "formula": 1_000}
+LARGEST_TAKEN = {"paco": 4_001, "co-mps": 2_000, "tsp-mps": 2_000}
 LIMIT = 1.0
 
 
@@ -33,29 +32,22 @@ def time_limits(methods: list[str]) -> Iterator[list[Any]]:
     """The longest wait between two callbacks is also the longest that Ctrl-C can take."""
     for name in methods:
         for family, n in LARGE.items():
-            if REGISTRY[name].fits(problem := random_problem(family, n)):
+            if REGISTRY[name].fits(problem := random_problem(family, n := LARGEST_TAKEN.get(name, n))):
                 moments: list[Any] = []
-                try:
-                    result = gpuopt.solve(problem, name, time_limit=LIMIT, seed=1, callback=moments.append)
-                except gpuopt.InputError as error:
-                    yield [name, family, n, "refused", error]
-                    continue
+                result = gpuopt.solve(problem, name, time_limit=LIMIT, seed=1, callback=moments.append)
                 wait = np.diff([0, *(now.seconds for now in moments), result.seconds]).max()
-                yield [name, family, n, f"{result.seconds:.2f}", f"{wait:.2f}"]
+                yield [name, family, f"{n:,}", f"{result.seconds:.2f}", f"{wait:.2f}"]
 
 
 def first_answer(family: str, n: int) -> list[Any]:
     gpuopt.solve(random_problem(family, n), iterations=0, seed=1)  # loads libraries, and fills the kernel cache
     result = gpuopt.solve(random_problem(family, n), iterations=1, seed=1)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-    return [family, n, result.method, f"{result.seconds:.2f}", f"{peak:.0f}"]
+    return [family, f"{n:,}", result.method, f"{result.seconds:.2f}"]
 
 
 def growth() -> Iterator[list[Any]]:
-    sizes = {"tsp": 10_000, "cvrp": 3_000, "smtwt": 1_000, "formula": 100}
-    with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as fresh:
-        for family, n in sizes.items():
-            yield from (fresh.apply(first_answer, (family, size)) for size in (n, 10 * n))
+    for family, n in {"tsp": 10_000, "cvrp": 3_000, "smtwt": 1_000, "formula": 100}.items():
+        yield from (in_fresh_process(first_answer, family, size) for size in (n, 10 * n))
 
 
 if __name__ == "__main__":

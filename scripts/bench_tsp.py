@@ -4,17 +4,13 @@ The small, medium and atsp parts pass the optimum as `target`, so a run ends whe
 """
 
 import argparse
-import multiprocessing
-import resource
 import statistics
-import sys
 import time
 from collections.abc import Iterator, Sequence
-from concurrent.futures import ProcessPoolExecutor
 from typing import Any
 
 import numpy as np
-from common import Instance, instances, print_table, solve_seeds
+from common import Instance, in_fresh_process, instances, print_table, solve_seeds
 
 import gpuopt
 
@@ -70,14 +66,12 @@ def large_run(name: str, seconds: float, seed: int) -> Row:
     else:
         problem, optimum = instances()[name].read(), instances()[name].best_known
     (run,) = solve(problem, [seed], time=seconds)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    return [name, run.method, seconds, round(run.seconds, 2), round(100 * (run.objective / optimum - 1), 3), peak >> 20]
+    return [name, run.method, seconds, round(run.seconds, 2), round(100 * (run.objective / optimum - 1), 3)]
 
 
 def large(runs: list[str], seed: int) -> Iterator[Row]:
     for name, seconds in (run.split(":") for run in runs):
-        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:  # for a peak of its own
-            yield process.submit(large_run, name, float(seconds), seed).result()
+        yield in_fresh_process(large_run, name, float(seconds), seed)
 
 
 def width(names: list[str], seeds: range) -> Iterator[Row]:
@@ -107,7 +101,7 @@ def main() -> None:
             chosen = [instances()[name] for name in options.instances or LKH_INSTANCES]
             print_table(["Instance", "LKH gap %", "LKH s", "gpuopt s", "Ratio"], against_lkh(chosen, seeds))
         elif part == "large":
-            print_table(["Instance", "Method", "Limit s", "Seconds", "Gap %", "Peak MiB"], large(options.large, 1))
+            print_table(["Instance", "Method", "Limit s", "Seconds", "Gap %", "Peak MB"], large(options.large, 1))
         elif part == "width":
             header = ["Method", "Instance", "Iterations", "Population", "Gap %", "Population", "Gap %"]
             print_table(header, width(options.instances, seeds))

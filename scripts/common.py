@@ -1,11 +1,14 @@
 """What the benchmark scripts share: the public instances, their best-known values, runs, and plain tables."""
 
 import csv
+import multiprocessing
 import os
 import re
+import resource
 import sys
 import tempfile
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -71,6 +74,19 @@ def solve_seeds(
         if experiment.run(store, workers=workers).failed:
             sys.exit("A run failed, so the table would be incomplete.")
         return [record.result for record in experiment.records(store)]
+
+
+def in_fresh_process(function: Callable[..., list[Any]], *arguments: Any) -> list[Any]:
+    """The row that `function` gives in a new process, and then that process's peak memory in MB."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
+        return [*process.submit(function, *arguments).result(), process.submit(_peak_megabytes).result()]
+
+
+def _peak_megabytes() -> int:
+    if sys.platform == "darwin":
+        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 10**6
+    # On Linux, getrusage would count the parent's peak too.
+    return int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]) * 1024 // 10**6
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:

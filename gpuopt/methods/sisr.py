@@ -3,13 +3,16 @@
 import dataclasses
 import math
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gpuopt.methods.base import Method
 from gpuopt.methods.parameters import parameter
 from gpuopt.methods.search import Budget, Search, Span, State
+from gpuopt.methods.tree import plant_tree
 from gpuopt.models.base import DeviceModel, Model
 from gpuopt.models.cvrp import CVRP
 from gpuopt.models.ordering import curve_order
@@ -21,7 +24,9 @@ MANY_RIVALS, MOST_RIVALS = 16, 128
 HOT_STEPS = 1000
 """For each customer, to recover from the full first temperature. Shorter runs start cooler."""
 
-STEPS_PER_SECOND = 400_000  # of a CPU core, roughly; it only decides the number of islands
+STEPS_PER_SECOND = 300_000  # of a CPU core, roughly; it only decides the number of islands
+MOST_NEIGHBOURS = 64
+SET_UP_SECONDS = 4e-5  # for each customer, with savings routes; a shorter time limit gets a cruder start
 MOST_ISLANDS, MOST_GENES = 128, 2**26  # in a default population
 
 
@@ -98,8 +103,14 @@ class SISR(Method):
 
     def start(self, search: Search) -> State:
         problem, count, teamwork = _routing(search.problem), search.population, self._teamwork(search)
-        neighbours = problem.distances.neighbours(min(max(400_000 // search.n, 20), 64))
-        routes = savings_routes(problem, neighbours) if search.start is None else problem.decode(search.start)
+        find = partial(_nearest, search) if problem.distances.matrix is None else problem.distances.neighbours
+        neighbours = find(min(max(400_000 // search.n, 20), MOST_NEIGHBOURS), np.arange(search.n + 1))
+        if search.start is not None:
+            routes = problem.decode(search.start)
+        elif (search.budget.seconds or math.inf) < SET_UP_SECONDS * search.n:
+            routes = problem.guess()
+        else:
+            routes = savings_routes(problem, neighbours, find)
         edge = _mean_edge(problem, routes) * search.form.scale
         names, islands = search.form.fields["names"], teamwork["islands"]
         numbers = np.argsort(names).astype(np.int32)
@@ -155,6 +166,16 @@ class SISR(Method):
 def _routing(problem: Model) -> CVRP:
     assert isinstance(problem, CVRP)
     return problem
+
+
+def _nearest(search: Search, k: int, among: NDArray[np.int64]) -> NDArray[np.int32]:
+    """Like `Distances.neighbours`, but on the device, and in a straight line whatever the metric."""
+    points = _routing(search.problem).distances.points[among]
+    (n, axes), (order, tree) = points.shape, plant_tree(search, points)
+    found = search.zeros((n, min(k, n - 1)), np.int32)
+    places = {"points": search.upload(points[order]), "names": search.upload(order), "n": n, "axes": axes}
+    search.launch("sisr_neighbours", n * (n > 1), wanted=found.shape[1], found=found, **places, **tree)
+    return search.download(found)
 
 
 def _iterations(budget: Budget, chains: int) -> float:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from itertools import chain
+from itertools import chain, pairwise
 from typing import Any
 
 import numpy as np
@@ -23,9 +23,9 @@ from gpuopt.models.inputs import (
 )
 from gpuopt.models.ordering import curve_order
 from gpuopt.models.spaces import Permutation
+from gpuopt.models.split import SLACK, best_cuts, split_scores
 
 LOAD_LIMIT = 2.0**30 - 1
-SLACK = 1 + 1e-12  # so that 0.1 + 0.2 fits in 0.3
 
 
 class CVRP(Model):
@@ -95,14 +95,9 @@ class CVRP(Model):
         return genes
 
     def decode(self, genes: NDArray[Any]) -> Solution:
-        if genes[0] >= 0:
-            opened, firsts = self._split(genes[None] + 1)[1][0], [len(genes)]
-            while firsts[-1]:
-                firsts.append(opened[firsts[-1]])
-            cuts = firsts[-2:0:-1]
-        else:
-            cuts = np.flatnonzero(genes < 0)[1:].tolist()
-        return [route.tolist() for route in np.split(_nodes(genes), cuts)]
+        cuts = best_cuts(self, genes + 1) if genes[0] >= 0 else np.flatnonzero(genes < 0)[1:].tolist()
+        nodes = _nodes(genes).tolist()
+        return [nodes[first:last] for first, last in pairwise([0, *cuts, len(nodes)])]
 
     def _faults(self, routes: Any) -> list[str]:
         try:
@@ -113,13 +108,11 @@ class CVRP(Model):
     def check(self, solution: Sequence[Any], shown_from: int = 0) -> Verdict:
         if faults := self._faults(solution):
             return Verdict(math.nan, tuple(faults))
-        legs, used = [], 0
-        for number, route in enumerate(solution, shown_from):
-            stops = np.array([0, *route, 0], dtype=np.int64)
-            own = self.distances(stops[:-1], stops[1:]).tolist()
-            legs += own
-            used += len(route) > 0
-            load, length = self.demands[stops].sum(), math.fsum(own) + self.service_time[stops].sum()
+        stops = np.array([stop for route in solution for stop in (0, *route)], dtype=np.int64)
+        legs, used = self.distances(stops, np.roll(stops, -1)).tolist(), sum(len(route) > 0 for route in solution)
+        demands, serving = self.demands[stops].tolist(), self.service_time[stops].tolist()
+        for number, (a, b) in enumerate(pairwise([*np.flatnonzero(stops == 0).tolist(), len(stops)]), shown_from):
+            load, length = math.fsum(demands[a:b]), math.fsum(legs[a:b] + serving[a:b])
             if load > self.capacity * SLACK:
                 faults.append(f"route {number} carries {load:.12g}, above the capacity {self.capacity:.12g}")
             if self.max_length and length > self.max_length * SLACK:
@@ -133,7 +126,7 @@ class CVRP(Model):
         if routed.any():
             scores[routed] = self._score_routes(genes[routed])
         if not routed.all():
-            scores[~routed] = self._split(genes[~routed] + 1)[0]
+            scores[~routed] = split_scores(self, genes[~routed] + 1)
         return scores
 
     def _score_routes(self, genes: NDArray[Any]) -> Floats:
@@ -149,37 +142,6 @@ class CVRP(Model):
                 totals = np.add.reduceat(amounts.ravel(), firsts)
                 over += np.bincount(firsts // self.space.n, (totals - limit) * (totals > limit * SLACK))
         return np.column_stack([legs.sum(axis=1), over])
-
-    def _split(self, tours: NDArray[Any], fewest: bool = False) -> tuple[Floats, NDArray[np.int64]]:
-        """Split giant tours: their scores, and for each prefix the position at which its last route opens."""
-        (count, n), distance, every = tours.shape, self.distances.quickly, np.arange(len(tours))
-        load, serving, travel = (
-            np.pad(np.cumsum(terms, axis=1), ((0, 0), (1, 0)))
-            for terms in (self.demands[tours], self.service_time[tours], distance(tours[:, :-1], tours[:, 1:]))
-        )
-        lead, home = distance(0, tours) - travel, travel + distance(tours, 0)
-        cost, routes, opened = np.zeros((count, n + 1)), *np.zeros((2, count, n + 1), np.int64)
-        first = 0
-        for j in range(n):
-            fits = load[:, j + 1, None] - load[:, first : j + 1] <= self.capacity * SLACK
-            window, lengths = slice(first, j + 1), lead[:, first : j + 1] + home[:, j, None]
-            skipped = int(fits.any(axis=0).argmax())
-            if self.max_length:
-                fits &= lengths + serving[:, j + 1, None] - serving[:, window] <= self.max_length * SLACK
-            fits[:, -1] = True
-            if fewest:
-                fits &= routes[:, window] == np.where(fits, routes[:, window], n).min(axis=1, keepdims=True)
-            totals = np.where(fits, cost[:, window] + lengths, np.inf)
-            opened[:, j + 1] = first + totals.argmin(axis=1)
-            cost[:, j + 1], routes[:, j + 1] = totals.min(axis=1), routes[every, opened[:, j + 1]] + 1
-            first += skipped
-        scores, within = np.column_stack([cost[:, n], np.zeros(count)]), routes <= (self.vehicles or n)
-        if (over := ~within[:, n]).any():
-            if fewest:
-                scores[:, 1] = over * (1 + load[:, n] - (load * within).max(axis=1))
-            else:
-                scores[over], opened[over] = self._split(tours[over], fewest=True)
-        return scores, opened
 
     def device(self, precise: bool = False, tabulate: bool | None = None) -> DeviceModel:
         service = self.service_time if self.max_length else np.zeros(self.distances.n)

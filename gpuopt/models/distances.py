@@ -110,19 +110,18 @@ class Distances:
         """The same distances for large batches, from the table if there are few enough places."""
         return self.table[np.asarray(a), np.asarray(b)] if self.n <= TABLE_LIMIT else self(a, b)
 
-    def neighbours(self, k: int) -> NDArray[np.int32]:
-        """For each place, the `min(k, n - 1)` others that are nearest from it, nearest first."""
-        k, places = min(k, self.n - 1), np.arange(self.n)
-        if self.matrix is not None or self.n <= 500:
-            near = np.argsort(self.table, axis=1, kind="stable")[:, : k + 1]
-        else:
-            from scipy.spatial import KDTree
+    def neighbours(self, k: int, among: NDArray[np.int64] | None = None) -> NDArray[np.int32]:
+        """For each place, the `min(k, n - 1)` others that are nearest from it, nearest first. It reads all pairs.
 
-            norm = {_MANHATTAN: 1, _MAXIMUM: np.inf}.get(self._formula, 2)
-            near = KDTree(self.points).query(self.points, k + 1, p=norm)[1].reshape(self.n, k + 1)
-        itself = near == places[:, None]
-        itself[~itself.any(axis=1), -1] = True  # crowded out by its own duplicates
-        return near[~itself].reshape(self.n, k).astype(np.int32)
+        Given `among`, only those places count, and they are numbered by their positions in it.
+        """
+        places = np.arange(self.n) if among is None else among
+        near = np.empty((len(places), min(k, len(places) - 1)), np.int32)
+        for first in range(0, len(places) if near.size else 0, 64):
+            lengths = self.quickly(places[first : first + 64, None], places)
+            np.fill_diagonal(lengths[:, first:], np.inf)
+            near[first : first + 64] = _least_in_rows(lengths, near.shape[1])
+        return near
 
     def device(
         self, precise: bool = False, also: Sequence[float] = (), tabulate: bool | None = None
@@ -180,6 +179,16 @@ class Distances:
         if self._rounding == _NOT_ROUNDED:
             return lengths
         return np.ceil(lengths) if self._rounding == _UP else np.floor(lengths + (self._rounding == _NEXT or 0.5))
+
+
+def _least_in_rows(table: Floats, k: int) -> NDArray[np.int64]:
+    """The columns of each row's `k` least entries, in order. Ties go to the lower column, on any processor."""
+    last = np.partition(table, k - 1)[:, k - 1 : k]
+    if len(taken := np.flatnonzero(table <= last)) > k * len(table):
+        below, level = table < last, table == last
+        taken = np.flatnonzero(below | (level & (level.cumsum(axis=1) <= k - below.sum(axis=1, keepdims=True))))
+    taken = taken.reshape(-1, k)
+    return np.take_along_axis(taken, table.take(taken).argsort(axis=1, kind="stable"), axis=1) % table.shape[1]
 
 
 def _checked_coordinates(values: ArrayLike, metric: str) -> Floats:

@@ -2,20 +2,24 @@
 
 import heapq
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gpuopt.models.cvrp import CVRP, SLACK
-from gpuopt.models.distances import Distances
+from gpuopt.models.cvrp import CVRP
+from gpuopt.models.split import SLACK
 
 BATCH = 4096
-PARTNERS = 20
-"""The nearest customers that each may be joined to in one round."""
+PARTNERS, MOST_PAIRS = 20, 150_000
+"""The nearest customers that each may be joined to in one round; down to half as many on a large problem."""
 
 
-def savings_routes(problem: CVRP, neighbours: NDArray[np.int32]) -> list[list[int]]:
+Finder = Callable[[int, NDArray[np.int64]], NDArray[np.int32]]
+"""Like `Distances.neighbours`."""
+
+
+def savings_routes(problem: CVRP, neighbours: NDArray[np.int32], find: Finder) -> list[list[int]]:
     """Routes within the capacity and the length limit, though perhaps more of them than there are vehicles."""
     distance, nodes = problem.distances, np.arange(problem.distances.n)
     capacity, max_length = problem.capacity * SLACK, (problem.max_length or math.inf) * SLACK
@@ -24,7 +28,7 @@ def savings_routes(problem: CVRP, neighbours: NDArray[np.int32]) -> list[list[in
     length = (distance(0, nodes) + distance(nodes, 0) + problem.service_time).tolist()
     links: list[list[int]] = [[] for _ in nodes]
     can_leave, can_enter = np.ones((2, len(nodes)), bool)
-    for a, b, saving in _pairs(problem, neighbours, can_leave, can_enter):
+    for a, b, saving in _pairs(problem, neighbours, find, can_leave, can_enter):
         total_load, total_length = load[a] + load[b], length[a] + length[b] - saving
         if total_load > capacity or total_length > max_length or far_end[a] == b or not (can_leave[a] and can_enter[b]):
             continue
@@ -44,13 +48,17 @@ def savings_routes(problem: CVRP, neighbours: NDArray[np.int32]) -> list[list[in
 
 
 def _pairs(
-    problem: CVRP, neighbours: NDArray[np.int32], can_leave: NDArray[np.bool_], can_enter: NDArray[np.bool_]
+    problem: CVRP,
+    neighbours: NDArray[np.int32],
+    find: Finder,
+    can_leave: NDArray[np.bool_],
+    can_enter: NDArray[np.bool_],
 ) -> Iterator[tuple[int, int, float]]:
     """Pairs of near customers by falling saving. Later rounds pair the ends of routes that are left."""
     distance, ends = problem.distances, np.arange(problem.distances.n)
     to_depot, from_depot = distance(ends, 0), distance(0, ends)
     while True:
-        partners = ends[neighbours[:, :PARTNERS]]
+        partners = ends[neighbours[:, : max(min(PARTNERS, MOST_PAIRS // len(ends)), PARTNERS // 2)]]
         a, b = ends.repeat(partners.shape[1]), partners.ravel()
         savings = to_depot[a] + from_depot[b] - distance(a, b)
         useful = np.flatnonzero((a > 0) & (b > 0) & (savings >= 0))
@@ -62,10 +70,7 @@ def _pairs(
         before, ends = len(ends), np.flatnonzero(can_leave | can_enter)
         if len(ends) > 0.9 * before:
             return
-        if distance.matrix is None:
-            neighbours = Distances(distance.points[ends]).neighbours(PARTNERS)
-        else:
-            neighbours = Distances(matrix=distance.matrix[np.ix_(ends, ends)]).neighbours(PARTNERS)
+        neighbours = find(PARTNERS, ends)
 
 
 def _follow(links: list[list[int]], head: int, tail: int) -> list[int]:

@@ -3,6 +3,7 @@
 // The chains of an island share one solution. For an epoch it is cut into parts, and each chain anneals its own copy
 // of one part. Then one copy of each part goes into the next shared solution.
 #include "core/span.cuh"
+#include "methods/sisr/neighbours.cuh"
 #include "methods/sisr/parts.cuh"
 #include "methods/sisr/recreate.cuh"
 #include "methods/sisr/ruin.cuh"

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 import gpuopt
 from gpuopt.methods import SISR
+from gpuopt.methods.sisr import _nearest
 from gpuopt.solving.solver import Solver
 from tests.cases import PROBLEMS
 
@@ -128,6 +129,18 @@ def test_chains_that_cooperate_beat_chains_that_do_not():
     problem, options = scattered(300, 60), {"iterations": 1000, "population": 48, "seed": 1, "backend": "cpu"}
     together, apart = (gpuopt.solve(problem, method, **options) for method in (SISR(), SISR(islands=48)))
     assert together.objective < 0.995 * apart.objective
+
+
+@given(st.integers(2, 150), st.integers(1, 64), st.booleans())
+def test_neighbours_are_the_nearest_in_clusters_of_any_tightness(backend, n, k, flat):
+    random = np.random.default_rng(n)
+    places = random.normal(size=(n, 3 - flat)) * random.choice([0, 1e-3, 1, 50], (n, 1)) + random.integers(0, 3, (n, 1))
+    search = Solver(PROBLEMS["cvrp"], "sisr", iterations=0, population=1, backend=backend).search
+    search.problem = problem = gpuopt.CVRP(places, demands=[0] * n, capacity=1)
+    near = _nearest(search, k, np.arange(n))
+    assert not (near == np.arange(n)[:, None]).any()
+    lengths = problem.distances(np.arange(n)[:, None], near)
+    assert np.array_equal(lengths, np.sort(problem.distances.table, axis=1)[:, 1 : k + 1])
 
 
 def test_a_long_budget_on_a_small_problem_goes_to_many_islands():

@@ -57,6 +57,16 @@ def test_a_giant_tour_gets_the_best_of_all_its_splits(backend, seed, customers, 
         assert cost == min(v.objective for v in verdicts if v.feasible)
 
 
+@given(seed=st.integers(0, 999), limit=st.integers(200, 400), vehicles=st.sampled_from([None, 14]))
+def test_one_long_tour_is_split_as_a_batch_is_where_detours_can_be_shortcuts(seed, limit, vehicles):
+    random = np.random.default_rng(seed)
+    limits = {"capacity": 9, "max_length": limit, "vehicles": vehicles}
+    problem = CVRP(distances=random.integers(0, 100, (61, 61)), demands=[0] + [1] * 60, **limits)
+    tour = random.permutation(60)
+    verdict, ((cost, violation),) = problem.check(problem.decode(tour)), problem.score(tour[None])
+    assert (verdict.objective, verdict.feasible) == (cost, violation == 0)
+
+
 def test_decimal_demands_fill_a_vehicle_exactly():
     problem = CVRP([[0, 0], [5, 0], [6, 0]], demands=[0, 0.1, 0.2], capacity=0.3)
     result = gpuopt.solve(problem, "ga", iterations=2, seed=1)

@@ -9,7 +9,7 @@ from gpuopt.models.savings import savings_routes, within_fleet
 
 
 def built(problem):
-    return savings_routes(problem, problem.distances.neighbours(64))
+    return savings_routes(problem, problem.distances.neighbours(64), problem.distances.neighbours)
 
 
 def plain_savings(problem):

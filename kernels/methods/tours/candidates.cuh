@@ -1,6 +1,6 @@
 // Candidate lists: the few cities that a good tour may join to each city. Plain nearest neighbours would all lie in
 // a city's own cluster, or on the city itself, so some places in each list go to neighbours in other directions.
-#include "core/arrays.cuh"
+#include "methods/tree.cuh"
 
 constexpr int MOST_NEIGHBOURS = 32;  // as in gpuopt/methods/tours/candidates.py
 
@@ -53,25 +53,7 @@ KERNEL void candidates_from_table(Team team, int city, Model model, Candidates l
     }
 }
 
-// The nearest few of the points offered so far, in order.
-template <int ROOM>
-struct Shortlist {
-    double squares[ROOM];
-    int cities[ROOM];
-    int count = 0;
-    double limit = infinity();
-
-    DEVICE void offer(double square, int city, int wanted) {
-        if (square >= limit) return;
-        int at = count < wanted ? count++ : count - 1;
-        for (; at && square < squares[at - 1]; --at) squares[at] = squares[at - 1], cities[at] = cities[at - 1];
-        squares[at] = square, cities[at] = city;
-        if (count == wanted) limit = squares[count - 1];
-    }
-};
-
-// From coordinates: the nearest in each quadrant (or octant), then the nearest of all. The guide is the order of a
-// k-d tree with `leaves` leaves of `leaf_size` cities. Node i has children 2i and 2i + 1, and its box in `boxes`.
+// From coordinates: the nearest in each quadrant (or octant), then the nearest of all. The guide is the tree's order.
 KERNEL void candidates_from_points(Solo solo, int item, Model model, Candidates lists, const double* boxes, int leaves,
                                    int leaf_size) {
     if constexpr (METRIC != TABLE) {
@@ -110,21 +92,7 @@ KERNEL void candidates_from_points(Solo solo, int item, Model model, Candidates 
                 if (square > 0) sectors[sector].offer(square, lists.guide[i], EACH);
             }
         };
-
-        // Depth first and without a stack. `turn` stands for the node `turn ^ mirror`, so that at every level
-        // the side on which the city's own leaf lies comes first.
-        const int own = item / leaf_size;
-        ROLLED for (int turn = 1, span = leaves; turn;) {
-            const int node = turn ^ own / span;
-            const bool enters = may_hold_one(node);
-            if (enters && span > 1) {
-                turn *= 2, span /= 2;
-                continue;
-            }
-            if (enters) read_leaf(node - leaves);
-            while (turn & 1) turn /= 2, span *= 2;
-            if (turn) ++turn;
-        }
+        walk_tree(leaves, item / leaf_size, may_hold_one, read_leaf);
 
         int chosen[MOST_NEIGHBOURS], count = 0;
         const auto choose = [&](int other) {
