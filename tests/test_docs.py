@@ -1,0 +1,67 @@
+"""The manual's examples run, and its links lead somewhere."""
+
+import re
+import runpy
+import shlex
+from pathlib import Path
+
+import pytest
+
+from gpuopt import cli
+from gpuopt.methods import REGISTRY
+from gpuopt.solving.solver import Solver
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"(?ms)^```{language}\n(.*?)^```", page.read_text())
+
+
+def commands(page):
+    """The arguments of each call of gpuopt in the page's `sh` blocks."""
+    lines = [line.rpartition("&& ")[2] for block in blocks(page, "sh") for line in block.splitlines()]
+    return [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("gpuopt ")]
+
+
+@pytest.fixture
+def hurried(monkeypatch):
+    """Examples ask for seconds of search, which prove no more than a moment of it does."""
+    monkeypatch.setattr(Solver, "seconds", property(lambda self, real=Solver.seconds.fget: 20 * real(self)))
+    yield
+    REGISTRY.defined.pop("climb", None)  # which extending.md defines
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python") or commands(p)], ids=lambda page: page.name)
+@pytest.mark.filterwarnings("error::gpuopt.CompileWarning")
+def test_examples_run(page, hurried, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("problems").symlink_to(ROOT / "problems")
+    for block in blocks(page, "toml"):  # a file is shown as a block whose first line is a comment with its name
+        if named := re.match(r"# ([\w-]+\.toml)\n", block):
+            Path(named[1]).write_text(block)
+    Path("page.py").write_text("\n".join(blocks(page, "python")))
+    runpy.run_path(str(tmp_path / "page.py"))
+    for arguments in commands(page):
+        with pytest.raises(SystemExit) as ended:
+            cli.main(arguments)
+        assert not ended.value.code, arguments
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    prose = re.sub(r"(?s)```.*?```|`.*?`", "", page.read_text())
+    for path, heading in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", prose):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        if heading:
+            titles = re.findall(r"(?m)^#+ (.*)", target.read_text())
+            assert heading in [re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles], heading
+
+
+def test_every_page_and_method_can_be_found():
+    readme, choosing = (ROOT / "README.md").read_text(), (ROOT / "docs/methods.md").read_text()
+    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
+    ours = [name for name, kind in REGISTRY.items() if kind.__module__.startswith("gpuopt.")]
+    assert [name for name in ours if f"`{name}`" not in choosing] == []
