@@ -7,9 +7,10 @@ discounts what all lanes repeat, and the collectives. Kernels with a tenth of a 
 
 import argparse
 import ctypes
-import dataclasses
+import sys
 from collections import defaultdict
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -19,10 +20,13 @@ import gpuopt
 from gpuopt.backends import Backend, Cpu, Emulator
 from gpuopt.backends.grid import LANES, lay_out
 from gpuopt.backends.signatures import BLOCK
-from gpuopt.methods import REGISTRY
+from gpuopt.methods import REGISTRY, Budget, Method
 from gpuopt.models.base import Model
+from gpuopt.solving.solver import Solver
+
+sys.path.append(str(Path(__file__).parents[1]))
 from tests.cases import all_cases
-from tests.support.nvrtc import build
+from tests.support.nvrtc import build, with_kernels
 
 COUNTING = ("-O1", "-fsanitize-coverage=trace-pc", "-DGPUOPT_COUNTING")
 ENOUGH_BLOCKS = 3e6  # on one lane
@@ -48,6 +52,13 @@ class Counted:
         self.backend, self._load = backend, backend._load
         backend._flags = (*backend._flags, *COUNTING)
         backend._load = self.load
+
+    def search(self, problem: Model, method: Method, population: int, iterations: int) -> None:
+        """Count a search afresh, without its set-up."""
+        solver = Solver(problem, method, population=population, iterations=iterations, seed=7, backend=self.backend)
+        self.work.clear()
+        while not solver.stop_reason():
+            solver.advance()
 
     def load(self, source: Any, *rest: Any) -> Any:
         launcher = self._load(source, *rest)
@@ -76,30 +87,29 @@ def measure(name: str) -> Iterator[list[Any]]:
     case = next(case for case in all_cases().values() if case.method.name == name and case.thorough)
     problem = next(filter(REGISTRY[name].fits, typical_problems()), case.model)
     one, warp = Counted(Cpu(threads=1)), Counted(Emulator())
-    # Lanes take whole vectors, so those need a population that fills warps.
-    case = dataclasses.replace(
-        case, problem=problem, method=name, population=64 if isinstance(problem.space, gpuopt.Box) else 8
-    )
-    for iterations in 4 ** np.arange(1, 9):
-        one.work.clear()
-        case.solve(backend=one.backend, iterations=int(iterations))
+    # Lanes take whole vectors, so those need the swarms and islands that a GPU would get.
+    method, vectors = REGISTRY[name](), isinstance(problem.space, gpuopt.Box)
+    population = method.default_population(problem, Budget(), 1) if vectors else 8
+    for iterations in (4**k for k in range(3 if name == "eax" else 1, 9)):  # eax begins with local search
+        one.search(problem, method, population, iterations)
         if sum(work[0] for work in one.work.values()) > ENOUGH_BLOCKS:
             break
-    case.solve(backend=warp.backend, iterations=int(iterations))
+    warp.search(problem, method, population, iterations)
     total = sum(work[0] for work in one.work.values())
     for kernel, (_, busiest, alone) in warp.work.items():
         if one.work[kernel][0] >= total / 10:
             source, geometry = warp.launches[kernel]
-            registers = build(source.text, ARCHITECTURE).registers(kernel)
+            built = build(with_kernels(source, [kernel]).text, ARCHITECTURE)
+            registers, local = built.registers(kernel), built.stack(kernel)
             shares = one.work[kernel][0] / total, occupancy(registers, geometry.shared_bytes), alone / busiest
             work, occupied, serial = (f"{share:.0%}" for share in shares)
             shared = "global" if geometry.global_bytes else geometry.shared_bytes
             gain = f"{one.work[kernel][0] / busiest:.1f}"
-            yield [f"`{name}`", problem.kind, f"`{kernel}`", work, registers, shared, occupied, serial, gain]
+            yield [f"`{name}`", problem.kind, f"`{kernel}`", work, registers, shared, local, occupied, serial, gain]
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("methods", nargs="*", default=sorted(REGISTRY))
-    header = ["Method", "On", "Kernel", "Work", "Registers", "Shared bytes", "Occupancy", "One lane", "Gain"]
+    header = ["Method", "On", "Kernel", "Work", "Registers", "Shared B", "Local B", "Occupancy", "One lane", "Gain"]
     print_table(header, (row for name in parser.parse_args().methods for row in measure(name)))

@@ -21,6 +21,7 @@ class NPGA(Partitioning):
 
     name = "np-ga"
     usual_population = 20
+    fewest_to_search = 2
 
     backtrack: str = parameter("best", BACKTRACK, choices=BACKTRACKS)
     generations: int = parameter(20, "in each visit", least=0)
@@ -42,12 +43,11 @@ class NPGA(Partitioning):
 
     def search_regions(self, visit: Visit, span: Span) -> None:
         count = visit.search.population
-        if count > 1:
-            demes = max(count // self.deme, 1)
-            breeding = {"demes": demes, "crossover": self.crossover, "mutation": self.mutation}
-            marks = 0 if isinstance(visit.search.problem.space, Box) else LANES * (visit.search.n + 8)
-            scratch = 4 * (count // demes + 4) + marks
-            visit.iterate("np_breed", span, demes, count // 2, visit.first_searched, scratch=scratch, breeding=breeding)
+        demes = max(count // self.deme, 1)
+        breeding = {"demes": demes, "crossover": self.crossover, "mutation": self.mutation}
+        marks = 0 if isinstance(visit.search.problem.space, Box) else LANES * (visit.search.n + 8)
+        scratch = 4 * (count // demes + 4) + marks
+        visit.iterate("np_breed", span, demes, count // 2, visit.first_searched, scratch=scratch, breeding=breeding)
 
     def move_on(self, visit: Visit) -> None:
         search, state = visit.search, visit.state

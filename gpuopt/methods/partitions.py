@@ -64,6 +64,7 @@ class Partitioning(Method):
 
     source = '#include "methods/np.cu"'
     usual_population: ClassVar[int]
+    fewest_to_search: ClassVar[int] = 1  # a smaller population is only sampled
 
     backtrack: str = parameter("parent", BACKTRACK, choices=BACKTRACKS)
     levels: int | None = parameter(None, "how many levels backtrack=best climbs; by default half the depth", least=1)
@@ -136,7 +137,8 @@ class Partitioning(Method):
         while first < span.last:
             region = Region(state.depth, state.first, state.size)
             visit = Visit(search, state, tree, region, tree.subregions(region))
-            length = 1 + (self.search_length(search.problem, visit.deepest) if visit.searched else 0)
+            searched = visit.searched and search.population >= self.fewest_to_search
+            length = 1 + (self.search_length(search.problem, visit.deepest) if searched else 0)
             last = min(span.last, first + length - state.iterations_here)
             if state.iterations_here == 0:
                 incumbent = search.top(state.best_genes, state.best_scores)[0] if keeps_best else None

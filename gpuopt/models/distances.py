@@ -187,8 +187,8 @@ def _least_in_rows(table: Floats, k: int) -> NDArray[np.int64]:
     if len(taken := np.flatnonzero(table <= last)) > k * len(table):
         below, level = table < last, table == last
         taken = np.flatnonzero(below | (level & (level.cumsum(axis=1) <= k - below.sum(axis=1, keepdims=True))))
-    taken = taken.reshape(-1, k)
-    return np.take_along_axis(taken, table.take(taken).argsort(axis=1, kind="stable"), axis=1) % table.shape[1]
+    rows = taken.reshape(-1, k)
+    return np.take_along_axis(rows, table.take(rows).argsort(axis=1, kind="stable"), axis=1) % table.shape[1]
 
 
 def _checked_coordinates(values: ArrayLike, metric: str) -> Floats:

@@ -20,20 +20,20 @@ DEVICE T* row(T* table, i64 index, i64 width) { return table + index * width; }
 template <class Crew, class T>
 DEVICE void copy(Crew team, T* to, const T* from, int count, Site site = {}) {
     INDEPENDENT
-    for (int i = team.rank; i < count; i += team.size) to[i] = from[i];
+    ROLLED for (int i = team.rank; i < count; i += team.size) to[i] = from[i];
     team.sync(site);
 }
 
 template <class Crew, class T, class Value>
 DEVICE void fill(Crew team, T* to, Value value, int count, Site site = {}) {
-    for (int i = team.rank; i < count; i += team.size) to[i] = value;
+    ROLLED for (int i = team.rank; i < count; i += team.size) to[i] = value;
     team.sync(site);
 }
 
 template <class Crew, class T>
 DEVICE void reverse(Crew team, T* values, int count, Site site = {}) {
     INDEPENDENT
-    for (int i = team.rank; i < count / 2; i += team.size) exchange(values[i], values[count - 1 - i]);
+    ROLLED for (int i = team.rank; i < count / 2; i += team.size) exchange(values[i], values[count - 1 - i]);
     team.sync(site);
 }
 
@@ -49,7 +49,7 @@ DEVICE void store(Crew team, T& to, Value value, Site site = {}) {
 template <class T, class Crew, class Term, class Use>
 DEVICE T running_sum(Crew team, int count, Term term, Use use, Site site = {}) {
     T total = 0;
-    for (int base = 0; base < count; base += team.size) {
+    ROLLED for (int base = 0; base < count; base += team.size) {
         const int i = base + team.rank;
         const T sum = total + team.scan(i < count ? T(term(i)) : T(0), site);
         if (i < count) use(i, sum);
@@ -62,7 +62,7 @@ DEVICE T running_sum(Crew team, int count, Term term, Use use, Site site = {}) {
 template <class Crew, class Test, class Use>
 DEVICE int compact(Crew team, int count, Test test, Use use, Site site = {}) {
     int passed = 0;
-    for (int base = 0; base < count; base += team.size) {
+    ROLLED for (int base = 0; base < count; base += team.size) {
         const int i = base + team.rank;
         const bool passes = i < count && test(i);
         const u32 votes = team.ballot(passes, site);
@@ -78,7 +78,7 @@ template <class Crew, class Value>
 DEVICE auto least(Crew team, int count, Value value, Site site = {}) {
     auto best = value(0);
     int at = 0;
-    for (int i = 1 + team.rank; i < count; i += team.size) {
+    ROLLED for (int i = 1 + team.rank; i < count; i += team.size) {
         const auto other = value(i);
         if (other < best) best = other, at = i;
     }
@@ -89,9 +89,9 @@ DEVICE auto least(Crew team, int count, Value value, Site site = {}) {
 template <class Crew, class Term>
 DEVICE double ordered_sum(Crew team, int count, Term term, Site site = {}) {
     double total = 0;
-    for (int base = 0; base < count; base += team.size) {
+    ROLLED for (int base = 0; base < count; base += team.size) {
         const double mine = base + team.rank < count ? term(base + team.rank) : 0.0;
-        for (int lane = 0; lane < team.size && base + lane < count; ++lane) total += team.broadcast(mine, lane, site);
+        ROLLED for (int lane = 0; lane < team.size && base + lane < count; ++lane) total += team.broadcast(mine, lane, site);
     }
     return total;
 }

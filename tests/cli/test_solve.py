@@ -98,7 +98,7 @@ def test_nothing_feasible_is_status_1_and_still_strict_json(run):
 def test_bad_input_is_one_line_before_any_search(run, monkeypatch, line, cause):
     Path("a.csv").write_text("x,y\n0,0\n1,1\n")
     Path("a.txt").write_text("1 1")
-    monkeypatch.setattr(solve, "solve", None)
+    monkeypatch.setattr(solve, "solve", lambda *_, **__: pytest.fail("the search began"))
     done = run(f"solve {line} --json")
     assert (done.status, done.out, done.err.count("\n")) == (2, "", 1)
     assert done.err.startswith("error: ") and cause in done.err

@@ -30,6 +30,10 @@ class Build:
             re.search(rf"Compiling entry function 'gpuopt_{kernel}'.*?Used (\d+) registers", self.log, re.DOTALL)[1]
         )
 
+    def stack(self, kernel):
+        """The bytes of local memory in the kernel's own frame."""
+        return int(re.search(rf"Function properties for gpuopt_{kernel}\n.*?(\d+) bytes stack frame", self.log)[1])
+
     def parameters(self, kernel):
         """The size and alignment of each parameter, as PTX declares them."""
         listed = re.search(rf"\.entry gpuopt_{kernel}\((.*?)\)", self.ptx, re.DOTALL)[1]
