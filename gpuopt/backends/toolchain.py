@@ -27,7 +27,7 @@ FLAGS = (
 )
 DIGEST_BYTES = 32
 
-_loaded: dict[str, ctypes.CDLL] = {}
+_loaded: dict[object, ctypes.CDLL] = {}
 
 
 @dataclass(frozen=True)
@@ -39,9 +39,8 @@ class Compiler:
         """The library built from `text`: from this process, from the disk cache, or compiled now."""
         stamp = self.executable.stat()
         identity = (self.command, stamp.st_size, stamp.st_mtime_ns, FLAGS, flags, processor())
-        key = hashlib.sha256(f"{identity}{text}".encode()).hexdigest()[:32]
-        if key not in _loaded:
-            cached = cache_folder() / f"{key}.so"
+        if (key := (identity, text)) not in _loaded:
+            cached = cache_folder() / f"{hashlib.sha256(f'{identity}{text}'.encode()).hexdigest()[:32]}.so"
             _loaded[key] = _open_if_sound(cached) or self._build(text, flags, cached)
         return _loaded[key]
 

@@ -167,8 +167,9 @@ class Box:
     def _nearest(self, rows: Floats) -> tuple[Floats, NDArray[np.bool_]]:
         """The genes nearest to these values, and which of them hit their value."""
         genes, valid = rows.copy(), (rows >= self.least) & (rows <= self.most)
-        discrete = np.flatnonzero(self.levels)
-        for d in discrete:
+        if not self.levels.any():
+            return genes, valid
+        for d in np.flatnonzero(self.levels):
             variable, column = self.variables[d], np.where(valid[:, d], rows[:, d], self.least[d])
             if variable.values:
                 level = np.abs(column[:, None] - np.array(variable.values)).argmin(axis=1)
