@@ -14,9 +14,11 @@ from gpuopt.backends.machine import processor, usable_cores
 from gpuopt.backends.signatures import Signature
 from gpuopt.backends.source import Source, whole_file
 from gpuopt.backends.toolchain import find_compiler
+from gpuopt.errors import InputError
 
 OPTIMISE = ("-O3", "-march=native" if platform.machine() == "x86_64" else "-mcpu=native")
 CACHE_LINE = 64
+MOST_THREADS = 1024
 
 
 class Cpu(Backend):
@@ -24,6 +26,8 @@ class Cpu(Backend):
 
     def __init__(self, threads: int | None = None, flags: tuple[str, ...] = OPTIMISE) -> None:
         super().__init__()
+        if threads and threads > MOST_THREADS:
+            raise InputError(f"{threads:,} threads are more than the limit of {MOST_THREADS:,}")
         self.width = threads or usable_cores()
         self._flags = flags
         self._compiler = find_compiler()

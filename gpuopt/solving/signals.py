@@ -2,9 +2,13 @@
 
 import signal
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
+
+ECHO_SECONDS = 0.2
+"""A signal this soon after the first is the same request: `timeout` sends it to a process and then to its group."""
 
 
 @contextmanager
@@ -28,13 +32,14 @@ def deferred_interrupt(requested: threading.Event, terminate: bool = False) -> I
     Others' handlers are left alone.
     """
     held: dict[int, Any] = {}
-    received: set[int] = set()
+    received: dict[int, float] = {}  # when each first came
 
     def request(number: int, _: object) -> None:
         requested.set()
-        received.add(number)
-        if number == signal.SIGINT:  # SIGTERM often comes twice, from a scheduler and from a parent
-            signal.signal(number, held[number])
+        first = received.setdefault(number, time.monotonic())
+        # SIGTERM often comes twice at any interval, from a scheduler and from a parent.
+        if number == signal.SIGINT and time.monotonic() > first + ECHO_SECONDS:
+            raise KeyboardInterrupt
 
     if threading.current_thread() is threading.main_thread():
         for number in signal.SIGINT, signal.SIGTERM:

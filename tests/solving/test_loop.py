@@ -3,6 +3,7 @@
 import json
 import multiprocessing
 import signal
+import time
 from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
 
@@ -14,6 +15,7 @@ import gpuopt
 from gpuopt import InputError
 from gpuopt.backends import Cpu
 from gpuopt.methods import GA, Budget, Span
+from gpuopt.solving import signals
 from gpuopt.solving.pacing import Pacer
 from gpuopt.solving.result import MAX_HISTORY, Point, extend_history
 from tests.cases import PROBLEMS
@@ -49,14 +51,29 @@ def test_a_callback_sees_progress_and_can_stop():
     assert seen[-1].fraction == result.iterations / 1000
 
 
-def test_ctrl_c_returns_the_best_so_far():
+def press_ctrl_c(*pauses):
+    def press(_):
+        for pause in pauses:
+            time.sleep(pause)
+            signal.raise_signal(signal.SIGINT)
+
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
-        result = solve(iterations=10**9, callback=lambda _: signal.raise_signal(signal.SIGINT))
-        assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+        return solve(iterations=10**9, callback=press)
     finally:
-        signal.signal(signal.SIGINT, previous)
+        assert signal.signal(signal.SIGINT, previous) is signal.default_int_handler
+
+
+@pytest.mark.parametrize("pauses", [[0], [0, 0]], ids=["once", "with an echo"])
+def test_ctrl_c_returns_the_best_so_far(pauses, monkeypatch):
+    monkeypatch.setattr(signals, "ECHO_SECONDS", 60)
+    result = press_ctrl_c(*pauses)
     assert (result.stop_reason, result.feasible) == ("interrupted", True)
+
+
+def test_a_second_ctrl_c_quits():
+    with pytest.raises(KeyboardInterrupt):
+        press_ctrl_c(0, 1.1 * signals.ECHO_SECONDS)
 
 
 def test_the_history_improves_and_ends_at_the_result():
@@ -126,6 +143,7 @@ def test_a_backend_works_after_a_fork():
         ({"iterations": 1.5}, "iterations must be a whole number"),
         ({"evaluations": 5}, "a population of 10 is more than the 5 evaluations"),
         ({"threads": 0}, "threads must be"),
+        ({"threads": 10**5}, "threads are more than the limit of 1,024"),
         ({"seed": -1}, "the seed must be"),
         ({"start": [0, 1]}, "cannot start from that solution"),
     ],
