@@ -61,8 +61,7 @@ def read_sheet(source: Source, options: Options) -> Model:
     if table is None:
         return _unheaded(source, options)
     line, last = table.rows[-1]
-    placed = any(cell and meaning in ("x", "latitude") for cell, meaning in zip(last, table.meanings, strict=True))
-    if _TOTALS & set(map(heading, last[:2])) and not placed:
+    if _TOTALS & set(map(heading, last[:2])) and not _ends_with_a_place(table):
         source.warn(f"the row of totals on line {line} is not read")
         table.rows.pop()
     if not table.rows:
@@ -71,6 +70,13 @@ def read_sheet(source: Source, options: Options) -> Model:
     if unused := table.unused():
         source.warn(f"columns not used: {', '.join(map(quoted, unused))}")
     return problem
+
+
+def _ends_with_a_place(table: Table) -> bool:
+    """A place may be called Total, but its coordinates will not be the sums of all the others."""
+    axes = [axis for axis in ("x", "y", "latitude", "longitude") if axis in table and table.cells(axis)[-1]]
+    columns = [table.numbers(axis).array for axis in axes]
+    return bool(columns) and (len(table) < 4 or not all(np.isclose(c[:-1].sum(), c[-1], 1e-4) for c in columns))
 
 
 def _places(table: Table, options: Options) -> TSP | CVRP:

@@ -147,3 +147,10 @@ def test_a_row_of_totals_is_no_job(saved):
 def test_a_fault_gets_the_file_the_line_and_the_cause(saved, text, options, cause):
     with pytest.raises(InputError, match=f"faulty.txt.*{cause}"):
         read(saved(text, "faulty.txt"), **options)
+
+
+def test_a_total_that_adds_up_the_coordinates_is_no_place(saved):
+    text = "name,x,y\na,1,1\nb,2,5\nc,4,3\n"
+    assert read(saved(f"{text}Total,7,8\n", "a.csv")).labels[-1] == "Total"
+    with pytest.warns(UserWarning, match="totals on line 5"):
+        assert read(saved(f"{text}Total,7,9\n", "a.csv")).labels[-1] == "c"
