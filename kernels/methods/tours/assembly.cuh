@@ -19,6 +19,7 @@ struct Child {
     int* subtours;        // of each segment
     int* sizes;           // of each subtour; 0 once it has been joined to another
     int changes = 0;
+    int traded = 0;  // the changes that cycles made, which come first
     int segments = 0;
     int pieces = 1;  // how many subtours there were before any joining
     Cost gain = 0;
@@ -46,7 +47,7 @@ struct Child {
             mine += lengths[from];
             mine -= link(from, ports[i + 1 < size ? i + 1 : 0]);
         }
-        gain += team.sum(mine), changes += 2 * size;
+        gain += team.sum(mine), traded = changes += 2 * size;
     }
 
     // Find the subtours that the applied cycles have left.
@@ -92,12 +93,10 @@ struct Child {
     // Make the child A again.
     DEVICE void reset(Team team) {
         team.sync();
-        ROLLED for (int i = 0; team.rank == 0 && i < changes; ++i) {  // one lane, as a port may be listed twice
-            const int port = touched[i], other = links[port] = across(port, n);
-            lengths[port] = old_lengths[(port & 1 ? port : other) >> 1];
-        }
+        restore(team, 0, traded);
+        if (team.rank == 0) restore(Solo(team), traded, changes);  // joins may list a port again
         team.sync();
-        changes = 0, gain = 0;
+        changes = traded = 0, gain = 0;
     }
 
     // Write out the cities in order. The lanes copy each unbroken stretch of A together.
@@ -128,6 +127,15 @@ struct Child {
             return inner != other.inner ? inner < other.inner : outer < other.outer;
         }
     };
+
+    template <class T>
+    DEVICE void restore(T team, int first, int last) const {
+        ROLLED for (int i = first + team.rank; i < last; i += team.size) {
+            const int port = touched[i], other = links[port] = across(port, n);
+            lengths[port] = old_lengths[(port & 1 ? port : other) >> 1];
+        }
+        team.sync();
+    }
 
     // Of an edge between two ports, in the direction of travel.
     DEVICE Length length(int one, int other) const {

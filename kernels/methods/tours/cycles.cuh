@@ -21,15 +21,20 @@ struct Cycles {
 
     DEVICE int size(int cycle) const { return bounds[cycle + 1] - bounds[cycle]; }
 
-    // Find `wanted` cycles at random, or all there are. Takes 21n bytes of scratch for the while.
+    // Find `wanted` cycles at random, or all there are. Takes 29n bytes of scratch for the while.
     DEVICE void find(Team team, const Tour& a, const Tour& b, int wanted, Random random) {
         const int n = a.n;
         int* starts = team.take<int>(n);
-        Walk walk{a, b, team.take<int>(2 * n + 1), team.take<int>(2 * n), team.take<char>(n)};
-        fill(team, walk.used, 0, n);
+        Walk walk{a, b, team.take<int>(2 * n + 1), team.take<int>(2 * n), team.take<int>(2 * n), team.take<char>(n)};
         differences = compact(team, n, [&](int p) { return !b.joins(a.order[p], a.order[p + 1 < n ? p + 1 : 0]); },
                               [&](int p, int k) { starts[k] = p; });
-        // Each step of a walk hangs on the one before, and there are few of them.
+        // Each step of a walk hangs on the one before, so the lanes look up beforehand all that it may need.
+        ROLLED for (int k = team.rank; k < differences; k += team.size) {
+            const int next = a.wrap(starts[k] + 1);
+            walk.prepare(starts[k]);
+            if (starts[k + 1 < differences ? k + 1 : 0] != next) walk.prepare(next);
+        }
+        team.sync();
         if (team.rank == 0) {
             bounds[0] = 0;
             ROLLED for (int left = differences; left && count < wanted;) {
@@ -47,16 +52,24 @@ struct Cycles {
         const Tour& b;
         int* path;   // the port by which each step leaves; even steps are on A
         int* seen;   // for each position and parity, its step on the path if it is there, and otherwise garbage
+        int* in_b;   // for each position, those of the cities before and after it in B
         char* used;  // for each position, a bit for each of its edges: A back, A forwards, B back, B forwards
 
-        DEVICE int neighbour(int p, int on_b, int side) const {
-            return on_b ? a.place[b.from(a.order[p], 2 * side - 1)] : a.wrap(p + 2 * side - 1);
+        // An edge that both tours have counts as used.
+        DEVICE void prepare(int p) const {
+            const int back = in_b[2 * p] = a.place[b.from(a.order[p], -1)];
+            const int forwards = in_b[2 * p + 1] = a.place[b.from(a.order[p], 1)];
+            const int before = a.wrap(p - 1), after = a.wrap(p + 1);
+            const auto either = [](int q, int one, int other) { return int(q == one) | int(q == other); };
+            used[p] = SYMMETRIC * (either(before, back, forwards) | either(after, back, forwards) << 1 |
+                                   either(back, before, after) << 2 | either(forwards, before, after) << 3);
         }
 
-        DEVICE bool open(int p, int on_b, int side) const {
-            if (used[p] >> (2 * on_b + side) & 1) return false;
-            return !(on_b ? a : b).joins(a.order[p], a.order[neighbour(p, on_b, side)]);
+        DEVICE int neighbour(int p, int on_b, int side) const {
+            return on_b ? in_b[2 * p + side] : a.wrap(p + 2 * side - 1);
         }
+
+        DEVICE bool open(int p, int on_b, int side) const { return !(used[p] >> (2 * on_b + side) & 1); }
     };
 
     // Walk at random, and cut off a cycle whenever the path comes back to a city for the same parent's edge.
