@@ -56,4 +56,4 @@ def _about(kind: type[Method]) -> dict[str, Any]:
 def _allowed(field: dataclasses.Field[Any]) -> str:
     signs = {"least": ">=", "above": ">", "most": "<="}
     limits = [f"{sign} {field.metadata[key]}" for key, sign in signs.items() if field.metadata[key] is not None]
-    return ", ".join(field.metadata["choices"] or limits or ["true", "false"] * (field.type is bool))
+    return ", ".join(field.metadata["choices"] or limits or ["true", "false"] * (field.type in (bool, bool | None)))

@@ -37,7 +37,7 @@ class PACO(Method):
 
     elites: int = parameter(3, "the ants that anneal, and that lay pheromone (r)", least=1)
     greed: float = parameter(0.8, "the chance of taking the most attractive customer (q0)", least=0, most=1)
-    fill: bool = parameter(False, "offer an ant only the customers who fit, so that it fills each vehicle")
+    fill: bool | None = parameter(None, "offer an ant only the customers who fit; by default if lengths are limited")
     alpha: float = parameter(2.0, "the exponent of the pheromone", least=0, most=10)
     beta: float = parameter(1.0, "the exponent of nearness", least=0, most=10)
     evaporation: float = parameter(0.5, "the share of pheromone lost in an iteration (rho)", least=0, most=1)
@@ -118,7 +118,9 @@ class PACO(Method):
         }
 
     def _build(self, search: Search, state: State, ants: int, step: int, greed: float, given: Any = None) -> None:
-        choice = {"greed": greed, "fill": self.fill or step < 0, "given": given}
+        assert isinstance(search.problem, CVRP)
+        fill = search.problem.max_length is not None if self.fill is None else self.fill
+        choice = {"greed": greed, "fill": fill or step < 0, "given": given}
         search.launch("paco_build", ants, colony=state, penalty=state.penalty, step=step, **choice)
 
     def step(self, search: Search, state: State, span: Span) -> None:
