@@ -94,12 +94,12 @@ class SISR(Method):
             islands = min(_affordable_islands(search.problem, search.budget, count), max(count // fewest, 1))
         islands = min(self.islands or islands, count)
         parts = min(most, count // islands)
-        # Rivals must be compared before they have all drifted apart. Lone chains only need fresh cuts now and then.
+        # Rivals must be compared before they have all drifted apart. Lone chains only need fresh cuts now and then,
+        # but fines are steered between epochs, so a run needs many, also when islands share the time.
         rivals = count // (islands * parts)
-        # Fines are steered between epochs, so a run needs many, also when islands share the time.
         steps = min(_iterations(search.budget, count), _ample_steps(search.n) / 4)
-        epoch = min(max(1500, search.n // parts) // rivals, int(steps / 100))
-        return {"islands": islands, "parts": parts, "epoch": self.epoch or max(epoch, 20)}
+        epoch = int(min(max(1500, search.n // parts) / (rivals + (rivals - 1) ** 2 / 32), max(steps / 100, 20)))
+        return {"islands": islands, "parts": parts, "epoch": self.epoch or max(epoch, 8)}
 
     def start(self, search: Search) -> State:
         problem, count, teamwork = _routing(search.problem), search.population, self._teamwork(search)

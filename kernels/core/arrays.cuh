@@ -91,7 +91,8 @@ DEVICE double ordered_sum(Crew team, int count, Term term, Site site = {}) {
     double total = 0;
     ROLLED for (int base = 0; base < count; base += team.size) {
         const double mine = base + team.rank < count ? term(base + team.rank) : 0.0;
-        ROLLED for (int lane = 0; lane < team.size && base + lane < count; ++lane) total += team.broadcast(mine, lane, site);
+        ROLLED for (int lane = 0; lane < team.size && base + lane < count; ++lane)
+            total += team.broadcast(mine, lane, site);
     }
     return total;
 }

@@ -59,7 +59,8 @@ RECORD Model {
         Cost* cost = team.template take<Cost>(n + 1);  // of the best split of the first i customers
         int* routes = team.template take<int>(n + 1);
         if (team.rank == 0) load[0] = serving[0] = cost[0] = routes[0] = 0;
-        running_sum<Cost>(team, n, [&](int i) { return demand[tour[i] + 1]; }, [&](int i, Cost sum) { load[i + 1] = sum; });
+        running_sum<Cost>(team, n, [&](int i) { return demand[tour[i] + 1]; },
+                          [&](int i, Cost sum) { load[i + 1] = sum; });
         running_sum<Cost>(team, n, [&](int i) { return service[tour[i] + 1]; },
                           [&](int i, Cost sum) { serving[i + 1] = sum; });
         running_sum<Cost>(team, n, [&](int i) { return i ? distance(tour[i - 1] + 1, tour[i] + 1) : 0; },

@@ -31,7 +31,8 @@ RECORD Distances {
             if constexpr (METRIC == MAXIMUM) total = max_of(total, abs_of(gap));
             else total += METRIC == MANHATTAN ? abs_of(gap) : gap * gap;
         }
-        if constexpr (METRIC == SPHERE) return 2 * radius * angle_of(root_of(total) / 2, root_of(max_of(1 - total / 4, 0.0)));
+        if constexpr (METRIC == SPHERE)
+            return 2 * radius * angle_of(root_of(total) / 2, root_of(max_of(1 - total / 4, 0.0)));
         if constexpr (METRIC == ATT) return root_of(total / 10);
         return METRIC == EUCLIDEAN ? root_of(total) : total;
     }

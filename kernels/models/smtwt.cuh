@@ -9,7 +9,9 @@ RECORD Model {
     const Time* weight;
     const Time* due;
 
-    DEVICE Cost penalty(int job, Time completion) const { return Cost(weight[job]) * max_of<Time>(completion - due[job], 0); }
+    DEVICE Cost penalty(int job, Time completion) const {
+        return Cost(weight[job]) * max_of<Time>(completion - due[job], 0);
+    }
 
     template <class T>
     DEVICE Score evaluate(T team, const int* jobs) const {

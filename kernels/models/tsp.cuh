@@ -18,7 +18,9 @@ RECORD Model {
     template <class T>
     DEVICE void annotate(T team, const int* tour, Cost* notes) const {
         if constexpr (SYMMETRIC) return;
-        const auto gain = [&](int i) { return i ? distance(tour[i], tour[i - 1]) - distance(tour[i - 1], tour[i]) : 0; };
+        const auto gain = [&](int i) {
+            return i ? distance(tour[i], tour[i - 1]) - distance(tour[i - 1], tour[i]) : 0;
+        };
         running_sum<Cost>(team, space.n, gain, [&](int i, Cost sum) { notes[i] = sum; });
     }
 

@@ -77,12 +77,12 @@ struct Annealing {
         u32 light = 0, fitting = 0, cheap = 0;
         for (u32 left = team.size == 1 ? ~0u : 1u << team.rank; left; left &= left - 1)
             light |= left & -left & -u32(plan.keeps_load<KIND>(round.p[lowest_bit(left)], round.q[lowest_bit(left)]));
-        // An infeasible plan may trade load for length, at the penalty, or both limits together could lock it in.
         // The bits of a float, read as an integer, bound its logarithm.
         const float per_bit = score.violation ? 1e30f : float(temperature) * 0x1.63p-24f;
         for (; light; light &= light - 1) {
             const int k = lowest_bit(light);
             const Effect effect = plan.price(KIND, round.p[k], round.q[k]);
+            // An infeasible plan may trade load for length, or both limits together could lock it in.
             fitting |= u32(plan.keeps_length(effect) | (TIMED && score.violation)) << k;
             cheap |= u32(float(effect.travel) <= per_bit * float(0x3F800001 - bits_as<int>(round.luck[k]))) << k;
         }

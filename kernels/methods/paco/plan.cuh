@@ -27,7 +27,7 @@ struct Plan {
     Cost* room;    // the load that each route could still take; negative if it is above the limit
     Cost* time;    // and the length
 
-    // A vehicle that the genes leave idle, if there is one, gets an empty route. Takes up to 76 bytes of scratch a node.
+    // A vehicle that the genes leave idle, if any, gets an empty route. Takes up to 76 bytes of scratch a node.
     DEVICE Plan(Team& team, const Model& model, const int* genes) : model(model) {
         const int n = model.space.n;
         stops = team.take<int>(2 * n + 2);
