@@ -106,7 +106,7 @@ class Partitioning(Method):
         quick = width * 2**19 // (regions * problem.space.n)
         affordable = (budget.evaluations or 2**62) // (16 * regions * (1 + self.search_length(problem, False)))
         wanted = max(self.usual_population, width * lanes // regions)
-        return max(min(wanted, quick, affordable), min(self.usual_population, 4))
+        return max(min(wanted, quick, affordable), min(self.usual_population, 4 if quick else 2))
 
     def start(self, search: Search) -> State:
         tree, count = self.tree(search.problem), search.population

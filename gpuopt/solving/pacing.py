@@ -1,11 +1,21 @@
 """Cutting a budget into spans of iterations."""
 
+from dataclasses import replace
+
 from gpuopt.methods.search import Budget, Span
 
 LAUNCH_SECONDS = 0.05
 """Short enough for time limits and Ctrl-C to be prompt, and long enough for the host's share to vanish."""
 
 CLOCK_LEAD = 0.05
+CHECK_SECONDS = 2.5e-6  # for each item of a solution
+
+
+def less_closing_time(budget: Budget, items: int) -> Budget:
+    """What is left for the search, since the host's check of a very large result takes a while."""
+    if budget.seconds is None:
+        return budget
+    return replace(budget, seconds=budget.seconds - min(CHECK_SECONDS * items, budget.seconds / 10))
 
 
 def milestone_after(iteration: int) -> int:

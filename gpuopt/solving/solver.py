@@ -18,7 +18,7 @@ from gpuopt.models.base import Model, Solution, Verdict
 from gpuopt.models.batch import require_model
 from gpuopt.models.inputs import real_number, whole_number
 from gpuopt.solving.identity import kernels_digest
-from gpuopt.solving.pacing import Pacer, milestone_after
+from gpuopt.solving.pacing import Pacer, less_closing_time, milestone_after
 from gpuopt.solving.result import Point, Progress, Result, extend_history
 from gpuopt.solving.snapshot import Snapshot, cost_units, freeze, thaw
 
@@ -103,7 +103,7 @@ class Solver:
             self._opening = [self.evaluations, self._iteration_cost()]
         else:
             self._resume(resume)
-        self._pacer = Pacer(self.budget, self._planned_iterations())
+        self._pacer = Pacer(less_closing_time(self.budget, problem.space.n), self._planned_iterations())
         with self.keeping_best():
             self._take_stock()
 
