@@ -19,6 +19,11 @@ def pytest_addoption(parser):
     parser.addoption("--exhaustive", action="store_true", help="build every case in every way, which takes much longer")
 
 
+def pytest_collection_modifyitems(items):
+    """The longest go first, so that parallel workers finish together."""
+    items.sort(key=lambda item: item.path.name not in ("test_nvrtc.py", "test_sanitizers.py"))
+
+
 @pytest.fixture(scope="session")
 def exhaustive(pytestconfig):
     return pytestconfig.getoption("exhaustive")

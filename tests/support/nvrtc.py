@@ -45,7 +45,7 @@ class Build:
 
 
 def _output(size, read, program):
-    buffer = b" " * size(program)[1]
+    buffer = b" " * (size(program)[1] + 1)  # Python shares a single byte, so NVRTC must never write into one
     read(program, buffer)
     return buffer.decode(errors="replace")
 
