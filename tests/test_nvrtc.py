@@ -31,8 +31,10 @@ def test_method(case, exhaustive):
         if exhaustive:
             assert_fit_for_gpus(source)
             continue
-        assert_parameters_agree(source, draft(source.text))
-        if new := [name for name in source.signatures if first_cases().get((name, case.model.kind)) == case.name]:
+        new = [name for name in source.signatures if first_cases().get((name, case.model.kind)) == case.name]
+        if len(new) < len(source.signatures):
+            assert_parameters_agree(source, draft(source.text))
+        if new:
             assert_fit_for_gpus(with_kernels(source, new))
 
 

@@ -1,6 +1,6 @@
 """The genetic algorithm with edge assembly crossover (Nagata and Kobayashi, 2013)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -55,7 +55,8 @@ class EAX(TourMethod):
     def suitability(cls, problem: Model, budget: Budget, width: int) -> float:
         n = problem.space.n
         converges = budget.iterations is None or budget.iterations >= 2 * generations_needed(n)
-        return 10 if converges and affordable_population(n, budget, width) >= FIRST_SIZE else 5
+        wary = replace(budget, seconds=budget.seconds and budget.seconds / 2.5)  # this machine may be a slow one
+        return 10 if converges and affordable_population(n, wary, width) >= FIRST_SIZE else 5
 
     def default_population(self, problem: Model, budget: Budget, width: int) -> int:
         n = problem.space.n
