@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from gpuopt.methods.parameters import parameter
-from gpuopt.methods.search import AT_START, Budget, Search, Span, State
+from gpuopt.methods.search import AT_START, Budget, Search, Span, State, team_slowness
 from gpuopt.methods.tours.base import MOST_DEPTH, PADDING, TourMethod, build, descend, descent_parts, new_state
 from gpuopt.methods.tours.candidates import MOST_NEIGHBOURS
 from gpuopt.models.base import Model
@@ -26,8 +26,8 @@ def affordable_population(n: int, budget: Budget, width: int) -> float:
     if budget.evaluations:
         sizes.append(budget.evaluations / (EAX.children * generations_needed(n)))
     if budget.seconds:
-        # Measured on a CPU core. That a GPU's teams are ten times slower is an assumption.
-        turns = budget.seconds / (generations_needed(n) * (2e-5 + 6e-8 * n) * (10 if width > 256 else 1))
+        # Measured on a CPU core.
+        turns = budget.seconds / (generations_needed(n) * (2e-5 + 6e-8 * n) * team_slowness(width))
         sizes.append(turns * width if turns >= 1 else turns)
     return min(sizes)
 

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from gpuopt.methods.base import Method
 from gpuopt.methods.parameters import parameter
-from gpuopt.methods.search import Budget, Search, Span, State
+from gpuopt.methods.search import Budget, Search, Span, State, team_slowness
 from gpuopt.methods.tree import plant_tree
 from gpuopt.models.base import DeviceModel, Model
 from gpuopt.models.cvrp import CVRP
@@ -181,7 +181,7 @@ def _nearest(search: Search, k: int, among: NDArray[np.int64]) -> NDArray[np.int
 def _iterations(budget: Budget, chains: int) -> float:
     """About how many the budget allows. A counted budget rules over the clock, so that a run is repeatable."""
     counted = [limit for limit in (budget.iterations, budget.evaluations and budget.evaluations / chains) if limit]
-    speed = STEPS_PER_SECOND / (10 if chains > 256 else 1)  # that a GPU's teams are ten times slower is an assumption
+    speed = STEPS_PER_SECOND / team_slowness(chains)
     return min(counted, default=min(budget.seconds or 0, 1e9) * speed)
 
 

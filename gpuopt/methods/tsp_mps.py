@@ -53,7 +53,7 @@ def farthest_insertion(distances: Floats, firsts: NDArray[np.int64]) -> NDArray[
     rows, tours, gaps = np.arange(len(firsts)), firsts[:, None], distances[firsts]
     gaps[rows, firsts] = -np.inf
     for length in range(1, len(distances)):
-        city, following = gaps.argmax(axis=1)[:, None], np.concatenate([tours[:, 1:], tours[:, :1]], axis=1)
+        city, following = gaps.argmax(axis=1)[:, None], np.roll(tours, -1, axis=1)
         after = (distances[tours, city] + distances[city, following] - distances[tours, following]).argmin(axis=1)
         joins = np.arange(length + 1) == after[:, None] + 1
         tours, old = np.repeat(city, length + 1, axis=1), tours
