@@ -10,11 +10,11 @@ from gpuopt.formats import read, read_solution, write_solution
 from gpuopt.models.batch import evaluate
 from gpuopt.models.clinic import Clinic, PatientType, Role
 from gpuopt.models.covering import CoveringArray
-from gpuopt.models.cvrp import CVRP
 from gpuopt.models.product import ProductDesign
+from gpuopt.models.routing.cvrp import CVRP
+from gpuopt.models.routing.tsp import TSP
 from gpuopt.models.smtwt import SMTWT
 from gpuopt.models.spaces import Box, Integer, Permutation, Real, Variable
-from gpuopt.models.tsp import TSP
 from gpuopt.solving.loop import solve
 from gpuopt.solving.result import Progress, Result
 from gpuopt.version import __version__

@@ -10,10 +10,10 @@ from gpuopt.catalog import load
 from gpuopt.errors import BackendError, GpuoptError
 from gpuopt.models.base import Model
 from gpuopt.models.batch import evaluate
-from gpuopt.models.cvrp import CVRP
+from gpuopt.models.routing.cvrp import CVRP
+from gpuopt.models.routing.tsp import TSP
 from gpuopt.models.smtwt import SMTWT
 from gpuopt.models.spaces import Box
-from gpuopt.models.tsp import TSP
 from gpuopt.solving.loop import solve
 
 

@@ -13,12 +13,12 @@ from gpuopt.formats.source import PathLike
 from gpuopt.models.base import Model, Solution
 from gpuopt.models.clinic import Clinic
 from gpuopt.models.clinic.parts import clock
-from gpuopt.models.cvrp import CVRP
-from gpuopt.models.distances import EARTH_RADIUS
 from gpuopt.models.inputs import Floats
+from gpuopt.models.routing.cvrp import CVRP
+from gpuopt.models.routing.distances import EARTH_RADIUS
+from gpuopt.models.routing.tsp import TSP
 from gpuopt.models.smtwt import SMTWT
 from gpuopt.models.spaces import Box
-from gpuopt.models.tsp import TSP
 from gpuopt.solving.result import Result
 
 if TYPE_CHECKING:

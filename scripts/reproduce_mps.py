@@ -19,9 +19,9 @@ import gpuopt
 from gpuopt import catalog
 from gpuopt.methods import ASMPS, DMPS, TSPMPS, CoMPS, Method
 from gpuopt.methods.as_mps import PAIRS, SINGLES, by_rule
-from gpuopt.methods.pursuit.screening import cheap_constraints, violations
 from gpuopt.models.base import Model
 from gpuopt.models.spaces import Box
+from gpuopt.search.pursuit.screening import cheap_constraints, violations
 
 Row = tuple[str, str, str, int, str]
 

@@ -14,7 +14,7 @@ from intervals import mean, rate
 
 from gpuopt import CoveringArray, cover
 from gpuopt.methods import SA
-from gpuopt.methods.chains import SCHEMES
+from gpuopt.search.chains import SCHEMES
 
 SYMBOLS = 3
 PAPER = {  # "strength,columns": the rows in Table 2

@@ -1,4 +1,5 @@
 import os
+import re
 from pathlib import Path
 
 import pytest
@@ -35,7 +36,7 @@ def quick_builds(exhaustive):
     thorough, load = {case.source.text for case in all_cases().values() if case.thorough}, Compiler.load
 
     def load_quickly(compiler, text, flags):
-        hurried = not exhaustive and '"methods/' in text and text not in thorough
+        hurried = not exhaustive and re.search('"(methods/|search/(?!select))', text) and text not in thorough
         return load(compiler, text, tuple("-O1" if hurried and flag == "-O3" else flag for flag in flags))
 
     with pytest.MonkeyPatch.context() as patch:

@@ -8,8 +8,8 @@ import pytest
 
 import gpuopt
 from gpuopt.backends.source import assemble
-from gpuopt.methods.selection import Selection
 from gpuopt.resources import KERNELS
+from gpuopt.search.selection import Selection
 from tests.cases import PROBLEMS, all_cases
 from tests.support.nvrtc import Recorder, assert_fit_for_gpus, assert_parameters_agree, build, draft, with_kernels
 

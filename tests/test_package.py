@@ -6,26 +6,22 @@ import os
 import subprocess
 import sys
 import zipfile
+from graphlib import TopologicalSorter
+from importlib import import_module
 from pathlib import Path
 
 import pytest
 
 import gpuopt
+from gpuopt import moved
+from gpuopt.backends.source import inline_includes
 
 ROOT = Path(__file__).parents[1]
 
 # A layer may import only those before it.
 LAYERS = [
-    "version",
-    "errors",
-    "resources",
-    "backends",
-    "models",
-    "formats",
-    "catalog",
-    "methods",
-    "solving",
-    "experiments",
+    *("version", "errors", "resources", "moved"),
+    *("backends", "models", "formats", "catalog", "search", "methods", "solving", "experiments"),
 ]
 
 
@@ -63,6 +59,38 @@ def test_imports_run_one_way(layer):
     assert paths
     for path in paths:
         assert set(imported_parts(path)) <= set(LAYERS[: LAYERS.index(layer) + 1]), path
+
+
+def module_name(path):
+    return ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")
+
+
+def imported_modules(path, modules):
+    """Those inside functions and under TYPE_CHECKING too."""
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            inner = [f"{node.module}.{alias.name}" for alias in node.names]
+            yield from (name if name in modules else node.module for name in inner)
+
+
+def test_no_files_import_each_other_in_a_circle():
+    modules = {module_name(path): path for path in (ROOT / "gpuopt").rglob("*.py")}
+    graph = {name: set(imported_modules(path, modules)) & modules.keys() for name, path in modules.items()}
+    assert len(list(TopologicalSorter(graph).static_order())) == len(modules)
+
+
+@pytest.mark.parametrize("old", [*moved.MODULES, "gpuopt.methods.twins.ga"])
+def test_a_module_keeps_its_old_name(old):
+    assert import_module(old) is import_module(moved.present_name(old, moved.MODULES, "."))
+    assert import_module(old).__name__ != old
+
+
+def test_a_kernel_file_keeps_its_old_name():
+    old, new = (f'#include "{folder}/vector/slopes.cuh"' for folder in ("methods", "search"))
+    assert inline_includes(old) == inline_includes(new)
+    assert all((ROOT / "kernels" / new).exists() for new in moved.KERNEL_FILES.values())
 
 
 def test_only_the_core_knows_the_target():

@@ -6,6 +6,7 @@ from functools import cache, lru_cache
 
 from gpuopt.backends.signatures import Signature, read_signatures
 from gpuopt.errors import CompileError
+from gpuopt.moved import KERNEL_FILES, present_name
 from gpuopt.resources import KERNELS
 
 
@@ -44,11 +45,11 @@ def inline_includes(text: str, name: str = "source", seen: set[str] | None = Non
         match = re.match(r'#include "(.+?)"', line)
         if not match:
             lines.append(line)
-        elif match[1] in seen:
+        elif (included := present_name(match[1], KERNEL_FILES, "/")) in seen:
             lines.append("")
         else:
-            seen.add(match[1])
-            lines += [inline_includes(_read(match[1]), match[1], seen), f'#line {number + 1} "{name}"']
+            seen.add(included)
+            lines += [inline_includes(_read(included), included, seen), f'#line {number + 1} "{name}"']
     return "\n".join(lines)
 
 

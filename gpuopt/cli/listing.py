@@ -8,7 +8,8 @@ from gpuopt import catalog
 from gpuopt.cli.arguments import Argument
 from gpuopt.cli.terminal import AsJson, figure, out, print_json, table
 from gpuopt.errors import unknown
-from gpuopt.methods import REGISTRY, Method
+from gpuopt.methods import REGISTRY
+from gpuopt.search import Method
 
 
 def command(

@@ -13,11 +13,12 @@ from gpuopt.cli.arguments import Argument
 from gpuopt.cli.progress import progress_display
 from gpuopt.cli.terminal import RAY, AsJson, Status, amount, figure, judgement, print_facts, print_json
 from gpuopt.errors import InputError
-from gpuopt.methods import Method, make_method
+from gpuopt.methods import make_method
 from gpuopt.models.base import Model, Solution
 from gpuopt.models.clinic import Clinic
-from gpuopt.models.cvrp import CVRP
+from gpuopt.models.routing.cvrp import CVRP
 from gpuopt.models.spaces import Box
+from gpuopt.search import Method
 from gpuopt.solving.loop import solve
 from gpuopt.solving.result import Result
 

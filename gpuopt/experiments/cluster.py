@@ -15,7 +15,7 @@ from unittest.mock import patch
 
 from gpuopt.backends.machine import usable_cores
 from gpuopt.errors import BackendError, GpuoptError
-from gpuopt.experiments.pools import Pool, Seat
+from gpuopt.experiments.pool import Pool, Seat
 from gpuopt.experiments.task import Memory, Outcome, Task, explained, packed, perform
 from gpuopt.experiments.worker import WorkerLost
 from gpuopt.models.base import Model

@@ -14,7 +14,8 @@ from gpuopt.errors import InputError
 from gpuopt.experiments import plan
 from gpuopt.experiments.best_known import Known, read_best_known
 from gpuopt.experiments.plan import Run, within
-from gpuopt.experiments.pools import Pool, open_pool
+from gpuopt.experiments.pool import Pool
+from gpuopt.experiments.pools import open_pool
 from gpuopt.experiments.store import COMMIT_SECONDS, Record, Store, open_store
 from gpuopt.experiments.task import Outcome, Task, packed
 from gpuopt.formats.documents import check_keys, check_version, read_document

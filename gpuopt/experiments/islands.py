@@ -11,12 +11,13 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
 
 from gpuopt.errors import GpuoptError
-from gpuopt.experiments.pools import Seat, open_pool
+from gpuopt.experiments.pool import Seat
+from gpuopt.experiments.pools import open_pool
 from gpuopt.experiments.task import Memory, packed, unpacked
-from gpuopt.methods import Method
 from gpuopt.models.base import Model, Solution
 from gpuopt.models.batch import require_model
 from gpuopt.models.inputs import whole_number
+from gpuopt.search import Method
 from gpuopt.solving.result import Point, Progress, Result, extend_history
 from gpuopt.solving.signals import deferred_interrupt
 from gpuopt.solving.solver import Solver, derived_seed, make_budget

@@ -17,9 +17,10 @@ from gpuopt import catalog, formats
 from gpuopt.backends import NAMES
 from gpuopt.errors import InputError, unknown
 from gpuopt.experiments.best_known import Known, look_up, slack
-from gpuopt.methods import REGISTRY, Method, make_method
+from gpuopt.methods import REGISTRY, make_method
 from gpuopt.models.base import Model
 from gpuopt.models.inputs import real_number, whole_number
+from gpuopt.search import Method
 from gpuopt.solving.identity import digest, fingerprint
 
 Options = dict[str, Any]

@@ -2,49 +2,17 @@
 
 import dataclasses
 import os
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Collection, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from queue import LifoQueue
-from typing import Any
 
 from gpuopt.backends import open_backend
 from gpuopt.backends.machine import usable_cores
-from gpuopt.errors import GpuoptError
-from gpuopt.experiments.task import Memory, Outcome, Task, explained, packed, perform
+from gpuopt.experiments.pool import Pool, Seat
+from gpuopt.experiments.task import Memory, Outcome, Task, perform
 from gpuopt.experiments.worker import Worker, WorkerLost
 from gpuopt.models.base import Model
-
-Seat = Callable[..., Any]
-"""Calls `function(memory, *arguments)` in one process that keeps its memory, or raises WorkerLost."""
-
-
-class Pool(ABC):
-    @abstractmethod
-    def slots(self) -> int:
-        """How many tasks to keep submitted."""
-
-    def require(self, count: int, backend: str, threads: int | None) -> None:
-        """Fail unless that many such runs can go at once."""
-        open_backend(backend)
-
-    def parcel(self, problem: Model) -> Any:
-        """The problem, ready for any number of tasks."""
-        return packed(problem)
-
-    @abstractmethod
-    def submit(self, parcel: Any, task: Task) -> Future[Outcome]: ...
-
-    def outcome(self, future: Future[Outcome]) -> Outcome:
-        try:
-            return future.result()
-        except GpuoptError as error:
-            return Outcome(explained(error))
-
-    def seats(self, count: int, backend: str, threads: int | None) -> tuple[list[Seat], int | None]:
-        """That many processes at once, and the threads for each."""
-        raise NotImplementedError
 
 
 class Here(Pool):

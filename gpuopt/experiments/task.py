@@ -14,8 +14,8 @@ import numpy as np
 from gpuopt.backends import Backend, open_backend
 from gpuopt.errors import GpuoptError, InputError
 from gpuopt.formats import annotate, json_text
-from gpuopt.methods import Method
 from gpuopt.models.base import Model
+from gpuopt.search import Method
 from gpuopt.solving.checkpoint import Checkpoint
 from gpuopt.solving.loop import finish
 from gpuopt.solving.solver import Solver

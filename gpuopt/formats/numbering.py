@@ -1,7 +1,7 @@
 """How files number the items that models count from 0."""
 
 from gpuopt.models.base import Model
-from gpuopt.models.cvrp import CVRP
+from gpuopt.models.routing.cvrp import CVRP
 
 
 def file_ids(problem: Model) -> list[int]:

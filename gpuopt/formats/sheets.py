@@ -12,9 +12,9 @@ from gpuopt.formats.source import MAX_MATRIX_NODES, Source, quoted
 from gpuopt.formats.table import Table, all_rows, find_table, head, heading, likely_separator, looks_numeric
 from gpuopt.formats.values import Ints, Values, build, check_demands, depot_first, has_zero_diagonal
 from gpuopt.models.base import Model
-from gpuopt.models.cvrp import CVRP
+from gpuopt.models.routing.cvrp import CVRP
+from gpuopt.models.routing.tsp import TSP
 from gpuopt.models.smtwt import SMTWT
-from gpuopt.models.tsp import TSP
 
 _HEADINGS = {
     "x": "x xcoord xcoordinate coordx xpos easting",

@@ -17,9 +17,9 @@ from gpuopt.formats.writers import FORMAT_VERSION
 from gpuopt.models.base import Model, Solution, Verdict
 from gpuopt.models.clinic import Clinic
 from gpuopt.models.clinic.parts import minutes_of
-from gpuopt.models.cvrp import CVRP
+from gpuopt.models.routing.cvrp import CVRP
+from gpuopt.models.routing.tsp import TSP
 from gpuopt.models.spaces import Box
-from gpuopt.models.tsp import TSP
 
 _ROUTE = re.compile(r"\s*route\s*(?:#\s*)?\d*\s*:(.*)", re.IGNORECASE)
 _COST = re.compile(r"\s*cost\b[\s:=]*(.*)", re.IGNORECASE)

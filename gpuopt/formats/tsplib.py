@@ -9,9 +9,9 @@ from gpuopt.formats.keywords import Keywords
 from gpuopt.formats.options import Options
 from gpuopt.formats.source import MAX_ITEMS, MAX_MATRIX_NODES, Source
 from gpuopt.formats.values import Ints, Values, build, check_demands, depot_first
-from gpuopt.models.cvrp import CVRP
 from gpuopt.models.inputs import Floats, is_whole
-from gpuopt.models.tsp import TSP
+from gpuopt.models.routing.cvrp import CVRP
+from gpuopt.models.routing.tsp import TSP
 
 _METRICS = {  # the metric, and how many coordinates it takes
     "EUC_2D": ("euclidean", 2),

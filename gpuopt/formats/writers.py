@@ -13,10 +13,10 @@ from gpuopt.formats.output import check_destination, csv_text, write_atomically
 from gpuopt.formats.source import PathLike
 from gpuopt.models.base import Model, Solution
 from gpuopt.models.clinic import Appointment, Clinic
-from gpuopt.models.cvrp import CVRP
+from gpuopt.models.routing.cvrp import CVRP
+from gpuopt.models.routing.tsp import TSP
 from gpuopt.models.smtwt import SMTWT
 from gpuopt.models.spaces import Box
-from gpuopt.models.tsp import TSP
 
 Record = Mapping[str, Any]
 

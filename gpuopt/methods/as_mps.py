@@ -6,11 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpuopt.methods.parameters import parameter
-from gpuopt.methods.pursuit.agents import AgentMethod, Layout
-from gpuopt.methods.search import Budget, Search
 from gpuopt.models.base import Model
 from gpuopt.models.clinic import Clinic
+from gpuopt.search import Budget, Search, parameter
+from gpuopt.search.pursuit.agents import AgentMethod, Layout
 
 FREE, SINGLES, PAIRS = range(3)
 OTHER_TRIALS = 10  # shifts and insertions, as in kernels/methods/as_mps.cu
@@ -52,10 +51,6 @@ class ASMPS(AgentMethod):
     elites: int = parameter(10, "the length of the elite list", least=1, most=10**4)
     spread: int = parameter(2, "how many slots to each side such a change reaches", least=0, most=10**4)
     shifts: bool = parameter(True, "a move may take all later patients along, which closes or opens a gap")
-
-    @classmethod
-    def suitability(cls, problem: Model, budget: Budget, width: int) -> float:
-        return 12
 
     def default_population(self, problem: Model, budget: Budget, width: int) -> int:
         return max(2, min(max(8, width), (budget.evaluations or 2**62) // (150 * problem.space.n)))

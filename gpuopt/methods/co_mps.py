@@ -6,12 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpuopt.methods.dispatching import edd, rachamadugu_morton, wspt
-from gpuopt.methods.parameters import parameter
-from gpuopt.methods.pursuit.agents import AgentMethod, Layout
-from gpuopt.methods.search import Budget, Search
 from gpuopt.models.base import Model
 from gpuopt.models.smtwt import SMTWT
+from gpuopt.search import Budget, Search, parameter
+from gpuopt.search.dispatching import edd, rachamadugu_morton, wspt
+from gpuopt.search.pursuit.agents import AgentMethod, Layout
 
 RULES = {"rm": rachamadugu_morton, "edd": edd, "wspt": wspt}
 

@@ -5,10 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpuopt.methods.parameters import parameter
-from gpuopt.methods.pursuit.surrogate import Plan, SurrogateMethod, box_of, few_evaluations
-from gpuopt.methods.search import Budget, Search, State
-from gpuopt.models.base import Model
+from gpuopt.search import Search, State, parameter
+from gpuopt.search.pursuit.surrogate import Plan, SurrogateMethod, box_of
 
 REAL_LEVELS = 10**5  # a real variable counts as a grid this fine
 
@@ -26,10 +24,6 @@ class DMPS(SurrogateMethod):
     radius: float = parameter(0.33, "the first radius of S, where each variable runs from 0 to 1", above=0)
     contraction: float = parameter(0.5, "the factor by which a radius shrinks", above=0, most=1)
     patience: int = parameter(1, "iterations without improvement before the radii change", least=1)
-
-    @classmethod
-    def suitability(cls, problem: Model, budget: Budget, width: int) -> float:
-        return 11 if few_evaluations(problem, budget) and box_of(problem).levels.all() else 0
 
     def prepare(self, search: Search, state: State) -> int:
         box = box_of(search.problem)

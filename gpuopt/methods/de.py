@@ -3,11 +3,9 @@ repair of Takahama and Sakai (2006), restarts, and polishing by sequential quadr
 
 from dataclasses import dataclass
 
-from gpuopt.methods.parameters import parameter
-from gpuopt.methods.rounds import UNLIMITED, RoundsMethod, constraint_count, divide, teams_for
-from gpuopt.methods.search import AT_START, Budget, Search, Span, State
 from gpuopt.models.base import Model
-from gpuopt.models.spaces import Box
+from gpuopt.search import AT_START, Budget, Search, Span, State, parameter
+from gpuopt.search.rounds import UNLIMITED, RoundsMethod, constraint_count, divide, teams_for
 
 EPOCH = 256
 """Iterations between the times that islands learn of the best point."""
@@ -31,12 +29,6 @@ class DE(RoundsMethod):
     patience: int = parameter(100, "generations without progress before a restart", least=1)
     relaxation: int = parameter(200, "generations for which small violations count as none", least=0)
     block: int = parameter(100, "the most variables that one local search moves", least=1, most=2000)
-
-    @classmethod
-    def suitability(cls, problem: Model, budget: Budget, width: int) -> float:
-        # With many discrete variables and nothing to repair, annealing's single changes do better.
-        discrete = isinstance(problem.space, Box) and problem.space.n > 20 and problem.space.levels.all()
-        return 1.5 if discrete and constraint_count(problem) == 0 else 8
 
     def default_population(self, problem: Model, budget: Budget, width: int) -> int:
         n, evaluations = problem.space.n, budget.evaluations or UNLIMITED

@@ -5,12 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from gpuopt.methods.base import Method
-from gpuopt.methods.dispatching import edd, rachamadugu_morton, wspt
-from gpuopt.methods.parameters import parameter
-from gpuopt.methods.search import Budget, Search, Span, State
 from gpuopt.models.base import DeviceModel, Model
 from gpuopt.models.smtwt import SMTWT
+from gpuopt.search import Budget, Method, Search, Span, State, parameter
+from gpuopt.search.dispatching import edd, rachamadugu_morton, wspt
 
 NARROW_LIMIT = 2**27  # a sum of a few such terms fits in an int
 MOST_GENES = 2**24  # in a default population
@@ -33,10 +31,6 @@ class Dynasearch(Method):
     effort: int = parameter(2**17, "the most moves that a chain considers in an iteration", least=1)
     epoch: int = parameter(32, "iterations between merges", least=1)
     cooperate: bool = parameter(True, "whether the chains merge their best schedules")
-
-    @classmethod
-    def suitability(cls, problem: Model, budget: Budget, width: int) -> float:
-        return 10
 
     def form(self, problem: Model) -> DeviceModel:
         form = problem.device()

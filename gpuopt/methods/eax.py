@@ -5,14 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from gpuopt.methods.parameters import parameter
-from gpuopt.methods.search import AT_START, Budget, Search, Span, State, team_slowness
-from gpuopt.methods.tours.base import MOST_DEPTH, PADDING, TourMethod, build, descend, descent_parts, new_state
-from gpuopt.methods.tours.candidates import MOST_NEIGHBOURS
 from gpuopt.models.base import Model
+from gpuopt.search import AT_START, Budget, Search, Span, State, parameter
+from gpuopt.search.search import team_slowness
+from gpuopt.search.tours.base import MOST_DEPTH, PADDING, TourMethod, build, descend, descent_parts, new_state
+from gpuopt.search.tours.candidates import MOST_NEIGHBOURS
 
 SLOTS = 64  # as in kernels/methods/eax.cu
 FIRST_SIZE, LEAST_SIZE, GROWTH = 30, 8, 4  # of the runs under a time limit
+SLOW_MACHINE = 2.5  # how much slower than the one measured a machine may be
 GENERATIONS_PER_EDGE = 1 / 6  # that a run still needs, for each edge in which two of its tours differ
 
 
@@ -30,6 +31,14 @@ def affordable_population(n: int, budget: Budget, width: int) -> float:
         turns = budget.seconds / (generations_needed(n) * (2e-5 + 6e-8 * n) * team_slowness(width))
         sizes.append(turns * width if turns >= 1 else turns)
     return min(sizes)
+
+
+def converges(n: int, budget: Budget, width: int) -> bool:
+    """Whether the budget lets a first population converge, even on a slow machine."""
+    if budget.iterations is not None and budget.iterations < 2 * generations_needed(n):
+        return False
+    wary = replace(budget, seconds=budget.seconds and budget.seconds / SLOW_MACHINE)
+    return affordable_population(n, wary, width) >= FIRST_SIZE
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,13 +59,6 @@ class EAX(TourMethod):
     )
     patience: int = parameter(5, "generations that replace hardly any tour, before a stage ends", least=1)
     grow: bool = parameter(True, "under a time limit alone, fit the size of each run to the time")
-
-    @classmethod
-    def suitability(cls, problem: Model, budget: Budget, width: int) -> float:
-        n = problem.space.n
-        converges = budget.iterations is None or budget.iterations >= 2 * generations_needed(n)
-        wary = replace(budget, seconds=budget.seconds and budget.seconds / 2.5)  # this machine may be a slow one
-        return 10 if converges and affordable_population(n, wary, width) >= FIRST_SIZE else 5
 
     def default_population(self, problem: Model, budget: Budget, width: int) -> int:
         n = problem.space.n

@@ -4,11 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpuopt.methods.base import Method
-from gpuopt.methods.parameters import parameter
-from gpuopt.methods.search import AT_START, Budget, Search, Span, State
-from gpuopt.methods.twins.ga import TWINS
 from gpuopt.models.base import Model
+from gpuopt.search import AT_START, Budget, Method, Search, Span, State, parameter
+from gpuopt.search.twins.ga import TWINS
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,11 +23,6 @@ class GA(Method):
     tournament: int = parameter(2, "how many compete to be a parent", least=1, most=1000)
     crossover: float = parameter(0.8, "the chance that a child has two parents", least=0, most=1)
     mutation: float = parameter(0.5, "the chance that a child is mutated", least=0, most=1)
-
-    @classmethod
-    def suitability(cls, problem: Model, budget: Budget, width: int) -> float:
-        # Annealing gets more from each evaluation, but on a small budget it would ask for a row or two at a time.
-        return 2.5 if problem.batched and (budget.evaluations or 2**62) < 2000 * problem.space.n else 1
 
     def default_population(self, problem: Model, budget: Budget, width: int) -> int:
         roomy = max(min(256, 2**18 // problem.space.n), 4, 2 * width)

@@ -4,11 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpuopt.methods.parameters import parameter
-from gpuopt.methods.search import AT_START, Budget, Search, Span, State
-from gpuopt.methods.tours.base import MOST_DEPTH, PADDING, TourMethod, build, new_state
-from gpuopt.methods.tours.candidates import MOST_NEIGHBOURS
 from gpuopt.models.base import Model
+from gpuopt.search import AT_START, Budget, Search, Span, State, parameter
+from gpuopt.search.tours.base import MOST_DEPTH, PADDING, TourMethod, build, new_state
+from gpuopt.search.tours.candidates import MOST_NEIGHBOURS
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,10 +28,6 @@ class ILS(TourMethod):
     trials: int | None = parameter(
         None, "by each chain in an iteration; by default set from the size", least=1, most=10**4
     )
-
-    @classmethod
-    def suitability(cls, problem: Model, budget: Budget, width: int) -> float:
-        return 8
 
     def default_population(self, problem: Model, budget: Budget, width: int) -> int:
         return max(1, min(2 * width, problem.space.n // 16, 2**27 // problem.space.n))

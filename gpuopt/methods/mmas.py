@@ -5,11 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpuopt.methods.parameters import parameter
-from gpuopt.methods.search import AT_START, Budget, Search, Span, State
-from gpuopt.methods.tours.base import MOST_DEPTH, TourMethod, build, descend, descent_parts, new_state
-from gpuopt.methods.tours.candidates import MOST_NEIGHBOURS
 from gpuopt.models.base import Model
+from gpuopt.search import AT_START, Budget, Search, Span, State, parameter
+from gpuopt.search.tours.base import MOST_DEPTH, TourMethod, build, descend, descent_parts, new_state
+from gpuopt.search.tours.candidates import MOST_NEIGHBOURS
 
 REPEAT_CHANCE = 0.05  # that an ant of a converged colony builds the best tour; the paper's p_best
 

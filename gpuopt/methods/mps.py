@@ -3,11 +3,9 @@
 import math
 from dataclasses import dataclass
 
-from gpuopt.methods.parameters import parameter
-from gpuopt.methods.pursuit import quadratic
-from gpuopt.methods.pursuit.surrogate import Plan, SurrogateMethod, box_of, few_evaluations
-from gpuopt.methods.search import Budget, Search, State
-from gpuopt.models.base import Model
+from gpuopt.search import Search, State, parameter
+from gpuopt.search.pursuit import quadratic
+from gpuopt.search.pursuit.surrogate import Plan, SurrogateMethod
 
 SHRINK, GROW = 0.6, 1.3  # of the sub-area; more variables shrink it more slowly
 SMALLEST_RADIUS = 1e-7
@@ -24,10 +22,6 @@ class MPS(SurrogateMethod):
     name = "mps"
 
     accuracy: float = parameter(0.9, "the R² from which the quadratic's minimum is tried", least=0, most=1)
-
-    @classmethod
-    def suitability(cls, problem: Model, budget: Budget, width: int) -> float:
-        return 11 if few_evaluations(problem, budget) and not box_of(problem).levels.all() else 0
 
     def prepare(self, search: Search, state: State) -> int:
         state.radius = math.sqrt(search.n) / 4

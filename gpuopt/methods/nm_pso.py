@@ -2,12 +2,11 @@
 
 from dataclasses import dataclass
 
-from gpuopt.methods.parameters import parameter
-from gpuopt.methods.rounds import UNLIMITED, RoundsMethod, constraint_count, divide, teams_for
-from gpuopt.methods.search import AT_START, Budget, Search, Span, State
 from gpuopt.models.base import Model
+from gpuopt.search import AT_START, Budget, Search, Span, State, parameter
+from gpuopt.search.rounds import UNLIMITED, RoundsMethod, constraint_count, divide, teams_for
 
-REPAIRED_ROWS = 128  # as in kernels/methods/vector/repair.cuh
+REPAIRED_ROWS = 128  # as in kernels/search/vector/repair.cuh
 REPAIR_WORK = 2**25
 """The most numbers that one swarm's probes write in an iteration, which keeps iterations short on large problems."""
 

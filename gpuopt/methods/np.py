@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from gpuopt.methods.partitions import Partitioning
-from gpuopt.methods.twins.np import TWINS
+from gpuopt.search.partitions import Partitioning
+from gpuopt.search.twins.np import TWINS
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -4,11 +4,10 @@ from dataclasses import dataclass
 
 from gpuopt.backends import Array
 from gpuopt.backends.grid import LANES
-from gpuopt.methods.parameters import parameter
-from gpuopt.methods.partitions import BACKTRACK, BACKTRACKS, Partitioning, Visit
-from gpuopt.methods.search import Search, Span, State
 from gpuopt.models.base import Model
 from gpuopt.models.spaces import Box
+from gpuopt.search import Search, Span, State, parameter
+from gpuopt.search.partitions import BACKTRACK, BACKTRACKS, Partitioning, Visit
 
 
 @dataclass(frozen=True, kw_only=True)

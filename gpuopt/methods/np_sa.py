@@ -4,10 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpuopt.methods.parameters import parameter
-from gpuopt.methods.partitions import Partitioning, Visit
-from gpuopt.methods.search import Search, Span, State
 from gpuopt.models.base import Model
+from gpuopt.search import Search, Span, State, parameter
+from gpuopt.search.partitions import Partitioning, Visit
 
 
 @dataclass(frozen=True, kw_only=True)

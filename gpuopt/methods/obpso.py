@@ -2,10 +2,9 @@
 
 from dataclasses import dataclass
 
-from gpuopt.methods.parameters import parameter
-from gpuopt.methods.rounds import UNLIMITED, RoundsMethod, constraint_count, divide, teams_for
-from gpuopt.methods.search import AT_START, Budget, Search, Span, State
 from gpuopt.models.base import Model
+from gpuopt.search import AT_START, Budget, Search, Span, State, parameter
+from gpuopt.search.rounds import UNLIMITED, RoundsMethod, constraint_count, divide, teams_for
 
 
 @dataclass(frozen=True, kw_only=True)

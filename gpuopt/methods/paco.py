@@ -7,11 +7,9 @@ from typing import Any
 import numpy as np
 
 from gpuopt.errors import InputError
-from gpuopt.methods.base import Method
-from gpuopt.methods.parameters import parameter
-from gpuopt.methods.search import Budget, Search, Span, State
 from gpuopt.models.base import DeviceModel, Model
-from gpuopt.models.cvrp import CVRP
+from gpuopt.models.routing.cvrp import CVRP
+from gpuopt.search import Budget, Method, Search, Span, State, parameter
 
 MOST_CUSTOMERS = 4000  # the colony keeps 12 bytes for each pair of nodes, and visits them all in each iteration
 

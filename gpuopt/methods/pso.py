@@ -3,11 +3,10 @@ and the feasibility-first comparison of Deb (2000)."""
 
 from dataclasses import dataclass
 
-from gpuopt.methods.parameters import parameter
-from gpuopt.methods.rounds import UNLIMITED, RoundsMethod, divide
-from gpuopt.methods.search import AT_START, Budget, Search, Span, State
-from gpuopt.methods.twins.pso import TWINS
 from gpuopt.models.base import Model
+from gpuopt.search import AT_START, Budget, Search, Span, State, parameter
+from gpuopt.search.rounds import UNLIMITED, RoundsMethod, divide
+from gpuopt.search.twins.pso import TWINS
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,10 +26,6 @@ class PSO(RoundsMethod):
     social: float = parameter(1.49618, "the pull of its neighbours' best point", least=0, most=10)
     swarm_size: int = parameter(64, "the most particles in one swarm", least=1)
     patience: int = parameter(200, "iterations without progress before a swarm restarts", least=1)
-
-    @classmethod
-    def suitability(cls, problem: Model, budget: Budget, width: int) -> float:
-        return 3
 
     def default_population(self, problem: Model, budget: Budget, width: int) -> int:
         evaluations = budget.evaluations or UNLIMITED

@@ -1,15 +1,36 @@
-"""Finding methods by name, and choosing one for `auto`."""
+"""Methods by name. This folder is the list: the method `np-ga` is the class `NPGA` in `np_ga.py`."""
 
 import dataclasses
-from collections.abc import Iterable
+from collections.abc import Iterator, Mapping
+from importlib import import_module
+from pathlib import Path
 from typing import Any
 
-from gpuopt.backends import Backend
-from gpuopt.errors import InputError, unknown
-from gpuopt.methods.base import Method
-from gpuopt.methods.roster import BUILT_IN, GENERALISTS, REGISTRY, SPECIALISTS
-from gpuopt.methods.search import Budget
-from gpuopt.models.base import Model
+from gpuopt.errors import unknown
+from gpuopt.search.method import DEFINED, Method
+
+_MODULES = {path.stem for path in Path(__file__).parent.glob("*.py")} - {"__init__", "auto", "registry"}
+BUILT_IN = tuple(sorted(module.replace("_", "-") for module in _MODULES))
+
+
+class Registry(Mapping[str, type[Method]]):
+    """The package's methods, which it loads on demand, and any others that have been defined."""
+
+    defined = DEFINED
+
+    def __getitem__(self, name: str) -> type[Method]:
+        if name in BUILT_IN and name not in DEFINED:
+            import_module(f"gpuopt.methods.{name.replace('-', '_')}")
+        return DEFINED[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(dict.fromkeys([*BUILT_IN, *DEFINED]))
+
+    def __len__(self) -> int:
+        return len({*BUILT_IN, *DEFINED})
+
+
+REGISTRY = Registry()
 
 
 def make_method(name: str, /, **parameters: Any) -> Method:
@@ -21,23 +42,3 @@ def make_method(name: str, /, **parameters: Any) -> Method:
         if key not in known:
             raise unknown(f"parameter of {name}", key, known)
     return REGISTRY[name](**parameters)
-
-
-def resolve(method: str | Method, problem: Model, budget: Budget, backend: Backend) -> Method:
-    """The method that a solve will use, or an error that says which would do."""
-
-    def usable(names: Iterable[str]) -> list[type[Method]]:
-        kinds = [REGISTRY[name] for name in names]
-        return [kind for kind in kinds if kind.fits(problem) and (backend.compiles or kind.twins)]
-
-    if method == "auto":
-        ours = usable(SPECIALISTS.get(problem.kind, ())) or usable(GENERALISTS)
-        contenders = ours + usable(name for name in REGISTRY if name not in BUILT_IN)
-        return max(contenders, key=lambda kind: kind.suitability(problem, budget, backend.width))()
-    chosen = method if isinstance(method, Method) else make_method(method)
-    if chosen.fits(problem) and (backend.compiles or chosen.twins):
-        return chosen
-    instead = ", ".join(sorted(kind.name for kind in usable(REGISTRY)))
-    if chosen.fits(problem):
-        raise InputError(f"{chosen.name} needs a C++ compiler or a GPU; on the numpy backend use {instead}")
-    raise InputError(f"{chosen.name} takes {chosen.accepts()}, not this {problem.kind} problem; these do: {instead}")

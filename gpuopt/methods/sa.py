@@ -5,11 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpuopt.errors import InputError
-from gpuopt.methods.chains import Annealing
-from gpuopt.methods.parameters import parameter
-from gpuopt.methods.search import Budget, Search, Span, State
 from gpuopt.models.base import DeviceModel, Model
 from gpuopt.models.covering import CoveringArray
+from gpuopt.search import Budget, Search, Span, State, parameter
+from gpuopt.search.chains import Annealing
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,10 +35,6 @@ class SA(Annealing):
         super().__post_init__()
         if (self.first_temperature is None) != (self.last_temperature is None):
             raise InputError("sa needs both first_temperature and last_temperature, or neither")
-
-    @classmethod
-    def suitability(cls, problem: Model, budget: Budget, width: int) -> float:
-        return 10 if isinstance(problem, CoveringArray) else 2
 
     def form(self, problem: Model) -> DeviceModel:
         if isinstance(problem, CoveringArray):

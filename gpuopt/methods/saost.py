@@ -9,11 +9,10 @@ from typing import Any
 import numpy as np
 
 from gpuopt.errors import InputError, unknown
-from gpuopt.methods.chains import Annealing
-from gpuopt.methods.parameters import parameter
-from gpuopt.methods.search import Search, Span, State
 from gpuopt.models.inputs import Floats
 from gpuopt.models.spaces import Box
+from gpuopt.search import Search, Span, State, parameter
+from gpuopt.search.chains import Annealing
 
 # In the order of kernels/methods/saost.cu, each with its effort: the edges that a move takes from a tour and adds.
 FOR_PERMUTATIONS = {"adjacent": 4, "swap": 8, "reversal": 4, "insertion": 6}

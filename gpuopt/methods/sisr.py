@@ -9,14 +9,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpuopt.methods.base import Method
-from gpuopt.methods.parameters import parameter
-from gpuopt.methods.search import Budget, Search, Span, State, team_slowness
-from gpuopt.methods.tree import plant_tree
 from gpuopt.models.base import DeviceModel, Model
-from gpuopt.models.cvrp import CVRP
-from gpuopt.models.ordering import curve_order
-from gpuopt.models.savings import savings_routes, within_fleet
+from gpuopt.models.routing.cvrp import CVRP
+from gpuopt.models.routing.ordering import curve_order
+from gpuopt.models.routing.savings import savings_routes, within_fleet
+from gpuopt.search import Budget, Method, Search, Span, State, parameter
+from gpuopt.search.search import team_slowness
+from gpuopt.search.tree import plant_tree
 
 MANY_RIVALS, MOST_RIVALS = 16, 128
 """Chains on one part: enough to be worth short epochs, and so many that further ones do better on a new island."""
@@ -55,10 +54,6 @@ class SISR(Method):
     islands: int | None = parameter(None, "solutions, each with its own chains; by default set by the budget", least=1)
     parts: int | None = parameter(None, "pieces that a solution is cut into; by default set by its size", least=1)
     epoch: int | None = parameter(None, "iterations between cuts; by default set by the chains on a part", least=1)
-
-    @classmethod
-    def suitability(cls, problem: Model, budget: Budget, width: int) -> float:
-        return 10
 
     def form(self, problem: Model) -> DeviceModel:
         """The nodes in an order that keeps near ones together, which spares cache misses."""

@@ -6,12 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpuopt.methods.parameters import parameter
-from gpuopt.methods.pursuit.agents import AgentMethod, Layout
-from gpuopt.methods.search import Budget, Search
 from gpuopt.models.base import Model
 from gpuopt.models.inputs import Floats
-from gpuopt.models.tsp import TSP
+from gpuopt.models.routing.tsp import TSP
+from gpuopt.search import Budget, Search, parameter
+from gpuopt.search.pursuit.agents import AgentMethod, Layout
 
 LONGEST_SEGMENT = 3
 

@@ -17,7 +17,6 @@ from numpy.typing import ArrayLike, NDArray
 
 from gpuopt.backends import Backend, Numpy
 from gpuopt.errors import InputError
-from gpuopt.methods import Method
 from gpuopt.models.base import Solution
 from gpuopt.models.constrained import DEFAULT_TOLERANCE
 from gpuopt.models.custom.opened import Opened, array_module, on_host
@@ -25,6 +24,7 @@ from gpuopt.models.custom.problem import as_space, as_tolerance
 from gpuopt.models.custom.statement import Part, Statement, value_type
 from gpuopt.models.inputs import Floats, whole_number
 from gpuopt.models.spaces import Space, Variable
+from gpuopt.search import Method
 from gpuopt.solving.result import Result
 from gpuopt.solving.solver import Solver
 

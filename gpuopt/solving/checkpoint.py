@@ -9,10 +9,11 @@ from typing import Any
 from gpuopt.errors import InputError
 from gpuopt.formats.output import check_destination, write_atomically
 from gpuopt.formats.source import PathLike
-from gpuopt.methods import Method, make_method
+from gpuopt.methods import make_method
 from gpuopt.models.base import Model
 from gpuopt.models.batch import require_model
 from gpuopt.models.inputs import real_number
+from gpuopt.search import Method
 from gpuopt.solving.identity import fingerprint
 from gpuopt.solving.snapshot import Snapshot
 from gpuopt.solving.solver import Solver

@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from gpuopt.backends import Backend, open_backend
-from gpuopt.methods import Method
 from gpuopt.methods.sa import SA
 from gpuopt.models.covering import MAX_CELLS, MAX_ROWS, CoveringArray, Ints, Tuples
 from gpuopt.models.inputs import real_number, whole_number
+from gpuopt.search import Method
 from gpuopt.solving.loop import solve
 from gpuopt.solving.signals import deferred_interrupt
 

@@ -10,12 +10,12 @@ import numpy as np
 
 from gpuopt.backends import Backend
 from gpuopt.backends.source import inline_includes
-from gpuopt.methods import Method
-from gpuopt.methods.rounds import RoundsMethod
 from gpuopt.models.base import Model
-from gpuopt.models.cvrp import CVRP
+from gpuopt.models.routing.cvrp import CVRP
+from gpuopt.models.routing.tsp import TSP
 from gpuopt.models.smtwt import SMTWT
-from gpuopt.models.tsp import TSP
+from gpuopt.search import Method
+from gpuopt.search.rounds import RoundsMethod
 
 
 def fingerprint(problem: Model) -> str:

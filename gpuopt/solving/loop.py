@@ -6,8 +6,8 @@ from typing import Any
 from gpuopt.backends import Backend
 from gpuopt.errors import InputError
 from gpuopt.formats.source import PathLike
-from gpuopt.methods import Method
 from gpuopt.models.base import Model
+from gpuopt.search import Method
 from gpuopt.solving.checkpoint import Checkpoint
 from gpuopt.solving.result import Progress, Result
 from gpuopt.solving.signals import deferred_interrupt

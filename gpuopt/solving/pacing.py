@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from gpuopt.methods.search import Budget, Span
+from gpuopt.search import Budget, Span
 
 LAUNCH_SECONDS = 0.05
 """Short enough for time limits and Ctrl-C to be prompt, and long enough for the host's share to vanish."""

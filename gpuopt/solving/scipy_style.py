@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gpuopt.errors import InputError
-from gpuopt.methods import Method
 from gpuopt.models.constrained import DEFAULT_TOLERANCE
 from gpuopt.models.custom import Between, Problem, Scratch
 from gpuopt.models.custom.opened import array_module
 from gpuopt.models.inputs import finite_array
 from gpuopt.models.spaces import Box, Variable
+from gpuopt.search import Method
 from gpuopt.solving.loop import solve
 from gpuopt.solving.result import Progress
 

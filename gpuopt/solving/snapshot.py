@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 
 from gpuopt.backends import Backend
 from gpuopt.errors import InputError
-from gpuopt.methods import State
 from gpuopt.models.base import DeviceModel, Solution
+from gpuopt.search import State
 
 VERSION = 1
 DIGEST_BYTES = 32

@@ -12,11 +12,11 @@ from typing import Any
 
 from gpuopt.backends import Backend, Counters, open_backend
 from gpuopt.errors import InputError
-from gpuopt.methods import Budget, Method, Search, Span
-from gpuopt.methods.registry import resolve
+from gpuopt.methods.auto import resolve
 from gpuopt.models.base import Model, Solution, Verdict
 from gpuopt.models.batch import require_model
 from gpuopt.models.inputs import real_number, whole_number
+from gpuopt.search import Budget, Method, Search, Span
 from gpuopt.solving.identity import kernels_digest
 from gpuopt.solving.pacing import Pacer, less_closing_time, milestone_after
 from gpuopt.solving.result import Point, Progress, Result, extend_history

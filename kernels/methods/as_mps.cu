@@ -1,5 +1,5 @@
 // Agents that book patients. A patient's place is a slot. A team simulates one timetable, a lane to each day.
-#include "methods/pursuit/memory.cuh"
+#include "search/pursuit/memory.cuh"
 
 RECORD Rules {
     const int* seats;  // for each class of agent and each slot, how many patients it may book; new-borns are class 0
@@ -197,4 +197,4 @@ struct Assembly {
     }
 };
 
-#include "methods/pursuit/agents.cuh"
+#include "search/pursuit/agents.cuh"

@@ -1,5 +1,5 @@
 // Agents that schedule jobs. A job's place is its position.
-#include "methods/pursuit/sequence.cuh"
+#include "search/pursuit/sequence.cuh"
 
 RECORD Rules {
     bool every_move;  // the local search tries all exchanges and insertions, not just those of the thesis
@@ -68,4 +68,4 @@ struct Assembly {
     DEVICE void finish(Team team, int* order) const { copy(team, order, jobs, n); }
 };
 
-#include "methods/pursuit/agents.cuh"
+#include "search/pursuit/agents.cuh"

@@ -1,8 +1,8 @@
 // Differential evolution with local search, a team to each island. An island evolves one population after another,
 // of varied sizes, and between generations spends part of its evaluations on errands.
-#include "methods/vector/descent.cuh"
-#include "methods/vector/evolution.cuh"
-#include "methods/vector/rounds.cuh"
+#include "search/vector/descent.cuh"
+#include "search/vector/evolution.cuh"
+#include "search/vector/rounds.cuh"
 
 RECORD Evolving {
     double polish;

@@ -1,6 +1,6 @@
 // The genetic algorithm with edge assembly crossover, a team to each pair of parents.
-#include "methods/tours/assembly.cuh"
-#include "methods/tours/population.cuh"
+#include "search/tours/assembly.cuh"
+#include "search/tours/population.cuh"
 
 // How many tours have each edge. A city has few distinct edges, so its row is a small hash table. The odd collision
 // only blurs the entropy.

@@ -1,7 +1,7 @@
 // Iterated local search on one tour that all chains share. Each chain makes trials on its own copy and logs the flips
 // of those that it keeps; then every logged trial that still fits is replayed on the shared tour.
 #include "core/span.cuh"
-#include "methods/tours/population.cuh"
+#include "search/tours/population.cuh"
 
 constexpr int CURRENT = 0, BEST = 1;  // the rows of the tours
 

@@ -1,5 +1,5 @@
 // The MAX-MIN ant system. The ants are the first rows of the tours; `tours_build` walks them.
-#include "methods/tours/population.cuh"
+#include "search/tours/population.cuh"
 
 // Trails lie on the candidate edges, in units of their upper limit.
 RECORD Colony {

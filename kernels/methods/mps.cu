@@ -1,7 +1,7 @@
 // An iteration of mps or d-mps: propose cheap points, draw a few, evaluate those, and fit the spline again.
 // Distances are measured in the unit cube, where a discrete variable's levels are evenly spaced.
 #include "core/span.cuh"
-#include "methods/pursuit/spline.cuh"
+#include "search/pursuit/spline.cuh"
 
 // Every point that was evaluated.
 RECORD Archive {
@@ -43,7 +43,7 @@ RECORD Batch {
     int* drawn_count;
 };
 
-constexpr int BLOCK = 32;  // cheap points for one team, as in gpuopt/methods/pursuit/surrogate.py
+constexpr int BLOCK = 32;  // cheap points for one team, as in gpuopt/search/pursuit/surrogate.py
 
 DEVICE double to_unit(const Box& box, int d, double gene) {
     return box.upper[d] > box.lower[d] ? (gene - box.lower[d]) / (box.upper[d] - box.lower[d]) : 0.5;

@@ -1,8 +1,8 @@
 // The Nelder-Mead particle swarm of Liu and Yang (2012), a team to each swarm. An iteration repairs the infeasible
 // particles, takes one simplex step on the best n + 1, and flies the swarm.
-#include "methods/vector/repair.cuh"
-#include "methods/vector/rounds.cuh"
-#include "methods/vector/swarm.cuh"
+#include "search/vector/repair.cuh"
+#include "search/vector/rounds.cuh"
+#include "search/vector/swarm.cuh"
 
 RECORD Hybrid {
     double cognitive;

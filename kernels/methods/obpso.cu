@@ -1,6 +1,6 @@
 // Opposition-based barebones particle swarms (Wang, 2012), a team to each swarm.
-#include "methods/vector/rounds.cuh"
-#include "methods/vector/slopes.cuh"
+#include "search/vector/rounds.cuh"
+#include "search/vector/slopes.cuh"
 
 RECORD Opposing {
     double opposition;

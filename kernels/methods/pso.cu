@@ -1,6 +1,6 @@
 // Particle swarms on rings, a team to each swarm and a lane to each particle.
-#include "methods/vector/rounds.cuh"
-#include "methods/vector/swarm.cuh"
+#include "search/vector/rounds.cuh"
+#include "search/vector/swarm.cuh"
 
 RECORD Flight {
     double inertia;

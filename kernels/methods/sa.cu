@@ -1,5 +1,5 @@
 // Simulated annealing, a crew to each chain. A step is one move.
-#include "methods/chains.cuh"
+#include "search/chains.cuh"
 
 // Temperatures change only between blocks of steps, so that the lanes can try a block's moves side by side.
 constexpr int BLOCK_STEPS = 32;

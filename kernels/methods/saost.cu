@@ -1,6 +1,6 @@
 // Simulated annealing with optimal stopping times, a crew to each chain. A step is one move.
-#include "methods/chains.cuh"
-#include "methods/stopping.cuh"
+#include "search/chains.cuh"
+#include "methods/saost/stopping.cuh"
 
 enum ForPermutations { ADJACENT, SWAP, REVERSAL, INSERTION };
 enum ForVectors { REDRAW, COARSE, FINE };

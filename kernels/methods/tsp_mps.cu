@@ -1,6 +1,6 @@
 // Agents that improve tours. A city's place is the next city, so the memory is of edges, and does not depend on
 // where a tour starts.
-#include "methods/pursuit/sequence.cuh"
+#include "search/pursuit/sequence.cuh"
 
 RECORD Rules {
     int longest_segment;  // that the local search moves
@@ -96,4 +96,4 @@ struct Assembly {
     }
 };
 
-#include "methods/pursuit/agents.cuh"
+#include "search/pursuit/agents.cuh"

@@ -8,9 +8,9 @@ import vrplib
 
 from gpuopt.errors import InputError
 from gpuopt.formats import check_solution, check_writable, read, read_solution, write_solution
-from gpuopt.models.cvrp import CVRP
+from gpuopt.models.routing.cvrp import CVRP
+from gpuopt.models.routing.tsp import TSP
 from gpuopt.models.smtwt import SMTWT
-from gpuopt.models.tsp import TSP
 
 XY = [[0, 0], [3, 0], [3, 4], [0, 4]]
 NAMES = ["=1+1", 'a, "b"\nc', "Zürich", "'@x"]

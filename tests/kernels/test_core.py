@@ -12,8 +12,8 @@ from scipy import stats
 
 from gpuopt.backends import Numpy
 from gpuopt.backends.source import assemble
-from gpuopt.methods.selection import Selection
-from gpuopt.methods.twins.random import streams
+from gpuopt.search.selection import Selection
+from gpuopt.search.twins.random import streams
 from tests.support.nvrtc import assert_fit_for_gpus
 
 SOURCE = Path(__file__).with_name("core.cu").read_text()

@@ -13,7 +13,7 @@ from gpuopt.solving.solver import Solver
 from tests.support.recorded import Recorded, bowl, half_spaces
 
 QUADRATIC = """using Cost = double;
-#include "methods/vector/quadratic.cuh"
+#include "search/vector/quadratic.cuh"
 KERNEL void minimise(Team team, int, int n, int m, double* normals, double* factor, double* triangle, double* low,
                      double* high, double* gradient, double* step, double* multipliers, int* solved) {
     const Quadratic programme{n, m, {normals, n}, {factor, n}, {triangle, n}, low, high, step, multipliers};

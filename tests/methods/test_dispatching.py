@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gpuopt import SMTWT
-from gpuopt.methods.dispatching import edd, rachamadugu_morton, wspt
+from gpuopt.search.dispatching import edd, rachamadugu_morton, wspt
 
 JOBS = st.lists(st.tuples(st.integers(1, 30), st.integers(1, 9), st.integers(-20, 200)), min_size=1, max_size=25)
 

@@ -9,7 +9,7 @@ import gpuopt
 from gpuopt import SMTWT
 from gpuopt.backends import Cpu
 from gpuopt.methods import Dynasearch, Span
-from gpuopt.methods.dispatching import edd, rachamadugu_morton, wspt
+from gpuopt.search.dispatching import edd, rachamadugu_morton, wspt
 from gpuopt.solving.solver import Solver
 
 

@@ -11,7 +11,7 @@ from tests.cases import PROBLEMS
 from tests.cases.tours import ONE_WAY
 
 CYCLES = """
-#include "methods/tours/cycles.cuh"
+#include "search/tours/cycles.cuh"
 KERNEL void find(Team team, int, int n, int* orders, int* places, int* ports, int* bounds) {
     Cycles cycles(team, n);
     cycles.find(team, {orders, places, n}, {orders + n, places + n, n}, n, Random(1));

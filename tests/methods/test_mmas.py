@@ -2,7 +2,7 @@ import numpy as np
 
 import gpuopt
 from gpuopt.methods import MMAS, Span
-from gpuopt.methods.tours.base import build
+from gpuopt.search.tours.base import build
 from gpuopt.solving.solver import Solver
 from tests.cases import PROBLEMS
 

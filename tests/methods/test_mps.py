@@ -10,9 +10,10 @@ from scipy.spatial.distance import cdist
 
 import gpuopt
 from gpuopt.methods import DMPS, MPS
+from gpuopt.methods.auto import resolve
 from gpuopt.solving.solver import Solver
 
-DRAW = """#include "methods/pursuit/sampler.cuh"
+DRAW = """#include "search/pursuit/sampler.cuh"
 KERNEL void draw(Team team, int, int* weights, int count, const double* uniforms, double speed_up, int* drawn) {
     for (int k = 0; k < 4; ++k) store(team, drawn[k], discriminate(team, weights, count, uniforms[k], speed_up));
 }"""
@@ -126,4 +127,4 @@ def test_told_constraints_are_modelled():
 )
 def test_auto_goes_by_the_budget(name, evaluations, expected):
     problem, budget = gpuopt.load(name), gpuopt.methods.Budget(evaluations=evaluations)
-    assert gpuopt.methods.registry.resolve("auto", problem, budget, gpuopt.backends.Cpu()).name == expected
+    assert resolve("auto", problem, budget, gpuopt.backends.Cpu()).name == expected

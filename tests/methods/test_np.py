@@ -6,8 +6,8 @@ from scipy.stats import chisquare
 
 import gpuopt
 from gpuopt.methods import NP, NPGA, NPSA, Span
-from gpuopt.methods.partitions import Visit
 from gpuopt.models.product import ProductDesign
+from gpuopt.search.partitions import Visit
 from gpuopt.solving.solver import Solver
 from tests.cases import PROBLEMS, all_cases
 from tests.support.external import on_the_host

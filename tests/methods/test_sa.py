@@ -6,9 +6,9 @@ import pytest
 
 import gpuopt
 from gpuopt.methods import SA, Span
-from gpuopt.methods.chains import SCHEMES
-from gpuopt.methods.twins.operators import PermutationOperators
-from gpuopt.methods.twins.random import streams
+from gpuopt.search.chains import SCHEMES
+from gpuopt.search.twins.operators import PermutationOperators
+from gpuopt.search.twins.random import streams
 from gpuopt.solving.solver import Solver
 from tests.cases import PROBLEMS
 

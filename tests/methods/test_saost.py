@@ -12,7 +12,7 @@ from gpuopt.solving.solver import Solver
 from tests.cases import PROBLEMS
 from tests.support.external import on_the_host
 
-THRESHOLD = """#include "methods/stopping.cuh"
+THRESHOLD = """#include "methods/saost/stopping.cuh"
 KERNEL void threshold(Solo, int, const double* changes, int count, double range, double price, double* gap) {
     *gap = stopping_gap(changes, count, range, price);
 }"""

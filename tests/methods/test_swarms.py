@@ -6,7 +6,7 @@ import pytest
 import gpuopt
 from gpuopt import Real
 from gpuopt.methods import AIAPSO, NMPSO, OBPSO, RGAPSO
-from gpuopt.methods.twins.random import streams
+from gpuopt.search.twins.random import streams
 from gpuopt.solving.solver import Solver
 from tests.support.recorded import Recorded, bowl, half_spaces
 

@@ -1,6 +1,7 @@
 """Candidate lists, local search and `ils`, and what holds for all three TSP methods."""
 
 import itertools
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -10,9 +11,10 @@ from scipy.sparse.csgraph import connected_components
 
 import gpuopt
 from gpuopt import TSP
-from gpuopt.methods import EAX, ILS, MMAS, Budget
-from gpuopt.methods.tours.base import descend
-from gpuopt.methods.tours.candidates import city_prices
+from gpuopt.methods import EAX, ILS, Budget
+from gpuopt.methods.auto import resolve
+from gpuopt.search.tours.base import descend
+from gpuopt.search.tours.candidates import city_prices
 from gpuopt.solving.solver import Solver
 from tests.cases.tours import ONE_WAY, UNTABULATED
 
@@ -161,4 +163,4 @@ def test_the_tour_through_the_fixed_edge_of_linhp318(instances):
 )
 def test_auto_takes_eax_only_if_it_can_converge(n, budget, width, expected):
     problem = TSP(np.zeros((n, 2)))
-    assert max([EAX, ILS, MMAS], key=lambda kind: kind.suitability(problem, budget, width)) is expected
+    assert type(resolve("auto", problem, budget, SimpleNamespace(width=width, compiles=True))) is expected

@@ -4,12 +4,12 @@ from scipy.spatial.distance import cdist
 
 from gpuopt import InputError
 from gpuopt.backends.source import assemble
-from gpuopt.models.distances import METRICS, Distances
-from gpuopt.models.ordering import curve_order
+from gpuopt.models.routing.distances import METRICS, Distances
+from gpuopt.models.routing.ordering import curve_order
 from tests.support.nvrtc import assert_fit_for_gpus
 
 TABULATE = """
-#include "models/distances.cuh"
+#include "models/routing/distances.cuh"
 KERNEL void tabulate(Team team, int from, Distances distance, i64* table) {
     for (int to = team.rank; to < distance.n; to += team.size) row(table, from, distance.n)[to] = distance(from, to);
 }"""

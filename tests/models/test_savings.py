@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import gpuopt
-from gpuopt.models.savings import savings_routes, within_fleet
+from gpuopt.models.routing.savings import savings_routes, within_fleet
 
 
 def built(problem):

@@ -1,5 +1,5 @@
 // The nearest other points to each, in a straight line.
-#include "methods/tree.cuh"
+#include "search/tree.cuh"
 
 constexpr int MOST_NEIGHBOURS = 64;  // as in gpuopt/methods/sisr.py
 

@@ -1,0 +1,41 @@
+"""What experiments and islands ask of the place where they run."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from concurrent.futures import Future
+from typing import Any
+
+from gpuopt.backends import open_backend
+from gpuopt.errors import GpuoptError
+from gpuopt.experiments.task import Outcome, Task, explained, packed
+from gpuopt.models.base import Model
+
+Seat = Callable[..., Any]
+"""Calls `function(memory, *arguments)` in one process that keeps its memory, or raises WorkerLost."""
+
+
+class Pool(ABC):
+    @abstractmethod
+    def slots(self) -> int:
+        """How many tasks to keep submitted."""
+
+    def require(self, count: int, backend: str, threads: int | None) -> None:
+        """Fail unless that many such runs can go at once."""
+        open_backend(backend)
+
+    def parcel(self, problem: Model) -> Any:
+        """The problem, ready for any number of tasks."""
+        return packed(problem)
+
+    @abstractmethod
+    def submit(self, parcel: Any, task: Task) -> Future[Outcome]: ...
+
+    def outcome(self, future: Future[Outcome]) -> Outcome:
+        try:
+            return future.result()
+        except GpuoptError as error:
+            return Outcome(explained(error))
+
+    def seats(self, count: int, backend: str, threads: int | None) -> tuple[list[Seat], int | None]:
+        """That many processes at once, and the threads for each."""
+        raise NotImplementedError

@@ -1,0 +1,118 @@
+"""Which method `auto` takes: that of the first row of `TABLE` that applies. docs/methods.md prints the same table."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+from gpuopt.backends import Backend
+from gpuopt.errors import InputError
+from gpuopt.methods.registry import BUILT_IN, REGISTRY, make_method
+from gpuopt.models.base import Model
+from gpuopt.models.spaces import Box, Permutation
+from gpuopt.search import Budget, Method
+from gpuopt.search.rounds import constraint_count
+
+
+class Situation(NamedTuple):
+    problem: Model
+    budget: Budget
+    width: int  # the teams that the device runs at once
+
+    @property
+    def n(self) -> int:
+        return self.problem.space.n
+
+    @property
+    def evaluations(self) -> float:
+        return self.budget.evaluations or math.inf
+
+
+Test = Callable[[Situation], bool]
+
+
+def kind(name: str) -> Test:
+    return lambda at: at.problem.kind == name
+
+
+def vector(at: Situation) -> bool:
+    return isinstance(at.problem.space, Box)
+
+
+def permutation(at: Situation) -> bool:
+    return isinstance(at.problem.space, Permutation)
+
+
+def discrete(at: Situation) -> bool:
+    return isinstance(at.problem.space, Box) and bool(at.problem.space.levels.all())
+
+
+def many_free_variables(at: Situation) -> bool:
+    return at.n > 20 and constraint_count(at.problem) == 0
+
+
+def few_evaluations(at: Situation) -> bool:
+    """Whether a spline is likely to repay its cost. docs/mps.md has the measurements."""
+    return at.n <= 100 and at.evaluations <= min(200 * at.n, 2000)
+
+
+def few_batches(at: Situation) -> bool:
+    return at.problem.batched and at.evaluations < 2000 * at.n
+
+
+def room_to_converge(at: Situation) -> bool:
+    from gpuopt.methods.eax import converges
+
+    return converges(at.n, at.budget, at.width)
+
+
+class Row(NamedTuple):
+    method: str
+    problem: str
+    tests: tuple[Test, ...]
+    claim: float  # what the `suitability` of a method from outside the package has to exceed
+
+
+TABLE = (
+    Row("eax", "A TSP, if the budget lets a population converge", (kind("tsp"), room_to_converge), 10),
+    Row("ils", "Any other TSP", (kind("tsp"),), 8),
+    Row("sisr", "A CVRP", (kind("cvrp"),), 10),
+    Row("dynasearch", "Weighted tardiness", (kind("smtwt"),), 10),
+    Row("as-mps", "A clinic's appointments", (kind("clinic"),), 12),
+    Row("d-mps", "Up to 100 discrete variables, with few evaluations to spend", (discrete, few_evaluations), 11),
+    Row("mps", "Up to 100 other variables, with few evaluations to spend", (vector, few_evaluations), 11),
+    Row("sa", "A covering array", (kind("covering-array"),), 10),
+    Row("sa", "Over 20 variables, all discrete and unconstrained", (discrete, many_free_variables), 3),
+    Row("de", "Any other variables", (vector,), 8),
+    # Annealing gets more from each evaluation, but on a small budget it would ask for a row or two at a time.
+    Row("ga", "A permutation with a batch function, on a small budget", (permutation, few_batches), 2.5),
+    Row("sa", "Any other permutation", (permutation,), 2),
+    Row("pso", "Variables, with no compiler and no GPU", (vector,), 3),
+    Row("ga", "A permutation, with no compiler and no GPU", (permutation,), 1),
+)
+
+
+def resolve(method: str | Method, problem: Model, budget: Budget, backend: Backend) -> Method:
+    """The method that a solve will use, or an error that says which would do."""
+    if method == "auto":
+        return _choose(Situation(problem, budget, backend.width), backend)()
+    chosen = method if isinstance(method, Method) else make_method(method)
+    if _runs(type(chosen), problem, backend):
+        return chosen
+    instead = ", ".join(sorted(name for name, other in REGISTRY.items() if _runs(other, problem, backend)))
+    if chosen.fits(problem):
+        raise InputError(f"{chosen.name} needs a C++ compiler or a GPU; on the numpy backend use {instead}")
+    raise InputError(f"{chosen.name} takes {chosen.accepts()}, not this {problem.kind} problem; these do: {instead}")
+
+
+def _choose(at: Situation, backend: Backend) -> type[Method]:
+    applying = (row for row in TABLE if all(test(at) for test in row.tests))
+    row = next(row for row in applying if _runs(REGISTRY[row.method], at.problem, backend))
+    claims = {REGISTRY[row.method]: row.claim}
+    for name in REGISTRY:
+        if name not in BUILT_IN and _runs(REGISTRY[name], at.problem, backend):
+            claims[REGISTRY[name]] = REGISTRY[name].suitability(*at)
+    return max(claims, key=claims.__getitem__)
+
+
+def _runs(method: type[Method], problem: Model, backend: Backend) -> bool:
+    return method.fits(problem) and bool(backend.compiles or method.twins)

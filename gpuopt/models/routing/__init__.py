@@ -1,0 +1,1 @@
+"""Problems of visiting places: tours, and routes for vehicles."""

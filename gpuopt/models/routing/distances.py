@@ -1,0 +1,214 @@
+"""Distances between places: a matrix, or coordinates and a metric as TSPLIB defines it (Reinelt, 1991)."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from gpuopt.errors import InputError, unknown
+from gpuopt.models.inputs import Floats, binary_scale, exact_scale, finite_array, fixed_point, is_whole
+
+TABLE_LIMIT = 2000
+"""Kernels look distances up for this many places, and beyond it compute them from the coordinates."""
+
+MAX_COORDINATE = 1e150  # its square must be finite
+NARROW_LIMIT = 2.0**27  # 16 such lengths fit in an int
+
+# The kernels' Metric and, under TSPLIB's rules, Rounding (kernels/models/routing/distances.cuh).
+_TABLE, _EUCLIDEAN, _ATT, _MANHATTAN, _MAXIMUM, _SPHERE = range(6)
+_NOT_ROUNDED, _NEAREST, _UP, _NEXT = range(4)
+METRICS = {
+    "euclidean": (_EUCLIDEAN, _NEAREST),
+    "ceiling": (_EUCLIDEAN, _UP),
+    "att": (_ATT, _UP),
+    "manhattan": (_MANHATTAN, _NEAREST),
+    "maximum": (_MAXIMUM, _NEAREST),
+    "geo": (_SPHERE, _NEXT),
+    "great-circle": (_SPHERE, _NEAREST),
+}
+EARTH_RADIUS = {"geo": 6378.388, "great-circle": 6371.0088}
+
+
+@dataclass(frozen=True)
+class DeviceDistances:
+    source: str  # what kernels/models/routing/distances.cuh needs defined
+    fields: dict[str, Any]
+    scale: float  # device units in one unit of distance
+
+
+class Distances:
+    """Callable on arrays of place numbers. Given both a matrix and coordinates, the matrix rules."""
+
+    def __init__(
+        self,
+        coordinates: ArrayLike | None = None,
+        matrix: ArrayLike | None = None,
+        metric: str = "euclidean",
+        rounding: str = "exact",
+    ) -> None:
+        if metric not in METRICS:
+            raise unknown("metric", metric, METRICS)
+        if rounding not in ("tsplib", "exact"):
+            raise unknown("rounding", rounding, ("tsplib", "exact"))
+        self.metric, self.rounding = metric, rounding
+        self._formula, rule = METRICS[metric if matrix is None else "euclidean"]
+        self._rounding = rule if rounding == "tsplib" else _NOT_ROUNDED
+        self.coordinates = None if coordinates is None else _checked_coordinates(coordinates, metric)
+        self.matrix = None if matrix is None else self._rounded(_checked_matrix(matrix))
+        sizes = {len(given) for given in (self.coordinates, self.matrix) if given is not None}
+        if len(sizes) != 1:
+            raise InputError(
+                "the coordinates and distances differ in size" if sizes else "give coordinates or distances"
+            )
+        self.n = sizes.pop()
+        self.symmetric = self.matrix is None or np.array_equal(self.matrix, self.matrix.T)
+        self.whole = rounding == "tsplib" or (self.matrix is not None and is_whole(self.matrix))
+
+    def __call__(self, a: ArrayLike, b: ArrayLike) -> Floats:
+        a, b = np.asarray(a), np.asarray(b)
+        if self.matrix is not None:
+            return self.matrix[a, b]
+        lengths = self._rounded(self._length([np.abs(axis[a] - axis[b]) for axis in self.points.T]))
+        return np.where(a == b, 0.0, lengths) if self._rounding == _NEXT else lengths
+
+    @cached_property
+    def points(self) -> Floats:
+        """The coordinates in a space where near is near: unit vectors for places on the earth."""
+        assert self.coordinates is not None
+        if self._formula != _SPHERE:
+            return self.coordinates
+        angles = np.radians(self.coordinates)
+        if self.metric == "geo":  # degrees.minutes, and TSPLIB's own value of pi
+            degrees = np.trunc(self.coordinates)
+            angles = 3.141592 * (degrees + 5 * (self.coordinates - degrees) / 3) / 180
+        latitude, longitude = angles.T
+        return np.column_stack(
+            [np.cos(latitude) * np.cos(longitude), np.cos(latitude) * np.sin(longitude), np.sin(latitude)]
+        )
+
+    @cached_property
+    def longest(self) -> float:
+        """No distance is longer."""
+        if self.matrix is not None:
+            return float(self.matrix.max())
+        return float(self._rounded(self._length(list(np.ptp(self.points, axis=0)))))
+
+    @cached_property
+    def table(self) -> Floats:
+        """All n × n distances."""
+        if self.matrix is not None:
+            return self.matrix
+        places, table = np.arange(self.n), np.empty((self.n, self.n))
+        for first in range(0, self.n, 32):  # a few rows at a time stay in the cache
+            table[first : first + 32] = self(places[first : first + 32, None], places)
+        return table
+
+    def quickly(self, a: ArrayLike, b: ArrayLike) -> Floats:
+        """The same distances for large batches, from the table if there are few enough places."""
+        return self.table[np.asarray(a), np.asarray(b)] if self.n <= TABLE_LIMIT else self(a, b)
+
+    def neighbours(self, k: int, among: NDArray[np.int64] | None = None) -> NDArray[np.int32]:
+        """For each place, the `min(k, n - 1)` others that are nearest from it, nearest first. It reads all pairs.
+
+        Given `among`, only those places count, and they are numbered by their positions in it.
+        """
+        places = np.arange(self.n) if among is None else among
+        near = np.empty((len(places), min(k, len(places) - 1)), np.int32)
+        for first in range(0, len(places) if near.size else 0, 64):
+            lengths = self.quickly(places[first : first + 64, None], places)
+            np.fill_diagonal(lengths[:, first:], np.inf)
+            near[first : first + 64] = _least_in_rows(lengths, near.shape[1])
+        return near
+
+    def device(
+        self, precise: bool = False, also: Sequence[float] = (), tabulate: bool | None = None
+    ) -> DeviceDistances:
+        """Integer lengths: exact if a power of ten makes them, and `also`, whole; otherwise rounded up."""
+        scale, narrow = self._scale(precise, also)
+        dtype = np.int32 if narrow else np.int64
+        fields: dict[str, Any] = {
+            "table": None,
+            "points": None,
+            "radius": EARTH_RADIUS.get(self.metric, 0),
+            "scale": scale,
+            "n": self.n,
+        }
+        formula, axes, rounding, scaled = _TABLE, 0, _NOT_ROUNDED, False
+        if self.matrix is not None or (self.n <= TABLE_LIMIT if tabulate is None else tabulate):
+            exact = self.whole and scale == 1
+            fields["table"] = (self.table if exact else fixed_point(self.table, scale)).astype(dtype)
+        else:
+            fields["points"] = self.points
+            formula, axes, rounding = self._formula, self.points.shape[1], self._rounding
+            scaled = scale != 1 or not self.whole
+        source = (
+            f"using Length = {'int' if narrow else 'i64'};\n"
+            f"constexpr bool SYMMETRIC = {int(self.symmetric)}, SCALED = {int(scaled)};\n"
+            f"constexpr int METRIC = {formula}, AXES = {axes}, ROUNDING = {rounding};\n"
+        )
+        return DeviceDistances(source, fields, scale)
+
+    def _scale(self, precise: bool, also: Sequence[float]) -> tuple[float, bool]:
+        """Device units in one unit of distance, and whether 32 bits hold them well enough."""
+        longest, wide_limit = max([self.longest, *also]), 2.0**57 / self.n
+        known = [np.array([longest]) if self.whole else self.matrix, np.array([0.0, *also])]
+        scales = [None if values is None else exact_scale(values, wide_limit) for values in known]
+        if None not in scales and (exact := max(filter(None, scales))) * longest <= wide_limit:
+            return exact, exact * longest <= NARROW_LIMIT
+        # A few huge entries, which often stand for forbidden edges, must not blur the ordinary ones.
+        sample = np.arange(min(self.n, 64))
+        lengths = self(sample[:, None], sample)
+        typical = np.quantile(lengths[lengths > 0], 0.05) if lengths.any() else longest
+        narrow = not precise and typical >= longest * 2**-14
+        return binary_scale(longest, NARROW_LIMIT if narrow else wide_limit), bool(narrow)
+
+    def _length(self, gaps: list[Floats]) -> Floats:
+        if self._formula == _MAXIMUM:
+            return np.maximum.reduce(gaps)
+        if self._formula == _MANHATTAN:
+            return np.add.reduce(gaps)
+        squared = sum((gap * gap for gap in gaps[1:]), gaps[0] * gaps[0])
+        if self._formula == _SPHERE:
+            return 2 * EARTH_RADIUS[self.metric] * np.arcsin(np.minimum(np.sqrt(squared) / 2, 1))
+        return np.sqrt(squared / 10 if self._formula == _ATT else squared)
+
+    def _rounded(self, lengths: Floats) -> Floats:
+        if self._rounding == _NOT_ROUNDED:
+            return lengths
+        return np.ceil(lengths) if self._rounding == _UP else np.floor(lengths + (self._rounding == _NEXT or 0.5))
+
+
+def _least_in_rows(table: Floats, k: int) -> NDArray[np.int64]:
+    """The columns of each row's `k` least entries, in order. Ties go to the lower column, on any processor."""
+    last = np.partition(table, k - 1)[:, k - 1 : k]
+    if len(taken := np.flatnonzero(table <= last)) > k * len(table):
+        below, level = table < last, table == last
+        taken = np.flatnonzero(below | (level & (level.cumsum(axis=1) <= k - below.sum(axis=1, keepdims=True))))
+    rows = taken.reshape(-1, k)
+    return np.take_along_axis(rows, table.take(rows).argsort(axis=1, kind="stable"), axis=1) % table.shape[1]
+
+
+def _checked_coordinates(values: ArrayLike, metric: str) -> Floats:
+    coordinates = finite_array(values, "coordinates", 2)
+    if coordinates.shape[1] not in ((2,) if metric in EARTH_RADIUS else (2, 3)):
+        raise InputError(f"coordinates must have a row (x, y) for each place, not shape {coordinates.shape}")
+    extent = np.abs(coordinates).max()
+    if extent > MAX_COORDINATE or 0 < extent < 1 / MAX_COORDINATE:
+        raise InputError(f"the largest coordinate is {extent:g}; rescale it to between 1e-150 and 1e150")
+    if metric == "great-circle" and np.abs(coordinates[:, 0]).max() > 90:
+        raise InputError("a latitude is beyond 90 degrees; coordinates are latitude, then longitude")
+    return coordinates
+
+
+def _checked_matrix(values: ArrayLike) -> Floats:
+    try:
+        matrix = np.array(values, dtype=np.float64)
+    except (TypeError, ValueError, OverflowError) as error:
+        raise InputError(f"distances must be a matrix of numbers: {error}") from None
+    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
+        raise InputError(f"distances must be a square matrix, not of shape {matrix.shape}")
+    np.fill_diagonal(matrix, 0)
+    return finite_array(matrix, "distances", 2, signed=False)

@@ -1,0 +1,7 @@
+"""The contract of a method, and what methods share."""
+
+from gpuopt.search.method import Method
+from gpuopt.search.parameters import parameter
+from gpuopt.search.search import AT_START, Budget, Search, Span, State
+
+__all__ = ["AT_START", "Budget", "Method", "Search", "Span", "State", "parameter"]

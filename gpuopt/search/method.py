@@ -1,0 +1,81 @@
+"""The contract between a search method and the solve loop."""
+
+import dataclasses
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+from gpuopt.backends.base import Twins
+from gpuopt.models.base import DeviceModel, Model
+from gpuopt.models.spaces import Box, Permutation
+from gpuopt.search.parameters import checked
+from gpuopt.search.search import Budget, Search, Span, State
+
+DEFINED: dict[str, type["Method"]] = {}
+"""Every method whose class has been defined so far, by its name."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Method(ABC):
+    """A search method: its parameters as fields, `start` and `step`. A subclass with a `name` registers itself.
+
+    A method never reads a clock, prints or asks which backend it is on, and its state after an iteration must
+    not depend on how the iterations were cut into spans.
+    """
+
+    name: ClassVar[str]
+    source: ClassVar[str]  # C++ that is compiled after the model's
+    twins: ClassVar[Twins] = {}  # NumPy versions of its kernels, if it runs on the numpy backend
+    spaces: ClassVar[tuple[type, ...]] = (Permutation, Box)
+    models: ClassVar[tuple[type[Model], ...]] = ()  # the problem types that a specialist needs
+
+    def __init_subclass__(cls) -> None:
+        if "name" in vars(cls):
+            DEFINED[cls.name] = cls
+
+    def __post_init__(self) -> None:
+        for field in dataclasses.fields(self):
+            object.__setattr__(self, field.name, checked(self.name, field, getattr(self, field.name)))
+
+    @classmethod
+    def summary(cls) -> str:
+        return (cls.__doc__ or "").strip().splitlines()[0]
+
+    @classmethod
+    def accepts(cls) -> str:
+        """The problems that it takes, in words."""
+        words = {Permutation: "permutations", Box: "vectors"}
+        return ", ".join([model.kind for model in cls.models] or [words[space] for space in cls.spaces])
+
+    @classmethod
+    def fits(cls, problem: Model) -> bool:
+        return isinstance(problem, cls.models) if cls.models else isinstance(problem.space, cls.spaces)
+
+    @classmethod
+    def suitability(cls, problem: Model, budget: Budget, width: int) -> float:
+        """The claim of a method from outside the package to be `auto`: 0 is never, 10 the best that we have."""
+        return 0
+
+    def form(self, problem: Model) -> DeviceModel:
+        """The compiled form of the problem that the kernels are written for."""
+        return problem.device()
+
+    @abstractmethod
+    def default_population(self, problem: Model, budget: Budget, width: int) -> int:
+        """The population for a device that runs `width` teams at once."""
+
+    @abstractmethod
+    def start(self, search: Search) -> State:
+        """Build and evaluate a first population, quickly, starting from `search.start` if there is one."""
+
+    @abstractmethod
+    def step(self, search: Search, state: State, span: Span) -> None:
+        """Run the iterations of `span`, and add to `state.evaluations`."""
+
+    def iteration_cost(self, search: Search, state: State) -> int:
+        """The most evaluations that one iteration makes."""
+        return search.population
+
+    def details(self, search: Search, state: State) -> dict[str, Any]:
+        """Figures of the method's own, for the result."""
+        return {}

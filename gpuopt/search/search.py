@@ -1,0 +1,175 @@
+"""What a method works with: the problem on a device, its kernels, and the iterations to run."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from types import SimpleNamespace
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike, NDArray
+
+from gpuopt.backends import Array, Backend
+from gpuopt.backends.base import Shape, Twins
+from gpuopt.models.base import DeviceModel, Model
+from gpuopt.models.constrained import ConstrainedModel
+from gpuopt.search.selection import Selection
+
+ASK, TELL, FUSED = 1, 2, 3
+
+
+@dataclass(frozen=True)
+class Budget:
+    """The limits of a solve, for choosing sizes. The solve loop enforces them."""
+
+    seconds: float | None = None
+    iterations: int | None = None
+    evaluations: int | None = None
+
+
+def team_slowness(teams: int) -> int:
+    """How much slower than a CPU core each of so many teams is. The figure for a GPU is an assumption."""
+    return 10 if teams > 256 else 1
+
+
+class Span(NamedTuple):
+    """The iterations from `first` up to `last`, as in kernels/core/span.cuh."""
+
+    first: int
+    last: int
+    origin: float = 0.0
+    pace: float = 0.0
+    stage: int = FUSED
+
+    @property
+    def length(self) -> int:
+        return self.last - self.first
+
+    def progress(self, step: int) -> float:
+        """The share of the budget that is spent at iteration `step`."""
+        return min(max(self.origin + self.pace * step, 0.0), 1.0)
+
+    def cut(self, every: int) -> Iterator["Span"]:
+        """Pieces that end at each multiple of `every`, so that what happens there does not depend on the span."""
+        first = self.first
+        while first < self.last:
+            last = min(self.last, (first // every + 1) * every)
+            yield Span(first, last, self.origin, self.pace)
+            first = last
+
+
+AT_START = Span(-1, 0)
+
+
+class State(SimpleNamespace):
+    """All that a method knows between steps: device arrays, NumPy arrays and JSON values, and nothing else.
+
+    `best_genes` and `best_scores` have a row for each of any number of individuals, and their best row never
+    gets worse. `evaluations` counts all that were made. A method that has nothing left to do sets `finished`.
+    """
+
+    best_genes: Array
+    best_scores: Array
+    evaluations: int
+    finished: bool = False
+
+
+class Search:
+    """The fixed circumstances of one solve."""
+
+    def __init__(
+        self,
+        problem: Model,
+        form: DeviceModel,
+        backend: Backend,
+        source: str,
+        twins: Twins,
+        *,
+        seed: int,
+        population: int,
+        budget: Budget,
+        start: NDArray[Any] | None,
+    ) -> None:
+        self.problem, self.form, self.seed, self.population, self.budget = (problem, form, seed, population, budget)
+        self.n = problem.space.n
+        self.start = start  # the genes of the solution to start from, on the host
+        self._backend = backend
+        self.model = backend.upload_fields(form.fields)
+        self._program = backend.compile(f"{form.source}\n{source}", twins, form.links)
+        selection = Selection(backend, form.cost_type, problem.space.dtype)
+        self.rank, self.top = selection.rank, selection.top
+
+    def zeros(self, shape: Shape, dtype: DTypeLike) -> Array:
+        return self._backend.zeros(shape, dtype)
+
+    def genes(self, *shape: int) -> Array:
+        """Room for individuals."""
+        return self.zeros((*shape, self.n), self.problem.space.dtype)
+
+    def scores(self, *shape: int) -> Array:
+        """Scores, all the worst possible."""
+        cost = np.dtype(self.form.cost_type)
+        scores = self.zeros((*shape, 2), cost)
+        self.write(scores, np.inf if cost.kind == "f" else np.iinfo(np.int64).max)
+        return scores
+
+    def upload(self, values: ArrayLike) -> Array:
+        return self._backend.upload(values)
+
+    def write(self, array: Array, values: ArrayLike) -> None:
+        self._backend.write(array, values)
+
+    def download(self, array: Array) -> NDArray[Any]:
+        return self._backend.download(array)
+
+    def plain_start(self) -> Array | None:
+        """The starting solution on the device, in the form that general methods search."""
+        return None if self.start is None else self.upload(self.problem.plain(self.start))
+
+    def launch(self, kernel: str, items: int, /, scratch: int = 0, **arguments: Any) -> None:
+        """Run a kernel. One that declares `model` or `seed` gets it, and the scratch that the model needs."""
+        for parameter in self._program.signatures[kernel].parameters:
+            if parameter.name == "model":
+                arguments.setdefault("model", self.model)
+                scratch += self.form.scratch
+            elif parameter.name == "seed":
+                arguments.setdefault("seed", self.seed)
+        self._program.launch(kernel, items, scratch, **arguments)
+
+    def iterate(
+        self, kernel: str, items: int, span: Span, batch: tuple[Array, ...], /, scratch: int = 0, **arguments: Any
+    ) -> None:
+        """Run a kernel that asks, evaluates and tells: in one launch, or two an iteration for an external model.
+
+        `batch` is where the kernel puts its candidates and expects their scores; see `score_externally`.
+        """
+        if not self.form.external:
+            return self.launch(kernel, items, scratch, span=span, **arguments)
+        for one in span.cut(1):
+            self.launch(kernel, items, scratch, span=one._replace(stage=ASK), **arguments)
+            self.score_externally(*batch)
+            self.launch(kernel, items, scratch, span=one._replace(stage=TELL), **arguments)
+
+    def score_externally(
+        self, candidates: Array, scores: Array, counts: Array | None = None, constraints: Array | None = None
+    ) -> int:
+        """Score rows of genes; or, given `counts`, the first `counts[t]` columns of each table `candidates[t]`.
+
+        Given `constraints` as well, fill their columns and only the costs: the kernel adds up the violations.
+        Returns how many were scored.
+        """
+        genes, told = self._backend.expose(candidates), self._backend.expose(scores)
+        if counts is None:
+            told[...] = self.problem.score(genes)
+            return len(genes)
+        columns = np.ones_like(told[..., 0]).cumsum(axis=1)  # an array of the device's kind, CuPy or NumPy
+        used = columns <= self._backend.expose(counts)[:, None]
+        if not len(rows := genes.transpose(0, 2, 1)[used]):
+            return 0
+        if constraints is not None and isinstance(self.problem, ConstrainedModel):
+            told[..., 0][used], values = self.problem.measure(rows)
+        else:
+            told[used] = self.problem.score(rows)
+            values = told[used][:, 1:]
+        if constraints is not None:
+            self._backend.expose(constraints).transpose(0, 2, 1)[used] = values
+        return len(rows)

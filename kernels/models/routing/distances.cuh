@@ -1,0 +1,39 @@
+// Distances as integers, looked up or computed. The host first defines (gpuopt/models/routing/distances.py):
+//   Length     int, or i64 where that is too coarse. A sum of up to 16 distances fits in it; longer sums need Cost.
+//   SYMMETRIC, METRIC, AXES, ROUNDING, SCALED
+#include "core/math.cuh"
+
+enum Metric { TABLE, EUCLIDEAN, ATT, MANHATTAN, MAXIMUM, SPHERE };
+enum Rounding { NOT_ROUNDED, NEAREST, UP, NEXT };
+
+RECORD Distances {
+    const Length* table;   // n by n, or null
+    const double* points;  // n by AXES, or null; on a sphere they are unit vectors
+    double radius;
+    double scale;
+    int n;
+
+    DEVICE Length operator()(int from, int to) const {
+        if constexpr (METRIC == TABLE) return table[i64(from) * n + to];
+        double length = between(row(points, from, AXES), row(points, to, AXES));
+        if constexpr (ROUNDING == NEAREST && !SCALED) return Length(length + 0.5);
+        if constexpr (ROUNDING == NEAREST) length = floor_of(length + 0.5);
+        if constexpr (ROUNDING == UP) length = -floor_of(-length);
+        if constexpr (ROUNDING == NEXT) length = from == to ? 0 : floor_of(length + 1);
+        return Length(SCALED ? -floor_of(-length * scale) : length);
+    }
+
+  private:
+    DEVICE double between(const double* a, const double* b) const {
+        double total = 0;
+        for (int axis = 0; axis < AXES; ++axis) {
+            const double gap = a[axis] - b[axis];
+            if constexpr (METRIC == MAXIMUM) total = max_of(total, abs_of(gap));
+            else total += METRIC == MANHATTAN ? abs_of(gap) : gap * gap;
+        }
+        if constexpr (METRIC == SPHERE)
+            return 2 * radius * angle_of(root_of(total) / 2, root_of(max_of(1 - total / 4, 0.0)));
+        if constexpr (METRIC == ATT) return root_of(total / 10);
+        return METRIC == EUCLIDEAN ? root_of(total) : total;
+    }
+};

@@ -1,0 +1,94 @@
+// The loop of the vector methods. Each team runs its own search as rounds of ask, evaluate and tell, and this file
+// evaluates, counts, keeps the budget and records the best point. A search is a type with
+//
+//     struct Notes;                       its scalars, zero at first, which last from launch to launch
+//     static constexpr bool measures;     whether it reads each constraint's value
+//     Search(batch, heap, notes, ...)     takes its lasting arrays from `heap`
+//     int ask(team, random)               fills columns of `batch.points`, and says how many; 0 skips evaluation
+//     bool tell(team, count, random)      reads their scores, and says whether that ends the iteration
+#include "core/span.cuh"
+#include "search/vector/batch.cuh"
+
+RECORD Rounds {
+    double* candidates;
+    double* constraints;
+    Score* scores;
+    int* counts;  // of the candidates that wait for the host
+    double* best_genes;
+    Score* best_scores;
+    i64* heap;
+    i64* spent;  // evaluations by all teams
+    const double* start;
+    i64 heap_words;
+    i64 budget;
+    double tolerance;
+    int inequalities;
+    int equalities;
+    int population;
+    int teams;
+    int width;
+
+    DEVICE i64 share(i64 whole, int t) const { return whole / teams + (t < whole % teams); }
+};
+
+template <class Notes>
+struct Ledger {
+    i64 iterations;  // that have ended, the starting one included
+    i64 rounds;
+    i64 evaluations;
+    int asked;  // for in the present round
+    Notes notes;
+};
+
+// With an external model, a launch tells what the host has evaluated and returns when it has more to evaluate.
+template <class Search, class... Settings>
+DEVICE void run_rounds(Team team, int t, const Model& model, u64 seed, Span span, const Rounds& rounds,
+                       const Settings&... settings) {
+    i64* words = row(rounds.heap, t, rounds.heap_words);
+    Scratch heap{team.thread, reinterpret_cast<char*>(words), reinterpret_cast<char*>(words + rounds.heap_words)};
+    auto* saved = heap.take<Ledger<typename Search::Notes>>(1);
+    auto ledger = *saved;
+
+    const int n = model.space.n, m = rounds.inequalities + rounds.equalities, width = rounds.width;
+    const i64 allowance = rounds.share(rounds.budget, t), before = ledger.evaluations;
+    Batch batch{model.space, n, rounds.inequalities, m, rounds.tolerance, int(rounds.share(rounds.population, t)),
+                {row(rounds.candidates, t, i64(n) * width), width}, {row(rounds.constraints, t, i64(m) * width), width},
+                row(rounds.scores, t, width), row(rounds.best_genes, t, n), rounds.best_scores[t], allowance - before};
+    Search search(batch, heap, ledger.notes, settings...);
+
+    int count = rounds.counts[t];
+    team.sync();
+    for (; ledger.iterations <= span.last && batch.left > 0; ++ledger.rounds, count = 0) {
+        const Random random(seed, t, ledger.rounds + AT_START);
+        const bool answered = count > 0, first = ledger.rounds == 0;
+        if (!answered) {
+            ledger.asked = count = search.ask(team, random);
+            team.sync();
+            if (first && t == 0 && rounds.start) copy_vector(team, batch.points.column(0), rounds.start, n);
+        }
+        // A round that the budget cuts short is the team's last, so the search is not told of it.
+        const int afforded = int(min_of<i64>(count, batch.left));
+        if (afforded && !answered && !span.fused()) {
+            count = afforded;
+            break;
+        }
+        if (afforded) {
+            if constexpr (Search::measures) {
+                if (answered) batch.add_violations(team, afforded);
+                else measure_batch(team, model, batch, afforded, 0);
+            } else if (!answered) {
+                score_columns(team, model, batch.points.at, width, afforded, batch.scores);
+            }
+            batch.keep_best(team, afforded, first);
+        }
+        ledger.evaluations += afforded;
+        batch.left -= afforded;
+        if (afforded == ledger.asked) ledger.iterations += search.tell(team, count, random);
+        team.sync();
+    }
+    if (team.rank != 0) return;
+    *saved = ledger;
+    rounds.counts[t] = count;
+    rounds.best_scores[t] = batch.best;
+    atomic_add(rounds.spent, ledger.evaluations - before);
+}
