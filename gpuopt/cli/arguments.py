@@ -1,25 +1,22 @@
-"""Parsing a command line by the commands' own signatures, in which each parameter is annotated with an `Argument`."""
+"""Parsing a command line by the commands' own signatures, in which each parameter is annotated with an `Argument`.
+
+A parameter is positional unless it is keyword-only.
+"""
 
 import argparse
 import inspect
 import re
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from typing import Any, NamedTuple, NoReturn, get_args, get_origin
+from typing import Any, NoReturn, get_args, get_origin
 
 from gpuopt.errors import InputError, unknown
+from gpuopt.solving.options import Argument
+
+__all__ = ["Argument", "Command", "parse"]
 
 Command = Callable[..., int | None]
 """It returns its exit status, or None for success."""
-
-
-class Argument(NamedTuple):
-    """Positional, unless its parameter is keyword-only. A list may be repeated, and a bool is a switch."""
-
-    metavar: str
-    help: str
-    group: str = ""
-    flag: str = ""  # by default, from the parameter's name
 
 
 class _Parser(argparse.ArgumentParser):
@@ -64,7 +61,7 @@ def _bind(command: Command, name: str, line: Sequence[str]) -> Callable[[], int 
         elif get_origin(kind) is list:
             add(action="append", **shown)
         else:
-            add(type=kind, required=required, **shown)
+            add(type=kind if kind in (int, float) else str, required=required, **shown)
     for word in line:
         if (flag := re.match(r"--[^=]+", word)) and flag[0] not in flags:
             raise unknown("option", flag[0], flags)

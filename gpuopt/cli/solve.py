@@ -20,12 +20,14 @@ from gpuopt.models.routing.cvrp import CVRP
 from gpuopt.models.spaces import Box
 from gpuopt.search import Method
 from gpuopt.solving.loop import solve
+from gpuopt.solving.options import SEARCH, takes_options
 from gpuopt.solving.result import Result
 
 LONG_SOLUTION = 200  # items; beyond it, a solution that went to a file is not printed too
-SEARCH, BUDGET, OUTPUT = "Search", "Budget (the first limit reached; with none, under 10 s)", "Output"
+OUTPUT = "Output"
 
 
+@takes_options
 def command(
     source: problems.Problem,
     *,
@@ -33,20 +35,11 @@ def command(
     settings: Annotated[
         list[str] | None, Argument("KEY=VALUE", "A parameter of the method. Repeatable.", SEARCH, "--set")
     ] = None,
-    population: Annotated[int | None, Argument("N", "By default, to suit the backend.", SEARCH)] = None,
-    seed: Annotated[int | None, Argument("N", "By default a fresh one, which is reported.", SEARCH)] = None,
-    start: Annotated[str | None, Argument("FILE", "A solution to start from.", SEARCH)] = None,
     checkpoint: Annotated[str | None, Argument("FILE", "Save the search here; resume if it exists.", SEARCH)] = None,
     checkpoint_every: Annotated[float | None, Argument("SECONDS", "By default, from 1 to 60.", SEARCH)] = None,
-    backend: Annotated[str, Argument("NAME", "cuda, cpu, emulator, numpy or auto (the default).", SEARCH)] = "auto",
-    threads: Annotated[int | None, Argument("N", "For the cpu backend. By default, all cores.", SEARCH)] = None,
     islands: Annotated[int | None, Argument("N", "Searches on as many devices, sharing their best.", SEARCH)] = None,
     exchanges: Annotated[int | None, Argument("N", "How often islands share. By default 9 times.", SEARCH)] = None,
     ray: Annotated[str | None, RAY._replace(group=SEARCH)] = None,
-    time: Annotated[float | None, Argument("SECONDS", "Set-up and search, without compiling.", BUDGET)] = None,
-    iterations: Annotated[int | None, Argument("N", "With --seed, this makes a run repeatable.", BUDGET)] = None,
-    evaluations: Annotated[int | None, Argument("N", "Of the objective, or of a move.", BUDGET)] = None,
-    target: Annotated[float | None, Argument("VALUE", "Stop at a feasible objective this good.", BUDGET)] = None,
     rounding: problems.Rounding = None,
     vehicles: problems.Vehicles = None,
     capacity: problems.Capacity = None,
@@ -55,6 +48,7 @@ def command(
     out: Annotated[str | None, Argument("FILE", "Write the solution: .tour, .sol, .json, .csv.", OUTPUT)] = None,
     plot: Annotated[str | None, Argument("FILE", "Draw it and the convergence: .png, .svg, .pdf.", OUTPUT)] = None,
     as_json: AsJson = False,
+    **options: Any,
 ) -> Status:
     """Solve a problem. Ctrl-C stops the search, and gives the best solution so far."""
     chosen = _configured(method.lower(), settings or [])
@@ -70,23 +64,12 @@ def command(
         raise InputError(f"the result would replace the checkpoint {checkpoint}; give each a file of its own")
     if plot is not None:
         formats.check_destination(plot, plots.SUFFIXES)
-    first = None if start is None else _start(start, problem)
+    options["backend"] = options["backend"].lower()
+    if options["start"] is not None:
+        options["start"] = _start(options["start"], problem)
 
     with progress_display() as show, redirect_stdout(sys.stderr):  # Ray prints when a worker dies
-        result = search(
-            problem,
-            chosen,
-            time_limit=time,
-            iterations=iterations,
-            evaluations=evaluations,
-            target=target,
-            seed=seed,
-            population=population,
-            backend=backend.lower(),
-            threads=threads,
-            start=first,
-            callback=show,
-        )
+        result = search(problem, chosen, callback=show, **options)
 
     record, written = formats.annotate(problem, result.to_dict()), False
     try:  # the file first, in case of a closed pipe; but a full disk must not lose the result either

@@ -6,9 +6,9 @@ import secrets
 import threading
 import time
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Unpack
 
 from gpuopt.errors import GpuoptError
 from gpuopt.experiments.pool import Seat
@@ -18,6 +18,7 @@ from gpuopt.models.base import Model, Solution
 from gpuopt.models.batch import require_model
 from gpuopt.models.inputs import whole_number
 from gpuopt.search import Method
+from gpuopt.solving.options import Options, completed, takes_options
 from gpuopt.solving.result import Point, Progress, Result, extend_history
 from gpuopt.solving.signals import deferred_interrupt
 from gpuopt.solving.solver import Solver, derived_seed, make_budget
@@ -128,6 +129,7 @@ class Archipelago:
         return next((reason for reason in reasons if reason != "finished"), "finished")
 
 
+@takes_options
 def solve_on_islands(
     problem: Model,
     method: str | Method = "auto",
@@ -135,16 +137,8 @@ def solve_on_islands(
     islands: int,
     exchanges: int = EXCHANGES,
     ray: str | None = None,
-    time_limit: float | None = None,
-    iterations: int | None = None,
-    evaluations: int | None = None,
-    target: float | None = None,
-    seed: int | None = None,
-    population: int | None = None,
-    backend: str = "auto",
-    threads: int | None = None,
-    start: Sequence[Any] | None = None,
     callback: Callable[[Progress], bool | None] | None = None,
+    **options: Unpack[Options],
 ) -> Result:
     """`gpuopt.solve` on that many `islands`: Ray actors, or with no `ray`, processes on this machine's devices.
 
@@ -153,16 +147,17 @@ def solve_on_islands(
     """
     require_model(problem)
     islands, exchanges = whole_number(islands, "islands"), whole_number(exchanges, "exchanges", 0)
+    given = completed(options)
+    backend, threads, seed = given["backend"], given["threads"], given["seed"]
     threads = None if threads is None else whole_number(threads, "threads")
-    budget, parcel = make_budget(problem, time_limit, iterations, evaluations), packed(problem)
+    budget, parcel = make_budget(problem, options), packed(problem)
     seed = secrets.randbits(31) if seed is None else whole_number(seed, "the seed", 0)
-    options: dict[str, Any] = {"time_limit": budget.seconds, "iterations": iterations, "evaluations": evaluations}
-    options |= {"target": target, "population": population, "backend": backend, "start": start}
+    given["time_limit"] = budget.seconds
     with ThreadPoolExecutor(islands) as callers, open_pool(ray, islands, [backend], 0) as pool:
-        seats, options["threads"] = pool.seats(islands, backend, threads)
+        seats, given["threads"] = pool.seats(islands, backend, threads)
         all_of = Archipelago(seats, callers)
         seeds = [seed, *(derived_seed(seed, k << 48) for k in range(1, islands))]  # clear of restarts' branches
-        all_of.ask({k: (_settle, parcel, method, options | {"seed": own}) for k, own in enumerate(seeds)})
+        all_of.ask({k: (_settle, parcel, method, given | {"seed": own}) for k, own in enumerate(seeds)})
         with deferred_interrupt(threading.Event()) as interrupt:
 
             def halt() -> str | None:

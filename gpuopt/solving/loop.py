@@ -1,35 +1,28 @@
 """The solve loop."""
 
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Callable
+from typing import Unpack
 
-from gpuopt.backends import Backend
 from gpuopt.errors import InputError
 from gpuopt.formats.source import PathLike
 from gpuopt.models.base import Model
 from gpuopt.search import Method
 from gpuopt.solving.checkpoint import Checkpoint
+from gpuopt.solving.options import Options, takes_options
 from gpuopt.solving.result import Progress, Result
 from gpuopt.solving.signals import deferred_interrupt
 from gpuopt.solving.solver import Solver
 
 
+@takes_options
 def solve(
     problem: Model,
     method: str | Method = "auto",
     *,
-    time_limit: float | None = None,
-    iterations: int | None = None,
-    evaluations: int | None = None,
-    target: float | None = None,
-    seed: int | None = None,
-    population: int | None = None,
-    backend: str | Backend = "auto",
-    threads: int | None = None,
-    start: Sequence[Any] | None = None,
     callback: Callable[[Progress], bool | None] | None = None,
     checkpoint: PathLike | None = None,
     checkpoint_every: float | None = None,
+    **options: Unpack[Options],
 ) -> Result:
     """Search until the first of the limits, or for up to 10 s if there is none, and return the best solution.
 
@@ -47,19 +40,7 @@ def solve(
     if checkpoint is None and checkpoint_every is not None:
         raise InputError("a time between checkpoints needs a checkpoint file")
     file = None if checkpoint is None else Checkpoint(checkpoint, checkpoint_every)
-    solver = (file.open if file else Solver)(
-        problem,
-        method,
-        time_limit=time_limit,
-        iterations=iterations,
-        evaluations=evaluations,
-        target=target,
-        seed=seed,
-        population=population,
-        backend=backend,
-        threads=threads,
-        start=start,
-    )
+    solver = (file.open if file else Solver)(problem, method, **options)
     return finish(solver, file, callback)
 
 

@@ -8,9 +8,9 @@ import time
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
-from typing import Any
+from typing import Any, Unpack
 
-from gpuopt.backends import Backend, Counters, open_backend
+from gpuopt.backends import Counters, open_backend
 from gpuopt.errors import InputError
 from gpuopt.methods.auto import resolve
 from gpuopt.models.base import Model, Solution, Verdict
@@ -18,6 +18,7 @@ from gpuopt.models.batch import require_model
 from gpuopt.models.inputs import real_number, whole_number
 from gpuopt.search import Budget, Method, Search, Span
 from gpuopt.solving.identity import kernels_digest
+from gpuopt.solving.options import Options, completed
 from gpuopt.solving.pacing import Pacer, less_closing_time, milestone_after
 from gpuopt.solving.result import Point, Progress, Result, extend_history
 from gpuopt.solving.snapshot import Snapshot, cost_units, freeze, thaw
@@ -27,8 +28,13 @@ DRIFT = 1e-4
 """How far, relatively, a kernel's fixed-point objective may be from the host's."""
 
 
-def make_budget(problem: Model, time_limit: float | None, iterations: int | None, evaluations: int | None) -> Budget:
+def make_budget(problem: Model, options: Options) -> Budget:
     """With no limit given, from 2 to 9 seconds by the size of the problem."""
+    time_limit, iterations, evaluations = (
+        options.get("time_limit"),
+        options.get("iterations"),
+        options.get("evaluations"),
+    )
     if time_limit is None and iterations is None and evaluations is None:
         time_limit = min(max(problem.space.n / 20, 2), 9)
     return Budget(
@@ -54,26 +60,20 @@ class Solver:
         problem: Model,
         method: str | Method = "auto",
         *,
-        time_limit: float | None = None,
-        iterations: int | None = None,
-        evaluations: int | None = None,
-        target: float | None = None,
-        seed: int | None = None,
-        population: int | None = None,
-        backend: str | Backend = "auto",
-        threads: int | None = None,
-        start: Sequence[Any] | None = None,
         resume: Snapshot | None = None,
         whole_iterations: bool = False,
+        **options: Unpack[Options],
     ) -> None:
         require_model(problem)
-        self.budget = make_budget(problem, time_limit, iterations, evaluations)
+        given = completed(options)
+        self.budget = make_budget(problem, options)
+        target, seed, threads, start = given["target"], given["seed"], given["threads"], given["start"]
         self.target = None if target is None else real_number(target, "the target")
         self.seed = seed = secrets.randbits(31) if seed is None else whole_number(seed, "the seed", 0)
         if seed >= 2**63:
             raise InputError(f"the seed must be below 2^63, not {seed}")
         self._began = time.perf_counter()
-        self.backend = open_backend(backend, None if threads is None else whole_number(threads, "threads"))
+        self.backend = open_backend(given["backend"], None if threads is None else whole_number(threads, "threads"))
         self.backend.counters = Counters(compile_seconds=time.perf_counter() - self._began)
         self.interrupt, self._whole_iterations = threading.Event(), whole_iterations
         self.intact = True  # no exception has cut an iteration short
@@ -82,7 +82,7 @@ class Solver:
         self.method = resolve(method, problem, expected, self.backend)
         if start is None and method == "auto" and not self.method.models:
             start = problem.guess()
-        population = self._population(population, expected)
+        population = self._population(given["population"], expected)
         self.backend.require(population * (2 * problem.space.n * problem.space.dtype.itemsize + 32))
         self.search = Search(
             problem,
