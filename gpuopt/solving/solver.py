@@ -30,11 +30,8 @@ DRIFT = 1e-4
 
 def make_budget(problem: Model, options: Options) -> Budget:
     """With no limit given, from 2 to 9 seconds by the size of the problem."""
-    time_limit, iterations, evaluations = (
-        options.get("time_limit"),
-        options.get("iterations"),
-        options.get("evaluations"),
-    )
+    time_limit = options.get("time_limit")
+    iterations, evaluations = options.get("iterations"), options.get("evaluations")
     if time_limit is None and iterations is None and evaluations is None:
         time_limit = min(max(problem.space.n / 20, 2), 9)
     return Budget(

@@ -14,7 +14,9 @@ DEVICE void exchange(T& a, T& b) {
 
 // Row `index` of a table. The offset has 64 bits.
 template <class T>
-DEVICE T* row(T* table, i64 index, i64 width) { return table + index * width; }
+DEVICE T* row(T* table, i64 index, i64 width) {
+    return table + index * width;
+}
 
 // The ranges must not overlap.
 template <class Crew, class T>

@@ -17,11 +17,13 @@ namespace snippet {
     DEVICE double name(double x, double y) { return LIBM(name)(x, y); } \
     DEVICE float name##f(float x, float y) { return LIBM(name##f)(x, y); }
 
+// clang-format off
 OF_ONE(sqrt) OF_ONE(cbrt) OF_ONE(exp) OF_ONE(exp2) OF_ONE(expm1) OF_ONE(log) OF_ONE(log2) OF_ONE(log10) OF_ONE(log1p)
 OF_ONE(sin) OF_ONE(cos) OF_ONE(tan) OF_ONE(asin) OF_ONE(acos) OF_ONE(atan) OF_ONE(sinh) OF_ONE(cosh) OF_ONE(tanh)
 OF_ONE(erf) OF_ONE(erfc) OF_ONE(lgamma) OF_ONE(tgamma)
 OF_ONE(fabs) OF_ONE(floor) OF_ONE(ceil) OF_ONE(round) OF_ONE(rint) OF_ONE(trunc)
 OF_TWO(pow) OF_TWO(atan2) OF_TWO(hypot) OF_TWO(fmod) OF_TWO(fmin) OF_TWO(fmax) OF_TWO(copysign)
+// clang-format on
 
 #undef LIBM
 #undef OF_ONE

@@ -56,10 +56,18 @@ DEVICE Wide times(Wide a, Wide b) {
     return {part.high, fused(a.high, b.low, part.low)};
 }
 
-template <int N> struct Reciprocal { static constexpr double value = 1.0 / N; };
-template <int N> struct Factorial { static constexpr double value = N * Factorial<N - 1>::value; };
-template <> struct Factorial<0> { static constexpr double value = 1; };
-template <int N> struct Taylor { static constexpr double value = 1 / Factorial<N>::value; };
+template <int N> struct Reciprocal {
+    static constexpr double value = 1.0 / N;
+};
+template <int N> struct Factorial {
+    static constexpr double value = N * Factorial<N - 1>::value;
+};
+template <> struct Factorial<0> {
+    static constexpr double value = 1;
+};
+template <int N> struct Taylor {
+    static constexpr double value = 1 / Factorial<N>::value;
+};
 
 // Term<FIRST> + z Term<FIRST + STEP> + z^2 ... up to Term<LAST>. Splitting it into even and odd terms
 // (Estrin's scheme) shortens the chain of operations that wait for each other.
@@ -96,7 +104,8 @@ struct Moderate {
 // For any angle (Payne and Hanek, 1983): multiply by only those digits of 2 / pi that matter modulo 4.
 struct Unbounded {
     static DEVICE Angle reduce(double x) {
-        static const double DIGITS[] = {  // 48 bits each
+        static const double DIGITS[] = {
+            // 48 bits each
             0xA2F9836E4E44p0, 0x1529FC2757D1p0, 0xF534DDC0DB62p0, 0x95993C439041p0, 0xFE5163ABDEBBp0,
             0xC561B7246E3Ap0, 0x424DD2E00649p0, 0x2EEA09D1921Cp0, 0xFE1DEB1CB129p0, 0xA73EE88235F5p0,
             0x2EBB4484E99Cp0, 0x7026B45F7E41p0, 0x3991D6398353p0, 0x39F49C845F8Bp0, 0xBDF9283B1FF8p0,

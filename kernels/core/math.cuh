@@ -14,7 +14,9 @@ DEVICE bool is_finite(double x) { return abs_of(x) < infinity(); }
 // first + x * (second + x * (...))
 DEVICE double polynomial(double, double last) { return last; }
 template <class... Rest>
-DEVICE double polynomial(double x, double first, Rest... rest) { return first + x * polynomial(x, rest...); }
+DEVICE double polynomial(double x, double first, Rest... rest) {
+    return first + x * polynomial(x, rest...);
+}
 
 // 2^k for whole k from -1022 to 1023. Adding 2^52 moves an integer into the low bits.
 DEVICE double power_of_two(double k) { return bits_as<double>(bits_as<u64>(k + (0x1p52 + 1023)) << 52); }

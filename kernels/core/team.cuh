@@ -63,7 +63,9 @@ struct Team : Scratch {
 
     // The value that `lane` holds. Lanes may name different lanes.
     template <class T>
-    DEVICE T broadcast(T value, int lane, Site site = {}) const { return thread.shuffle(value, lane, site); }
+    DEVICE T broadcast(T value, int lane, Site site = {}) const {
+        return thread.shuffle(value, lane, site);
+    }
 
     // For integers: a floating-point sum would depend on the team's size (see `ordered_sum`).
     template <class T>

@@ -4,7 +4,7 @@
 RECORD Rules {
     const int* seats;  // for each class of agent and each slot, how many patients it may book; new-borns are class 0
     int slot_count;
-    bool shifts;       // a neighbour may be a SHIFT, which the thesis lacks
+    bool shifts;  // a neighbour may be a SHIFT, which the thesis lacks
 };
 
 // INSERT books a patient into a slot and, while a slot is over-full, passes one of its others on towards the gap.
@@ -28,8 +28,12 @@ struct Walker {
     bool shifts;
 
     DEVICE Walker(Team&, const Model& model, const Rules& rules, double* genes, double* burdens, int agent_class)
-        : model(model), genes(genes), burdens(burdens), seats(row(rules.seats, agent_class, rules.slot_count)),
-          slot_count(rules.slot_count), shifts(rules.shifts) {}
+        : model(model),
+          genes(genes),
+          burdens(burdens),
+          seats(row(rules.seats, agent_class, rules.slot_count)),
+          slot_count(rules.slot_count),
+          shifts(rules.shifts) {}
 
     // The classes use different slots, so a slot's worth includes that of its neighbours.
     static DEVICE double worth(const Memory& memory, int patient, int slot) {

@@ -28,8 +28,8 @@ struct Island {
     struct Notes {
         Evolution::Notes evolution;
         Descent::Notes descent;
-        Score polished;  // the best score when it was last polished
-        Score before;    // and when the present errand began
+        Score polished;        // the best score when it was last polished
+        Score before;          // and when the present errand began
         double polish_credit;  // evaluations that errands have earned
         double repair_credit;
         Errand errand;
@@ -52,7 +52,11 @@ struct Island {
     Descent descent;
 
     DEVICE Island(const Batch& batch, Scratch& heap, Notes& now, const Evolving& rules, int island)
-        : batch(batch), now(now), rules(rules), island(island), evolution(batch, heap, now.evolution),
+        : batch(batch),
+          now(now),
+          rules(rules),
+          island(island),
+          evolution(batch, heap, now.evolution),
           descent(batch, heap, now.descent, min_of(rules.block, batch.n)) {}
 
     DEVICE int ask(Team team, Random random) {

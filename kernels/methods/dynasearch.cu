@@ -86,10 +86,12 @@ KERNEL void dynasearch_merge(Team team, int pair, Model model, Chains chains, in
     int* cuts = team.take<int>(n);
     Cost* saving = team.take<Cost>(n);  // of theirs up to each position
     i64* drift = team.take<i64>(n);     // 0 only where both have done the same jobs
-    running_sum<Time>(team, n, [&](int k) { return model.processing[theirs[k]]; },
-                      [&](int k, Time time) { place[theirs[k]] = k, saving[k] = -model.penalty(theirs[k], time); });
-    running_sum<Time>(team, n, [&](int k) { return model.processing[ours[k]]; },
-                      [&](int k, Time time) { saving[k] += model.penalty(ours[k], time); });
+    running_sum<Time>(
+        team, n, [&](int k) { return model.processing[theirs[k]]; },
+        [&](int k, Time time) { place[theirs[k]] = k, saving[k] = -model.penalty(theirs[k], time); });
+    running_sum<Time>(
+        team, n, [&](int k) { return model.processing[ours[k]]; },
+        [&](int k, Time time) { saving[k] += model.penalty(ours[k], time); });
     running_sum<Cost>(team, n, [&](int k) { return saving[k]; }, [&](int k, Cost sum) { saving[k] = sum; });
     running_sum<i64>(team, n, [&](int k) { return place[ours[k]] - k; }, [&](int k, i64 sum) { drift[k] = sum; });
     const int stretches = compact(team, n, [&](int k) { return drift[k] == 0; }, [&](int k, int s) { cuts[s] = k; });

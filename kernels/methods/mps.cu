@@ -30,8 +30,8 @@ enum Region { INNER, OUTER, RESERVE, REGIONS };
 RECORD Spheres {
     const double* centre;  // genes; null for the middle of the space
     double inner;
-    double outer;          // infinite for the whole space
-    i64 listed_from;       // the reserve lists the points of a small grid in turn, from this one; or else -1
+    double outer;     // infinite for the whole space
+    i64 listed_from;  // the reserve lists the points of a small grid in turn, from this one; or else -1
 };
 
 // The points to evaluate in this iteration.
@@ -39,7 +39,7 @@ RECORD Batch {
     double* drawn;  // rows of genes
     Score* drawn_scores;
     double* drawn_values;
-    int* in_use;    // 1 or 0 for each row; those in use come first
+    int* in_use;  // 1 or 0 for each row; those in use come first
     int* drawn_count;
 };
 

@@ -37,9 +37,15 @@ struct SimplexSwarm {
     Repair repair;
 
     DEVICE SimplexSwarm(const Batch& batch, Scratch& heap, Notes& now, Hybrid rules, int most_repaired)
-        : batch(batch), now(now), rules(rules), most_repaired(most_repaired), vertices(min_of(batch.n + 1, batch.size)),
-          swarm(batch, heap), points(take_table(heap, batch.n, batch.size)),
-          values(take_table(heap, batch.m, batch.size)), scores(heap.take<Score>(batch.size)),
+        : batch(batch),
+          now(now),
+          rules(rules),
+          most_repaired(most_repaired),
+          vertices(min_of(batch.n + 1, batch.size)),
+          swarm(batch, heap),
+          points(take_table(heap, batch.n, batch.size)),
+          values(take_table(heap, batch.m, batch.size)),
+          scores(heap.take<Score>(batch.size)),
           order(heap.take<int>(batch.size)),
           repair{batch, now.repair, points, values, scores, heap.take<int>(batch.size)} {}
 
@@ -59,7 +65,7 @@ struct SimplexSwarm {
         const bool flown = told == SCATTER || told == FLY;
         if (flown || told == SHRINK) {
             const int first = told == SHRINK ? 1 : batch.size - count;
-            ROLLED for (int k = team.rank; k < count; k += team.size)
+        ROLLED for (int k = team.rank; k < count; k += team.size)
                 accept(k, first ? order[first + k] : k);
             team.sync();
         }

@@ -31,9 +31,17 @@ struct Barebones {
     int* pairs;       // the particles in random order, the feasible ones first
 
     DEVICE Barebones(const Batch& batch, Scratch& heap, Notes& now, Opposing rules)
-        : batch(batch), now(now), rules(rules), size(batch.size), cost(batch.n + batch.m), violation(cost + 1),
-          rows(cost + 2), particles(take_table(heap, rows, 2 * size)), memories(take_table(heap, rows, size)),
-          weights(heap.take<double>(batch.m)), pairs(heap.take<int>(size)) {}
+        : batch(batch),
+          now(now),
+          rules(rules),
+          size(batch.size),
+          cost(batch.n + batch.m),
+          violation(cost + 1),
+          rows(cost + 2),
+          particles(take_table(heap, rows, 2 * size)),
+          memories(take_table(heap, rows, size)),
+          weights(heap.take<double>(batch.m)),
+          pairs(heap.take<int>(size)) {}
 
     DEVICE int ask(Team team, Random random) const {
         if (now.phase == SCATTER) return batch.scatter(team, size, random);

@@ -43,8 +43,8 @@ struct Ring {
             const Random draws = random.fork(d);
             INDEPENDENT
             for (int i = team.rank; i < size; i += team.size) {
-                const double move = pulled(by, by.inertia * velocity[i], memory[i] - x[i], memory[guides[i]] - x[i],
-                                           draws.skip(2 * i));
+                const double move =
+                    pulled(by, by.inertia * velocity[i], memory[i] - x[i], memory[guides[i]] - x[i], draws.skip(2 * i));
                 const double to = short_of_walls(x[i], x[i] + move, lower, upper);
                 velocity[i] = to - x[i];
                 x[i] = to;

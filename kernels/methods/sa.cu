@@ -9,7 +9,7 @@ RECORD Schedule {
     double last_acceptance;
     double first_temperature;  // in units of cost; 0 leaves the temperature to the thermostat
     double last_temperature;
-    double* thermostats;       // two to a chain: for the cost, and for the violation while infeasible
+    double* thermostats;  // two to a chain: for the cost, and for the violation while infeasible
 
     DEVICE double acceptance(double progress) const { return geometric(first_acceptance, last_acceptance, progress); }
     DEVICE double temperature(double progress) const {
@@ -97,8 +97,8 @@ DEVICE void walk_by_ledger(Crew team, const M& model, Steered& chain, Random str
 }
 
 template <class M>
-DEVICE void walk_by_evaluating(Crew team, const M& model, Steered& chain, Random stream, Gene* candidate,
-                               Score& told, const Span& span, i64 step, i64 last) {
+DEVICE void walk_by_evaluating(Crew team, const M& model, Steered& chain, Random stream, Gene* candidate, Score& told,
+                               const Span& span, i64 step, i64 last) {
     for (const int n = model.space.n; step < last; ++step) {
         const Random random = stream.fork(step);
         if (span.asks()) {

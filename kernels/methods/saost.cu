@@ -8,7 +8,7 @@ enum ForVectors { REDRAW, COARSE, FINE };
 RECORD Neighbourhoods {
     int count;
     const int* kinds;
-    const double* prices;   // of one move, as a share of the temperature
+    const double* prices;  // of one move, as a share of the temperature
     int bins;
     const double* changes;  // for each: `bins` equally likely sizes of change in cost, in rising order
 };
@@ -17,9 +17,9 @@ RECORD Cooling {
     double first_temperature;
     double last_temperature;
     int levels;
-    double cap;      // on the moves of one turn
-    double margin;   // the ideal cost lies this share of the distance travelled below the best,
-    double lowest;   // but not below this
+    double cap;     // on the moves of one turn
+    double margin;  // the ideal cost lies this share of the distance travelled below the best,
+    double lowest;  // but not below this
     double* turns;  // a Turn for each chain
 };
 
@@ -31,9 +31,9 @@ struct Turn {
     double used;        // a bit for each neighbourhood that has had a turn at this level
     double kind;
     double temperature;
-    double threshold;   // the turn ends at this cost,
-    double ends;        // or at this step
-    double worst;       // cost at which a turn began
+    double threshold;  // the turn ends at this cost,
+    double ends;       // or at this step
+    double worst;      // cost at which a turn began
 
     DEVICE bool is_over(i64 step, Score score) const {
         return step >= ends || (score.violation == 0 && score.cost <= threshold);
@@ -46,8 +46,10 @@ DEVICE auto draw_move(const S& space, int kind, Random& random) {
     const int n = space.n, one = random.below(n), apart = random.below(n - 1);
     const int other = (one + 1 + (kind == ADJACENT ? 0 : apart)) % n;
     const int first = min_of(one, other), last = max_of(one, other);
-    return Move{kind == REVERSAL ? Move::REVERSE : kind == INSERTION ? Move::ROTATE : Move::SWAP, first, last,
-                one < other ? 1 : last - first};
+    return Move{kind == REVERSAL    ? Move::REVERSE
+                : kind == INSERTION ? Move::ROTATE
+                                    : Move::SWAP,
+                first, last, one < other ? 1 : last - first};
 }
 
 template <class S>
@@ -86,7 +88,7 @@ KERNEL void saost_probe(Crew team, int c, Model model, u64 seed, Span span, Chai
 // Take the unused neighbourhood whose threshold lies farthest below the chain's cost, and cool when there is none.
 // At the last level, they take turns again. A turn may last half of what is left of its level's share of the budget.
 DEVICE void begin_turn(Turn& turn, const Chain& chain, const Neighbourhoods& neighbourhoods, const Cooling& cooling,
-                        const Span& span, i64 step) {
+                       const Span& span, i64 step) {
     const double cost = double(chain.score.cost), best = double(chain.best.cost), progress = span.progress(step);
     const bool judged = chain.score.violation == 0 && is_finite(cost);  // otherwise only the cap ends a turn
     if (judged) turn.worst = turn.begun && turn.worst > cost ? turn.worst : cost, turn.begun = 1;
@@ -97,15 +99,15 @@ DEVICE void begin_turn(Turn& turn, const Chain& chain, const Neighbourhoods& nei
         if (turn.used == 0) {
             turn.level_ends = progress + (1 - progress) / (cooling.levels - turn.level);
             turn.temperature = geometric(cooling.first_temperature, cooling.last_temperature,
-                                          turn.level / max_of(cooling.levels - 1, 1));
+                                         turn.level / max_of(cooling.levels - 1, 1));
         }
         Ranked<double> choice{infinity(), neighbourhoods.count};
         int profitable = 0;
         for (int k = 0; k < neighbourhoods.count; ++k) {
             if (int(turn.used) >> k & 1) continue;
-            const double gap = stopping_gap(row(neighbourhoods.changes, k, neighbourhoods.bins), neighbourhoods.bins,
-                                            judged ? max_of(turn.worst - ideal, 0.0) : 1,
-                                            neighbourhoods.prices[k] * turn.temperature);
+            const double gap =
+                stopping_gap(row(neighbourhoods.changes, k, neighbourhoods.bins), neighbourhoods.bins,
+                             judged ? max_of(turn.worst - ideal, 0.0) : 1, neighbourhoods.prices[k] * turn.temperature);
             profitable += !judged || ideal + gap < cost;
             choice = min_of(choice, Ranked<double>{gap, k});
         }

@@ -14,13 +14,13 @@ struct Vector {
 
 RECORD Box {
     int n;
-    const double* lower;   // of the genes
+    const double* lower;  // of the genes
     const double* upper;
     const double* levels;  // 0 for a real variable
     const double* least;   // of the values
     const double* most;
     const double* step;
-    const double* table;   // the values of variables that list them
+    const double* table;     // the values of variables that list them
     const int* table_start;  // -1 for the others
 
     DEVICE bool discrete(int d) const { return levels[d] > 0; }

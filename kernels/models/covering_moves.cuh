@@ -45,8 +45,11 @@ struct Ledger {
     u32* missing;  // a bit for each tuple
 
     DEVICE Ledger(const Tuples& tuples, int* numbers)
-        : rows(tuples.rows), cells(numbers), holders(reinterpret_cast<u32*>(cells + rows * tuples.columns)),
-          sole(holders + tuples.sets * PER_SET), missing(sole + (tuples.sets + 31) / 32 * rows) {}
+        : rows(tuples.rows),
+          cells(numbers),
+          holders(reinterpret_cast<u32*>(cells + rows * tuples.columns)),
+          sole(holders + tuples.sets * PER_SET),
+          missing(sole + (tuples.sets + 31) / 32 * rows) {}
 
     DEVICE int& cell(int r, int c) const { return cells[c * rows + r]; }
 
@@ -83,7 +86,7 @@ struct Rewrite {
 RECORD Model {
     Arrays space;
     i64 ledger_size;
-    double repair;        // the share of moves that write a missing tuple
+    double repair;  // the share of moves that write a missing tuple
     int sets_per_column;
     const int* sets_of;   // those that each column is in
     const u32* set_bits;  // the same, as bits

@@ -3,5 +3,7 @@ RECORD Model {
     Space space;
 
     template <class T, class Genes>
-    DEVICE Score evaluate(T, Genes) const { return Score::worst(); }
+    DEVICE Score evaluate(T, Genes) const {
+        return Score::worst();
+    }
 };

@@ -53,8 +53,10 @@ RECORD Permutation {
         const int one = random.below(n), other = (one + 1 + random.below(reach)) % n;
         const int first = min_of(one, other), last = max_of(one, other), kind = choice >> 3 & 7;
         const int block = min_of(1 + int(choice >> 6 & 3) % 3, last - first);
-        return {kind < 3 ? Move::REVERSE : kind < 5 ? Move::SWAP : Move::ROTATE, first, last,
-                choice >> 8 & 1 ? block : last - first + 1 - block};
+        return {kind < 3   ? Move::REVERSE
+                : kind < 5 ? Move::SWAP
+                           : Move::ROTATE,
+                first, last, choice >> 8 & 1 ? block : last - first + 1 - block};
     }
 
     template <class T>
@@ -74,8 +76,9 @@ RECORD Permutation {
             child[i] = a[i];
         }
         team.sync();
-        compact(team, n, [&](int i) { return !kept[b[i]]; },
-                [&](int i, int k) { child[k < first ? k : k + last - first + 1] = b[i]; });
+        compact(
+            team, n, [&](int i) { return !kept[b[i]]; },
+            [&](int i, int k) { child[k < first ? k : k + last - first + 1] = b[i]; });
     }
 };
 

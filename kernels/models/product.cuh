@@ -7,12 +7,12 @@ constexpr int CUSTOMER_BLOCK = 32;  // as in gpuopt/models/product.py
 
 RECORD Model {
     Box space;
-    int customers;              // made up to a whole number of blocks, with weights of 0
-    const Utility* utilities;   // a row of customers for each level of each attribute
-    const int* first_rows;      // by attribute, then -1
+    int customers;             // made up to a whole number of blocks, with weights of 0
+    const Utility* utilities;  // a row of customers for each level of each attribute
+    const int* first_rows;     // by attribute, then -1
     const Utility* status_quo;
     const int* weights;
-    double market;              // their sum
+    double market;  // their sum
 
     static constexpr int inequalities = 0, equalities = 0;
     static constexpr double tolerance = 0;

@@ -38,7 +38,7 @@ struct Cell<S, int> {
             const int i = base + team.rank, j = i + random.skip(i - fixed).below(i == fixed ? choices : space.n - i);
             const int swaps = min_of(team.size, space.n - 1 - base);
             u32 earlier = 0;
-            ROLLED
+        ROLLED
             for (int lane = 0; lane < swaps - 1; ++lane) {
                 const int touched = team.broadcast(j, lane);
                 earlier |= u32((lane < team.rank) & ((touched == i) | (touched == j))) << lane;

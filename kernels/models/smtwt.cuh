@@ -16,16 +16,18 @@ RECORD Model {
     template <class T>
     DEVICE Score evaluate(T team, const int* jobs) const {
         Cost cost = 0;
-        running_sum<Time>(team, space.n, [&](int i) { return processing[jobs[i]]; },
-                          [&](int i, Time completion) { cost += penalty(jobs[i], completion); });
+        running_sum<Time>(
+            team, space.n, [&](int i) { return processing[jobs[i]]; },
+            [&](int i, Time completion) { cost += penalty(jobs[i], completion); });
         return {team.sum(cost), 0};
     }
 
     // notes[i] is the completion time of position i.
     template <class T>
     DEVICE void annotate(T team, const int* jobs, Cost* notes) const {
-        running_sum<Time>(team, space.n, [&](int i) { return processing[jobs[i]]; },
-                          [&](int i, Time completion) { notes[i] = completion; });
+        running_sum<Time>(
+            team, space.n, [&](int i) { return processing[jobs[i]]; },
+            [&](int i, Time completion) { notes[i] = completion; });
     }
 
     DEVICE Cost delta(const int* jobs, const Cost* notes, Move move) const {

@@ -7,8 +7,8 @@ RECORD Tuples {
     int rows;
     int columns;
     int sets;
-    int needed;            // how many tuples there are, without those that use a symbol which its column lacks
-    const int* symbols;    // by column
+    int needed;              // how many tuples there are, without those that use a symbol which its column lacks
+    const int* symbols;      // by column
     const int* column_sets;  // STRENGTH to a set
 
     DEVICE int column(int set, int j) const { return column_sets[set * STRENGTH + j]; }

@@ -5,8 +5,8 @@
 // Sample i belongs to region i / population.
 RECORD Samples {
     int population;
-    int slots;          // the most regions that a visit has
-    Gene* best_genes;   // the best that each slot has held in earlier visits; then each sample's best in this one
+    int slots;         // the most regions that a visit has
+    Gene* best_genes;  // the best that each slot has held in earlier visits; then each sample's best in this one
     Score* best_scores;
 
     DEVICE Gene* genes(int i, int n) const { return row(best_genes, slots + i, n); }
@@ -33,7 +33,7 @@ RECORD Batch {
 RECORD Seeds {
     const Gene* incumbent;  // or null
     const Gene* diverse;
-    int diverse_count;      // below the population
+    int diverse_count;  // below the population
 };
 
 KERNEL void np_sample(Crew team, int i, Model model, u64 seed, Span span, Regions regions, Samples samples, Batch batch,
@@ -42,8 +42,9 @@ KERNEL void np_sample(Crew team, int i, Model model, u64 seed, Span span, Region
     Gene* candidate = row(batch.genes, i, n);
     if (span.asks()) {
         const Region region(model.space, regions, i / samples.population);
-        const Gene* known = place == 0 ? seeds.incumbent
-                          : place <= seeds.diverse_count ? row(seeds.diverse, place - 1, n) : nullptr;
+        const Gene* known = place == 0                     ? seeds.incumbent
+                            : place <= seeds.diverse_count ? row(seeds.diverse, place - 1, n)
+                                                           : nullptr;
         if (known && region.holds(team, known)) copy(team, candidate, known, n);
         else region.sample(team, candidate, Random(seed, i, span.first));
     }

@@ -36,8 +36,8 @@ KERNEL void gather(Team team, int k, const int* order, const Gene* genes, const 
 }
 
 // Copy out the best individual.
-KERNEL void pick_best(Team team, int, const Gene* genes, const Score* scores, int count, int n,
-                      Gene* picked_genes, Score* picked_scores) {
+KERNEL void pick_best(Team team, int, const Gene* genes, const Score* scores, int count, int n, Gene* picked_genes,
+                      Score* picked_scores) {
     const Ranked<Score> best = least(team, count, [&](int i) { return scores[i]; });
     copy(team, picked_genes, row(genes, best.index, n), n);
     if (team.rank == 0) picked_scores[0] = best.value;

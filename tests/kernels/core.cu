@@ -6,13 +6,17 @@ KERNEL void primitives(Team team, int, const i64* values, int n, i64* out) {
     for (int i = team.rank; i < n; i += team.size)
         total += values[i], low = min_of(low, values[i]), high = max_of(high, values[i]);
     const auto value = [&](int i) { return values[i]; };
-    const i64 figures[] = {team.sum(total), team.min(low), team.max(high), least(team, n, value).index,
-                           team.broadcast(values[(n - 1) / team.size * team.size + min_of(team.rank, (n - 1) % team.size)],
-                                          (n - 1) % team.size),
-                           running_sum<i64>(team, n, value, [&](int i, i64 sum) { row(out, 1, n + 8)[i] = sum; }),
-                           compact(team, n, [&](int i) { return values[i] > 0; },
-                                   [&](int i, int k) { row(out, 2, n + 8)[k] = i; }),
-                           bits_as<i64>(ordered_sum(team, n, [&](int i) { return values[i] / 7.0; }))};
+    const i64 figures[] = {
+        team.sum(total),
+        team.min(low),
+        team.max(high),
+        least(team, n, value).index,
+        team.broadcast(values[(n - 1) / team.size * team.size + min_of(team.rank, (n - 1) % team.size)],
+                       (n - 1) % team.size),
+        running_sum<i64>(team, n, value, [&](int i, i64 sum) { row(out, 1, n + 8)[i] = sum; }),
+        compact(
+            team, n, [&](int i) { return values[i] > 0; }, [&](int i, int k) { row(out, 2, n + 8)[k] = i; }),
+        bits_as<i64>(ordered_sum(team, n, [&](int i) { return values[i] / 7.0; }))};
     copy(team, row(out, 3, n + 8), values, n);
     reverse(team, row(out, 3, n + 8), n);
     if (team.rank == team.size - 1)

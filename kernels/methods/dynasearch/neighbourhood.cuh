@@ -16,7 +16,9 @@ struct Programme {
     Price* bounds;  // working space
 
     DEVICE Programme(Team& team, int n)
-        : change(team.take<Price>(n + 1)), last_end(team.take<int>(n + 1)), choice(team.take<int>(n)),
+        : change(team.take<Price>(n + 1)),
+          last_end(team.take<int>(n + 1)),
+          choice(team.take<int>(n)),
           bounds(team.take<Price>(n)) {}
 
     // Improve on `best` with a move that ends at j and begins below `count`; the choice is -1 if none does. The lanes
@@ -34,7 +36,7 @@ struct Programme {
             int i = count;
             for (int k = team.rank; k < count; k += team.size) i = min_of(i, bounds[k] == lowest ? k : count);
             i = team.min(i);
-            ROLLED
+        ROLLED
             for (int ends = EXCHANGE; ends <= LAST_TO_FRONT; ++ends) {
                 const Parts move = line.parts(ends, i, j);
                 if (change[i] + line.bound(move) >= best) continue;

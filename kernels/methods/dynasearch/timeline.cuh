@@ -28,20 +28,26 @@ struct Timeline {
     Price* tight_slack;  // weighted
 
     DEVICE Timeline(Team& team, int n)
-        : length(team.take<Price>(n)), weight(team.take<Price>(n)), finish(team.take<Price>(n)),
-          late(team.take<Price>(n)), tardy_weight(team.take<Price>(n + 1)), tight_weight(team.take<Price>(n + 1)),
+        : length(team.take<Price>(n)),
+          weight(team.take<Price>(n)),
+          finish(team.take<Price>(n)),
+          late(team.take<Price>(n)),
+          tardy_weight(team.take<Price>(n + 1)),
+          tight_weight(team.take<Price>(n + 1)),
           tight_slack(team.take<Price>(n + 1)) {}
 
     // Fill in the figures, and return the cost.
     DEVICE Cost describe(Team team, const Model& model, const int* jobs) const {
         const int n = model.space.n;
         Cost cost = 0;
-        running_sum<Price>(team, n, [&](int k) { return model.processing[jobs[k]]; }, [&](int k, Price time) {
-            const int job = jobs[k];
-            length[k] = model.processing[job], weight[k] = model.weight[job];
-            finish[k] = time, late[k] = time - model.due[job];
-            cost += penalty(k);
-        });
+        running_sum<Price>(
+            team, n, [&](int k) { return model.processing[jobs[k]]; },
+            [&](int k, Price time) {
+                const int job = jobs[k];
+                length[k] = model.processing[job], weight[k] = model.weight[job];
+                finish[k] = time, late[k] = time - model.due[job];
+                cost += penalty(k);
+            });
         const auto accumulate = [&](Price* sums, auto term) {
             if (team.rank == 0) sums[0] = 0;
             running_sum<Price>(team, n, term, [&](int k, Price sum) { sums[k + 1] = sum; });

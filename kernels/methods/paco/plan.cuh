@@ -31,10 +31,12 @@ struct Plan {
     DEVICE Plan(Team& team, const Model& model, const int* genes) : model(model) {
         const int n = model.space.n;
         stops = team.take<int>(2 * n + 2);
-        const int used = running_sum<int>(team, n, [&](int k) { return genes[k] < 0; }, [&](int k, int opened) {
-            if (genes[k] < 0) stops[k + opened - 1] = DEPOT;
-            stops[k + opened] = node_of(genes[k]);
-        });
+        const int used = running_sum<int>(
+            team, n, [&](int k) { return genes[k] < 0; },
+            [&](int k, int opened) {
+                if (genes[k] < 0) stops[k + opened - 1] = DEPOT;
+                stops[k + opened] = node_of(genes[k]);
+            });
         routes = used + (used < model.vehicles), legs = n + routes;
         demand = team.take<int>(legs + 1), route = team.take<int>(legs + 1), leg = team.take<Length>(legs);
         skew = team.take<Cost>(SYMMETRIC ? 0 : legs + 1);
@@ -52,8 +54,9 @@ struct Plan {
 
     // `string` is `stops`, or an earlier copy of it.
     DEVICE void write_genes(Team team, const int* string, int* genes) const {
-        compact(team, legs, [&](int p) { return string[p] != DEPOT; },
-                [&](int p, int k) { genes[k] = gene_of(string[p], string[p - 1] == DEPOT); });
+        compact(
+            team, legs, [&](int p) { return string[p] != DEPOT; },
+            [&](int p, int k) { genes[k] = gene_of(string[p], string[p - 1] == DEPOT); });
     }
 
     // One lane may call the const functions below alone. They have no branches, as a processor could not predict them.
@@ -134,7 +137,8 @@ struct Plan {
             if (is_depot(k)) opening[before + opened] = p;
         });
         if constexpr (!SYMMETRIC)
-            running_sum<Cost>(team, legs, [&](int p) { return link(p + 1, p) - leg[p]; },
-                              [&](int p, Cost sum) { skew[p + 1] = sum; });
+            running_sum<Cost>(
+                team, legs, [&](int p) { return link(p + 1, p) - leg[p]; },
+                [&](int p, Cost sum) { skew[p + 1] = sum; });
     }
 };

@@ -9,7 +9,7 @@ KERNEL void sisr_neighbours(Solo, int item, const double* points, const int* nam
     const double* here = row(points, item, axes);
     const auto square_to = [&](const double* low, const double* high) {
         double square = 0;
-        ROLLED for (int axis = 0; axis < axes; ++axis) {
+    ROLLED for (int axis = 0; axis < axes; ++axis) {
             const double gap = max_of(max_of(low[axis] - here[axis], here[axis] - high[axis]), 0.0);
             square += gap * gap;
         }

@@ -4,9 +4,9 @@
 // originals. Between steps a plan says no more than its genes do, so it can be saved and loaded at any time.
 #include "core/score.cuh"
 
-constexpr int GROWTH = 4;       // customers that a route can gain before the plan is laid out afresh
+constexpr int GROWTH = 4;  // customers that a route can gain before the plan is laid out afresh
 constexpr int PADDING = 2 + GROWTH;
-constexpr int ELSEWHERE = -1;   // the route of a customer that is not in this plan
+constexpr int ELSEWHERE = -1;  // the route of a customer that is not in this plan
 
 struct alignas(8) Stop {
     int node;

@@ -59,6 +59,8 @@ RECORD Model {
     }
 
     template <class T>
-    DEVICE Score evaluate(T, Vector genes) const { return score_vector(*this, genes); }
+    DEVICE Score evaluate(T, Vector genes) const {
+        return score_vector(*this, genes);
+    }
 #endif
 };

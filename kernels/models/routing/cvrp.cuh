@@ -54,17 +54,18 @@ RECORD Model {
         const int n = space.n;
         Cost* load = team.template take<Cost>(n + 1);  // of the first i customers
         Cost* serving = team.template take<Cost>(n + 1);
-        Cost* travel = team.template take<Cost>(n);  // from customer 0 to customer i
-        Cost* lead = team.template take<Cost>(n);    // a route from i to j travels lead[i] + travel[j], then home
+        Cost* travel = team.template take<Cost>(n);    // from customer 0 to customer i
+        Cost* lead = team.template take<Cost>(n);      // a route from i to j travels lead[i] + travel[j], then home
         Cost* cost = team.template take<Cost>(n + 1);  // of the best split of the first i customers
         int* routes = team.template take<int>(n + 1);
         if (team.rank == 0) load[0] = serving[0] = cost[0] = routes[0] = 0;
-        running_sum<Cost>(team, n, [&](int i) { return demand[tour[i] + 1]; },
-                          [&](int i, Cost sum) { load[i + 1] = sum; });
-        running_sum<Cost>(team, n, [&](int i) { return service[tour[i] + 1]; },
-                          [&](int i, Cost sum) { serving[i + 1] = sum; });
-        running_sum<Cost>(team, n, [&](int i) { return i ? distance(tour[i - 1] + 1, tour[i] + 1) : 0; },
-                          [&](int i, Cost sum) { travel[i] = sum, lead[i] = distance(DEPOT, tour[i] + 1) - sum; });
+        running_sum<Cost>(
+            team, n, [&](int i) { return demand[tour[i] + 1]; }, [&](int i, Cost sum) { load[i + 1] = sum; });
+        running_sum<Cost>(
+            team, n, [&](int i) { return service[tour[i] + 1]; }, [&](int i, Cost sum) { serving[i + 1] = sum; });
+        running_sum<Cost>(
+            team, n, [&](int i) { return i ? distance(tour[i - 1] + 1, tour[i] + 1) : 0; },
+            [&](int i, Cost sum) { travel[i] = sum, lead[i] = distance(DEPOT, tour[i] + 1) - sum; });
 
         for (int fewest = 0; fewest < 2; ++fewest) {
             for (int j = 0, from = 0; j < n; ++j) {

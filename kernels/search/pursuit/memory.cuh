@@ -12,19 +12,19 @@ RECORD Agents {
     int* places;
     double* burdens;  // each item's part of the cost
     int* classes;
-    int* news;        // what the last iteration reports to the memory
-    int* idle;        // iterations without improvement
-    int* cursors;     // the local search's next trial
-    int* untried;     // how many trials it has left; 0 when it is not running
-    int* spent;       // evaluations in the last iteration
+    int* news;     // what the last iteration reports to the memory
+    int* idle;     // iterations without improvement
+    int* cursors;  // the local search's next trial
+    int* untried;  // how many trials it has left; 0 when it is not running
+    int* spent;    // evaluations in the last iteration
     int count;
 };
 
 // The tables have a row for each item and a column for each place.
 RECORD Memory {
-    short* reaches;  // G1: how far the item may move from there; a table for controller S, then one for B
-    double* merits;  // G2: how good it has been to have the item there
-    int* tallies;    // how many agents and elites have it there now
+    short* reaches;    // G1: how far the item may move from there; a table for controller S, then one for B
+    double* merits;    // G2: how good it has been to have the item there
+    int* tallies;      // how many agents and elites have it there now
     Gene* best_genes;  // the elite list
     Score* best_scores;
     int* elite_places;

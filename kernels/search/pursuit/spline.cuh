@@ -3,12 +3,12 @@
 #include "search/pursuit/sampler.cuh"
 
 RECORD Spline {
-    double* knots;         // a row for each variable, a column for each knot
+    double* knots;  // a row for each variable, a column for each knot
     double* coefficients;
     double* level;
     int* knot_count;
     int most_knots;
-    bool ranks;            // fit each point's rank in place of its cost
+    bool ranks;  // fit each point's rank in place of its cost
 
     DEVICE double* axis(int d) const { return row(knots, d, most_knots); }
 

@@ -25,10 +25,19 @@ struct Child {
     Cost gain = 0;
 
     DEVICE Child(Team& team, const Distances& distance, const Candidates& lists, const Tour& a)
-        : distance(distance), lists(lists), a(a), n(a.n), links(team.take<int>(2 * n)),
-          lengths(team.take<Length>(2 * n)), old_lengths(team.take<Length>(n)), owners(team.take<int>(n)),
-          touched(team.take<int>(4 * n)), starts(team.take<int>(n + 2)), segment_at(team.take<int>(n)),
-          subtours(team.take<int>(n + 1)), sizes(team.take<int>(n + 1)) {
+        : distance(distance),
+          lists(lists),
+          a(a),
+          n(a.n),
+          links(team.take<int>(2 * n)),
+          lengths(team.take<Length>(2 * n)),
+          old_lengths(team.take<Length>(n)),
+          owners(team.take<int>(n)),
+          touched(team.take<int>(4 * n)),
+          starts(team.take<int>(n + 2)),
+          segment_at(team.take<int>(n)),
+          subtours(team.take<int>(n + 1)),
+          sizes(team.take<int>(n + 1)) {
         INDEPENDENT
         for (int p = team.rank; p < n - 1; p += team.size) old_lengths[p] = link(2 * p + 1, 2 * p + 2);
         if (team.rank == 0) old_lengths[n - 1] = link(2 * n - 1, 0);

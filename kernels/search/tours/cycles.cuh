@@ -26,8 +26,9 @@ struct Cycles {
         const int n = a.n;
         int* starts = team.take<int>(n);
         Walk walk{a, b, team.take<int>(2 * n + 1), team.take<int>(2 * n), team.take<int>(2 * n), team.take<char>(n)};
-        differences = compact(team, n, [&](int p) { return !b.joins(a.order[p], a.order[p + 1 < n ? p + 1 : 0]); },
-                              [&](int p, int k) { starts[k] = p; });
+        differences = compact(
+            team, n, [&](int p) { return !b.joins(a.order[p], a.order[p + 1 < n ? p + 1 : 0]); },
+            [&](int p, int k) { starts[k] = p; });
         // Each step of a walk hangs on the one before, so the lanes look up beforehand all that it may need.
         ROLLED for (int k = team.rank; k < differences; k += team.size) {
             const int next = a.wrap(starts[k] + 1);

@@ -16,7 +16,11 @@ struct Descent {
     int logged = 0;
 
     DEVICE Descent(Team& team, const Model& model, const Candidates& lists, Tour tour)
-        : model(model), lists(lists), tour(tour), horizon(tour.n), queue(team.take<int>(tour.n)),
+        : model(model),
+          lists(lists),
+          tour(tour),
+          horizon(tour.n),
+          queue(team.take<int>(tour.n)),
           queued(team.take<bool>(tour.n)) {
         fill(team, queued, false, tour.n);
     }

@@ -22,8 +22,14 @@ struct Probe {
     // `way` is 1 if the path follows the tour's heading from `city`, and -1 if it runs against it. An asymmetric tour
     // needs -1, which makes the loose end the tail of its new edge.
     DEVICE Probe(const Distances& distance, const Candidates& lists, const Tour& tour, int city, int way)
-        : distance(distance), lists(lists), tour(tour), loose(city), anchor(tour.from(city, -way)),
-          stride(way * tour.heading), origin(tour.place[city]), lead(distance(city, anchor)) {}
+        : distance(distance),
+          lists(lists),
+          tour(tour),
+          loose(city),
+          anchor(tour.from(city, -way)),
+          stride(way * tour.heading),
+          origin(tour.place[city]),
+          lead(distance(city, anchor)) {}
 
     // How many first steps there are. Each joins a candidate that is nearer than the anchor, and drops an edge on
     // one side of it or the other.

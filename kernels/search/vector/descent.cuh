@@ -38,12 +38,24 @@ struct Descent {
     Quadratic plan;
 
     DEVICE Descent(const Batch& batch, Scratch& heap, Notes& now, int most)
-        : batch(batch), now(now), x(heap.take<double>(batch.n)), variables(heap.take<int>(most)),
-          values(heap.take<double>(batch.m)), lengths(heap.take<double>(batch.m)),
-          penalties(heap.take<double>(batch.m)), gradient(heap.take<double>(most)), pull(heap.take<double>(most)),
-          plan{now.moving, batch.m, take_table(heap, batch.m, most), take_table(heap, most, most),
-               take_table(heap, most, most), heap.take<double>(batch.m + most), heap.take<double>(batch.m + most),
-               heap.take<double>(most), heap.take<double>(batch.m + most)} {}
+        : batch(batch),
+          now(now),
+          x(heap.take<double>(batch.n)),
+          variables(heap.take<int>(most)),
+          values(heap.take<double>(batch.m)),
+          lengths(heap.take<double>(batch.m)),
+          penalties(heap.take<double>(batch.m)),
+          gradient(heap.take<double>(most)),
+          pull(heap.take<double>(most)),
+          plan{now.moving,
+               batch.m,
+               take_table(heap, batch.m, most),
+               take_table(heap, most, most),
+               take_table(heap, most, most),
+               heap.take<double>(batch.m + most),
+               heap.take<double>(batch.m + most),
+               heap.take<double>(most),
+               heap.take<double>(batch.m + most)} {}
 
     DEVICE bool running() const { return now.phase != DONE; }
 
@@ -54,7 +66,9 @@ struct Descent {
         const auto variable = [&](int i) { return first + i < batch.n ? first + i : first + i - batch.n; };
         const int passed = compact(
             team, batch.n, [&](int i) { return range(variable(i)) > 0 && moves(variable(i)); },
-            [&](int i, int place) { if (place < most) variables[place] = variable(i); });
+            [&](int i, int place) {
+                if (place < most) variables[place] = variable(i);
+            });
         now = {};
         plan.n = now.moving = min_of(passed, most);
         now.partial = passed > most;

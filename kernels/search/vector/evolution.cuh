@@ -27,9 +27,13 @@ struct Evolution {
     double* rate_history;
 
     DEVICE Evolution(const Batch& batch, Scratch& heap, Notes& now)
-        : batch(batch), now(now), members(take_table(heap, batch.n, 2 * batch.size)),
-          scores(heap.take<Score>(batch.size)), scales(heap.take<double>(batch.size)),
-          rates(heap.take<double>(batch.size)), scale_history(heap.take<double>(HISTORY)),
+        : batch(batch),
+          now(now),
+          members(take_table(heap, batch.n, 2 * batch.size)),
+          scores(heap.take<Score>(batch.size)),
+          scales(heap.take<double>(batch.size)),
+          rates(heap.take<double>(batch.size)),
+          scale_history(heap.take<double>(HISTORY)),
           rate_history(heap.take<double>(HISTORY)) {}
 
     DEVICE Score relaxed(Score of) const { return {of.cost, of.violation <= now.level ? 0.0 : of.violation}; }
@@ -39,8 +43,7 @@ struct Evolution {
         now = {};
         now.size = count;
         now.relaxed_for = relaxed_for;
-        for (int d = 0; d < batch.n; ++d)
-            ROLLED for (int i = team.rank; i < count; i += team.size)
+        for (int d = 0; d < batch.n; ++d) ROLLED for (int i = team.rank; i < count; i += team.size)
                 members[d][i] = members[d][count + i] = batch.points[d][i];
         ROLLED for (int i = team.rank; i < count; i += team.size) scores[i] = batch.scores[i];
         ROLLED for (int h = team.rank; h < HISTORY; h += team.size) scale_history[h] = rate_history[h] = 0.5;

@@ -16,8 +16,8 @@ struct Quadratic {
 
     // Whether it found the minimum. Takes 4 n doubles and m + n ints of scratch.
     DEVICE_CALL bool solve(Team team, const double* gradient) const {
-        Work work{team.take<double>(n), team.take<double>(n), team.take<double>(n), team.take<int>(n),
-                  team.take<int>(m + n), 0};
+        Work work{team.take<double>(n), team.take<double>(n),  team.take<double>(n),
+                  team.take<int>(n),    team.take<int>(m + n), 0};
         for (int k = team.rank; k < m + n; k += team.size) multipliers[k] = 0, work.sides[k] = 0;
         fill(team, step, 0.0, n);
         ROLLED for (int j = 0; j < n && gradient; ++j)

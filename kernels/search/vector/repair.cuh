@@ -31,7 +31,7 @@ struct Repair {
         const int n = batch.n, probed = min_of(now.count - now.moved, batch.points.width / n);
         for (int d = 0; d < n; ++d) {
             double* to = batch.points[d];
-            ROLLED for (int k = team.rank; k < now.count && !probed; k += team.size) to[k] = points[d][broken[k]];
+        ROLLED for (int k = team.rank; k < now.count && !probed; k += team.size) to[k] = points[d][broken[k]];
             ROLLED for (int k = 0; k < probed; ++k) {
                 const double gene = points[d][broken[now.moved + k]], probing = probe(batch.box, d, gene);
                 ROLLED for (int j = team.rank; j < n; j += team.size) to[k * n + j] = j == d ? probing : gene;

@@ -51,9 +51,18 @@ DEVICE void run_rounds(Team team, int t, const Model& model, u64 seed, Span span
 
     const int n = model.space.n, m = rounds.inequalities + rounds.equalities, width = rounds.width;
     const i64 allowance = rounds.share(rounds.budget, t), before = ledger.evaluations;
-    Batch batch{model.space, n, rounds.inequalities, m, rounds.tolerance, int(rounds.share(rounds.population, t)),
-                {row(rounds.candidates, t, i64(n) * width), width}, {row(rounds.constraints, t, i64(m) * width), width},
-                row(rounds.scores, t, width), row(rounds.best_genes, t, n), rounds.best_scores[t], allowance - before};
+    Batch batch{model.space,
+                n,
+                rounds.inequalities,
+                m,
+                rounds.tolerance,
+                int(rounds.share(rounds.population, t)),
+                {row(rounds.candidates, t, i64(n) * width), width},
+                {row(rounds.constraints, t, i64(m) * width), width},
+                row(rounds.scores, t, width),
+                row(rounds.best_genes, t, n),
+                rounds.best_scores[t],
+                allowance - before};
     Search search(batch, heap, ledger.notes, settings...);
 
     int count = rounds.counts[t];

@@ -9,7 +9,10 @@ struct Swarm {
     Score* memory_scores;
 
     DEVICE Swarm(const Batch& batch, Scratch& heap)
-        : n(batch.n), size(batch.size), velocities(take_table(heap, n, size)), memories(take_table(heap, n, size)),
+        : n(batch.n),
+          size(batch.size),
+          velocities(take_table(heap, n, size)),
+          memories(take_table(heap, n, size)),
           memory_scores(heap.take<Score>(size)) {}
 
     // Keep the positions that beat their particles' memories. `afresh` keeps all, and brings the particles to rest.
