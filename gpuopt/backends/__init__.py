@@ -8,9 +8,22 @@ from gpuopt.backends.cuda import Cuda, NoDevice
 from gpuopt.backends.emulator import Emulator
 from gpuopt.backends.machine import has_nvidia_driver
 from gpuopt.backends.plain import Numpy
+from gpuopt.backends.width import Width
 from gpuopt.errors import BackendError, unknown
 
-__all__ = ["NAMES", "Array", "Backend", "Counters", "Cpu", "Cuda", "Emulator", "Numpy", "Program", "open_backend"]
+__all__ = [
+    "NAMES",
+    "Array",
+    "Backend",
+    "Counters",
+    "Cpu",
+    "Cuda",
+    "Emulator",
+    "Numpy",
+    "Program",
+    "Width",
+    "open_backend",
+]
 
 NAMES = ("cuda", "cpu", "emulator", "numpy")
 

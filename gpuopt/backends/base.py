@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 from gpuopt.backends.machine import host_memory
 from gpuopt.backends.signatures import Fields, Signature
 from gpuopt.backends.source import Source, assemble
+from gpuopt.backends.width import Width
 from gpuopt.errors import BackendError, CompileError
 
 Array = Any
@@ -26,6 +27,11 @@ Links = tuple[bytes, ...]
 """LTO-IR that defines functions which a source only declares. Host code calls through pointers instead."""
 
 USABLE_SHARE = 0.9  # of a device's memory
+SCRATCH_ALIGNMENT = 16
+
+
+def aligned_scratch(scratch: int) -> int:
+    return -(-int(scratch) // SCRATCH_ALIGNMENT) * SCRATCH_ALIGNMENT
 
 
 @dataclass
@@ -48,7 +54,7 @@ class Program:
         """Run `kernel` once for each of `items`, giving each team `scratch` bytes."""
         if items > 0:
             self.counters.launches += 1
-            self.launcher(self.signatures[kernel], items, -(-int(scratch) // 16) * 16, arguments)
+            self.launcher(self.signatures[kernel], items, aligned_scratch(scratch), arguments)
 
 
 class Backend(ABC):
@@ -56,7 +62,7 @@ class Backend(ABC):
 
     name: ClassVar[str]
     compiles: ClassVar[bool] = True
-    width: int  # how many teams run at once
+    width: Width
     architecture: int | None = None  # of a GPU: 80 for sm_80
 
     def __init__(self) -> None:

@@ -14,6 +14,7 @@ from gpuopt.backends.machine import processor, usable_cores
 from gpuopt.backends.signatures import Signature
 from gpuopt.backends.source import Source, whole_file
 from gpuopt.backends.toolchain import find_compiler
+from gpuopt.backends.width import Width
 from gpuopt.errors import InputError
 
 OPTIMISE = ("-O3", "-march=native" if platform.machine() == "x86_64" else "-mcpu=native")
@@ -28,7 +29,8 @@ class Cpu(Backend):
         super().__init__()
         if threads and threads > MOST_THREADS:
             raise InputError(f"{threads:,} threads are more than the limit of {MOST_THREADS:,}")
-        self.width = threads or usable_cores()
+        self.threads = threads or usable_cores()
+        self.width = Width(self.threads)
         self._flags = flags
         self._compiler = find_compiler()
         self._runtime = self._compiler.load(whole_file("host/pool.cpp"), flags)
@@ -38,13 +40,13 @@ class Cpu(Backend):
         self._pool_owner = 0
 
     def describe(self) -> str:
-        return f"{processor()[0]}, {self.width} threads, {' '.join(self._compiler.command)}"
+        return f"{processor()[0]}, {self.threads} threads, {' '.join(self._compiler.command)}"
 
     def _pool(self) -> ctypes.c_void_p:
         """Threads do not survive a fork, so each process opens its own pool, and closes only that."""
         if self._pool_owner != os.getpid():
             owner = self._pool_owner = os.getpid()
-            pool = self._handle = ctypes.c_void_p(self._runtime.pool_open(self.width))
+            pool = self._handle = ctypes.c_void_p(self._runtime.pool_open(self.threads))
             close = self._runtime.pool_close
             weakref.finalize(self, lambda: owner == os.getpid() and close(pool)).atexit = False
         return self._handle
@@ -54,8 +56,8 @@ class Cpu(Backend):
 
         def launch(signature: Signature, items: int, scratch: int, arguments: Mapping[str, Any]) -> None:
             stride = scratch and scratch + CACHE_LINE  # so that no two threads write to one line
-            if self._scratch.nbytes < stride * self.width:
-                self._scratch = self.zeros(stride * self.width, np.uint8)
+            if self._scratch.nbytes < stride * self.threads:
+                self._scratch = self.zeros(stride * self.threads, np.uint8)
             packed = signature.pack((stride and self._scratch.ctypes.data, stride, items), arguments, host_address)
             entry = getattr(library, f"gpuopt_{signature.name}")
             self._runtime.pool_run(self._pool(), entry, packed, items)

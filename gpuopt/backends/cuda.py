@@ -10,14 +10,16 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from gpuopt.backends.base import Array, Backend, Launcher, Links, Shape, Twins, check_array
-from gpuopt.backends.grid import LANES, lay_out
+from gpuopt.backends.grid import Gpu, lay_out
 from gpuopt.backends.linking import link
-from gpuopt.backends.signatures import BLOCK, Signature
-from gpuopt.backends.source import Source
+from gpuopt.backends.signatures import LANES, Signature
+from gpuopt.backends.source import Source, assemble
+from gpuopt.backends.width import Width
 from gpuopt.errors import BackendError, CompileError
 
 # Fused multiply-adds would make results differ from those on a CPU.
 NVRTC_OPTIONS = ("--std=c++17", "--fmad=false")
+SHARED_BYTES_UNASKED = 48 * 1024  # a kernel has to opt in to more
 INSTALL = 'pip install "gpuopt[cuda12]" or "gpuopt[cuda13]", to match the driver'
 
 
@@ -44,9 +46,18 @@ class Cuda(Backend):
         except RuntimeError as error:
             raise BackendError(f"there is a GPU, but NVRTC cannot be loaded ({error}); {INSTALL}") from None
         self.architecture = 10 * self._device["major"] + self._device["minor"]
-        threads = self._device["multiProcessorCount"] * self._device["maxThreadsPerMultiProcessor"]
-        self._resident_blocks = threads // BLOCK
-        self.width = threads // LANES // 2  # registers and shared memory leave about half of the warps resident
+        self._gpu = Gpu(
+            multiprocessors=self._device["multiProcessorCount"],
+            memory=self.memory(),
+            warps=self._device["maxThreadsPerMultiProcessor"] // LANES,
+            blocks=self._device["maxBlocksPerMultiProcessor"],
+            registers=self._device["regsPerMultiprocessor"],
+            shared_bytes=self._device["sharedMemPerMultiprocessor"],
+            block_shared_bytes=self._device["sharedMemPerBlockOptin"],
+            reserved_shared_bytes=self._device["reservedSharedMemPerBlock"],
+        )
+        self.width = Width.of_gpu(self._gpu, self._registers)
+        self._modules: dict[tuple[str, Links], dict[str, Any]] = {}
 
     def describe(self) -> str:
         device = self._device
@@ -90,7 +101,11 @@ class Cuda(Backend):
         check_array(array, self._cupy.ndarray, element)
         return array.data.ptr
 
-    def _load(self, source: Source, twins: Twins, links: Links) -> Launcher:
+    def _registers(self, text: str, links: Links, kernel: str) -> int:
+        self.compile(text, links=links)
+        return self._modules[assemble(text).text, links][kernel].num_regs
+
+    def _build(self, source: Source, links: Links) -> dict[str, Any]:
         with self._explained(), TemporaryDirectory(prefix="gpuopt-") as folder:
             if links:
                 assert self.architecture is not None
@@ -99,12 +114,20 @@ class Cuda(Backend):
                 module = self._cupy.RawModule(path=str(cubin))
             else:
                 module = self._cupy.RawModule(code=source.text, options=NVRTC_OPTIONS)
-            kernels = {name: module.get_function(f"gpuopt_{name}") for name in source.signatures}
+            return {name: module.get_function(f"gpuopt_{name}") for name in source.signatures}
+
+    def _load(self, source: Source, twins: Twins, links: Links) -> Launcher:
+        if (source.text, links) not in self._modules:
+            self._modules[source.text, links] = self._build(source, links)
+        kernels = self._modules[source.text, links]
+        with self._explained():
+            registers = {name: kernel.num_regs for name, kernel in kernels.items()}
         spill = self.zeros(0, np.uint8)
 
         def launch(signature: Signature, items: int, scratch: int, arguments: Mapping[str, Any]) -> None:
             nonlocal spill
-            geometry = lay_out(signature, items, scratch, self._resident_blocks, self.memory())
+            kernel = kernels[signature.name]
+            geometry = lay_out(self._gpu, signature, registers[signature.name], items, scratch)
             if spill.nbytes < geometry.global_bytes:
                 spill = self.zeros(geometry.global_bytes, np.uint8)
             grid = spill.data.ptr if geometry.global_bytes else 0, scratch, items
@@ -113,6 +136,8 @@ class Cuda(Backend):
             fields = [packed[name] for name in signature.layout.names or ()]
             values = tuple(field.copy() if field.dtype.names else field[0] for field in fields)
             with self._explained():
-                kernels[signature.name]((geometry.blocks,), (BLOCK,), values, shared_mem=geometry.shared_bytes)
+                if geometry.shared_bytes > SHARED_BYTES_UNASKED:
+                    kernel.max_dynamic_shared_size_bytes = geometry.shared_bytes
+                kernel((geometry.blocks,), (geometry.threads,), values, shared_mem=geometry.shared_bytes)
 
         return launch

@@ -8,13 +8,16 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from gpuopt.backends.base import Array, Backend, Launcher, Links, Shape, Twins, host_address
-from gpuopt.backends.grid import lay_out
-from gpuopt.backends.signatures import BLOCK, Signature
+from gpuopt.backends.grid import Gpu, lay_out
+from gpuopt.backends.signatures import Signature
 from gpuopt.backends.source import Source, whole_file
 from gpuopt.backends.toolchain import find_compiler
+from gpuopt.backends.width import Width
 from gpuopt.errors import KernelError
 
-RESIDENT_BLOCKS = 2
+GPU = Gpu(1, memory=2**32, warps=4, blocks=2, registers=2**16, shared_bytes=2**15, block_shared_bytes=2**14)
+"""So small that tests soon have more items than teams, and scratch in both kinds of memory."""
+REGISTERS = 32
 MESSAGE_BYTES = 512
 
 
@@ -40,7 +43,7 @@ class Emulator(Backend):
     that sanitizer's runtime preloaded; with "thread", each lane is a real thread."""
 
     name = "emulator"
-    width = 2
+    width = Width.of_gpu(GPU, lambda *_: REGISTERS)
 
     def __init__(self, descending: bool = False, sanitize: str | None = None) -> None:
         super().__init__()
@@ -73,10 +76,10 @@ class Emulator(Backend):
         library = self.build(source.text)
 
         def launch(signature: Signature, items: int, scratch: int, arguments: Mapping[str, Any]) -> None:
-            geometry = lay_out(signature, items, scratch, RESIDENT_BLOCKS, self.memory())
+            geometry = lay_out(GPU, signature, REGISTERS, items, scratch)
             spill = np.empty(geometry.global_bytes, np.uint8)
             packed = signature.pack((spill.ctypes.data if spill.size else 0, scratch, items), arguments, _address)
             entry = getattr(library, f"gpuopt_{signature.name}")
-            self.run_grid(entry, packed, geometry.blocks, BLOCK, geometry.shared_bytes)
+            self.run_grid(entry, packed, geometry.blocks, geometry.threads, geometry.shared_bytes)
 
         return launch

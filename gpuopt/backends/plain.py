@@ -8,12 +8,13 @@ import numpy as np
 from gpuopt.backends.base import Backend, Launcher, Links, Twins, host_address
 from gpuopt.backends.signatures import Signature
 from gpuopt.backends.source import Source
+from gpuopt.backends.width import Width
 
 
 class Numpy(Backend):
     name = "numpy"
     compiles = False
-    width = 1
+    width = Width(1)
 
     def describe(self) -> str:
         return f"NumPy {np.__version__}"

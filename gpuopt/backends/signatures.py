@@ -1,5 +1,6 @@
 """Kernel signatures, read from the C++ that declares them, and the one place where arguments are checked.
 
+    RESIDENT_WARPS(16)  (optional)
     KERNEL void name(Team team, int item, const int* genes, Chains chains) { ... }
     RECORD Chains { one field a line; then a blank line before any member function };
 
@@ -33,8 +34,9 @@ SCALARS = {
 }
 MAX_ARGUMENT_BYTES = 4096
 
+LANES = 32
 BLOCK = 64
-"""Threads in a CUDA block. Teams never cooperate within one, and small blocks spread few teams evenly."""
+"""The most threads in a CUDA block. Teams never cooperate within one, and small blocks spread few teams evenly."""
 
 AddressOf = Callable[[Any, np.dtype[Any]], int]
 """Gives the address of a device array, or raises TypeError unless it is contiguous and of that element type."""
@@ -120,6 +122,12 @@ class Signature:
     name: str
     crew: str  # Team or Solo
     parameters: tuple[Parameter, ...]
+    resident_warps: str = ""  # the launch bound, a constant expression
+
+    @property
+    def lanes(self) -> int:
+        """Of a team, on a GPU."""
+        return LANES if self.crew == "Team" else 1
 
     @cached_property
     def layout(self) -> np.dtype[Any]:
@@ -146,8 +154,9 @@ class Signature:
     def entry_point(self) -> str:
         """C++ for `gpuopt_<name>`: a CUDA kernel, or on the host a function of the packed arguments.
 
-        The launch bound of one block stops the assembler from spilling registers to raise occupancy.
+        Without `RESIDENT_WARPS`, a launch bound of one block stops the assembler from spilling registers.
         """
+        blocks = f"({self.resident_warps}) / {BLOCK // LANES}" if self.resident_warps else 1
         everything = (GRID, *self.parameters)
         call = ", ".join(["team_", "item_", *(p.name for p in self.parameters)])
         body = f"grid, [&]({self.crew} team_, int item_) {{ ::{self.name}({call}); }}"
@@ -159,7 +168,7 @@ class Signature:
         )
         return (
             f"{''.join(dict.fromkeys(_layout_checks(self.parameters)))}#ifdef __CUDACC__\n"
-            f'extern "C" __global__ void __launch_bounds__({BLOCK}, 1) gpuopt_{self.name}({declared}) {{\n'
+            f'extern "C" __global__ void __launch_bounds__({BLOCK}, {blocks}) gpuopt_{self.name}({declared}) {{\n'
             f"    for_each_item<{self.crew}>(Thread{{}}, {body});\n}}\n#else\n"
             f'extern "C" void gpuopt_{self.name}(Worker* worker_, const char* packed_) {{\n{unpack}'
             f"    for_each_item<{self.crew}>(Thread{{worker_}}, {body});\n}}\n#endif\n"
@@ -202,9 +211,9 @@ def read_signatures(source: str) -> dict[str, Signature]:
         return Parameter(name, base, _layout(fields), fields=fields)
 
     signatures = {}
-    for name, listed in re.findall(r"(?ms)^KERNEL void (\w+)\((.*?)\)", source):
+    for warps, name, listed in re.findall(r"(?m)^(?:RESIDENT_WARPS\((.+)\)\s+)?KERNEL void (\w+)\(([^)]*)\)", source):
         team, _item, *rest = listed.split(",")
-        signatures[name] = Signature(name, resolve(team.split()[0]), tuple(map(parameter, rest)))
+        signatures[name] = Signature(name, resolve(team.split()[0]), tuple(map(parameter, rest)), warps)
         if signatures[name].layout.itemsize > MAX_ARGUMENT_BYTES:
             raise KernelError(f"the arguments of {name} take over {MAX_ARGUMENT_BYTES} bytes")
     return signatures

@@ -5,6 +5,7 @@ import hashlib
 import importlib.util
 import os
 import platform
+import re
 import shlex
 import shutil
 import subprocess
@@ -20,11 +21,15 @@ from gpuopt.errors import BackendError, CompileError
 
 HOW_TO_GET_ONE = 'install g++ or clang++, set $CXX, or run: pip install "gpuopt[compiler]"'
 
-# Contraction into fused multiply-adds would make results depend on the CPU.
+# Fused or reordered arithmetic would make results depend on the CPU. These flags come after any in $CXX.
 FLAGS = (
     *("-std=c++17", "-shared", "-fPIC", "-pthread", "-w", "-fno-exceptions", "-fno-rtti"),
-    *("-ffp-contract=off", "-fno-math-errno", "-fno-trapping-math", "-fno-strict-aliasing"),
+    *("-fno-fast-math", "-ffp-contract=off", "-fno-math-errno", "-fno-trapping-math", "-fno-strict-aliasing"),
 )
+# The vectoriser of some versions of g++ fuses alternating sums and differences despite -ffp-contract=off. A flag
+# stops it in straight code. In loops only not vectorising does, so that is done if the assembly shows the need.
+GNU_FLAGS = ("-fno-tree-slp-vectorize", "-save-temps=obj")
+UNASKED_FUSION = re.compile(rb"\t(?:vfmaddsub|vfmsubadd|fcmla)")
 DIGEST_BYTES = 32
 
 _loaded: dict[object, ctypes.CDLL] = {}
@@ -38,21 +43,31 @@ class Compiler:
     def load(self, text: str, flags: tuple[str, ...]) -> ctypes.CDLL:
         """The library built from `text`: from this process, from the disk cache, or compiled now."""
         stamp = self.executable.stat()
-        identity = (self.command, stamp.st_size, stamp.st_mtime_ns, FLAGS, flags, processor())
+        identity = (self.command, stamp.st_size, stamp.st_mtime_ns, FLAGS, GNU_FLAGS, flags, processor())
         if (key := (identity, text)) not in _loaded:
             cached = cache_folder() / f"{hashlib.sha256(f'{identity}{text}'.encode()).hexdigest()[:32]}.so"
             _loaded[key] = _open_if_sound(cached) or self._build(text, flags, cached)
         return _loaded[key]
 
+    def _run(self, *arguments: str) -> subprocess.CompletedProcess[str]:
+        # Ctrl-C at the terminal should reach Python, which then stops the compiler.
+        command = [*self.command, *arguments]
+        return subprocess.run(command, capture_output=True, text=True, errors="replace", start_new_session=True)
+
+    def _compile(self, source: Path, built: Path, flags: tuple[str, ...]) -> None:
+        done = self._run(*flags, str(source), "-o", str(built))
+        if done.returncode or not built.exists():
+            raise CompileError(f"{shlex.join(self.command)} failed:\n{done.stderr.strip()[:4000]}")
+
     def _build(self, text: str, flags: tuple[str, ...], cached: Path) -> ctypes.CDLL:
         with tempfile.TemporaryDirectory(prefix="gpuopt-") as folder:
             source, built = Path(folder, "kernels.cpp"), Path(folder, cached.name)
             source.write_text(text, encoding="utf-8")
-            command = [*self.command, *FLAGS, *flags, str(source), "-o", str(built)]
-            # Ctrl-C at the terminal should reach Python, which then stops the compiler.
-            done = subprocess.run(command, capture_output=True, text=True, errors="replace", start_new_session=True)
-            if done.returncode or not built.exists():
-                raise CompileError(f"{shlex.join(self.command)} failed:\n{done.stderr.strip()[:4000]}")
+            is_gnu = "Free Software Foundation" in self._run("--version").stdout
+            flags = (*FLAGS, *(GNU_FLAGS if is_gnu else ()), *flags)
+            self._compile(source, built, flags)
+            if any(UNASKED_FUSION.search(assembly.read_bytes()) for assembly in Path(folder).glob("*.s")):
+                self._compile(source, built, (*flags, "-fno-tree-vectorize"))
             _publish(built.read_bytes(), cached)
             try:
                 return _open_if_sound(cached) or ctypes.CDLL(str(built))

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
-from gpuopt.backends import Array, Backend
+from gpuopt.backends import Array, Backend, Width
 from gpuopt.backends.base import Shape, Twins
 from gpuopt.models.base import DeviceModel, Model
 from gpuopt.models.constrained import ConstrainedModel
@@ -92,6 +92,7 @@ class Search:
         self.problem, self.form, self.seed, self.population, self.budget = (problem, form, seed, population, budget)
         self.n = problem.space.n
         self.start = start  # the genes of the solution to start from, on the host
+        self.width = Width.of(backend.width)  # under a counted budget, no result may depend on it
         self._backend = backend
         self.model = backend.upload_fields(form.fields)
         self._program = backend.compile(f"{form.source}\n{source}", twins, form.links)

@@ -1,4 +1,5 @@
 // Loops over arrays that a team shares. All lanes must call them; each ends synchronised.
+// An array is a pointer or a `Strided`.
 #include "core/team.cuh"
 
 template <class T> DEVICE T min_of(T a, T b) { return b < a ? b : a; }
@@ -19,21 +20,21 @@ DEVICE T* row(T* table, i64 index, i64 width) {
 }
 
 // The ranges must not overlap.
-template <class Crew, class T>
-DEVICE void copy(Crew team, T* to, const T* from, int count, Site site = {}) {
+template <class Crew, class To, class From>
+DEVICE void copy(Crew team, To to, From from, int count, Site site = {}) {
     INDEPENDENT
     ROLLED for (int i = team.rank; i < count; i += team.size) to[i] = from[i];
     team.sync(site);
 }
 
-template <class Crew, class T, class Value>
-DEVICE void fill(Crew team, T* to, Value value, int count, Site site = {}) {
+template <class Crew, class To, class Value>
+DEVICE void fill(Crew team, To to, Value value, int count, Site site = {}) {
     ROLLED for (int i = team.rank; i < count; i += team.size) to[i] = value;
     team.sync(site);
 }
 
-template <class Crew, class T>
-DEVICE void reverse(Crew team, T* values, int count, Site site = {}) {
+template <class Crew, class Values>
+DEVICE void reverse(Crew team, Values values, int count, Site site = {}) {
     INDEPENDENT
     ROLLED for (int i = team.rank; i < count / 2; i += team.size) exchange(values[i], values[count - 1 - i]);
     team.sync(site);

@@ -9,6 +9,10 @@ using u64 = unsigned long long;
 #define RECORD struct
 #define KERNEL DEVICE
 
+// On the line before a kernel: use so few registers that a multiprocessor holds this many warps, 32 at most.
+// 12 warps leave a thread 168 registers, 16 leave 128, 20 leave 96, 24 leave 80 and 32 leave 64. The rest is spilled.
+#define RESIDENT_WARPS(count)
+
 #ifdef __CUDACC__
 
 #define DEVICE __device__ __forceinline__
@@ -38,8 +42,14 @@ struct Thread {
     }
 
     template <class T>
-    DEVICE T shuffle(T value, int lane, Site) const {
+    DEVICE T shuffle(T value, int lane, Site site) const {
         __syncwarp();
+        return shuffle_unordered(value, lane, site);
+    }
+
+    // For the later rounds of a collective whose first has ordered memory.
+    template <class T>
+    DEVICE T shuffle_unordered(T value, int lane, Site) const {
         u32 words[(sizeof(T) + 3) / 4] = {};
         memcpy(words, &value, sizeof(T));
         for (u32& word : words) word = __shfl_sync(~0u, word, lane & (LANES - 1));
@@ -50,16 +60,24 @@ struct Thread {
 
 DEVICE int count_bits(u32 bits) { return __popc(bits); }
 DEVICE int lowest_bit(u32 bits) { return __ffs(bits) - 1; }
+DEVICE int highest_bit(u32 bits) { return 31 - __clz(bits); }
 DEVICE float root_of(float x) { return __fsqrt_rn(x); }
 DEVICE double root_of(double x) { return __dsqrt_rn(x); }
 DEVICE double fused(double a, double b, double c) { return __fma_rn(a, b, c); }
+DEVICE float fused_float(float a, float b, float c) { return __fmaf_rn(a, b, c); }
 DEVICE double floor_of(double x) { return floor(x); }
 DEVICE double abs_of(double x) { return fabs(x); }
 DEVICE void copy_bytes(void* to, const void* from, int bytes) { memcpy(to, from, bytes); }
 DEVICE int atomic_add(int* at, int amount) { return atomicAdd(at, amount); }
 DEVICE i64 atomic_add(i64* at, i64 amount) { return atomicAdd((u64*)at, (u64)amount); }
+template <class T> DEVICE void atomic_min(T* at, T value) { atomicMin(at, value); }
+template <class T> DEVICE void atomic_max(T* at, T value) { atomicMax(at, value); }
 
 #else
+
+#if defined(__FAST_MATH__) || __FLT_EVAL_METHOD__ > 0 && __FLT_EVAL_METHOD__ != 16
+#error "gpuopt needs IEEE arithmetic: take -Ofast, -ffast-math and -mfpmath=387 out of $CXX"
+#endif
 
 #define DEVICE inline __attribute__((always_inline))
 #define DEVICE_CALL inline __attribute__((noinline))  // for large functions with several callers
@@ -76,14 +94,31 @@ DEVICE i64 atomic_add(i64* at, i64 amount) { return atomicAdd((u64*)at, (u64)amo
 
 DEVICE int count_bits(u32 bits) { return __builtin_popcount(bits); }
 DEVICE int lowest_bit(u32 bits) { return __builtin_ctz(bits); }
+DEVICE int highest_bit(u32 bits) { return 31 - __builtin_clz(bits); }
 DEVICE float root_of(float x) { return __builtin_sqrtf(x); }
 DEVICE double root_of(double x) { return __builtin_sqrt(x); }
 DEVICE double fused(double a, double b, double c) { return __builtin_fma(a, b, c); }  // a * b + c, rounded once
+DEVICE float fused_float(float a, float b, float c) { return __builtin_fmaf(a, b, c); }
 DEVICE double floor_of(double x) { return __builtin_floor(x); }
 DEVICE double abs_of(double x) { return __builtin_fabs(x); }
 DEVICE void copy_bytes(void* to, const void* from, int bytes) { __builtin_memcpy(to, from, bytes); }
 DEVICE int atomic_add(int* at, int amount) { return __atomic_fetch_add(at, amount, __ATOMIC_RELAXED); }
 DEVICE i64 atomic_add(i64* at, i64 amount) { return __atomic_fetch_add(at, amount, __ATOMIC_RELAXED); }
+
+// For integers of 32 or 64 bits. They return nothing, since what was there before depends on the order of the teams.
+template <class T>
+DEVICE void atomic_min(T* at, T value) {
+    T seen = __atomic_load_n(at, __ATOMIC_RELAXED);
+    while (value < seen && !__atomic_compare_exchange_n(at, &seen, value, true, __ATOMIC_RELAXED, __ATOMIC_RELAXED)) {
+    }
+}
+
+template <class T>
+DEVICE void atomic_max(T* at, T value) {
+    T seen = __atomic_load_n(at, __ATOMIC_RELAXED);
+    while (seen < value && !__atomic_compare_exchange_n(at, &seen, value, true, __ATOMIC_RELAXED, __ATOMIC_RELAXED)) {
+    }
+}
 
 #ifdef GPUOPT_EMULATOR
 
@@ -121,6 +156,11 @@ struct Thread {
         const char* slots = worker->meet(worker, &value, sizeof(T), site.file, site.line);
         copy_bytes(&value, slots + (lane & (LANES - 1)) * SLOT_BYTES, sizeof(T));
         return value;
+    }
+
+    template <class T>
+    T shuffle_unordered(T value, int lane, Site site) const {
+        return shuffle(value, lane, site);
     }
 };
 

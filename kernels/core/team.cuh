@@ -14,12 +14,28 @@ struct Ranked {
     }
 };
 
+// One lane's array, whose elements alternate with those of the warp's other lanes. When the lanes read the same index
+// they share a cache line, and in shared memory no indices of 4-byte elements conflict. On the CPU it is a plain array.
+template <class T>
+struct Strided {
+    T* first;
+
+    DEVICE T& operator[](int index) const { return first[index * LANES]; }
+    DEVICE T& operator*() const { return *first; }
+    DEVICE Strided operator+(int count) const { return {first + count * LANES}; }
+    DEVICE Strided operator-(int count) const { return {first - count * LANES}; }
+    DEVICE operator Strided<const T>() const { return {first}; }
+};
+
 // The team's scratch memory: shared memory when it fits. It holds garbage at the start of each item.
 // Teams are passed by value, so what a function takes is released when it returns.
 struct Scratch {
     Thread thread;
     char* free;
     char* end;
+#ifdef GPUOPT_EMULATOR
+    char* untouched = free;
+#endif
 
     template <class T>
     DEVICE T* take(i64 count) {
@@ -35,6 +51,28 @@ struct Solo : Scratch {
     static constexpr int size = 1;
 
     DEVICE explicit Solo(Scratch scratch) : Scratch(scratch) {}
+
+    // Like `take`, but interleaved with the other lanes' arrays. The lanes pool their scratch for that, so a kernel
+    // must do it first, before any `take`, and with the same types and counts for every item.
+    template <class T>
+    DEVICE Strided<T> take_per_lane(i64 count) {
+#if defined(__CUDACC__) || defined(GPUOPT_EMULATOR)
+        const int lane = thread.index() % LANES;
+        const i64 bytes = (count * sizeof(T) + 7) / 8 * 8, left = end - free - bytes;
+        CHECK(*this, free == untouched && "take_per_lane must come before any take");
+        CHECK(*this, left >= 0 && "the launch asked for too little scratch");
+        char* pooled = free - lane * (end - free);
+        free = pooled + LANES * bytes + lane * left;
+        end = free + left;
+#ifdef GPUOPT_EMULATOR
+        untouched = free;
+#endif
+        return {reinterpret_cast<T*>(pooled) + lane};
+#else
+        return {take<T>(count)};
+#endif
+    }
+
     DEVICE void sync(Site = {}) const {}
     DEVICE u32 ballot(bool vote, Site = {}) const { return vote; }
     DEVICE bool any(bool vote, Site = {}) const { return vote; }
@@ -53,6 +91,12 @@ struct Team : Scratch {
     static constexpr int size = LANES;
 
     DEVICE explicit Team(Scratch scratch) : Scratch(scratch), rank(scratch.thread.index() % size) {}
+
+    // An array of its own for each lane. It takes `size` times the scratch that `take` does.
+    template <class T>
+    DEVICE Strided<T> take_per_lane(i64 count) {
+        return {take<T>(count * size) + rank};
+    }
 
     DEVICE void sync(Site site = {}) const { thread.sync(site); }
 
@@ -94,16 +138,31 @@ struct Team : Scratch {
     template <class T>
     DEVICE T scan(T value, Site site = {}) const {
         for (int gap = 1; gap < size; gap *= 2) {
-            const T before = thread.shuffle(value, rank - gap, site);
+            const T before =
+                gap == 1 ? thread.shuffle(value, rank - gap, site) : thread.shuffle_unordered(value, rank - gap, site);
             if (rank >= gap) value += before;
         }
         return value;
     }
 
+#if __CUDA_ARCH__ >= 800  // one instruction in place of five shuffles
+    DEVICE int sum(int value, Site site = {}) const { return sync(site), __reduce_add_sync(~0u, value); }
+    DEVICE int min(int value, Site site = {}) const { return sync(site), __reduce_min_sync(~0u, value); }
+    DEVICE int max(int value, Site site = {}) const { return sync(site), __reduce_max_sync(~0u, value); }
+    DEVICE u32 min(u32 value, Site site = {}) const { return sync(site), __reduce_min_sync(~0u, value); }
+    DEVICE u32 max(u32 value, Site site = {}) const { return sync(site), __reduce_max_sync(~0u, value); }
+    DEVICE Ranked<int> argmin(int value, int index, Site site = {}) const {
+        const int least = min(value, site);
+        return {least, __reduce_min_sync(~0u, value == least ? index : 0x7fffffff)};
+    }
+#endif
+
   private:
     template <class T, class Combine>
     DEVICE T reduce(T value, Site site, Combine combine) const {
-        for (int gap = size / 2; gap > 0; gap /= 2) value = combine(value, thread.shuffle(value, rank ^ gap, site));
+        value = combine(value, thread.shuffle(value, rank ^ size / 2, site));
+        for (int gap = size / 4; gap > 0; gap /= 2)
+            value = combine(value, thread.shuffle_unordered(value, rank ^ gap, site));
         return value;
     }
 };
@@ -129,9 +188,14 @@ DEVICE void for_each_item(Thread thread, Grid grid, Body body) {
     char* scratch = grid.scratch ? grid.scratch + slot * grid.scratch_bytes
                                  : thread.shared_memory() + slot % (thread.in_block() / T::size) * grid.scratch_bytes;
     const T team(Scratch{thread, scratch, scratch + grid.scratch_bytes});
+#ifdef GPUOPT_EMULATOR
+    // Lone lanes may pool their scratch, so it can be spoiled only before any of them starts.
+    if (T::size == 1 && scratch) __builtin_memset(scratch, 0xA5, grid.scratch_bytes);
+    thread.sync(Site("the kernel's start", 0));
+#endif
     for (i64 item = slot; item < grid.items; item += thread.in_grid() / T::size) {
 #ifdef GPUOPT_EMULATOR
-        if (team.rank == 0 && scratch) __builtin_memset(scratch, 0xA5, grid.scratch_bytes);
+        if (T::size > 1 && team.rank == 0 && scratch) __builtin_memset(scratch, 0xA5, grid.scratch_bytes);
         team.sync();
         body(team, int(item));
         team.sync(Site("the kernel's end", 0));

@@ -14,7 +14,7 @@ from gpuopt import CompileError
 from gpuopt.backends import Emulator
 
 MEMORY = 1 << 28
-MAX_SHARED_BYTES = 48 * 1024
+MAX_SHARED_BYTES = 99 * 1024
 
 
 class ndarray(np.ndarray):
@@ -73,11 +73,12 @@ def marshal(value):
 class RawKernel:
     def __init__(self, emulator, entry):
         self.emulator, self.entry = emulator, entry
+        self.num_regs, self.max_dynamic_shared_size_bytes = 128, 48 * 1024
 
     def __call__(self, grid, block, args, *, shared_mem=0):
         assert all(type(part) is tuple for part in (grid, block, args))
         assert block[0] % 32 == 0
-        assert shared_mem <= MAX_SHARED_BYTES
+        assert shared_mem <= self.max_dynamic_shared_size_bytes <= MAX_SHARED_BYTES
         packed = b""
         for value in map(marshal, args):
             packed += bytes(-len(packed) % value.dtype.alignment) + value.tobytes()
@@ -93,7 +94,7 @@ class RawModule:
     def get_function(self, name):
         if self.path is not None:  # a cubin, which CuPy reads only now, and which nothing here can run
             assert name.encode() in Path(self.path).read_bytes()
-            return None
+            return RawKernel(None, None)
         try:
             return RawKernel(self.emulator, getattr(self.emulator.build(self.code), name))
         except CompileError as error:
@@ -106,6 +107,8 @@ def getDevice():
 
 def getDeviceProperties(device):
     limits = {"multiProcessorCount": 3, "maxThreadsPerMultiProcessor": 64, "totalGlobalMem": MEMORY}
+    limits |= {"maxBlocksPerMultiProcessor": 16, "regsPerMultiprocessor": 65536, "reservedSharedMemPerBlock": 1024}
+    limits |= {"sharedMemPerMultiprocessor": MAX_SHARED_BYTES + 1024, "sharedMemPerBlockOptin": MAX_SHARED_BYTES}
     return {"name": b"Stand-in", "major": 8, "minor": 0, **limits}
 
 

@@ -11,6 +11,7 @@ from gpuopt.backends.cuda import NVRTC_OPTIONS
 from gpuopt.backends.source import Source
 
 ARCHITECTURES = (75, 80, 90, 120)
+SMALL_SPILL = 2048  # bytes of stores and loads in a function's code
 
 
 @dataclass
@@ -80,12 +81,16 @@ def _compile(text, *options):
 
 
 def assert_fit_for_gpus(source, architectures=ARCHITECTURES):
-    """It compiles for each architecture with no spills, and takes the parameters that the host packs."""
+    """It compiles for each architecture and takes the parameters that the host packs.
+
+    Only a launch bound may cost a spill, and a small one.
+    """
+    allowed = SMALL_SPILL if any(signature.resident_warps for signature in source.signatures.values()) else 0
     for architecture in architectures:
         built = build(source.text, architecture)
         spills = built.spills()
         assert {f"gpuopt_{name}" for name in source.signatures} <= spills.keys(), built.log
-        assert not any(spills.values()), f"sm_{architecture}: {spills}"
+        assert max(spills.values()) <= allowed, f"sm_{architecture}: {spills}"
         assert_parameters_agree(source, built)
 
 
