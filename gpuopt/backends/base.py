@@ -141,6 +141,10 @@ class Backend(ABC):
         """The bytes that the device has."""
         return host_memory()
 
+    def clock(self) -> float:
+        """The seconds that time limits count. A model of a device keeps its own."""
+        return time.perf_counter()
+
     def wait(self) -> None:  # noqa: B027
         """Return when all launches have finished."""
 
