@@ -166,7 +166,7 @@ def _task(run: Run, store: Store) -> Task:
     options = {key: given.get(key) for key in ("iterations", "evaluations", "target", "population")}
     options |= {"time_limit": given.get("time"), "seed": run.seed}
     device = given.get("backend", "auto"), given.get("threads")
-    return Task(run.subject.digest, run.variant.method, *device, options, store.checkpoint_of(run.key))
+    return Task(run.subject.digest, run.variant.method, *device, options, store.checkpoint_of(store.key_of(run)))
 
 
 def _known(given: Any, folder: Path) -> dict[str, Known]:

@@ -51,6 +51,7 @@ class Variant:
     method: str | Method  # the only string is "auto"
     label: str
     options: Options
+    stated: frozenset[str] = frozenset()  # the parameters that the spec names
 
 
 @dataclass(frozen=True)
@@ -60,9 +61,16 @@ class Run:
     settings: Options  # with the problem and the seed, all that makes it this run and no other
     seed: int
 
-    @cached_property
-    def key(self) -> str:
-        return digest([self.subject.digest, json.dumps(self.settings, sort_keys=True), self.seed])
+    def key(self, problem_digest: str) -> str:
+        return digest([problem_digest, json.dumps(self.settings, sort_keys=True), self.seed])
+
+    def as_released(self) -> "Run | None":
+        """This run as it was written down before its method's defaults changed, if that differs."""
+        if isinstance(method := self.variant.method, str) or not method.former_defaults:
+            return None
+        values = self.settings["parameters"] | {name: getattr(method, name) for name in method.former_defaults}
+        changed = dict(values.items() - method.former_defaults.items())
+        return dataclasses.replace(self, settings=self.settings | {"parameters": changed})
 
 
 @contextmanager
@@ -155,7 +163,7 @@ def variants(entry: Any) -> Iterator[Variant]:
     for point, swept in _grid({key: value for key, value in table.items() if key != "label"}):
         method = dataclasses.replace(base, **{key: point[key] for key in own if key in point}) if base else name
         options = checked_options({key: value for key, value in point.items() if key not in own})
-        yield Variant(method, _label(table, name, swept if "label" in table else point), options)
+        yield Variant(method, _label(table, name, swept if "label" in table else point), options, frozenset(point))
 
 
 def changed_parameters(method: Method) -> Options:
@@ -195,7 +203,9 @@ def settings_of(subject: Subject, variant: Variant, common: Options) -> Options:
         return {"method": method, "parameters": {}} | options
     if options.get("backend") == "numpy" and not method.twins:
         raise InputError(f"the numpy backend runs only {', '.join(n for n, kind in REGISTRY.items() if kind.twins)}")
-    return {"method": method.name, "parameters": changed_parameters(method)} | options
+    # A stated value must not be taken for the default of an earlier release.
+    stated = {name: getattr(method, name) for name in method.former_defaults.keys() & variant.stated}
+    return {"method": method.name, "parameters": changed_parameters(method) | stated} | options
 
 
 def has_whole_costs(problem: Model) -> bool:
@@ -224,7 +234,7 @@ def pairings(
         for variant in fitting:
             with within(place := f"{variant.label} on {subject.label}"):
                 settings = settings_of(subject, variant, common)
-            if earlier := pairs.get(key := Run(subject, variant, settings, 0).key):
+            if earlier := pairs.get(key := Run(subject, variant, settings, 0).key(subject.digest)):
                 warnings.warn(f"{place} is the same as {earlier[1].label} on {earlier[0].label}", stacklevel=3)
             pairs.setdefault(key, (subject, variant, settings))
     return list(pairs.values())

@@ -11,14 +11,16 @@ from pathlib import Path
 from typing import Any
 
 from gpuopt.backends import Counters
-from gpuopt.errors import InputError
+from gpuopt.errors import BackendError, InputError
 from gpuopt.experiments.plan import Run, Subject, has_whole_costs
 from gpuopt.experiments.task import Outcome
 from gpuopt.formats import check_destination
 from gpuopt.formats.source import PathLike
+from gpuopt.solving.identity import released_fingerprint
 from gpuopt.solving.result import Point, Result
 
 VERSION = 1
+OLDEST_SQLITE = (3, 24)  # the first with ON CONFLICT ... DO UPDATE
 APPLICATION = int.from_bytes(b"gopt")
 COMMIT_SECONDS = 0.5
 """A commit waits for the disk, so runs that end this soon after one go into the next together."""
@@ -36,10 +38,11 @@ _SCHEMA = (
     f"PRAGMA user_version = {VERSION}",
 )
 _ADD_RUN = """INSERT INTO runs (key, problem, method, settings, seed, error, result, history, machine)
-    VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT DO UPDATE SET error = excluded.error, result = excluded.result,
+    VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)
+    ON CONFLICT (key) DO UPDATE SET error = excluded.error, result = excluded.result,
     history = excluded.history, machine = excluded.machine, finished = excluded.finished WHERE error IS NOT NULL"""
 _ADD_PROBLEM = """INSERT INTO problems VALUES (?, ?, ?, ?, ?)
-    ON CONFLICT DO UPDATE SET label = excluded.label, best_known = coalesce(excluded.best_known, best_known)"""
+    ON CONFLICT (digest) DO UPDATE SET label = excluded.label, best_known = coalesce(excluded.best_known, best_known)"""
 _RECORDS = """SELECT key, label, digest, maximize, whole, best_known, method, seed, error, finished,
     settings, result, history, machine FROM runs JOIN problems ON problem = digest"""
 
@@ -81,22 +84,44 @@ class Store:
         self.path, self._connection = path, connection
         self._waiting: list[tuple[Any, ...]] = []
         self._committed = -math.inf
+        self._digests: dict[str, str] = {}
+
+    def _digest_of(self, subject: Subject) -> str:
+        """A problem stays under the digest that the release which first stored it gave it."""
+        if subject.digest not in self._digests:
+            released = released_fingerprint(subject.problem)
+            found = self._connection.execute("SELECT digest FROM problems WHERE digest = ?", [released]).fetchall()
+            self._digests[subject.digest] = found[0][0] if found else subject.digest
+        return self._digests[subject.digest]
+
+    def key_of(self, run: Run) -> str:
+        """That of the same run from before a default changed, if there is one; otherwise its own."""
+        problem = self._digest_of(run.subject)
+        if (released := run.as_released()) and (found := next(self._select("key = ?", released.key(problem)), None)):
+            method: Any = run.variant.method
+            used = found.report.get("parameters", {})
+            if all(name in used and used[name] == getattr(method, name) for name in method.former_defaults):
+                return found.key
+        return run.key(problem)
 
     def checkpoint_of(self, key: str) -> Path:
         return self.path.with_name(f"{self.path.name}-{key}.checkpoint")
 
     def has(self, run: Run) -> bool:
         """A run that failed is still missing."""
-        return bool(
-            self._connection.execute("SELECT 1 FROM runs WHERE key = ? AND error IS NULL", [run.key]).fetchall()
-        )
+        query = "SELECT 1 FROM runs WHERE key = ? AND error IS NULL"
+        return bool(self._connection.execute(query, [self.key_of(run)]).fetchall())
 
     def describe(self, subjects: Iterable[Subject]) -> None:
-        rows = [(s.digest, s.label, s.problem.maximize, has_whole_costs(s.problem), s.best_known) for s in subjects]
+        rows = [
+            (self._digest_of(one), one.label, one.problem.maximize, has_whole_costs(one.problem), one.best_known)
+            for one in subjects
+        ]
         self._write(_ADD_PROBLEM, rows)
 
     def add(self, run: Run, outcome: Outcome) -> None:
-        known = run.key, run.subject.digest, run.variant.label, json.dumps(run.settings, sort_keys=True), run.seed
+        settings = json.dumps(run.settings, sort_keys=True)
+        known = self.key_of(run), self._digest_of(run.subject), run.variant.label, settings, run.seed
         self._waiting.append((*known, outcome.error, outcome.result, outcome.history, outcome.machine))
 
     def commit_if_due(self) -> None:
@@ -123,7 +148,7 @@ class Store:
             yield from self._select("runs.rowid > ? AND runs.rowid <= ? ORDER BY runs.rowid", first, first + 256)
 
     def record(self, run: Run) -> Record | None:
-        return next(self._select("key = ?", run.key), None)
+        return next(self._select("key = ?", self.key_of(run)), None)
 
     def _select(self, condition: str, *values: Any) -> Iterator[Record]:
         for row in self._connection.execute(f"{_RECORDS} WHERE {condition}", values).fetchall():
@@ -137,6 +162,9 @@ class Store:
 def open_store(path: PathLike, write: bool = False) -> Iterator[Store]:
     """A file that is anything but a store is refused, and left as it is."""
     file = Path(path).absolute()
+    if write and sqlite3.sqlite_version_info < OLDEST_SQLITE:
+        oldest = ".".join(map(str, OLDEST_SQLITE))
+        raise BackendError(f"writing a store needs SQLite {oldest}, but this Python has {sqlite3.sqlite_version}")
     if write:
         check_destination(path, [file.suffix.lower()])
     elif not file.is_file():

@@ -13,6 +13,9 @@ from gpuopt.models.spaces import Permutation, Space
 
 Solution = list[Any]
 
+Workers = int | Callable[..., Any]
+"""A number of processes, or a function like `map`."""
+
 ROUNDING_SLACK = 1e-9
 """How far the host lets a limit be exceeded, since sums and libm calls may differ in their last bits."""
 
@@ -69,6 +72,8 @@ class Model(ABC):
     batched: bool = False  # it is evaluated between launches, and wide batches cost little more than narrow ones
     labels: list[str] | None = None  # users' names for the cities, nodes or jobs
     ids: list[int] | None = None  # a file's own numbers for them
+    unit: str | None = None  # of the objective, where the input says
+    reading: tuple[str, ...] = ()  # what a reader took the file to mean, for the user to check
 
     def __repr__(self) -> str:
         return f"<{self.kind} {self.name!r} of size {self.space.n}>"
@@ -88,6 +93,25 @@ class Model(ABC):
     def open(self, backend: Backend, halted: Callable[[], bool] = lambda: False) -> "Model":
         """The problem as one solve on `backend` uses it. A slow `score` may skip rows once `halted()` is true."""
         return self
+
+    def with_workers(self, workers: Workers) -> "Model":
+        """The problem with its evaluations shared among processes, if only the interpreter can do them."""
+        return self
+
+    def close(self) -> None:  # noqa: B027
+        """Release what `open` took, such as processes. A solve calls this on the opened problem, however it ends."""
+
+    def identity(self) -> Any:
+        """The data that make it this problem and no other: arrays, numbers and strings, in lists and mappings.
+
+        Checkpoints and stores keep a digest of it, so it must never change for a problem that a release could state.
+        With None, the problem is known by its compiled form.
+        """
+        return None
+
+    def released_form(self) -> DeviceModel | None:
+        """The compiled form by which the first release knew this problem, if it is now known by its data."""
+        return None
 
     def affordable(self, seconds: float) -> int | None:
         """About how many evaluations fit in that time, if they may be few enough to matter."""

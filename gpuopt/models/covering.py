@@ -122,6 +122,12 @@ class CoveringArray(ConstrainedModel):
     def device(self, precise: bool = False) -> DeviceModel:
         return DeviceModel(self._source("covering"), {"space": self.space.fields(), "tuples": self._tuple_fields})
 
+    def identity(self) -> list[Any]:
+        return [self.rows, self.tuples.strength, self.tuples.symbols.tolist()]
+
+    def released_form(self) -> DeviceModel:
+        return self.device()
+
     def incremental(self, repair: float, candidate_rows: int) -> DeviceModel:
         """The form with its own moves and a ledger, which `sa` uses."""
         tuples = self.tuples

@@ -95,6 +95,12 @@ class ProductDesign(ConstrainedModel):
         fields |= {"utilities": table[:-1], "status_quo": table[-1], "weights": weights, "market": weights.sum()}
         return DeviceModel(source, fields, scale=-1.0)
 
+    def identity(self) -> list[Any]:
+        return [self.utilities, self.status_quo, self.weights]
+
+    def released_form(self) -> DeviceModel:
+        return self.device()
+
     def notes(self) -> dict[str, Any]:
         """What the numbers in a design stand for."""
         legends = {title: [f"{k} = {level}" for k, level in enumerate(levels)] for title, levels in self.names.items()}

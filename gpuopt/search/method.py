@@ -2,8 +2,9 @@
 
 import dataclasses
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 from gpuopt.backends.base import Twins
 from gpuopt.models.base import DeviceModel, Model
@@ -13,6 +14,15 @@ from gpuopt.search.search import Budget, Search, Span, State
 
 DEFINED: dict[str, type["Method"]] = {}
 """Every method whose class has been defined so far, by its name."""
+
+
+class Earlier(NamedTuple):
+    """A state from a checkpoint that was written with an earlier layout."""
+
+    state: State  # its arrays are on the device again
+    layout_version: int
+    same_costs: bool  # its scores are in the units of `search.form`; if not, its solutions must be scored afresh
+    iterations: int  # the next span starts here
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,8 +38,13 @@ class Method(ABC):
     twins: ClassVar[Twins] = {}  # NumPy versions of its kernels, if it runs on the numpy backend
     spaces: ClassVar[tuple[type, ...]] = (Permutation, Box)
     models: ClassVar[tuple[type[Model], ...]] = ()  # the problem types that a specialist needs
+    layout_version: ClassVar[int | None] = 1  # of its state: raised whenever the arrays or their meaning change
+    former_defaults: ClassVar[Mapping[str, Any]] = {}  # of parameters whose default has changed since a release
 
     def __init_subclass__(cls) -> None:
+        from_outside = not cls.__module__.startswith("gpuopt.")
+        if from_outside and "source" in vars(cls) and "layout_version" not in vars(cls):
+            cls.layout_version = None  # nobody keeps count, so any edit to its C++ is taken for a new layout
         if "name" in vars(cls):
             DEFINED[cls.name] = cls
 
@@ -71,6 +86,13 @@ class Method(ABC):
     @abstractmethod
     def step(self, search: Search, state: State, span: Span) -> None:
         """Run the iterations of `span`, and add to `state.evaluations`."""
+
+    def migrate(self, search: Search, earlier: Earlier) -> State | None:
+        """A state of the present layout that carries over the population of an earlier one, and its best solution.
+
+        With None, the search goes on from that solution alone, which is in `search.start`, and the user is warned.
+        """
+        return None
 
     def iteration_cost(self, search: Search, state: State) -> int:
         """The most evaluations that one iteration makes."""

@@ -14,7 +14,7 @@ from gpuopt.models.base import Model
 from gpuopt.models.batch import require_model
 from gpuopt.models.inputs import real_number
 from gpuopt.search import Method
-from gpuopt.solving.identity import fingerprint
+from gpuopt.solving.identity import fingerprint, released_fingerprint
 from gpuopt.solving.snapshot import Snapshot
 from gpuopt.solving.solver import Solver
 
@@ -44,6 +44,8 @@ class Checkpoint:
         chosen = make_method(method) if isinstance(method, str) and method != "auto" else method
         try:
             saved = Snapshot.from_bytes(self.path.read_bytes())
+            if isinstance(chosen, Method) and chosen.name == saved.method:
+                chosen = _with_former_defaults(chosen, saved.parameters)
             self._compare(saved, problem, chosen, options)
             if isinstance(chosen, str):
                 chosen = make_method(saved.method, **saved.parameters)
@@ -57,7 +59,7 @@ class Checkpoint:
         return Solver(problem, chosen, whole_iterations=True, resume=saved, **options)
 
     def _compare(self, saved: Snapshot, problem: Model, method: str | Method, options: dict[str, Any]) -> None:
-        if saved.fingerprint != self._fingerprint:
+        if saved.fingerprint != self._fingerprint and saved.fingerprint != released_fingerprint(problem):
             edited = " with other data or options" * (saved.problem == problem.name)
             raise InputError(f"it belongs to another problem, {saved.problem}{edited}")
         asked = {name: options[name] for name in ("seed", "population") if options.get(name) is not None}
@@ -83,3 +85,14 @@ class Checkpoint:
             warnings.warn(f"no checkpoint was saved: {error}", stacklevel=2)
         affordable = 50 * (time.perf_counter() - began)
         self._due = solver.seconds + (self._every or max(min(solver.seconds / 10, 60), affordable, 1))
+
+
+def _with_former_defaults(method: Method, made: dict[str, Any]) -> Method:
+    """A parameter that was left to its default keeps the value that this had when the search began."""
+    defaults = {field.name: field.default for field in dataclasses.fields(method)}
+    kept = {
+        name: former
+        for name, former in method.former_defaults.items()
+        if name in made and made[name] == former and getattr(method, name) == defaults[name]
+    }
+    return dataclasses.replace(method, **kept) if kept else method

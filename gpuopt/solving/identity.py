@@ -1,29 +1,37 @@
-"""Digests that say whether two problems, or two builds of a method, are the same."""
+"""Digests that say whether two problems are the same."""
 
 import hashlib
 import re
 from collections.abc import Mapping
-from functools import cache
 from typing import Any
 
 import numpy as np
 
-from gpuopt.backends import Backend
-from gpuopt.backends.source import inline_includes
-from gpuopt.models.base import Model
+from gpuopt.models.base import DeviceModel, Model
 from gpuopt.models.routing.cvrp import CVRP
 from gpuopt.models.routing.tsp import TSP
 from gpuopt.models.smtwt import SMTWT
-from gpuopt.search import Method
-from gpuopt.search.rounds import RoundsMethod
+
+_RELEASED_SPACE_FIELDS = ("n", "lower", "upper", "levels", "least", "most", "step", "table", "table_start")
 
 
 def fingerprint(problem: Model) -> str:
     """A digest of what a problem asks, whatever it is called and wherever it came from."""
-    return digest([problem.kind, problem.maximize, _content(problem)])
+    data = _data(problem)
+    if data is None:
+        return _of_form(problem, problem.device())
+    return digest([problem.kind, problem.maximize, data])
 
 
-def _content(problem: Model) -> Any:
+def released_fingerprint(problem: Model) -> str | None:
+    """The digest that the first release stored, if it knew this problem by its compiled form and not by its data."""
+    form = problem.released_form()
+    return None if form is None else _of_form(problem, form)
+
+
+def _data(problem: Model) -> Any:
+    if (own := problem.identity()) is not None:
+        return own
     if isinstance(problem, SMTWT):
         return [problem.processing_times, problem.weights, problem.due_dates]
     if isinstance(problem, TSP | CVRP):
@@ -31,24 +39,20 @@ def _content(problem: Model) -> Any:
         if isinstance(problem, TSP):
             return [places, problem.fixed_edges]
         return [places, problem.demands, problem.capacity, problem.vehicles, problem.max_length, problem.service_time]
-    if hasattr(problem, "identity"):  # its compiled form holds the addresses of functions
-        return problem.identity()
-    form = problem.device()
-    return [_code(form.source), form.fields, problem.notes()]
+    return None
 
 
-def kernels_digest(method: Method, backend: Backend) -> str:
-    """A digest of a method's kernels, which decide what its state means."""
-    own_layout = isinstance(method, RoundsMethod) and not backend.compiles  # a twin divides the heap in its own way
-    return _source_digest(method.source) + "-twins" * own_layout
+def _of_form(problem: Model, form: DeviceModel) -> str:
+    """Fields that later releases add to a space for their kernels' sake do not make it another space."""
+    fields = dict(form.fields)
+    own = problem.space.fields()
+    if isinstance(space := fields.get("space"), Mapping) and space.keys() == own.keys():
+        fields["space"] = {name: space[name] for name in _RELEASED_SPACE_FIELDS if name in space}
+    return digest([problem.kind, problem.maximize, [bare_code(form.source), fields, problem.notes()]])
 
 
-@cache
-def _source_digest(source: str) -> str:
-    return digest(_code(inline_includes(source)))
-
-
-def _code(source: str) -> str:
+def bare_code(source: str) -> str:
+    """C++ without its comments and spaces."""
     return re.sub(r"//.*|#line .*|\s+", "", source)
 
 

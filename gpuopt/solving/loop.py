@@ -1,6 +1,7 @@
 """The solve loop."""
 
 from collections.abc import Callable
+from contextlib import closing
 from typing import Unpack
 
 from gpuopt.errors import InputError
@@ -31,7 +32,8 @@ def solve(
     Without a `seed`, a fresh one is drawn and reported. `start` is a solution to begin from. `callback` is
     called after each span of iterations, and stops the search by returning True. Ctrl-C stops it too, with
     `stop_reason` "interrupted". An exception from the problem's functions or the callback passes through, with
-    the result so far as its attribute `gpuopt_result`.
+    the result so far as its attribute `gpuopt_result`. `workers` is for a function that only the interpreter can run:
+    a number of processes, -1 for one on each core, or a function like `map`.
 
     `checkpoint` is a file that the search is saved to, at its end, on Ctrl-C or SIGTERM, and `checkpoint_every` so
     many seconds (by default, from 1 to 60 as it goes on). If the file exists the search resumes from it, and the
@@ -45,7 +47,8 @@ def solve(
 
 
 def finish(solver: Solver, file: Checkpoint | None, callback: Callable[[Progress], bool | None] | None) -> Result:
-    with solver.keeping_best(), deferred_interrupt(solver.interrupt, terminate=file is not None) as interrupt:
+    deferred = deferred_interrupt(solver.interrupt, terminate=file is not None)
+    with closing(solver), solver.keeping_best(), deferred as interrupt:
         while True:
             asked = callback is not None and callback(solver.progress())
             if reason := "interrupted" if interrupt.is_set() else "callback" if asked else solver.stop_reason():

@@ -5,6 +5,9 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Annotated, Any, NamedTuple, TypedDict, TypeVar
 
 from gpuopt.backends import Backend
+from gpuopt.backends.machine import usable_cores
+from gpuopt.models.base import Workers
+from gpuopt.models.inputs import whole_number
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -26,6 +29,7 @@ class Options(TypedDict, total=False):
     start: Annotated[Sequence[Any] | None, Argument("FILE", "A solution to start from.", SEARCH)]
     backend: Annotated[str | Backend, Argument("NAME", "cuda, cpu, emulator, numpy or auto (the default).", SEARCH)]
     threads: Annotated[int | None, Argument("N", "For the cpu backend. By default, all cores.", SEARCH)]
+    workers: Annotated[Workers | None, Argument("N", "Processes, for a function that cannot be compiled.", SEARCH)]
     time_limit: Annotated[float | None, Argument("SECONDS", "Set-up and search, without compiling.", BUDGET, "--time")]
     iterations: Annotated[int | None, Argument("N", "With --seed, this makes a run repeatable.", BUDGET)]
     evaluations: Annotated[int | None, Argument("N", "Of the objective, or of a move.", BUDGET)]
@@ -41,6 +45,13 @@ def completed(options: Mapping[str, Any]) -> dict[str, Any]:
         if name not in DEFAULTS:
             raise TypeError(f"got an unexpected keyword argument {name!r}; the options are {', '.join(DEFAULTS)}")
     return DEFAULTS | dict(options)
+
+
+def checked_workers(workers: Any) -> Workers:
+    """As in SciPy, -1 is a process for each core."""
+    if callable(workers):
+        return workers
+    return usable_cores() if workers == -1 else whole_number(workers, "workers")
 
 
 def takes_options(function: F) -> F:

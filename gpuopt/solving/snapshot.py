@@ -28,7 +28,7 @@ class Snapshot:
     fingerprint: str
     method: str
     parameters: dict[str, Any]
-    kernels: str  # their digest
+    kernels: str  # which layout they gave the state, from `layout_mark`
     costs: list[Any]  # from `cost_units`
     seed: int
     population: int

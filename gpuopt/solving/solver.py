@@ -17,11 +17,11 @@ from gpuopt.models.base import Model, Solution, Verdict
 from gpuopt.models.batch import require_model
 from gpuopt.models.inputs import real_number, whole_number
 from gpuopt.search import Budget, Method, Search, Span
-from gpuopt.solving.identity import kernels_digest
-from gpuopt.solving.options import Options, completed
+from gpuopt.solving.layouts import StateLost, layout_mark, restored
+from gpuopt.solving.options import Options, checked_workers, completed
 from gpuopt.solving.pacing import Pacer, less_closing_time, milestone_after
 from gpuopt.solving.result import Point, Progress, Result, extend_history
-from gpuopt.solving.snapshot import Snapshot, cost_units, freeze, thaw
+from gpuopt.solving.snapshot import Snapshot, cost_units, freeze
 
 MAX_POPULATION = 2**29
 DRIFT = 1e-4
@@ -47,7 +47,7 @@ def derived_seed(seed: int, branch: int) -> int:
 
 
 class Solver:
-    """Call `advance` until `stop_reason` gives one, then `result`. `gpuopt.solve` describes the arguments.
+    """Call `advance` until `stop_reason` gives one, then `result` and `close`. `gpuopt.solve` has the arguments.
 
     With `whole_iterations`, an interruption never cuts an iteration short, so that a snapshot can follow it.
     """
@@ -64,7 +64,7 @@ class Solver:
         require_model(problem)
         given = completed(options)
         self.budget = make_budget(problem, options)
-        target, seed, threads, start = given["target"], given["seed"], given["threads"], given["start"]
+        target, seed, threads = given["target"], given["seed"], given["threads"]
         self.target = None if target is None else real_number(target, "the target")
         self.seed = seed = secrets.randbits(31) if seed is None else whole_number(seed, "the seed", 0)
         if seed >= 2**63:
@@ -74,12 +74,28 @@ class Solver:
         self.backend.counters = Counters(compile_seconds=time.perf_counter() - self._began)
         self.interrupt, self._whole_iterations = threading.Event(), whole_iterations
         self.intact = True  # no exception has cut an iteration short
-        self.problem = problem = problem.open(self.backend, self._halted)
+        if given["workers"] is not None:
+            problem = problem.with_workers(checked_workers(given["workers"]))
+        self.problem = problem.open(self.backend, self._halted)
+        try:
+            self._set_up(method, given["population"], given["start"], resume)
+        except BaseException:
+            self.close()
+            raise
+
+    def close(self) -> None:
+        """Release what the problem took for this solve."""
+        self.problem.close()
+
+    def _set_up(
+        self, method: str | Method, population: int | None, start: Sequence[Any] | None, resume: Snapshot | None
+    ) -> None:
+        problem = self.problem
         expected = self._expected_budget()
         self.method = resolve(method, problem, expected, self.backend)
         if start is None and method == "auto" and not self.method.models:
             start = problem.guess()
-        population = self._population(given["population"], expected)
+        population = self._population(population, expected)
         self.backend.require(population * (2 * problem.space.n * problem.space.dtype.itemsize + 32))
         self.search = Search(
             problem,
@@ -87,7 +103,7 @@ class Solver:
             self.backend,
             self.method.source,
             self.method.twins,
-            seed=seed,
+            seed=self.seed,
             population=population,
             budget=self.budget,
             start=None if start is None else self._encoded(start),
@@ -113,13 +129,11 @@ class Solver:
     def _resume(self, saved: Snapshot) -> None:
         self._began -= saved.seconds
         self.iterations, self._opening = saved.iterations, saved.opening
-        same_kernels = saved.kernels == kernels_digest(self.method, self.backend)
-        if same_kernels and saved.costs[1:] == cost_units(self.search.form)[1:]:
-            self._restarted = saved.restarted
-            self.search.seed = derived_seed(self.seed, saved.restarted[1])
-            self.search.start, self.state = thaw(saved, self.backend, self.search.form)
-        else:
-            cause = "with costs rounded otherwise" if same_kernels else f"by another build of {self.method.name}"
+        self._restarted = saved.restarted
+        self.search.seed = derived_seed(self.seed, saved.restarted[1])
+        try:
+            self.state = restored(saved, self.method, self.search, self.backend)
+        except StateLost as cause:
             warnings.warn(f"the checkpoint was made {cause}; going on from its best solution alone", stacklevel=1)
             self._begin(saved.evaluations)
         self._read_best()  # which is no news
@@ -133,7 +147,7 @@ class Solver:
             fingerprint=fingerprint,
             method=self.method.name,
             parameters=dataclasses.asdict(self.method),
-            kernels=kernels_digest(self.method, self.backend),
+            kernels=layout_mark(self.method, self.backend),
             costs=cost_units(self.search.form),
             seed=self.seed,
             population=self.search.population,

@@ -16,7 +16,8 @@ import gpuopt
 from gpuopt.backends import Cpu, Emulator, Numpy
 from gpuopt.methods import GA, State
 from gpuopt.solving import pacing
-from gpuopt.solving.identity import fingerprint, kernels_digest
+from gpuopt.solving.identity import fingerprint
+from gpuopt.solving.layouts import layout_mark
 from gpuopt.solving.snapshot import Snapshot, freeze, thaw
 from tests.cases import PROBLEMS, all_cases
 from tests.support.devices import GPU
@@ -45,7 +46,7 @@ def essence(result):
 def test_every_method_resumes_exactly_on_any_backend(case, path):
     whole = path.with_name("whole")
     unbroken = case.solve(backend="cpu", checkpoint=whole)
-    alike = bool(case.method.twins) and kernels_digest(case.method, Numpy()) == kernels_digest(case.method, Cpu())
+    alike = bool(case.method.twins) and layout_mark(case.method, Numpy()) == layout_mark(case.method, Cpu())
     legs = ["cpu", "emulator", *["numpy"] * alike, *GPU]
     for leg, backend in enumerate(legs, 1):
         case.solve(backend=backend, checkpoint=path, callback=after(unbroken.iterations * leg // (len(legs) + 1)))

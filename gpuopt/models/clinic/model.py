@@ -235,6 +235,21 @@ class Clinic(Model):
         }
         return DeviceModel(source, fields)
 
+    def identity(self) -> list[Any]:
+        """Names, and the hour on the clock at which the day begins, make no difference."""
+        roles = [role.name for role in self.staff]
+        staff = [(role.idle_cost, role.overtime_cost, role.count) for role in self.staff]
+        patients = [
+            (kind.count, kind.no_show, [(roles.index(role), minutes) for role, minutes in kind.path])
+            for kind in self.patients
+        ]
+        hours = [self.slots.tolist(), self.breaks, self.layout.arrives.tolist(), self.layout.shift_ends.tolist()]
+        chance = [self.arrival_spread, self.shape, self.replications, self.fresh_replications, self.seed]
+        return [staff, patients, hours, chance, self.line_cost, self.room_cost]
+
+    def released_form(self) -> DeviceModel:
+        return self.device()
+
     def open(self, backend: Backend, halted: Callable[[], bool] = lambda: False) -> "Clinic":
         opened = copy.copy(self)
         opened._teams = backend.width
