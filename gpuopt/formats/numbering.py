@@ -2,11 +2,12 @@
 
 from gpuopt.models.base import Model
 from gpuopt.models.routing.cvrp import CVRP
+from gpuopt.models.routing.tsp import TSP
 
 
 def file_ids(problem: Model) -> list[int]:
     """Each item's number in the problem's own file: from 1, unless that file had other ideas."""
-    count = len(problem.demands) if isinstance(problem, CVRP) else problem.space.n
+    count = problem.distances.n if isinstance(problem, TSP | CVRP) else problem.space.n
     return problem.ids or list(range(1, count + 1))
 
 

@@ -5,8 +5,7 @@ from typing import Any
 from gpuopt.errors import unknown
 from gpuopt.formats.source import Source
 from gpuopt.models.inputs import real_number, whole_number
-
-ROUNDINGS = ("tsplib", "exact")
+from gpuopt.models.routing.distances import ROUNDINGS
 
 _MEANT_FOR = {
     "rounding": "tours and routes",

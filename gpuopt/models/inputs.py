@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from datetime import date, timedelta
 from numbers import Integral, Real
 from typing import Any
 
@@ -15,6 +16,7 @@ Floats = NDArray[np.float64]
 
 def finite_array(values: ArrayLike, what: str, ndim: int, *, signed: bool = True) -> Floats:
     """A private float64 copy of `values`, or an error that names the first bad entry."""
+    refuse_times(values, what)
     try:
         array = np.array(values, dtype=np.float64, order="C")
     except (TypeError, ValueError, OverflowError) as error:
@@ -29,6 +31,25 @@ def finite_array(values: ArrayLike, what: str, ndim: int, *, signed: bool = True
         rule = "finite" if signed else "finite and not negative"
         raise InputError(f"{what}{at.tolist()} is {array[tuple(at)]:g}; it must be {rule}")
     return array
+
+
+def time_kind(values: Any) -> str | None:
+    """Whether `values` holds "dates" or "durations", which NumPy would quietly turn into counts of some tick."""
+    if isinstance(values, list | tuple) and values:
+        return time_kind(values[0])
+    if hasattr(values, "columns"):
+        kinds = {dtype.kind for dtype in values.dtypes if hasattr(dtype, "kind")}
+    else:
+        kinds = {getattr(getattr(values, "dtype", None), "kind", None)}
+    if "M" in kinds or isinstance(values, date):
+        return "dates"
+    return "durations" if "m" in kinds or isinstance(values, timedelta) else None
+
+
+def refuse_times(values: Any, what: str) -> None:
+    if kind := time_kind(values):
+        first = "subtract the time at which work begins, and " * (kind == "dates")
+        raise InputError(f"{what} holds {kind}, not numbers; {first}divide by one unit, such as Timedelta(minutes=1)")
 
 
 def whole_number(value: Any, what: str, least: int = 1) -> int:
@@ -51,6 +72,11 @@ def labels_for(labels: Sequence[str] | None, count: int) -> list[str] | None:
     if labels is not None and len(labels) != count:
         raise InputError(f"there are {len(labels)} labels for {count} items")
     return None if labels is None else [str(label) for label in labels]
+
+
+def item_name(labels: Sequence[str] | None, item: int, noun: str) -> str:
+    """What a message calls an item."""
+    return repr(labels[item]) if labels and labels[item] else f"{noun} {item}"
 
 
 def is_whole(values: ArrayLike) -> bool:

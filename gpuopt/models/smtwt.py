@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from gpuopt.errors import InputError
 from gpuopt.models.base import DeviceModel, Model, Solution, Verdict
-from gpuopt.models.inputs import binary_scale, exact_scale, finite_array, is_whole, labels_for
+from gpuopt.models.frames import aligned, labels_of
+from gpuopt.models.inputs import Floats, binary_scale, exact_scale, finite_array, is_whole, labels_for, time_kind
 from gpuopt.models.spaces import Permutation
 
 COST_LIMIT = 2.0**61  # leaves room to add and subtract a few costs
@@ -18,7 +19,10 @@ NARROW_LIMIT = 2**29
 
 
 class SMTWT(Model):
-    """The order of jobs on one machine that minimises the sum of weight × time past the due date."""
+    """The order of jobs on one machine that minimises the sum of weight × time past the due date.
+
+    Times are numbers in one unit, or all timedeltas, which become minutes.
+    """
 
     kind = "smtwt"
     space: Permutation
@@ -34,6 +38,10 @@ class SMTWT(Model):
         labels: Sequence[str] | None = None,
     ) -> None:
         self.name = name
+        own = labels_of(processing_times) or labels_of(weights) or labels_of(due_dates)
+        weights, due_dates = aligned(weights, own, "weights"), aligned(due_dates, own, "due_dates")
+        if time_kind(processing_times) == time_kind(due_dates) == "durations":
+            processing_times, due_dates, self.unit = _minutes(processing_times), _minutes(due_dates), "min"
         self.processing_times = finite_array(processing_times, "processing_times", 1, signed=False)
         self.weights = finite_array(weights, "weights", 1, signed=False)
         self.due_dates = finite_array(due_dates, "due_dates", 1)
@@ -41,7 +49,7 @@ class SMTWT(Model):
         if len(set(sizes := [len(column) for column in columns])) > 1:
             raise InputError("there are {} processing times, {} weights and {} due dates".format(*sizes))
         self.space = Permutation(sizes[0])
-        self.labels = labels_for(labels, sizes[0])
+        self.labels = labels_for(own if labels is None else labels, sizes[0])
         self._latest = sum(self.processing_times.tolist()) + max(0.0, -float(self.due_dates.min()))  # tardiness
         self._total_weight = sum(self.weights.tolist())
         if not math.isfinite(self._latest * self._total_weight):
@@ -89,3 +97,7 @@ class SMTWT(Model):
         urgency = self.processing_times / np.maximum(self.weights, 1e-100)
         orders = np.argsort([self.due_dates, urgency], axis=1, kind="stable")
         return orders[self.score(orders)[:, 0].argmin()].tolist()
+
+
+def _minutes(durations: Any) -> Floats:
+    return np.asarray(np.asarray(durations, "timedelta64[us]") / np.timedelta64(1, "m"), np.float64)

@@ -81,3 +81,9 @@ def test_a_large_instance_is_ordered_and_uploaded_without_a_table():
 def test_bad_input(arguments, message):
     with pytest.raises(InputError, match=message):
         Distances(**arguments)
+
+
+def test_dimacs_cuts_each_distance_to_one_decimal():
+    distances = Distances([[0, 0], [1, 1], [2, 3]], rounding="dimacs")
+    assert distances.table[0].tolist() == [0, 1.4, 3.6]
+    assert distances.device().fields["table"][0].tolist() == [0, 14, 36]

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from gpuopt.errors import InputError, ItemError
 from gpuopt.models.base import DeviceModel, Model, Solution, Verdict, tidy
+from gpuopt.models.frames import aligned, labels_of
 from gpuopt.models.inputs import (
     Floats,
     binary_scale,
@@ -20,7 +21,8 @@ from gpuopt.models.inputs import (
     real_number,
     whole_number,
 )
-from gpuopt.models.routing.distances import Distances
+from gpuopt.models.routing.distances import Distances, warn_of_one_triangle
+from gpuopt.models.routing.forbidden import forbidden_faults, refuse_unreachable
 from gpuopt.models.routing.ordering import curve_order
 from gpuopt.models.routing.split import SLACK, best_cuts, split_scores
 from gpuopt.models.spaces import Permutation
@@ -59,15 +61,17 @@ class CVRP(Model):
         if nodes < 2:
             raise InputError("a routing problem needs a depot and at least one customer")
         self.space = Permutation(nodes - 1)
-        self.labels = labels_for(labels, nodes)
-        self.demands = _by_node(demands, "demands", nodes)
+        self.labels = labels_for(self.distances.labels or labels_of(demands) if labels is None else labels, nodes)
+        own = self.distances.labels or self.labels
+        self.demands = _by_node(aligned(demands, own, "demands"), "demands", nodes)
         self.capacity = real_number(capacity, "the capacity", positive=True)
         self.vehicles = None if vehicles is None else whole_number(vehicles, "vehicles")
         self.max_length = None if max_length is None else real_number(max_length, "max_length", positive=True)
         service = np.full(nodes, service_time) if np.isscalar(service_time) else service_time
-        self.service_time = _by_node(service, "service_time", nodes)
+        self.service_time = _by_node(aligned(service, own, "service_time"), "service_time", nodes)
         self.service_time[0] = 0
         self._refuse_if_impossible()
+        warn_of_one_triangle(self.distances)
 
     def _refuse_if_impossible(self) -> None:
         if self.demands[0]:
@@ -82,6 +86,9 @@ class CVRP(Model):
             )
         nodes = np.arange(self.distances.n)
         alone = self.distances(0, nodes) + self.distances(nodes, 0) + self.service_time
+        if (forbidden := self.distances.forbidden) is not None:
+            refuse_unreachable(~forbidden, 0, self.labels)
+            alone[forbidden[0] | forbidden[:, 0]] = 0  # these are served by way of others
         if self.max_length and alone.max() > self.max_length * SLACK:
             cause = f"alone takes {alone.max():g}, above the limit {self.max_length:g}"
             raise ItemError(f"a route to customer {alone.argmax()} {cause}", int(alone.argmax()))
@@ -119,6 +126,8 @@ class CVRP(Model):
                 faults.append(f"route {number} takes {length:.12g}, above the limit {self.max_length:.12g}")
         if self.vehicles and used > self.vehicles:
             faults.append(f"there are {used} routes, but only {self.vehicles} vehicles")
+        if barred := self.distances.forbidden_legs(stops, np.roll(stops, -1)):
+            return Verdict(math.inf, (*forbidden_faults(barred, self.labels), *faults))
         return Verdict(tidy(math.fsum(legs), self.distances.whole), tuple(faults))
 
     def score(self, genes: NDArray[Any]) -> NDArray[Any]:

@@ -1,5 +1,7 @@
 """Distances between places: a matrix, or coordinates and a metric as TSPLIB defines it (Reinelt, 1991)."""
 
+import math
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,7 +11,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from gpuopt.errors import InputError, unknown
+from gpuopt.models.frames import aligned, labelled_matrix, labels_of, ordered_axes
 from gpuopt.models.inputs import Floats, binary_scale, exact_scale, finite_array, fixed_point, is_whole
+from gpuopt.models.routing.forbidden import forbidden_edges
 
 TABLE_LIMIT = 2000
 """Kernels look distances up for this many places, and beyond it compute them from the coordinates."""
@@ -19,7 +23,8 @@ NARROW_LIMIT = 2.0**27  # 16 such lengths fit in an int
 
 # The kernels' Metric and, under TSPLIB's rules, Rounding (kernels/models/routing/distances.cuh).
 _TABLE, _EUCLIDEAN, _ATT, _MANHATTAN, _MAXIMUM, _SPHERE = range(6)
-_NOT_ROUNDED, _NEAREST, _UP, _NEXT = range(4)
+_NOT_ROUNDED, _NEAREST, _UP, _NEXT, _TENTHS = range(5)
+ROUNDINGS = ("tsplib", "exact", "dimacs")
 METRICS = {
     "euclidean": (_EUCLIDEAN, _NEAREST),
     "ceiling": (_EUCLIDEAN, _UP),
@@ -40,7 +45,11 @@ class DeviceDistances:
 
 
 class Distances:
-    """Callable on arrays of place numbers. Given both a matrix and coordinates, the matrix rules."""
+    """Callable on arrays of place numbers. Given both a matrix and coordinates, the matrix rules.
+
+    `matrix` is kept as given. Everything else gives a `forbidden` edge a penalty for its length: more than any
+    whole plan that avoids such edges, so a search needs to know nothing of them.
+    """
 
     def __init__(
         self,
@@ -51,28 +60,52 @@ class Distances:
     ) -> None:
         if metric not in METRICS:
             raise unknown("metric", metric, METRICS)
-        if rounding not in ("tsplib", "exact"):
-            raise unknown("rounding", rounding, ("tsplib", "exact"))
+        if rounding not in ROUNDINGS:
+            raise unknown("rounding", rounding, ROUNDINGS)
         self.metric, self.rounding = metric, rounding
         self._formula, rule = METRICS[metric if matrix is None else "euclidean"]
-        self._rounding = rule if rounding == "tsplib" else _NOT_ROUNDED
+        self._rounding = {"tsplib": rule, "exact": _NOT_ROUNDED, "dimacs": _TENTHS}[rounding]
+        matrix, self.labels = labelled_matrix(matrix)
+        coordinates = aligned(coordinates, self.labels, "coordinates")
+        self.labels = self.labels or labels_of(coordinates)
         self.coordinates = None if coordinates is None else _checked_coordinates(coordinates, metric)
-        self.matrix = None if matrix is None else self._rounded(_checked_matrix(matrix))
+        self.matrix = None if matrix is None else _checked_matrix(matrix)
+        self.forbidden = None if self.matrix is None else forbidden_edges(self.matrix)
+        if self.matrix is not None:
+            with np.errstate(over="ignore"):
+                self.matrix = self._rounded(self.matrix)
         sizes = {len(given) for given in (self.coordinates, self.matrix) if given is not None}
         if len(sizes) != 1:
             raise InputError(
                 "the coordinates and distances differ in size" if sizes else "give coordinates or distances"
             )
         self.n = sizes.pop()
-        self.symmetric = self.matrix is None or np.array_equal(self.matrix, self.matrix.T)
-        self.whole = rounding == "tsplib" or (self.matrix is not None and is_whole(self.matrix))
+        self.symmetric = self.matrix is None or np.array_equal(self.table, self.table.T)
+        self.whole = rounding == "tsplib" or (self.matrix is not None and is_whole(self.table))
+
+    @classmethod
+    def derived(cls, table: Floats, coordinates: Floats | None = None) -> "Distances":
+        """From a table of our own making, in which no entry is taken for a forbidden edge."""
+        made = cls(matrix=[[0]])
+        made.matrix = made.table = table
+        np.fill_diagonal(table, 0)
+        made.coordinates, made.n = coordinates, len(table)
+        made.symmetric, made.whole = np.array_equal(table, table.T), is_whole(table)
+        return made
 
     def __call__(self, a: ArrayLike, b: ArrayLike) -> Floats:
         a, b = np.asarray(a), np.asarray(b)
         if self.matrix is not None:
-            return self.matrix[a, b]
+            return self.table[a, b]
         lengths = self._rounded(self._length([np.abs(axis[a] - axis[b]) for axis in self.points.T]))
         return np.where(a == b, 0.0, lengths) if self._rounding == _NEXT else lengths
+
+    def forbidden_legs(self, a: ArrayLike, b: ArrayLike) -> list[tuple[int, int]]:
+        """Those of the legs from `a` to `b` that are forbidden."""
+        if self.forbidden is None:
+            return []
+        legs = np.column_stack([a, b])
+        return [(first, second) for first, second in legs[self.forbidden[legs[:, 0], legs[:, 1]]].tolist()]
 
     @cached_property
     def points(self) -> Floats:
@@ -93,14 +126,18 @@ class Distances:
     def longest(self) -> float:
         """No distance is longer."""
         if self.matrix is not None:
-            return float(self.matrix.max())
+            return float(self.table.max())
         return float(self._rounded(self._length(list(np.ptp(self.points, axis=0)))))
 
     @cached_property
     def table(self) -> Floats:
         """All n × n distances."""
         if self.matrix is not None:
-            return self.matrix
+            if self.forbidden is None:
+                return self.matrix
+            longest = float(self.matrix.max(where=~self.forbidden, initial=0)) or 1.0
+            penalty = 2 * self.n * longest  # routes have fewer than 2n edges
+            return np.where(self.forbidden, float(math.ceil(penalty)) if penalty > 1 else penalty, self.matrix)
         places, table = np.arange(self.n), np.empty((self.n, self.n))
         for first in range(0, self.n, 32):  # a few rows at a time stay in the cache
             table[first : first + 32] = self(places[first : first + 32, None], places)
@@ -154,16 +191,24 @@ class Distances:
     def _scale(self, precise: bool, also: Sequence[float]) -> tuple[float, bool]:
         """Device units in one unit of distance, and whether 32 bits hold them well enough."""
         longest, wide_limit = max([self.longest, *also]), 2.0**57 / self.n
-        known = [np.array([longest]) if self.whole else self.matrix, np.array([0.0, *also])]
+        known = [self._decimals(longest), np.array([0.0, *also])]
         scales = [None if values is None else exact_scale(values, wide_limit) for values in known]
         if None not in scales and (exact := max(filter(None, scales))) * longest <= wide_limit:
             return exact, exact * longest <= NARROW_LIMIT
-        # A few huge entries, which often stand for forbidden edges, must not blur the ordinary ones.
+        # A few huge entries, such as the penalties of forbidden edges, must not blur the ordinary ones.
         sample = np.arange(min(self.n, 64))
         lengths = self(sample[:, None], sample)
         typical = np.quantile(lengths[lengths > 0], 0.05) if lengths.any() else longest
         narrow = not precise and typical >= longest * 2**-14
         return binary_scale(longest, NARROW_LIMIT if narrow else wide_limit), bool(narrow)
+
+    def _decimals(self, longest: float) -> Floats | None:
+        """Lengths with as many decimals as any has, if that is known."""
+        if self.whole:
+            return np.array([longest])
+        if self.matrix is not None:
+            return self.table
+        return np.array([0.1, longest]) if self._rounding == _TENTHS else None
 
     def _length(self, gaps: list[Floats]) -> Floats:
         if self._formula == _MAXIMUM:
@@ -178,6 +223,8 @@ class Distances:
     def _rounded(self, lengths: Floats) -> Floats:
         if self._rounding == _NOT_ROUNDED:
             return lengths
+        if self._rounding == _TENTHS:
+            return np.floor(10 * lengths) / 10
         return np.ceil(lengths) if self._rounding == _UP else np.floor(lengths + (self._rounding == _NEXT or 0.5))
 
 
@@ -192,9 +239,13 @@ def _least_in_rows(table: Floats, k: int) -> NDArray[np.int64]:
 
 
 def _checked_coordinates(values: ArrayLike, metric: str) -> Floats:
-    coordinates = finite_array(values, "coordinates", 2)
+    coordinates = finite_array(ordered_axes(values, metric in EARTH_RADIUS), "coordinates", 2)
+    square = coordinates.shape[0] == coordinates.shape[1]
     if coordinates.shape[1] not in ((2,) if metric in EARTH_RADIUS else (2, 3)):
-        raise InputError(f"coordinates must have a row (x, y) for each place, not shape {coordinates.shape}")
+        hint = "; pass a matrix as distances=" * square
+        raise InputError(f"coordinates must have a row (x, y) for each place, not shape {coordinates.shape}{hint}")
+    if square and len(coordinates) == 3 and np.array_equal(np.sign(coordinates), 1 - np.eye(3)):
+        warnings.warn("these coordinates look like a matrix; if they are, pass it as distances=", stacklevel=4)
     extent = np.abs(coordinates).max()
     if extent > MAX_COORDINATE or 0 < extent < 1 / MAX_COORDINATE:
         raise InputError(f"the largest coordinate is {extent:g}; rescale it to between 1e-150 and 1e150")
@@ -211,4 +262,18 @@ def _checked_matrix(values: ArrayLike) -> Floats:
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
         raise InputError(f"distances must be a square matrix, not of shape {matrix.shape}")
     np.fill_diagonal(matrix, 0)
-    return finite_array(matrix, "distances", 2, signed=False)
+    matrix[np.isnan(matrix)] = np.inf
+    if not matrix.size:
+        raise InputError("distances is empty")
+    for at in np.argwhere(matrix < 0)[:1].tolist():
+        raise InputError(f"distances{at} is {matrix[tuple(at)]:g}; it must not be negative (inf means no way)")
+    return matrix
+
+
+def warn_of_one_triangle(distances: Distances) -> None:
+    """Half a matrix of zeros is more often a half left out than a set of free edges."""
+    if distances.matrix is None or distances.symmetric or distances.n < 4:
+        return
+    for half in (distances.matrix, distances.matrix.T):
+        if not half[-1].any() and not np.tril(half).any():
+            warnings.warn("one triangle of the distances is all 0; if it is left out, pass d + d.T", stacklevel=3)
