@@ -4,7 +4,7 @@
 #include "core/math.cuh"
 
 enum Metric { TABLE, EUCLIDEAN, ATT, MANHATTAN, MAXIMUM, SPHERE };
-enum Rounding { NOT_ROUNDED, NEAREST, UP, NEXT };
+enum Rounding { NOT_ROUNDED, NEAREST, UP, NEXT, TENTHS };
 
 RECORD Distances {
     const Length* table;   // n by n, or null
@@ -16,6 +16,7 @@ RECORD Distances {
     DEVICE Length operator()(int from, int to) const {
         if constexpr (METRIC == TABLE) return table[i64(from) * n + to];
         double length = between(row(points, from, AXES), row(points, to, AXES));
+        if constexpr (ROUNDING == TENTHS) return Length(-floor_of(-floor_of(10 * length) * (scale / 10)));
         if constexpr (ROUNDING == NEAREST && !SCALED) return Length(length + 0.5);
         if constexpr (ROUNDING == NEAREST) length = floor_of(length + 0.5);
         if constexpr (ROUNDING == UP) length = -floor_of(-length);
