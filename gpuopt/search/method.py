@@ -4,7 +4,7 @@ import dataclasses
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Self
 
 from gpuopt.backends.base import Twins
 from gpuopt.models.base import DeviceModel, Model
@@ -74,6 +74,10 @@ class Method(ABC):
     def form(self, problem: Model) -> DeviceModel:
         """The compiled form of the problem that the kernels are written for."""
         return problem.device()
+
+    def for_device(self, problem: Model, budget: Budget, width: int) -> Self:
+        """This method with the parameters that were left open chosen for the device. Not used with a population."""
+        return self
 
     @abstractmethod
     def default_population(self, problem: Model, budget: Budget, width: int) -> int:

@@ -45,7 +45,7 @@ class Checkpoint:
         try:
             saved = Snapshot.from_bytes(self.path.read_bytes())
             if isinstance(chosen, Method) and chosen.name == saved.method:
-                chosen = _with_former_defaults(chosen, saved.parameters)
+                chosen = _as_begun(chosen, saved.parameters)
             self._compare(saved, problem, chosen, options)
             if isinstance(chosen, str):
                 chosen = make_method(saved.method, **saved.parameters)
@@ -87,12 +87,13 @@ class Checkpoint:
         self._due = solver.seconds + (self._every or max(min(solver.seconds / 10, 60), affordable, 1))
 
 
-def _with_former_defaults(method: Method, made: dict[str, Any]) -> Method:
-    """A parameter that was left to its default keeps the value that this had when the search began."""
-    defaults = {field.name: field.default for field in dataclasses.fields(method)}
-    kept = {
-        name: former
-        for name, former in method.former_defaults.items()
-        if name in made and made[name] == former and getattr(method, name) == defaults[name]
-    }
+def _as_begun(method: Method, made: dict[str, Any]) -> Method:
+    """A parameter that was left open, or left to a default that has since changed, keeps the value that it had."""
+    kept = {}
+    for field in dataclasses.fields(method):
+        if field.name in made:
+            value, earlier = getattr(method, field.name), made[field.name]
+            was_default = (field.name, earlier) in method.former_defaults.items()
+            if value is None or (value == field.default and was_default):
+                kept[field.name] = earlier
     return dataclasses.replace(method, **kept) if kept else method

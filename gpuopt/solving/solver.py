@@ -69,9 +69,10 @@ class Solver:
         self.seed = seed = secrets.randbits(31) if seed is None else whole_number(seed, "the seed", 0)
         if seed >= 2**63:
             raise InputError(f"the seed must be below 2^63, not {seed}")
-        self._began = time.perf_counter()
+        opening = time.perf_counter()
         self.backend = open_backend(given["backend"], None if threads is None else whole_number(threads, "threads"))
-        self.backend.counters = Counters(compile_seconds=time.perf_counter() - self._began)
+        self.backend.counters = Counters(compile_seconds=time.perf_counter() - opening)
+        self._began = self.backend.clock() - self.backend.counters.compile_seconds
         self.interrupt, self._whole_iterations = threading.Event(), whole_iterations
         self.intact = True  # no exception has cut an iteration short
         if given["workers"] is not None:
@@ -95,6 +96,8 @@ class Solver:
         self.method = resolve(method, problem, expected, self.backend)
         if start is None and method == "auto" and not self.method.models:
             start = problem.guess()
+        if population is None:
+            self.method = self.method.for_device(problem, expected, self.backend.width)
         population = self._population(population, expected)
         self.backend.require(population * (2 * problem.space.n * problem.space.dtype.itemsize + 32))
         self.search = Search(
@@ -183,7 +186,7 @@ class Solver:
     def _population(self, given: int | None, expected: Budget) -> int:
         most = self.budget.evaluations or MAX_POPULATION
         if given is None:
-            return min(self.method.default_population(self.problem, expected, self.backend.width), most)
+            return int(min(self.method.default_population(self.problem, expected, self.backend.width), most))
         if (population := whole_number(given, "the population")) > min(most, MAX_POPULATION):
             limit = f"the limit of {MAX_POPULATION:,}" if population > MAX_POPULATION else f"the {most:,} evaluations"
             raise InputError(f"a population of {population:,} is more than {limit}")
@@ -206,7 +209,7 @@ class Solver:
 
     @property
     def seconds(self) -> float:
-        return time.perf_counter() - self._began - self.backend.counters.compile_seconds
+        return self.backend.clock() - self._began - self.backend.counters.compile_seconds
 
     @property
     def evaluations(self) -> int:
