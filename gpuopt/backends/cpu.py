@@ -51,14 +51,17 @@ class Cpu(Backend):
             weakref.finalize(self, lambda: owner == os.getpid() and close(pool)).atexit = False
         return self._handle
 
+    def _grid(self, scratch: int, items: int) -> tuple[int, int, int]:
+        stride = scratch and scratch + CACHE_LINE  # so that no two threads write to one line
+        if self._scratch.nbytes < stride * self.threads:
+            self._scratch = self.zeros(stride * self.threads, np.uint8)
+        return stride and self._scratch.ctypes.data, stride, items
+
     def _load(self, source: Source, twins: Twins, links: Links) -> Launcher:
         library = self._compiler.load(source.text, self._flags)
 
         def launch(signature: Signature, items: int, scratch: int, arguments: Mapping[str, Any]) -> None:
-            stride = scratch and scratch + CACHE_LINE  # so that no two threads write to one line
-            if self._scratch.nbytes < stride * self.threads:
-                self._scratch = self.zeros(stride * self.threads, np.uint8)
-            packed = signature.pack((stride and self._scratch.ctypes.data, stride, items), arguments, host_address)
+            packed = signature.pack(self._grid(scratch, items), arguments, host_address)
             entry = getattr(library, f"gpuopt_{signature.name}")
             self._runtime.pool_run(self._pool(), entry, packed, items)
 
