@@ -3,9 +3,9 @@
 from typing import TYPE_CHECKING, Any
 
 from gpuopt.methods.registry import BUILT_IN, REGISTRY, make_method
-from gpuopt.search import AT_START, Budget, Method, Search, Span, State, parameter
+from gpuopt.search import AT_START, Budget, Earlier, Method, Search, Span, State, parameter
 
-__all__ = ["AT_START", "REGISTRY", "Budget", "Method", "Search", "Span", "State", "make_method", "parameter"]
+__all__ = ["AT_START", "REGISTRY", "Budget", "Earlier", "Method", "Search", "Span", "State", "make_method", "parameter"]
 
 if TYPE_CHECKING:
     from gpuopt.methods.aia_pso import AIAPSO as AIAPSO
