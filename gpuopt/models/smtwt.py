@@ -92,6 +92,9 @@ class SMTWT(Model):
         fields = {"space": self.space.fields(), "processing": p, "weight": w, "due": d}
         return DeviceModel(source, fields, np.int64, per_time * per_weight)
 
+    def identity(self) -> Any:
+        return [self.processing_times, self.weights, self.due_dates]
+
     def guess(self) -> Solution:
         """The better of earliest due date and weighted shortest processing time first."""
         urgency = self.processing_times / np.maximum(self.weights, 1e-100)

@@ -179,6 +179,10 @@ class CVRP(Model):
         order = curve_order(self.distances)
         return self.decode(order[order > 0] - 1)
 
+    def identity(self) -> Any:
+        rules = self.demands, self.capacity, self.vehicles, self.max_length, self.service_time
+        return [self.distances.identity(), *rules]
+
     def notes(self) -> dict[str, Any]:
         return {"rounding": self.distances.rounding}
 

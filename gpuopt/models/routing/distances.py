@@ -100,6 +100,9 @@ class Distances:
         lengths = self._rounded(self._length([np.abs(axis[a] - axis[b]) for axis in self.points.T]))
         return np.where(a == b, 0.0, lengths) if self._rounding == _NEXT else lengths
 
+    def identity(self) -> list[Any]:
+        return [self.coordinates, self.matrix, self.metric, self.rounding]
+
     def forbidden_legs(self, a: ArrayLike, b: ArrayLike) -> list[tuple[int, int]]:
         """Those of the legs from `a` to `b` that are forbidden."""
         if self.forbidden is None:

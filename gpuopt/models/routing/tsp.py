@@ -177,6 +177,9 @@ class TSP(Model):
         between = [city for city in order if city not in (self.start, self.end, self.cities.n)]
         return [city for city in (self.start, *between, self.end) if city is not None]
 
+    def identity(self) -> Any:
+        return [self.distances.identity(), self.fixed_edges, *([] if self.closed else [self.start, self.end])]
+
     def notes(self) -> dict[str, Any]:
         return {"rounding": self.distances.rounding}
 
