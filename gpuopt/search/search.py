@@ -94,7 +94,7 @@ class Search:
         self.start = start  # the genes of the solution to start from, on the host
         self.width = Width.of(backend.width)  # under a counted budget, no result may depend on it
         self._backend = backend
-        self.model = backend.upload_fields(form.fields)
+        self.model = backend.upload_fields({**form.fields, "seed": seed} if "seed" in form.fields else form.fields)
         self._program = backend.compile(f"{form.source}\n{source}", twins, form.links)
         selection = Selection(backend, form.cost_type, problem.space.dtype)
         self.rank, self.top = selection.rank, selection.top

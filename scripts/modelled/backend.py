@@ -62,6 +62,7 @@ class Modelled(Cpu):
         super().__init__(threads)
         self.device, self.problem, self.slower = device, problem, slower
         self.width = Width.of_gpu(device.gpu, self._registers) if isinstance(device, Card) else Width(device.cores)
+        self.architecture = device.architecture if isinstance(device, Card) else None
         self.accounts: dict[str, Account] = defaultdict(Account)
         timer = inline_includes(Path(__file__).with_name("timed.cpp").read_text(encoding="utf-8"))
         self._time_items = self._compiler.load(timer, ("-O2",)).time_items
