@@ -15,7 +15,7 @@ def command(
 ) -> None:
     """Compare the runs in a store."""
     from gpuopt.experiments import read_store, summarise, write_report
-    from gpuopt.experiments.summary import HEADINGS, UNKNOWN_NOTE
+    from gpuopt.experiments.summary import HEADINGS, notes
 
     if out is not None:
         write_report(store, out, summary)
@@ -23,8 +23,8 @@ def command(
     if not (cells := summarise(read_store(store))):
         return complain("note", f"{store} has no runs yet")
     terminal.print_columns([HEADINGS, *(cell.row() for cell in cells)], words=2)
-    if any(cell.sample.best_known is None for cell in cells):
-        terminal.out.print(f"\n{UNKNOWN_NOTE}")
+    if lines := notes(cells):
+        terminal.out.print("\n".join(["", *lines]))
     failures = dict.fromkeys(
         f"{cell.method} on {cell.problem} failed: {run.error}" for cell in cells for run in cell.failures
     )

@@ -6,11 +6,12 @@ import os
 import signal
 import threading
 import time
+import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 from unittest.mock import patch
 
 from gpuopt.backends.machine import usable_cores
@@ -25,6 +26,10 @@ try:
 except ImportError:
     raise BackendError('Ray is not installed; pip install "gpuopt[ray]", or leave it out to run here') from None
 
+UNLIMITED = 2**20  # nodes
+
+Resources = dict[str, float]
+
 _memory: Memory = {}  # of a worker's process
 
 
@@ -37,36 +42,71 @@ class _Seat:
         return _call(function, *arguments)
 
 
+class _Attempt(NamedTuple):
+    reference: Any
+    parcel: Any
+    task: Task
+    number: int
+
+
+def _node_groups() -> list[tuple[Resources, int]]:
+    """The kinds of node that an autoscaler may start, and the most of each. Ray has no public call for it."""
+    try:
+        groups = ray._private.state.state.get_cluster_config().node_group_configs
+    except (AttributeError, ray.exceptions.RayError):  # no autoscaler, or a client that cannot see it
+        return []
+    counts = [UNLIMITED if group.max_count < 0 else group.max_count for group in groups]
+    return [(dict(group.resources), count) for group, count in zip(groups, counts, strict=True) if count]
+
+
+def _room(groups: list[tuple[Resources, int]], needs: dict[str, int]) -> int:
+    """How many runs fit at once on so many of each kind of node."""
+    total = 0
+    for node, count in groups:
+        runs = node.get("CPU", 0) // needs["num_cpus"]
+        total += count * int(min(runs, node.get("GPU", 0)) if needs["num_gpus"] else runs)
+    return total
+
+
 class Cluster(Pool):
     def __init__(self, workers: int | None, retries: int) -> None:
-        self._workers = workers
-        # Ray would otherwise start a new process for each task that has a GPU.
-        self._remote = ray.remote(max_retries=retries, max_calls=0)(_call)
-        self._running: dict[Future[Outcome], Any] = {}
+        self._workers, self._retries = workers, retries
+        # Ray would start a new process for each task that has a GPU. And if it may retry a task at all, it does so
+        # without end when its memory monitor is what killed it, so the attempts are counted here.
+        self._remote = ray.remote(max_retries=0, max_calls=0)(_call)
+        self._running: dict[Future[Outcome], _Attempt] = {}
         self._actors: list[Any] = []
-        self._seen: list[dict[str, float]] = []
+        self._seen: list[tuple[Resources, int]] = []
+        self._possible = _node_groups()
         self._stale = 0.0
         self._slots = 1
 
-    def _nodes(self) -> list[dict[str, float]]:
+    def _nodes(self) -> list[tuple[Resources, int]]:
         """The resources of each node. Nodes come and go."""
         if time.monotonic() > self._stale:
-            self._seen, self._stale = [n["Resources"] for n in ray.nodes() if n["Alive"]], time.monotonic() + 5
+            self._seen = [(node["Resources"], 1) for node in ray.nodes() if node["Alive"]]
+            self._stale = time.monotonic() + 5
         return self._seen
 
-    def _needs(self, backend: str, threads: int) -> tuple[dict[str, int], int]:
-        """What one run takes, and how many such the cluster has room for."""
-        nodes = self._nodes()
-        gpu = backend == "cuda" or (backend == "auto" and any(node.get("GPU") for node in nodes))
-        room = sum(min(node.get("CPU", 0) // threads, node.get("GPU", 0) if gpu else 2**31) for node in nodes)
-        return {"num_cpus": threads, "num_gpus": int(gpu)}, int(room)
+    def _needs(self, backend: str, threads: int) -> dict[str, int]:
+        """What one run takes."""
+        any_gpu = any(node.get("GPU") for node, _ in self._nodes() + self._possible)
+        return {"num_cpus": threads, "num_gpus": int(backend == "cuda" or (backend == "auto" and any_gpu))}
+
+    def _most(self, needs: dict[str, int]) -> int:
+        """How many runs fit at once, when the cluster has grown as far as it may."""
+        return max(_room(self._nodes(), needs), _room(self._possible, needs))
 
     def require(self, count: int, backend: str, threads: int | None) -> None:
-        """Ray would wait for ever for what no node has."""
-        needs, room = self._needs(backend, cores := threads or 1)
-        if room < count:
-            each = f"{cores} core{'s' * (cores > 1)}{' and a GPU' * needs['num_gpus']}"
+        """Ray would wait for ever for what no node has. But a cluster with no workers yet is one that expects some."""
+        needs = self._needs(backend, cores := threads or 1)
+        if _room(self._nodes(), needs) >= count:
+            return
+        each = f"{cores} core{'s' * (cores > 1)}{' and a GPU' * needs['num_gpus']}"
+        anything_known = any(node.get("CPU") for node, _ in self._nodes() + self._possible)
+        if anything_known and (room := self._most(needs)) < count:
             raise BackendError(f"the Ray cluster has room for {room} workers with {each}, and {count} must fit")
+        warnings.warn(f"waiting for the Ray cluster to add workers with {each}", stacklevel=3)
 
     def slots(self) -> int:
         return self._workers or self._slots
@@ -76,11 +116,22 @@ class Cluster(Pool):
 
     def submit(self, parcel: Any, task: Task) -> Future[Outcome]:
         task = dataclasses.replace(task, threads=task.threads or 1, checkpoint=None)
-        needs, room = self._needs(task.backend, task.threads or 1)
-        self._slots = 2 * room + 2
+        return self._attempt(parcel, task, 1)
+
+    def _attempt(self, parcel: Any, task: Task, number: int) -> Future[Outcome]:
+        needs = self._needs(task.backend, task.threads or 1)
+        self._slots = 2 * _room(self._nodes(), needs) + 2  # tasks that wait are what makes an autoscaler add nodes
         reference = self._remote.options(**needs).remote(perform, parcel, task)
-        self._running[future := reference.future()] = reference
+        self._running[future := reference.future()] = _Attempt(reference, parcel, task, number)
         return future
+
+    def again(self, future: Future[Outcome]) -> Future[Outcome] | None:
+        error, last = future.exception(), self._running[future]
+        lost = isinstance(error, ray.exceptions.RayError) and not isinstance(error, ray.exceptions.RayTaskError)
+        if not lost or last.number > self._retries:
+            return None
+        del self._running[future]
+        return self._attempt(last.parcel, last.task, last.number + 1)
 
     def outcome(self, future: Future[Outcome]) -> Outcome:
         del self._running[future]
@@ -91,17 +142,18 @@ class Cluster(Pool):
 
     def seats(self, count: int, backend: str, threads: int | None) -> tuple[list[Seat], int | None]:
         if threads is None:
-            most = int(max(node.get("CPU", 0) for node in self._nodes()))
-            threads = next((cores for cores in range(most, 0, -1) if self._needs(backend, cores)[1] >= count), 1)
+            most = int(max(node.get("CPU", 0) for node, _ in self._nodes() + self._possible))
+            fitting = (cores for cores in range(most, 0, -1) if self._most(self._needs(backend, cores)) >= count)
+            threads = next(fitting, 1)
         self.require(count, backend, threads)
-        seat = ray.remote(**self._needs(backend, threads)[0])(_Seat)
+        seat = ray.remote(**self._needs(backend, threads))(_Seat)
         self._actors += (actors := [seat.remote() for _ in range(count)])
         return [partial(_ask, actor) for actor in actors], threads
 
     def close(self) -> None:
         """The cluster may outlive us, and should not go on working for nobody."""
-        for reference in self._running.values():
-            ray.cancel(reference, force=True)
+        for attempt in self._running.values():
+            ray.cancel(attempt.reference, force=True)
         for actor in self._actors:
             ray.kill(actor)
 

@@ -78,7 +78,7 @@ def gap_profiles(cells: Sequence[Cell]) -> dict[str, list[float]]:
     profiles = defaultdict(list)
     for cell in cells:
         if cell.runs:
-            solved = len(values := cell.objectives) == len(cell.runs)
+            values, solved = cell.objectives, cell.all_feasible
             profiles[cell.method].append(max(cell.gap(math.fsum(values) / len(values)), 0) if solved else math.inf)
     return profiles
 

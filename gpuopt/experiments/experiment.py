@@ -142,7 +142,11 @@ class Experiment:
                     return tally
                 ended = wait(running, COMMIT_SECONDS, FIRST_COMPLETED).done
                 for future in [future for future in running if future in ended]:
-                    store.add(run := running.pop(future), outcome := pool.outcome(future))
+                    run = running.pop(future)
+                    if attempt := pool.again(future):
+                        running[attempt] = run
+                        continue
+                    store.add(run, outcome := pool.outcome(future))
                     failed, seconds = outcome.error is not None, time.monotonic() - began
                     tally = replace(
                         tally, done=tally.done + (not failed), failed=tally.failed + failed, seconds=seconds

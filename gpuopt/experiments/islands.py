@@ -1,7 +1,6 @@
 """One problem on many devices: independent searches that now and then pass on their best solution."""
 
 import dataclasses
-import math
 import secrets
 import threading
 import time
@@ -10,17 +9,23 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple, Unpack
 
+import numpy as np
+
 from gpuopt.errors import GpuoptError
+from gpuopt.experiments.island_checkpoint import Saved, resuming
 from gpuopt.experiments.pool import Seat
 from gpuopt.experiments.pools import open_pool
 from gpuopt.experiments.task import Memory, packed, unpacked
+from gpuopt.formats.source import PathLike
 from gpuopt.models.base import Model, Solution
 from gpuopt.models.batch import require_model
 from gpuopt.models.inputs import whole_number
 from gpuopt.search import Method
+from gpuopt.solving.checkpoint import Checkpoint
 from gpuopt.solving.options import Options, completed, takes_options
 from gpuopt.solving.result import Point, Progress, Result, extend_history
 from gpuopt.solving.signals import deferred_interrupt
+from gpuopt.solving.snapshot import Snapshot
 from gpuopt.solving.solver import Solver, derived_seed, make_budget
 
 EXCHANGES = 9
@@ -36,9 +41,20 @@ class Report(NamedTuple):
     arrived: bool  # at the exchange
 
 
-def _settle(memory: Memory, parcel: bytes, method: str | Method, options: dict[str, Any]) -> Report:
-    memory["island"] = Solver(unpacked(memory, parcel, "island"), method, **options)
+def _settle(memory: Memory, parcel: bytes, method: str | Method, options: dict[str, Any], saved: bytes) -> Report:
+    """Begin a search, or go on with the one that is `saved`."""
+    if resume := Snapshot.from_bytes(saved) if saved else None:
+        options = options | {"start": resume.solution, "population": resume.population}
+    memory["island"] = Solver(unpacked(memory, parcel, "island"), method, resume=resume, **options)
     return _search(memory, 0.0, None)
+
+
+def _snapshot(memory: Memory, fingerprint: str) -> bytes:
+    return memory["island"].snapshot(fingerprint).to_bytes()
+
+
+def _leave(memory: Memory) -> None:
+    memory.pop("island").close()
 
 
 def _search(memory: Memory, share: float, immigrant: Solution | None) -> Report:
@@ -56,25 +72,33 @@ def _search(memory: Memory, share: float, immigrant: Solution | None) -> Report:
 class Archipelago:
     """The driver's view: the last report of every island, the lost ones too."""
 
-    def __init__(self, seats: list[Seat], callers: ThreadPoolExecutor) -> None:
-        self.seats, self._callers = dict(enumerate(seats)), callers
+    def __init__(self, seats: list[Seat], callers: ThreadPoolExecutor, begun: Saved) -> None:
+        self.seats, self._callers, self._begun = dict(enumerate(seats)), callers, begun
+        self.leg, self._arrivals = begun.leg, dict(begun.immigrants)
+        self.snapshots = [array.tobytes() for array in begun.arrays]
         self.reports: dict[int, Report] = {}
-        self.history: list[Point] = []
-        self._score = (math.inf, math.inf)
+        self.history = [Point(*point) for point in begun.history]
+        self._score = tuple(begun.score)
 
-    def ask(self, calls: dict[int, tuple[Any, ...]]) -> None:
+    def gather(self, calls: dict[int, tuple[Any, ...]]) -> dict[int, Any]:
+        """The answers of those islands that are not lost over it."""
         futures = {k: self._callers.submit(self.seats[k], *call) for k, call in calls.items()}
+        answers: dict[int, Any] = {}
         errors: dict[int, GpuoptError] = {}
         for k, future in futures.items():
             try:
-                self.reports[k] = future.result()
+                answers[k] = future.result()
             except GpuoptError as error:
                 errors[k] = error
                 del self.seats[k]
-        if not self.reports:  # none could even start, so the fault is not theirs
+        if not self.reports and not answers:  # none could even start, so the fault is not theirs
             raise next(iter(errors.values()))
         for k, cause in errors.items():
-            warnings.warn(f"island {k} is lost: {cause}", stacklevel=3)
+            warnings.warn(f"island {k} is lost: {cause}", stacklevel=4)
+        return answers
+
+    def ask(self, calls: dict[int, tuple[Any, ...]]) -> None:
+        self.reports |= self.gather(calls)
         if (best := self.best()).score < self._score or not self.history:
             self._score, now = best.score, self.result("")
             extend_history(
@@ -114,19 +138,58 @@ class Archipelago:
         facts = now.method, now.backend, now.population, now.objective, now.feasible
         return Progress(*facts, now.iterations, now.evaluations, now.seconds, fraction, lambda: now.solution)
 
-    def search(self, exchanges: int, counted: bool, halt: Callable[[], str | None]) -> str:
+    def saved(self, fingerprint: str) -> bytes:
+        """A lost island keeps its last snapshot, and on resuming takes in the best that it had found since."""
+        for k, snapshot in self.gather(dict.fromkeys(self.seats, (_snapshot, fingerprint))).items():
+            self.snapshots[k] = snapshot
+        lost = {k: report.result.solution for k, report in self.reports.items() if k not in self.seats}
+        now: dict[str, Any] = {"leg": self.leg, "history": self.history, "score": self._score}
+        return dataclasses.replace(
+            self._begun,
+            **now,
+            immigrants=list((lost | self._arrivals).items()),
+            arrays=[np.frombuffer(snapshot, np.uint8) for snapshot in self.snapshots],
+        ).to_bytes()
+
+    def search(self, counted: bool, halt: Callable[[], str | None]) -> str:
         """A `counted` search is repeatable: an island that reaches the target waits for the rest to arrive."""
-        for leg in range(1, exchanges + 2):
-            immigrants, travelling = self.immigrants() if leg > 1 else {}, list(self.seats)
+        legs = self._begun.exchanges + 1
+        while True:
+            travelling = list(self.seats)
             while travelling:
                 if reason := halt() or (None if counted else self.goal()):
                     return reason
-                self.ask({k: (_search, leg / (exchanges + 1), immigrants.pop(k, None)) for k in travelling})
+                share, left = self.leg / legs, [k for k in travelling if k in self.seats]  # saving may lose some
+                self.ask({k: (_search, share, self._arrivals.pop(k, None)) for k in left})
                 travelling = [k for k in self.seats if not self.reports[k].arrived]
             if reason := self.goal() or (None if self.seats else "error"):
                 return reason
+            if self.leg == legs:
+                break
+            self.leg, self._arrivals = self.leg + 1, self.immigrants()
         reasons = [self.reports[k].result.stop_reason for k in self.seats]
         return next((reason for reason in reasons if reason != "finished"), "finished")
+
+
+def _finish(
+    all_of: Archipelago, counted: bool, file: Checkpoint | None, callback: Callable[[Progress], bool | None] | None
+) -> Result:
+    def save(file: Checkpoint) -> None:
+        file.write(lambda: all_of.saved(file.fingerprint), all_of.progress().seconds)
+
+    def halt() -> str | None:
+        now = all_of.progress()
+        if file and file.due(now.seconds):
+            save(file)
+        asked = callback is not None and callback(now)
+        return "interrupted" if interrupt.is_set() else "callback" if asked else None
+
+    with deferred_interrupt(threading.Event(), terminate=file is not None) as interrupt:
+        result = all_of.result(all_of.search(counted, halt))
+        if file:
+            save(file)
+        all_of.gather(dict.fromkeys(all_of.seats, (_leave,)))
+    return result
 
 
 @takes_options
@@ -135,39 +198,42 @@ def solve_on_islands(
     method: str | Method = "auto",
     *,
     islands: int,
-    exchanges: int = EXCHANGES,
+    exchanges: int | None = None,
     ray: str | None = None,
     callback: Callable[[Progress], bool | None] | None = None,
+    checkpoint: PathLike | None = None,
+    checkpoint_every: float | None = None,
     **options: Unpack[Options],
 ) -> Result:
     """`gpuopt.solve` on that many `islands`: Ray actors, or with no `ray`, processes on this machine's devices.
 
-    The limits, the population and the threads are each island's. At `exchanges` even steps of the budget, the worse
-    half restart from the best solution of all. If an island is lost, the others go on, with a warning.
+    The limits, the population and the threads are each island's. At `exchanges` even steps of the budget, by default
+    9, the worse half restart from the best solution of all. If an island is lost, the others go on, with a warning.
+    One `checkpoint` file, which this process writes, holds them all.
     """
     require_model(problem)
-    islands, exchanges = whole_number(islands, "islands"), whole_number(exchanges, "exchanges", 0)
-    given = completed(options)
-    backend, threads, seed = given["backend"], given["threads"], given["seed"]
+    islands = whole_number(islands, "islands")
+    exchanges = None if exchanges is None else whole_number(exchanges, "exchanges", 0)
+    given, file = completed(options), Checkpoint.asked_for(checkpoint, checkpoint_every)
+    if file and file.holds_work(problem, method):
+        begun, method, given = resuming(file, problem, method, given, islands, exchanges)
+    else:
+        seed = secrets.randbits(31) if given["seed"] is None else whole_number(given["seed"], "the seed", 0)
+        begun = Saved.fresh(seed, islands, EXCHANGES if exchanges is None else exchanges)
+    backend, threads, seed = given["backend"], given["threads"], begun.seed
     threads = None if threads is None else whole_number(threads, "threads")
-    budget, parcel = make_budget(problem, options), packed(problem)
-    seed = secrets.randbits(31) if seed is None else whole_number(seed, "the seed", 0)
+    budget, parcel = make_budget(problem, given), packed(problem)
     given["time_limit"] = budget.seconds
     with ThreadPoolExecutor(islands) as callers, open_pool(ray, islands, [backend], 0) as pool:
         seats, given["threads"] = pool.seats(islands, backend, threads)
-        all_of = Archipelago(seats, callers)
+        all_of = Archipelago(seats, callers, begun)
         seeds = [seed, *(derived_seed(seed, k << 48) for k in range(1, islands))]  # clear of restarts' branches
-        all_of.ask({k: (_settle, parcel, method, given | {"seed": own}) for k, own in enumerate(seeds)})
-        with deferred_interrupt(threading.Event()) as interrupt:
-
-            def halt() -> str | None:
-                asked = callback is not None and callback(all_of.progress())
-                return "interrupted" if interrupt.is_set() else "callback" if asked else None
-
-            result = all_of.result(all_of.search(exchanges, budget.seconds is None, halt))
+        settings = [given | {"seed": own} for own in seeds]
+        all_of.ask({k: (_settle, parcel, method, settings[k], all_of.snapshots[k]) for k in range(islands)})
+        result = _finish(all_of, budget.seconds is None, file, callback)
     verdict = problem.check(result.solution)
     judged: dict[str, Any] = {"objective": verdict.objective, "feasible": verdict.feasible}
-    own = {"count": islands, "exchanges": exchanges, "lost": islands - len(all_of.seats)}
+    own = {"count": islands, "exchanges": begun.exchanges, "lost": islands - len(all_of.seats)}
     return dataclasses.replace(
         result,
         **judged,

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from gpuopt.experiments import charts
 from gpuopt.experiments.comparison import compare, gap_profiles, time_profiles
-from gpuopt.experiments.summary import HEADINGS, UNKNOWN_NOTE, Cell
+from gpuopt.experiments.summary import HEADINGS, Cell, notes
 from gpuopt.formats import printable
 
 LEVEL = 0.05
@@ -77,16 +77,18 @@ def _table(headings: Sequence[str], rows: Iterable[tuple[str, Sequence[object]]]
 def _results(problems: list[list[Cell]]) -> Iterator[str]:
     rows = []
     for cells in problems:
-        gaps = [cell.figures()["gap_percent"] if len(cell.objectives) == len(cell.runs) else None for cell in cells]
+        gaps = [cell.figures()["gap_percent"] if cell.all_feasible else None for cell in cells]
         least = min((gap for gap in gaps if gap is not None), default=None)
         for k, (cell, gap) in enumerate(zip(cells, gaps, strict=True)):
             marked = len(cells) > 1 and gap is not None and least is not None and gap - least < 1e-9
-            rows.append(("first " * (k == 0) + "marked" * marked, [cell.problem * (k == 0), *cell.row()[1:]]))
+            names = [cell.problem * (k == 0), cell.label + " †" * (not cell.all_feasible)]
+            rows.append(("first " * (k == 0) + "marked" * marked, [*names, *cell.row()[2:]]))
     yield "<h2>Results</h2>"
     yield _note("Figures are over feasible runs, and the hit rate over all. The best mean of each problem is bold.")
     yield _table(HEADINGS, rows, 2)
-    if any(cells[0].sample.best_known is None for cells in problems):
-        yield _note(UNKNOWN_NOTE)
+    if not all(cell.all_feasible for cells in problems for cell in cells):
+        yield _note("† has an infeasible run, so it is left out of the choice of the best mean, and is never bold.")
+    yield from map(_note, notes(itertools.chain(*problems)))
 
 
 def _tests(cells: Sequence[Cell]) -> Iterator[str]:

@@ -30,6 +30,10 @@ class Pool(ABC):
     @abstractmethod
     def submit(self, parcel: Any, task: Task) -> Future[Outcome]: ...
 
+    def again(self, future: Future[Outcome]) -> Future[Outcome] | None:
+        """Another attempt at a task that has ended, if its worker was lost and it has one left."""
+        return None
+
     def outcome(self, future: Future[Outcome]) -> Outcome:
         try:
             return future.result()

@@ -46,4 +46,5 @@ def _line(run: Record) -> dict[str, Any]:
         "settings": json_text(run.settings),
         "device": run.machine.get("device"),
         "problem_digest": run.digest,
+        "chosen": run.report["method"],
     }

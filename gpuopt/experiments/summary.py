@@ -14,6 +14,10 @@ from gpuopt.experiments.store import Record
 
 HEADINGS = ("problem", "method", "runs", "best", "mean", "deviation", "gap", "hit rate", "time to best")
 UNKNOWN_NOTE = "* against the best found, since no best known was given."
+ZERO_NOTE = "Where that is next to 0, the gap is in per cent of 1, or of the largest objective seen if that is less."
+
+PRECISION = 1e-8  # of a unit: the final target of the COCO benchmarks (Hansen and others, 2021)
+NEXT_TO_ZERO = 1e-6  # of a unit
 
 
 @dataclass
@@ -25,6 +29,7 @@ class Cell:
     runs: list[Record] = field(default_factory=list)
     failures: list[Record] = field(default_factory=list)
     reference: float | None = None  # the best known, or else the best that any method found
+    unit: float | None = None  # what gaps are measured in, if the best found is next to 0
 
     @property
     def sample(self) -> Record:
@@ -35,18 +40,35 @@ class Cell:
         """Of the feasible runs."""
         return [run.history[-1].objective for run in self.runs if run.history[-1].feasible]
 
+    @property
+    def label(self) -> str:
+        """The method, and for `auto` those that it took."""
+        return (
+            f"{self.method} ({self.chosen})"
+            if self.sample.settings["method"] == "auto" and self.chosen
+            else self.method
+        )
+
+    @property
+    def chosen(self) -> str:
+        return ", ".join(sorted({run.report["method"] for run in self.runs if run.report.get("method")}))
+
+    @property
+    def all_feasible(self) -> bool:
+        return len(self.objectives) == len(self.runs)
+
     def gap(self, objective: float) -> float:
         """In per cent of the reference, or of 1 where that is 0. Rounding in the last digits is no gap."""
         assert self.reference is not None
         shortfall = self.reference - objective if self.sample.maximize else objective - self.reference
-        return 0.0 if abs(shortfall) <= self._slack else 100 * shortfall / (abs(self.reference) or 1)
+        return 0.0 if abs(shortfall) <= self._slack else 100 * shortfall / (self.unit or abs(self.reference) or 1)
 
     def hits(self, objective: float) -> bool:
         return self.gap(objective) <= 0
 
     @cached_property
     def _slack(self) -> float:
-        return slack(self.reference or 0, self.sample.whole)
+        return PRECISION * self.unit if self.unit else slack(self.reference or 0, self.sample.whole)
 
     def figures(self) -> dict[str, Any]:
         values, found = self.objectives, [run.history[-1].seconds for run in self.runs if run.history[-1].feasible]
@@ -64,6 +86,7 @@ class Cell:
             "gap_percent": None if mean is None else self.gap(mean),
             "hit_rate": sum(map(self.hits, values)) / len(self.runs) if self.runs else None,
             "seconds_to_best": statistics.fmean(found) if found else None,
+            "chosen": self.chosen,
         }
 
     def row(self) -> list[str]:
@@ -74,7 +97,7 @@ class Cell:
         forms = {"best": "{:.10g}", "mean": "{:.8g}", "deviation": "{:.4g}", "gap_percent": "{:z.2f}%" + mark}
         forms |= {"hit_rate": "{:.0%}" + mark, "seconds_to_best": "{:.3f} s"}
         shown = ["–" if figures[key] is None else form.format(figures[key]) for key, form in forms.items()]
-        return [self.problem, self.method, runs, *shown]
+        return [self.problem, self.label, runs, *shown]
 
 
 def summarise(records: Iterable[Record]) -> list[Cell]:
@@ -82,7 +105,7 @@ def summarise(records: Iterable[Record]) -> list[Cell]:
     problems: dict[str, dict[str, Cell]] = defaultdict(dict)
     for record in records:
         cell = problems[record.digest].setdefault(json.dumps(record.settings), Cell(record.problem, record.method))
-        brief = replace(record, report={"seconds": record.report.get("seconds")})  # solutions can be large
+        brief = replace(record, report={key: record.report.get(key) for key in ("seconds", "method")})  # no solutions
         (cell.runs if record.error is None else cell.failures).append(brief)
     groups = [list(cells.values()) for cells in problems.values()]
     names, telling = Counter(cells[0].problem for cells in groups), _telling_settings(groups)
@@ -90,12 +113,28 @@ def summarise(records: Iterable[Record]) -> list[Cell]:
         values = [value for cell in cells for value in cell.objectives if math.isfinite(value)]
         sample = cells[0].sample
         found = (max if sample.maximize else min)(values, default=None)
+        unit = None if sample.best_known is not None or sample.whole else _unit_near_zero(cells, found)
         for cell in cells:
-            cell.reference = found if sample.best_known is None else sample.best_known
+            cell.reference, cell.unit = found if sample.best_known is None else sample.best_known, unit
             cell.problem += f" #{sample.digest[:6]}" * (names[sample.problem] > 1)
             own = _flat(cell)
             cell.method += "".join(f" {key}={own[key]}" for key in sorted(telling[cell.method]) if key in own)
     return [cell for cells in groups for cell in sorted(cells, key=lambda cell: cell.method)]
+
+
+def notes(cells: Iterable[Cell]) -> list[str]:
+    """What a reader of the table needs to know of its gaps."""
+    unknown = [cell for cell in cells if cell.sample.best_known is None]
+    return [UNKNOWN_NOTE] * bool(unknown) + [ZERO_NOTE] * any(cell.unit for cell in unknown)
+
+
+def _unit_near_zero(cells: list[Cell], found: float | None) -> float | None:
+    """A best of 3e-20 is what is left of 0, and no base for percentages; unless the objective was never much larger."""
+    histories = (
+        [abs(point.objective) for point in run.history if point.feasible] for cell in cells for run in cell.runs
+    )
+    unit = min(max((max(history) for history in histories if len(history) > 1), default=1.0), 1.0)
+    return unit if found is not None and abs(found) < NEXT_TO_ZERO * unit else None
 
 
 def _flat(cell: Cell) -> dict[str, Any]:

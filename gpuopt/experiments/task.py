@@ -3,7 +3,9 @@
 import json
 import pickle
 import platform
+import time
 import warnings
+from contextlib import closing
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -23,6 +25,9 @@ from gpuopt.version import __version__
 
 Memory = dict[Any, Any]
 """What a worker keeps from one call to the next."""
+
+LONG_RUN_SECONDS = 60
+"""Beside such a time limit, what the first use of anything costs is lost."""
 
 
 @dataclass(frozen=True)
@@ -53,15 +58,48 @@ def perform(memory: Memory, parcel: Model | bytes, task: Task) -> Outcome:
         try:
             problem, backend = unpacked(memory, parcel, task.digest), _backend(memory, task)
             machine = machine | {"device": backend.describe()} | (_cupy() if backend.name == "cuda" else {})
+            warming = _warm_up(memory, problem, backend, task)
             file = Checkpoint(task.checkpoint, lazy=True) if task.checkpoint else None
             solver = (file.open if file else Solver)(problem, task.method, backend=backend, **task.options)
             result = finish(solver, file, None)
+            result.counters.compile_seconds += warming
             texts = None, json_text(annotate(problem, result.to_dict())), json_text(result.history)
         except Exception as error:
             return Outcome(explained(error), machine=json.dumps(machine))
     if result.stop_reason == "interrupted":
         raise KeyboardInterrupt
-    return Outcome(*texts, json.dumps(machine), tuple(str(warning.message) for warning in caught))
+    return Outcome(*texts, json.dumps(machine), tuple(dict.fromkeys(str(warning.message) for warning in caught)))
+
+
+def _warm_up(memory: Memory, problem: Model, backend: Backend, task: Task) -> float:
+    """Rehearse the first iteration of a method on a problem, once in each worker, and give the seconds that it took.
+
+    Imports, the problem's tables, new threads and cold pages would otherwise count against whichever run came first.
+    """
+    if not _worth_warming(problem, task):
+        return 0.0
+    if memory.get("warm for") != task.digest:
+        memory.update({"warm for": task.digest, "warm": set()})
+    settings = repr((task.method, task.backend, task.threads, task.options | {"seed": None}))
+    if settings in memory["warm"]:
+        return 0.0
+    began = time.perf_counter()
+    with closing(Solver(problem, task.method, backend=backend, **task.options)) as solver:
+        if solver.stop_reason() in (None, "time"):
+            solver.advance(most=1)
+    if solver.interrupt.is_set():
+        raise KeyboardInterrupt
+    memory["warm"].add(settings)
+    return time.perf_counter() - began
+
+
+def _worth_warming(problem: Model, task: Task) -> bool:
+    """A user's own code may be dear or have effects, so it is not run beyond a budget that only counts."""
+    if (seconds := task.options.get("time_limit")) is not None:
+        return seconds < LONG_RUN_SECONDS
+    counted = any(task.options.get(limit) is not None for limit in ("iterations", "evaluations"))
+    our_method = isinstance(task.method, str) or type(task.method).__module__.startswith("gpuopt.methods.")
+    return not counted or (our_method and problem.kind != "custom")
 
 
 def explained(error: BaseException) -> str:

@@ -3,8 +3,10 @@
 import dataclasses
 import time
 import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 from gpuopt.errors import InputError
 from gpuopt.formats.output import check_destination, write_atomically
@@ -32,59 +34,88 @@ class Checkpoint:
         self.path, self.lazy = Path(path), lazy
         self._every = None if every is None else real_number(every, "the time between checkpoints", positive=True)
         self._due = self._every or LAZY_SECONDS * lazy
-        self._fingerprint = ""
+        self.fingerprint = ""
+
+    @classmethod
+    def asked_for(cls, path: PathLike | None, every: float | None) -> Self | None:
+        if path is None and every is not None:
+            raise InputError("a time between checkpoints needs a checkpoint file")
+        return None if path is None else cls(path, every)
 
     def open(self, problem: Model, method: str | Method, **options: Any) -> Solver:
         """The solve that the file holds, or a new one if there is no file. `options` are those of `Solver`."""
+        if not self.holds_work(problem, method):
+            return Solver(problem, method, whole_iterations=True, **options)
+        with self.refusing():
+            saved = Snapshot.from_bytes(self.path.read_bytes())
+            method, options = self.resuming(saved, problem, method, options)
+        return Solver(problem, method, whole_iterations=True, resume=saved, **options)
+
+    def holds_work(self, problem: Model, method: str | Method) -> bool:
+        """Whether there is a file to resume from. A fault of the arguments is raised here, as none of the file's."""
         require_model(problem)
         check_destination(self.path, [self.path.suffix.lower()])
-        self._fingerprint = fingerprint(problem)  # now, since a problem's functions may write to its data
-        if not self.path.exists():
-            return Solver(problem, method, whole_iterations=True, **options)
-        chosen = make_method(method) if isinstance(method, str) and method != "auto" else method
+        _named(method)
+        self.fingerprint = fingerprint(problem)  # now, since a problem's functions may write to its data
+        return self.path.exists()
+
+    @contextmanager
+    def refusing(self) -> Iterator[None]:
         try:
-            saved = Snapshot.from_bytes(self.path.read_bytes())
-            if isinstance(chosen, Method) and chosen.name == saved.method:
-                chosen = _as_begun(chosen, saved.parameters)
-            self._compare(saved, problem, chosen, options)
-            if isinstance(chosen, str):
-                chosen = make_method(saved.method, **saved.parameters)
+            yield
         except (InputError, OSError) as error:
             reason = getattr(error, "strerror", None) or error
             raise InputError(f"cannot resume from {self.path}: {reason}; remove it or name another file") from None
-        if all(options.get(limit) is None for limit in LIMITS):
-            options |= {limit: saved.budget[name] for limit, name in LIMITS.items()}
-        options |= {"seed": saved.seed, "population": saved.population, "start": saved.solution}
-        self._due += saved.seconds
-        return Solver(problem, chosen, whole_iterations=True, resume=saved, **options)
 
-    def _compare(self, saved: Snapshot, problem: Model, method: str | Method, options: dict[str, Any]) -> None:
-        if saved.fingerprint != self._fingerprint and saved.fingerprint != released_fingerprint(problem):
+    def resuming(
+        self, saved: Snapshot, problem: Model, method: str | Method, options: dict[str, Any]
+    ) -> tuple[Method, dict[str, Any]]:
+        """The method and the options with which `saved` goes on, if those that were asked for agree with it."""
+        chosen = _named(method)
+        if chosen and chosen.name == saved.method:
+            chosen = _as_begun(chosen, saved.parameters)
+        self._compare(saved, problem, chosen, options)
+        if all(options.get(limit) is None for limit in LIMITS):
+            options = options | {limit: saved.budget[name] for limit, name in LIMITS.items()}
+        self._due += saved.seconds
+        own = {"seed": saved.seed, "population": saved.population, "start": saved.solution}
+        return chosen or make_method(saved.method, **saved.parameters), options | own
+
+    def _compare(self, saved: Snapshot, problem: Model, method: Method | None, options: dict[str, Any]) -> None:
+        if saved.fingerprint != self.fingerprint and saved.fingerprint != released_fingerprint(problem):
             edited = " with other data or options" * (saved.problem == problem.name)
             raise InputError(f"it belongs to another problem, {saved.problem}{edited}")
         asked = {name: options[name] for name in ("seed", "population") if options.get(name) is not None}
-        if isinstance(method, Method):
+        if method:
             asked = {"method": method.name} | dataclasses.asdict(method) | asked
         made = {"method": saved.method, "seed": saved.seed, "population": saved.population} | saved.parameters
         for name, value in asked.items():
             if made.get(name, value) != value:
                 raise InputError(f"it was made with {name} {made[name]}, not {value}")
 
-    def save_if_due(self, solver: Solver) -> None:
-        if solver.seconds >= self._due:
-            self.save(solver)
+    def due(self, seconds: float) -> bool:
+        return seconds >= self._due
 
     def save(self, solver: Solver) -> None:
-        """A full disk must not end the search, so a failure is only a warning."""
-        if not solver.intact:
-            return
+        if solver.intact:
+            self.write(lambda: solver.snapshot(self.fingerprint).to_bytes(), solver.seconds)
+
+    def write(self, content: Callable[[], bytes], seconds: float) -> None:
+        """At that many `seconds` into the search. A full disk must not end it, so a failure is only a warning."""
         began = time.perf_counter()
         try:
-            write_atomically(self.path, solver.snapshot(self._fingerprint).to_bytes())
+            write_atomically(self.path, content())
         except InputError as error:
-            warnings.warn(f"no checkpoint was saved: {error}", stacklevel=2)
-        affordable = 50 * (time.perf_counter() - began)
-        self._due = solver.seconds + (self._every or max(min(solver.seconds / 10, 60), affordable, 1))
+            warnings.warn(f"no checkpoint was saved: {error}", stacklevel=3)
+        taken = time.perf_counter() - began
+        self._due = seconds + taken + (self._every or max(min(seconds / 10, 60), 50 * taken, 1))
+
+
+def _named(method: str | Method) -> Method | None:
+    """None stands for `auto`."""
+    if isinstance(method, Method):
+        return method
+    return None if method == "auto" else make_method(method)
 
 
 def _as_begun(method: Method, made: dict[str, Any]) -> Method:

@@ -4,7 +4,6 @@ from collections.abc import Callable
 from contextlib import closing
 from typing import Unpack
 
-from gpuopt.errors import InputError
 from gpuopt.formats.source import PathLike
 from gpuopt.models.base import Model
 from gpuopt.search import Method
@@ -39,14 +38,18 @@ def solve(
     many seconds (by default, from 1 to 60 as it goes on). If the file exists the search resumes from it, and the
     limits count what was spent before.
     """
-    if checkpoint is None and checkpoint_every is not None:
-        raise InputError("a time between checkpoints needs a checkpoint file")
-    file = None if checkpoint is None else Checkpoint(checkpoint, checkpoint_every)
+    file = Checkpoint.asked_for(checkpoint, checkpoint_every)
     solver = (file.open if file else Solver)(problem, method, **options)
     return finish(solver, file, callback)
 
 
-def finish(solver: Solver, file: Checkpoint | None, callback: Callable[[Progress], bool | None] | None) -> Result:
+def finish(
+    solver: Solver,
+    file: Checkpoint | None,
+    callback: Callable[[Progress], bool | None] | None,
+    stride: int | None = None,
+) -> Result:
+    """Run a solve to its end. `stride` is the most iterations between two calls of `callback`."""
     deferred = deferred_interrupt(solver.interrupt, terminate=file is not None)
     with closing(solver), solver.keeping_best(), deferred as interrupt:
         while True:
@@ -55,6 +58,6 @@ def finish(solver: Solver, file: Checkpoint | None, callback: Callable[[Progress
                 if file and (reason == "interrupted" or not file.lazy):
                     file.save(solver)
                 return solver.result(reason)
-            if file:
-                file.save_if_due(solver)
-            solver.advance()
+            if file and file.due(solver.seconds):
+                file.save(solver)
+            solver.advance(most=stride)

@@ -4,8 +4,9 @@ import hashlib
 import io
 import json
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, fields
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,6 +21,7 @@ DIGEST_BYTES = 32
 WORST_INTEGER = np.iinfo(np.int64).max
 
 Arrays = list[NDArray[Any]]
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -44,28 +46,41 @@ class Snapshot:
     arrays: Arrays
 
     def to_bytes(self) -> bytes:
-        header = {field.name: getattr(self, field.name) for field in fields(self)} | {"arrays": len(self.arrays)}
-        file = io.BytesIO()
-        file.write(f"gpuopt checkpoint {VERSION}\n{json.dumps(header, default=lambda x: x.tolist())}\n".encode())
-        for array in self.arrays:
-            np.save(file, array, allow_pickle=False)
-        file.write(hashlib.sha256(file.getbuffer()).digest())
-        return file.getvalue()
+        header = {field.name: getattr(self, field.name) for field in fields(self)}
+        return sealed("checkpoint", VERSION, header, self.arrays)
 
     @classmethod
     def from_bytes(cls, data: bytes) -> "Snapshot":
-        file = io.BytesIO(data)
-        if not (title := re.fullmatch(rb"gpuopt checkpoint (\d+)\r?\n", file.readline(40))):
-            raise InputError("it is not a gpuopt checkpoint, or its beginning is damaged" if data else "it is empty")
-        if int(title[1]) > VERSION:
-            raise InputError(f"it is version {int(title[1])} of the format, but this gpuopt reads up to {VERSION}")
-        if hashlib.sha256(memoryview(data)[:-DIGEST_BYTES]).digest() != data[-DIGEST_BYTES:]:
-            raise InputError("it is damaged or cut short (its checksum is wrong)")
-        try:
-            header = json.loads(file.readline())
-            return cls(**header | {"arrays": [np.load(file, allow_pickle=False) for _ in range(header["arrays"])]})
-        except (ValueError, TypeError, KeyError, EOFError) as error:
-            raise InputError(f"it is damaged ({error})") from None
+        return unsealed(data, "checkpoint", VERSION, cls)
+
+
+def sealed(kind: str, version: int, header: dict[str, Any], arrays: Arrays) -> bytes:
+    """A title, a line of JSON, the arrays, and a checksum."""
+    line = json.dumps(header | {"arrays": len(arrays)}, default=lambda x: x.tolist())
+    file = io.BytesIO()
+    file.write(f"gpuopt {kind} {version}\n{line}\n".encode())
+    for array in arrays:
+        np.save(file, array, allow_pickle=False)
+    file.write(hashlib.sha256(file.getbuffer()).digest())
+    return file.getvalue()
+
+
+def unsealed(data: bytes, kind: str, version: int, make: Callable[..., T]) -> T:
+    """What `make` gives for the entries of the header and the `arrays`."""
+    file = io.BytesIO(data)
+    if not (title := re.fullmatch(rb"gpuopt (checkpoint|islands) (\d+)\r?\n", file.readline(40))):
+        raise InputError("it is not a gpuopt checkpoint, or its beginning is damaged" if data else "it is empty")
+    if title[1].decode() != kind:
+        raise InputError(f"it was made {'without' if kind == 'islands' else 'with'} islands")
+    if int(title[2]) > version:
+        raise InputError(f"it is version {int(title[2])} of the format, but this gpuopt reads up to {version}")
+    if hashlib.sha256(memoryview(data)[:-DIGEST_BYTES]).digest() != data[-DIGEST_BYTES:]:
+        raise InputError("it is damaged or cut short (its checksum is wrong)")
+    try:
+        header = json.loads(file.readline())
+        return make(**header | {"arrays": [np.load(file, allow_pickle=False) for _ in range(header["arrays"])]})
+    except (ValueError, TypeError, KeyError, EOFError) as error:
+        raise InputError(f"it is damaged ({error})") from None
 
 
 def cost_units(form: DeviceModel) -> list[Any]:

@@ -6,7 +6,7 @@ import secrets
 import threading
 import time
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from typing import Any, Unpack
 
@@ -28,7 +28,7 @@ DRIFT = 1e-4
 """How far, relatively, a kernel's fixed-point objective may be from the host's."""
 
 
-def make_budget(problem: Model, options: Options) -> Budget:
+def make_budget(problem: Model, options: Mapping[str, Any]) -> Budget:
     """With no limit given, from 2 to 9 seconds by the size of the problem."""
     time_limit = options.get("time_limit")
     iterations, evaluations = options.get("iterations"), options.get("evaluations")
@@ -63,7 +63,7 @@ class Solver:
     ) -> None:
         require_model(problem)
         given = completed(options)
-        self.budget = make_budget(problem, options)
+        self.budget = make_budget(problem, given)
         target, seed, threads = given["target"], given["seed"], given["threads"]
         self.target = None if target is None else real_number(target, "the target")
         self.seed = seed = secrets.randbits(31) if seed is None else whole_number(seed, "the seed", 0)
@@ -219,10 +219,12 @@ class Solver:
         """The limit that has no room for another iteration within that `share` of it, if any."""
         return self._pacer.spent(self.iterations, self.evaluations, self._iteration_cost(), self.seconds, share)
 
-    def advance(self, share: float = 1) -> None:
-        """Run one short span of iterations, within that `share` of the budget."""
+    def advance(self, share: float = 1, most: int | None = None) -> None:
+        """Run one short span of iterations, within that `share` of the budget, and no more than `most` of them."""
         began, before = self.seconds, self._restarted[0]
         span = self._pacer.next_span(self.iterations, self.evaluations, self._iteration_cost(), began, share)
+        if most is not None:
+            span = span._replace(last=span.first + max(min(span.length, most), 1))
         own = Span(span.first - before, span.last - before, span.origin + span.pace * before, span.pace)
         self.method.step(self.search, self.state, own)
         self.iterations = span.last

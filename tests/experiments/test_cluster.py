@@ -5,6 +5,9 @@ import secrets
 import shutil
 import signal
 import sys
+import warnings
+from concurrent.futures import Future
+from types import SimpleNamespace
 
 import pytest
 
@@ -106,3 +109,60 @@ def test_without_ray_the_extra_is_named(monkeypatch, tmp_path):
     monkeypatch.delitem(sys.modules, "gpuopt.experiments.cluster", raising=False)
     with pytest.raises(gpuopt.BackendError, match=r"gpuopt\[ray\]"):
         Experiment(TSP).run(tmp_path / "store", ray="local")
+
+
+def test_a_cluster_with_no_workers_yet_is_waited_for(ray, tmp_path):
+    from ray.cluster_utils import Cluster
+
+    from gpuopt.experiments.cluster import loopback_only
+
+    with loopback_only():
+        cluster, node = Cluster(), {"node_ip_address": "127.0.0.1", "include_dashboard": False, "resources": {"TPU": 0}}
+        try:
+            cluster.add_node(**node, num_cpus=0, no_monitor=True, include_log_monitor=False)
+            with warnings.catch_warnings():
+                warnings.filterwarnings("always", "waiting for the Ray cluster to add workers with 1 core")
+                warnings.showwarning = lambda message, *_: "waiting" in str(message) and cluster.add_node(**node)
+                assert Experiment(TSP, "ga", **SMALL).run(tmp_path / "store", ray=cluster.address).done == 1
+        finally:
+            ray.shutdown()
+            cluster.shutdown()
+
+
+def test_the_nodes_that_an_autoscaler_may_add_count(ray, monkeypatch):
+    from ray.core.generated.autoscaler_pb2 import ClusterConfig
+
+    from gpuopt.experiments.cluster import Cluster
+
+    groups = [{"resources": {"CPU": 8, "GPU": 2}, "max_count": 3}, {"resources": {"CPU": 64}, "max_count": 0}]
+    monkeypatch.setattr(
+        ray._private.state.state, "get_cluster_config", lambda: ClusterConfig(node_group_configs=groups)
+    )
+    monkeypatch.setattr(ray, "nodes", lambda: [{"Alive": True, "Resources": {"CPU": 2}}])
+    with pytest.warns(UserWarning, match="waiting .* 1 core and a GPU"):
+        Cluster(None, 0).require(6, "auto", 1)
+    with pytest.raises(gpuopt.BackendError, match="room for 6 workers"):
+        Cluster(None, 0).require(7, "cuda", 1)
+    with pytest.raises(gpuopt.BackendError, match="room for 0 workers with 16 cores"):
+        Cluster(None, 0).require(1, "cpu", 16)
+
+
+def test_kills_for_lack_of_memory_use_up_the_retries(ray, monkeypatch):
+    from gpuopt.experiments.cluster import Cluster
+    from gpuopt.experiments.task import Task
+
+    def killed(*_):
+        attempts.append(future := Future())
+        future.set_exception(ray.exceptions.OutOfMemoryError("the node is low on memory"))
+        return SimpleNamespace(future=lambda: future)
+
+    monkeypatch.setattr(ray._private.state.state, "get_cluster_config", lambda: None)
+    monkeypatch.setattr(ray, "nodes", list)
+    pool, attempts = Cluster(None, retries=2), []
+    assert pool._remote._max_retries == 0  # with any, Ray retries such a task for ever
+    pool._remote = SimpleNamespace(options=lambda **_: SimpleNamespace(remote=killed))
+    future = pool.submit(b"", Task("", "ga", "cpu", 1, {}))
+    while again := pool.again(future):
+        future = again
+    assert len(attempts) == 3
+    assert "OutOfMemoryError" in pool.outcome(future).error

@@ -78,3 +78,50 @@ def test_the_others_go_on_when_a_process_is_lost(tmp_path):
     with pytest.warns(UserWarning, match="island 0 is lost: .* signal 9"):
         result = solve_on_islands(TSP, mortal(tmp_path / "deaths", seed=1), islands=2, iterations=30, **OPTIONS)
     assert (result.iterations, result.details["archipelago"]["lost"]) == (30, 1)
+
+
+@pytest.mark.parametrize("stops", [[1], [4, 9, 2], [25]])
+def test_islands_resume_exactly(here, tmp_path, monkeypatch, stops):
+    monkeypatch.setattr(islands, "REPORT_SECONDS", 0.001)
+    path, options = tmp_path / "file", OPTIONS | {"islands": 3, "iterations": 90}
+    expected = solve_on_islands(TSP, "ga", **options)
+    for calls in stops:
+        answers = iter([False] * calls + [True])
+        solve_on_islands(TSP, "ga", checkpoint=path, callback=lambda _, answers=answers: next(answers), **options)
+    resumed = solve_on_islands(TSP, islands=3, checkpoint=path, threads=1, backend="cpu")
+    assert essence(resumed) == essence(expected)
+    assert resumed.seed == 1
+    longer = solve_on_islands(TSP, "ga", checkpoint=path, **options | {"iterations": 180})
+    assert longer.iterations == 180
+    assert longer.history[: len(resumed.history)] == resumed.history
+
+
+@pytest.mark.parametrize(
+    ("changes", "reason"),
+    [
+        ({"islands": 3}, "islands 2, not 3"),
+        ({"exchanges": 1}, "exchanges 9, not 1"),
+        ({"seed": 2}, "seed 1, not 2"),
+        ({"method": "sa"}, "method ga, not sa"),
+        ({"problem": PROBLEMS["smtwt"]}, "another problem"),
+    ],
+)
+def test_the_checkpoint_of_other_islands_is_refused_and_kept(here, tmp_path, changes, reason):
+    options = OPTIONS | {"problem": TSP, "method": "ga", "islands": 2, "iterations": 5, "checkpoint": tmp_path / "file"}
+    solve_on_islands(**options)
+    before = options["checkpoint"].read_bytes()
+    with pytest.raises(gpuopt.InputError, match=reason):
+        solve_on_islands(**options | changes)
+    with pytest.raises(gpuopt.InputError, match="made with islands"):
+        gpuopt.solve(TSP, checkpoint=options["checkpoint"])
+    assert options["checkpoint"].read_bytes() == before
+
+
+def test_a_lost_island_comes_back_on_resuming(tmp_path):
+    method, options = mortal(tmp_path / "deaths", seed=1), OPTIONS | {"islands": 2, "checkpoint": tmp_path / "file"}
+    with pytest.warns(UserWarning, match="island 0 is lost"):
+        first = solve_on_islands(TSP, method, iterations=30, **options)
+    resumed = solve_on_islands(TSP, method, iterations=40, **options)
+    assert (resumed.iterations, resumed.details["archipelago"]["lost"]) == (40, 0)
+    assert resumed.objective <= first.objective
+    assert resumed.evaluations >= 2 * 8 * 40

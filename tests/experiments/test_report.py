@@ -1,4 +1,5 @@
 import math
+from dataclasses import replace
 from html.parser import HTMLParser
 
 import numpy as np
@@ -101,3 +102,34 @@ def test_the_page_stands_alone_and_keeps_names_as_text(size):
     assert all(link.startswith("#") for link in parsed.links)
     assert parsed.tags.count("svg") == 2 + (size == 4)
     assert parsed.text.count(name) >= 2 + size // 4 * 5
+
+
+def real(method, first, last, **report):
+    """A run on a problem with real costs and no best known."""
+    history = [Point(0.1, 0, 1, first, True), Point(1.0, 1, 2, last, True)]
+    return replace(record("p", method, 0, best=None), whole=False, history=history, report={"seconds": 10} | report)
+
+
+@pytest.mark.parametrize(
+    ("first", "lasts", "expected"),
+    [
+        (9, (5e-17, 3e-20), [["0.00%*", "100%*"], ["0.00%*", "100%*"]]),
+        (9, (0.02, -4e-16), [["2.00%*", "0%*"], ["0.00%*", "100%*"]]),
+        (9, (0.003, 0.002), [["50.00%*", "0%*"], ["0.00%*", "100%*"]]),
+        (9e-20, (6e-20, 3e-20), [["100.00%*", "0%*"], ["0.00%*", "100%*"]]),  # small units, and not a small result
+    ],
+)
+def test_what_is_left_of_zero_is_no_base_for_a_gap(first, lasts, expected):
+    cells = summarise(real(method, first, last) for method, last in zip("ab", lasts, strict=True))
+    assert [cell.row()[6:8] for cell in cells] == expected
+
+
+def test_the_page_says_what_auto_took_and_who_is_left_out_of_the_best():
+    auto = replace(record("p", "auto", 105), report={"seconds": 10, "method": "eax"})
+    cells = summarise([auto, record("p", "ga", 100), record("p", "ga", None, seed=2)])
+    text = page("runs", cells)
+    assert cells[0].figures()["chosen"] == "eax"
+    assert '<tr class="first marked"><td>p</td><td>auto (eax)</td>' in text
+    assert '<tr class=""><td></td><td>ga †</td>' in text
+    assert "† has an infeasible run" in text
+    assert "†" not in page("runs", cells[:1])
