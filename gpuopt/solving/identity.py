@@ -8,16 +8,13 @@ from typing import Any
 import numpy as np
 
 from gpuopt.models.base import DeviceModel, Model
-from gpuopt.models.routing.cvrp import CVRP
-from gpuopt.models.routing.tsp import TSP
-from gpuopt.models.smtwt import SMTWT
 
 _RELEASED_SPACE_FIELDS = ("n", "lower", "upper", "levels", "least", "most", "step", "table", "table_start")
 
 
 def fingerprint(problem: Model) -> str:
     """A digest of what a problem asks, whatever it is called and wherever it came from."""
-    data = _data(problem)
+    data = problem.identity()
     if data is None:
         return _of_form(problem, problem.device())
     return digest([problem.kind, problem.maximize, data])
@@ -27,19 +24,6 @@ def released_fingerprint(problem: Model) -> str | None:
     """The digest that the first release stored, if it knew this problem by its compiled form and not by its data."""
     form = problem.released_form()
     return None if form is None else _of_form(problem, form)
-
-
-def _data(problem: Model) -> Any:
-    if (own := problem.identity()) is not None:
-        return own
-    if isinstance(problem, SMTWT):
-        return [problem.processing_times, problem.weights, problem.due_dates]
-    if isinstance(problem, TSP | CVRP):
-        places = [getattr(problem.distances, name) for name in ("coordinates", "matrix", "metric", "rounding")]
-        if isinstance(problem, TSP):
-            return [places, problem.fixed_edges]
-        return [places, problem.demands, problem.capacity, problem.vehicles, problem.max_length, problem.service_time]
-    return None
 
 
 def _of_form(problem: Model, form: DeviceModel) -> str:
