@@ -6,7 +6,7 @@ from gpuopt.backends.base import Array, Backend, Counters, Program
 from gpuopt.backends.cpu import Cpu
 from gpuopt.backends.cuda import Cuda, NoDevice
 from gpuopt.backends.emulator import Emulator
-from gpuopt.backends.machine import has_nvidia_driver
+from gpuopt.backends.machine import gpus_hidden, has_nvidia_driver
 from gpuopt.backends.plain import Numpy
 from gpuopt.backends.width import Width
 from gpuopt.errors import BackendError, unknown
@@ -46,9 +46,14 @@ def open_backend(name: str | Backend = "auto", threads: int | None = None) -> Ba
     raise unknown("backend", name, ("auto", *NAMES))
 
 
+def may_have_gpu() -> bool:
+    """Importing CuPy to make sure would take a fifth of a second."""
+    return has_nvidia_driver() and not gpus_hidden()
+
+
 def _best_available(threads: int | None) -> Backend:
     try:
-        if has_nvidia_driver():  # importing CuPy to find out takes a fifth of a second
+        if may_have_gpu():
             return Cuda()
     except NoDevice:
         pass

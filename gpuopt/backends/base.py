@@ -3,7 +3,8 @@
 import math
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, ClassVar
 from weakref import WeakValueDictionary
@@ -62,6 +63,7 @@ class Backend(ABC):
 
     name: ClassVar[str]
     compiles: ClassVar[bool] = True
+    shares_memory: ClassVar[bool] = True  # with the host, so that `expose` gives NumPy arrays
     width: Width
     architecture: int | None = None  # of a GPU: 80 for sm_80
 
@@ -87,9 +89,12 @@ class Backend(ABC):
         self.counters.compile_seconds += time.perf_counter() - began
         return Program(source.signatures, launcher, self.counters)
 
+    def allocated(self) -> int:
+        return sum(array.nbytes for array in self._arrays.values())
+
     def require(self, more_bytes: int) -> None:
         """Refuse now what would not fit beside the arrays there are. The system would fail later, and worse."""
-        needed, memory = more_bytes + sum(array.nbytes for array in self._arrays.values()), self.memory()
+        needed, memory = more_bytes + self.allocated(), self.memory()
         if needed > USABLE_SHARE * memory:
             raise BackendError(
                 f"out of memory: at least {needed / 1e9:,.1f} GB is needed, and the {self.name} backend can use "
@@ -137,8 +142,20 @@ class Backend(ABC):
         """The array itself, as CuPy or NumPy, for a batch objective to work on in place."""
         return array
 
+    def readable(self, array: Array) -> NDArray[Any]:
+        """The array for NumPy code to read: itself if the host can see it, or else a copy."""
+        return self.expose(array) if self.shares_memory else self.download(array)
+
+    @contextmanager
+    def writable(self, array: Array) -> Iterator[NDArray[Any]]:
+        """The array for NumPy code to change."""
+        host = self.readable(array)
+        yield host
+        if not self.shares_memory:
+            self.write(array, host)
+
     def memory(self) -> int:
-        """The bytes that the device has."""
+        """The bytes that the device has for this backend's arrays."""
         return host_memory()
 
     def clock(self) -> float:

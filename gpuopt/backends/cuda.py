@@ -1,15 +1,16 @@
 """The cuda backend: a thin layer over CuPy. It uses CuPy's current device and stream."""
 
-from collections.abc import Iterator, Mapping
+import sys
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
+from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
-from gpuopt.backends.base import Array, Backend, Launcher, Links, Shape, Twins, check_array
+from gpuopt.backends.base import Array, Backend, Counters, Launcher, Links, Shape, Twins, check_array
 from gpuopt.backends.grid import Gpu, lay_out
 from gpuopt.backends.linking import link
 from gpuopt.backends.signatures import LANES, Signature
@@ -17,30 +18,58 @@ from gpuopt.backends.source import Source, assemble
 from gpuopt.backends.width import Width
 from gpuopt.errors import BackendError, CompileError
 
+P = ParamSpec("P")
+T = TypeVar("T")
+
 # Fused multiply-adds would make results differ from those on a CPU.
 NVRTC_OPTIONS = ("--std=c++17", "--fmad=false")
 SHARED_BYTES_UNASKED = 48 * 1024  # a kernel has to opt in to more
 INSTALL = 'pip install "gpuopt[cuda12]" or "gpuopt[cuda13]", to match the driver'
+NO_DEVICE, LAUNCH_TIMEOUT = 100, 702  # error codes of CUDA
+OLDEST_FOR_NVRTC_13 = 75
+PROBE = "KERNEL void probe(Team team, int item, int* lanes) { *lanes = team.sum(1); }"
 
 
 class NoDevice(BackendError):
     """There is no GPU to use, as opposed to one that cannot be used."""
 
 
+def on_this_device(function: Callable[P, T]) -> Callable[P, T]:
+    """`function`, to be run in another thread. CUDA's current device belongs to the thread, and starts as the first."""
+    cupy = sys.modules.get("cupy")
+    if cupy is None:
+        return function
+    try:
+        device = cupy.cuda.runtime.getDevice()
+    except cupy.cuda.runtime.CUDARuntimeError:
+        return function
+
+    def there(*arguments: P.args, **keywords: P.kwargs) -> T:
+        if device:  # choosing one creates its context, which a search on the processor does not need
+            cupy.cuda.runtime.setDevice(device)
+        return function(*arguments, **keywords)
+
+    return there
+
+
 class Cuda(Backend):
     name = "cuda"
+    shares_memory = False
 
     def __init__(self) -> None:
         super().__init__()
         try:
             import cupy
         except ImportError as error:
-            raise NoDevice(f"the cuda backend needs CuPy ({str(error).strip()}); {INSTALL}") from None
+            raise BackendError(f"the cuda backend needs CuPy ({str(error).strip()}); {INSTALL}") from None
         self._cupy = cupy
         try:
             self._device = cupy.cuda.runtime.getDeviceProperties(cupy.cuda.runtime.getDevice())
         except cupy.cuda.runtime.CUDARuntimeError as error:
-            raise NoDevice(f"no usable NVIDIA driver or GPU was found ({error})") from None
+            message = f"no usable NVIDIA driver or GPU was found ({error})"
+            if error.status == NO_DEVICE:
+                raise NoDevice(message) from None
+            raise BackendError(f"{message}; install or update the driver, or {INSTALL}") from None
         try:
             self._nvrtc = cupy.cuda.nvrtc.getVersion()
         except RuntimeError as error:
@@ -58,6 +87,20 @@ class Cuda(Backend):
         )
         self.width = Width.of_gpu(self._gpu, self._registers)
         self._modules: dict[tuple[str, Links], dict[str, Any]] = {}
+        self._probe()
+
+    def _probe(self) -> None:
+        """Compile and run a kernel, so that a broken set-up shows now, and no time limit pays for starting up."""
+        try:
+            lanes = self.upload(np.zeros(1, np.int32))
+            self.compile(PROBE).launch("probe", 1, lanes=lanes)
+            self.download(lanes)
+        except (RuntimeError, OSError) as error:
+            cure = f"{INSTALL}, which bring NVRTC and the CUDA headers"
+            if self._nvrtc[0] >= 13 and (self.architecture or 0) < OLDEST_FOR_NVRTC_13:
+                cure = 'NVRTC 13 no longer supports this card, so replace cupy-cuda13x: pip install "gpuopt[cuda12]"'
+            raise BackendError(f"kernels cannot run on {self.describe()} ({str(error).strip()}); {cure}") from None
+        self.counters = Counters()
 
     def describe(self) -> str:
         device = self._device
@@ -67,7 +110,10 @@ class Cuda(Backend):
         )
 
     def memory(self) -> int:
-        return self._device["totalGlobalMem"]
+        """What other programs, a display and the user's own arrays leave."""
+        with self._explained():
+            free, _ = self._cupy.cuda.runtime.memGetInfo()
+        return free + self._cupy.get_default_memory_pool().free_bytes() + self.allocated()
 
     def wait(self) -> None:
         with self._explained():
@@ -83,6 +129,9 @@ class Cuda(Backend):
         except cuda.compiler.CompileException as error:
             raise CompileError(f"NVRTC failed:\n{error}") from None
         except (cuda.runtime.CUDARuntimeError, cuda.driver.CUDADriverError) as error:
+            if error.status == LAUNCH_TIMEOUT:
+                cure = "use a GPU that drives no display, a smaller population, or the cpu backend"
+                raise BackendError(f"the display's watchdog stopped a long launch ({error}); {cure}") from None
             raise BackendError(f"CUDA failed: {error}") from None
 
     def _zeros(self, shape: Shape, dtype: DTypeLike) -> Array:
@@ -122,13 +171,14 @@ class Cuda(Backend):
         kernels = self._modules[source.text, links]
         with self._explained():
             registers = {name: kernel.num_regs for name, kernel in kernels.items()}
-        spill = self.zeros(0, np.uint8)
+        spill: Array = None
 
         def launch(signature: Signature, items: int, scratch: int, arguments: Mapping[str, Any]) -> None:
             nonlocal spill
             kernel = kernels[signature.name]
             geometry = lay_out(self._gpu, signature, registers[signature.name], items, scratch)
-            if spill.nbytes < geometry.global_bytes:
+            if geometry.global_bytes > (0 if spill is None else spill.nbytes):
+                spill = None  # so that its memory can be used again
                 spill = self.zeros(geometry.global_bytes, np.uint8)
             grid = spill.data.ptr if geometry.global_bytes else 0, scratch, items
             packed = np.frombuffer(signature.pack(grid, arguments, self._address), signature.layout)

@@ -42,3 +42,7 @@ def has_nvidia_driver() -> bool:
     with suppress(OSError):
         return bool(ctypes.CDLL("nvcuda.dll" if os.name == "nt" else "libcuda.so.1"))
     return False
+
+
+def gpus_hidden() -> bool:
+    return os.environ.get("CUDA_VISIBLE_DEVICES") in ("", "-1")

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from gpuopt.backends import Array
-from gpuopt.backends.grid import LANES
+from gpuopt.backends.signatures import LANES
 from gpuopt.models.base import Model
 from gpuopt.models.spaces import Box
 from gpuopt.search import Search, Span, State, parameter

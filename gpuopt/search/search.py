@@ -1,6 +1,7 @@
 """What a method works with: the problem on a device, its kernels, and the iterations to run."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import nullcontext
 from dataclasses import dataclass
 from types import SimpleNamespace
 from typing import Any, NamedTuple
@@ -158,19 +159,27 @@ class Search:
         Given `constraints` as well, fill their columns and only the costs: the kernel adds up the violations.
         Returns how many were scored.
         """
-        genes, told = self._backend.expose(candidates), self._backend.expose(scores)
-        if counts is None:
-            told[...] = self.problem.score(genes)
-            return len(genes)
-        columns = np.ones_like(told[..., 0]).cumsum(axis=1)  # an array of the device's kind, CuPy or NumPy
-        used = columns <= self._backend.expose(counts)[:, None]
-        if not len(rows := genes.transpose(0, 2, 1)[used]):
-            return 0
-        if constraints is not None and isinstance(self.problem, ConstrainedModel):
-            told[..., 0][used], values = self.problem.measure(rows)
+        backend = self._backend
+        change: Callable[[Array], Any]
+        if self.problem.batched:  # it takes the device's own arrays; any other problem is NumPy code
+            read, change = backend.expose, lambda array: nullcontext(backend.expose(array))
         else:
-            told[used] = self.problem.score(rows)
-            values = told[used][:, 1:]
+            read, change = backend.readable, backend.writable
+        genes = read(candidates)
+        with change(scores) as told:
+            if counts is None:
+                told[...] = self.problem.score(genes)
+                return len(genes)
+            columns = np.ones_like(told[..., 0]).cumsum(axis=1)  # CuPy or NumPy, like the others
+            used = columns <= read(counts)[:, None]
+            if not len(rows := genes.transpose(0, 2, 1)[used]):
+                return 0
+            if constraints is not None and isinstance(self.problem, ConstrainedModel):
+                told[..., 0][used], values = self.problem.measure(rows)
+            else:
+                told[used] = self.problem.score(rows)
+                values = told[used][:, 1:]
         if constraints is not None:
-            self._backend.expose(constraints).transpose(0, 2, 1)[used] = values
+            with change(constraints) as measured:
+                measured.transpose(0, 2, 1)[used] = values
         return len(rows)

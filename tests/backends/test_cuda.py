@@ -4,6 +4,7 @@ import inspect
 import operator
 import re
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import cupy
 import numpy as np
@@ -12,10 +13,13 @@ import pytest
 import gpuopt
 from gpuopt import BackendError, CompileError
 from gpuopt.backends import Cuda, open_backend
+from gpuopt.backends.cuda import on_this_device
 from gpuopt.doctor import examine
+from gpuopt.methods.registry import BUILT_IN, REGISTRY
 from tests.cases import PROBLEMS, all_cases
 from tests.support import fake_cupy
 from tests.support.devices import GPU
+from tests.support.recorded import Recorded
 
 
 @pytest.fixture
@@ -38,7 +42,7 @@ def parameter_names(function):
     [
         *("zeros", "ndarray.get", "ndarray.set", "RawModule", "RawModule.get_function", "RawKernel.__call__"),
         *("cuda.runtime.getDevice", "cuda.runtime.getDeviceProperties", "cuda.nvrtc.getVersion"),
-        "cuda.get_current_stream",
+        *("cuda.get_current_stream", "cuda.runtime.setDevice", "cuda.runtime.memGetInfo", "get_default_memory_pool"),
     ],
 )
 def test_the_stand_in_has_the_signatures_of_the_installed_cupy(path):
@@ -47,7 +51,7 @@ def test_the_stand_in_has_the_signatures_of_the_installed_cupy(path):
     assert bool(ours) == bool(real)
 
 
-@pytest.mark.parametrize("name", [name for name, case in all_cases().items() if case.thorough and not case.label])
+@pytest.mark.parametrize("name", [name for name, case in all_cases().items() if case.model.kind != "custom"])
 def test_a_solve_through_cupy_calls_equals_one_on_the_cpu(stand_in, name):
     found, expected = (all_cases()[name].solve(backend=backend) for backend in ("cuda", "cpu"))
     assert (found.backend, found.solution, found.evaluations) == ("cuda", expected.solution, expected.evaluations)
@@ -60,9 +64,9 @@ def test_auto_prefers_the_gpu_and_takes_its_width(stand_in):
 
 
 def test_the_doctor_tests_and_times_a_gpu(stand_in):
-    (report,) = examine(("cuda",))
+    (report,) = examine(("cuda",), methods=["mps"])
     assert report.available
-    assert [check.passed for check in report.checks] == [True] * 4
+    assert [check.passed for check in report.checks] == [True] * 5
     assert report.evaluations_per_second > 0
 
 
@@ -91,6 +95,131 @@ def test_no_cupy(monkeypatch):
     monkeypatch.setitem(sys.modules, "cupy", None)
     with pytest.raises(BackendError, match=r"needs CuPy.*cuda12"):
         gpuopt.solve(PROBLEMS["tsp"], backend="cuda")
+    monkeypatch.setattr("gpuopt.backends.has_nvidia_driver", lambda: True)
+    with pytest.warns(RuntimeWarning, match="not using the GPU.*needs CuPy.*pip install"):
+        assert open_backend("auto").name == "cpu"
+    monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "")
+    assert open_backend("auto").name == "cpu"
+
+
+def failing(error):
+    def fail(*_, **__):
+        raise error
+
+    return fail
+
+
+def test_a_driver_that_is_too_old_is_a_warning_and_an_absent_card_is_not(stand_in, monkeypatch):
+    runtime = fake_cupy.cuda.runtime
+    monkeypatch.setattr(runtime, "getDevice", failing(runtime.CUDARuntimeError(35)))
+    with pytest.warns(RuntimeWarning, match="update the driver"):
+        assert open_backend("auto").name == "cpu"
+    monkeypatch.setattr(runtime, "getDevice", failing(runtime.CUDARuntimeError(100)))
+    assert open_backend("auto").name == "cpu"
+
+
+@pytest.mark.parametrize(
+    ("major", "error", "cure"),
+    [
+        (7, cupy.cuda.compiler.CompileException("invalid value for --gpu-architecture", "", "", ()), "no longer"),
+        (8, RuntimeError("Failed to find CUDA headers"), "bring NVRTC and the CUDA headers"),
+    ],
+)
+def test_auto_leaves_a_gpu_that_it_cannot_compile_for(stand_in, monkeypatch, major, error, cure):
+    card = fake_cupy.getDeviceProperties(0) | {"major": major}
+    monkeypatch.setattr(fake_cupy.cuda.runtime, "getDeviceProperties", lambda _: card)
+    monkeypatch.setattr(fake_cupy.RawModule, "get_function", failing(error))
+    with pytest.warns(RuntimeWarning, match=f"(?s)not using the GPU.*sm_{major}0.*{cure}"):
+        assert open_backend("auto").name == "cpu"
+
+
+def test_starting_the_gpu_is_outside_the_time_limit(stand_in, monkeypatch):
+    now, launch = [0.0], fake_cupy.RawKernel.__call__
+
+    def slow_at_first(*arguments, **keywords):
+        now[0] = 100.0
+        launch(*arguments, **keywords)
+
+    monkeypatch.setattr(fake_cupy.RawKernel, "__call__", slow_at_first)
+    monkeypatch.setattr("time.perf_counter", lambda: now[0])
+    result = gpuopt.solve(PROBLEMS["tsp"], "ga", time_limit=5, iterations=2, population=4, backend="cuda")
+    assert (result.stop_reason, result.compile_seconds) == ("iterations", 100)
+
+
+def test_only_free_memory_is_counted_on(stand_in):
+    with pytest.raises(BackendError, match=r"can use 0\.2 GB"):
+        Cuda().require(fake_cupy.MEMORY)
+
+
+def test_the_watchdog_is_named(stand_in, monkeypatch):
+    backend = Cuda()
+    monkeypatch.setattr(fake_cupy.ndarray, "get", failing(fake_cupy.cuda.runtime.CUDARuntimeError(702)))
+    with pytest.raises(BackendError, match=r"watchdog.*drives no display"):
+        backend.download(backend.zeros(1, int))
+
+
+def test_large_shared_memory_is_opted_in_to(stand_in):
+    backend = Cuda()
+    source = """KERNEL void place(Team team, int item, bool* shared) {
+        if (team.rank == 0) *shared = team.take<char>(1) == team.thread.shared_memory();
+    }"""
+    shared = backend.zeros(1, bool)
+    backend.compile(source).launch("place", 1, 90_000, shared=shared)
+    assert backend.download(shared)[0]
+
+
+def test_another_thread_can_inherit_the_device(stand_in, monkeypatch):
+    monkeypatch.setattr(fake_cupy.thread, "device", 1, raising=False)
+    with ThreadPoolExecutor(1) as other:
+        assert other.submit(fake_cupy.getDevice).result() == 0
+        assert other.submit(on_this_device(fake_cupy.getDevice)).result() == 1
+
+
+@pytest.mark.parametrize(
+    "mistake",
+    [
+        np.asarray,
+        lambda device: np.array(device, dtype=float),
+        lambda device: device + np.ones(3),
+        lambda device: np.ones(3) * device,
+        lambda device: np.where(device > 0, np.ones(3), 0),
+        lambda device: fake_cupy.concatenate([device, np.ones(3)]),
+        lambda device: device.__setitem__(..., np.ones(3)),
+        lambda device: np.ones(3).__setitem__(..., device),
+        lambda device: np.ones(3)[device > 0],
+        lambda device: device.ctypes,
+    ],
+)
+def test_the_stand_in_refuses_to_mix_with_numpy(mistake):
+    with pytest.raises((TypeError, ValueError, AttributeError)):
+        mistake(fake_cupy.zeros(3))
+
+
+def cost(x):
+    return (x[..., 0] - 1) * (x[..., 0] - 1) + x[..., 1] * x[..., 2]
+
+
+def limit(x):
+    return 3 - x[..., 1] - x[..., 2]
+
+
+SPACES = gpuopt.Real([0] * 3, 4), gpuopt.Permutation(5)
+BETWEEN_LAUNCHES = {
+    "interpreted": [gpuopt.Problem(space, cost, limit, jit=False) for space in SPACES],
+    "batch": [gpuopt.Problem(space, cost, limit, batch=True) for space in SPACES],
+    "a model in NumPy": [Recorded(SPACES[0], cost, [limit])],
+}
+
+
+@pytest.mark.parametrize("kind", BETWEEN_LAUNCHES)
+@pytest.mark.parametrize("method", BUILT_IN)
+def test_every_method_takes_objectives_that_kernels_cannot_call(stand_in, method, kind):
+    problems = [problem for problem in BETWEEN_LAUNCHES[kind] if REGISTRY[method].fits(problem)]
+    if not problems:
+        pytest.skip("it takes no such problem")
+    options = {"iterations": 2, "population": 8, "seed": 1}
+    found, expected = (gpuopt.solve(problems[0], method, backend=name, **options) for name in ("cuda", "emulator"))
+    assert (found.solution, found.evaluations) == (expected.solution, expected.evaluations)
 
 
 @pytest.mark.skipif(bool(GPU), reason="this machine has a GPU")

@@ -4,58 +4,39 @@ Arguments are marshalled by CuPy's rules and laid out as the driver lays them ou
 signature, so an argument of the wrong width is misread here as it would be on a GPU.
 """
 
+import threading
 from pathlib import Path
 from types import SimpleNamespace
 
+import cupy
 import numpy as np
 from cupy.cuda import compiler, driver, memory, runtime
 
 from gpuopt import CompileError
 from gpuopt.backends import Emulator
+from tests.support.fake_array import ndarray, on_device
 
 MEMORY = 1 << 28
+thread = threading.local()
 MAX_SHARED_BYTES = 99 * 1024
-
-
-class ndarray(np.ndarray):
-    """Like CuPy's, it computes like a NumPy array, but its `data` is a device pointer."""
-
-    @property
-    def data(self):
-        return SimpleNamespace(ptr=self.ctypes.data if self.size else 0)
-
-    def get(self, stream=None, order="C", out=None, blocking=True):
-        return np.array(self, order=order)
-
-    def set(self, arr, stream=None):
-        assert type(arr) is np.ndarray
-        assert (arr.shape, arr.dtype) == (self.shape, self.dtype)
-        self[...] = arr
 
 
 def zeros(shape, dtype=float, order="C"):
     if (size := int(np.prod(shape)) * np.dtype(dtype).itemsize) > MEMORY // 2:
         raise memory.OutOfMemoryError(size, MEMORY // 2)
-    return np.zeros(shape, dtype, order).view(ndarray)
+    return ndarray(np.zeros(shape, dtype, order))
 
 
-def _on_device(name):
-    """NumPy's function, refusing host arrays as CuPy's does."""
-
-    def function(*arguments):
-        assert not any(type(argument) is np.ndarray for argument in arguments), f"{name} got a host array"
-        return getattr(np, name)(*arguments).view(ndarray)
-
-    return function
+def asarray(a, dtype=None):
+    return ndarray(np.asarray(a.hidden, dtype) if isinstance(a, ndarray) else np.array(a, dtype))
 
 
-floor, full, isfinite, maximum, minimum, where = map(
-    _on_device, ("floor", "full", "isfinite", "maximum", "minimum", "where")
-)
-
-
-def asarray(a):
-    return np.asarray(a).view(ndarray)
+def __getattr__(name):
+    """NumPy's function of that name, if CuPy has one."""
+    if name.startswith("__") or not hasattr(cupy, name) or not hasattr(np, name):
+        raise AttributeError(name)
+    found = getattr(np, name)
+    return on_device(found) if callable(found) and not isinstance(found, type) else found
 
 
 def marshal(value):
@@ -102,11 +83,23 @@ class RawModule:
 
 
 def getDevice():
-    return 0
+    return getattr(thread, "device", 0)
+
+
+def setDevice(device):
+    thread.device = device
+
+
+def memGetInfo():
+    return MEMORY, 2 * MEMORY  # another program has the rest
+
+
+def get_default_memory_pool():
+    return SimpleNamespace(free_bytes=lambda: 0)
 
 
 def getDeviceProperties(device):
-    limits = {"multiProcessorCount": 3, "maxThreadsPerMultiProcessor": 64, "totalGlobalMem": MEMORY}
+    limits = {"multiProcessorCount": 3, "maxThreadsPerMultiProcessor": 64, "totalGlobalMem": 2 * MEMORY}
     limits |= {"maxBlocksPerMultiProcessor": 16, "regsPerMultiprocessor": 65536, "reservedSharedMemPerBlock": 1024}
     limits |= {"sharedMemPerMultiprocessor": MAX_SHARED_BYTES + 1024, "sharedMemPerBlockOptin": MAX_SHARED_BYTES}
     return {"name": b"Stand-in", "major": 8, "minor": 0, **limits}
@@ -126,7 +119,11 @@ cuda = SimpleNamespace(
     memory=memory,
     nvrtc=SimpleNamespace(getVersion=getVersion),
     runtime=SimpleNamespace(
-        getDevice=getDevice, getDeviceProperties=getDeviceProperties, CUDARuntimeError=runtime.CUDARuntimeError
+        getDevice=getDevice,
+        setDevice=setDevice,
+        memGetInfo=memGetInfo,
+        getDeviceProperties=getDeviceProperties,
+        CUDARuntimeError=runtime.CUDARuntimeError,
     ),
     get_current_stream=get_current_stream,
 )
