@@ -1,15 +1,17 @@
 """What this machine can run: a short form of the conformance suite, and a measure of speed."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from gpuopt.backends import NAMES, Backend, Numpy, open_backend
+from gpuopt.backends import NAMES, Backend, Cpu, Numpy, open_backend
 from gpuopt.catalog import load
 from gpuopt.errors import BackendError, GpuoptError
+from gpuopt.methods.registry import BUILT_IN, REGISTRY
 from gpuopt.models.base import Model
 from gpuopt.models.batch import evaluate
+from gpuopt.models.clinic import Clinic, PatientType, Role
 from gpuopt.models.routing.cvrp import CVRP
 from gpuopt.models.routing.tsp import TSP
 from gpuopt.models.smtwt import SMTWT
@@ -49,8 +51,15 @@ def small_problems() -> dict[str, Model]:
     }
 
 
-def examine(backends: tuple[str, ...] = NAMES) -> Iterator[Report]:
-    """A report on each backend, as it becomes ready."""
+def problem_for(method: str) -> Model:
+    """A small problem that the method takes."""
+    patients = PatientType("new", [("doctor", 12)], 3, no_show=0.2)
+    clinic = Clinic([Role("doctor", 5, 9)], [patients], replications=35, fresh_replications=100)
+    return next(problem for problem in (*small_problems().values(), clinic) if REGISTRY[method].fits(problem))
+
+
+def examine(backends: tuple[str, ...] = NAMES, methods: Sequence[str] | None = None) -> Iterator[Report]:
+    """A report on each backend, as it becomes ready. The `methods` are tested too: by default all, on a GPU."""
     for name in backends:
         try:
             backend = open_backend(name)
@@ -58,6 +67,8 @@ def examine(backends: tuple[str, ...] = NAMES) -> Iterator[Report]:
             yield Report(name, False, str(error))
             continue
         checks = tuple(_check(family, problem, backend) for family, problem in small_problems().items())
+        chosen = (BUILT_IN if name == "cuda" else ()) if methods is None else methods
+        checks += tuple(_check_method(method, backend) for method in chosen if backend.compiles)
         timed = name != "emulator" and all(check.passed for check in checks)
         yield Report(name, True, backend.describe(), checks, _speed(backend) if timed else None)
 
@@ -78,6 +89,24 @@ def _check(family: str, problem: Model, backend: Backend) -> Check:
     if not np.isclose(value, found.objective, rtol=1e-12):
         return Check(name, False, f"the batch objective gives {value} where the host gives {found.objective}")
     return Check(name, True)
+
+
+def _check_method(method: str, backend: Backend) -> Check:
+    """It must give the answer of one processor thread, or without a C++ compiler the same answer twice."""
+    try:
+        reference: Backend = Cpu(threads=1)
+    except BackendError:
+        reference = backend
+    problem = problem_for(method)
+    try:
+        found, expected = (
+            solve(problem, method, iterations=4, population=8, seed=1, backend=on) for on in (backend, reference)
+        )
+    except Exception as error:  # whatever one method raises, the others are still worth testing
+        return Check(method, False, f"{type(error).__name__}: {error}")
+    if (found.solution, found.evaluations) != (expected.solution, expected.evaluations):
+        return Check(method, False, f"found {found.objective} where {reference.name} finds {expected.objective}")
+    return Check(method, True)
 
 
 def _speed(backend: Backend) -> float:

@@ -2,7 +2,8 @@
 
 import dataclasses
 import platform
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import TYPE_CHECKING, Annotated
 
 import numpy as np
@@ -13,6 +14,7 @@ from gpuopt.backends import NAMES
 from gpuopt.cli.arguments import Argument
 from gpuopt.cli.terminal import AsJson, Status, amount, err, print_facts, print_json
 from gpuopt.errors import unknown
+from gpuopt.methods.registry import BUILT_IN
 
 if TYPE_CHECKING:
     from gpuopt.doctor import Report
@@ -23,14 +25,23 @@ def command(
     backend: Annotated[
         list[str] | None, Argument("NAME", "Test only this one, which must be there. Repeatable.")
     ] = None,
+    method: Annotated[
+        list[str] | None, Argument("NAME", "Test this method too, or all, or none. By default all, on a GPU only.")
+    ] = None,
     as_json: AsJson = False,
 ) -> Status:
     """Show what this machine can run, and test it."""
-    from gpuopt.doctor import examine
+    from gpuopt import doctor
 
+    examine: Callable[[tuple[str]], Iterator[Report]] = doctor.examine
     for name in backend or ():
         if name not in NAMES:
             raise unknown("backend", name, NAMES)
+    for name in method or ():
+        if name not in (*BUILT_IN, "all", "none"):
+            raise unknown("method", name, (*BUILT_IN, "all", "none"))
+    if method:
+        examine = partial(doctor.examine, methods=[name for name in BUILT_IN if name in method or "all" in method])
     versions = f"{gpuopt.__version__}, Python {platform.python_version()}, NumPy {np.__version__}"
     software = f"{versions}, {platform.system()} {platform.machine()}"
     if not as_json:
