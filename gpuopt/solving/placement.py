@@ -1,0 +1,42 @@
+"""When `auto` keeps a search on the processor although there is a GPU. docs/gpu.md prints the same rules."""
+
+from contextlib import suppress
+
+from gpuopt import backends
+from gpuopt.backends import Backend, Cpu, open_backend
+from gpuopt.errors import BackendError
+from gpuopt.models.base import Model
+from gpuopt.search import Budget
+
+START_SECONDS = 1.0
+"""Assumed, for importing CuPy and creating a context. Compiling for the first time takes several seconds more."""
+
+FEW_GENES = 10**7  # evaluations times the size of a solution: about a second of one core, for a cheap objective
+WIDE_POPULATION = 1000
+
+SOLVED_AT_ONCE = {"tsp": 300, "smtwt": 100}
+"""The sizes up to which a processor finds the optimum of public instances in a fraction of a second."""
+
+
+def place(
+    name: str | Backend, threads: int | None, problem: Model, budget: Budget, population: object
+) -> tuple[Backend, str | None]:
+    """The backend for a solve, and why it is not the GPU if that was a choice."""
+    wide = isinstance(population, int) and population >= WIDE_POPULATION
+    if name == "auto" and not wide and backends.may_have_gpu() and (reason := _too_brief(problem, budget)):
+        with suppress(BackendError):  # no C++ compiler
+            return Cpu(threads), f"{reason}, so the CPU has the answer before a GPU would start; `cuda` asks for the GPU"
+    return open_backend(name, threads), None
+
+
+def _too_brief(problem: Model, budget: Budget) -> str | None:
+    if problem.batched:  # its function may be written for CuPy
+        return None
+    if budget.seconds is not None and budget.seconds < START_SECONDS:
+        return "the time limit is short"
+    simulated = problem.kind == "clinic"  # an evaluation is thousands of days
+    if budget.evaluations is not None and budget.evaluations * problem.space.n <= FEW_GENES and not simulated:
+        return "the evaluations are few"
+    if problem.space.n <= SOLVED_AT_ONCE.get(problem.kind, 0):
+        return "the problem is small"
+    return None
