@@ -3,8 +3,7 @@
 import math
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar
 from weakref import WeakValueDictionary
@@ -145,14 +144,6 @@ class Backend(ABC):
     def readable(self, array: Array) -> NDArray[Any]:
         """The array for NumPy code to read: itself if the host can see it, or else a copy."""
         return self.expose(array) if self.shares_memory else self.download(array)
-
-    @contextmanager
-    def writable(self, array: Array) -> Iterator[NDArray[Any]]:
-        """The array for NumPy code to change."""
-        host = self.readable(array)
-        yield host
-        if not self.shares_memory:
-            self.write(array, host)
 
     def memory(self) -> int:
         """The bytes that the device has for this backend's arrays."""

@@ -1,7 +1,6 @@
 """What a method works with: the problem on a device, its kernels, and the iterations to run."""
 
 from collections.abc import Callable, Iterator
-from contextlib import nullcontext
 from dataclasses import dataclass
 from types import SimpleNamespace
 from typing import Any, NamedTuple
@@ -159,27 +158,34 @@ class Search:
         Given `constraints` as well, fill their columns and only the costs: the kernel adds up the violations.
         Returns how many were scored.
         """
-        backend = self._backend
-        change: Callable[[Array], Any]
-        if self.problem.batched:  # it takes the device's own arrays; any other problem is NumPy code
-            read, change = backend.expose, lambda array: nullcontext(backend.expose(array))
+        genes = self._readable(candidates)
+        if counts is None:
+            self._assign(scores, np.s_[...], self.problem.score(genes))
+            return len(genes)
+        used: tuple[Any, ...]
+        if len(genes) == 1:  # a slice is several times quicker than a mask, and a lone team's rounds are small
+            used = 0, slice(int(self._readable(counts)[0]))
         else:
-            read, change = backend.readable, backend.writable
-        genes = read(candidates)
-        with change(scores) as told:
-            if counts is None:
-                told[...] = self.problem.score(genes)
-                return len(genes)
-            columns = np.ones_like(told[..., 0]).cumsum(axis=1)  # CuPy or NumPy, like the others
-            used = columns <= read(counts)[:, None]
-            if not len(rows := genes.transpose(0, 2, 1)[used]):
-                return 0
-            if constraints is not None and isinstance(self.problem, ConstrainedModel):
-                told[..., 0][used], values = self.problem.measure(rows)
-            else:
-                told[used] = self.problem.score(rows)
-                values = told[used][:, 1:]
-        if constraints is not None:
-            with change(constraints) as measured:
-                measured.transpose(0, 2, 1)[used] = values
+            columns = np.ones_like(genes[:, 0]).cumsum(axis=1)  # CuPy or NumPy, like the others
+            used = (columns <= self._readable(counts)[:, None],)
+        if not len(rows := genes.transpose(0, 2, 1)[used].copy()):
+            return 0
+        if constraints is not None and isinstance(self.problem, ConstrainedModel):
+            costs, values = self.problem.measure(rows)
+            self._assign(scores, used, costs, lambda table: table[..., 0])
+        else:
+            self._assign(scores, used, told := self.problem.score(rows))
+            values = told[:, 1:]
+        if constraints is not None and values.size:
+            self._assign(constraints, used, values, lambda table: table.transpose(0, 2, 1))
         return len(rows)
+
+    def _readable(self, array: Array) -> Any:
+        """A batch function takes the device's own arrays. Any other problem is NumPy code."""
+        return self._backend.expose(array) if self.problem.batched else self._backend.readable(array)
+
+    def _assign(self, array: Array, index: Any, values: Any, view: Callable[[Any], Any] = lambda table: table) -> None:
+        table = self._readable(array)
+        view(table)[index] = values
+        if not (self.problem.batched or self._backend.shares_memory):
+            self._backend.write(array, table)

@@ -25,7 +25,7 @@ def place(
     wide = isinstance(population, int) and population >= WIDE_POPULATION
     if name == "auto" and not wide and backends.may_have_gpu() and (reason := _too_brief(problem, budget)):
         with suppress(BackendError):  # no C++ compiler
-            return Cpu(threads), f"{reason}, so the CPU has the answer before a GPU would start; `cuda` asks for the GPU"
+            return Cpu(threads), f"{reason}, so the CPU is done before a GPU would start; ask for cuda to use it"
     return open_backend(name, threads), None
 
 
