@@ -16,6 +16,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from gpuopt.backends import Backend, Numpy
+from gpuopt.backends.cuda import on_this_device
 from gpuopt.errors import InputError
 from gpuopt.models.base import Solution
 from gpuopt.models.constrained import DEFAULT_TOLERANCE
@@ -122,7 +123,8 @@ class AskTell:
         weakref.finalize(self, self._told.answers.put, None).atexit = False
         self._latest: NDArray[Any] | Result | BaseException | None = None
         self._asked = False
-        threading.Thread(target=self._told.solve, args=(method, options), name="gpuopt.AskTell", daemon=True).start()
+        solve = on_this_device(self._told.solve)
+        threading.Thread(target=solve, args=(method, options), name="gpuopt.AskTell", daemon=True).start()
         self._wait()
 
     def _wait(self) -> NDArray[Any] | Result:

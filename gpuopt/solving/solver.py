@@ -10,7 +10,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from typing import Any, Unpack
 
-from gpuopt.backends import Counters, open_backend
+from gpuopt.backends import Counters
 from gpuopt.errors import InputError
 from gpuopt.methods.auto import resolve
 from gpuopt.models.base import Model, Solution, Verdict
@@ -20,6 +20,7 @@ from gpuopt.search import Budget, Method, Search, Span
 from gpuopt.solving.layouts import StateLost, layout_mark, restored
 from gpuopt.solving.options import Options, checked_workers, completed
 from gpuopt.solving.pacing import Pacer, less_closing_time, milestone_after
+from gpuopt.solving.placement import place
 from gpuopt.solving.result import Point, Progress, Result, extend_history
 from gpuopt.solving.snapshot import Snapshot, cost_units, freeze
 
@@ -70,7 +71,8 @@ class Solver:
         if seed >= 2**63:
             raise InputError(f"the seed must be below 2^63, not {seed}")
         opening = time.perf_counter()
-        self.backend = open_backend(given["backend"], None if threads is None else whole_number(threads, "threads"))
+        threads = None if threads is None else whole_number(threads, "threads")
+        self.backend, self._placed = place(given["backend"], threads, problem, self.budget, given["population"])
         self.backend.counters = Counters(compile_seconds=time.perf_counter() - opening)
         self._began = self.backend.clock() - self.backend.counters.compile_seconds
         self.interrupt, self._whole_iterations = threading.Event(), whole_iterations
@@ -310,6 +312,7 @@ class Solver:
         if claimed.feasible and verdict.feasible and not agrees and self.problem.repeatable:
             message = f"the kernels scored the best solution {claimed.objective}, but it is {verdict.objective}"
             warnings.warn(message, RuntimeWarning, stacklevel=2)
+        details = {**self.problem.notes(), **verdict.details, **self.method.details(self.search, self.state)}
         return Result(
             problem=self.problem.name,
             method=self.method.name,
@@ -325,7 +328,7 @@ class Solver:
             violations=verdict.violations,
             population=self.search.population,
             parameters=dataclasses.asdict(self.method),
-            details={**self.problem.notes(), **verdict.details, **self.method.details(self.search, self.state)},
+            details=details | ({"backend_choice": self._placed} if self._placed else {}),
             counters=dataclasses.replace(self.backend.counters),
             history=[*self.history[:-1], claimed._replace(objective=verdict.objective, feasible=verdict.feasible)],
         )
