@@ -9,6 +9,7 @@ from gpuopt.models.base import DeviceModel, Model
 from gpuopt.models.smtwt import SMTWT
 from gpuopt.search import Budget, Method, Search, Span, State, parameter
 from gpuopt.search.dispatching import edd, rachamadugu_morton, wspt
+from gpuopt.search.occupancy import resident_teams
 
 NARROW_LIMIT = 2**27  # a sum of a few such terms fits in an int
 MOST_GENES = 2**24  # in a default population
@@ -42,7 +43,8 @@ class Dynasearch(Method):
         return replace(form, source=source, scratch=(9 * (4 if narrow else 8) + 8) * (problem.space.n + 2))
 
     def default_population(self, problem: Model, budget: Budget, width: int) -> int:
-        return max(1, min(width, MOST_GENES // problem.space.n))
+        chains = resident_teams(self, problem, width, "dynasearch_walk")
+        return max(1, min(chains, MOST_GENES // problem.space.n))
 
     def start(self, search: Search) -> State:
         problem, count = search.problem, search.population

@@ -46,6 +46,7 @@ KERNEL void dynasearch_start(Team team, int c, Model model, Chains chains, const
     if (team.rank == 0) chains.best_scores[c] = score;
 }
 
+RESIDENT_WARPS(20)  // as many as have their scratch in shared memory with 100 jobs
 KERNEL void dynasearch_walk(Team team, int c, Model model, u64 seed, Span span, Chains chains, Kick kick, i64 effort) {
     const int n = model.space.n;
     const Timeline line(team, n);
