@@ -2,7 +2,8 @@
 
 Work is counted in basic blocks. "One lane" is the share of a warp's work during which a single lane is busy.
 "Gain" is the work of the kernel on a team of one lane, over that of a 32-lane warp's busiest lanes: it also
-discounts what all lanes repeat, and the collectives. Kernels with a tenth of a method's work or more are shown.
+discounts what all lanes repeat, and the collectives. "Warps" is how many a multiprocessor of an RTX 4090 holds.
+Kernels with a tenth of a method's work or more are shown.
 """
 
 import argparse
@@ -15,11 +16,12 @@ from typing import Any
 
 import numpy as np
 from common import print_table
+from modelled.devices import DEVICES
 
 import gpuopt
 from gpuopt.backends import Backend, Cpu, Emulator
-from gpuopt.backends.grid import LANES, lay_out
-from gpuopt.backends.signatures import BLOCK
+from gpuopt.backends.grid import lay_out
+from gpuopt.backends.signatures import LANES
 from gpuopt.methods import REGISTRY, Budget, Method
 from gpuopt.models.base import Model
 from gpuopt.solving.solver import Solver
@@ -30,15 +32,7 @@ from tests.support.nvrtc import build, with_kernels
 
 COUNTING = ("-O1", "-fsanitize-coverage=trace-pc", "-DGPUOPT_COUNTING")
 ENOUGH_BLOCKS = 3e6  # on one lane
-
-# A multiprocessor of compute capability 8.0 (CUDA C++ Programming Guide, "Compute Capabilities").
-ARCHITECTURE, MAX_WARPS, MAX_BLOCKS, REGISTERS, SHARED_BYTES, RESERVED_BYTES = 80, 64, 32, 65536, 164 * 1024, 1024
-
-
-def occupancy(registers: int, shared_bytes: int) -> float:
-    by_registers = REGISTERS // (-(-registers // 8) * 8 * LANES) // 4 * 4 // (BLOCK // LANES)
-    blocks = min(MAX_BLOCKS, by_registers, SHARED_BYTES // (shared_bytes + RESERVED_BYTES))
-    return blocks * (BLOCK // LANES) / MAX_WARPS
+CARD = DEVICES["rtx4090"].part(1 / 128)  # one multiprocessor
 
 
 class Counted:
@@ -67,7 +61,7 @@ class Counted:
             before = self.counts.copy()
             launcher(signature, items, scratch, arguments)
             self.work[signature.name] += self.counts - before
-            self.launches[signature.name] = source, lay_out(signature, items, scratch, 1, 2**34)
+            self.launches[signature.name] = source, scratch
 
         return launch
 
@@ -98,18 +92,19 @@ def measure(name: str) -> Iterator[list[Any]]:
     total = sum(work[0] for work in one.work.values())
     for kernel, (_, busiest, alone) in warp.work.items():
         if one.work[kernel][0] >= total / 10:
-            source, geometry = warp.launches[kernel]
-            built = build(with_kernels(source, [kernel]).text, ARCHITECTURE)
+            source, scratch = warp.launches[kernel]
+            built = build(with_kernels(source, [kernel]).text, CARD.architecture)
             registers, local = built.registers(kernel), built.stack(kernel)
-            shares = one.work[kernel][0] / total, occupancy(registers, geometry.shared_bytes), alone / busiest
-            work, occupied, serial = (f"{share:.0%}" for share in shares)
+            geometry = lay_out(CARD.gpu, source.signatures[kernel], registers, 2**31, scratch)
+            warps = geometry.blocks * geometry.threads // LANES
+            work, serial = f"{one.work[kernel][0] / total:.0%}", f"{alone / busiest:.0%}"
             shared = "global" if geometry.global_bytes else geometry.shared_bytes
             gain = f"{one.work[kernel][0] / busiest:.1f}"
-            yield [f"`{name}`", problem.kind, f"`{kernel}`", work, registers, shared, local, occupied, serial, gain]
+            yield [f"`{name}`", problem.kind, f"`{kernel}`", work, registers, shared, local, warps, serial, gain]
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("methods", nargs="*", default=sorted(REGISTRY))
-    header = ["Method", "On", "Kernel", "Work", "Registers", "Shared B", "Local B", "Occupancy", "One lane", "Gain"]
+    header = ["Method", "On", "Kernel", "Work", "Registers", "Shared B", "Local B", "Warps", "One lane", "Gain"]
     print_table(header, (row for name in parser.parse_args().methods for row in measure(name)))

@@ -1,0 +1,104 @@
+"""The model of a device in scripts/: its arithmetic by hand, and that it runs the real search."""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import gpuopt
+from gpuopt.backends.grid import Geometry
+from gpuopt.resources import KERNELS
+from tests.cases import PROBLEMS
+
+SCRIPTS = Path(__file__).parents[2] / "scripts"
+sys.path.append(str(SCRIPTS))
+
+from forecast import forecast  # noqa: E402
+from modelled import costs, devices  # noqa: E402
+from modelled.backend import Modelled  # noqa: E402
+
+CARD = devices.Card(devices.DEVICES["rtx4090"].part(2 / 128).gpu, 89, gigahertz=2)
+EVEN = costs.Cost(alone=20, crowded=20, warps=48)
+
+
+def grid(blocks, teams_in_block=2):
+    return Geometry(blocks, 64, blocks * teams_in_block, 0, 0)
+
+
+def test_cores_take_the_next_item_when_they_are_free():
+    assert devices.Processor(2).seconds(np.array([5.0, 1, 1, 1, 4])) == 7
+
+
+def test_a_launch_lasts_as_long_as_the_team_whose_items_add_up_to_most():
+    items = np.array([1.0, 2, 3, 4, 5, 1])
+    assert CARD.seconds(items, grid(2), EVEN) == 10 * (1 + 5)
+    assert CARD.seconds(items, grid(3), EVEN) == 10 * 5
+
+
+def test_a_warp_of_lone_lanes_waits_for_its_slowest_in_each_round():
+    items = np.ones(128)
+    items[[0, 65]] = 3, 4
+    assert CARD.seconds(items, grid(1, 64), EVEN) == 10 * (3 + 4)
+
+
+def test_warps_speed_up_as_their_neighbours_finish():
+    cost = costs.Cost(alone=20, crowded=60, warps=2)
+    assert CARD.seconds(np.array([1.0, 3]), grid(1), cost) == 30 * 1 + 10 * 2
+    assert CARD.seconds(np.ones(4), grid(2), cost) == 30
+    assert CARD.seconds(np.ones(8), grid(4), cost) == 60
+
+
+def test_an_interrupt_is_discounted_and_a_straggler_is_not():
+    items = np.full(100, 2e-6)
+    items[7] = 30e-6
+    assert devices.without_interrupts(items).max() == 2e-6
+    items[7] = 700e-6
+    assert devices.without_interrupts(items).max() == pytest.approx(650e-6)
+
+
+def test_every_measured_cost_is_of_a_kernel_that_exists():
+    text = "".join(path.read_text() for path in KERNELS.rglob("*.cu*"))
+    assert all(f"KERNEL void {row['kernel']}(" in text for row in costs.table()["measured"])
+
+
+def test_time_that_the_host_does_not_run_is_not_counted():
+    backend = Modelled(devices.DEVICES["cpu16"], PROBLEMS["tsp"])
+    program = backend.compile('extern "C" int usleep(unsigned);\nKERNEL void nap(Team, int item) { usleep(20000); }')
+    began = backend.clock()
+    program.launch("nap", 4)
+    assert backend.clock() - began < 0.01
+
+
+@pytest.mark.parametrize("device", devices.DEVICES)
+def test_a_forecast_is_the_real_search_under_another_clock(device):
+    options = {"iterations": 5, "population": 12, "seed": 1}
+    record = forecast(PROBLEMS["tsp"], device, "ga", threads=2, **options)
+    real = gpuopt.solve(PROBLEMS["tsp"], "ga", backend="cpu", **options)
+    assert record.keys() >= real.to_dict().keys()
+    assert (record["solution"], record["backend"]) == (real.solution, f"modelled {device}")
+    assert record["seconds"] >= sum(kernel["seconds"] for kernel in record["modelled"]["kernels"].values()) > 0
+
+
+def script(name, *words):
+    return subprocess.run([sys.executable, SCRIPTS / name, *map(str, words)], capture_output=True, text=True)
+
+
+def test_the_command_ends_at_its_modelled_limit():
+    line = "workshop-30 --method ga --population 12 --device v100 --slower 1000 --time 30 --seed 1 --json"
+    record = json.loads(script("forecast.py", *line.split()).stdout)
+    assert record["stop_reason"] == "time"
+    assert 25 < record["seconds"] < 35
+    assert script("forecast.py", "no-such-problem").stderr.startswith("error: ")
+
+
+def test_a_recording_has_the_kernel_and_every_array_before_and_after(tmp_path):
+    line = "workshop-30 --method ga --population 12 --seed 1 --kernel pick_best --out"
+    assert script("record_launch.py", *line.split(), tmp_path / "launch.npz").returncode == 0
+    launch = np.load(tmp_path / "launch.npz")
+    about = json.loads(str(launch["about"]))
+    assert b".entry gpuopt_pick_best" in launch["ptx"].item()
+    arrays = [(launch[f"before_{k}"], launch[f"after_{k}"]) for _, k in about["pointers"]]
+    assert any(after.size == 30 and not before.any() and set(after.flat) == set(range(30)) for before, after in arrays)
