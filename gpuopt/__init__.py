@@ -13,6 +13,8 @@ from gpuopt.models.covering import CoveringArray
 from gpuopt.models.product import ProductDesign
 from gpuopt.models.routing.cvrp import CVRP
 from gpuopt.models.routing.tsp import TSP
+from gpuopt.models.routing.vehicles import VehicleType
+from gpuopt.models.routing.vrp import VRP
 from gpuopt.models.smtwt import SMTWT
 from gpuopt.models.spaces import Box, Integer, Permutation, Real, Variable
 from gpuopt.solving.loop import solve
@@ -52,6 +54,7 @@ __all__ = [
     "CVRP",
     "SMTWT",
     "TSP",
+    "VRP",
     "AskTell",
     "BackendError",
     "Between",
@@ -76,6 +79,7 @@ __all__ = [
     "Role",
     "Scratch",
     "Variable",
+    "VehicleType",
     "__version__",
     "cover",
     "evaluate",

@@ -76,6 +76,7 @@ TABLE = (
     Row("eax", "A TSP, if the budget lets a population converge", (kind("tsp"), room_to_converge), 10),
     Row("ils", "Any other TSP", (kind("tsp"),), 8),
     Row("sisr", "A CVRP", (kind("cvrp"),), 10),
+    Row("sisr", "A VRP", (kind("vrp"),), 10),
     Row("dynasearch", "Weighted tardiness", (kind("smtwt"),), 10),
     Row("as-mps", "A clinic's appointments", (kind("clinic"),), 12),
     Row("d-mps", "Up to 100 discrete variables, with few evaluations to spend", (discrete, few_evaluations), 11),
