@@ -3,19 +3,22 @@
 import numpy as np
 import pytest
 
+import gpuopt
 from gpuopt.backends import Cpu, Emulator, Numpy, open_backend
 from gpuopt.methods import REGISTRY
 from gpuopt.solving import pacing
 from gpuopt.solving.solver import Solver
-from tests.cases import PROBLEMS, all_cases
+from tests.cases import PROBLEMS, Case, all_cases
 from tests.support.devices import GPU
+
+LONGER = 8
 
 every_case = pytest.mark.parametrize("case", all_cases().values(), ids=all_cases())
 
 
-def outcome(case, backend):
+def outcome(case, backend, **changes):
     """The result, and the scores of all the individuals behind it."""
-    solver = Solver(case.model, case.method, **case.options(backend=backend))
+    solver = Solver(case.model, case.method, **case.options(backend=backend, **changes))
     while not (reason := solver.stop_reason()):
         solver.advance()
     result, scores = solver.result(reason), backend.download(solver.state.best_scores).astype(float)
@@ -39,6 +42,20 @@ def test_same_seed_same_answer(case, monkeypatch):
     for seconds in 0, 1000:  # the shortest spans, and the longest
         monkeypatch.setattr(pacing, "LAUNCH_SECONDS", seconds)
         assert outcome(case, Cpu(threads=2)) == expected
+
+
+@pytest.mark.parametrize("name", [name for name, case in all_cases().items() if case.thorough])
+def test_same_answer_after_restarts_and_late_phases(name):
+    case = all_cases()[name]
+    expected = outcome(case, Cpu(threads=1), iterations=LONGER * case.iterations, seed=4)
+    for backend in Emulator(), *map(open_backend, GPU):
+        assert outcome(case, backend, iterations=LONGER * case.iterations, seed=4) == expected, backend.describe()
+
+
+@pytest.mark.parametrize("seed", [4, 8])
+def test_same_answer_where_a_host_compiler_would_fuse_a_rotation(seed):
+    case = Case(gpuopt.load("g07"), "de", population=192, iterations=30)
+    assert outcome(case, Emulator(), seed=seed) == outcome(case, Cpu(threads=1), seed=seed)
 
 
 @every_case

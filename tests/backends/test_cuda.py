@@ -4,7 +4,6 @@ import inspect
 import operator
 import re
 import sys
-from concurrent.futures import ThreadPoolExecutor
 
 import cupy
 import numpy as np
@@ -13,8 +12,7 @@ import pytest
 import gpuopt
 from gpuopt import BackendError, CompileError
 from gpuopt.backends import Cuda, open_backend
-from gpuopt.backends.cuda import on_this_device
-from gpuopt.doctor import examine
+from gpuopt.doctor import examine, problem_for
 from gpuopt.methods.registry import BUILT_IN, REGISTRY
 from tests.cases import PROBLEMS, all_cases
 from tests.support import fake_cupy
@@ -168,11 +166,43 @@ def test_large_shared_memory_is_opted_in_to(stand_in):
     assert backend.download(shared)[0]
 
 
-def test_another_thread_can_inherit_the_device(stand_in, monkeypatch):
+def test_ask_and_tell_uses_the_device_of_its_caller(stand_in, monkeypatch):
+    opened, properties = [], fake_cupy.getDeviceProperties
+    monkeypatch.setattr(fake_cupy.cuda.runtime, "getDeviceProperties", lambda k: opened.append(k) or properties(k))
     monkeypatch.setattr(fake_cupy.thread, "device", 1, raising=False)
-    with ThreadPoolExecutor(1) as other:
-        assert other.submit(fake_cupy.getDevice).result() == 0
-        assert other.submit(on_this_device(fake_cupy.getDevice)).result() == 1
+    search = gpuopt.AskTell(SPACES[0], "ga", population=8, backend="cuda")
+    search.tell(cost(search.ask()))
+    assert (search.finish().backend, opened) == ("cuda", [1])
+
+
+LARGE = gpuopt.TSP(np.random.default_rng(1).integers(0, 1000, (400, 2)), rounding="tsplib")
+
+
+@pytest.mark.parametrize(
+    ("problem", "options", "reason"),
+    [
+        (LARGE, {"time_limit": 0.5}, "the time limit is short"),
+        (LARGE, {"evaluations": 1000}, "the evaluations are few"),
+        (PROBLEMS["tsp"], {}, "the problem is small"),
+        (LARGE, {"time_limit": 5}, None),
+        (PROBLEMS["tsp"], {"population": 1000}, None),
+        (PROBLEMS["tsp"], {"backend": "cuda"}, None),
+        (gpuopt.Problem(gpuopt.Permutation(5), lambda rows: rows[:, 0], batch=True), {"evaluations": 50}, None),
+    ],
+)
+def test_auto_keeps_a_brief_search_on_the_cpu_and_says_so(stand_in, problem, options, reason):
+    result = gpuopt.solve(problem, "ga", iterations=0, **{"population": 4} | options)
+    assert result.backend == ("cpu" if reason else "cuda")
+    assert result.details.get("backend_choice", "").partition(",")[0] == (reason or "")
+
+
+def test_without_a_gpu_there_is_no_choice_to_report(monkeypatch):
+    monkeypatch.setattr("gpuopt.backends.has_nvidia_driver", lambda: False)
+    assert "backend_choice" not in gpuopt.solve(PROBLEMS["tsp"], "ga", iterations=0).details
+
+
+def test_the_doctor_has_a_problem_for_every_method():
+    assert all(REGISTRY[method].fits(problem_for(method)) for method in BUILT_IN)
 
 
 @pytest.mark.parametrize(
