@@ -1,5 +1,6 @@
-"""`gpuopt.minimize`, for those who come from `scipy.optimize`."""
+"""SciPy's `fun`, `args`, `bounds`, `constraints`, `integrality` and `x0` as a problem and a start."""
 
+import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
@@ -8,78 +9,46 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gpuopt.errors import InputError
-from gpuopt.models.constrained import DEFAULT_TOLERANCE
-from gpuopt.models.custom import Between, Problem, Scratch
+from gpuopt.models.custom import Between, Scratch
 from gpuopt.models.custom.opened import array_module
 from gpuopt.models.inputs import finite_array
 from gpuopt.models.spaces import Box, Variable
-from gpuopt.search import Method
-from gpuopt.solving.loop import solve
-from gpuopt.solving.result import Progress
 
 
-def minimize(
-    fun: Callable[..., Any],
-    bounds: Any,
-    args: Any = (),
-    *,
-    constraints: Any = (),
-    integrality: ArrayLike | None = None,
-    x0: ArrayLike | None = None,
-    method: str | Method = "auto",
-    vectorized: bool = False,
-    jit: bool | None = None,
-    tolerance: float = DEFAULT_TOLERANCE,
-    callback: Callable[[Any], bool | None] | None = None,
-    **options: Any,
-) -> Any:
-    """Minimise `fun(x, *args)` over a box, and return a `scipy.optimize.OptimizeResult`.
-
-    The arguments up to `x0`, `vectorized` and `callback` mean what they do for SciPy's `differential_evolution`,
-    and `constraints` may hold the dictionaries of SciPy's `minimize` too. `jit` and `tolerance` are those of
-    `gpuopt.Problem`, and `options` those of `gpuopt.solve`: `time_limit`, `evaluations`, `seed` and so on.
-    """
-    import scipy.optimize
-
-    answer: Callable[..., Any] = scipy.optimize.OptimizeResult
-    space = _space(bounds, integrality)
-    listed = constraints if isinstance(constraints, list | tuple) else [] if constraints is None else [constraints]
-    limits = [_between(constraint, space.n, vectorized) for constraint in listed]
-    problem = Problem(
-        space,
-        _by_rows(fun) if vectorized else fun,
-        limits,
-        data=args if isinstance(args, tuple) else (args,),
-        batch=vectorized,
-        jit=jit,
-        tolerance=tolerance,
-    )
-    problem.statement = replace(problem.statement, dtype=space.dtype)  # SciPy passes floats even for integers
-
-    def report(now: Progress) -> bool | None:
-        assert callback is not None
-        try:
-            return callback(answer(x=np.array(now.solution, float), fun=now.objective, nfev=now.evaluations))
-        except StopIteration:
-            return True
-
-    start = None if x0 is None else finite_array(np.atleast_1d(x0), "x0", 1).tolist()
-    result = solve(problem, method, start=start, callback=callback and report, **options)
-    stopped = result.stop_reason in ("callback", "interrupted")
-    found = f"No feasible point was found: {'; '.join(result.violations)}" if result.violations else "Stopped"
-    return answer(
-        x=np.array(result.solution, dtype=np.float64),
-        fun=result.objective,
-        success=result.feasible and not stopped,
-        status=2 if not result.feasible else int(stopped),
-        message=f"{found} (stop reason: {result.stop_reason}).",
-        nfev=result.evaluations,
-        nit=result.iterations,
-        result=result,
-    )
+def arguments_of(fun: Callable[..., Any], args: Any) -> tuple[Any, ...]:
+    """A list or an array is unpacked as SciPy does, unless `fun` cannot take it so. Anything else is one argument."""
+    if isinstance(args, tuple):
+        return args
+    if args is not None and not isinstance(args, list) and not (isinstance(args, np.ndarray) and args.ndim):
+        return (args,)
+    unpacked = () if args is None else tuple(args)
+    return unpacked if takes(fun, None, *unpacked) else (args,)
 
 
-def _space(bounds: Any, integrality: ArrayLike | None) -> Box:
+def takes(function: Callable[..., Any], *arguments: Any) -> bool:
+    try:
+        inspect.signature(function).bind(*arguments)
+    except (TypeError, ValueError):  # some built-ins have no signature
+        return False
+    return True
+
+
+def limits_of(constraints: Any, n: int, vectorized: bool) -> list[Between]:
+    many = isinstance(constraints, list | tuple | set | frozenset | np.ndarray)
+    listed = constraints if many else [] if constraints is None else [constraints]
+    return [_between(constraint, n, vectorized) for constraint in listed]
+
+
+def start_of(x0: ArrayLike, space: Box) -> list[float]:
+    """Entries that must be whole are rounded, and kept within the whole numbers that their bounds allow."""
+    x = finite_array(np.atleast_1d(x0), "x0", 1)
+    if len(x) != space.n:
+        raise InputError(f"x0 has {len(x)} entries, but there are {space.n} variables")
+    near = (space.least - 1 < x) & (x < space.most + 1)
+    return np.where((space.levels > 0) & near, np.clip(np.rint(x), space.least, space.most), x).tolist()
+
+
+def space_of(bounds: Any, integrality: ArrayLike | None) -> Box:
     pairs: Any
     try:
         pairs = np.column_stack(np.broadcast_arrays(bounds.lb, bounds.ub)) if hasattr(bounds, "lb") else bounds
@@ -93,6 +62,8 @@ def _space(bounds: Any, integrality: ArrayLike | None) -> Box:
     except ValueError:
         raise InputError(f"integrality must have 1 entry or {len(pairs)}, one for each variable") from None
     pairs[whole] = np.column_stack([np.ceil(pairs[whole, 0]), np.floor(pairs[whole, 1])])
+    if (empty := whole & (pairs[:, 0] > pairs[:, 1])).any():
+        raise InputError(f"x[{empty.argmax()}] must be whole, but no whole number lies within its bounds")
     rows = enumerate(zip(pairs.tolist(), whole, strict=True))
     return Box([Variable(f"x[{d}]", lower, upper, float(step)) for d, ((lower, upper), step) in rows])
 
@@ -117,7 +88,7 @@ def _between(constraint: Any, n: int, vectorized: bool) -> Between:
     else:
         kinds = "a LinearConstraint, a NonlinearConstraint, a Bounds, or a dict with 'type' and 'fun'"
         raise InputError(f"a constraint must be {kinds}, not {constraint!r:.80}")
-    return replace(limited, function=_by_rows(limited.function)) if vectorized else limited
+    return replace(limited, function=by_rows(limited.function)) if vectorized else limited
 
 
 def linear(x: Any, matrix: Any, products: Any) -> Any:
@@ -127,6 +98,6 @@ def linear(x: Any, matrix: Any, products: Any) -> Any:
     return products
 
 
-def _by_rows(function: Any) -> Callable[..., Any]:
+def by_rows(function: Any) -> Callable[..., Any]:
     """SciPy's vectorised functions have a solution in each column."""
     return lambda rows, *args: array_module(rows).asarray(function(rows.T, *args)).T

@@ -1,0 +1,26 @@
+"""The problem behind a call of `minimize` has the digest that the first release put in its checkpoints."""
+
+import sys
+
+import pytest
+from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
+
+import gpuopt
+from gpuopt.solving.snapshot import Snapshot
+from tests.released.work import bowl
+
+RELEASED = {False: "f8af7f0c6285c40f9c502dd5a43128f4", True: "ffee716ce5dd572e50ba30c7ef6c65ad"}
+
+
+def stored_digest(path, vectorized):
+    limits = [LinearConstraint([1, 1, 1], 0, 2), NonlinearConstraint(bowl, 0, 9), Bounds(0, 1)]
+    options = {"method": "pso", "iterations": 1, "backend": "numpy", "jit": False, "checkpoint": path}
+    gpuopt.minimize(bowl, [(0, 2)] * 3, constraints=limits, vectorized=vectorized, integrality=[0, 1, 0], **options)
+    return Snapshot.from_bytes(path.read_bytes()).fingerprint
+
+
+@pytest.mark.parametrize("vectorized", RELEASED)
+def test_it_is_the_same_problem(facts, tmp_path, vectorized):
+    if list(sys.version_info[:2]) != facts["python"]:
+        pytest.skip("the digests are of another version of Python's bytecode")
+    assert stored_digest(tmp_path / "file", vectorized) == RELEASED[vectorized]
