@@ -2,6 +2,7 @@
 
 import dataclasses
 import glob
+import inspect
 import itertools
 import json
 import os
@@ -26,7 +27,8 @@ from gpuopt.solving.identity import digest, fingerprint
 Options = dict[str, Any]
 
 SIZES = ("time", "iterations", "evaluations", "population", "threads", "backend")
-_READING = ("rounding", "vehicles", "capacity", "instance", "jobs")
+_READING = tuple(inspect.signature(formats.read).parameters)[1:]
+_FURTHER_FILES = ("distances", "durations", "fleet")
 _PROBLEM_KEYS = ("problem", "path", "label", "best_known", "target", *_READING, *SIZES)
 
 
@@ -132,6 +134,7 @@ def subjects(entry: Any, folder: Path, known: Mapping[str, Known]) -> Iterator[S
 def _problems(source: Any, folder: Path, reading: Options) -> Iterator[tuple[Model, float | None]]:
     """Each problem, and the catalog's best value for it."""
     name = "" if isinstance(source, Model) else os.path.expanduser(source)
+    reading = reading | {key: _beside(folder, key, reading[key]) for key in _FURTHER_FILES if key in reading}
     if os.path.isfile(folder / name):
         yield formats.read(folder / name, **reading), None
     elif any(mark in name for mark in "*?["):
@@ -145,6 +148,12 @@ def _problems(source: Any, folder: Path, reading: Options) -> Iterator[tuple[Mod
         raise InputError(f"{', '.join(reading)} is for reading a file")
     else:
         yield (catalog.load(name), catalog.entry(name).best_known) if name else (source, None)
+
+
+def _beside(folder: Path, key: str, name: Any) -> Path:
+    if not isinstance(name, str | os.PathLike):
+        raise InputError(f"{key} must be a file, not {name!r:.60}")
+    return folder / os.path.expanduser(name)
 
 
 def variants(entry: Any) -> Iterator[Variant]:
