@@ -7,7 +7,7 @@ from gpuopt.backends.grid import Gpu
 from gpuopt.backends.signatures import LANES
 
 WARP_SLOWNESS = 30
-"""A core's speed over a warp's on a full card. It is typical of the simulated kernels in docs/gpu.md."""
+"""A core's speed over a warp's on a full card. It is on the wary side of those in docs/forecast.md."""
 
 Registers = Callable[[str, tuple[bytes, ...], str], int]
 """Gives the registers that each thread of a kernel uses, from the source, its links and the kernel's name."""

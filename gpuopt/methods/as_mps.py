@@ -53,7 +53,8 @@ class ASMPS(AgentMethod):
     shifts: bool = parameter(True, "a move may take all later patients along, which closes or opens a gap")
 
     def default_population(self, problem: Model, budget: Budget, width: int) -> int:
-        return max(2, min(max(8, width), (budget.evaluations or 2**62) // (150 * problem.space.n)))
+        affordable = (budget.evaluations or 2**62) // (150 * problem.space.n)
+        return max(2, min(max(8, self.one_wave(problem, width)), affordable))
 
     def layout(self, search: Search) -> Layout:
         clinic = _clinic(search)

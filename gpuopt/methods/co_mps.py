@@ -29,7 +29,7 @@ class CoMPS(AgentMethod):
     rule: str = parameter("rm", "the dispatching rule that agents start from", choices=(*RULES, "random"))
 
     def default_population(self, problem: Model, budget: Budget, width: int) -> int:
-        return max(width, min(20, 4 + problem.space.n // 8))
+        return max(self.one_wave(problem, width), min(20, 4 + problem.space.n // 8))
 
     def layout(self, search: Search) -> Layout:
         n = search.n

@@ -30,7 +30,7 @@ class TSPMPS(AgentMethod):
     varied: bool = parameter(True, "each agent's first tour grows from its own city, not from the longest edge")
 
     def default_population(self, problem: Model, budget: Budget, width: int) -> int:
-        return max(width, min(25, 3 + problem.space.n // 4))
+        return max(self.one_wave(problem, width), min(25, 3 + problem.space.n // 4))
 
     def layout(self, search: Search) -> Layout:
         trials = (1 + LONGEST_SEGMENT) * search.n

@@ -8,12 +8,15 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from gpuopt.backends import Width
 from gpuopt.errors import InputError
 from gpuopt.models.base import DeviceModel, Model
 from gpuopt.search.method import Method
+from gpuopt.search.occupancy import resident_teams
 from gpuopt.search.parameters import parameter
 from gpuopt.search.search import Search, Span, State
 
+NEWBORN_SHARE = 1 / 8
 MOST_ITEMS = 2000  # the memory has an entry for each item and place
 UNSCORED = 3  # as in kernels/search/pursuit/memory.cuh
 SEARCHES = ("none", "pass", "descent")
@@ -58,6 +61,11 @@ class AgentMethod(Method):
         if problem.space.n > MOST_ITEMS:
             raise InputError(f"{self.name} takes up to {MOST_ITEMS:,} items, not {problem.space.n:,}; try auto")
         return problem.device()
+
+    def one_wave(self, problem: Model, width: int) -> int:
+        """The agents that a device moves at once. On a GPU the newborn would need a second wave, so they get room."""
+        teams = resident_teams(self, problem, width, "agents_move", 60 * problem.space.n + 128 * self.neighbours)
+        return int(teams * (1 - NEWBORN_SHARE)) if Width.of(width).gpu else teams
 
     def start(self, search: Search) -> State:
         layout, n, count = self.layout(search), search.n, search.population
