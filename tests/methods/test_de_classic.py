@@ -2,6 +2,8 @@ import itertools
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 import gpuopt
 from gpuopt.methods.de_classic import DESIGNS, STRATEGIES, DEClassic
@@ -61,3 +63,11 @@ def test_crossover_takes_the_expected_share(strategy, mean):
 def test_the_first_population_is_stratified_as_its_design_says(init):
     first = one_generation(DEClassic(init=init), 2, 32, "numpy")[0]
     assert (len(set(((first[:, 0] + 9) / 18 * 32).astype(int))) == 32) == (init != "random")
+
+
+@given(st.sampled_from(STRATEGIES), st.integers(1, 5), st.integers(1, 40), st.floats(0, 1))
+def test_the_twin_agrees_at_any_size_and_trials_stay_in_the_box(strategy, n, population, recombination):
+    method = DEClassic(strategy=strategy, recombination=recombination, most_scale=2)
+    compiled, twin = (one_generation(method, n, population, backend) for backend in ("cpu", "numpy"))
+    assert np.array_equal(compiled, twin)
+    assert np.abs(compiled).max() <= 9

@@ -1,6 +1,7 @@
 """`minimize` called as SciPy's `differential_evolution` is."""
 
 import math
+import sys
 
 import numpy as np
 import pytest
@@ -8,6 +9,7 @@ from scipy import optimize
 
 import gpuopt
 from gpuopt import InputError
+from tests.support import fake_cupy
 
 BOUNDS = [(0, 3)] * 2
 
@@ -163,3 +165,19 @@ def test_an_error_at_a_feasible_point_passes_and_a_hopeless_problem_is_named():
 def test_mistakes_are_named(options, message):
     with pytest.raises(InputError, match=message):
         run(**options)
+
+
+@pytest.mark.parametrize("constrained", [False, True])
+@pytest.mark.parametrize(("options", "kind"), [({}, fake_cupy.ndarray), ({"updating": "deferred"}, np.ndarray)])
+def test_beside_a_gpu_a_vectorised_function_gets_one_kind_of_array(monkeypatch, options, kind, constrained):
+    monkeypatch.setitem(sys.modules, "cupy", fake_cupy)
+    monkeypatch.setattr("gpuopt.backends.has_nvidia_driver", lambda: True)
+    kinds = set()
+
+    def watched(x):
+        kinds.add(type(x))
+        return 100 + x[0] * x[0] + x[1] * x[1]
+
+    limits = [optimize.NonlinearConstraint(watched, 0, 102)] * constrained
+    found = gpuopt.minimize(watched, BOUNDS, constraints=limits, vectorized=True, seed=1, **options)
+    assert (kinds, found.fun) == ({kind}, pytest.approx(100))

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gpuopt.errors import GpuoptError, InputError, unknown
+from gpuopt.backends import may_have_gpu, open_backend
+from gpuopt.errors import BackendError, GpuoptError, InputError, unknown
 from gpuopt.methods.de_classic import population_of
 from gpuopt.models.base import Model
 from gpuopt.models.constrained import DEFAULT_TOLERANCE
@@ -18,7 +19,7 @@ from gpuopt.solving.checkpoint import Checkpoint
 from gpuopt.solving.loop import finish
 from gpuopt.solving.result import Result
 from gpuopt.solving.scipy_style.guard import Guard, Guarded, Statement
-from gpuopt.solving.scipy_style.polish import descended, searched_on
+from gpuopt.solving.scipy_style.polish import QUASI_NEWTON, Descent, descended, searched_on
 from gpuopt.solving.scipy_style.problem import arguments_of, limits_of, space_of, start_of
 from gpuopt.solving.scipy_style.settings import classic, seed_of
 from gpuopt.solving.scipy_style.watch import Tolerances, Watch
@@ -44,7 +45,9 @@ class Plan:
     tolerances: Tolerances | None = None
     as_scipy: bool = False  # it is SciPy's own search
     must_converge: bool = False  # its iterations are `maxiter`, and to reach that is a failure
+    shaped: bool = False  # the call has some of SciPy's settings of the search
     searches_on: bool = False  # polishing begins with gpuopt's own search
+    descent: Descent | None = None  # and ends with this
 
 
 def minimize(
@@ -102,17 +105,25 @@ def minimize(
     plan.options |= {"start": None if x0 is None else start_of(x0, space), "workers": None if workers == 1 else workers}
     if polish is None:
         polish = plan.as_scipy and not _any_given(options, "time_limit", "evaluations")
+    if callable(polish):
+        plan.descent = Descent.users(polish, constraints)
+    elif polish:
+        plan.searches_on = bool(limits) or (plan.as_scipy and not plan.shaped)
+        plan.descent = None if limits else QUASI_NEWTON
+    written_for_numpy = vectorized and plan.as_scipy and (plan.shaped or updating is not None)
+    if written_for_numpy and may_have_gpu():
+        plan.options.setdefault("backend", _host_backend())
 
     watching = partial(Watch, statement, callback, bool(disp), plan.tolerances)
-    problem, watch = _problem(statement, plan, jit is not False), watching()
+    problem, watch = _problem(statement, jit is not False, strict=plan.as_scipy), watching()
     try:
-        return _run(problem, statement, plan, watch, polish, constraints, disp)
+        return _run(problem, statement, plan, watch)
     except Exception as error:
         # Compiled code evaluates the objective everywhere. If it raised, that may have been beyond the constraints.
         unguarded = isinstance(problem, Guarded) and problem.opened_plain
         if not unguarded or jit or watch.in_callback or isinstance(error, GpuoptError):
             raise
-    return _run(_problem(statement, plan, False), statement, plan, watching(), polish, constraints, disp)
+    return _run(_problem(statement, False, strict=plan.as_scipy), statement, plan, watching())
 
 
 def _any_given(values: dict[str, Any], *names: str) -> bool:
@@ -134,12 +145,12 @@ def _plan(
         if value is not None and _any_given(options, ours):
             raise InputError(f"give {theirs} or {ours}, not both")
 
-    plan = Plan(method or "auto", dict(options), Tolerances(**stated) if stated else None)
+    plan = Plan(method or "auto", dict(options), Tolerances(**stated) if stated else None, shaped=shaped)
     if method is None and (shaped or not _any_given(options, *LIMITS, "target", "population", "checkpoint")):
         plan.method, population = classic(statement.space, popsize=popsize, **variation)
         if not _any_given(options, "population"):
             plan.options["population"] = min(population, options.get("evaluations") or population)
-        plan.as_scipy, plan.tolerances, plan.searches_on = True, Tolerances(**stated), not shaped
+        plan.as_scipy, plan.tolerances = True, Tolerances(**stated)
         if maxiter is None and not _any_given(options, *LIMITS):
             maxiter = MAXITER
     elif _any_given(variation):
@@ -153,16 +164,21 @@ def _plan(
     return plan
 
 
-def _problem(statement: Statement, plan: Plan, compiling: bool, strict: bool | None = None) -> Model:
+def _problem(statement: Statement, compiling: bool, strict: bool) -> Model:
     if not statement.limits:
         return statement.problem()
-    guard = Guard(statement, plan.as_scipy if strict is None else strict)
+    guard = Guard(statement, strict)
     return Guarded(statement.problem(), statement.problem(guard), compiling and not statement.vectorized)
 
 
-def _run(
-    problem: Model, statement: Statement, plan: Plan, watch: Watch, polish: Any, constraints: Any, disp: bool
-) -> Any:
+def _host_backend() -> str:
+    try:
+        return open_backend("cpu", 1).name
+    except BackendError:
+        return "numpy"
+
+
+def _run(problem: Model, statement: Statement, plan: Plan, watch: Watch) -> Any:
     options = dict(plan.options)
     file = Checkpoint.asked_for(options.pop("checkpoint", None), options.pop("checkpoint_every", None))
     solver = (file.open if file else Solver)(problem, plan.method, **options)
@@ -171,18 +187,14 @@ def _run(
         result = replace(result, stop_reason="finished")
 
     gradient = None
-    if polish and result.stop_reason not in ("interrupted", "target") and not statement.space.levels.all():
-        if not callable(polish) and (statement.limits or plan.searches_on) and result.stop_reason != "callback":
-            if disp:
-                print("Polishing solution with gpuopt's own search")
-            compiling = isinstance(problem, Guarded) and problem.opened_plain
-            result = searched_on(_problem(statement, plan, compiling, strict=False), result, options)
-        if (callable(polish) or not statement.limits) and result.stop_reason != "interrupted":
-            if disp and not callable(polish):
-                print("Polishing solution with 'L-BFGS-B'")
-            result, gradient = descended(
-                problem, statement, result, polish if callable(polish) else None, constraints or ()
-            )
+    polishes = result.stop_reason not in ("interrupted", "target") and not statement.space.levels.all()
+    if polishes and plan.searches_on and result.stop_reason != "callback":
+        watch.say("Polishing solution with gpuopt's own search")
+        compiling = isinstance(problem, Guarded) and problem.opened_plain
+        result = searched_on(_problem(statement, compiling, strict=False), result, options)
+    if polishes and plan.descent and result.stop_reason != "interrupted":
+        watch.say(f"Polishing solution with '{plan.descent.name}'")
+        result, gradient = descended(solver, statement, result, plan.descent)
 
     found = watch.fields(solver, np.array(result.solution, float), result.objective)
     found.population[0], found.population_energies[0] = found.x, found.fun if result.feasible else np.inf

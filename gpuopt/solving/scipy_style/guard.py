@@ -41,18 +41,21 @@ class Statement:
         problem.statement = replace(problem.statement, dtype=self.space.dtype)  # SciPy passes floats even for integers
         return problem
 
-    def value(self, x: Floats, *args: Any) -> float:
-        """The objective at one point."""
-        return float(np.reshape(on_host(self.fun(x[:, None].copy() if self.vectorized else x.copy(), *args)), ()))
+    def as_taken(self, x: Floats, backend: Backend) -> Any:
+        """One point as the functions take it: with `vectorized`, a batch of one in the backend's kind of array."""
+        return backend.expose(backend.upload(x[None])) if self.vectorized else x.copy()
+
+    def value(self, x: Any) -> float:
+        """The objective at a point from `as_taken`."""
+        return float(np.reshape(on_host(self.fun(x.T, *_beside(x, self.args))), ()))
 
     def violations(self, x: Any) -> list[Any]:
         """For each constraint, by how much each of its values is out: at one point, or with `vectorized` at rows."""
-        xp, found = array_module(x), []
+        found = []
         for limit in self.limits:
             data = [np.zeros(item.shape) if isinstance(item, Scratch) else item for item in limit.data or ()]
-            data = [xp.asarray(item) if isinstance(item, np.ndarray) else item for item in data]
             function: Any = limit.function
-            values = np.reshape(on_host(function(x.copy(), *data)), (*x.shape[:-1], -1)).astype(float)
+            values = np.reshape(on_host(function(x.copy(), *_beside(x, data))), (*x.shape[:-1], -1)).astype(float)
             lower, upper = np.ravel(limit.lower).astype(float), np.ravel(limit.upper).astype(float)
             with np.errstate(invalid="ignore"):
                 excess = np.fmax(lower - values, values - upper) - self.tolerance * (lower == upper)
@@ -61,6 +64,13 @@ class Statement:
 
     def feasible(self, x: Any) -> Any:
         return (np.concatenate(self.violations(x), axis=-1) == 0).all(axis=-1)
+
+
+def _beside(x: Any, data: Sequence[Any]) -> Sequence[Any]:
+    """The data with its arrays of numbers on the GPU, if `x` is."""
+    if (xp := array_module(x)) is np:
+        return data
+    return [xp.asarray(item) if isinstance(item, np.ndarray) and item.dtype.kind in "biufc" else item for item in data]
 
 
 @dataclass(frozen=True)

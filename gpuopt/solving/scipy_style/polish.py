@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import optimize
@@ -15,9 +15,23 @@ from gpuopt.models.inputs import Floats
 from gpuopt.solving.loop import solve
 from gpuopt.solving.result import Result
 from gpuopt.solving.scipy_style.guard import Statement
+from gpuopt.solving.solver import Solver
 
 EVALUATIONS_A_VARIABLE = 200
 """The least that a search from the best point gets: enough for a quasi-Newton method with finite differences."""
+
+
+class Descent(NamedTuple):
+    name: str
+    minimize: Callable[..., Any]  # like SciPy's
+
+    @classmethod
+    def users(cls, function: Callable[..., Any], constraints: Any) -> "Descent":
+        given = partial(function, constraints=() if constraints is None else constraints)
+        return cls(getattr(function, "__name__", "polish"), given)
+
+
+QUASI_NEWTON = Descent("L-BFGS-B", partial(optimize.minimize, method="L-BFGS-B"))
 
 
 def searched_on(problem: Model, result: Result, options: dict[str, Any]) -> Result:
@@ -32,20 +46,22 @@ def searched_on(problem: Model, result: Result, options: dict[str, Any]) -> Resu
     return replace(result, stop_reason="interrupted") if further.stop_reason == "interrupted" else result
 
 
-def descended(
-    problem: Model, statement: Statement, result: Result, descend: Callable[..., Any] | None, constraints: Any
-) -> tuple[Result, Floats | None]:
-    """The result after `descend`, or else L-BFGS-B, over the real variables; and the gradient, if that gained."""
+def descended(solver: Solver, statement: Statement, result: Result, descent: Descent) -> tuple[Result, Floats | None]:
+    """The result after a descent over the real variables; and the gradient, if that gained."""
     x, space = np.array(result.solution, float), statement.space
     bounds = optimize.Bounds(*(np.where(space.levels > 0, x, end) for end in (space.least, space.most)))
-    descend = descend or partial(optimize.minimize, method="L-BFGS-B")
+
+    def objective(x: Floats, *_: Any) -> float:
+        return statement.value(statement.as_taken(np.asarray(x, float), solver.backend))
+
     with np.errstate(all="ignore"):
-        local = descend(lambda x: statement.value(x, *statement.args), x, bounds=bounds, constraints=constraints)
+        local = descent.minimize(objective, x, bounds=bounds)
     if not isinstance(local, optimize.OptimizeResult):
         raise InputError(f"polish must return an OptimizeResult, not {type(local).__name__}")
     result = replace(result, evaluations=result.evaluations + local.get("nfev", 0))
     solution = np.asarray(local.x, float).tolist()
-    verdict = problem.check(solution)
+    judge = solver.problem if statement.vectorized else statement.problem()  # only the opened one gives CuPy arrays
+    verdict = judge.check(solution)
     if not verdict.feasible or verdict.objective >= (result.objective if result.feasible else math.inf):
         return result, None
     found = replace(result, solution=solution, objective=verdict.objective, feasible=True, violations=())

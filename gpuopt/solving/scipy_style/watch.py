@@ -43,13 +43,17 @@ class Watch:
         is_classic = isinstance(solver.method, DEClassic)
         if is_classic and not now.iterations:
             return False
-        if self._disp and now.iterations:
-            print(f"differential_evolution step {now.iterations}: f(x)= {_objective(now.objective)}")
+        if now.iterations:
+            self.say(f"differential_evolution step {now.iterations}: f(x)= {_objective(now.objective)}")
         if self._callback and self._asks_to_stop(solver, now):
             return True
         if self._tolerances:
             self.converged = self._agree(solver, self._tolerances) if is_classic else self._stall(now, self._tolerances)
         return self.converged
+
+    def say(self, line: str) -> None:
+        if self._disp:
+            print(line)
 
     def _asks_to_stop(self, solver: Solver, now: Progress) -> bool:
         assert self._callback
@@ -91,20 +95,16 @@ class Watch:
     def fields(self, solver: Solver, x: Floats, fun: float) -> Any:
         members, energies = self._population(solver)
         found = OptimizeResult(x=x, fun=_objective(fun), nfev=solver.evaluations, nit=solver.iterations)
-        found.update(population=members, population_energies=energies, **_constraint_fields(self._statement, x))
+        found.update(population=members, population_energies=energies)
+        if self._statement.limits:
+            violations = self._statement.violations(self._statement.as_taken(x, solver.backend))
+            found.constr = [excess.ravel() for excess in violations]
+            found.constr_violation = found.maxcv = float(np.concatenate(found.constr).max(initial=0))
         return found
 
 
 def _objective(cost: float) -> float:
     return math.inf if cost == NO_VALUE else cost
-
-
-def _constraint_fields(statement: Statement, x: Floats) -> dict[str, Any]:
-    if not statement.limits:
-        return {}
-    each = [excess.ravel() for excess in statement.violations(x[None] if statement.vectorized else x)]
-    most = float(np.concatenate(each).max(initial=0))
-    return {"constr": each, "constr_violation": most, "maxcv": most}
 
 
 def _deviation(energies: Floats) -> float:
