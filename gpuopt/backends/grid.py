@@ -1,6 +1,7 @@
 """How a launch is laid out on a CUDA device, real, emulated or modelled."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
 from gpuopt.backends.signatures import BLOCK, LANES, Signature
@@ -48,9 +49,14 @@ class Geometry(NamedTuple):
 
 def widest(gpu: Gpu, signature: Signature, registers: int, scratch: int, shared: bool) -> Geometry:
     """The largest grid that is resident at once, with its scratch in shared or in global memory. It may be empty."""
+    return _widest(gpu, signature.lanes, registers, scratch, shared)
+
+
+@lru_cache(maxsize=1024)  # every launch asks
+def _widest(gpu: Gpu, lanes: int, registers: int, scratch: int, shared: bool) -> Geometry:
     grids = []
     for threads in BLOCK, LANES:
-        teams = threads // signature.lanes
+        teams = threads // lanes
         block_bytes = teams * scratch
         blocks = gpu.multiprocessors * gpu.resident_blocks(threads, registers, block_bytes if shared else 0)
         if shared:
