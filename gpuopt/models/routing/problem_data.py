@@ -38,6 +38,7 @@ class ProblemData:
 
     labels: list[str] | None
     clock: Callable[[float], str] | None = None  # spells a time of day in messages
+    load_units: tuple[str, ...] = ()  # what each dimension of a load is called, where the input says
 
     def __init__(
         self,
