@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from gpuopt.methods.co_mps import CoMPS as CoMPS
     from gpuopt.methods.d_mps import DMPS as DMPS
     from gpuopt.methods.de import DE as DE
+    from gpuopt.methods.de_classic import DEClassic as DEClassic
     from gpuopt.methods.dynasearch import Dynasearch as Dynasearch
     from gpuopt.methods.eax import EAX as EAX
     from gpuopt.methods.ga import GA as GA
