@@ -3,35 +3,39 @@
 import dataclasses
 import math
 from dataclasses import dataclass
-from functools import partial
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gpuopt.models.base import DeviceModel, Model
+from gpuopt.backends import Width
+from gpuopt.backends.signatures import Fields
+from gpuopt.models.base import Model
 from gpuopt.models.routing.cvrp import CVRP
-from gpuopt.models.routing.ordering import curve_order
-from gpuopt.models.routing.savings import savings_routes, within_fleet
-from gpuopt.search import Budget, Method, Search, Span, State, parameter
-from gpuopt.search.search import team_slowness
-from gpuopt.search.tree import plant_tree
+from gpuopt.models.routing.fleet_form import FleetForm, fleet_form, longest_route
+from gpuopt.models.routing.vrp import VRP
+from gpuopt.search import AT_START, Budget, Earlier, Method, Search, Span, State, parameter
+from gpuopt.search.occupancy import resident_teams
+from gpuopt.search.routes.epochs import PACKING_SHARE, Epochs
+from gpuopt.search.routes.plans import StepSize, Words, island_rows, most_slots, new_plans, new_proposals, step_scratch
+from gpuopt.search.routes.start import Genes, finder, first_genes, mean_edge, to_search_numbers
+from gpuopt.search.routes.teamwork import HOT_STEPS, TEAMS_PER_ROUTE, Workload
 
-MANY_RIVALS, MOST_RIVALS = 16, 128
-"""Chains on one part: enough to be worth short epochs, and so many that further ones do better on a new island."""
-
-HOT_STEPS = 1000
-"""For each customer, to recover from the full first temperature. Shorter runs start cooler."""
-
-STEPS_PER_SECOND = 300_000  # of a CPU core, roughly; it only decides the number of islands
 MOST_NEIGHBOURS = 64
-SET_UP_SECONDS = 4e-5  # for each customer, with savings routes; a shorter time limit gets a cruder start
-MOST_ISLANDS, MOST_GENES = 128, 2**26  # in a default population
+MOST_GENES, MOST_DRAFT_BYTES = 2**26, 2**29  # in a default population
+FIRST_MULTIPLES = (10.0, 10.0, 10.0, 10.0)  # of the base penalties for load, time, distance and access
+ABSENCES_TO_DOUBLE = 16  # failures to place a customer that double the price of leaving it out
+MOST_ROUNDS = 2**15  # that a claim can count
+FIRST_EXCHANGE = 0.3  # of the budget
+
+# A round lasts as long as its longest step, and its drafts should fit in shared memory.
+ROUND_REMOVED, ROUND_DRAFTS, ROUND_STOPS, ROUND_FAR_ROUTES = 2.0, 12, 448, 64
+WALK_REMOVED, WALK_DRAFTS = 6.0, 64
 
 
 @dataclass(frozen=True, kw_only=True)
 class SISR(Method):
-    """Annealing by ruin and recreate, with chains that improve separate parts of one solution.
+    """Annealing by ruin and recreate, with chains that improve separate routes of one solution.
 
     An iteration is one step in each chain: remove strings of customers from a few nearby routes, and put each
     customer back where it costs least.
@@ -39,7 +43,8 @@ class SISR(Method):
 
     name = "sisr"
     source = '#include "methods/sisr.cu"'
-    models = (CVRP,)
+    models = (CVRP, VRP)
+    layout_version = 2
 
     removed: float = parameter(10.0, "customers removed in a step, on average", least=1, most=100)
     max_string: int = parameter(
@@ -49,156 +54,210 @@ class SISR(Method):
     large_rate: float = parameter(0.3, "the share of steps that remove more, in longer strings", least=0, most=1)
     blink_rate: float = parameter(0.01, "the share of positions that an insertion overlooks", least=0, most=0.5)
     far_rate: float = parameter(0.1, "the share of steps that try far routes as well as near ones", least=0, most=1)
+    cross_rate: float = parameter(0.3, "the share of steps in which two routes try to trade tails", least=0, most=1)
     first_temperature: float = parameter(1.0, "at the start, in mean edges of the first solution", least=1e-9, most=1e6)
     last_temperature: float = parameter(0.01, "and at the end", least=1e-9, most=1e6)
+    scheme: str | None = parameter(
+        None,
+        "a chain to each part, or all on one plan in rounds; by default set by the device",
+        choices=("parts", "rounds"),
+    )
     islands: int | None = parameter(None, "solutions, each with its own chains; by default set by the budget", least=1)
     parts: int | None = parameter(None, "pieces that a solution is cut into; by default set by its size", least=1)
-    epoch: int | None = parameter(None, "iterations between cuts; by default set by the chains on a part", least=1)
+    epoch: int | None = parameter(None, "iterations between cuts; by default set by the scheme", least=1)
+    exchanges: int | None = parameter(
+        None, "times that islands pass routes on; by default set by their number", least=0
+    )
 
-    def form(self, problem: Model) -> DeviceModel:
-        """The nodes in an order that keeps near ones together, which spares cache misses."""
-        form, order = problem.device(), curve_order(_routing(problem).distances)
-        names = np.append(0, order[order > 0]).astype(np.int32)
-        distance = dict(form.fields["distance"])
-        if distance["table"] is None:
-            distance["points"] = distance["points"][names]
-        else:
-            distance["table"] = distance["table"][np.ix_(names, names)]
-        moved = {key: form.fields[key][names] for key in ("demand", "service")}
-        fields = {**form.fields, **moved, "distance": distance, "names": names}
-        return dataclasses.replace(form, fields=fields, scratch=0)  # only giant tours need scratch
+    def form(self, problem: Model) -> FleetForm:
+        """A scheme that cannot be chosen is compiled out, which saves a third of the compiling."""
+        form = fleet_form(_routing(problem))
+        schemes = f"constexpr bool WALKS = {int(self.scheme != 'rounds')}, ROUNDS = {int(self.scheme != 'parts')};\n"
+        return dataclasses.replace(form, source=form.source + schemes)
+
+    def for_device(self, problem: Model, budget: Budget, width: int) -> Self:
+        if self.scheme is None and Width.of(width).gpu:
+            return dataclasses.replace(self, scheme="rounds")
+        return self if self.scheme or self.islands else dataclasses.replace(self, scheme="parts")
 
     def default_population(self, problem: Model, budget: Budget, width: int) -> int:
-        """A multiple of `width`, with a chain for each part of each island that the budget can afford."""
-        chains = (self.islands or _affordable_islands(problem, budget, width)) * self._part_limits(problem)[0]
-        return min(width * math.ceil(chains / width), max(MOST_GENES // problem.space.n, 1))
-
-    def _part_limits(self, problem: Model) -> tuple[int, int]:
-        """The fewest parts that keep steps quick, and the most that leave each enough routes to rearrange."""
-        n, routes = problem.space.n, math.ceil(_routing(problem).demands.sum() / _routing(problem).capacity)
-        most = min(self.parts or max(1, min(routes // 5, n // 60)), n)
-        return most if self.parts else min(math.ceil(n / 500), 16, most), most
-
-    def _teamwork(self, search: Search) -> dict[str, int]:
-        """How the chains are shared out, and how many steps they make between merges."""
-        count, (fewest, most) = search.population, self._part_limits(search.problem)
-        self_sufficient = 2 * _iterations(search.budget, count) >= _ample_steps(search.n)  # a chain needs no rivals
-        if count >= MANY_RIVALS * most and not self_sufficient:
-            islands = math.ceil(count / (MOST_RIVALS * most))
-        else:
-            islands = min(_affordable_islands(search.problem, search.budget, count), max(count // fewest, 1))
-        islands = min(self.islands or islands, count)
-        parts = min(most, count // islands)
-        # Rivals must be compared before they have all drifted apart. Lone chains only need fresh cuts now and then,
-        # but fines are steered between epochs, so a run needs many, also when islands share the time.
-        rivals = count // (islands * parts)
-        steps = min(_iterations(search.budget, count), _ample_steps(search.n) / 4)
-        epoch = int(min(max(1500, search.n // parts) / (rivals + (rivals - 1) ** 2 / 32), max(steps / 100, 20)))
-        return {"islands": islands, "parts": parts, "epoch": self.epoch or max(epoch, 8)}
+        """One wave of teams for rounds. Otherwise a multiple of `width`, with a chain for each affordable part."""
+        if self.scheme == "rounds":
+            form = self.form(problem)
+            size = self._step_size(_routing(problem), form, "rounds", 1)
+            teams = resident_teams(self, problem, width, "sisr_propose", step_scratch(form, size))
+            return max(min(teams, MOST_DRAFT_BYTES // (8 * sum(Words.of(form)[1:]) * size.most_stops)), 1)
+        work = Workload(_routing(problem), budget, width)
+        chains = (self.islands or work.affordable_islands(width)) * min(self.parts or work.fewest_parts, work.n)
+        return min(width * math.ceil(chains / width), max(MOST_GENES // work.n, 1))
 
     def start(self, search: Search) -> State:
-        problem, count, teamwork = _routing(search.problem), search.population, self._teamwork(search)
-        find = partial(_nearest, search) if problem.distances.matrix is None else problem.distances.neighbours
-        neighbours = find(min(max(400_000 // search.n, 20), MOST_NEIGHBOURS), np.arange(search.n + 1))
-        if search.start is not None:
-            routes = problem.decode(search.start)
-        elif (search.budget.seconds or math.inf) < SET_UP_SECONDS * search.n:
-            routes = problem.guess()
-        else:
-            routes = savings_routes(problem, neighbours, find)
-        edge = _mean_edge(problem, routes) * search.form.scale
-        names, islands = search.form.fields["names"], teamwork["islands"]
-        numbers = np.argsort(names).astype(np.int32)
-        state = State(
-            genes=search.genes(count),
-            totals=search.zeros((count, 3), np.int64),
-            credits=search.zeros(count, np.float64),
-            shares=search.zeros((count, 2), np.int32),
-            record_genes=search.genes(count),
-            record_scores=search.scores(count),
-            count=count,
-            **teamwork,
-            shared_genes=search.genes(islands),
-            sternness=search.upload(np.full((islands, 2), 10.0)),
-            load_fine=edge / max(float(search.form.fields["demand"][1:].mean()), 1),
-            best_genes=search.genes(2 * islands),
-            best_scores=search.scores(2 * islands),
-            neighbours=search.upload(numbers[np.column_stack([names, neighbours[names]])]),
-            edge=edge,
-            evaluations=1,
-        )
-        stops = np.array([stop for route in within_fleet(problem, routes) for stop in (-route[0], *route[1:])])
-        start = search.upload(np.where(stops < 0, -numbers[-stops], numbers[stops] - 1))
-        search.launch("sisr_start", islands, islands=state, start=start, names=search.model["names"])
+        state, neighbours = self._empty_state(search, self.islands)
+        genes = to_search_numbers(_form(search), first_genes(search, _routing(search.problem), neighbours))
+        if _form(search).rules.unserved and search.start is None:
+            genes = self._built(search, state, genes)
+        _set_scale(search, state, genes)
+        _take_up(search, state, genes, AT_START.first)
         return state
 
     def step(self, search: Search, state: State, span: Span) -> None:
-        most_removed = min(search.n, math.ceil(6 * self.removed))
-        moves = vars(self) | {
-            "neighbours": state.neighbours,
-            "reach": state.neighbours.shape[1],
-            "most_removed": most_removed,
-            "triangular": _routing(search.problem).distances.matrix is None,
-        }
-        walk = {"moves": moves, "cooling": self._cooling(search, state, span.pace)}
-        scratch, names = _scratch_bytes(search.form, most_removed), search.model["names"]
-        for piece in span.cut(state.epoch):
-            search.launch("sisr_walk", state.count, scratch, span=piece, chains=state, islands=state, **walk)
-            closes = piece.last % state.epoch == 0
-            search.launch("sisr_merge", state.islands, chains=state, islands=state, names=names, closes=closes)
-        state.evaluations += span.length * state.count
+        epochs, size = Epochs(search, state), StepSize(*state.step_size)
+        scratch = step_scratch(epochs.form, size)
+        moves = {packing: self._moves(search, state, size, packing) for packing in (False, True)}
+        for stretch in span.cut(MOST_ROUNDS):
+            proposals = new_proposals(search, epochs.form, state.plans, size) if state.scheme == "rounds" else None
+            for piece in (piece for epoch in stretch.cut(state.epoch) for piece in epoch.cut(state.plateau)):
+                progress = span.progress(piece.first - piece.first % state.plateau)
+                temperature = self._temperature(search, state, progress, span.pace)
+                given = {"plans": epochs.plans, "moves": moves[progress < PACKING_SHARE]}
+                if proposals is None:
+                    steps = {"first": piece.first, "last": piece.last, "epoch": piece.first // state.epoch}
+                    search.launch("sisr_walk", search.population, scratch, temperature=temperature, **steps, **given)
+                else:
+                    _run_rounds(search, piece, scratch, temperature, {**given, "proposals": proposals})
+                if piece.last % state.epoch == 0:
+                    epochs.report(closes=True)
+                    epochs.close(
+                        piece.last, span.progress(piece.last), self._exchanges_now(state, span.progress(piece.last))
+                    )
+                    epochs.open(piece.last)
+        epochs.report()
+        state.evaluations += span.length * search.population
 
-    def _cooling(self, search: Search, state: State, pace: float) -> dict[str, float]:
-        worth = math.sqrt(state.parts * state.count / state.islands)  # in chains: k rivals do about the work of √k
-        heat = math.sqrt(worth / max(pace * search.n * HOT_STEPS, worth))
-        last = min(self.last_temperature, self.first_temperature)
-        return {"first": max(self.first_temperature * heat, last) * state.edge, "last": last * state.edge}
+    def migrate(self, search: Search, earlier: Earlier) -> State:
+        """Each island goes on from its solution as the first of its rivals had left each part, and keeps its best."""
+        old, form = earlier.state, _form(search)
+        multiples = np.tile(search.download(old.sternness), 2)
+        state, _ = self._empty_state(search, old.islands, multiples)
+        genes = search.download(old.shared_genes)
+        if earlier.iterations % old.epoch:
+            chains, sizes = search.download(old.genes), search.download(old.shares)[:, 0]
+            for island in range(old.islands):
+                own = range(island, old.islands * old.parts, old.islands)
+                genes[island] = np.concatenate([chains[chain, : sizes[chain]] for chain in own])
+        _set_scale(search, state, genes[0])
+        state.edge = old.edge if earlier.same_costs else state.edge
+        best = search.download(old.best_genes).reshape(old.islands, 2, -1)
+        for rows in (best[:, 0], np.where(best[:, 1, :1] < 0, best[:, 1], best[:, 0])):  # the second may be unused
+            _take_up(search, state, to_search_numbers(form, rows), earlier.iterations)
+        _take_up(search, state, genes, earlier.iterations)
+        return state
 
     def details(self, search: Search, state: State) -> dict[str, Any]:
-        return {"islands": state.islands, "parts": state.parts, "epoch": state.epoch}
+        plans = state.plans
+        return {"scheme": state.scheme, "islands": plans["islands"], "parts": plans["parts"], "epoch": state.epoch}
+
+    def _empty_state(
+        self, search: Search, islands: int | None, multiples: Any = FIRST_MULTIPLES
+    ) -> tuple[State, NDArray[np.int32]]:
+        """A state with no solution yet, and each node's neighbours in the problem's own numbers."""
+        problem, form, chains = _routing(search.problem), _form(search), search.population
+        work = Workload(problem, search.budget, search.width)
+        scheme, parts, epoch = work.teamwork(chains, self.scheme, islands, self.parts)
+        plans = new_plans(search, form, island_rows(multiples, search.n, parts))
+        reach = min(max(400_000 // search.n, 20), MOST_NEIGHBOURS)
+        neighbours = finder(search, form.roads)(reach, np.arange(form.roads.n))
+        names, numbers = form.fields["names"], form.fields["numbers"]
+        state = State(
+            plans=plans,
+            best_genes=plans["best_genes"],
+            best_scores=plans["best_scores"],
+            neighbours=search.upload(numbers[np.column_stack([names, neighbours[names]])]),
+            base_penalties=search.zeros(len(FIRST_MULTIPLES), np.float32),
+            scheme=scheme,
+            epoch=self.epoch or epoch,
+            plateau=epoch,  # iterations at one temperature
+            step_size=list(self._step_size(problem, form, scheme, parts[0])),
+            chains_worth=parts[0] if scheme == "parts" else min(chains / len(parts), TEAMS_PER_ROUTE * work.routes),
+            exchanged=0,
+            evaluations=1,
+        )
+        return state, neighbours
+
+    def _built(self, search: Search, state: State, genes: Genes) -> Genes:
+        """`genes`, which have no routes, with every customer that fits inserted."""
+        form = _form(search)
+        plans = new_plans(search, form, island_rows(np.array(FIRST_MULTIPLES), search.n, [1]))
+        search.write(plans["genes"], genes)
+        size = StepSize(1, 1, longest_route(_routing(search.problem)) + 4, plans["most_slots"])
+        moves = Fields(self._moves(search, state, size, packing=False), blink_rate=0.0)
+        Epochs(search, State(plans=plans, base_penalties=state.base_penalties)).build(moves, step_scratch(form, size))
+        return search.download(plans["genes"])[0]
+
+    def _step_size(self, problem: CVRP | VRP, form: FleetForm, scheme: str, parts: int) -> StepSize:
+        n, rounds = problem.space.n, scheme == "rounds"
+        removed = min(n, math.ceil((ROUND_REMOVED if rounds else WALK_REMOVED) * self.removed))
+        drafts = min(ROUND_DRAFTS if rounds else WALK_DRAFTS, 2 * removed + 1)
+        growth = 2 + removed * (1 + form.rules.pairs)
+        needed = 2 * n + (drafts + 2) * growth  # at the very most
+        if not rounds:
+            return StepSize(removed, drafts, needed, most_slots(form, parts))
+        return StepSize(
+            removed, drafts, min(needed, max(ROUND_STOPS, 2 * (longest_route(problem) + growth))), ROUND_FAR_ROUTES
+        )
+
+    def _moves(self, search: Search, state: State, size: StepSize, packing: bool) -> Fields:
+        """While packing, a customer's absences count. Afterwards only the number left out does, before any cost."""
+        form = _form(search)
+        absence = min(2 * form.dearest_stop, form.cost_bound) if packing else form.cost_bound
+        return Fields(
+            vars(self) | size._asdict(),
+            neighbours=state.neighbours,
+            reach=state.neighbours.shape[1],
+            shortcut=form.shortcut,
+            triangular=form.triangular,
+            absence=absence,
+            per_absence=math.ceil(absence / ABSENCES_TO_DOUBLE) * packing,
+        )
+
+    def _temperature(self, search: Search, state: State, progress: float, pace: float) -> float:
+        if _form(search).vehicle_weight:  # the annealing begins once the fleet is settled
+            progress = max(progress - PACKING_SHARE, 0) / (1 - PACKING_SHARE)
+        heat = math.sqrt(state.chains_worth / max(pace * search.n * HOT_STEPS, state.chains_worth))
+        last = min(self.last_temperature, self.first_temperature)
+        first = max(self.first_temperature * heat, last)
+        return float(state.edge * first * (last / first) ** progress)
+
+    def _exchanges_now(self, state: State, progress: float) -> bool:
+        """They are spread evenly over the later part of the budget, and are enough to reach every island."""
+        islands = state.plans["islands"]
+        wanted = math.ceil(4 * math.log2(islands)) if self.exchanges is None else self.exchanges
+        due = math.ceil(wanted * (progress - FIRST_EXCHANGE) / (1 - FIRST_EXCHANGE))
+        if islands == 1 or due <= state.exchanged:
+            return False
+        state.exchanged = due
+        return True
 
 
-def _routing(problem: Model) -> CVRP:
-    assert isinstance(problem, CVRP)
+def _routing(problem: Model) -> CVRP | VRP:
+    assert isinstance(problem, CVRP | VRP)
     return problem
 
 
-def _nearest(search: Search, k: int, among: NDArray[np.int64]) -> NDArray[np.int32]:
-    """Like `Distances.neighbours`, but on the device, and in a straight line whatever the metric."""
-    points = _routing(search.problem).distances.points[among]
-    (n, axes), (order, tree) = points.shape, plant_tree(search, points)
-    found = search.zeros((n, min(k, n - 1)), np.int32)
-    places = {"points": search.upload(points[order]), "names": search.upload(order), "n": n, "axes": axes}
-    search.launch("sisr_neighbours", n * (n > 1), wanted=found.shape[1], found=found, **places, **tree)
-    return search.download(found)
+def _form(search: Search) -> FleetForm:
+    assert isinstance(search.form, FleetForm)
+    return search.form
 
 
-def _iterations(budget: Budget, chains: int) -> float:
-    """About how many the budget allows. A counted budget rules over the clock, so that a run is repeatable."""
-    counted = [limit for limit in (budget.iterations, budget.evaluations and budget.evaluations / chains) if limit]
-    speed = STEPS_PER_SECOND / team_slowness(chains)
-    return min(counted, default=min(budget.seconds or 0, 1e9) * speed)
+def _set_scale(search: Search, state: State, genes: Genes) -> None:
+    """A base penalty is the cost of a mean edge, for a mean request or for the time or the length of that edge."""
+    form = _form(search)
+    length, state.edge = mean_edge(form, genes)
+    loads = [np.abs(form.fields[key]).sum() for key in ("deliveries", "pickups") if form.fields[key] is not None]
+    units = [max(sum(loads) / search.n, 1), length * form.time_per_length, length, 1]
+    search.write(state.base_penalties, state.edge / np.array(units))
 
 
-def _ample_steps(n: int) -> float:
-    """Beyond these, a second solution gains more than further steps on the first."""
-    return max(HOT_STEPS * n, min(n / 5, 40) * n**2)
+def _take_up(search: Search, state: State, genes: Genes, step: int) -> None:
+    """Make `genes` the islands' solutions, and their best if it is."""
+    search.write(state.plans["genes"], genes)
+    epochs = Epochs(search, state)
+    epochs.open(step)
+    epochs.report()
 
 
-def _affordable_islands(problem: Model, budget: Budget, chains: int) -> int:
-    return int(min(max(_iterations(budget, chains) * chains / _ample_steps(problem.space.n), 1), MOST_ISLANDS))
-
-
-def _scratch_bytes(form: DeviceModel, most_removed: int) -> int:
-    """What `sisr_walk` takes: mostly its Plan (kernels/methods/sisr/plan.cuh)."""
-    n, vehicles = form.fields["space"]["n"], form.fields["vehicles"]
-    stops = 2 * n + 6 * vehicles + 2 * most_removed * (most_removed + 2)
-    return 16 * stops + 32 * vehicles + 12 * n + 80 * most_removed + 256
-
-
-def _mean_edge(problem: CVRP, routes: list[list[int]]) -> float:
-    """A few huge distances, which often stand for forbidden edges, must not set the scale."""
-    stops = np.array([stop for route in routes for stop in (0, *route)])
-    legs = problem.distances(stops, np.roll(stops, -1))
-    ordinary = legs[legs <= 1000 * np.median(legs[legs > 0])] if legs.any() else legs + 1
-    return float(ordinary.mean())
+def _run_rounds(search: Search, piece: Span, scratch: int, temperature: float, given: dict[str, Any]) -> None:
+    for step in range(piece.first, piece.last):
+        clock = {"step": step, "round": 1 + step % MOST_ROUNDS, "temperature": temperature}
+        search.launch("sisr_propose", search.population, scratch, **clock, **given)
+        search.launch("sisr_commit", search.population, **given)

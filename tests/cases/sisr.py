@@ -1,4 +1,39 @@
+import numpy as np
+
+import gpuopt
 from gpuopt.methods import SISR
 from tests.cases import Case
 
-CASES = [Case("cvrp", SISR(parts=2, epoch=7), 3, 16)]
+
+def every_rule(n=14):
+    random, nodes = np.random.default_rng(0), n + 2
+    opens = random.integers(0, 200, nodes) * (np.arange(nodes) > 1)
+    amounts = random.integers(0, 4, (2, nodes, 2)) * (np.arange(nodes) > 1)[:, None]
+    limits = {"max_duration": 400, "max_distance": 300}
+    return gpuopt.VRP(
+        random.integers(0, 60, (nodes, 2)),
+        depots=2,
+        vehicles=[
+            gpuopt.VehicleType(count=2, capacity=(9, 9), end=1, **limits),
+            gpuopt.VehicleType(count=1, capacity=(14, 14), end=1, fixed_cost=20, distance_cost=2, **limits),
+            gpuopt.VehicleType(count=2, capacity=(9, 9), start=1, returns=False, customers=range(2, n)),
+        ],
+        demands=amounts[0],
+        pickups=amounts[1],
+        pairs=[(2, 3, (2, 1)), (5, 4, (1, 3))],
+        time_windows=np.column_stack([opens, opens + np.where(opens, 120, 600)]),
+        service_time=4,
+        durations=random.integers(5, 40, (nodes, nodes)),
+        prizes=[None] * (nodes - 3) + [5, 30, 90],
+        forbidden_edges=[(0, 6), (7, 8)],
+        fewest_vehicles=True,
+        rounding="tsplib",
+    )
+
+
+CASES = [
+    Case("cvrp", SISR(parts=2, epoch=7), 3, 16),
+    Case("cvrp", SISR(islands=2, parts=1, epoch=7), 9, 16, label="rounds"),
+    Case(every_rule(), SISR(parts=2, epoch=3), 4, 24, thorough=False),
+    Case(every_rule(), SISR(islands=1, parts=1, epoch=3), 5, 24, thorough=False, label="rounds"),
+]

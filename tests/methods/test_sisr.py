@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import gpuopt
 from gpuopt.methods import SISR
-from gpuopt.methods.sisr import _nearest
+from gpuopt.search.routes.start import nearest
 from gpuopt.solving.solver import Solver
 from tests.cases import PROBLEMS
 
@@ -52,7 +52,7 @@ def test_it_finds_the_optimum_under_every_limit(n, idle, max_length, seed):
 
 def test_one_way_streets_with_forbidden_edges_need_64_bits(backend):
     random = np.random.default_rng(2)
-    matrix = np.where(random.random((7, 7)) < 0.3, 10**12, random.integers(1, 99, (7, 7)))
+    matrix = np.where(random.random((7, 7)) < 0.3, np.inf, random.integers(10**9, 10**11, (7, 7)))
     problem = gpuopt.CVRP(distances=matrix, demands=[0, 4, 5, 3, 6, 2, 4], capacity=12, vehicles=2)
     assert "Length = i64" in problem.device().source
     result = gpuopt.solve(problem, iterations=150, population=1, seed=1, backend=backend)
@@ -80,18 +80,19 @@ def test_a_step_puts_a_customer_where_a_plain_scan_would(backend):
     assert changes
 
 
-def test_parts_are_whole_routes_in_even_shares_and_the_totals_are_the_hosts(backend):
+@pytest.mark.parametrize("method", [SISR(parts=3, epoch=4), SISR(scheme="rounds", epoch=4)], ids=["parts", "rounds"])
+def test_parts_are_whole_routes_in_even_shares_and_the_totals_are_the_hosts(backend, method, monkeypatch):
+    monkeypatch.setattr(SISR, "form", lambda _, problem, form=SISR.form: form(SISR(), problem))  # one build for both
     problem = scattered(120, 30, vehicles=24, max_length=260, service_time=5, rounding="tsplib")
-    for solver in advanced(problem, SISR(parts=3, epoch=4), iterations=12, population=3, backend=backend):
-        genes, shares, totals = (backend.download(getattr(solver.state, key)) for key in ("genes", "shares", "totals"))
-        sizes, vehicles = shares.T
-        assert abs(sizes - 40).max() <= 8
-        assert vehicles.sum() == 24
-        names = solver.search.form.fields["names"]
-        parts = [problem.decode(row[:size]) for row, size in zip(genes, sizes, strict=True)]
-        assert all(len(part) <= most for part, most in zip(parts, vehicles, strict=True))
-        whole = problem.encode([[names[route].tolist() for part in parts for route in part]])
-        assert problem.score(whole).tolist() == [[totals[:, 0].sum(), totals[:, 1:].sum()]]
+    for solver in advanced(problem, method, iterations=11, population=3, backend=backend):
+        where, parts, idle = (backend.download(solver.state.plans[key])[0] for key in ("where", "part_rows", "idle"))
+        part, slot, position = where[1:].T
+        assert abs(np.bincount(part) - 120 / len(parts)).max() <= 8
+        names = solver.search.form.fields["names"][1:]
+        routes = [names[slot == k][position[slot == k].argsort()].tolist() for k in np.unique(slot)]
+        assert all(len(set(part[slot == k])) == 1 for k in np.unique(slot))
+        assert (idle.min() >= 0, idle[:, 0].sum() + len(routes)) == (True, 24)
+        assert problem.score(problem.encode([routes])).tolist() == [parts[:, 2:4].sum(axis=0).tolist()]
 
 
 def test_a_fleet_with_no_room_to_spare_is_packed():
@@ -127,7 +128,7 @@ def test_the_temperature_follows_the_scale_of_the_distances():
 
 def test_chains_that_cooperate_beat_chains_that_do_not():
     problem, options = scattered(300, 60), {"iterations": 1000, "population": 48, "seed": 1, "backend": "cpu"}
-    together, apart = (gpuopt.solve(problem, method, **options) for method in (SISR(), SISR(islands=48)))
+    together, apart = (gpuopt.solve(problem, method, **options) for method in (SISR(), SISR(islands=48, exchanges=0)))
     assert together.objective < 0.995 * apart.objective
 
 
@@ -136,8 +137,8 @@ def test_neighbours_are_the_nearest_in_clusters_of_any_tightness(backend, n, k, 
     random = np.random.default_rng(n)
     places = random.normal(size=(n, 3 - flat)) * random.choice([0, 1e-3, 1, 50], (n, 1)) + random.integers(0, 3, (n, 1))
     search = Solver(PROBLEMS["cvrp"], "sisr", iterations=0, population=1, backend=backend).search
-    search.problem = problem = gpuopt.CVRP(places, demands=[0] * n, capacity=1)
-    near = _nearest(search, k, np.arange(n))
+    problem = gpuopt.CVRP(places, demands=[0] * n, capacity=1)
+    near = nearest(search, problem.distances, k, np.arange(n))
     assert not (near == np.arange(n)[:, None]).any()
     lengths = problem.distances(np.arange(n)[:, None], near)
     assert np.array_equal(lengths, np.sort(problem.distances.table, axis=1)[:, 1 : k + 1])

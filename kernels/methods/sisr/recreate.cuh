@@ -1,127 +1,205 @@
-// Greedy insertion with blinks: each removed customer goes to its cheapest position, a few being overlooked.
-#include "methods/sisr/moves.cuh"
-#include "methods/sisr/plan.cuh"
+// Greedy insertion with blinks: each request in the pool goes to its cheapest position, a few being overlooked.
+#include "methods/sisr/insertion.cuh"
 
-constexpr Length FAR = Length(1) << (8 * sizeof(Length) - 2);  // more than any detour
-constexpr int NOWHERE = -1;
-constexpr int NEAR = 10;  // neighbours whose routes count as near a customer
+constexpr int NEAR = WINDOWS ? 20 : 10;  // neighbours whose routes count as near a customer
+constexpr int ANY_TYPE = -1;
 
-// Order the customers at random, heaviest first, farthest first or nearest first, with odds 4 : 4 : 2 : 1.
-DEVICE void order_removed(Team team, const Model& model, const int* removed, int count, Random& random, int* ordered) {
-    Length* keys = team.take<Length>(count);
-    const int rule = random.below(11);
-    ROLLED
-    for (int k = team.rank; k < count; k += team.size) {
-        if (rule < 4) keys[k] = Length(random.skip(k).bits() >> 2);
-        else if (rule < 8) keys[k] = -model.demand[removed[k]];
-        else keys[k] = (rule < 10 ? -1 : 1) * model.distance(DEPOT, removed[k]);
+// How one step goes about it. These are drawn at random.
+struct Manner {
+    bool far;         // far routes are tried as well as near ones
+    bool refits;      // routes may move to sibling vehicle types
+    int first_type;   // the first request must open a route of this type, unless it is ANY_TYPE
+    float eagerness;  // optional customers are inserted at up to this multiple of their prizes
+};
+
+// The paper's orders and their odds: at random (4), heaviest (4), farthest (2) or nearest (1) first. With windows,
+// also the narrowest (2), the earliest (2) or the latest (2) first. Those that have been left out most go before all.
+DEVICE float priority(const Drafts& drafts, int node, int rule, Random random) {
+    const Model& model = drafts.model;
+    if (rule < 4) return random.uniform_float();
+    if (rule < 8)
+        return -float((PICKUPS ? model.delivery(node) + model.pickup(node) : model.delivery(node)).excess({}));
+    const int depot = drafts.count ? int(model.type(drafts.routes[0].type).start) : 0;
+    if (!WINDOWS || rule < 11) return float((rule < 10 ? -1 : 1) * model.distance(depot, node));
+    const Window& window = model.window(node);
+    return float(rule < 13 ? window.latest - window.earliest : rule < 15 ? window.earliest : -window.latest);
+}
+
+// By counting. A key is a priority's leading bits, in an integer of the same order, and then the request's index.
+DEVICE void order_pool(Team team, const Drafts& drafts, Random& random, int* ordered) {
+    constexpr int BATCH = 8, INDEX_MASK = 1023;
+    const int padded = (drafts.pooled + BATCH - 1) / BATCH * BATCH, rule = random.below(WINDOWS ? 17 : 11);
+    int* keys = team.take<int>(padded);
+    const bool by_absence = drafts.penalties.strict() && random.below(2);
+    ROLLED for (int k = team.rank; k < drafts.pooled; k += team.size) {
+        const int node = drafts.pool[k];
+        const float absences = by_absence ? float(drafts.plan.absences[node]) : 0;
+        const int bits = bits_as<int>(absences ? -1e19f * absences : priority(drafts, node, rule, random.skip(k)));
+        keys[k] = ((bits < 0 ? bits ^ 0x7FFFFFFF : bits) & ~INDEX_MASK) | k;
     }
-    team.sync();
-    random = random.skip(count);
-    ROLLED
-    for (int k = team.rank; k < count; k += team.size) {
+    fill(team, keys + drafts.pooled, 0x7FFFFFFF, padded - drafts.pooled);
+    random = random.skip(drafts.pooled);
+    ROLLED for (int k = team.rank; k < drafts.pooled; k += team.size) {
         int place = 0;
-        for (int other = 0; other < count; ++other) place += keys[other] < keys[k] + (other < k);
-        ordered[place] = removed[k];
+        ROLLED for (int base = 0; base < padded; base += BATCH)
+            for (int other = 0; other < BATCH; ++other) place += keys[base + other] < keys[k];
+        ordered[place] = drafts.pool[k];
     }
     team.sync();
 }
 
-// The least detour through `node` among the `size + 1` edges of a route that `allowed` passes, and its position.
-// This is the hottest loop, and in a function of its own it keeps its values in registers.
-template <class Allowed>
-DEVICE_CALL Ranked<Length> cheapest(const Team& team, const Distances& distance, int node, const Stop* stops, int size,
-                                    Allowed allowed) {
-    Length best = FAR, carried = distance(node, DEPOT);
-    int at = 0;
-    for (int base = 0; base <= size; base += team.size) {
-        const bool inside = base + team.rank <= size;
-        const i64 p = inside ? base + team.rank : 0;
-        const Length out = distance(node, stops[p + 1].node);
-        // The way out of one position is the way into the next, so each lane takes it from the lane before.
-        const Length into = SYMMETRIC ? team.broadcast(team.rank == team.size - 1 ? carried : out, team.rank - 1)
-                                      : distance(stops[p].node, node);
-        const Length detour = inside && allowed(int(p)) ? into + out - stops[p].leg : FAR;
-        at = detour < best ? int(p) : at, best = min_of(best, detour), carried = out;
-    }
-    return team.argmin(best, at);
-}
+// The routes worth pricing for one request: slots of the plan, and ~k for draft k. Whether a route has room is hard
+// to predict, so a lone lane lists them without branches.
+struct Candidates {
+    const Drafts& drafts;
+    const Insertion& insertion;
+    int* list;
+    u64 listed_bits;
+    int count = 0;
 
-// The search for one customer's position.
-struct Insertion {
-    const Plan& plan;
-    Fines fines;
-    int node;
-    Random blinks;
-    u32 blink_below;
-    double price;  // of the best position so far, or the most that is worth paying
-    int route = NOWHERE;
-    int after = 0;
+    DEVICE const Route& route(int k) const { return list[k] < 0 ? drafts.routes[~list[k]] : drafts.plan.routes[list[k]]; }
+    DEVICE Track track(int k) const { return (list[k] < 0 ? drafts.track : drafts.plan.track) + route(k).first; }
 
-    // A blink only matters at a position that would win, so the others draw none.
-    DEVICE void consider(Team team, int r, double fine) {
-        const Route in = plan.routes[r];
-        const auto seen = [draws = blinks.skip(u32(r) * 0x10001u), below = blink_below](int p) {
-            return draws.skip(p).bits() >= below;
-        };
-        const Stop* stops = plan.stops + in.first;
-        Ranked<Length> best = cheapest(team, plan.model.distance, node, stops, in.size, [](int) { return true; });
-        if (!(fine + double(best.value) < price)) return;
-        if (!seen(best.index)) best = cheapest(team, plan.model.distance, node, stops, in.size, seen);
-        const Cost late = in.duration + best.value + plan.model.service[node] - plan.model.max_length;
-        double total = fine + double(best.value);
-        if (late > 0) total += fines.time * double(late - plan.overtime(in));
-        if (best.value < FAR && total < price) price = total, route = r, after = best.index;
+    // Only the routes that this step has touched may be overloaded.
+    DEVICE void add_drafts(const Team& team) {
+        add_all(team, drafts.count, [](int k) { return ~k; }, [&](int k) {
+            const Route& route = drafts.routes[k];
+            const i64 more = insertion.overload(route, route.type) - (PICKUPS ? 0 : excess_of(drafts.model, route, LOAD));
+            const bool affordable = (more <= 0) | (drafts.penalties.of[LOAD] * float(more) < float(insertion.limit));
+            return (route.size > 0) & insertion.is_allowed(route.type) & (affordable | (MIXED && insertion.refits));
+        });
     }
 
-    // Try the `near` routes that have room and, at a fine, those without that this step has touched.
-    DEVICE void search(Team team, u32 near) {
-        const int demand = plan.model.demand[node];
-        for (int base = 0; base < plan.count; base += 32) {
-            u32 roomy = 0;
-            for (int k = team.rank; k < 32; k += team.size) roomy |= u32(plan.spare[base + k] >= demand) << k;
-            roomy = team.sum(roomy) & near & ~0u >> max_of(base + 32 - plan.count, 0);
-            for (; roomy; roomy &= roomy - 1) consider(team, base + lowest_bit(roomy), 0);
+    // Of routes that share a bit, only the first is listed. That is one more kind of blink.
+    DEVICE void add_near(const Team& team, int node) {
+        const int* neighbours = row(drafts.moves.neighbours, node, drafts.moves.reach) + 1;
+        const int reach = min_of(NEAR, drafts.moves.reach - 1);
+        ROLLED for (int base = 0; base < reach; base += team.size) {
+            const int slot = base + team.rank < reach ? drafts.plan.slot_of(neighbours[base + team.rank]) : ELSEWHERE;
+            const u64 bit = drafts.bit_of(slot);
+            const bool wanted = (slot >= 0) & !(listed_bits & bit) & has_room(max_of(slot, 0));
+            if (team.size == 1) {
+                list[count] = slot;
+                count += wanted;
+                listed_bits |= wanted ? bit : 0;
+                continue;
+            }
+            for (u32 votes = team.ballot(wanted); votes; votes &= team.ballot(!(listed_bits & bit))) {
+                const int taken = team.broadcast(slot, lowest_bit(votes));
+                if (team.rank == 0) list[count] = taken;
+                ++count;
+                listed_bits |= drafts.bit_of(taken);
+            }
         }
-        for (int k = 0; k < plan.touched; ++k) {
-            const int r = plan.originals[k].index;
-            const double fine = fines.load * (demand - plan.spare[r]);
-            if ((fine > 0) & (fine < price)) consider(team, r, fine);
+    }
+
+    // Up to `far_routes` slots in a row.
+    DEVICE void add_far(const Team& team, Random random) {
+        const Part& part = drafts.plan.part;
+        const int slots = part.last_slot - part.first_slot, tried = min_of(slots, drafts.moves.far_routes);
+        const int first = part.first_slot + (tried < slots ? random.below(slots - tried + 1) : 0);
+        add_all(team, tried, [&](int k) { return first + k; },
+                [&](int k) { return (drafts.plan.routes[first + k].size > 0) & has_room(first + k) & !drafts.has(first + k); });
+    }
+
+    DEVICE void add_new(const Team& team, int only) {
+        const Model& model = drafts.model;
+        add_all(team, MIXED ? model.types : 1, [](int type) { return type; }, [&](int index) {
+            if ((only != ANY_TYPE && index != only) || !drafts.can_open(index) || !insertion.is_allowed(index)) return false;
+            const VehicleType& type = model.type(index);
+            const int partner = model.partner(insertion.node), last = partner ? partner : insertion.node;
+            return type.cost(Cost(model.leg_into(int(type.start), insertion.node)) + model.leg(last, int(type.end))) < insertion.limit;
+        });
+    }
+
+  private:
+    template <class Name, class Test>
+    DEVICE void add_all(const Team& team, int tried, Name name, Test test) {
+        if (team.size > 1) {
+            count += compact(team, tried, test, [&](int k, int place) { list[count + place] = name(k); });
+            return;
         }
+        for (int k = 0; k < tried; ++k) {
+            list[count] = name(k);
+            count += test(k);
+        }
+    }
+
+    DEVICE bool has_room(int slot) const {
+        const Route& route = drafts.plan.routes[slot];
+        return !insertion.overload(route, insertion.type_for(route)) & insertion.is_allowed(route.type);
     }
 };
 
-// The routes that this step has touched, and those of the nearest few to `node`, with bit r % 32 set for route r.
-DEVICE u32 near_routes(Team team, const Plan& plan, const Moves& moves, int node) {
-    const int* neighbours = row(moves.neighbours, node, moves.reach);
-    u32 near = 0;
-    ROLLED
-    for (int k = team.rank; k < plan.touched; k += team.size) near |= 1u << (plan.originals[k].index & 31);
-    for (int k = 1 + team.rank; k <= NEAR; k += team.size)
-        if (k < moves.reach) near |= 1u << (plan.where[neighbours[k]].route & 31);
-    for (int gap = team.size / 2; gap > 0; gap /= 2) near |= team.broadcast(near, team.rank ^ gap);
-    return near;
+// Word by word, since a GPU finds the least of 32-bit integers in one instruction.
+DEVICE Place least_place(const Team& team, const Place& mine) {
+    bool leads = true;
+    const auto least_of = [&](i64 value) {
+        const int high = team.min(leads ? int(value >> 32) : 0x7FFFFFFF);
+        leads &= int(value >> 32) == high;
+        const u32 low = team.min(leads ? u32(value) : ~0u);
+        leads &= u32(value) == low;
+        return i64(u64(high) << 32 | low);
+    };
+    const Cost price = least_of(mine.price);
+    return {price, least_of(mine.key)};
 }
 
-// Insert the customers, with at most `vehicles` routes. Fails if the price rises by `allowance` or more over that of
-// `before`. Where no insertion can lower the price, a step that has used up its allowance is given up at once.
-DEVICE bool recreate(Team team, Plan& plan, const Moves& moves, const int* customers, int count, int vehicles,
-                     Fines fines, const Totals& before, double allowance, Random random) {
-    const bool far = random.uniform() < moves.far_rate;
-    const u32 blink_below = u32(moves.blink_rate * 0x1p32);
-    for (int k = 0; k < count; ++k) {
-        const int node = customers[k];
-        const double left = allowance - (plan.totals - before).price(fines);
-        const bool bounded = moves.triangular || k == count - 1;
-        Insertion best{plan, fines, node, random.fork(k), blink_below, bounded ? left : infinity()};
-        best.search(team, far ? ~0u : near_routes(team, plan, moves, node));
-        const double alone = double(plan.model.distance(DEPOT, node) + plan.model.distance(node, DEPOT));
-        if (plan.count < vehicles && alone < best.price) best.route = plan.count, best.after = 0;
-        if (best.route == NOWHERE) return false;
-        team.sync();
-        if (best.route == plan.count) plan.open_route(team);
-        else plan.touch(team, best.route);
-        plan.insert(team, best.route, best.after, node);
+enum Outcome { PLACED, TOO_DEAR, NO_SPACE };
+
+// Put a request in its cheapest place, if that costs less than `limit`.
+DEVICE Outcome place(Team team, Drafts& drafts, int request, Cost limit, const Manner& manner, int only_type, Random random) {
+    const Model& model = drafts.model;
+    const Moves& moves = drafts.moves;
+    Insertion insertion{drafts, model, request, manner.refits, limit, u32(random.key), u32(moves.blink_rate * 0x1p32f), {limit, NO_PLACE}};
+    Candidates candidates{drafts, insertion, team.take<int>(moves.most_drafts + 2 * NEAR + moves.far_routes + model.types), drafts.slot_bits};
+    if (only_type == ANY_TYPE) {
+        // A low price found early spares looking at late positions and at overloaded routes.
+        if (WINDOWS) candidates.add_drafts(team);
+        if (manner.far) candidates.add_far(team, random.skip(~0u));
+        const bool all_listed = manner.far && moves.far_routes >= drafts.plan.part.last_slot - drafts.plan.part.first_slot;
+        ROLLED for (int k = 0; !all_listed && k < model.stops_in(request); ++k)
+            candidates.add_near(team, k ? model.partner(request) : request);
+        if (!WINDOWS) candidates.add_drafts(team);
     }
-    return true;
+    candidates.add_new(team, only_type);
+    if (!candidates.count) return TOO_DEAR;
+
+    // There are as many groups as candidates, rounded up to a power of two.
+    const int group_bits = team.size == 1 || candidates.count == 1 ? 0 : min_of(1 + highest_bit(candidates.count - 1), 5);
+    const int groups = 1 << group_bits;
+    const Stride stride{team.rank >> group_bits, team.size >> group_bits};
+    ROLLED for (int k = team.rank & (groups - 1); k < candidates.count; k += groups)
+        insertion.consider(k, candidates.route(k), candidates.track(k), stride);
+    const Place best = least_place(team, insertion.best);
+    if (best.key == NO_PLACE) return TOO_DEAR;
+
+    const int chosen = candidates.list[best.candidate()], type = insertion.type_for(candidates.route(best.candidate()));
+    const int k = chosen < 0 ? ~chosen : chosen < model.types ? drafts.open(team, chosen, random.skip(~1u)) : drafts.draft(team, chosen);
+    if (k == NO_DRAFT) return NO_SPACE;
+    [[maybe_unused]] const Cost before = drafts.rise;
+    drafts.insert(team, k, request, best.after(), best.second(), type, chosen >= 0);
+    // With time warp, a duration depends a little on where the route is joined.
+    CHECK(team, drafts.rise - before == best.price || (WINDOWS && MAX_DURATION && drafts.routes[k].overtime));
+    return PLACED;
+}
+
+// Place the pool. Fails if the price rises by `allowance` or more. Where no insertion can lower the price, a step that
+// has used up its allowance is given up at once.
+DEVICE bool recreate(Team team, Drafts& drafts, const Manner& manner, Cost allowance, Random random) {
+    int* ordered = team.take<int>(drafts.pooled);
+    order_pool(team, drafts, random, ordered);
+    bool monotone = drafts.moves.triangular;
+    ROLLED for (int k = 0; BARRED && k < drafts.count; ++k) monotone &= !excess_of(drafts.model, drafts.routes[k], ACCESS);
+    ROLLED for (int k = 0; k < drafts.pooled; ++k) {
+        const int request = ordered[k], only_type = k ? ANY_TYPE : manner.first_type;
+        const Cost left = monotone || k == drafts.pooled - 1 ? allowance - drafts.rise : NO_LIMIT;
+        const Cost absence = drafts.absence_price(request);
+        Cost limit = left;
+        if (absence < NO_LIMIT && only_type == ANY_TYPE) limit = min_of(left, absence + charge(manner.eagerness - 1, absence));
+        const Outcome outcome = place(team, drafts, request, limit, manner, only_type, random.fork(k));
+        if (outcome == NO_SPACE || (outcome == TOO_DEAR && (absence == NO_LIMIT || absence >= left))) return false;
+        drafts.settle(team, request, outcome == PLACED);
+    }
+    return drafts.rise < allowance;
 }

@@ -1,0 +1,77 @@
+"""What ruin and recreate starts from: neighbours, a first solution, and the scale of its costs."""
+
+import math
+from functools import partial
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpuopt.models.routing.cvrp import CVRP
+from gpuopt.models.routing.distances import Distances
+from gpuopt.models.routing.fleet_form import FleetForm
+from gpuopt.models.routing.savings import Finder, savings_routes, within_fleet
+from gpuopt.models.routing.vrp import VRP
+from gpuopt.search.search import Search
+from gpuopt.search.tree import plant_tree
+
+Genes = NDArray[np.int32]
+
+SET_UP_SECONDS = 4e-5  # for each customer, with savings routes; a shorter time limit gets a cruder start
+FIXED_COST, DISTANCE_COST = 4, 5  # columns of the form's vehicle types
+
+
+def finder(search: Search, roads: Distances) -> Finder:
+    return partial(nearest, search, roads) if roads.matrix is None else roads.neighbours
+
+
+def nearest(search: Search, roads: Distances, k: int, among: NDArray[np.int64]) -> NDArray[np.int32]:
+    """Like `Distances.neighbours`, but on the device, and in a straight line whatever the metric."""
+    points = roads.points[among]
+    (n, axes), (order, tree) = points.shape, plant_tree(search, points)
+    found = search.zeros((n, min(k, n - 1)), np.int32)
+    places = {"points": search.upload(points[order]), "names": search.upload(order), "n": n, "axes": axes}
+    search.launch("sisr_neighbours", n * (n > 1), wanted=found.shape[1], found=found, **places, **tree)
+    return search.download(found)
+
+
+def first_genes(search: Search, problem: CVRP | VRP, neighbours: NDArray[np.int32]) -> Genes:
+    """The given start; or else savings routes for a CVRP, and for a VRP no routes, which the kernels then build."""
+    routes = None if search.start is None else problem.decode(search.start)
+    if isinstance(problem, VRP):
+        return problem.encode([routes or []])[0]
+    if routes is None and (search.budget.seconds or math.inf) < SET_UP_SECONDS * search.n:
+        routes = problem.guess()
+    elif routes is None:
+        routes = savings_routes(problem, neighbours, finder(search, problem.distances))
+    return np.array(
+        [c - 1 if k else -c for route in within_fleet(problem, routes) for k, c in enumerate(route)], np.int32
+    )
+
+
+def to_search_numbers(form: FleetForm, genes: Genes) -> Genes:
+    n, depots = form.fields["n"], form.fields["depots"]
+    types, customers = np.divmod(np.where(genes < 0, ~genes, genes), n)
+    moved = form.fields["numbers"][customers + depots] - depots
+    return np.where(genes < 0, ~(moved + n * types), moved).astype(np.int32)
+
+
+def mean_edge(form: FleetForm, genes: Genes) -> tuple[float, float]:
+    """Its length and its cost, with its share of the fixed costs, in the kernels' units and numbers.
+
+    A few huge distances, which often stand for forbidden edges, must not set the scale.
+    """
+    n, table, opens = form.fields["n"], form.fields["vehicle_types"], genes < 0
+    types, customers = np.divmod(np.where(opens, ~genes, genes), n)
+    nodes = form.fields["names"][customers + form.fields["depots"]]
+    types = types[opens][np.cumsum(opens) - 1]
+    served = types < len(table)
+    if not served.any():  # as if each had a route to itself
+        served, opens, types = np.ones(n, np.bool_), np.ones(n, np.bool_), np.zeros(n, np.int64)
+    nodes, opens, types = nodes[served], opens[served], types[served]
+    homes, closes = table[types, 1], np.roll(opens, -1)
+    outward = form.roads(np.where(opens, homes, np.roll(nodes, 1)), nodes)
+    legs = np.append(outward, form.roads(nodes[closes], homes[closes]))
+    ordinary = legs[legs <= 1000 * np.median(legs[legs > 0])] if legs.any() else legs + 1
+    length = float(ordinary.mean()) * form.length_scale
+    cost = length * table[types, DISTANCE_COST].mean() + table[types[opens], FIXED_COST].sum() / len(legs)
+    return length, max(float(cost), 1e-3)

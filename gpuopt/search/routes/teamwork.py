@@ -1,0 +1,92 @@
+"""How the chains of ruin and recreate are shared out among islands and parts, for a problem and a budget."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+from gpuopt.backends import Width
+from gpuopt.models.routing.cvrp import CVRP
+from gpuopt.models.routing.fleet_form import fewest_routes
+from gpuopt.models.routing.vrp import VRP
+from gpuopt.search.search import Budget
+
+STEPS_PER_SECOND = 300_000  # of a CPU core on a CVRP, roughly; it only decides the number of islands
+HOT_STEPS = 1000
+"""For each customer, to recover from the full first temperature. Shorter runs start cooler."""
+
+MOST_ISLANDS = 128
+PART_ROUTES, PART_CUSTOMERS = 5, 60  # at least, to leave something to rearrange
+CACHED_CUSTOMERS, MOST_CACHED_PARTS = 500, 16  # a larger part has slower steps, so even one core gains by cutting it
+TIMED_ROUTE_CUSTOMERS = 50  # rules about time seldom let routes be longer
+
+EPOCH_STEPS, EPOCH_ROUNDS = 1500, 32
+FEWEST_EPOCHS, SHORTEST_EPOCH = 100, 8  # penalties are steered between epochs, so a run needs many
+
+MANY_CHAINS = 256  # more than a processor has cores
+TEAMS_PER_ROUTE = 12  # further teams on one plan would mostly lose their claims
+
+
+class Teamwork(NamedTuple):
+    scheme: str
+    parts: list[int]  # of each island
+    epoch: int
+
+
+@dataclass(frozen=True)
+class Workload:
+    problem: CVRP | VRP
+    budget: Budget
+    width: int
+
+    @property
+    def n(self) -> int:
+        return self.problem.space.n
+
+    @cached_property
+    def routes(self) -> int:
+        """About how many a good plan has."""
+        timed = isinstance(self.problem, VRP) and self.problem.timed
+        return max(fewest_routes(self.problem, required_only=False), timed * self.n // TIMED_ROUTE_CUSTOMERS, 1)
+
+    @property
+    def most_parts(self) -> int:
+        return max(min(self.routes // PART_ROUTES, self.n // PART_CUSTOMERS), 1)
+
+    @property
+    def fewest_parts(self) -> int:
+        return min(math.ceil(self.n / CACHED_CUSTOMERS), MOST_CACHED_PARTS, self.most_parts)
+
+    @property
+    def ample_steps(self) -> float:
+        """Beyond these, a second solution gains more than further steps on the first."""
+        return max(HOT_STEPS * self.n, min(self.n / 5, 40) * self.n**2)
+
+    def iterations(self, chains: int) -> float:
+        """About how many the budget allows. A counted budget rules over the clock, so that a run is repeatable."""
+        budget, slowness = self.budget, Width.of(self.width).slowness
+        if isinstance(self.problem, VRP):
+            slowness *= 1 + self.problem.timed + 2 * bool(self.problem.pairs)
+        counted = [limit for limit in (budget.iterations, budget.evaluations and budget.evaluations / chains) if limit]
+        sharing = min(self.width / chains, 1)
+        return min(counted, default=min(budget.seconds or 0, 1e9) * STEPS_PER_SECOND / slowness * sharing)
+
+    def affordable_islands(self, chains: int) -> int:
+        return int(min(max(self.iterations(chains) * chains / self.ample_steps, 1), MOST_ISLANDS))
+
+    def teamwork(self, chains: int, scheme: str | None, islands: int | None, parts: int | None) -> Teamwork:
+        """With the parameters that the user has set. Each part needs a chain, and in its scheme each chain a part."""
+        most = min(parts or self.most_parts, self.n)
+        if scheme is None:
+            crowded = chains > islands * most if islands else chains >= MANY_CHAINS
+            scheme = "rounds" if crowded else "parts"
+        if scheme == "rounds":
+            wanted = min(max(chains // (TEAMS_PER_ROUTE * self.routes), 1), MOST_ISLANDS)
+            shares, epoch = [1] * min(islands or wanted, chains), EPOCH_ROUNDS
+        else:
+            wanted = min(self.affordable_islands(chains), chains // (parts or self.fewest_parts))
+            count = min(islands or max(wanted, math.ceil(chains / most)), chains)
+            shares = [len(range(island, chains, count)) for island in range(count)]
+            epoch = max(EPOCH_STEPS, self.n // shares[0])
+        steps = min(self.iterations(chains), self.ample_steps / 4)
+        return Teamwork(scheme, shares, int(min(epoch, max(steps / FEWEST_EPOCHS, SHORTEST_EPOCH))))

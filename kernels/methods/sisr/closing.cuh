@@ -1,0 +1,175 @@
+// Closing an epoch: keeping the best, steering the penalties and the fleet, and passing routes between islands.
+#include "methods/sisr/plan.cuh"
+
+constexpr float STEERING = 0.05f, MOST_STEERING = 0.5f;  // the change in a penalty from one epoch to the next
+constexpr float LEAST_MULTIPLE = 0.01f, MOST_MULTIPLE = 1e12f;
+
+// The search numbers the nodes so that near ones share cache lines. `names` maps one numbering to the other.
+DEVICE void renumber(Team team, const Model& model, int* to, const int* genes, const int* names) {
+    ROLLED for (int i = team.rank; i < model.n; i += team.size) {
+        const int node = names[model.node_of(genes[i])];
+        to[i] = genes[i] < 0 ? model.first_gene_of(node, model.type_of(genes[i])) : model.gene_of(node);
+    }
+    team.sync();
+}
+
+// Join the records of the parts, and keep that solution if it is the island's best.
+KERNEL void sisr_report(Team team, int island, Model model, Plans plans, bool closes) {
+    int* record_genes = row(plans.record_genes, island, model.n);
+    Score score = {};
+    ROLLED for (int index = 0; index < plans.plan(model, island).island.parts; ++index) {
+        const Plan plan = plans.plan(model, island, index);
+        if (closes) plan.keep_record(team, record_genes);
+        score.cost += plan.part.record.cost;
+        score.violation += plan.part.record.violation;
+    }
+    if (!(score < plans.best_scores[island])) return;
+    renumber(team, model, row(plans.best_genes, island, model.n), record_genes, model.names);
+    store(team, plans.best_scores[island], score);
+}
+
+// All parts of an island's plan.
+struct Whole {
+    const Plans& plans;
+    int island;
+    Plan plan;  // of the first part
+    int slots;
+    Totals totals = {};
+
+    DEVICE Whole(const Plans& plans, const Model& model, int island)
+        : plans(plans), island(island), plan(plans.plan(model, island)) {
+        ROLLED for (int index = 0; index < plan.island.parts; ++index) {
+            const Part& part = plans.plan(model, island, index).part;
+            totals.add(part.totals);
+            slots = part.last_slot;
+        }
+    }
+
+    DEVICE int customer(int slot, int position) const { return plan.track.stops[plan.routes[slot].first + position].node; }
+
+    // As `Plan::save`.
+    template <class Test>
+    DEVICE int save(Team team, int* genes, Test wanted, int dissolved = LEFT_OUT) const {
+        int count = 0;
+        ROLLED for (int index = 0; index < plan.island.parts; ++index)
+            count += plans.plan(plan.model, island, index).save(team, genes + count, wanted, dissolved);
+        return count;
+    }
+};
+
+// A penalty rises while the plan breaks its rule and falls otherwise, so the rule is kept about half of the time.
+// It rises faster if many routes break it.
+DEVICE void steer(Team team, const Whole& own) {
+    if (own.plan.island.penalties.strict()) return;
+    ROLLED for (int rule = 0; rule < RULES; ++rule) {
+        int broken = 0;
+        ROLLED for (int slot = team.rank; slot < own.slots; slot += team.size)
+            broken += excess_of(own.plan.model, own.plan.routes[slot], rule) > 0;
+        broken = team.sum(broken);
+        const float change = broken ? clamp(STEERING / 2 * float(broken), STEERING, MOST_STEERING) : -STEERING;
+        float& multiple = own.plan.island.multiples[rule];
+        if (team.rank == 0) multiple = clamp(multiple * (1 + change), LEAST_MULTIPLE, MOST_MULTIPLE);
+    }
+}
+
+// Partition crossover (after Whitley, Hains and Howe, 2009), on routes. The customers fall into the smallest groups
+// that both plans serve by whole routes, and any group can be taken from either plan. One lane works this out.
+struct Groups {
+    int* leaders;  // by node, as a union-find forest
+    Cost* gains;   // by leader, if the group is taken from the other plan
+    int* needed;   // vehicles, as `Plan::idle`
+
+    DEVICE Groups(Team& team, const Model& model)
+        : leaders(team.take<int>(model.nodes())), gains(team.take<Cost>(model.nodes())), needed(team.take<int>(model.types + 1)) {
+        ROLLED for (int node = team.rank; node < model.nodes(); node += team.size) leaders[node] = node;
+        fill(team, gains, 0, model.nodes());
+        fill(team, needed, 0, model.types + 1);
+    }
+
+    DEVICE bool is_taken(int node) const { return gains[leaders[node]] > 0; }
+
+    // Returns whether there are vehicles enough for the groups that gain.
+    DEVICE bool compare(const Whole& own, const Whole& other, Cost absence) {
+        const Model& model = own.plan.model;
+        ROLLED for (int side = 0; side < 2; ++side) join(side ? other : own);
+        ROLLED for (int node = model.depots; node < model.nodes(); ++node) leaders[node] = find(node);
+        ROLLED for (int side = 0; side < 2; ++side) weigh(side ? other : own, own.plan.island.penalties, absence, side ? -1 : 1);
+        ROLLED for (int side = 0; side < 2; ++side) count_vehicles(side ? other : own, side);
+        bool enough = needed[model.types] <= own.plan.island.most_routes;
+        ROLLED for (int type = 0; type < model.types; ++type) enough &= needed[type] <= model.type(type).count;
+        return enough;
+    }
+
+  private:
+    DEVICE int find(int node) {
+        while (leaders[node] != node) node = leaders[node] = leaders[leaders[node]];
+        return node;
+    }
+
+    DEVICE void join(const Whole& side) {
+        ROLLED for (int slot = 0; slot < side.slots; ++slot) {
+            ROLLED for (int p = 2; p <= side.plan.routes[slot].size; ++p) {
+                const int leader = find(side.customer(slot, 1));
+                leaders[find(side.customer(slot, p))] = leader;
+            }
+        }
+    }
+
+    // Sums are held within NO_LIMIT, which only plans far outside the rules can reach.
+    DEVICE void weigh(const Whole& side, const Penalties& penalties, Cost absence, int sign) {
+        const Model& model = side.plan.model;
+        const auto add = [&](int node, Cost price) {
+            gains[leaders[node]] = clamp(gains[leaders[node]] + sign * price, -NO_LIMIT, NO_LIMIT);
+        };
+        ROLLED for (int slot = 0; slot < side.slots; ++slot)
+            if (side.plan.routes[slot].size) add(side.customer(slot, 1), penalties.price(model, side.plan.routes[slot]));
+        ROLLED for (int node = model.depots; UNSERVED && node < model.nodes(); ++node)
+            if (side.plan.where[node].slot == LEFT_OUT) add(node, model.prizes[node] == REQUIRED ? absence : model.prizes[node]);
+    }
+
+    DEVICE void count_vehicles(const Whole& side, bool taken) {
+        ROLLED for (int slot = 0; slot < side.slots; ++slot) {
+            if (!side.plan.routes[slot].size || is_taken(side.customer(slot, 1)) != taken) continue;
+            ++needed[side.plan.routes[slot].type];
+            ++needed[side.plan.model.types];
+        }
+    }
+};
+
+// Write the cheapest mix of two plans, unless the fleet is too small for it.
+DEVICE bool exchange_routes(Team team, const Whole& own, const Whole& other, Cost absence, int* genes) {
+    Groups groups(team, own.plan.model);
+    if (!team.any(team.rank == 0 && groups.compare(own, other, absence))) return false;
+    ROLLED for (int side = 0; side < 2; ++side)
+        genes += (side ? other : own).save(team, genes, [&](int node) { return groups.is_taken(node) == bool(side); });
+    return true;
+}
+
+// While `packing`, the search makes room for those who are missing and, if it may `shed` routes, dissolves the smallest
+// whenever it has done so. After that, an island that lags in customers or vehicles takes up the best plan of all.
+KERNEL void sisr_close(Team team, int island, Model model, u64 seed, i64 step, Plans plans, Cost absence, bool packing,
+                       bool sheds, bool exchanges) {
+    const Whole own(plans, model, island);
+    int* genes = row(plans.genes, island, model.n);
+    steer(team, own);
+    int dissolved = LEFT_OUT;
+    if (UNSERVED) {
+        const Ranked<Score> best = plans.best(team);
+        const Totals& totals = own.totals;
+        const int fewest = model.vehicle_weight ? int(best.value.cost / model.vehicle_weight) : model.n;
+        if (!packing) {
+            store(team, own.plan.island.most_routes, best.value.violation > model.n ? model.n : fewest);
+            if (totals.missing > best.value.violation || totals.routes > own.plan.island.most_routes)
+                return renumber(team, model, genes, row(plans.best_genes, best.index, model.n), model.numbers);
+        } else if (model.vehicle_weight && !totals.excess && totals.missing <= (sheds ? best.value.violation : 0) &&
+                   totals.routes > (totals.missing ? 1 : model.fewest_routes)) {
+            dissolved = least(team, own.slots, [&](int slot) { return u32(own.plan.routes[slot].size - 1); }).index;
+            store(team, own.plan.island.most_routes, int(totals.routes - 1));
+        }
+    }
+    if (exchanges && dissolved == LEFT_OUT) {
+        const int other = (island + 1 + Random(seed, ~island, step).skip(1).below(plans.islands - 1)) % plans.islands;
+        if (exchange_routes(team, own, Whole(plans, model, other), absence, genes)) return;
+    }
+    own.save(team, genes, [](int) { return true; }, dissolved);
+}
