@@ -15,6 +15,7 @@ RECORD Distances {
 
     DEVICE Length operator()(int from, int to) const {
         if constexpr (METRIC == TABLE) return table[i64(from) * n + to];
+        if (Length length; QUICK && estimate(row(points, from, AXES), row(points, to, AXES), length)) return length;
         double length = between(row(points, from, AXES), row(points, to, AXES));
         if constexpr (ROUNDING == TENTHS) return Length(-floor_of(-floor_of(10 * length) * (scale / 10)));
         if constexpr (ROUNDING == NEAREST && !SCALED) return Length(length + 0.5);
@@ -25,6 +26,33 @@ RECORD Distances {
     }
 
   private:
+    // A GPU takes far longer over a float64 root than over an estimate in float32. Either way gives the same length.
+    static constexpr bool QUICK = LANES > 1 && METRIC == EUCLIDEAN && sizeof(Length) == 4 &&
+                                  (SCALED ? ROUNDING == NOT_ROUNDED : ROUNDING == NEAREST || ROUNDING == UP);
+
+    // Says whether the length is certain: the estimate is further from a point of rounding than its error can be.
+    DEVICE bool estimate(const double* a, const double* b, Length& length) const {
+        float root, correction = 0, error;
+        if constexpr (SCALED) {  // 27 bits are wanted, which take a step of Newton's method
+            double square = 0;
+            for (int axis = 0; axis < AXES; ++axis) square += (a[axis] - b[axis]) * (a[axis] - b[axis]);
+            square *= scale * scale;
+            root = root_of(float(square));
+            correction = float(fused(-double(root), root, square)) / (2 * root);
+            error = 0x1p-13f;
+        } else {
+            float square = 0;
+            for (int axis = 0; axis < AXES; ++axis) square += float(a[axis] - b[axis]) * float(a[axis] - b[axis]);
+            root = root_of(square);
+            error = root * 0x1p-21f + 0x1p-14f;
+        }
+        if (!(root >= 0x1p-10f && root <= 0x1p28f)) return false;
+        constexpr int LIFT = 64;  // more than any correction, so that conversion rounds down
+        const float rest = root - int(root) + correction + (ROUNDING == NEAREST ? 0.5f : 1.0f) + LIFT;
+        length = int(root) + int(rest) - LIFT;
+        return int(rest - error) == int(rest + error);
+    }
+
     DEVICE double between(const double* a, const double* b) const {
         double total = 0;
         for (int axis = 0; axis < AXES; ++axis) {
