@@ -1,17 +1,29 @@
 """Iterated local search (Martin, Otto and Felten, 1991) with moves after Lin and Kernighan (1973)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
+from gpuopt.backends import Width
 from gpuopt.models.base import Model
-from gpuopt.search import AT_START, Budget, Search, Span, State, parameter
-from gpuopt.search.tours.base import MOST_DEPTH, PADDING, TourMethod, build, new_state
+from gpuopt.search import AT_START, Budget, Earlier, Search, Span, State, parameter
+from gpuopt.search.occupancy import resident_teams
+from gpuopt.search.tours.base import MOST_DEPTH, PADDING, build, descent_parts, new_state
 from gpuopt.search.tours.candidates import MOST_NEIGHBOURS
+from gpuopt.search.tours.sweeps import SWEPT_CITIES, SweepingMethod, first_descent
+
+CHAIN_BYTES = 13  # of scratch, for each city of a stretch
+SHARED_STRETCH = 400  # cities: on a GPU, 16 chains to a multiprocessor then fit in its shared memory
+LONG_STRETCH = 25_000  # otherwise
+LEAST_STRETCH = 8
+CITIES_TO_A_CHAIN = 16  # with fewer, most trials would clash
+GPU_SWEEPS = 40  # of the first descent. No stretch may hold a long move that it leaves
+GOLDEN_RATIO = 0.6180339887498949  # its multiples spread the cuts most evenly
 
 
 @dataclass(frozen=True, kw_only=True)
-class ILS(TourMethod):
+class ILS(SweepingMethod):
     """Iterated local search, by chains that all improve one tour.
 
     In an iteration each chain makes `trials` trials on a copy of the tour: a double-bridge kick, then local search
@@ -28,29 +40,71 @@ class ILS(TourMethod):
     trials: int | None = parameter(
         None, "by each chain in an iteration; by default set from the size", least=1, most=10**4
     )
+    stretches: int | None = parameter(
+        None, "into which each iteration cuts the tour, each with its own chains; by default set from the size", least=1
+    )
+
+    def for_device(self, problem: Model, budget: Budget, width: int) -> Self:
+        if not Width.of(width).gpu:
+            return self
+        n = problem.space.n
+        sweeps = GPU_SWEEPS if n > SWEPT_CITIES else 0
+        stretches = self.stretches or max(1, min(n // SHARED_STRETCH, width))
+        return replace(self, stretches=stretches, sweeps=sweeps if self.sweeps is None else self.sweeps)
 
     def default_population(self, problem: Model, budget: Budget, width: int) -> int:
-        return max(1, min(2 * width, problem.space.n // 16, 2**27 // problem.space.n))
+        n, stretches = problem.space.n, self.stretches or 1
+        scratch = CHAIN_BYTES * -(-n // stretches) + PADDING
+        teams = resident_teams(self, problem, width, "ils_try", scratch) if Width.of(width).gpu else 2 * width
+        chains = min(teams, n // CITIES_TO_A_CHAIN)
+        return max(1, chains // stretches) * stretches
 
     def start(self, search: Search) -> State:
-        state, chains = new_state(search, 2, self.neighbours), search.population
-        in_all = 1024 if search.budget.seconds else 8192  # few enough for an iteration to be short
-        state.trials = self.trials or max(4, min(search.n // 16, 128, in_all // chains))
+        state = new_state(search, 2, self.neighbours)
+        build(search, state, 1, AT_START.first, None)
+        return self._prepared(search, state)
+
+    def migrate(self, search: Search, earlier: Earlier) -> State | None:
+        return self._prepared(search, earlier.state) if earlier.same_costs else None
+
+    def step(self, search: Search, state: State, span: Span) -> None:
+        for one in span.cut(1):
+            if state.part < state.parts:
+                first_descent(search, state, 1, self.depth, state.part, state.parts)
+                state.part += 1
+            else:
+                self._iterate(search, state, one)
+
+    def iteration_cost(self, search: Search, state: State) -> int:
+        return search.population * state.trials
+
+    def _prepared(self, search: Search, state: State) -> State:
+        """The state with the records `Cut` and `Logs`, before the first descent."""
+        n, chains, fitted = search.n, search.population, self.fitted(search)
+        state.sweeps = fitted.sweeps or 0
+        state.stretches = max(1, min(fitted.stretches or n // LONG_STRETCH, chains, n // LEAST_STRETCH))
+        state.cities = search.zeros(n, np.int32)
+        state.local_near = search.zeros(state.near.shape, np.int32)
+        state.local_lengths = search.zeros(state.near.shape, state.near_lengths.dtype)
+        # An iteration is short, but long enough to repay the cutting.
+        in_all = max(1024 if search.budget.seconds else 8192, n // 32)
+        state.trials = self.trials or max(
+            4, min(n // (16 * state.stretches), min(max(128, n // 256), 400), in_all // chains)
+        )
         state.room = 1024 + 32 * state.trials
         state.flips = search.zeros((chains, state.room, 4), np.int32)
         state.ends = search.zeros((chains, state.trials), np.int32)
         state.gains = search.zeros((chains, state.trials), np.int64)
-        build(search, state, 1, AT_START.first, None)
-        search.launch("ils_merge", 1, tours=state, logs=state, chains=0)
+        state.part, state.parts = 0, descent_parts(n, 4000)
         return state
 
-    def step(self, search: Search, state: State, span: Span) -> None:
-        shared = {"tours": state, "logs": state, "chains": search.population}
-        settings = {"lists": state, "depth": self.depth, "reach": self.reach, "temperature": self.temperature}
-        for one in span.cut(1):
-            search.launch("ils_try", search.population, 13 * search.n + PADDING, span=one, **shared, **settings)
-            search.launch("ils_merge", 1, 0, **shared)
-        state.evaluations += span.length * self.iteration_cost(search, state)
-
-    def iteration_cost(self, search: Search, state: State) -> int:
-        return search.population * state.trials
+    def _iterate(self, search: Search, state: State, span: Span) -> None:
+        n, chains = search.n, search.population
+        state.offset = int(span.first * GOLDEN_RATIO % 1 * n)
+        scratch = CHAIN_BYTES * -(-n // state.stretches) + PADDING
+        records = {"tours": state, "cut": state, "logs": state}
+        settings = {"depth": self.depth, "reach": self.reach, "temperature": self.temperature}
+        search.launch("ils_cut", n, lists=state, tours=state, cut=state)
+        search.launch("ils_try", chains, scratch, span=span, neighbours=state.neighbours, **records, **settings)
+        search.launch("ils_merge", state.stretches, scratch, chains=chains, **records)
+        state.evaluations += self.iteration_cost(search, state)

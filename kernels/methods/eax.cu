@@ -1,6 +1,9 @@
-// The genetic algorithm with edge assembly crossover, a team to each pair of parents.
+// The genetic algorithm with edge assembly crossover. In a generation a team finds the AB-cycles of each pair of
+// parents, many teams build their children, and each parent A adopts the changes of its best few children.
 #include "search/tours/assembly.cuh"
-#include "search/tours/population.cuh"
+#include "search/tours/sweeps.cuh"
+
+constexpr int BLOCK_CYCLES = 64;  // the most in a block; as in gpuopt/search/tours/brood.py
 
 // How many tours have each edge. A city has few distinct edges, so its row is a small hash table. The odd collision
 // only blurs the entropy.
@@ -16,106 +19,257 @@ RECORD Census {
     }
 };
 
-RECORD Brood {
-    int* children;
-    Cost* gains;  // of each tour's chosen child; 0 if it has none
-    i64* tally;   // the children built, the edges in which parents differ, and the tours replaced
+// Where a segment of A goes in the next generation: from `first` on, position p moves to origin + way * p.
+struct Placement {
+    int first;
+    int origin;
+    int way;
 };
+
+// What one generation's kernels hand on, with a row for each pair.
+RECORD Brood {
+    Length* surveys;   // n Surveys
+    int* cycle_ports;  // n
+    int* cycle_bounds;
+    int* cycle_counts;
+    float* merits;  // `most_children`; 0 for a child that is of no use
+    Cost* gains;
+    int* changes;  // `change_room`, shared out evenly. A child lists how many edges it adds, then their pairs of ports
+    int* placements;  // `merge_room` Placements
+    int* placed;      // how many of them; 0 if the tour stays as it is
+    i64* tally;       // the children built, the edges in which parents differ, and the tours changed
+    int children;
+    int adoptions;  // out of so many children
+    int most_children;
+    int change_room;
+    int merge_room;
+
+    DEVICE Survey* survey(int t, int n) const { return row(reinterpret_cast<Survey*>(surveys), t, n); }
+    DEVICE Placement* plan(int t) const { return row(reinterpret_cast<Placement*>(placements), t, merge_room); }
+    DEVICE Cycles cycles(int t, int n) const {
+        return {row(cycle_ports, t, n), row(cycle_bounds, t, n / 2 + 1), cycle_counts[t]};
+    }
+
+    DEVICE int size(int t) const { return min_of(cycle_counts[t], most_children); }
+    DEVICE int quota(int t) const { return max_of((size(t) + children / 2) / children, 1) * adoptions; }
+    DEVICE int share(int t) const { return change_room / size(t); }
+    DEVICE int* change(int t, int child) const { return row(changes, t, change_room) + child * share(t); }
+};
+
+// Parent B of tour t lies the same number of places further on for all tours.
+DEVICE int mate_of(int t, int population, u64 seed, i64 step) {
+    return (t + 1 + Random(seed, -1, step).below(population - 1)) % population;
+}
+
+// Call `use(i)` for a team's share of the i below n, when `teams` teams share them.
+template <class Use>
+DEVICE void for_share(Team team, int share, int teams, int n, Use use) {
+    const int last = int(i64(n) * (share + 1) / teams);
+    ROLLED for (int i = int(i64(n) * share / teams) + team.rank; i < last; i += team.size) use(i);
+}
 
 KERNEL void eax_weigh(Solo, int city, Candidates lists, int* weights) {
     weigh(lists, city, nullptr, 0, 2, row(weights, city, lists.neighbours));
 }
 
-KERNEL void eax_count(Team team, int t, Model model, Tours tours, Census census) {
-    const Tour tour = tours.at(t, model.space.n);
-    ROLLED for (int i = team.rank; i < tour.n; i += team.size)
-        atomic_add(&census.of(tour.order[i], tour.order[tour.wrap(i + 1)]), 1);
+KERNEL void eax_count(Team team, int item, Model model, Tours tours, Census census, int teams) {
+    const Tour tour = tours.at(item / teams, model.space.n);
+    for_share(team, item % teams, teams, tour.n,
+              [&](int p) { atomic_add(&census.of(tour.order[p], tour.order[tour.wrap(p + 1)]), 1); });
 }
 
-// What the population's edge entropy would fall by, up to a factor, if the child replaced A.
-DEVICE i64 entropy_lost(Team team, const Child& child, const Census& census, int population) {
-    i64 loss = 0;
-    ROLLED for (int i = team.rank; i < child.changes; i += team.size) {
-        const int port = child.touched[i], old = across(port, child.n), now = child.links[port];
-        const int city = child.city(port);
-        const auto count = [&](int other) { return min_of(census.of(city, child.city(other)), population); };
-        if (now == old) continue;
-        if (SYMMETRIC ? port < now : port & 1) loss += census.rises[count(now)];
-        if (port & 1) loss -= census.rises[count(old) - 1];
-    }
-    return team.sum(loss);
+// Bring the survey of each tour that has changed up to date, or with `all` of every tour.
+KERNEL void eax_survey(Team team, int item, Model model, Candidates lists, Tours tours, Brood brood, int teams,
+                       bool all) {
+    const int t = item / teams, n = model.space.n, glance = min_of(+Survey::GLANCE, lists.neighbours - 1);
+    if (!all && !brood.placed[t]) return;
+    const Tour tour = tours.at(t, n);
+    for_share(team, item % teams, teams, n, [&](int p) {
+        const int city = tour.order[p], *near = row(lists.near, city, lists.neighbours);
+        const Length length = model.distance(city, tour.order[tour.wrap(p + 1)]);
+        Survey seen{length, row(lists.near_lengths, city, lists.neighbours)[glance], p, p};
+        UNROLL
+        for (int k = 0; k < Survey::GLANCE; ++k) {
+            const int q = tour.place[near[min_of(k, glance)]];
+            seen.low = min_of(seen.low, q);
+            seen.high = max_of(seen.high, q);
+        }
+        brood.survey(t, n)[p] = seen;
+    });
 }
 
-// Add the smaller cycles that touch the subtours which `centre` has split off: B's edges there may join them up.
-DEVICE void add_block(Team team, Child& child, const Cycles& cycles, int centre, Random random) {
+KERNEL void eax_pair(Team team, int t, Model model, u64 seed, i64 step, Tours tours, Brood brood, int population,
+                     bool blocks) {
+    const int n = model.space.n;
+    const Tour a = tours.at(t, n), b = tours.at(mate_of(t, population, seed, step), n);
+    CHECK(team, tours.best_scores[t].cost == model.evaluate(team, a.order).cost);
+    Cycles cycles = brood.cycles(t, n);
+    cycles.find(team, a, b, blocks ? n : brood.most_children, Random(seed, t, step));
+    if (team.rank != 0) return;
+    brood.cycle_counts[t] = cycles.count;
+    atomic_add(&brood.tally[0], i64(brood.size(t)));
+    atomic_add(&brood.tally[1], i64(cycles.differences));
+}
+
+// Add to the block the smaller cycles that touch the subtours which its first has split off: B's edges there may join
+// them up. Returns its new number of cycles.
+DEVICE int grow_block(Team team, const Child& child, const Cycles& cycles, int* block, Random random) {
+    const int centre = block[0], largest = least(team, child.pieces, [&](int s) { return -child.sizes[s]; }).index;
+    int count = 1, edges = cycles.size(centre);
     ROLLED for (int base = 0; base < cycles.count; base += team.size) {
         const int cycle = base + team.rank;
         bool inside = false, outside = false;
         if (cycle < cycles.count && cycle != centre && cycles.size(cycle) <= cycles.size(centre))
-            ROLLED for (int i = cycles.bounds[cycle]; i < cycles.bounds[cycle + 1]; ++i)
-                (child.owners[cycles.ports[i] >> 1] ? inside : outside) = true;
-        for (u32 votes = team.ballot(inside && outside && random.skip(cycle).below(4)); votes; votes &= votes - 1)
-            child.apply(team, cycles, base + lowest_bit(votes));
-    }
-    ROLLED for (int subtour = 1; subtour < child.pieces; ++subtour) child.rename(team, subtour, 0);
-}
-
-// Tour t is parent A, and the one `shift` further on is B. Of the children that are shorter than A, the one that
-// gains most for the entropy that it loses is chosen.
-KERNEL void eax_breed(Team team, int t, Model model, u64 seed, i64 step, Candidates lists, Tours tours, Census census,
-                      Brood brood, int population, int children, bool blocks) {
-    const int n = model.space.n, mate = (t + 1 + Random(seed, -1, step).below(population - 1)) % population;
-    const Tour a = tours.at(t, n), b = tours.at(mate, n);
-    const Random random(seed, t, step);
-    Cycles cycles(team, n);
-    cycles.find(team, a, b, blocks ? n : children, random);
-    Child child(team, model.distance, lists, a);
-
-    const int count = min_of(cycles.count, children);
-    const Cost to_mate = tours.best_scores[t].cost - tours.best_scores[mate].cost;
-    double best = 0;
-    int chosen = -1;
-    // The last round builds the chosen child again.
-    ROLLED for (int round = 0; round < count + (chosen >= 0); ++round) {
-        const int cycle = round < count ? round : chosen;
-        child.reset(team);
-        child.apply(team, cycles, cycle);
-        for (bool grows = blocks;; grows = false) {
-            child.split(team);
-            if (!grows || child.pieces == 1) break;
-            add_block(team, child, cycles, cycle, random.fork(cycle));
+            ROLLED for (int i = cycles.bounds[cycle]; i < cycles.bounds[cycle + 1]; ++i) {
+                const bool in_largest = child.segments[child.segments.find(cycles.ports[i] >> 1)].subtour == largest;
+                outside |= in_largest;
+                inside |= !in_largest;
+            }
+        for (u32 votes = team.ballot(inside && outside && random.skip(cycle).below(4)); votes; votes &= votes - 1) {
+            const int next = base + lowest_bit(votes);
+            if (count == BLOCK_CYCLES || edges + cycles.size(next) >= child.room) continue;
+            edges += cycles.size(next);
+            store(team, block[count++], next);
         }
-        child.mend(team);
-        if (child.gain <= 0 || child.gain == to_mate) continue;  // a copy of B adds nothing
-        const double merit = double(child.gain) / max_of(double(entropy_lost(team, child, census, population)), 1e-3);
-        if (merit > best) best = merit, chosen = cycle;
     }
-    if (chosen >= 0) child.write(team, row(brood.children, t, n));
-    if (team.rank != 0) return;
-    brood.gains[t] = chosen >= 0 ? child.gain : 0;
-    atomic_add(&brood.tally[0], i64(count)), atomic_add(&brood.tally[1], i64(cycles.differences));
+    return count;
 }
 
-// Once all pairs have read the old generation, each chosen child replaces its parent A.
-KERNEL void eax_replace(Team team, int t, Model model, Tours tours, Census census, Brood brood) {
-    if (!brood.gains[t]) return;
-    const int n = model.space.n;
-    const Tour tour = tours.at(t, n);
-    int* child = row(brood.children, t, n);
-    const auto count_new_edges = [&](const int* order, int change) {
-        ROLLED for (int i = team.rank; i < n; i += team.size)
-            if (const int from = order[i], to = order[i + 1 < n ? i + 1 : 0]; !tour.joins(from, to))
-                atomic_add(&census.of(from, to), change);
-        team.sync();
+// List the edges that the child has and A lacks, each from its tail if it has one. Says whether there was room.
+DEVICE bool list_change(Team team, const Child& child, int* change, int room) {
+    const Segments& segments = child.segments;
+    const auto is_new = [&](int end) {
+        const int port = segments.port(end), mate = segments.port(segments.link(end));
+        return mate != across(port, segments.n) && (SYMMETRIC ? port < mate : port & 1);
     };
-    count_new_edges(child, 1);
-    Tour{child, tour.place, n}.index(team);
-    count_new_edges(tour.order, -1);
-    copy(team, tour.order, child, n);
-    const Cost length = tours.best_scores[t].cost - brood.gains[t];
-    CHECK(team, length == model.evaluate(team, child).cost);
-    store(team, tours.best_scores[t].cost, length);
-    if (team.rank == 0) atomic_add(&brood.tally[2], 1ll);
+    const int edges = compact(team, 2 * segments.count, is_new, [&](int end, int k) {
+        if (2 * k + 2 >= room) return;
+        change[2 * k + 1] = segments.port(end);
+        change[2 * k + 2] = segments.port(segments.link(end));
+    });
+    store(team, change[0], edges);
+    return 2 * edges < room;
+}
+
+// Call `use(count of an edge, 1 or -1)` for the edges that a change adds to A and drops from it.
+template <class Use>
+DEVICE void for_traded_edges(Team team, const Tour& a, const Census& census, const int* change, Use use) {
+    const int* ports = change + 1;
+    ROLLED for (int i = team.rank; i < 2 * change[0]; i += team.size) {
+        const int city = a.order[ports[i] >> 1];
+        if (i % 2 == 0) use(census.of(city, a.order[ports[i + 1] >> 1]), 1);
+        if (ports[i] & 1) use(census.of(city, a.order[cut_at(ports[i], a.n)]), -1);
+    }
+}
+
+// Each of a pair's `teams` builds some of its children. The merit of a child that is shorter than A is its gain over
+// what the population's edge entropy would fall by.
+RESIDENT_WARPS(24)
+KERNEL void eax_breed(Team team, int item, Model model, u64 seed, i64 step, Candidates lists, Tours tours,
+                      Census census, Brood brood, int population, int teams, int room, bool blocks) {
+    const int t = item / teams, n = model.space.n;
+    const Tour a = tours.at(t, n);
+    const Cycles cycles = brood.cycles(t, n);
+    Child child(team, model.distance, lists, a, brood.survey(t, n), room);
+    int* block = team.take<int>(BLOCK_CYCLES);
+    const Cost to_mate = tours.best_scores[t].cost - tours.best_scores[mate_of(t, population, seed, step)].cost;
+
+    ROLLED for (int c = item % teams; c < brood.size(t); c += teams) {
+        if (team.rank == 0) row(brood.merits, t, brood.most_children)[c] = 0;
+        if (cycles.size(c) >= room) continue;
+        store(team, block[0], c);
+        ROLLED for (int count = 1, was = 0; count > was;) {
+            child.trade(team, cycles, block, count);
+            was = count;
+            if (blocks && count == 1 && child.pieces > 1)
+                count = grow_block(team, child, cycles, block, Random(seed, t, step).fork(c));
+        }
+        if (!child.mend(team) || child.gain == to_mate) continue;  // a copy of B adds nothing
+        if (!list_change(team, child, brood.change(t, c), brood.share(t))) continue;
+        i64 loss = 0;
+        for_traded_edges(team, a, census, brood.change(t, c), [&](int count, int sign) {
+            loss += sign * census.rises[min_of(count, population) - (sign < 0)];
+        });
+        loss = team.sum(loss);
+        if (team.rank != 0) continue;
+        row(brood.merits, t, brood.most_children)[c] = float(child.gain) / max_of(float(loss), 1e-3f);
+        row(brood.gains, t, brood.most_children)[c] = child.gain;
+    }
+}
+
+// Make a child's change, unless an earlier one took one of its edges or the two together would leave subtours.
+DEVICE bool adopt(Team team, const Segments& segments, const int* change) {
+    const int ports = 2 * change[0];
+    int* ends = team.take<int>(ports);
+    int* old_links = team.take<int>(ports);
+    bool taken = false;
+    ROLLED for (int i = team.rank; i < ports; i += team.size) {
+        ends[i] = segments.end(change[i + 1]);
+        old_links[i] = segments.link(ends[i]);
+        taken |= old_links[i] != across(ends[i], segments.count);
+    }
+    if (team.any(taken)) return false;
+    ROLLED for (int i = team.rank; i < ports; i += team.size) segments.link(ends[i]) = ends[i ^ 1];
+    team.sync();
+    if (team.any(team.rank == 0 && segments.follow(segments.find(0), [](int, int) {}) == segments.n)) return true;
+    ROLLED for (int i = team.rank; i < ports; i += team.size) segments.link(ends[i]) = old_links[i];
+    team.sync();
+    return false;
+}
+
+// Tour t adopts its best children in the order of their merit, and plans where its segments then go.
+KERNEL void eax_adopt(Team team, int t, Model model, Tours tours, Census census, Brood brood) {
+    const int n = model.space.n;
+    float* merits = row(brood.merits, t, brood.most_children);
+    Segments segments{team.take<Segment>(brood.merge_room), n};
+    int* positions = team.take<int>(brood.merge_room);
+    int* chosen = team.take<int>(brood.size(t));
+    int count = 0, cuts = 1;
+    store(team, positions[0], 0);
+    ROLLED while (brood.size(t) && count < brood.quota(t)) {
+        const auto best = least(team, brood.size(t), [&](int c) { return -merits[c]; });
+        const int* change = brood.change(t, best.index);
+        if (best.value == 0 || cuts + change[0] > brood.merge_room) break;
+        cuts += compact(
+            team, 2 * change[0], [&](int i) { return change[i + 1] % 2 == 0; },
+            [&](int i, int k) { positions[cuts + k] = change[i + 1] >> 1; });
+        store(team, chosen[count++], best.index);
+        store(team, merits[best.index], 0);
+    }
+    store(team, brood.placed[t], count ? cuts : 0);
+    if (!count) return;
+
+    segments.cut(team, positions, cuts);
+    Cost gain = 0;
+    ROLLED for (int k = 0; k < count; ++k) {
+        const int* change = brood.change(t, chosen[k]);
+        if (!adopt(team, segments, change)) continue;
+        gain += row(brood.gains, t, brood.most_children)[chosen[k]];
+        for_traded_edges(team, tours.at(t, n), census, change, [](int& count, int sign) { atomic_add(&count, sign); });
+    }
+    Placement* plan = brood.plan(t);
+    ROLLED for (int s = team.rank; s < cuts; s += team.size) plan[s].first = segments[s].tips[0];
+    if (team.rank != 0) return;
+    segments.follow(segments.find(0), [&](int entry, int passed) {
+        const int way = entry & 1 ? -1 : 1;
+        plan[entry >> 1].way = way;
+        plan[entry >> 1].origin = passed - way * (segments.port(entry) >> 1);
+    });
+    tours.best_scores[t].cost -= gain;
+    atomic_add(&brood.tally[2], 1ll);
+}
+
+// Carry the plans out. Each city knows its old place, so the tour can be overwritten.
+KERNEL void eax_move(Team team, int item, Model model, Tours tours, Brood brood, int teams) {
+    const int t = item / teams, count = brood.placed[t];
+    if (!count) return;
+    const Tour tour = tours.at(t, model.space.n);
+    for_share(team, item % teams, teams, tour.n, [&](int city) {
+        const int p = tour.place[city];
+        const Placement* to = brood.plan(t);
+        ROLLED for (int left = count; left > 1; left -= left / 2) to += to[left / 2].first <= p ? left / 2 : 0;
+        tour.order[tour.place[city] = to->origin + to->way * p] = city;
+    });
 }
 
 // The row `kept` holds the best tour of all runs. With `recall`, it also replaces the longest tour of this one.

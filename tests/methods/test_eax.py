@@ -5,18 +5,17 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import gpuopt
 from gpuopt.methods import EAX, Span
 from gpuopt.solving.solver import Solver
 from tests.cases import PROBLEMS
-from tests.cases.tours import ONE_WAY
+from tests.cases.tours import ONE_WAY, UNTABULATED
 
 CYCLES = """
 #include "search/tours/cycles.cuh"
 KERNEL void find(Team team, int, int n, int* orders, int* places, int* ports, int* bounds) {
-    Cycles cycles(team, n);
+    Cycles cycles{ports, bounds};
     cycles.find(team, {orders, places, n}, {orders + n, places + n, n}, n, Random(1));
-    copy(team, ports, cycles.ports, cycles.differences);
-    copy(team, bounds, cycles.bounds, cycles.count + 1);
 }
 """
 
@@ -37,7 +36,7 @@ def test_the_cycles_hold_each_edge_that_only_one_parent_has(backend, symmetric, 
     orders = np.array([range(n), b], np.int32)  # in A, a city is its position
     found = {name: backend.zeros(n + 1, np.int32) for name in ("ports", "bounds")}
     parents = {"orders": backend.upload(orders), "places": backend.upload(orders.argsort(axis=1).astype(np.int32))}
-    program = backend.compile(f"constexpr bool SYMMETRIC = {int(symmetric)};{CYCLES}")
+    program = backend.compile(f"using Length = int; constexpr bool SYMMETRIC = {int(symmetric)};{CYCLES}")
     program.launch("find", 1, 40 * n + 100, n=n, **parents, **found)
     ports, bounds = map(backend.download, found.values())
     of_a, of_b = Counter(), Counter()
@@ -49,9 +48,11 @@ def test_the_cycles_hold_each_edge_that_only_one_parent_has(backend, symmetric, 
     assert (of_a, of_b) == (a - b, b - a)
 
 
-@pytest.mark.parametrize("problem", [PROBLEMS["tsp"], ONE_WAY], ids=["symmetric", "one-way"])
-def test_children_are_shorter_tours_and_the_census_follows_them(backend, problem):
-    solver = Solver(problem, EAX(depth=1, patience=99), population=5, iterations=9, seed=3, backend=backend)
+@pytest.mark.parametrize("adoptions", [1, 30])
+@pytest.mark.parametrize("problem", [PROBLEMS["tsp"], ONE_WAY, UNTABULATED], ids=["table", "one-way", "points"])
+def test_children_are_shorter_tours_and_the_census_follows_them(backend, problem, adoptions):
+    method = EAX(depth=1, patience=99, adoptions=adoptions)
+    solver = Solver(problem, method, population=5, iterations=9, seed=3, backend=backend)
     state, lengths = solver.state, []
     for step in range(8):
         state.blocks = step % 2 == 0
@@ -89,3 +90,25 @@ def test_a_run_that_would_not_converge_in_time_sheds_tours():
     assert sizes[0] == 30
     assert sizes == sorted(sizes, reverse=True)
     assert sizes[-1] < 25
+
+
+def test_a_tour_takes_the_changes_of_many_children_at_once():
+    gains = []
+    for adoptions in 1, 10:
+        method = EAX(depth=1, adoptions=adoptions)
+        solver = Solver(UNTABULATED, method, iterations=2, population=6, seed=1, backend="cpu")
+        method.step(solver.search, solver.state, Span(0, 1))
+        seeded = solver.state.best_scores[:6, 0].copy()
+        method.step(solver.search, solver.state, Span(1, 2))
+        gains.append(seeded - solver.state.best_scores[:6, 0])
+    assert (gains[1] >= gains[0]).all()
+    assert gains[1].sum() > 1.5 * gains[0].sum()
+
+
+def test_the_number_of_teams_changes_nothing():
+    method = EAX(children=4, broods=5, adoptions=2, sweeps=3, patience=1)
+    alone, shared = (
+        gpuopt.solve(UNTABULATED, method, iterations=40, population=5, seed=1, backend="cpu", threads=threads)
+        for threads in (1, 3)
+    )
+    assert (alone.solution, alone.evaluations) == (shared.solution, shared.evaluations)

@@ -1,6 +1,8 @@
 """Candidate lists, local search and `ils`, and what holds for all three TSP methods."""
 
 import itertools
+import zipfile
+from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
@@ -11,13 +13,21 @@ from scipy.sparse.csgraph import connected_components
 
 import gpuopt
 from gpuopt import TSP
+from gpuopt.backends import Width, open_backend
+from gpuopt.backends.grid import Gpu
 from gpuopt.methods import EAX, ILS, Budget
 from gpuopt.methods.auto import resolve
-from gpuopt.search.tours.base import descend
+from gpuopt.methods.ils import CHAIN_BYTES
+from gpuopt.search.occupancy import resident_teams
+from gpuopt.search.tours.base import PADDING
 from gpuopt.search.tours.candidates import city_prices
+from gpuopt.search.tours.sweeps import first_descent
+from gpuopt.solving.snapshot import Snapshot, thaw
 from gpuopt.solving.solver import Solver
 from tests.cases.tours import ONE_WAY, UNTABULATED
+from tests.released.work import HERE, PROBLEMS, SOLVES
 
+CARD = Width.of_gpu(Gpu(128, 24 * 2**30, 48, 24, 2**16, 100 * 2**10, 99 * 2**10, 2**10), lambda *_: 128)
 seeds = st.integers(0, 2**31)
 
 
@@ -90,16 +100,19 @@ def exchanges(tour, depth, symmetric):
         yield from (before + middle + after for middle in middles)
 
 
-@pytest.mark.parametrize(("symmetric", "depth"), [(True, 1), (True, 2), (True, 8), (False, 2)])
+@pytest.mark.parametrize(
+    ("symmetric", "depth", "sweeps"),
+    [(True, 1, 0), (True, 2, 0), (True, 8, 0), (False, 2, 0), (True, 1, 1), (True, 5, 1)],
+)
 @settings(max_examples=4)
 @given(seed=seeds)
-def test_local_search_ends_where_no_exchange_helps(backend, symmetric, depth, seed):
+def test_local_search_ends_where_no_exchange_helps(backend, symmetric, depth, sweeps, seed):
     table = np.random.default_rng(seed).integers(0, 1000, (16, 16))
     problem = TSP(distances=table + table.T if symmetric else table)
-    solver = started(problem, EAX(neighbours=15), backend)
+    solver = started(problem, EAX(neighbours=15, sweeps=sweeps), backend)
     lengths = [None, solver.progress().objective]
     while lengths[-1] != lengths[-2]:  # don't-look bits can miss a move, but not in a pass that finds none
-        descend(solver.search, solver.state, 1, depth, 0, 1)
+        first_descent(solver.search, solver.state, 1, depth, 0, 1)
         lengths.append(backend.download(solver.state.best_scores)[0, 0])
     tour = backend.download(solver.state.best_genes)[0].tolist()
     assert problem.check(tour).objective == lengths[-1]
@@ -112,24 +125,46 @@ def test_local_search_ends_where_no_exchange_helps(backend, symmetric, depth, se
 @given(seed=seeds, n=st.integers(1, 8), longest=st.sampled_from([1, 3, 1000]), population=st.integers(1, 5))
 def test_tiny_problems_get_the_optimum(method, symmetric, seed, n, longest, population):
     table = np.random.default_rng(seed).integers(0, longest, (n, n))
-    problem = TSP(distances=table + table.T if symmetric or n < 3 else table + np.triu(table + 1))
+    problem = TSP(distances=table + table.T if symmetric or n < 3 else table + np.triu(table + 1) + 1)
     tours = np.array([(0, *rest) for rest in itertools.permutations(range(1, n))])
     if problem.distances.symmetric == symmetric:  # other kinds would each need compiling
         result = gpuopt.solve(problem, method, iterations=150, population=population, seed=seed, backend="cpu")
         assert result.objective == problem.score(tours)[:, 0].min()
 
 
-def test_ils_keeps_count_when_its_chains_cross_a_plateau_of_one_way_edges():
+@pytest.mark.parametrize("stretches", [1, 3])
+def test_ils_keeps_count_when_its_chains_cross_a_plateau_of_one_way_edges(stretches):
     problem = TSP(distances=np.random.default_rng(2).integers(0, 25, (30, 30)) // 3)
-    solver = started(problem, ILS(temperature=20, trials=30), "cpu", population=16)
+    solver = started(problem, ILS(temperature=20, trials=30, stretches=stretches), "cpu", population=16)
     for step in range(300):
         solver.method.step(solver.search, solver.state, gpuopt.methods.Span(step, step + 1))
-        assert np.array_equal(problem.score(solver.state.best_genes), solver.state.best_scores)
+        rows = 1 + (step > 0)  # the best is first kept after the descent
+        assert np.array_equal(problem.score(solver.state.best_genes[:rows]), solver.state.best_scores[:rows])
+
+
+@settings(max_examples=10)
+@given(seed=seeds, stretches=st.integers(1, 40), chains=st.integers(1, 45))
+def test_ils_keeps_count_in_any_number_of_stretches(seed, stretches, chains):
+    method = ILS(temperature=5, trials=4, stretches=stretches)
+    solver = Solver(UNTABULATED, method, backend="cpu", population=chains, iterations=100, seed=seed)
+    solver.method.step(solver.search, solver.state, gpuopt.methods.Span(0, 6))
+    tours, scores = solver.state.best_genes, solver.state.best_scores
+    assert [UNTABULATED.check(tour).objective for tour in tours.tolist()] == scores[:, 0].tolist()
+    assert np.array_equal(solver.state.places[0], tours[0].argsort())
+
+
+def test_a_card_gets_stretches_that_fit_its_shared_memory_and_one_wave_of_chains():
+    problem, budget = TSP(np.random.default_rng(1).random((50_000, 2))), Budget(seconds=1)
+    method = ILS().for_device(problem, budget, CARD)
+    chains = method.default_population(problem, budget, CARD)
+    scratch = CHAIN_BYTES * -(-50_000 // method.stretches) + PADDING
+    assert CARD / 2 < chains <= resident_teams(method, problem, CARD, "ils_try", scratch, shared=True)
+    assert ILS().for_device(problem, budget, 16) == ILS()
 
 
 def test_more_chains_improve_the_one_tour_further():
     narrow, wide = (
-        gpuopt.solve(UNTABULATED, ILS(trials=8), iterations=10, population=chains, seed=1, backend="cpu").objective
+        gpuopt.solve(UNTABULATED, ILS(trials=2), iterations=6, population=chains, seed=1, backend="cpu").objective
         for chains in (1, 32)
     )
     assert wide < 0.99 * narrow
@@ -158,9 +193,25 @@ def test_the_tour_through_the_fixed_edge_of_linhp318(instances):
         (1000, Budget(iterations=20), 2, ILS),
         (1000, Budget(iterations=1000), 2, EAX),
         (1000, Budget(evaluations=5000), 2, ILS),
-        (100_000, Budget(seconds=10), 4000, ILS),
+        (20_000, Budget(seconds=3), CARD, EAX),
+        (100_000, Budget(seconds=3), CARD, ILS),
     ],
 )
 def test_auto_takes_eax_only_if_it_can_converge(n, budget, width, expected):
     problem = TSP(np.zeros((n, 2)))
     assert type(resolve("auto", problem, budget, SimpleNamespace(width=width, compiles=True))) is expected
+
+
+@pytest.mark.parametrize("name", ["eax-on-tsp-cpu", "ils-on-tsp-fixed-cpu"])
+def test_a_released_checkpoint_keeps_all_its_tours(name, tmp_path):
+    (solve,) = (solve for solve in SOLVES if solve.name == name)
+    path = Path(zipfile.ZipFile(HERE / "stored.zip").extract(name, tmp_path))
+    before = Snapshot.from_bytes(path.read_bytes())
+    solve.run(path, callback=lambda _: True)
+    after = Snapshot.from_bytes(path.read_bytes())
+    assert after.kernels == "layout 2"
+    backend = open_backend("cpu")
+    form = EAX().form(PROBLEMS[solve.problem])
+    old, new = (thaw(snapshot, backend, form)[1] for snapshot in (before, after))
+    assert np.array_equal(old.best_genes, new.best_genes)
+    assert np.array_equal(old.best_scores, new.best_scores)

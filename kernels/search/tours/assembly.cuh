@@ -1,133 +1,92 @@
-// A child of tour A, held as the ports whose links differ from A's. Making one and taking it back cost time for the
-// changed edges and the smaller subtours, not for the whole tour.
+// A child of tour A: some AB-cycles' edges of A are traded for those of B, and the subtours are joined again.
 #include "search/tours/candidates.cuh"
 #include "search/tours/cycles.cuh"
 
-// Takes up to 68n bytes of scratch. Every lane holds the same copy of this struct.
+// What a search for joins wants to know of a position in A. All the children of a tour share it.
+struct Survey {
+    static constexpr int GLANCE = 4;
+
+    Length length;  // of A's edge from here
+    Length bridge;  // of the shortest candidate edge after the first GLANCE
+    int low;        // the range of this position and those of the first candidates
+    int high;
+};
+
+// The least that a join's rating can be, if it trades an edge for one that is longer by `detour`.
+DEVICE Length least_rating(Length detour) { return 2 * detour; }
+
+// Takes `room` Segments and ints of scratch. Every lane holds the same copy of this struct.
 struct Child {
     const Distances& distance;
     const Candidates& lists;
     const Tour& a;
-    int n;
-    int* links;           // for each port, the one at the other end of its edge
-    Length* lengths;      // and that edge's length
-    Length* old_lengths;  // for each position, of A's edge from it
-    int* owners;          // for each position, its subtour; the largest is 0
-    int* touched;         // the ports that were relinked
-    int* starts;          // of the segments that the changed edges cut A into, in order
-    int* segment_at;      // for each position at an end of a segment, that segment
-    int* subtours;        // of each segment
-    int* sizes;           // of each subtour; 0 once it has been joined to another
-    int changes = 0;
-    int traded = 0;  // the changes that cycles made, which come first
-    int segments = 0;
-    int pieces = 1;  // how many subtours there were before any joining
+    const Survey* survey;
+    int room;
+    Segments segments;
+    int* sizes;      // of each subtour; 0 once it has been joined to another
+    int pieces = 0;  // how many subtours there were before any joining
     Cost gain = 0;
 
-    DEVICE Child(Team& team, const Distances& distance, const Candidates& lists, const Tour& a)
+    DEVICE Child(Team& team, const Distances& distance, const Candidates& lists, const Tour& a, const Survey* survey,
+                 int room)
         : distance(distance),
           lists(lists),
           a(a),
-          n(a.n),
-          links(team.take<int>(2 * n)),
-          lengths(team.take<Length>(2 * n)),
-          old_lengths(team.take<Length>(n)),
-          owners(team.take<int>(n)),
-          touched(team.take<int>(4 * n)),
-          starts(team.take<int>(n + 2)),
-          segment_at(team.take<int>(n)),
-          subtours(team.take<int>(n + 1)),
-          sizes(team.take<int>(n + 1)) {
-        INDEPENDENT
-        for (int p = team.rank; p < n - 1; p += team.size) old_lengths[p] = link(2 * p + 1, 2 * p + 2);
-        if (team.rank == 0) old_lengths[n - 1] = link(2 * n - 1, 0);
-        fill(team, owners, 0, n);
-    }
+          survey(survey),
+          room(room),
+          segments{team.take<Segment>(room), a.n},
+          sizes(team.take<int>(room)) {}
 
     DEVICE int city(int port) const { return a.order[port >> 1]; }
 
-    // Trade a cycle's edges of A for its edges of B.
-    DEVICE void apply(Team team, const Cycles& cycles, int cycle) {
-        const int size = cycles.size(cycle), *ports = cycles.ports + cycles.bounds[cycle];
+    // Start from A, trade the edges of the `chosen` cycles, which must be fewer than `room`, and find the subtours.
+    DEVICE void trade(Team team, const Cycles& cycles, const int* chosen, int count) {
+        cut(team, cycles, chosen, count);
         Cost mine = 0;
-        ROLLED for (int i = team.rank; i < size; i += team.size) {
-            const int from = across(ports[i], n);
-            touched[changes + 2 * i] = ports[i], touched[changes + 2 * i + 1] = from;
-            mine += lengths[from];
-            mine -= link(from, ports[i + 1 < size ? i + 1 : 0]);
+        ROLLED for (int c = 0; c < count; ++c) {
+            const int size = cycles.size(chosen[c]), *ports = cycles.ports + cycles.bounds[chosen[c]];
+            ROLLED for (int i = team.rank; i < size; i += team.size) {
+                const int from = across(ports[i], a.n), to = ports[i + 1 < size ? i + 1 : 0];
+                const Length added = length(from, to);
+                segments.join(segments.end(from), segments.end(to), added);
+                mine += old_length(from) - added;
+            }
         }
-        gain += team.sum(mine), traded = changes += 2 * size;
-    }
-
-    // Find the subtours that the applied cycles have left.
-    DEVICE void split(Team team) {
-        sort_cuts(team);
-        if (team.rank == 0) follow_subtours();
+        gain = team.sum(mine);
+        if (team.rank == 0) find_subtours();
         pieces = team.broadcast(pieces, 0);
-        const int largest = least(team, pieces, [&](int s) { return -sizes[s]; }).index;
-        store(team, sizes[largest], sizes[0]);
-        ROLLED for (int j = team.rank; j < segments; j += team.size)
-            subtours[j] = subtours[j] == largest ? 0 : subtours[j] == 0 ? largest : subtours[j];
-        team.sync();
-        ROLLED for (int j = 0; j < segments; ++j)
-            if (subtours[j]) fill(team, owners + starts[j], subtours[j], starts[j + 1] - starts[j]);
     }
 
-    // Join the smallest subtour to another by the cheapest exchange of two edges, until one is left.
-    DEVICE void mend(Team team) {
+    // Join the smallest subtour to another by the cheapest exchange of two edges, until one is left. Says whether
+    // that gave a tour shorter than A.
+    DEVICE bool mend(Team team) {
+        if (min_of(segments.count + 2 * (pieces - 1), a.n) > room) return false;
         ROLLED for (int left = pieces - 1; left; --left) {
-            const int small = 1 + least(team, pieces - 1, [&](int s) { return u32(sizes[s + 1] - 1); }).index;
-            const Join join = cheapest_join(team, small);
-            const int other = owners[join.outer >> 1];
-            if (team.rank == 0) {
-                const int inner_mate = links[join.inner], outer_mate = links[join.outer];
-                gain += lengths[join.inner] + lengths[join.outer];
-                gain -= relink(join.inner, join.outer);
-                gain -= relink(inner_mate, outer_mate);
-                sizes[other] += sizes[small], sizes[small] = 0;
-            }
-            changes = team.broadcast(changes, 0), gain = team.broadcast(gain, 0);
-            rename(team, small, other);
+            const int small = least(team, pieces, [&](int s) { return u32(sizes[s] - 1); }).index;
+            // The last search is by far the longest. Most children have so little gain left that it can be cut short.
+            const bool bounded = left == 1 && sizes[small] > LONG_SEARCH;
+            const Join join = cheapest_join(team, small, bounded ? Length(clamp<Cost>(gain, -UNRATED, UNRATED)) : UNRATED);
+            if (join.inner == NO_PORT) return false;
+            int other = 0;
+            if (team.rank == 0) other = make(join, small);
+            other = team.broadcast(other, 0);
+            gain = team.broadcast(gain, 0);
+            segments.count = team.broadcast(segments.count, 0);
+            ROLLED for (int s = team.rank; s < segments.count; s += team.size)
+                if (segments[s].subtour == small) segments[s].subtour = other;
+            team.sync();
         }
-    }
-
-    DEVICE void rename(Team team, int subtour, int name) const {
-        ROLLED for (int j = 0; j < segments; ++j)
-            if (subtours[j] == subtour) {
-                fill(team, owners + starts[j], name, starts[j + 1] - starts[j]);
-                store(team, subtours[j], name);
-            }
-    }
-
-    // Make the child A again.
-    DEVICE void reset(Team team) {
-        team.sync();
-        restore(team, 0, traded);
-        if (team.rank == 0) restore(Solo(team), traded, changes);  // joins may list a port again
-        team.sync();
-        changes = traded = 0, gain = 0;
-    }
-
-    // Write out the cities in order. The lanes copy each unbroken stretch of A together.
-    DEVICE void write(Team team, int* order) const {
-        ROLLED for (int done = 0, entry = 0; done < n;) {
-            const int way = entry & 1 ? -1 : 1;
-            ROLLED for (int exit = entry ^ 1;; exit += 2 * way * team.size, done += team.size) {
-                const int mine = exit + 2 * way * team.rank;
-                const u32 breaks = team.ballot(mine < 0 || mine >= 2 * n || links[mine] != mine + way);
-                if (!breaks || team.rank <= lowest_bit(breaks)) order[done + team.rank] = city(mine);
-                if (!breaks) continue;
-                done += lowest_bit(breaks) + 1, entry = links[exit + 2 * way * lowest_bit(breaks)];
-                break;
-            }
-        }
-        team.sync();
+        return gain > 0;
     }
 
   private:
+    static constexpr Length UNRATED = Length(1) << (8 * sizeof(Length) - 2);
+    static constexpr int NO_PORT = ~0u >> 1;
+    static constexpr int LONG_SEARCH = 32;  // cities
+
     // Link the ports `inner` and `outer`, and also the two that they were linked to.
     struct Join {
-        Cost rating;
+        Length rating;
         int inner;
         int outer;
 
@@ -137,106 +96,117 @@ struct Child {
         }
     };
 
-    template <class T>
-    DEVICE void restore(T team, int first, int last) const {
-        ROLLED for (int i = first + team.rank; i < last; i += team.size) {
-            const int port = touched[i], other = links[port] = across(port, n);
-            lengths[port] = old_lengths[(port & 1 ? port : other) >> 1];
-        }
-        team.sync();
-    }
+    // The child's edge at a port: the port at its other end, and its length.
+    struct Edge {
+        int mate;
+        Length length;
+    };
 
     // Of an edge between two ports, in the direction of travel.
     DEVICE Length length(int one, int other) const {
-        return SYMMETRIC || one & 1 ? distance(city(one), city(other)) : distance(city(other), city(one));
+        const bool forwards = SYMMETRIC || one & 1;
+        return distance(city(forwards ? one : other), city(forwards ? other : one));
     }
 
-    DEVICE Length link(int one, int other) {
-        links[one] = other, links[other] = one;
-        return lengths[one] = lengths[other] = length(one, other);
+    DEVICE Length old_length(int port) const { return survey[port ? (port - 1) >> 1 : a.n - 1].length; }
+
+    DEVICE Edge edge(const Segment& segment, int position, int side) const {
+        if (position == segment.tips[side]) return {segments.port(segment.links[side]), segment.lengths[side]};
+        return {2 * position + 3 * side - 1, survey[position + side - 1].length};
     }
 
-    DEVICE Length relink(int one, int other) {
-        if (links[one] == across(one, n)) touched[changes++] = one;
-        if (links[other] == across(other, n)) touched[changes++] = other;
-        return link(one, other);
-    }
-
-    // A segment starts after each changed edge, and at 0 so that none wraps. There are few, so each counts its place.
-    DEVICE void sort_cuts(Team team) {
-        int* cuts = sizes;
-        const int changed = changes / 2;
+    // A segment starts after each of the cycles' edges of A, and at 0 so that none wraps.
+    DEVICE void cut(Team team, const Cycles& cycles, const int* chosen, int count) {
+        int *positions = sizes, cuts = 0;
         bool at_zero = false;
-        ROLLED for (int i = team.rank; i < changed; i += team.size) {
-            cuts[i] = (touched[2 * i] & 1 ? touched[2 * i + 1] : touched[2 * i]) >> 1;
-            at_zero |= cuts[i] == 0;
-        }
-        const int extra = !team.any(at_zero);
-        segments = changed + extra;
-        ROLLED for (int i = team.rank; i < changed; i += team.size) {
-            int place = extra;
-            ROLLED for (int j = 0; j < changed; ++j) place += cuts[j] < cuts[i];
-            starts[place] = cuts[i];
-        }
-        store(team, starts[segments], n);
-        store(team, starts[0], 0);
-        ROLLED for (int j = team.rank; j < segments; j += team.size)
-            segment_at[starts[j]] = segment_at[starts[j + 1] - 1] = j, subtours[j] = -1;
+        team.sync();
+        ROLLED for (int c = 0; c < count; cuts += cycles.size(chosen[c++]))
+            ROLLED for (int i = team.rank; i < cycles.size(chosen[c]); i += team.size) {
+                positions[cuts + i] = cut_at(cycles.ports[cycles.bounds[chosen[c]] + i], a.n);
+                at_zero |= positions[cuts + i] == 0;
+            }
+        if (!team.any(at_zero)) store(team, positions[cuts++], 0);
+        segments.cut(team, positions, cuts);
+        if (team.rank == 0) segments.join(0, 2 * cuts - 1, old_length(0));
         team.sync();
     }
 
-    DEVICE void follow_subtours() {
+    DEVICE void find_subtours() {
         pieces = 0;
-        ROLLED for (int first = 0; first < segments; ++first) {
-            if (subtours[first] >= 0) continue;
-            int size = 0;
-            ROLLED for (int j = first, entry = 0; subtours[j] < 0; j = segment_at[entry >> 1]) {
-                subtours[j] = pieces, size += starts[j + 1] - starts[j];
-                entry = links[entry & 1 ? 2 * starts[j] : 2 * starts[j + 1] - 1];
-            }
-            sizes[pieces++] = size;
+        ROLLED for (int first = 0; first < segments.count; ++first) {
+            if (segments[first].subtour >= 0) continue;
+            sizes[pieces] = segments.follow(first, [&](int entry, int) { segments[entry >> 1].subtour = pieces; });
+            ++pieces;
         }
+    }
+
+    // Returns the subtour that `small` is now a part of.
+    DEVICE int make(const Join& join, int small) {
+        const int inner = segments.open(join.inner, old_length(join.inner));
+        const int outer = segments.open(join.outer, old_length(join.outer));
+        const int inner_mate = segments.link(inner), outer_mate = segments.link(outer);
+        gain += segments.length(inner) + segments.length(outer);
+        segments.join(inner, outer, length(join.inner, join.outer));
+        segments.join(inner_mate, outer_mate, length(segments.port(inner_mate), segments.port(outer_mate)));
+        gain -= segments.length(inner) + segments.length(inner_mate);
+        const int other = segments[outer >> 1].subtour;
+        sizes[other] += sizes[small];
+        sizes[small] = 0;
+        return other;
     }
 
     // Try each join that has an edge of length `bridge` from position p to position q. Its rating is its cost, or
     // twice the detour at p if that is more, which lets a search stop early in each candidate list. One end of a join
     // nearly always has a detour of half the cost at most.
-    DEVICE void offer(Join& best, int p, int q, Length bridge) const {
-        ROLLED for (int inner = 2 * p + !SYMMETRIC; inner <= 2 * p + 1; ++inner) {
-            const Length detour = bridge - lengths[inner];
-            if (2 * detour > best.rating) continue;
-            ROLLED for (int outer = 2 * q; outer <= 2 * q + SYMMETRIC; ++outer) {
-                const Length cost = detour - lengths[outer] + length(links[inner], links[outer]);
-                if (cost <= best.rating) best = min_of(best, {max_of(cost, 2 * detour), inner, outer});
+    DEVICE void offer(Join& best, const Segment& here, int p, int q, Length bridge) const {
+        if (q >= here.tips[0] && q <= here.tips[1]) return;
+        const Segment& there = segments[segments.find(q)];
+        if (there.subtour == here.subtour) return;
+        ROLLED for (int side = !SYMMETRIC; side <= 1; ++side) {
+            const Edge inner = edge(here, p, side);
+            const Length detour = bridge - inner.length;
+            if (least_rating(detour) > best.rating) continue;
+            UNROLL
+            for (int far_side = 0; far_side <= SYMMETRIC; ++far_side) {
+                const Edge outer = edge(there, q, far_side);
+                const Length cost = detour - outer.length + length(inner.mate, outer.mate);
+                const Join join{max_of(cost, least_rating(detour)), 2 * p + side, 2 * q + far_side};
+                if (cost <= best.rating) best = min_of(best, join);
             }
         }
     }
 
-    DEVICE Join cheapest_join(Team team, int small) const {
-        constexpr int GLANCE = 4;
-        Join best{Score::worst().cost, -1, -1};
+    DEVICE void offer_candidates(Join& best, const Segment& here, int p) const {
+        const int* near = row(lists.near, a.order[p], lists.neighbours);
+        const Length* bridges = row(lists.near_lengths, a.order[p], lists.neighbours);
+        const Length longer = max_of(edge(here, p, !SYMMETRIC).length, edge(here, p, 1).length);
+        ROLLED for (int k = 0; k < lists.neighbours && least_rating(bridges[k] - longer) <= best.rating; ++k)
+            offer(best, here, p, a.place[near[k]], bridges[k]);
+    }
+
+    // The lanes share their best rating as they go. It only spares them joins that cannot be the best.
+    DEVICE Join cheapest_join(Team team, int small, Length worst) const {
+        Join best{worst, NO_PORT, 0};
         int member = 0;
-        ROLLED for (int j = 0; j < segments; ++j) {
-            if (subtours[j] != small) continue;
-            member = starts[j];
-            ROLLED for (int p = starts[j] + team.rank; p < starts[j + 1]; p += team.size) {
-                const int* near = row(lists.near, a.order[p], lists.neighbours);
-                const Length* bridges = row(lists.near_lengths, a.order[p], lists.neighbours);
-                const Length longer = max_of(lengths[2 * p + !SYMMETRIC], lengths[2 * p + 1]);
-                const auto in_reach = [&](int k) { return 2 * (bridges[k] - longer) <= best.rating; };
-                if (lists.neighbours > GLANCE) {  // most cities lie well inside, which shows without a branch
-                    bool borders = in_reach(GLANCE);
-                    UNROLL
-                    for (int k = 0; k < GLANCE; ++k) borders |= owners[a.place[near[k]]] != small;
-                    if (!borders) continue;
-                }
-                ROLLED for (int k = 0; k < lists.neighbours && in_reach(k); ++k)
-                    if (const int q = a.place[near[k]]; owners[q] != small) offer(best, p, q, bridges[k]);
+        ROLLED for (int s = 0; s < segments.count; ++s) {
+            const Segment& here = segments[s];
+            if (here.subtour != small) continue;
+            member = s;
+            const int first = here.tips[0], last = here.tips[1];
+            ROLLED for (int base = first; base <= last; base += team.size) {
+                const int p = min_of(base + team.rank, last);
+                const Survey seen = survey[p];
+                const Length longer = max_of(seen.length, survey[max_of(p - SYMMETRIC, 0)].length);
+                const bool inland = (seen.low > first) & (seen.high < last);
+                if (!inland | (least_rating(seen.bridge - longer) <= best.rating)) offer_candidates(best, here, p);
+                if (const Length rating = team.min(best.rating); rating < best.rating) best = {rating, NO_PORT, 0};
             }
         }
-        if (!team.any(best.inner >= 0))  // no candidate lies outside
-            ROLLED for (int q = team.rank; q < n; q += team.size)
-                if (owners[q] != small) offer(best, member, q, distance(a.order[member], a.order[q]));
+        if (best.rating == UNRATED) {  // no candidate lies outside
+            const int p = segments[member].tips[0];
+            ROLLED for (int q = team.rank; q < a.n; q += team.size)
+                offer(best, segments[member], p, q, distance(a.order[p], a.order[q]));
+        }
         return team.min(best);
     }
 };

@@ -1,9 +1,17 @@
 // Local search with don't-look bits: a queue holds the cities whose edges have changed.
 #include "search/tours/probe.cuh"
 
+// Each lane has counted some branches, and holds the running total `upto`. This is the lane that counted a branch.
+DEVICE int owner_of(Team team, int upto, int branch) {
+    int owner = 0;
+    for (int gap = team.size / 2; gap; gap /= 2) owner += gap * (team.broadcast(upto, owner + gap - 1) <= branch);
+    return owner;
+}
+
 // Takes 5n bytes of scratch.
+template <class Distance>
 struct Descent {
-    const Model& model;
+    const Distance& distance;
     const Candidates& lists;
     Tour tour;
     int horizon;  // cities from this place in the guide onwards are left for later, which bounds the work
@@ -15,8 +23,8 @@ struct Descent {
     int room = 0;
     int logged = 0;
 
-    DEVICE Descent(Team& team, const Model& model, const Candidates& lists, Tour tour)
-        : model(model),
+    DEVICE Descent(Team& team, const Distance& distance, const Candidates& lists, Tour tour)
+        : distance(distance),
           lists(lists),
           tour(tour),
           horizon(tour.n),
@@ -58,10 +66,8 @@ struct Descent {
             int failed = lanes;
             ROLLED for (int base = 0; base < all && failed == lanes; base += team.size) {
                 const int mine = min_of(base + team.rank, all - 1);
-                int owner = 0;  // the lane that counted this branch
-                for (int gap = team.size / 2; gap; gap /= 2)
-                    owner += gap * (team.broadcast(upto, owner + gap - 1) <= mine);
-                Probe probe = probe_at(ends + owner);
+                const int owner = owner_of(team, upto, mine);
+                Probe<Distance> probe = probe_at(ends + owner);
                 const Cost gain = probe.search(mine - team.broadcast(upto - branches, owner), depth);
                 if (const u32 found = team.ballot(gain > 0)) {
                     const int lane = lowest_bit(found);
@@ -81,12 +87,12 @@ struct Descent {
 
     static DEVICE int way_of(int end) { return end % WAYS ? 1 : -1; }
 
-    DEVICE Probe probe_at(int end) const {
-        return {model.distance, lists, tour, queue[tour.wrap(head + end / WAYS)], way_of(end)};
+    DEVICE Probe<Distance> probe_at(int end) const {
+        return {distance, lists, tour, queue[tour.wrap(head + end / WAYS)], way_of(end)};
     }
 
     // Make the move that the probe of `lane` has noted.
-    DEVICE void make(Team team, const Probe& probe, int lane, int way) {
+    DEVICE void make(Team team, const Probe<Distance>& probe, int lane, int way) {
         const int anchor = team.broadcast(probe.anchor, lane), flips = team.broadcast(probe.flips, lane);
         ROLLED for (int j = 0; j < flips; ++j) {
             const int low = team.broadcast(team.rank == lane ? probe.lows[j] : 0, lane);

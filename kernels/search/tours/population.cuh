@@ -98,7 +98,7 @@ KERNEL void tours_build(Team team, int t, Model model, u64 seed, i64 step, Candi
 KERNEL void tours_descend(Team team, int t, Model model, Candidates lists, Tours tours, int depth, int part,
                           int parts) {
     const int n = model.space.n;
-    Descent descent(team, model, lists, tours.at(t, n));
+    Descent<Distances> descent(team, model.distance, lists, tours.at(t, n));
     descent.horizon = int(i64(n) * (part + 1) / parts);
     descent.wake_range(team, int(i64(n) * part / parts), descent.horizon);
     const Cost length = tours.best_scores[t].cost - descent.run(team, depth);

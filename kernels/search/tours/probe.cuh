@@ -9,8 +9,9 @@
 constexpr int MOST_DEPTH = 30;  // as in gpuopt/search/tours/base.py
 constexpr int MOST_FLIPS = MOST_DEPTH + 1;
 
+template <class Distance>
 struct Probe {
-    const Distances& distance;
+    const Distance& distance;
     const Candidates& lists;
     const Tour& tour;
     int loose;
@@ -21,7 +22,7 @@ struct Probe {
 
     // `way` is 1 if the path follows the tour's heading from `city`, and -1 if it runs against it. An asymmetric tour
     // needs -1, which makes the loose end the tail of its new edge.
-    DEVICE Probe(const Distances& distance, const Candidates& lists, const Tour& tour, int city, int way)
+    DEVICE Probe(const Distance& distance, const Candidates& lists, const Tour& tour, int city, int way)
         : distance(distance),
           lists(lists),
           tour(tour),
@@ -54,6 +55,15 @@ struct Probe {
         ROLLED for (int steps = 1 + loops; gain() <= 0; ++steps)
             if (!SYMMETRIC || steps >= depth || !extend()) return 0;
         return gain();
+    }
+
+    // A noted flip, by its cities.
+    DEVICE Flip noted(int flip) const {
+        const auto city = [&](int at) {
+            ROLLED for (int earlier = flip; earlier--;) at = mirrored(at, earlier);
+            return city_at(at);
+        };
+        return {city(lows[flip] - 1), city(lows[flip]), city(highs[flip]), city(highs[flip] + 1)};
     }
 
   private:

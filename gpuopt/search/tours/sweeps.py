@@ -1,0 +1,59 @@
+"""The first local search of a few long tours, spread over a whole GPU (kernels/search/tours/sweeps.cuh)."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from gpuopt.models.routing.tsp import TSP
+from gpuopt.search.parameters import parameter
+from gpuopt.search.search import Budget, Search, State
+from gpuopt.search.tours.base import TourMethod, descend
+
+SWEPT_CITIES = 200  # with fewer, one team is as quick as all the launches of the sweeps
+FIRST_ROUNDS, LEAST_ROUNDS = 16, 4  # of a sweep; each has half as many as the one before
+GROUP = 32  # as in kernels/search/tours/sweeps.cuh
+MOST_SLOTS = 8192  # the cities of a tour that one round looks at, which keeps its launches short
+
+
+@dataclass(frozen=True, kw_only=True)
+class SweepingMethod(TourMethod):
+    """A method whose state has the `sweeps` of its first local search."""
+
+    layout_version = 2
+
+    sweeps: int | None = parameter(
+        None, "of the first local search; 0 gives a tour to one team, the default on a CPU", least=0, most=1000
+    )
+
+    def fitted(self, search: Search) -> Self:
+        """With the device's defaults, if the budget lets them differ. Given a population, they are not yet filled."""
+        return self.for_device(search.problem, search.budget, search.width) if only_timed(search.budget) else self
+
+
+def only_timed(budget: Budget) -> bool:
+    return budget.iterations is None and budget.evaluations is None
+
+
+def first_descent(search: Search, state: State, count: int, depth: int, part: int, parts: int) -> None:
+    """One part of a local search of the first `count` rows, by sweeps if there are any and the tours are symmetric."""
+    assert isinstance(search.problem, TSP)
+    if not state.sweeps or not search.problem.distances.symmetric:
+        return descend(search, state, count, depth, part, parts)
+    n = search.n
+    fewest = max(LEAST_ROUNDS, -(-n // MOST_SLOTS))
+    if part == 0:
+        slots = count * GROUP * -(-n // (fewest * GROUP))
+        state.asleep = search.zeros((count, n), np.uint8)
+        state.move_flips = search.zeros((slots, depth + 1, 4), np.int32)
+        state.move_sizes = search.zeros(slots, np.int32)
+        state.move_gains = search.zeros(slots, np.int64)
+    lengths = [max(FIRST_ROUNDS >> sweep, fewest) for sweep in range(state.sweeps)]
+    turns = [(turn, rounds) for rounds in lengths for turn in range(rounds)]
+    for turn, rounds in turns[len(turns) * part // parts : len(turns) * (part + 1) // parts]:
+        groups = -(-n // (rounds * GROUP))
+        records: dict[str, Any] = {"tours": state, "moves": vars(state) | {"groups": groups, "depth": depth}}
+        search.launch("tours_probe", count * groups, lists=state, round=turn, rounds=rounds, **records)
+        search.launch("tours_commit", count, **records)
+    if part == parts - 1:
+        del state.asleep, state.move_flips, state.move_sizes, state.move_gains
