@@ -63,3 +63,19 @@ def test_names_stay_text_even_on_the_smallest_problem(tmp_path):
     with pytest.warns(UserWarning, match="font lacks") as warned:
         plots.save(tmp_path / "a.svg", problem, solved(problem))
     assert len(warned) == 1 and ElementTree.parse(tmp_path / "a.svg").getroot().tag.endswith("svg")
+
+
+def test_a_path_is_not_closed():
+    _, left, _ = drawn(gpuopt.TSP([[0, 0], [1, 0], [3, 0]], start=2, end=0))
+    assert left.lines[0].get_xdata().tolist() == [3, 1, 0]
+
+
+def test_a_plan_has_a_legend_directions_and_a_timeline():
+    problem = gpuopt.load("grocer-24")
+    result = gpuopt.solve(problem, backend="numpy", iterations=0, population=2, seed=1)
+    left, _, timeline = plots.draw(problem, result).axes
+    routes = problem.schedule(result.solution)
+    assert all(any(route.name in text.get_text() for text in left.get_legend().texts) for route in routes)
+    assert sum(text.arrow_patch is not None for text in left.texts) >= len(routes)
+    served = [bars.get_segments() for bars in timeline.collections if bars.get_label() == "serving"]
+    assert [[bar[0, 0] for bar in bars] for bars in served] == [[v.start for v in r.visits[1:-1]] for r in routes]

@@ -1,29 +1,28 @@
 """`gpuopt evaluate`."""
 
-from typing import Annotated
+import math
+from typing import Annotated, Any
 
 from gpuopt import formats
 from gpuopt.cli import problems
 from gpuopt.cli.arguments import Argument
+from gpuopt.cli.solutions import LONG_SOLUTION, print_solution
 from gpuopt.cli.terminal import AsJson, Status, complain, figure, judgement, print_facts, print_json
+from gpuopt.models.routing.vrp import VRP
 
 
+@problems.takes_reading
 def command(
     source: problems.Problem,
     solution: Annotated[str, Argument("SOLUTION_FILE", "A .tour, .sol, .json or .csv file.")],
     *,
-    rounding: problems.Rounding = None,
-    vehicles: problems.Vehicles = None,
-    capacity: problems.Capacity = None,
-    instance: problems.Instance = None,
-    jobs: problems.Jobs = None,
     as_json: AsJson = False,
+    **options: Any,
 ) -> Status:
     """Compute the objective of a solution, and name any faults that it has."""
-    problem = problems.open_problem(
-        source, rounding=rounding, vehicles=vehicles, capacity=capacity, instance=instance, jobs=jobs
-    )
+    problem = problems.open_problem(source, **problems.reading_options(options))
     stored, verdict = formats.check_solution(solution, problem)
+    problems.say_what_was_understood(problem)
     if as_json:
         print_json(
             {
@@ -38,6 +37,9 @@ def command(
         )
     else:
         notes = [(key.replace("_", " "), figure(value)) for key, value in problem.notes().items()]
+        notes += [("unit", problem.unit)] if problem.unit else []
+        if isinstance(problem, VRP) and not math.isnan(verdict.objective) and problem.space.n <= LONG_SOLUTION:
+            print_solution(problem, stored.solution)
         judged = judgement(verdict.objective, verdict.violations, verdict.details)
         print_facts([("problem", problems.describe(problem)), *notes, *judged])
     if stored.cost and stored.cost % 1 and problem.notes().get("rounding") == "tsplib":

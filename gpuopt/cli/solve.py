@@ -11,22 +11,21 @@ from gpuopt import formats, plots
 from gpuopt.cli import problems
 from gpuopt.cli.arguments import Argument
 from gpuopt.cli.progress import progress_display
+from gpuopt.cli.solutions import LONG_SOLUTION, print_solution
 from gpuopt.cli.terminal import RAY, AsJson, Status, amount, figure, judgement, print_facts, print_json
 from gpuopt.errors import InputError
+from gpuopt.formats.itinerary import named_faults
 from gpuopt.methods import make_method
 from gpuopt.models.base import Model, Solution
-from gpuopt.models.clinic import Clinic
-from gpuopt.models.routing.cvrp import CVRP
-from gpuopt.models.spaces import Box
 from gpuopt.search import Method
 from gpuopt.solving.loop import solve
 from gpuopt.solving.options import SEARCH, takes_options
 from gpuopt.solving.result import Result
 
-LONG_SOLUTION = 200  # items; beyond it, a solution that went to a file is not printed too
 OUTPUT = "Output"
 
 
+@problems.takes_reading
 @takes_options
 def command(
     source: problems.Problem,
@@ -40,11 +39,6 @@ def command(
     islands: Annotated[int | None, Argument("N", "Searches on as many devices, sharing their best.", SEARCH)] = None,
     exchanges: Annotated[int | None, Argument("N", "How often islands share. By default 9 times.", SEARCH)] = None,
     ray: Annotated[str | None, RAY._replace(group=SEARCH)] = None,
-    rounding: problems.Rounding = None,
-    vehicles: problems.Vehicles = None,
-    capacity: problems.Capacity = None,
-    instance: problems.Instance = None,
-    jobs: problems.Jobs = None,
     out: Annotated[str | None, Argument("FILE", "Write the solution: .tour, .sol, .json, .csv.", OUTPUT)] = None,
     plot: Annotated[str | None, Argument("FILE", "Draw it and the convergence: .png, .svg, .pdf.", OUTPUT)] = None,
     as_json: AsJson = False,
@@ -53,13 +47,13 @@ def command(
     """Solve a problem. Ctrl-C stops the search, and gives the best solution so far."""
     chosen = _configured(method.lower(), settings or [])
     search = _search(islands, exchanges, ray, checkpoint, checkpoint_every)
-    problem = problems.open_problem(
-        source, rounding=rounding, vehicles=vehicles, capacity=capacity, instance=instance, jobs=jobs
-    )
+    reading = problems.reading_options(options)
+    problem = problems.open_problem(source, **reading)
     if out is not None:
         formats.check_writable(out, problem)
-        if os.path.exists(out) and os.path.exists(source) and os.path.samefile(out, source):
-            raise InputError(f"--out {out} would replace the problem itself")
+        for read in filter(None, (source, reading["fleet"], reading["distances"], reading["durations"])):
+            if os.path.exists(out) and os.path.exists(read) and os.path.samefile(out, read):
+                raise InputError(f"--out {out} would replace the problem itself")
     if checkpoint and os.path.realpath(checkpoint) in [os.path.realpath(path) for path in (out, plot) if path]:
         raise InputError(f"the result would replace the checkpoint {checkpoint}; give each a file of its own")
     if plot is not None:
@@ -68,6 +62,7 @@ def command(
     if options["start"] is not None:
         options["start"] = _start(options["start"], problem)
 
+    problems.say_what_was_understood(problem)
     with progress_display() as show, redirect_stdout(sys.stderr):  # Ray prints when a worker dies
         result = search(problem, chosen, callback=show, **options)
 
@@ -81,8 +76,7 @@ def command(
             print_json(record)
         else:
             if not written or problem.space.n <= LONG_SOLUTION:
-                print_facts(_solution_facts(problem, result.solution))
-                print()
+                print_solution(problem, result.solution)
             print_facts([*_run_facts(problem, result, chosen == "auto"), *[("written", str(out))] * written])
     if plot is not None:
         plots.save(plot, problem, result)
@@ -98,11 +92,10 @@ def _search(
         if exchanges is not None or ray is not None:
             raise InputError("--ray and --exchanges are for islands, so say how many with --islands")
         return partial(solve, checkpoint=checkpoint, checkpoint_every=every)
-    if checkpoint is not None or every is not None:
-        raise InputError("islands have no checkpoint; keep their best with --out, and go on from it with --start")
-    from gpuopt.experiments.islands import EXCHANGES, solve_on_islands
+    from gpuopt.experiments.islands import solve_on_islands
 
-    return partial(solve_on_islands, islands=islands, exchanges=EXCHANGES if exchanges is None else exchanges, ray=ray)
+    saving: dict[str, Any] = {"checkpoint": checkpoint, "checkpoint_every": every}
+    return partial(solve_on_islands, islands=islands, exchanges=exchanges, ray=ray, **saving)
 
 
 def _configured(name: str, settings: list[str]) -> str | Method:
@@ -136,30 +129,18 @@ def _start(path: str, problem: Model) -> Solution:
     return stored.solution
 
 
-def _solution_facts(problem: Model, solution: Solution) -> list[tuple[str, str]]:
-    if isinstance(problem, Clinic):
-        return [(row.time, row.patient) for row in problem.timetable(solution)]
-    if isinstance(problem.space, Box):  # in full, since a rounded design may break a tight constraint
-        return [(variable.name, repr(x)) for variable, x in zip(problem.space.variables, solution, strict=True)]
-    names, gap = formats.item_names(problem), " > " if problem.labels else " "
-    if isinstance(problem, CVRP):
-        rows = {f"route {k}": route for k, route in enumerate(solution, 1)}
-    else:
-        rows = {"tour" if problem.kind == "tsp" else "order": solution}
-    return [(label, gap.join(names[item] for item in items)) for label, items in rows.items()]
-
-
 def _run_facts(problem: Model, result: Result, automatic: bool) -> list[tuple[str, Any]]:
     work = f"{amount(result.iterations)} iterations, {amount(result.evaluations)} evaluations"
-    faults = () if result.feasible else problem.check(result.solution, shown_from=1).violations
+    faults = () if result.feasible else named_faults(problem, result.solution)
     return [
         ("problem", problems.describe(problem)),
         *((key.replace("_", " "), figure(value)) for key, value in problem.notes().items()),
         ("method", f"{result.method}{' (chosen by auto)' * automatic}, population {result.population:,}"),
-        ("backend", result.backend),
+        ("backend", result.backend + (f" ({why})" if (why := result.details.get("backend_choice")) else "")),
         ("seed", str(result.seed)),
         ("compiling", f"{result.compile_seconds:.2f} s"),
         ("search", f"{result.seconds:.2f} s, {work}"),
         ("stopped", result.stop_reason),
+        *([("unit", problem.unit)] if problem.unit else []),
         *judgement(result.objective, faults, result.details),
     ]

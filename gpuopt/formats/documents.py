@@ -1,11 +1,13 @@
-"""What the TOML formats share: reading the text, and checking its keys and version."""
+"""What the TOML and JSON formats share: reading the text, and checking its keys and version."""
 
+import json
 import re
 import tomllib
 from collections.abc import Collection, Mapping
 from typing import Any
 
 from gpuopt.errors import InputError, unknown
+from gpuopt.formats.source import Source
 from gpuopt.models.inputs import whole_number
 
 ABOUT = ("description", "source", "best_known", "best_solution")  # for the catalog; a model never holds them
@@ -21,6 +23,15 @@ def read_document(text: str) -> dict[str, Any]:
         raise InputError(f"not valid TOML: {error}" + (f": {line.rstrip()!r:.100}" if line else "")) from None
     except RecursionError:
         raise InputError("not valid TOML: lists or tables nest too deeply") from None
+
+
+def read_json(source: Source) -> Any:
+    try:
+        return json.loads(source.text, parse_int=lambda digits: int(digits) if len(digits) < 19 else float(digits))
+    except json.JSONDecodeError as error:
+        raise source.error(f"this is not valid JSON: {error.msg}", error.lineno) from None
+    except RecursionError:
+        raise source.error("its JSON is nested too deeply") from None
 
 
 def check_version(document: Mapping[str, Any], newest: int) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from gpuopt.formats.options import Options
 from gpuopt.formats.source import MAX_ITEMS, Source
-from gpuopt.formats.values import Block, Ints, Values, build, has_zero_diagonal
+from gpuopt.formats.values import Block, Ints, Values, build
 from gpuopt.models.smtwt import SMTWT
 
 _NOT_NUMERIC = re.compile(r"[^\d\s.+-]")
@@ -19,7 +19,7 @@ def is_or_library(source: Source) -> bool:
     """Whether the file is a bare run of numbers, as opposed to a table with a job or a place on each line."""
     head = source.text[: 2**17]
     rows = [line.split() for line in head.split("\n") if line.strip()]
-    if not rows or _NOT_NUMERIC.search("".join(rows[0])) or has_zero_diagonal(rows):
+    if not rows or _NOT_NUMERIC.search("".join(rows[0])):
         return False
     widths = set(map(len, rows if head == source.text else rows[:-1]))
     if widths in ({2}, {3}):

@@ -1,11 +1,14 @@
 """The options of `read`. A reader takes those that it understands, and any left over is an error."""
 
+from collections.abc import Mapping
 from typing import Any
 
-from gpuopt.errors import unknown
+from gpuopt.errors import InputError, unknown
 from gpuopt.formats.source import Source
 from gpuopt.models.inputs import real_number, whole_number
 from gpuopt.models.routing.distances import ROUNDINGS
+
+_CHOICES = {"rounding": ROUNDINGS, "table": ("places", "jobs", "matrix"), "minimize": ("distance", "duration")}
 
 _MEANT_FOR = {
     "rounding": "tours and routes",
@@ -13,26 +16,49 @@ _MEANT_FOR = {
     "capacity": "routing problems with demands",
     "instance": "OR-Library files",
     "jobs": "OR-Library files",
+    "table": "sheets",
+    "columns": "sheets",
+    "begin": "sheets of jobs with dates or clock times",
+    **dict.fromkeys(("distances", "durations", "speed", "fleet", "minimize"), "sheets of stops"),
+    **dict.fromkeys(("start", "end", "closed"), "tours and sheets of stops"),
 }
+_FLAGS = {"columns": "--column", "start": "--from", "end": "--to", "closed": "--open"}
+
+
+def flag(option: str) -> str:
+    """What the command line calls an option."""
+    return _FLAGS.get(option, f"--{option}")
 
 
 class Options:
     def __init__(self, **options: Any) -> None:
-        self._given = {name: value for name, value in options.items() if value is not None}
-        for name, value in self._given.items():
-            if name == "capacity":
-                real_number(value, name, positive=True)
-            elif name != "rounding":
-                self._given[name] = whole_number(value, name)
-            elif value not in ROUNDINGS:
-                raise unknown(name, value, ROUNDINGS)
+        self._given = {name: _checked(name, value) for name, value in options.items() if value is not None}
 
     def __contains__(self, name: str) -> bool:
         return name in self._given
+
+    def peek(self, name: str, default: Any = None) -> Any:
+        return self._given.get(name, default)
 
     def take(self, name: str, default: Any = None) -> Any:
         return self._given.pop(name, default)
 
     def refuse_rest(self, source: Source) -> None:
         for name in self._given:
-            raise source.error(f"the option {name!r} is for {_MEANT_FOR[name]}, and does not apply to this file")
+            option = repr(name) + (f" ({flag(name)})" if name in _FLAGS else "")
+            raise source.error(f"the option {option} is for {_MEANT_FOR[name]}, and does not apply to this file")
+
+
+def _checked(name: str, value: Any) -> Any:
+    if name in ("capacity", "speed"):
+        real_number(value, name, positive=True)
+    elif name in ("vehicles", "instance", "jobs"):
+        return whole_number(value, name)
+    elif name in _CHOICES and value not in _CHOICES[name]:
+        raise unknown(name, value, _CHOICES[name])
+    elif name == "columns":
+        if not isinstance(value, Mapping):
+            raise InputError(f"columns must map each role to a heading, not be {value!r}")
+        several = {role: titles if isinstance(titles, list | tuple) else [titles] for role, titles in value.items()}
+        return [(str(role), str(title)) for role, titles in several.items() for title in titles]
+    return value

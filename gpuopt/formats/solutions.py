@@ -1,6 +1,5 @@
 """Reading solutions back, from our own files and from other solvers', and judging them."""
 
-import json
 import math
 import re
 from dataclasses import dataclass
@@ -8,8 +7,10 @@ from decimal import Decimal
 from typing import Any, NamedTuple
 
 from gpuopt.errors import InputError
+from gpuopt.formats.documents import read_json
+from gpuopt.formats.fleet import is_res, read_res, read_sol, scaled_cost
 from gpuopt.formats.keywords import Keywords, has_keywords
-from gpuopt.formats.numbering import file_ids, sol_numbers
+from gpuopt.formats.numbering import file_ids, renamed, sol_numbers
 from gpuopt.formats.source import PathLike, Source, load, quoted
 from gpuopt.formats.table import find_table
 from gpuopt.formats.values import Block, is_number
@@ -19,12 +20,12 @@ from gpuopt.models.clinic import Clinic
 from gpuopt.models.clinic.parts import minutes_of
 from gpuopt.models.routing.cvrp import CVRP
 from gpuopt.models.routing.tsp import TSP
+from gpuopt.models.routing.vrp import VRP
 from gpuopt.models.spaces import Box
 
 _ROUTE = re.compile(r"\s*route\s*(?:#\s*)?\d*\s*:(.*)", re.IGNORECASE)
 _COST = re.compile(r"\s*cost\b[\s:=]*(.*)", re.IGNORECASE)
 _LENGTH = re.compile(r"length[\s:=]*(\S+)", re.IGNORECASE)
-_ITEM = re.compile(r"\b(city |customer |job |item |edge )(\d+(?:-\d+)?)")
 _COLUMNS = {name: name for name in ("id", "route", "stop", "position", "variable", "value", "time", "patient")}
 
 
@@ -65,17 +66,13 @@ def check_solution(path: PathLike, problem: Model) -> tuple[StoredSolution, Verd
     """A file's solution and its faults, in the file's own numbering. A wrong stated cost is one of them."""
     reading = _read(load(path), problem)
     stored = StoredSolution(reading.indexed(), None if reading.cost is None else float(reading.cost))
-    verdict = problem.check(stored.solution, int(isinstance(problem, CVRP)))  # routes count from 1
-    faults = [_renumbered(fault, reading.numbers) for fault in verdict.violations]
+    verdict = problem.check(stored.solution, int(isinstance(problem, CVRP | VRP)))  # routes count from 1
+    faults = [renamed(fault, reading.numbers) if reading.numbers else fault for fault in verdict.violations]
+    if reading.cost is not None and isinstance(problem, VRP):
+        reading.cost = scaled_cost(reading.cost, verdict.objective)
     if reading.cost is not None and _differs(reading.cost, verdict.objective):
         faults.append(f"the file states a cost of {reading.cost}, but the true cost is {verdict.objective:.12g}")
     return stored, Verdict(verdict.objective, tuple(faults), verdict.details)
-
-
-def _renumbered(fault: str, numbers: list[int] | None) -> str:
-    if numbers is None:
-        return fault
-    return _ITEM.sub(lambda m: m[1] + "-".join(str(numbers[int(k)]) for k in m[2].split("-")), fault)
 
 
 def _differs(stated: str, true: float) -> bool:
@@ -92,16 +89,22 @@ def _read(source: Source, problem: Model) -> _Reading:
     opening = source.text[:4096].lstrip()
     if source.suffix == ".json" or opening[:1] in "{[":
         return _json(source, problem)
+    if isinstance(problem, VRP) and is_res(source):
+        routes, cost = read_res(source, problem)
+        return _Reading(routes, file_ids(problem), cost)
     if has_keywords(source) or source.suffix == ".tour":
-        if isinstance(problem, CVRP) or isinstance(problem.space, Box):
+        if isinstance(problem, CVRP | VRP) or isinstance(problem.space, Box):
             raise source.error(f"a TSPLIB file cannot be the solution of this {problem.kind} problem")
         if has_keywords(source):
             return _tour(source, problem)
     if any(map(_ROUTE.match, opening.split("\n"))):
+        if isinstance(problem, VRP):
+            routes, cost = read_sol(source, problem)
+            return _Reading(routes, sol_numbers(problem), cost)
         if not isinstance(problem, CVRP):
             raise source.error(f"routes cannot be the solution of this {problem.kind} problem")
         return _routes(source, problem)
-    if isinstance(problem, CVRP) or not is_number("".join(opening.replace(",", " ").split()[:1])):
+    if isinstance(problem, CVRP | VRP) or not is_number("".join(opening.replace(",", " ").split()[:1])):
         return _sheet(source, problem)
     numbers = Block(source, source.text.replace(", ", " ")).numbers()
     if isinstance(problem.space, Box):
@@ -111,7 +114,7 @@ def _read(source: Source, problem: Model) -> _Reading:
 
 def _ordering(source: Source, items: list[int], problem: Model, cost: str | None = None) -> _Reading:
     ids = file_ids(problem)
-    if len(items) == len(ids) + 1 and items[0] == items[-1] and isinstance(problem, TSP):
+    if len(items) == len(ids) + 1 and items[0] == items[-1] and isinstance(problem, TSP) and problem.closed:
         items.pop()  # the way home, spelled out
     if problem.ids is None and sorted(items) == list(range(len(ids))):
         source.warn("it counts from 0 and the problem from 1, so 0 is taken to be the first")
@@ -146,16 +149,11 @@ def _routes(source: Source, problem: CVRP) -> _Reading:
 
 
 def _json(source: Source, problem: Model) -> _Reading:
-    try:
-        record = json.loads(source.text, parse_int=lambda digits: int(digits) if len(digits) < 19 else float(digits))
-    except json.JSONDecodeError as error:
-        raise source.error(f"this is not valid JSON: {error.msg}", error.lineno) from None
-    except RecursionError:
-        raise source.error("its JSON is nested too deeply") from None
+    record = read_json(source)
     record = record if isinstance(record, dict) else {"solution": record}
     if record.get("version", FORMAT_VERSION) != FORMAT_VERSION:
         raise source.error(f"it is in version {record['version']!r} of the format; gpuopt reads {FORMAT_VERSION}")
-    solution, routed = record.get("solution"), isinstance(problem, CVRP)
+    solution, routed = record.get("solution"), isinstance(problem, CVRP | VRP)
     rows: list[Any] = solution if routed and isinstance(solution, list) else [solution]
     if not all(isinstance(row, list) and all(map(_is_json_number, row)) for row in rows):
         raise source.error(f'expected a "solution" that is a list of {"lists of " * routed}numbers')
@@ -182,7 +180,7 @@ def _timetable(source: Source, problem: Clinic) -> _Reading:
 def _sheet(source: Source, problem: Model) -> _Reading:
     if isinstance(problem, Clinic):
         return _timetable(source, problem)
-    routed = isinstance(problem, CVRP)
+    routed = isinstance(problem, CVRP | VRP)
     needs = {"variable", "value"} if isinstance(problem.space, Box) else {"route", "id"} if routed else {"id"}
     table = find_table(source, _COLUMNS, needs.issubset)
     if table is None:
@@ -194,13 +192,24 @@ def _sheet(source: Source, problem: Model) -> _Reading:
             raise source.error(f"expected one row for each of the variables {quoted(', '.join(names))}")
         values = dict(zip(given, table.numbers("value").array.tolist(), strict=True))
         return _Reading([values[name] for name in names])
+    if isinstance(problem, VRP):  # its sheet also lists the depots, and the customers that are not served
+        route, number = table.column("route"), table.column("id")
+        depots = set(map(str, file_ids(problem)[: problem.depots]))
+        table.rows = [(line, cells) for line, cells in table.rows if cells[route] and cells[number] not in depots]
     ids, rank = table.numbers("id").whole("id").tolist(), "stop" if routed else "position"
     # A sheet may since have been sorted by another column.
     rows = table.numbers(rank).array.argsort(kind="stable").tolist() if rank in table else range(len(ids))
     if not routed:
         return _ordering(source, [ids[row] for row in rows], problem)
     route_of = table.numbers("route").array.tolist()
-    routes: dict[float, list[int]] = {route: [] for route in sorted(set(route_of))}
+    numbers: Any = sorted(set(route_of))
+    if isinstance(problem, VRP) and len(problem.vehicle_types) > 1:  # route k is vehicle k's
+        vehicles = table.numbers("route")
+        vehicles.refuse(
+            (vehicles.whole("route") < 1) | (vehicles.array > problem.first_vehicles[-1]), "there is no vehicle {}"
+        )
+        numbers = range(1, int(max(numbers, default=0)) + 1)
+    routes: dict[float, list[int]] = {route: [] for route in numbers}
     for row in rows:
         routes[route_of[row]].append(ids[row])
     return _Reading(list(routes.values()), file_ids(problem))

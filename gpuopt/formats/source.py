@@ -3,6 +3,7 @@
 import codecs
 import io
 import os
+import re
 import warnings
 import zlib
 from dataclasses import dataclass
@@ -11,6 +12,7 @@ from pathlib import Path
 from typing import IO
 
 from gpuopt.errors import InputError
+from gpuopt.formats.workbook import is_workbook, sheet_text
 
 PathLike = str | os.PathLike[str]
 
@@ -20,7 +22,7 @@ MAX_MATRIX_NODES = 10_000
 
 _COMPRESSED = {b"\x1f\x8b": "gzip", b"BZh": "bz2", b"\xfd7zXZ": "lzma"}
 _COMPRESSED_SUFFIXES = (".gz", ".bz2", ".xz")
-_ARCHIVES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # .zip, .xlsx and .ods; .xls
+_ARCHIVES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # .zip and .ods; .xls
 _MARKS = {  # UTF-32's marks come first, since one of them begins with UTF-16's
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -38,6 +40,7 @@ class Source:
     path: str
     text: str
     legacy: bool = False  # it was not Unicode, so letters outside ASCII are a guess
+    sheet: str | None = None  # the title of the workbook's sheet that the text stands for
 
     @property
     def stem(self) -> str:
@@ -63,11 +66,22 @@ class Source:
             raise self.error(f"{count:,} {what} are more than the limit of {most:,}", line)
 
 
-def load(path: PathLike) -> Source:
-    """The text of a file, however it was compressed and encoded."""
-    name = os.fspath(path)
+def load(path: PathLike, sheet: str | None = None, likely: str = "") -> Source:
+    """The text of a file, however it was compressed and encoded.
+
+    Of a workbook's several sheets it takes `sheet`, which may also be given as `book.xlsx#sheet`, or else the one
+    whose title matches `likely`.
+    """
+    name, notes = os.fspath(path), list[str]()
+    if (parts := re.fullmatch(r"(?is)(.*?\.xls[xm])#(.+)", name)) and not os.path.exists(name):
+        name, sheet = parts.groups()
     try:
-        text, legacy = _decode(_content(name))
+        if is_workbook(data := _content(name)):
+            (text, sheet, notes), legacy = sheet_text(data, sheet, likely, MAX_BYTES), False
+        elif sheet is not None:
+            raise ValueError("--sheet is for workbooks, and this is none")
+        else:
+            text, legacy = _decode(data)
     except (OSError, ValueError) as error:
         raise InputError(f"cannot read {name}: {getattr(error, 'strerror', None) or error}") from None
     # Byte-order marks turn up inside files that were joined, and old DOS tools end a file with Ctrl-Z.
@@ -75,7 +89,10 @@ def load(path: PathLike) -> Source:
         text = text.replace(old, new)
     if not text or text.isspace():
         raise InputError(f"{name}: the file is empty")
-    return Source(name, text, legacy)
+    source = Source(name, text, legacy, sheet)
+    for note in notes:
+        source.warn(note)
+    return source
 
 
 def quoted(text: str) -> str:
@@ -110,7 +127,7 @@ def _bounded(stream: IO[bytes]) -> bytes:
 
 def _decode(data: bytes) -> tuple[str, bool]:
     if data.startswith(_ARCHIVES):
-        raise ValueError("it is a workbook or a zip archive; save the sheet as CSV, or unpack the archive")
+        raise ValueError("it is a workbook that is not .xlsx, or a zip archive; save it as .xlsx or CSV, or unpack it")
     encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), "utf-8")
     if encoding == "utf-8":  # UTF-16 with no mark shows in the zero half of its digits and separators
         even, odd = data[0:4096:2].count(0), data[1:4096:2].count(0)

@@ -80,10 +80,14 @@ class Table:
             self.source.warn(f"read as Windows-1252; if the name {quoted(odd)} is wrong, save the file as UTF-8")
         return names
 
-    def numbers(self, column: str | int, blank: float | None = None) -> Values:
-        """A column of finite numbers, in which an empty cell stands for `blank` if that is given."""
+    def numbers(self, column: str | int, blank: float | None = None, *, finite: bool = True) -> Values:
+        """A column of numbers, in which an empty cell stands for `blank` if that is given."""
         index = self.column(column) if isinstance(column, str) else column
-        cells, title = self.cells(index), quoted(self.header[index])
+        return self.parsed(self.cells(index), index, blank, finite=finite)
+
+    def parsed(self, cells: list[str], column: int, blank: float | None = None, *, finite: bool = True) -> Values:
+        """The numbers in `cells`, which are those of that column or parts of them."""
+        title = quoted(self.header[column])
         try:
             array = np.array(cells, dtype=np.float64)
             # In a file with semicolons, a point may separate thousands; and only Python reads 1_0 as a number.
@@ -94,7 +98,9 @@ class Table:
         if not plain:
             array = self._local_numbers(cells, title, blank)
         values = Values(self.source, array, self.line_of)
-        values.refuse(~np.isfinite(array), f"{{}} in column {title} is not a finite number")
+        if finite and not np.isfinite(array).all():
+            given = np.array(list(map(bool, cells)))
+            values.refuse(given & ~np.isfinite(array), f"{{}} in column {title} is not a finite number")
         return values
 
     def unused(self) -> list[str]:
@@ -143,19 +149,23 @@ class Table:
 
 def find_table(source: Source, names: Mapping[str, str], fits: Callable[[set[str]], bool]) -> Table | None:
     """The table under the first row whose headings, as `names` translates them, satisfy `fits`."""
-    for separator in _separators(source):
+    for separator in separators(source):
         opening = head(source, separator)
         for skipped, (line, cells) in enumerate(opening):
             if fits({names[key] for key in map(heading, cells) if key in names}):
-                if figures := [at for at, title in opening[:skipped] if any(map(looks_numeric, title))]:
-                    source.warn(f"the numbers on line {figures[0]} are above the header, and are not read")
+                warn_of_figures(source, opening[:skipped])
                 return Table(source, separator, (line, cells), all_rows(source, separator)[skipped + 1 :], names)
     return None
 
 
+def warn_of_figures(source: Source, above: list[Row]) -> None:
+    if figures := [line for line, cells in above if any(map(looks_numeric, cells))]:
+        source.warn(f"the numbers on line {figures[0]} are above the header, and are not read")
+
+
 def likely_separator(source: Source) -> str:
     """For a table with no known headings: the first separator that splits most of the opening rows."""
-    for separator in _separators(source):
+    for separator in separators(source):
         widths = [len(cells) for _, cells in head(source, separator)]
         if 2 * sum(width > 1 for width in widths) > len(widths):
             return separator
@@ -173,7 +183,9 @@ def all_rows(source: Source, separator: str) -> list[Row]:
     return rows
 
 
-def _separators(source: Source) -> Sequence[str]:
+def separators(source: Source) -> Sequence[str]:
+    if source.sheet is not None:
+        return ","
     declared = _DECLARATION.match(source.text)
     return [declared[1]] if declared and declared[1] in _SEPARATORS else _SEPARATORS
 

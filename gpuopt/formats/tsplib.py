@@ -1,14 +1,16 @@
 """TSPLIB's .tsp and .atsp files and VRPLIB's .vrp files (Reinelt, "TSPLIB 95")."""
 
 import math
+import re
 from typing import Any
 
 import numpy as np
 
 from gpuopt.formats.keywords import Keywords
+from gpuopt.formats.numbering import path_ends
 from gpuopt.formats.options import Options
 from gpuopt.formats.source import MAX_ITEMS, MAX_MATRIX_NODES, Source
-from gpuopt.formats.values import Ints, Values, build, check_demands, depot_first
+from gpuopt.formats.values import Block, Ints, Values, build, check_demands, depot_first, looks_like_degrees
 from gpuopt.models.inputs import Floats, is_whole
 from gpuopt.models.routing.cvrp import CVRP
 from gpuopt.models.routing.tsp import TSP
@@ -33,13 +35,15 @@ _TRIANGLES = {
     for diagonal in ("", "_DIAG")
     for side in ("UPPER", "LOWER")
 }
-_SHARED = (
+_NAMED = re.compile(r"(?i)(\s*(?:[-+.\d][-+.\de]*\s+){3,4})(?!(?:nan|inf|infinity)\s*$)([^-+.\d\s].*)")
+_LEAST_SPACING = 2  # between typical neighbours; below it, rounding to whole numbers decides the answer
+SHARED_KEYS = (
     *("TYPE", "DIMENSION", "EDGE_WEIGHT_TYPE", "EDGE_WEIGHT_FORMAT", "NODE_COORD_TYPE", "DISPLAY_DATA_TYPE"),
     *("NODE_COORD_SECTION", "EDGE_WEIGHT_SECTION", "DISPLAY_DATA_SECTION"),
 )
-_TOUR_KEYS = (*_SHARED, "FIXED_EDGES_SECTION")
+_TOUR_KEYS = (*SHARED_KEYS, "FIXED_EDGES_SECTION")
 _ROUTE_KEYS = (
-    *_SHARED,
+    *SHARED_KEYS,
     *("CAPACITY", "VEHICLES", "DISTANCE", "SERVICE_TIME"),
     *("DEMAND_SECTION", "DEPOT_SECTION", "SERVICE_TIME_SECTION"),
 )
@@ -60,7 +64,7 @@ def read_tsplib(source: Source, options: Options) -> TSP | CVRP:
     return _routing_problem(file, options)
 
 
-class _Nodes:
+class Nodes:
     """A file's nodes in the order of their ids, which is also the order of a matrix's rows."""
 
     def __init__(self, file: Keywords) -> None:
@@ -68,6 +72,7 @@ class _Nodes:
         stated = file.number("DIMENSION", least=1, whole=True)
         self.n = int(stated or 0)
         file.source.limit(self.n, MAX_ITEMS, "nodes", file.line("DIMENSION"))
+        self.labels: list[str] | None = None  # names that follow the coordinates
         self._ids: Ints | None = None
 
     @property
@@ -76,7 +81,8 @@ class _Nodes:
 
     def section(self, key: str, what: str, *widths: int) -> Values:
         """What follows the id on each node's line."""
-        rows = self.file[key].rows(f"a node's id and {what}", *(1 + width for width in widths))
+        block, names = _without_names(self.file[key]) if key == "NODE_COORD_SECTION" else (self.file[key], None)
+        rows = block.rows(f"a node's id and {what}", *(1 + width for width in widths))
         if not len(rows):
             raise self.file.error(key, f"{key} is empty; is the file cut short?")
         self.file.source.limit(len(rows), MAX_ITEMS, "nodes", self.file.line(key))
@@ -87,6 +93,8 @@ class _Nodes:
         if self._ids is None:
             self._ids = np.sort(ids)
         self.indices(rows.columns(0))
+        if names:
+            self.labels = [names[row] for row in np.argsort(ids)]
         return rows.rows(np.argsort(ids)).columns(slice(1, None))
 
     def indices(self, ids: Values) -> Ints:
@@ -101,9 +109,22 @@ class _Nodes:
         return self.file.source.error(f"{size} {self.n}, but {key} ends here with {found}{hint}", line)
 
 
+def _without_names(block: Block) -> tuple[Block, list[str] | None]:
+    """The numbers and the names of a section in which every line ends in a name."""
+    if not _NAMED.fullmatch(block.text.lstrip()[:1000].partition("\n")[0]):
+        return block, None
+    lines = block.text.split("\n")
+    parts = [_NAMED.fullmatch(line) for line in lines]
+    if any(line.strip() and not part for line, part in zip(lines, parts, strict=True)):
+        return block, None
+    numbers = "\n".join(part[1] if part else "" for part in parts)
+    return Block(block.source, numbers, block.line), [part[2].strip().strip('"') for part in parts if part]
+
+
 def _tour_problem(file: Keywords, options: Options) -> TSP:
-    nodes = _Nodes(file)
-    geometry = _geometry(nodes, options)
+    nodes = Nodes(file)
+    geometry = read_geometry(nodes, options)
+    geometry |= {"labels": nodes.labels, **path_ends(file.source, options, nodes.ids.tolist(), nodes.labels)}
     if "FIXED_EDGES_SECTION" not in file:
         return build(file.source, TSP, nodes.ids, **geometry)
     listed = file.listed("FIXED_EDGES_SECTION")
@@ -121,8 +142,8 @@ def _tour_problem(file: Keywords, options: Options) -> TSP:
 
 
 def _routing_problem(file: Keywords, options: Options) -> CVRP:
-    nodes = _Nodes(file)
-    geometry = _geometry(nodes, options)
+    nodes = Nodes(file)
+    geometry = read_geometry(nodes, options)
     demands = nodes.section("DEMAND_SECTION", "its demand", 1).columns(0)
     service: Any = file.number("SERVICE_TIME") or 0.0
     order = depot_first(_depot(nodes), nodes.n)
@@ -151,11 +172,12 @@ def _routing_problem(file: Keywords, options: Options) -> CVRP:
         vehicles=vehicles,
         max_length=file.number("DISTANCE") or None,  # some libraries write 0 for no limit
         service_time=service,
+        labels=nodes.labels and [nodes.labels[node] for node in order],
         **geometry,
     )
 
 
-def _depot(nodes: _Nodes) -> int:
+def _depot(nodes: Nodes) -> int:
     if "DEPOT_SECTION" not in nodes.file:
         return 0
     depots = nodes.file.listed("DEPOT_SECTION")
@@ -165,7 +187,7 @@ def _depot(nodes: _Nodes) -> int:
     return int(nodes.indices(depots)[0])
 
 
-def _geometry(nodes: _Nodes, options: Options) -> dict[str, Any]:
+def read_geometry(nodes: Nodes, options: Options) -> dict[str, Any]:
     """The arguments of a model that say how far apart the nodes are."""
     file, explicit = nodes.file, "EDGE_WEIGHT_SECTION" in nodes.file
     kind = file.word("EDGE_WEIGHT_TYPE", [*_METRICS, *_MOTOR_SPEEDS, "EXPLICIT"], "EXPLICIT" if explicit else None)
@@ -177,20 +199,31 @@ def _geometry(nodes: _Nodes, options: Options) -> dict[str, Any]:
         return {"coordinates": places, "distances": matrix, "rounding": rounding}
     if explicit:
         raise file.error("EDGE_WEIGHT_TYPE", f"there is an EDGE_WEIGHT_SECTION, so {kind} should be EXPLICIT")
+    chosen = "rounding" in options
     rounding = options.take("rounding", "exact" if kind == "EXACT_2D" else "tsplib")
     metric, width = _METRICS.get(kind, ("", 3))
     places = nodes.section("NODE_COORD_SECTION", f"{width} coordinates for {kind}", width).array
     if metric:
+        if rounding == "tsplib" and metric != "geo" and not chosen:
+            _warn_if_rounded_away(file.source, places)
         return {"coordinates": places, "distances": None, "metric": metric, "rounding": rounding}
     file.source.limit(nodes.n, MAX_MATRIX_NODES, f"nodes with {kind} distances", file.line("DIMENSION"))
     return {"coordinates": places, "distances": _motor_times(places, kind), "rounding": rounding}
 
 
-def _matrix(nodes: _Nodes) -> Floats:
+def _warn_if_rounded_away(source: Source, places: Floats) -> None:
+    extent = max(float(axis.max()) - float(axis.min()) for axis in places.T)
+    if len(places) > 4 and extent < _LEAST_SPACING * math.sqrt(len(places)) and not is_whole(places):
+        degrees = "; if they are degrees, a CSV file with latitude and longitude gives km" * looks_like_degrees(places)
+        cause = f"the coordinates span only {extent:.3g}, and TSPLIB rounds each distance to a whole number"
+        source.warn(f"{cause}; give --rounding exact{degrees}")
+
+
+def _matrix(nodes: Nodes) -> Floats:
     file, key = nodes.file, "EDGE_WEIGHT_SECTION"
     layout = file.word("EDGE_WEIGHT_FORMAT", ["FULL_MATRIX", *_TRIANGLES], "FULL_MATRIX")
     file.source.limit(nodes.n, MAX_MATRIX_NODES, "nodes in a matrix", file.line("DIMENSION"))
-    weights = file[key].numbers()
+    weights = file[key].numbers(infinite=True)
     if not nodes.n:
         if layout != "FULL_MATRIX" or not len(weights) or math.isqrt(len(weights)) ** 2 != len(weights):
             raise file.error(key, "there is no DIMENSION to give the size of the matrix")

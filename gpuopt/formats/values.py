@@ -1,5 +1,6 @@
 """Numbers that remember their lines, and the checks and constructors that all readers share."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -71,7 +72,7 @@ class Block:
         """How many words each line has."""
         return np.fromiter(map(len, map(str.split, self.text.split("\n"))), np.int64)
 
-    def numbers(self) -> Values:
+    def numbers(self, *, infinite: bool = False) -> Values:
         """All the numbers, however they wrap across lines."""
         pieces, start = [np.empty(0)], 0
         while start < len(self.text):  # in pieces, since parsing takes many times the memory of its result
@@ -82,7 +83,7 @@ class Block:
             except ValueError:
                 pieces.append(self._word_by_word(piece.split(), sum(map(len, pieces))))
         values = Values(self.source, np.concatenate(pieces), self._line_of)
-        values.refuse(~np.isfinite(values.array), "{} is not a finite number")
+        values.refuse(np.isnan(values.array) if infinite else ~np.isfinite(values.array), "{} is not a finite number")
         return values
 
     def rows(self, what: str, *widths: int) -> Values:
@@ -115,11 +116,12 @@ def is_number(word: str) -> bool:
     return "_" not in word  # which only Python takes for a separator
 
 
-def has_zero_diagonal(rows: list[list[str]]) -> bool:
-    """Whether the opening rows of a file, of which the last may be cut short, are those of a distance matrix."""
-    diagonal = [row[k] for k, row in enumerate(rows) if k < len(row)]
-    square = len(rows) > 1 and len(rows) <= len(rows[0]) == len(rows[1])
-    return square and all(word and not word.strip("0.,") for word in diagonal)
+def looks_like_degrees(points: Floats) -> bool:
+    """Whether pairs are within the ranges of a latitude and a longitude, and have the decimals that maps give."""
+    if points.ndim != 2 or points.shape[1] != 2 or len(points) < 3:
+        return False
+    smaller, larger = sorted(np.abs(points).max(axis=0).tolist())
+    return smaller <= 90 and 1 < larger <= 180 and bool(np.mean(points.round(2) != points) > 0.7)
 
 
 def depot_first(depot: int, n: int) -> Ints:
@@ -152,7 +154,10 @@ def build(
     try:
         problem = model(**{"name": source.stem, **data})
     except InputError as error:
-        raise source.error(error, line_of(error.item) if line_of and isinstance(error, ItemError) else None) from None
+        cause = str(error)
+        if ids is not None and not data.get("labels"):
+            cause = re.sub(r"(?<=\bplace )\d+", lambda place: str(ids[int(place[0])]), cause)
+        raise source.error(cause, line_of(error.item) if line_of and isinstance(error, ItemError) else None) from None
     if ids is not None and not np.array_equal(ids, np.arange(1, len(ids) + 1)):
         problem.ids = ids.tolist()
     return problem

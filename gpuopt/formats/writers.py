@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from gpuopt.formats.fleet import res_text
+from gpuopt.formats.itinerary import plan_record, unserved_reasons, visit_facts
 from gpuopt.formats.numbering import file_ids, sol_numbers
 from gpuopt.formats.output import check_destination, csv_text, write_atomically
 from gpuopt.formats.source import PathLike
@@ -15,6 +17,7 @@ from gpuopt.models.base import Model, Solution
 from gpuopt.models.clinic import Appointment, Clinic
 from gpuopt.models.routing.cvrp import CVRP
 from gpuopt.models.routing.tsp import TSP
+from gpuopt.models.routing.vrp import VRP
 from gpuopt.models.smtwt import SMTWT
 from gpuopt.models.spaces import Box
 
@@ -37,6 +40,9 @@ def write_solution(path: PathLike, problem: Model, record: Record) -> None:
 def annotate(problem: Model, record: Record) -> dict[str, Any]:
     """`record`, with its solution also in the user's own names and numbers where the problem has any."""
     annotated = {"version": FORMAT_VERSION, **record}
+    annotated |= {key: value for key, value in (("unit", problem.unit), ("reading", problem.reading)) if value}
+    if isinstance(problem, VRP):
+        annotated |= plan_record(problem, record["solution"])
     if isinstance(problem, Clinic):
         return {**annotated, "timetable": [row._asdict() for row in problem.timetable(record["solution"])]}
     if isinstance(problem.space, Box):
@@ -79,6 +85,8 @@ def _writers(problem: Model) -> dict[str, Callable[[Any, Record], str]]:
         native = {".tour": _tour}
     elif isinstance(problem, CVRP):
         native = {".sol": _sol}
+    elif isinstance(problem, VRP):
+        return {".sol": _sol, ".res": _res, ".json": _json, ".csv": _plan}
     return {**native, ".json": _json, ".csv": _csv}
 
 
@@ -93,10 +101,33 @@ def _tour(problem: TSP, record: Record) -> str:
     return "\n".join([*header, "TOUR_SECTION", *map(str, tour), "-1", "EOF", ""])
 
 
-def _sol(problem: CVRP, record: Record) -> str:
+def _sol(problem: CVRP | VRP, record: Record) -> str:
     routes = _spelled(record["solution"], sol_numbers(problem))
     lines = [f"Route #{k}: {' '.join(map(str, route))}" for k, route in enumerate(routes, 1)]
     return "\n".join([*lines, f"Cost {_short(record['objective'])}", ""])
+
+
+def _res(problem: VRP, record: Record) -> str:
+    return res_text(problem, record["solution"], record["objective"])
+
+
+def _plan(problem: VRP, record: Record) -> str:
+    """A row for each visit, the depots' too, and then one for each customer that is not served."""
+    ids, rows = file_ids(problem), []
+
+    def place(node: int) -> dict[str, Any]:
+        named = {"name": problem.labels[node]} if problem.labels else {}
+        return {"id": ids[node], **named, **{axis: _short(values[0]) for axis, values in _details(problem, [node])}}
+
+    for route in problem.schedule(record["solution"]):
+        for stop, visit in enumerate(route.visits):
+            facts = {
+                k: v if isinstance(v, str) else _short(round(v, 6)) for k, v in visit_facts(problem, visit).items()
+            }
+            rows.append({"vehicle": route.name, "route": route.vehicle + 1, "stop": stop, **place(visit.node), **facts})
+    rows += [{**place(node), "not_served": why} for node, why in unserved_reasons(problem, record["solution"]).items()]
+    titles = list(dict.fromkeys(["vehicle", "route", "stop", "id", *(title for row in rows for title in row)]))
+    return csv_text([titles, *([row.get(title, "") for title in titles] for row in rows)])
 
 
 def _json(problem: Model, record: Record) -> str:
@@ -128,7 +159,7 @@ def _csv(problem: Model, record: Record) -> str:
 
 def _details(problem: Model, items: list[int]) -> Iterator[tuple[str, Any]]:
     """The columns that let a sheet stand without the problem's file."""
-    if isinstance(problem, TSP | CVRP) and problem.distances.coordinates is not None:
+    if isinstance(problem, TSP | CVRP | VRP) and problem.distances.coordinates is not None:
         axes = ("latitude", "longitude") if problem.distances.metric == "great-circle" else "xyz"
         yield from zip(axes, problem.distances.coordinates[items].T, strict=False)
     if isinstance(problem, CVRP):

@@ -34,7 +34,7 @@ def aligned(values: Any, labels: Sequence[str] | None, what: str) -> Any:
 def labelled_matrix(values: Any) -> tuple[Any, list[str] | None]:
     """A matrix with its columns in the order of its rows, and its labels."""
     if isinstance(values, np.ma.MaskedArray):
-        return values.astype(np.float64).filled(np.inf), None
+        return np.where(np.ma.getmaskarray(values), np.inf, values.data), None
     refuse_times(values, "distances")
     if not hasattr(values, "iloc") or values.ndim != 2:
         return values, None

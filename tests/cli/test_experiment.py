@@ -53,7 +53,6 @@ def test_bad_input_makes_no_file(run):
         "report runs.db": "no such file",
         "report spec.toml --out page.pdf": "must end in",
         "solve g06 --ray local": "--islands",
-        "solve g06 --islands 2 --checkpoint file": "islands have no checkpoint",
         "solve g06 --checkpoint a.json --out a.json": "would replace the checkpoint",
     }.items():
         result = run(line)

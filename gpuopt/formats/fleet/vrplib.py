@@ -10,7 +10,7 @@ from gpuopt.formats.fleet.classic import paired_stops, stated_rounding
 from gpuopt.formats.keywords import Keywords
 from gpuopt.formats.options import Options
 from gpuopt.formats.source import Source
-from gpuopt.formats.tsplib import _SHARED, _geometry, _Nodes
+from gpuopt.formats.tsplib import SHARED_KEYS, Nodes, read_geometry
 from gpuopt.formats.values import Ints, Values, build
 from gpuopt.models.routing.problem_data import MOST_VEHICLES
 from gpuopt.models.routing.vehicles import VehicleType
@@ -39,7 +39,7 @@ _STOP_KEYS = {
     "PRIZE_SECTION": "prizes",
 }
 _KEYS = (
-    *(*_SHARED, "VEHICLES", "DEPOT_SECTION", "SERVICE_TIME", _ALLOWED, _PAIRED, *_STOP_KEYS),
+    *(*SHARED_KEYS, "VEHICLES", "DEPOT_SECTION", "SERVICE_TIME", _ALLOWED, _PAIRED, *_STOP_KEYS),
     *(key + ending for key in _VEHICLE_KEYS for ending in ("", "_SECTION")),
 )
 _UNSUPPORTED = {
@@ -68,9 +68,9 @@ def read_vrplib(source: Source, options: Options) -> VRP:
             raise file.error(key, f"{key} states {rule}, which gpuopt does not support")
     file.allow_only(_KEYS, "VRP")
     kind = file.word("TYPE", _ROUNDINGS, "VRP")
-    nodes, by_convention = _Nodes(file), "rounding" not in options and _ROUNDINGS[kind] != "tsplib"
+    nodes, by_convention = Nodes(file), "rounding" not in options and _ROUNDINGS[kind] != "tsplib"
     by_convention &= "EDGE_WEIGHT_SECTION" not in file
-    geometry = _geometry(nodes, Options(rounding=_ROUNDINGS[kind]) if by_convention else options)
+    geometry = read_geometry(nodes, Options(rounding=_ROUNDINGS[kind]) if by_convention else options)
     depots = _depots(nodes)
     order = np.concatenate([depots, np.delete(np.arange(nodes.n), depots)])
     for key, index in (("coordinates", order), ("distances", np.ix_(order, order))):
@@ -84,6 +84,7 @@ def read_vrplib(source: Source, options: Options) -> VRP:
         sections[-1].line_of if sections else None,
         vehicles=vehicles,
         depots=len(depots),
+        labels=nodes.labels and [nodes.labels[node] for node in order],
         backhauls="strict" if kind == "VRPB" else "mixed",
         **stops,
         **geometry,
@@ -93,7 +94,7 @@ def read_vrplib(source: Source, options: Options) -> VRP:
     return problem
 
 
-def _depots(nodes: _Nodes) -> Ints:
+def _depots(nodes: Nodes) -> Ints:
     if "DEPOT_SECTION" not in nodes.file:
         return np.zeros(1, np.int64)
     listed = nodes.file.listed("DEPOT_SECTION")
@@ -103,7 +104,7 @@ def _depots(nodes: _Nodes) -> Ints:
     return np.sort(nodes.indices(listed))
 
 
-def _stops(nodes: _Nodes, order: Ints, depots: int) -> tuple[dict[str, Any], list[Values]]:
+def _stops(nodes: Nodes, order: Ints, depots: int) -> tuple[dict[str, Any], list[Values]]:
     """The arguments of a model that have a row for each node, and the sections that they came from."""
     file, sections = nodes.file, []
     stops: dict[str, Any] = {}
@@ -146,7 +147,7 @@ def _usual_width(file: Keywords, key: str) -> int:
 class _Fleet:
     """What a file says of each vehicle. `numbers` are the model's for the file's nodes."""
 
-    def __init__(self, nodes: _Nodes, options: Options, numbers: Ints, depots: int) -> None:
+    def __init__(self, nodes: Nodes, options: Options, numbers: Ints, depots: int) -> None:
         self.nodes, self.file, self.numbers, self.depots = nodes, nodes.file, numbers, depots
         self.count = self.file.number("VEHICLES", least=1, whole=True)
         self.file.source.limit(int(self.count or 0), MOST_VEHICLES, "vehicles", self.file.line("VEHICLES"))

@@ -39,6 +39,7 @@ class CVRP(Model):
 
     kind = "cvrp"
     space: Permutation
+    load_units: tuple[str, ...] = ()  # that of the demands, where the input says
 
     def __init__(
         self,

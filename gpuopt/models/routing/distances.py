@@ -63,6 +63,7 @@ class Distances:
         if rounding not in ROUNDINGS:
             raise unknown("rounding", rounding, ROUNDINGS)
         self.metric, self.rounding = metric, rounding
+        self.unit = "km" if metric in EARTH_RADIUS and matrix is None else None  # a reader may know better
         self._formula, rule = METRICS[metric if matrix is None else "euclidean"]
         self._rounding = {"tsplib": rule, "exact": _NOT_ROUNDED, "dimacs": _TENTHS}[rounding]
         matrix, self.labels = labelled_matrix(matrix)

@@ -1,0 +1,204 @@
+"""What a column's heading means, by its words: "Customer demand (kg)", "demand_kg" and "DemandKg" are alike."""
+
+import re
+import unicodedata
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+from gpuopt.formats.sheets.units import UNITS, Unit
+
+_BRACKETS = re.compile(r"\((.*?)\)|\[(.*?)\]")
+_HUMP = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})")
+_LONGEST = 200  # characters of a heading that are looked at
+_ASIDES = re.compile(r"\b(created|updated|modified|edited|timestamp|timezone|time zone|notes?|comments?|remarks?)\b")
+
+
+class Meaning(NamedTuple):
+    role: str | None
+    unit: Unit | None = None
+    loose: bool = False  # some words were left out to match it
+    key: str = ""  # the words that matched
+    chosen: bool = False  # by the user
+
+
+def words_of(text: str) -> list[str]:
+    plain = "".join(c for c in unicodedata.normalize("NFKD", text[:_LONGEST]) if not unicodedata.combining(c))
+    return re.findall(r"[^\W_]+", _HUMP.sub(" ", plain).lower())
+
+
+def split_unit(title: str) -> tuple[list[str], Unit | None]:
+    """The words outside brackets but for a closing unit; and that unit, or one in brackets."""
+    words = words_of(_BRACKETS.sub(" ", title[:_LONGEST]))
+    for bracket in _BRACKETS.findall(title[:_LONGEST]):
+        inside = [word for word in words_of("".join(bracket)) if word not in ("in", "calendar", "decimal")]
+        if unit := UNITS.get("".join(inside)):
+            return words, unit
+    for length in (2, 1):
+        if len(words) >= length and len("".join(words)) > 1 and (unit := UNITS.get("".join(words[-length:]))):
+            return words[:-length], unit
+    return words, None
+
+
+@dataclass(frozen=True)
+class Vocabulary:
+    """The headings of one kind of sheet."""
+
+    roles: Mapping[str, str]  # a pattern for each role, which the words match once they are joined
+    fillers: str  # words that add nothing
+    rules: Mapping[str, str]  # for each kind of rule, a pattern that finds it among the words of any other heading
+
+    @cached_property
+    def _pattern(self) -> re.Pattern[str]:
+        return re.compile("|".join(f"(?P<{role}>{pattern})" for role, pattern in self.roles.items()))
+
+    def meaning(self, title: str) -> Meaning:
+        outside = words_of(_BRACKETS.sub(" ", title[:_LONGEST]))
+        words, unit = split_unit(title)
+        bracketed = unit if words == outside else None
+        attempts = [(outside, bracketed), (words, unit), (words_of(title), None)]
+        attempts = attempts[1:2] if outside[-1:] == ["s"] else attempts  # "time s" is not "times"
+        if unit:  # "max (km)" is a distance, and "kg" a load
+            attempts.append(([*words, "load" if unit.is_load else unit.kind], unit))
+        fillers = self.fillers.split()
+        for tried, its_unit in attempts:
+            for kept in (tried, [word for word in tried if word not in fillers]):
+                key = "".join(kept)
+                match = self._pattern.fullmatch(key)
+                if match and not (its_unit and match.lastgroup in NAMING):  # "order kg" names no order
+                    return Meaning(match.lastgroup, its_unit, kept != tried, key)
+        return Meaning(None, unit)
+
+    def rule(self, title: str) -> str | None:
+        """The kind of rule that a heading seems to state."""
+        text = " ".join(words_of(title))
+        found = (rule for rule, pattern in self.rules.items() if re.search(pattern, text))
+        return None if is_aside(title) else next(found, None)
+
+
+def is_aside(title: str) -> bool:
+    return bool(_ASIDES.search(" ".join(words_of(title))))
+
+
+_LOAD = "(demands?|quantity|qty|load|weight|volume)"
+_LOADS = rf"{_LOAD}{{1,2}}\d?"
+_CAPACITY = rf"(vehicle|truck|van)?({_LOAD}?(capacity|cap|payload){_LOAD}?|max(imum)?(payload|{_LOAD}))\d?"
+_MAX_LENGTH = "max(imum)?(route|tour)?(length|distance|dist)|(route)?(length|distance)limit"
+_MAX_DURATION = "max(imum)?(route|tour|shift|working|work)?(duration|time)|(duration|time)limit|shift(length|duration)"
+_SPEED = "(avg|average)?speed(kmh|kph|mph)?"
+_WINDOW = "(tw|timewindow|window|time|slot|timeslot|service|arrival|arrive|available)"
+_MOMENT = "(time|date|at|hour|window|tw|arrival|arrivaltime|start|starttime)?"
+_OPENS = "(start|starts|begin|open|opens|opening|from|early|earliest|ready|after|notbefore)"
+_CLOSES = "(end|ends|finish|close|closes|closing|to|until|till|late|latest|due|deadline|by|before|notafter)"
+NAMING = {
+    "name": "name|label|title",
+    "id": "id|no|nr|number|index|(node|city|customer|job)id|custno",
+    "item": "city|town|place|location|customer|client|company|stop|site|store|shop|node|job|task|order|address|code",
+}
+_PRECEDENCES = r"predecess|preceden|success|depend|\b(after|before|follows)\b"
+
+STOPS = Vocabulary(
+    roles={
+        "x": "x(coord|coordinate|pos)?|(coord|pos|utm)x|easting",
+        "y": "y(coord|coordinate|pos)?|(coord|pos|utm)y|northing",
+        "z": "z(coord|coordinate|pos)?|(coord|pos)z",
+        "latitude": "y?lat(itude|itud|itudine)?|breitengrad|breedtegraad",
+        "longitude": "x?(lon|lng|long|longitude|longitud|longitudine)|langengrad|lengtegraad",
+        "lat_lon": "lat(itude)?(lon|lng|long|longitude)",
+        "demand": f"(num|number|no|n)?{_LOADS}|delivery|deliveries",
+        "pickup": rf"(pickups?|collect|collection|backhaul)({_LOAD}|amount)?\d?",
+        "capacity": _CAPACITY,
+        "vehicles": "(num|number|no|n|max)?(vehicles|trucks|vans)|vehiclecount|fleetsize",
+        "max_length": _MAX_LENGTH,
+        "max_duration": _MAX_DURATION,
+        "service_time": "(service|unload|unloading|handling|dwell)(times?|duration)?|duration|stoptime|timeonsite",
+        "earliest": f"{_WINDOW}?{_OPENS}{_MOMENT}|(tw|window|timewindow)min",
+        "latest": f"{_WINDOW}?{_CLOSES}{_MOMENT}|(tw|window|timewindow)max",
+        "window": "(time)?(windows?|slot)|tw|(opening|open|business)hours",
+        "speed": _SPEED,
+        "prize": "prizes?",
+        "shipment": "(shipment|pair|request)(id|no|number)?",
+        "skills": "skills?|requires|needs",
+        "vehicle": "(allowed)?vehicle(types?)?|allowedvehicles",
+        "depot": "(is)?depot",
+        "type": "type|kind|role",
+        **NAMING,
+    },
+    fillers="stop customer cust client delivery deliver order location loc node point site place city gps geo visit "
+    "drop store shop job task total est estimated required requested planned daily gross address coord coordinate "
+    "coordinates position deg degree degrees dd decimal wgs84 in of at the",
+    rules={
+        "time windows": r"window|deadline|earliest|latest|appointment|\b(tw\d?|ready|due|open\w*|clos[ei]\w*|start\w*|"
+        r"ends?|until|arriv\w+|slot|times?|hours?|shift|day|weekday)\b|\b(delivery|visit|service) date|^date$",
+        "service times": r"service(?! (level|area|type))|duration|\b(minutes|mins)\b",
+        "pickups": r"pick ?up|backhaul|drop ?off|\b(collect\w*|returns?)\b",
+        "loads": r"demand|capacit|weight|volume|quantity|\b(loads?|qty|amount|size|kg|lbs?|m3|pallets?)\b",
+        "optional stops": r"prize|profit|reward|penalty|optional|mandatory|\b(must|required|skip|active|enabled)\b",
+        "priorities": r"priorit|urgen|\bprio\b",
+        "release times": r"release",
+        "precedences": _PRECEDENCES,
+        "which vehicle may serve a stop": r"vehicle|skill|\b(trucks?|vans?|drivers?|depots?|allowed|forbidden)\b",
+        "limits": r"\b(max|maximum|minimum|limit|frequency|speed)\b",
+    },
+)
+
+JOBS = Vocabulary(
+    roles={
+        "processing_time": "(processing|process|proc|run|work)(times?|duration)?|duration|time|effort|p[ji]?",
+        "weight": "weights?|penalty|w[ji]?|(tardiness|late|lateness|delay)(weight|penalty|cost)|penalty(weight|cost)",
+        "due_date": "due(dates?|time|by|at|on)?|deadline|d[ji]?|(promised|delivery)date",
+        **NAMING,
+    },
+    fillers="job task order est estimated planned expected required total in of the per",
+    rules={
+        "release times": r"release|ready|arriv|earliest|availab|\bstart\w*|^rj?$",
+        "set-up times": r"set ?up|change ?over",
+        "precedences": _PRECEDENCES,
+        "several machines": r"machine|resource|work ?cent",
+        "weights": r"priorit|urgen|importan|weight|penalt|\b(prio|rank)\b",
+        "due dates": r"deadline|latest|\bdue\b",
+        "processing times": r"duration|processing",
+    },
+)
+
+VEHICLES = Vocabulary(
+    roles={
+        "count": "count|quantity|qty|howmany|(num|number|no|n)?(available|vehicles|trucks|vans)",
+        "capacity": f"{_CAPACITY}|{_LOADS}",
+        "depot": "depot|base|home|homedepot|warehouse",
+        "start": "(start|from|origin)(depot|location|place|at)?",
+        "end": "(end|to|finish|destination)(depot|location|place|at)?",
+        "returns": "returns?(todepot|tobase|home)?|roundtrip",
+        "earliest": f"(shift|work|{_WINDOW})?{_OPENS}{_MOMENT}|departure|leaves",
+        "latest": f"(shift|work|{_WINDOW})?{_CLOSES}{_MOMENT}|backby",
+        "window": "shift|(working|work|shift)hours|(time)?window",
+        "max_length": f"{_MAX_LENGTH}|range",
+        "max_duration": _MAX_DURATION,
+        "speed": _SPEED,
+        "fixed_cost": "fixed(costs?)?|(daily|day)(cost|rate)|costper(day|use|route)",
+        "distance_cost": "(variable|distance|unitdistance)cost|(cost|rate|price)(per)?(distance|length)",
+        "skills": "skills?|equipment|features|capabilities",
+        "name": "name|label|id|vehicle|truck|van|driver|plate|type|kind",
+    },
+    fillers="vehicle truck van driver total in of the",
+    rules={
+        "costs": r"cost|price|\b(rate|fee|wage)s?\b",
+        "breaks": r"break|lunch|\brest\b",
+        "speeds": r"speed|\b(kmh|mph)\b",
+        "places": r"depot|\b(lat|lon|lng|latitude|longitude|x|y|zone|region|area)\b",
+        "numbers of vehicles": r"^(number|no|n|num)$|count|availab",
+        "limits": r"capacit|\b(max\w*|min|minimum|limit|stops|trips|reloads?|start|end|shift|hours?|times?|size)\b",
+    },
+)
+
+PAIRS = Vocabulary(
+    roles={
+        "origin": "origin|orig|from|source|src|start|i|u|input|(city|node|place|point|stop|location)[1a]",
+        "destination": "destination|dest|dst|to|target|end|j|v|(city|node|place|point|stop|location)[2b]",
+        "distance": "distance|dist|length|cost|weight|value|d",
+        "duration": "duration|time|traveltime",
+    },
+    fillers="id name index no node city place stop location point travel driving drive road total agg in",
+    rules={"limits on edges": r"capacit|window|\b(max\w*|limit|forbidden|allowed|closed|one ?way|directed|status)\b"},
+)
