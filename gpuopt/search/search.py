@@ -26,11 +26,6 @@ class Budget:
     evaluations: int | None = None
 
 
-def team_slowness(teams: int) -> int:
-    """How much slower than a CPU core each of so many teams is. The figure for a GPU is an assumption."""
-    return 10 if teams > 256 else 1
-
-
 class Span(NamedTuple):
     """The iterations from `first` up to `last`, as in kernels/core/span.cuh."""
 
