@@ -1,6 +1,7 @@
 """What a method works with: the problem on a device, its kernels, and the iterations to run."""
 
-from collections.abc import Callable, Iterator
+import copy
+from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass
 from types import SimpleNamespace
 from typing import Any, NamedTuple
@@ -8,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
-from gpuopt.backends import Array, Backend, Width
+from gpuopt.backends import Array, Backend, Program, Width
 from gpuopt.backends.base import Shape, Twins
 from gpuopt.models.base import DeviceModel, Model
 from gpuopt.models.constrained import ConstrainedModel
@@ -93,6 +94,22 @@ class Search:
         self._program = backend.compile(f"{form.source}\n{source}", twins, form.links)
         selection = Selection(backend, form.cost_type, problem.space.dtype)
         self.rank, self.top = selection.rank, selection.top
+        self._libraries: dict[str, Program] = {}
+        self._branches: dict[Hashable, Search] = {}
+
+    def library(self, source: str, twins: Twins | None = None) -> Program:
+        """Kernels that do not need the model, so that one build serves every problem."""
+        if source not in self._libraries:
+            self._libraries[source] = self._backend.compile(source, twins)
+        return self._libraries[source]
+
+    def branch(self, key: Hashable, source: str, twins: Twins) -> "Search":
+        """A copy with other kernels, for a method that runs inside another. The same `key` gives the same copy."""
+        if key not in self._branches:
+            other = self._branches[key] = copy.copy(self)
+            other._program = self._backend.compile(f"{self.form.source}\n{source}", twins, self.form.links)
+            other._branches = {}
+        return self._branches[key]
 
     def zeros(self, shape: Shape, dtype: DTypeLike) -> Array:
         return self._backend.zeros(shape, dtype)
