@@ -2,17 +2,18 @@
 repair of Takahama and Sakai (2006), restarts, and polishing by sequential quadratic programming (Powell, 1978)."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from gpuopt.models.base import Model
 from gpuopt.search import AT_START, Budget, Search, Span, State, parameter
-from gpuopt.search.rounds import UNLIMITED, RoundsMethod, constraint_count, divide, teams_for
+from gpuopt.search.rounds import UNLIMITED, IslandMethod, constraint_count, divide
 
 EPOCH = 256
 """Iterations between the times that islands learn of the best point."""
 
 
 @dataclass(frozen=True, kw_only=True)
-class DE(RoundsMethod):
+class DE(IslandMethod):
     """Adaptive differential evolution with restarts, gradient repair and a quasi-Newton polish.
 
     The population is divided evenly into islands. An iteration is about one evaluation for each of its places,
@@ -21,6 +22,7 @@ class DE(RoundsMethod):
 
     name = "de"
     source = '#include "methods/de.cu"'
+    kernel = "de_evolve"
 
     island_size: int = parameter(192, "the most individuals on one island", least=1, most=4096)
     polish: float = parameter(0.5, "evaluations for local search, per evaluation of the evolution", least=0, most=100)
@@ -29,34 +31,41 @@ class DE(RoundsMethod):
     patience: int = parameter(100, "generations without progress before a restart", least=1)
     relaxation: int = parameter(200, "generations for which small violations count as none", least=0)
     block: int = parameter(100, "the most variables that one local search moves", least=1, most=2000)
+    derivatives: bool = parameter(True, "use a compiled problem's exact derivatives, if it has them")
 
     def default_population(self, problem: Model, budget: Budget, width: int) -> int:
-        n, evaluations = problem.space.n, budget.evaluations or UNLIMITED
-        size = min(self.island_size, max(12, evaluations // 20))
-        islands = teams_for(problem, width, self._heap_words(problem, size) + size * (n + constraint_count(problem)))
-        # Islands do not share what they learn about the landscape, so each needs a fair budget of its own.
-        return size * max(1, min(islands, evaluations // (25_000 * n)))
+        size = min(self.island_size, max(12, (budget.evaluations or UNLIMITED) // 20))
+        words = self._heap_words(problem, size) + size * (problem.space.n + constraint_count(problem))
+        return size * self.islands_for(problem, budget, width, words, self._scratch_words(problem, size))
 
     def _heap_words(self, problem: Model, size: int) -> int:
         n, m = problem.space.n, constraint_count(problem)
         block = min(self.block, n)
         return (2 * n + 4) * size + n + block * (2 * block + m + 7) + 6 * m + 12
 
+    def _scratch_words(self, problem: Model, size: int) -> int:
+        evolution, descent = 5 * size // 2, 5 * min(self.block, problem.space.n) + constraint_count(problem)
+        return max(evolution, descent) + 12
+
     def most_evaluations(self, search: Search, state: State) -> int:
         return 2 * search.population
 
     def start(self, search: Search) -> State:
-        islands, size = divide(search.population, self.island_size)
-        state = self.new_state(search, islands, size, self._heap_words(search.problem, size))
+        state = self._new_islands(search, *divide(search.population, self.island_size))
         state.champion, state.champion_score = search.genes(1), search.scores(1)
         self.step(search, state, AT_START)
         return state
 
+    def _new_islands(self, search: Search, islands: int, size: int) -> State:
+        return self.new_state(search, islands, size, self._heap_words(search.problem, size))
+
+    def _arguments(self, search: Search, state: State) -> dict[str, Any]:
+        return {"rules": self.record(), "champion": state.champion, "champion_score": state.champion_score}
+
     def step(self, search: Search, state: State, span: Span) -> None:
-        islands, constraints, size = state.constraints.shape
-        scratch = 3 * size + 5 * min(self.block, search.n) + constraints + 8
+        islands, _, size = state.constraints.shape
+        scratch = self._scratch_words(search.problem, size)
         for part in span.cut(EPOCH) if islands > 1 and span is not AT_START else [span]:
-            champion = {"champion": state.champion, "champion_score": state.champion_score}
-            self.run(search, state, part, "de_evolve", scratch, rules=self, **champion)
+            self.run(search, state, part, self.kernel, scratch, **self._arguments(search, state))
             if islands > 1 and part.last and part.last % EPOCH == 0:
                 state.champion, state.champion_score = search.top(state.best_genes, state.best_scores)

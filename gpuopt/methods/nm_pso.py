@@ -63,4 +63,4 @@ class NMPSO(RoundsMethod):
     def step(self, search: Search, state: State, span: Span) -> None:
         _, constraints, width = state.constraints.shape
         scratch = 2 * width + constraints + (min(constraints, REPAIRED_ROWS) + 1) ** 2 + 2
-        self.run(search, state, span, "nm_pso_fly", scratch, rules=self, most_repaired=self._most_repaired(search))
+        self.run(search, state, span, "nm_pso_move", scratch, rules=self, most_repaired=self._most_repaired(search))

@@ -38,7 +38,7 @@ class OBPSO(RoundsMethod):
 
     def step(self, search: Search, state: State, span: Span) -> None:
         _, constraints, size = state.constraints.shape
-        self.run(search, state, span, "obpso_fly", 6 * size + constraints + 4, rules=self)
+        self.run(search, state, span, "obpso_move", 6 * size + constraints + 4, rules=self)
 
 
 def _rows(problem: Model) -> int:

@@ -11,7 +11,7 @@ from gpuopt.search.twins.pso import TWINS
 
 @dataclass(frozen=True, kw_only=True)
 class PSO(RoundsMethod):
-    """Particle swarms on rings, each restarting when it stalls.
+    """Particle swarms, by default on rings, each restarting when it stalls.
 
     An iteration moves every particle once. The population is divided evenly into swarms.
     """
@@ -26,6 +26,10 @@ class PSO(RoundsMethod):
     social: float = parameter(1.49618, "the pull of its neighbours' best point", least=0, most=10)
     swarm_size: int = parameter(64, "the most particles in one swarm", least=1)
     patience: int = parameter(200, "iterations without progress before a swarm restarts", least=1)
+    final_inertia: float | None = parameter(None, "what the inertia moves to over the budget, if any", least=0, most=1)
+    congregation: float = parameter(0.0, "the pull of a random particle's position", least=0, most=10)
+    staged: bool = parameter(False, "let each pull act from where the last one ended")
+    ring: bool = parameter(True, "follow the best of two neighbours; false follows the best of the swarm")
 
     def default_population(self, problem: Model, budget: Budget, width: int) -> int:
         evaluations = budget.evaluations or UNLIMITED
@@ -38,4 +42,5 @@ class PSO(RoundsMethod):
         return state
 
     def step(self, search: Search, state: State, span: Span) -> None:
-        self.run(search, state, span, "pso_fly", 0, flight=self)
+        motion = vars(self) | {"final_inertia": self.inertia if self.final_inertia is None else self.final_inertia}
+        self.run(search, state, span, "pso_move", 2 * state.scores.shape[1] + 2, motion=motion)

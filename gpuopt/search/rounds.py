@@ -3,20 +3,30 @@
 The kernels' side is kernels/search/vector/rounds.cuh.
 """
 
-from dataclasses import dataclass
-from typing import Any, ClassVar
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from gpuopt.backends import Width
+from gpuopt.backends.signatures import Fields
 from gpuopt.models.base import Model
 from gpuopt.models.constrained import ConstrainedModel
 from gpuopt.models.spaces import Box
 from gpuopt.search.method import Method
-from gpuopt.search.search import ASK, AT_START, TELL, Search, Span, State
+from gpuopt.search.occupancy import resident_teams
+from gpuopt.search.parameters import parameter
+from gpuopt.search.search import ASK, AT_START, TELL, Budget, Search, Span, State
 
 UNLIMITED = 2**62
 NOTES_WORDS = 64
 """Room in a team's heap for its scalars, and for rounding each of its arrays up to whole words."""
+MEMORY_WORDS = 2**27
+"""What all the teams of a default population may keep: a gigabyte."""
+CARD_SHARE = 1 / 8
+"""Of a GPU's memory, which islands may take instead, if that is more."""
+ISLAND_BUDGET = 25_000
+"""Evaluations for each variable. Islands do not share what they learn, so each needs a fair budget of its own."""
 
 
 def constraint_count(problem: Model) -> int:
@@ -26,7 +36,7 @@ def constraint_count(problem: Model) -> int:
 
 def teams_for(problem: Model, width: int, numbers_each: int) -> int:
     """As many teams as the device runs at once and a gigabyte holds; one if the host does the evaluating."""
-    return 1 if problem.device().external else max(1, min(width, 2**27 // numbers_each))
+    return 1 if problem.device().external else max(1, min(width, MEMORY_WORDS // numbers_each))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -65,7 +75,7 @@ class RoundsMethod(Method):
         problem, (teams, constraints, width) = search.problem, state.constraints.shape
         equalities = problem.equalities if constraints and isinstance(problem, ConstrainedModel) else 0
         skipped = state.counted - state.evaluations  # rows that the host passed over when it was interrupted
-        arguments["rounds"] = vars(state) | {
+        rounds = vars(state) | {
             "start": search.plain_start() if span is AT_START else None,
             "heap_words": state.heap.shape[1],
             "budget": min(search.budget.evaluations or UNLIMITED, UNLIMITED) + skipped,
@@ -76,10 +86,13 @@ class RoundsMethod(Method):
             "teams": teams,
             "width": width,
         }
+        arguments["rounds"] = Fields(rounds)
         scratch = 8 * max(scratch_words, width)
         if search.form.external:
             batch = state.candidates, state.scores, state.counts, state.constraints if self.measures else None
-            for one in span.cut(1):
+            # Several teams go in step, so that the batches do not depend on where the spans are cut.
+            # A twin runs one iteration to a launch.
+            for one in span.cut(1) if teams > 1 or self.twins else [span]:
                 search.launch(kernel, teams, scratch, span=one._replace(stage=ASK), **arguments)
                 while search.score_externally(*batch):
                     search.launch(kernel, teams, scratch, span=one._replace(stage=TELL), **arguments)
@@ -87,6 +100,37 @@ class RoundsMethod(Method):
             search.launch(kernel, teams, scratch, span=span, **arguments)
         spent = int(search.download(state.spent)[0])
         state.evaluations, state.counted = state.evaluations + spent - state.counted, spent
+
+
+@dataclass(frozen=True, kw_only=True)
+class IslandMethod(RoundsMethod):
+    """One whose teams are islands, with rounds of all sizes."""
+
+    kernel: ClassVar[str]
+
+    lanes: int | None = parameter(
+        None, "count work as so many lanes pay for it, not in evaluations; by default a team's", least=1, most=1024
+    )
+
+    def for_device(self, problem: Model, budget: Budget, width: int) -> Self:
+        # Where evaluations are counted or the host makes them, they are what matters, on any device.
+        timed = budget.evaluations is None and not problem.device().external
+        lanes = Width.of(width).lanes
+        return replace(self, lanes=lanes) if self.lanes is None and timed and lanes > 1 else self
+
+    def islands_for(self, problem: Model, budget: Budget, width: int, words: int, scratch_words: int) -> int:
+        """One wave of the kernel, if the memory and the budget are enough for so many."""
+        affordable = (budget.evaluations or UNLIMITED) // (ISLAND_BUDGET * problem.space.n)
+        if affordable <= 1 or problem.device().external:
+            return 1
+        wave = resident_teams(self, problem, width, self.kernel, 8 * scratch_words)
+        gpu = Width.of(width).gpu
+        room = max(MEMORY_WORDS, int(CARD_SHARE * gpu.memory) // 8 if gpu else 0)
+        return max(1, min(wave, room // words, affordable))
+
+    def record(self, **derived: Any) -> Fields:
+        """The parameters as a kernel's record."""
+        return Fields(vars(self) | {"lanes": self.lanes or 1} | derived)
 
 
 def divide(population: int, most: int) -> tuple[int, int]:

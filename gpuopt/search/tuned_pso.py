@@ -62,7 +62,7 @@ class TunedPSO(RoundsMethod):
             if rounds.first % period == 0:
                 self._breed(search, state, rounds.first // period)
             part = span if span is AT_START else Span(rounds.first - 1, rounds.last - 1)
-            self.run(search, state, part, "tuned_fly", scratch, tuning=state)
+            self.run(search, state, part, "tuned_pso_move", scratch, tuning=state)
 
     def _breed(self, search: Search, state: State, generation: int) -> None:
         count, age = state.fitness.shape[0], generation % self.outer_generations

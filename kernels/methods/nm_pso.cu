@@ -163,7 +163,7 @@ struct SimplexSwarm {
     }
 };
 
-KERNEL void nm_pso_fly(Team team, int t, Model model, u64 seed, Span span, Rounds rounds, Hybrid rules,
+KERNEL void nm_pso_move(Team team, int t, Model model, u64 seed, Span span, Rounds rounds, Hybrid rules,
                        int most_repaired) {
     run_rounds<SimplexSwarm>(team, t, model, seed, span, rounds, rules, most_repaired);
 }

@@ -185,6 +185,6 @@ struct Barebones {
     }
 };
 
-KERNEL void obpso_fly(Team team, int t, Model model, u64 seed, Span span, Rounds rounds, Opposing rules) {
+KERNEL void obpso_move(Team team, int t, Model model, u64 seed, Span span, Rounds rounds, Opposing rules) {
     run_rounds<Barebones>(team, t, model, seed, span, rounds, rules);
 }

@@ -94,7 +94,7 @@ struct PenaltySwarm {
     }
 };
 
-KERNEL void tuned_fly(Team team, int t, Model model, u64 seed, Span span, Rounds rounds, Tuning tuning) {
+KERNEL void tuned_pso_move(Team team, int t, Model model, u64 seed, Span span, Rounds rounds, Tuning tuning) {
     run_rounds<PenaltySwarm>(team, t, model, seed, span, rounds, tuning, t);
 }
 

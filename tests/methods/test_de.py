@@ -1,3 +1,4 @@
+import dataclasses
 from fractions import Fraction
 
 import numpy as np
@@ -104,6 +105,58 @@ def test_islands_learn_of_the_best_point(monkeypatch):
         return len(np.unique(solver.state.best_scores[:, 0]))
 
     assert distinct_bests(2) < distinct_bests(100) == 8
+
+
+class Steep(Recorded):
+    """So ill-conditioned that forward differences miss its minimum. Its compiled form has derivatives."""
+
+    SOURCE = """using Cost = double;
+#include "models/box.cuh"
+RECORD Model {
+    Box space;
+
+    static constexpr int inequalities = 1, equalities = 0;
+    static constexpr double tolerance = 0;
+
+    DEVICE double measure(Vector x, Vector constraints) const {
+        constraints[0] = x[2] * x[2] - 4;
+        return 1e8 * (x[0] - x[1]) * (x[0] - x[1]) + (x[0] - 3) * (x[0] - 3) - x[2];
+    }
+    DEVICE double gradient(Vector x, int d, Vector slopes) const {
+        slopes[0] = d == 2 ? 2 * x[2] : 0;
+        return d == 2 ? -1 : d == 1 ? -2e8 * (x[0] - x[1]) : 2e8 * (x[0] - x[1]) + 2 * (x[0] - 3);
+    }
+    DEVICE Score evaluate(Solo, Vector x) const { return score_vector(*this, x); }
+};"""
+
+    def __init__(self):
+        def cost(x):
+            return 1e8 * (x[:, 0] - x[:, 1]) ** 2 + (x[:, 0] - 3) ** 2 - x[:, 2]
+
+        super().__init__(Real([-5] * 3, 5), cost, [lambda x: x[:, 2] ** 2 - 4])
+
+    def device(self, precise=False):
+        return dataclasses.replace(self.external(), source=self.SOURCE, external=False)
+
+
+def test_the_polish_takes_exact_derivatives_where_the_model_has_them():
+    exact, emulated, rough = (
+        solve(Steep(), DE(derivatives=derivatives), evaluations=500, backend=backend)
+        for derivatives, backend in ((True, "cpu"), (True, "emulator"), (False, "cpu"))
+    )
+    assert exact.solution == emulated.solution == pytest.approx([3, 3, 2], abs=1e-6)
+    assert exact.evaluations == 500
+    assert rough.objective > exact.objective + 1e-6
+
+
+def test_with_lanes_local_search_is_charged_for_its_small_rounds():
+    def in_local_search(lanes):
+        problem = Recorded(Real([-5] * 4, 5), lambda x: np.cos(9 * x).sum(axis=1) + bowl(1)(x))
+        solve(problem, DE(lanes=lanes), evaluations=20_000, population=128)
+        sizes = np.array([len(points) for points in problem.rounds])
+        return sizes[sizes < 12].sum() / sizes.sum()
+
+    assert 0 < 5 * in_local_search(32) < in_local_search(1)
 
 
 def test_auto_is_de_and_solves_a_problem_with_equalities():

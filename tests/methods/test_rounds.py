@@ -15,7 +15,7 @@ from gpuopt.models.spaces import Box
 from tests.cases import all_cases
 from tests.support.recorded import Recorded, bowl
 
-NAMES = ["de", "pso", "obpso", "nm-pso", "rga-pso", "aia-pso"]
+NAMES = ["de", "cma-es", "de-cma", "pso", "obpso", "nm-pso", "rga-pso", "aia-pso"]
 every_method = pytest.mark.parametrize("method", NAMES)
 
 

@@ -5,7 +5,7 @@ import pytest
 
 import gpuopt
 from gpuopt import Real
-from gpuopt.methods import AIAPSO, NMPSO, OBPSO, RGAPSO
+from gpuopt.methods import AIAPSO, NMPSO, OBPSO, PSO, RGAPSO
 from gpuopt.search.twins.random import streams
 from gpuopt.solving.solver import Solver
 from tests.support.recorded import Recorded, bowl, half_spaces
@@ -20,6 +20,33 @@ def wedge():
 def rounds_of(problem, method, backend, **options):
     gpuopt.solve(problem, method, backend=backend, **{"seed": 1} | options)
     return problem.rounds
+
+
+@pytest.mark.parametrize("backend", ["cpu", "numpy"])
+@pytest.mark.parametrize(("staged", "congregation"), [(True, 0), (False, 0.3)])
+def test_pso_moves_in_stages_or_with_passive_congregation_and_its_inertia_falls(backend, staged, congregation):
+    size, steps, problem = 9, 4, Recorded(Real([-1, -1], 1), bowl(0.1))
+    pulls = {"cognitive": 0.5, "social": 0.6, "congregation": congregation}
+    method = PSO(inertia=0.4, final_inertia=0.1, staged=staged, ring=False, **pulls)
+    x, *later = rounds_of(problem, method, backend, population=size, iterations=steps)
+    own, velocity, places = x, 0, np.arange(size)
+    assert len(later) == steps
+    for step, seen in enumerate(later):
+        random, best = streams(1, 1, step), own[problem.objective(own).argmin()]
+        r1, r2, r3 = (
+            random.fork(np.arange(2)).skip(first[:, None]).uniform()
+            for first in (2 * places, 2 * places + 1, 2 * size + places)
+        )
+        drifted = x + (0.4 - 0.3 * step / steps) * velocity
+        if staged:
+            second = drifted + 0.5 * r1 * (own - drifted)
+            to = second + 0.6 * r2 * (best - second)
+        else:
+            partners = x[random.fork(-1).skip(places).below(size)]
+            to = drifted + 0.5 * r1 * (own - x) + 0.6 * r2 * (best - x) + congregation * r3 * (partners - x)
+        assert seen == pytest.approx(np.where(abs(to) > 1, (x + np.sign(to)) / 2, to))
+        own = np.where((problem.objective(seen) < problem.objective(own))[:, None], seen, own)
+        x, velocity = seen, seen - x
 
 
 @pytest.mark.parametrize("seed", range(3))

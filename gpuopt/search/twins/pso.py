@@ -29,12 +29,12 @@ class Swarms(SimpleNamespace):
         self.memory_scores = scores.reshape(self.scores.shape)
 
 
-def pso_fly(items: int, model: Any, seed: int, span: Span, rounds: dict[str, Any], flight: Any) -> None:
-    swarms = Swarms(rounds)
+def pso_move(items: int, model: Any, seed: int, span: Span, rounds: dict[str, Any], motion: dict[str, Any]) -> None:
+    swarms, by = Swarms(rounds), SimpleNamespace(**motion)
     if span.stage != ASK:
-        return _tell(swarms, flight, starting=span.first == AT_START.first)
+        return _tell(swarms, by, starting=span.first == AT_START.first)
     box, random = BoxOperators(model["space"]), streams(seed, items, span.first)
-    _fly(swarms, box, flight, random)
+    _move(swarms, box, by, random, span.progress(span.first))
     if (afresh := swarms.patience == 0).any():
         swarms.candidates[afresh] = box.sample(random[afresh, None].fork(swarms.places)).transpose(0, 2, 1)
         swarms.velocities[afresh] = 0
@@ -43,22 +43,35 @@ def pso_fly(items: int, model: Any, seed: int, span: Span, rounds: dict[str, Any
     swarms.counts[:] = np.clip(swarms.allowances - swarms.used, 0, swarms.sizes)
 
 
-def _fly(swarms: Swarms, box: BoxOperators, flight: Any, random: Streams) -> None:
-    own, swarm = swarms.places, swarms.each[:, None]
-    x, memories, scores = swarms.candidates, swarms.memories, swarms.memory_scores
+def _guides(swarms: Swarms, ring: bool) -> Any:
+    own, swarm, scores = swarms.places, swarms.each[:, None], swarms.memory_scores
+    if not ring:
+        return ranking(np.where((own < swarms.sizes[:, None])[..., None], scores, np.inf))[:, :1]
     left, right = (own - 1) % swarms.sizes[:, None], (own + 1) % swarms.sizes[:, None]
     guides = np.where(better(scores[swarm, right], scores[swarm, left]), right, left)
-    guides = np.where(better(scores[swarm, guides], scores), guides, own)
-    draws = random[:, None].fork(box.places)[..., None].skip(2 * own)
-    pull = flight.cognitive * draws.uniform() * (memories - x)
-    lead = flight.social * draws.uniform() * (np.take_along_axis(memories, guides[:, None], axis=2) - x)
-    to = x + (flight.inertia * swarms.velocities + pull + lead)
+    return np.where(better(scores[swarm, guides], scores), guides, own)
+
+
+def _move(swarms: Swarms, box: BoxOperators, by: Any, random: Streams, progress: float) -> None:
+    own, x, memories = swarms.places, swarms.candidates, swarms.memories
+    drift = (by.inertia + (by.final_inertia - by.inertia) * progress) * swarms.velocities
+    to_own, to_guide = memories - x, np.take_along_axis(memories, _guides(swarms, by.ring)[:, None], axis=2) - x
+    stream = random[:, None].fork(box.places)[..., None]
+    draws = stream.skip(2 * own)
+    move = drift + by.cognitive * draws.uniform() * (to_own - drift if by.staged else to_own)
+    move = move + by.social * draws.uniform() * (to_guide - move if by.staged else to_guide)
+    if by.congregation:
+        sizes = swarms.sizes[:, None]
+        partners = random[:, None].fork(-1).skip(own).below(sizes)
+        to_partner = np.take_along_axis(x, partners[:, None], axis=2) - x
+        move = move + by.congregation * stream.skip(2 * sizes[..., None] + own).uniform() * to_partner
+    to = x + move
     walled = np.clip(to, box.lower[:, None], box.upper[:, None])
     to = np.where(walled == to, to, (x + walled) / 2)
     swarms.velocities[:], x[:] = to - x, to
 
 
-def _tell(swarms: Swarms, flight: Any, starting: bool) -> None:
+def _tell(swarms: Swarms, by: Any, starting: bool) -> None:
     each, memory_scores, afresh = swarms.each, swarms.memory_scores, swarms.patience == 0
     scores = np.where((swarms.places < swarms.counts[:, None])[..., None], swarms.scores, np.inf)
     found = ranking(scores)[:, 0]
@@ -67,7 +80,7 @@ def _tell(swarms: Swarms, flight: Any, starting: bool) -> None:
     np.copyto(swarms.best_genes, swarms.candidates[each, :, found], where=record)
 
     leading = memory_scores[each, ranking(memory_scores)[:, 0]]
-    swarms.patience[:] = np.where(afresh | better(scores[each, found], leading), flight.patience, swarms.patience - 1)
+    swarms.patience[:] = np.where(afresh | better(scores[each, found], leading), by.patience, swarms.patience - 1)
     improved = afresh[:, None] | better(scores, memory_scores)
     np.copyto(memory_scores, scores, where=improved[..., None])
     np.copyto(swarms.memories, swarms.candidates, where=improved[:, None])
@@ -76,4 +89,4 @@ def _tell(swarms: Swarms, flight: Any, starting: bool) -> None:
     swarms.counts[:] = 0
 
 
-TWINS = {"pso_fly": pso_fly}
+TWINS = {"pso_move": pso_move}

@@ -1,15 +1,19 @@
 // One team's candidates, their scores, and the best point that it has seen.
 #include "models/box.cuh"
+#include "models/noise.cuh"
 
 // A table with a row for each variable or constraint and a column for each individual. With a lane to each column, a
 // warp's reads coalesce and the CPU's vectorise.
-struct Table {
-    double* at;
+template <class T>
+struct TableOf {
+    T* at;
     int width;
 
-    DEVICE double* operator[](int r) const { return row(at, r, width); }
+    DEVICE T* operator[](int r) const { return row(at, r, width); }
     DEVICE Vector column(int i) const { return Vector(at + i, width); }
 };
+
+using Table = TableOf<double>;
 
 DEVICE Table take_table(Scratch& from, int rows, int width) { return {from.take<double>(i64(rows) * width), width}; }
 
@@ -41,8 +45,15 @@ DEVICE double short_of_walls(double from, double to, double lower, double upper)
     return to < lower ? (from + lower) / 2 : to > upper ? (from + upper) / 2 : to;
 }
 
+// An integer that orders as the number does. A GPU compares integers many times faster than doubles.
+DEVICE i64 sort_key(double x) {
+    const i64 bits = bits_as<i64>(x);
+    return bits ^ i64(u64(bits >> 63) >> 1);
+}
+
+// Searches keep it in a lane's local memory, so a hot loop first copies the fields that it reads.
 struct Batch {
-    const Box& box;
+    Box box;
     int n;
     int inequalities;
     int m;  // constraints: the inequalities, then the equalities
@@ -53,7 +64,12 @@ struct Batch {
     Score* scores;
     double* best_genes;
     Score best;
-    i64 left;  // evaluations that the team may still make
+    i64 left;             // evaluations that the team may still make
+    bool differentiable;  // the model has exact derivatives
+    // A search sets it to ask for derivatives, of point i along variable `axes[i]`, in place of costs and values.
+    const int* axes = nullptr;
+    double progress = 0;  // the share of the budget that is spent
+    bool noisy = false;  // one evaluation proves nothing, so the search keeps the best point itself
 
     DEVICE double excess(int k, double value) const {
         return max_of(k < inequalities ? value : abs_of(value) - tolerance, 0.0);
@@ -85,21 +101,40 @@ struct Batch {
     }
 };
 
+// With a noisy model, point i draws its random numbers by `salt + i`.
 template <class M>
-DEVICE auto measure_batch(Team team, const M& model, const Batch& batch, int count, int)
+DEVICE auto measure_batch(Team team, const M& model, const Batch& batch, int count, u64 salt, int)
     -> decltype(void(model.measure(Vector(nullptr), Vector(nullptr)))) {
     const Table points = batch.points, values = batch.values;
     Score* scores = batch.scores;
     INDEPENDENT
     for (int i = team.rank; i < count; i += team.size)
-        scores[i].cost = model.measure(points.column(i), values.column(i));
+        scores[i].cost = salted(model, salt + i).measure(points.column(i), values.column(i));
     batch.add_violations(team, count);
 }
 
 // For a model that only has `evaluate`, the total violation stands in as the one constraint.
 template <class M>
-DEVICE void measure_batch(Team team, const M& model, const Batch& batch, int count, long) {
-    score_columns(team, model, batch.points.at, batch.points.width, count, batch.scores);
+DEVICE void measure_batch(Team team, const M& model, const Batch& batch, int count, u64 salt, long) {
+    score_columns(team, salted(model, salt), batch.points.at, batch.points.width, count, batch.scores);
     ROLLED for (int i = team.rank; i < count && batch.m; i += team.size) batch.values[0][i] = batch.scores[i].violation;
     team.sync();
+}
+
+// Whether a model has `gradient(x, d, slopes)`, which is the derivative of its `measure` along variable d.
+template <class M, class = double>
+constexpr bool has_gradient = false;
+template <class M>
+constexpr bool has_gradient<M, decltype(static_cast<const M*>(nullptr)->gradient(Vector(nullptr), 0, Vector(nullptr)))> = true;
+
+template <class M>
+DEVICE void differentiate_batch(Team team, const M& model, const Batch& batch, int count) {
+    if constexpr (has_gradient<M>) {
+        const Table points = batch.points, values = batch.values;
+        Score* scores = batch.scores;
+        const int* axes = batch.axes;
+        for (int i = team.rank; i < count; i += team.size)
+            scores[i].cost = model.gradient(points.column(i), axes[i], values.column(i));
+        team.sync();
+    }
 }

@@ -1,4 +1,4 @@
-// Local search by sequential quadratic programming (Powell, 1978), from forward differences, as rounds.
+// Local search by sequential quadratic programming (Powell, 1978), from derivatives or differences, as rounds.
 // It moves up to `most` chosen variables, each in units of its range. An equality is the band that its tolerance
 // allows. Repairing is the same without the objective: the shortest step that meets the linearised constraints.
 #include "search/vector/quadratic.cuh"
@@ -26,7 +26,7 @@ struct Descent {
     // rounds differently.
     static constexpr double MARGIN = 0x1p-42;
 
-    const Batch& batch;
+    Batch& batch;
     Notes& now;
     double* x;
     int* variables;
@@ -37,7 +37,7 @@ struct Descent {
     double* pull;  // the gradient of the Lagrangian where the last step began
     Quadratic plan;
 
-    DEVICE Descent(const Batch& batch, Scratch& heap, Notes& now, int most)
+    DEVICE Descent(Batch& batch, Scratch& heap, Notes& now, int most)
         : batch(batch),
           now(now),
           x(heap.take<double>(batch.n)),
@@ -76,13 +76,15 @@ struct Descent {
         now.phase = ARRIVE;
     }
 
-    DEVICE_CALL int ask(Team team) const {
+    // With `exact`, slopes are the model's derivatives, and otherwise forward differences.
+    DEVICE_CALL int ask(Team team, bool exact) const {
         const int trials = now.phase == STEP && now.length < 1 ? TRIALS : 1;
         const int count = min_of(now.phase == PROBE ? now.moving - now.probed : trials, batch.size);
         ROLLED for (int d = 0; d < batch.n; ++d)
             ROLLED for (int i = team.rank; i < count; i += team.size) batch.points[d][i] = x[d];
         team.sync();
-        ROLLED for (int i = team.rank; i < count && now.phase == PROBE; i += team.size) {
+        if (exact && now.phase == PROBE) batch.axes = variables + now.probed;
+        ROLLED for (int i = team.rank; i < count && now.phase == PROBE && !exact; i += team.size) {
             const int d = variables[now.probed + i];
             batch.points[d][i] = probe(batch.box, d, x[d]);
         }
@@ -106,6 +108,13 @@ struct Descent {
             now.phase = now.repairs ? DONE : PROBE;
             wind_up();
         }
+    }
+
+    // How many bounds and constraints the planned step ends on.
+    DEVICE int active_constraints(Team team) const {
+        int mine = 0;
+        ROLLED for (int k = team.rank; k < batch.m + now.moving; k += team.size) mine += plan.multipliers[k] != 0;
+        return team.sum(mine);
     }
 
   private:
@@ -155,9 +164,11 @@ struct Descent {
     DEVICE_CALL void differentiate(Team team, int count) {
         ROLLED for (int i = team.rank; i < count; i += team.size) {
             const int j = now.probed + i, d = variables[j];
-            const double run = (batch.points[d][i] - x[d]) / range(d);
-            gradient[j] = slope(batch.scores[i].cost - now.score.cost, run);
-            ROLLED for (int k = 0; k < batch.m; ++k) plan.normals[k][j] = slope(batch.values[k][i] - values[k], run);
+            const bool exact = batch.axes;
+            const double run = (exact ? 1.0 : batch.points[d][i] - x[d]) / range(d);
+            gradient[j] = slope(batch.scores[i].cost - (exact ? 0.0 : now.score.cost), run);
+            ROLLED for (int k = 0; k < batch.m; ++k)
+                plan.normals[k][j] = slope(batch.values[k][i] - (exact ? 0.0 : values[k]), run);
         }
         team.sync();
         if ((now.probed += count) < now.moving) return;
@@ -199,11 +210,13 @@ struct Descent {
         const double trust = found < 0.2 * expected ? 0.8 * expected / (expected - found) : 1.0;
         const double curvature = trust * found + (1 - trust) * expected;
         now.curved = expected * curvature > 0 && is_finite(expected * curvature);
-        ROLLED for (int j = 0; j < n && now.curved; ++j) {
+        double* weights = change;
+        ROLLED for (int j = team.rank; j < n; j += team.size) {
             const double damped = trust * seen[j] + (1 - trust) * step[j];
-            const double weight = step[j] / root_of(expected * curvature) - damped / curvature;
-            add_scaled(team.rank, plan.factor[j], weight * now.length, plan.step, n);
+            weights[j] = (step[j] / root_of(expected * curvature) - damped / curvature) * now.length;
         }
+        team.sync();
+        ROLLED for (int j = 0; j < n && now.curved; ++j) add_scaled(team.rank, plan.factor[j], weights[j], plan.step, n);
         team.sync();
     }
 

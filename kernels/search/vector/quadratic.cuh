@@ -19,10 +19,9 @@ struct Quadratic {
         Work work{team.take<double>(n), team.take<double>(n),  team.take<double>(n),
                   team.take<int>(n),    team.take<int>(m + n), 0};
         for (int k = team.rank; k < m + n; k += team.size) multipliers[k] = 0, work.sides[k] = 0;
-        fill(team, step, 0.0, n);
-        ROLLED for (int j = 0; j < n && gradient; ++j)
-            add_scaled(team.rank, step, -dot(factor[j], gradient, n), factor[j], n);
+        ROLLED for (int j = team.rank; j < n && gradient; j += team.size) work.parts[j] = -dot(factor[j], gradient, n);
         team.sync();
+        combine_rows(team, work.parts, factor, gradient ? n : 0, n, step);
 
         for (int additions = 0; additions < 4 * n + 16; ++additions) {
             const Ranked<double> worst = least(team, m + n, [&](int k) {
@@ -56,9 +55,9 @@ struct Quadratic {
             const int q = work.count;
             team.sync();
             ROLLED for (int j = team.rank; j < n; j += team.size)
-                work.rates[j] = work.parts[j] = side * along(k, factor[j]), work.direction[j] = 0;
+                work.rates[j] = work.parts[j] = side * along(k, factor[j]);
             team.sync();
-            ROLLED for (int j = q; j < n; ++j) add_scaled(team.rank, work.direction, work.parts[j], factor[j], n);
+            combine_rows(team, work.parts + q, {factor[q], factor.width}, n - q, n, work.direction);
 
             Ranked<double> release{infinity(), -1};
             ROLLED for (int c = q - 1; c >= 0; --c) {

@@ -5,7 +5,7 @@
 //     static constexpr bool measures;     whether it reads each constraint's value
 //     Search(batch, heap, notes, ...)     takes its lasting arrays from `heap`
 //     int ask(team, random)               fills columns of `batch.points`, and says how many; 0 skips evaluation
-//     bool tell(team, count, random)      reads their scores, and says whether that ends the iteration
+//     int tell(team, count, random)       reads their scores, and says how many iterations that ends
 #include "core/span.cuh"
 #include "search/vector/batch.cuh"
 
@@ -30,6 +30,17 @@ RECORD Rounds {
 
     DEVICE i64 share(i64 whole, int t) const { return whole / teams + (t < whole % teams); }
 };
+
+// Evaluations as so many lanes pay for them: a round takes as long as if its last pass were full.
+DEVICE int whole_passes(int count, int lanes) { return (count + lanes - 1) / lanes * lanes; }
+
+// Add `work` to that `done` in an iteration of `length`, and return how many iterations it ends. A team that will
+// `carry` its excess sits out the iterations that it has worked ahead, so that it keeps no other team waiting.
+DEVICE int iterations_ended(int& done, int work, int length, bool carry) {
+    const int ended = (done += work) / length;
+    if (ended) done = carry ? done % length : 0;
+    return carry ? ended : ended > 0;
+}
 
 template <class Notes>
 struct Ledger {
@@ -62,7 +73,8 @@ DEVICE void run_rounds(Team team, int t, const Model& model, u64 seed, Span span
                 row(rounds.scores, t, width),
                 row(rounds.best_genes, t, n),
                 rounds.best_scores[t],
-                allowance - before};
+                allowance - before,
+                has_gradient<Model>};
     Search search(batch, heap, ledger.notes, settings...);
 
     int count = rounds.counts[t];
@@ -70,6 +82,7 @@ DEVICE void run_rounds(Team team, int t, const Model& model, u64 seed, Span span
     for (; ledger.iterations <= span.last && batch.left > 0; ++ledger.rounds, count = 0) {
         const Random random(seed, t, ledger.rounds + AT_START);
         const bool answered = count > 0, first = ledger.rounds == 0;
+        batch.progress = span.progress(ledger.iterations + AT_START);
         if (!answered) {
             ledger.asked = count = search.ask(team, random);
             team.sync();
@@ -81,18 +94,21 @@ DEVICE void run_rounds(Team team, int t, const Model& model, u64 seed, Span span
             count = afforded;
             break;
         }
-        if (afforded) {
+        if (has_gradient<Model> && batch.axes) {
+            differentiate_batch(team, model, batch, afforded);
+        } else if (afforded) {
             if constexpr (Search::measures) {
                 if (answered) batch.add_violations(team, afforded);
-                else measure_batch(team, model, batch, afforded, 0);
+                else measure_batch(team, model, batch, afforded, random.key, 0);
             } else if (!answered) {
-                score_columns(team, model, batch.points.at, width, afforded, batch.scores);
+                score_columns(team, salted(model, random.key), batch.points.at, width, afforded, batch.scores);
             }
-            batch.keep_best(team, afforded, first);
+            if (!batch.noisy) batch.keep_best(team, afforded, first);
         }
         ledger.evaluations += afforded;
         batch.left -= afforded;
         if (afforded == ledger.asked) ledger.iterations += search.tell(team, count, random);
+        batch.axes = nullptr;
         team.sync();
     }
     if (team.rank != 0) return;
