@@ -75,7 +75,7 @@ def _print_plan(problem: VRP, solution: Solution) -> None:
 def _column(values: list[str | float]) -> list[str]:
     """Numbers with the same decimals, and no more of them than are needed."""
     numbers = [value for value in values if not isinstance(value, str)]
-    most = 1 if max(numbers, default=0) >= 10 else 2
+    most = 1 if max(numbers, default=0) >= 3 else 3
     decimals = next(k for k in range(most + 1) if k == most or all(round(x, k) == round(x, 6) for x in numbers))
     return [value if isinstance(value, str) else f"{value:.{decimals}f}" for value in values]
 

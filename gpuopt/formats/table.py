@@ -205,7 +205,7 @@ def _rows(source: Source, separator: str, text: str, *, strict: bool) -> Iterato
                 if start - line == 1:
                     return
                 raise source.error("a quote that opens here is never closed", line)
-            remark = cells and cells[0].startswith("#") and (separator == " " or not any(cells[1:]))
+            remark = cells and cells[0].startswith(("#", "```")) and (separator == " " or not any(cells[1:]))
             if any(cells) and not remark and not (line == 1 and _DECLARATION.match(text)):
                 yield line, cells
     except csv.Error as error:

@@ -7,12 +7,13 @@ import warnings
 import zipfile
 from collections.abc import Iterator
 from datetime import datetime, time, timedelta
-from itertools import repeat
+from itertools import islice, repeat
 from typing import Any
 
 _FORMULA = re.compile(rb"<(?:\w+:)?f[ >/]")
 _HIDDEN_ROW = re.compile(rb'<(?:\w+:)?row [^>]{0,300}hidden="(?:1|true)"')
 _ENTITY = re.compile(rb"<!ENTITY")
+_DATA = re.compile(r"[-+]?[\d.,:]+")
 _MOST_ROWS = 2**20  # Excel's own limit
 _PIECE = 2**20
 
@@ -72,6 +73,8 @@ def _choose(book: Any, sheet: str | None, likely: str) -> Any:
             raise _Refusal(f"it has no sheet {sheet!r}, only {_titles(book.worksheets)}")
         return found[0]
     filled = [page for page in book.worksheets if page.sheet_state == "visible" and _has_cells(page)]
+    if len(filled) > 1:  # a sheet of notes holds no problem
+        filled = [page for page in filled if _has_cells(page, _DATA)] or filled
     named = [page for page in filled if re.fullmatch(likely, page.title.strip(), re.IGNORECASE)]
     if len(filled) > 1 and len(named) != 1:
         raise _Refusal(f"it has the sheets {_titles(filled)}; choose one with --sheet NAME, or as FILE#NAME")
@@ -82,8 +85,9 @@ def _titles(pages: list[Any]) -> str:
     return ", ".join(repr(page.title) for page in pages)
 
 
-def _has_cells(page: Any) -> bool:
-    return any(cell.value is not None for _, row in zip(range(_MOST_ROWS), _rows(page), strict=False) for cell in row)
+def _has_cells(page: Any, like: re.Pattern[str] | None = None) -> bool:
+    values = (cell.value for row in islice(_rows(page), _MOST_ROWS) for cell in row if cell.value is not None)
+    return any(like is None or like.fullmatch(_text(value)) for value in values)
 
 
 def _rows(page: Any) -> Iterator[Any]:

@@ -25,10 +25,9 @@ def labels_of(values: Any, axis: str = "index") -> list[str] | None:
 
 def aligned(values: Any, labels: Sequence[str] | None, what: str) -> Any:
     """A Series or DataFrame with its rows in the order of `labels`. Anything else is left as it is."""
-    own = labels_of(values)
-    if own is None or labels is None:
+    if not hasattr(values, "iloc") or labels is None:
         return values
-    return values.iloc[_positions(own, labels, what)]
+    return values.iloc[_positions([_text(label) for label in values.index], labels, what)]
 
 
 def labelled_matrix(values: Any) -> tuple[Any, list[str] | None]:

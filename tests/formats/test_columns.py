@@ -68,6 +68,13 @@ def test_pairs_without_a_header_may_be_degrees(saved):
     assert read(path, columns={"lat": 2, "lon": 1}).distances.coordinates.tolist() == PLACES
 
 
+def test_x_and_y_may_be_degrees_too(saved):
+    path = saved("X,Y\n" + "".join(f"{lon},{lat}\n" for lat, lon in PLACES), "a.csv")
+    with pytest.warns(UserWarning, match="look like degrees.*--column lon=1 --column lat=2"):
+        read(path)
+    assert read(path, columns={"lon": 1, "lat": 2}).distances.coordinates.tolist() == PLACES
+
+
 def test_a_place_may_be_in_one_cell(saved):
     text = "Lat/Lng\tname\n" + "".join(f"{lat}, {lon}\tx\n" for lat, lon in PLACES)
     assert read(saved(text, "a.tsv")).distances.coordinates.tolist() == PLACES
@@ -145,6 +152,7 @@ def test_a_priority_is_a_weight_once_the_user_says_so(saved):
         ("duration,due\n5 min,2\n7,3\n", {}, "line 3: '7' .* has no unit"),
         ("x,y,demand (kg),capacity (m3)\n0,0,0,5\n", {}, "m3, which cannot be converted to kg"),
         ("x,y,stop time\n0,0,9:30\n", {}, "'stop time' could hold times of day"),
+        ("x,y,open\n0,0,1\n1,1,0\n", {}, "'open' states time windows"),
         ("x,y,demand,depot\n0,0,0,North\n", {"capacity": 1}, "'North' .* neither yes nor no"),
     ],
 )

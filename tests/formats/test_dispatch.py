@@ -82,7 +82,7 @@ def test_depots_and_open_routes_without_a_fleet(saved):
     assert read(path, capacity=1, start="c", end="a").check([[2]]).objective == 9
 
 
-@pytest.mark.parametrize("suffix", [".csv", ".json", ".sol"])
+@pytest.mark.parametrize("suffix", [".csv", ".json", ".sol", ".res"])
 def test_a_plan_is_read_back_with_its_vehicles(plan, tmp_path, suffix):
     problem, solution = plan(), [[], [2]]
     write_solution(path := tmp_path / f"plan{suffix}", problem, {"solution": solution, "objective": 70})

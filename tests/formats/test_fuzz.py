@@ -17,6 +17,9 @@ ROUNDS = 250
 SAMPLES = {path.name: path for path in sorted((PROBLEMS / "samples").iterdir()) if path.suffix != ".toml"}
 BARE = {"wt2.txt": b"5 6 3 4\n7 8\n", "jobs.txt": b"5,3,7\n6,4,8\n", "matrix.csv": b",A,B\nA,0,1\nB,2,0\n"}
 BARE["matrix.txt"] = b"0 1 2\n3 0 4\n5 6 0\n"
+BARE["pairs.csv"] = b"from,to,km,time\na,b,1,0:05\na,c,2,7 min\nb,c,3,1 h\n"
+BARE["table.json"] = b'{"code": "Ok", "durations": [[0, 1], [2, 0]], "demands": [0, 1], "capacity": 2, "depot": 0}'
+BARE["hours.csv"] = b"x,y,window,service,speed\n0,0,2030-01-02 8:00 - 2030-01-02 5 pm,,9\n1,1,9:00-26:00,5 min,\n"
 WORDS = [
     *b"nan inf -1 0 1e308 1e-320 99999999999999999999 1.5 1,5 1.234 - . , ; : # \" ' [ ] { } null".split(),
     *b"EOF DIMENSION: DEPOT_SECTION TOUR_SECTION EDGE_WEIGHT_SECTION VEHICLES: Route Cost x id".split(),

@@ -45,6 +45,10 @@ def test_one_of_several_sheets_is_chosen(book, saved):
         read(saved("x,y\n0,0\n", "a.csv"), sheet="Monday")
 
 
+def test_a_sheet_of_notes_is_passed_over(book):
+    assert read(book(About=[["Read me"]], Plan=PLACES)).reading[0].startswith("the sheet 'Plan', a round trip")
+
+
 def test_one_workbook_may_hold_the_stops_the_fleet_and_the_matrix(book):
     path = book(
         Stops=[["name", "demand", "from", "to"], ["Depot", 0], ["Inn", 2, time(9), timedelta(hours=25)]],

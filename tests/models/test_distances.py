@@ -17,14 +17,17 @@ KERNEL void tabulate(Team team, int from, Distances distance, i64* table) {
 PLACES = np.random.default_rng(0).uniform(-80, 80, (40, 2)).round(2)
 
 
-@pytest.mark.parametrize(("metric", "rounding"), [*((metric, "tsplib") for metric in METRICS), ("euclidean", "exact")])
+@pytest.mark.parametrize(
+    ("metric", "rounding"),
+    [*((metric, "tsplib") for metric in METRICS), ("euclidean", "exact"), ("euclidean", "dimacs")],
+)
 def test_kernels_compute_the_same_distances_as_the_host(backend, metric, rounding):
     distances = Distances([*PLACES, PLACES[0]], metric=metric, rounding=rounding)
     form, table = distances.device(tabulate=False), backend.zeros((41, 41), np.int64)
     backend.compile(form.source + TABULATE).launch(
         "tabulate", 41, distance=backend.upload_fields(form.fields), table=table
     )
-    assert np.array_equal(backend.download(table), np.ceil(distances.table * form.scale))
+    assert np.array_equal(backend.download(table), np.ceil((distances.table * form.scale).round(6)))
 
 
 def test_computed_distances_compile_for_gpus():

@@ -54,6 +54,15 @@ class Header(NamedTuple):
 
 
 def read_sheet(source: Source, options: Options) -> Model:
+    problem = _problem(source, options)
+    if source.sheet is not None and problem.reading:
+        problem.reading = (f"the sheet {quoted(source.sheet)}, {problem.reading[0]}", *problem.reading[1:])
+    return problem
+
+
+def _problem(source: Source, options: Options) -> Model:
+    if "speed" in options and "durations" in options:
+        raise source.error("give --durations or --speed, not both")
     choices, table = Choices(options.take("columns", ())), options.take("table")
     found = _contents(source, choices, table, located="distances" in options or "durations" in options)
     sheet = found if isinstance(found, Sheet) else _beside(found[0], choices)

@@ -94,7 +94,10 @@ def read_dispatch(stops: Stops, options: Options, fleet: Sheet | None) -> tuple[
             sheet.meanings[column] = None
             sheet.notes.append(f"the fleet takes the place of {sheet.title(column)}")
         speed = stated_speed(fleet) or speed
-    speed = options.take("speed", None if stops.travel.durations else speed)
+    if speed and stops.travel.durations and "speed" not in options:
+        speed = None
+        sheet.notes.append("the durations take the place of the speed")
+    speed = options.take("speed", speed)
     timing, cargo = Timing.of(stops, fleet, speed), Cargo(stops)
     windows = timing.windows(sheet)
     vehicles = [_one_type(stops, cargo, timing, options)] if fleet is None else _listed(fleet, stops, cargo, timing)
@@ -237,14 +240,11 @@ def _allowed(stops: Stops, fleet: Sheet) -> list[list[int]]:
     for row, names in enumerate(wanted):
         for name in names - known:
             raise stops.sheet.error(f"there is no vehicle {quoted(name)} in {fleet.source.path}", row)
-    return [
-        [
-            row
-            for row, (need, want) in enumerate(zip(needs, wanted, strict=True))
-            if need <= skills and (not want or want & names)
-        ]
-        for skills, names in zip(_tokens(fleet, "skills"), called, strict=True)
-    ]
+    allowed = []
+    for skills, names in zip(_tokens(fleet, "skills"), called, strict=True):
+        able = [row for row, need in enumerate(needs) if need <= skills]
+        allowed.append([row for row in able if not wanted[row] or wanted[row] & names])
+    return allowed
 
 
 def _based(

@@ -21,6 +21,8 @@ def read_jobs(sheet: Sheet, options: Options) -> SMTWT:
         due, unit = _due_after_beginning(sheet, times, options), times.unit
     else:
         due = amounts(sheet, "due_date", "time")
+        if "begin" in options:
+            raise sheet.error(f"{sheet.title('due_date')} holds plain numbers; for --begin, format them as dates")
         unit = min(filter(None, (times.unit, due.unit)), key=lambda each: each.size, default=None)
         if unit and not (times.unit and due.unit):
             sheet.notes.append("one column has no unit, and is taken to have the other's")

@@ -151,7 +151,7 @@ def _by_shape(rows: list[Row], certain: bool) -> Grid | None:
         if extra:
             titles, *cells = ([cell for k, cell in enumerate(row) if k not in extra] for row in (titles, *cells))
         square = _squared(cells, bool(named), certain)
-        if square is None or (headed and len(titles) != len(square)):
+        if square is None or len(square) > len(body) + 1 or (headed and len(titles) != len(square)):
             continue
         if headed and all(map(looks_numeric, titles)) and not _count_up(titles):
             continue
@@ -165,7 +165,9 @@ def _squared(rows: list[list[str]], named: bool, certain: bool) -> list[list[str
     if not named and all(len(row) <= len(rows) + 1 and not any(row[: k + 1]) for k, row in enumerate(rows)):
         rows = [*rows, []]
     n, lengths = len(rows), [len(row) for row in rows]
-    if n < 2 or max(lengths) > n or not all(_is_entry(cell) for row in rows[:2] for cell in row):
+    if n < 2 or max(lengths) > n:
+        return None
+    if sum(not _is_entry(cell) for row in rows[:2] for cell in row) > (n > 3):  # one may be a slip, named later
         return None
     if max(lengths) < n and not (named and n > 2 and all(length <= k for k, length in enumerate(lengths))):
         return None  # only a named lower triangle has nothing in its last column

@@ -61,6 +61,9 @@ def _settle_roles(sheet: Sheet) -> None:
         if hours and 60 * np.median(hours) > LONGEST_SERVICE and not sheet.about[column].chosen:
             cause = f"{sheet.title(column)} could hold times of day, or minutes and seconds"
             raise sheet.error(f"{cause}; write service times as 0:15:00, or say what it is with --column ROLE=HEADING")
+    for column in sheet.columns("earliest") + sheet.columns("latest"):
+        if set(sheet.peek(column)) - {"", "0"} == {"1"} and not sheet.about[column].chosen:
+            sheet.meanings[column] = None  # "start" or "open" as a mark
     for column in sheet.columns("shipment"):
         if len(set(sheet.peek(column))) == len(sheet):
             sheet.meanings[column] = "item"

@@ -31,8 +31,8 @@ def json_matrices(source: Source) -> list[Matrix]:
         )
     if not isinstance(document, dict) or "solution" in document:
         raise source.error("this is a solution, not a problem" if isinstance(document, dict) else "it holds no matrix")
-    for key, good in (("code", "Ok"), ("status", "OK")):
-        if isinstance(document.get(key), str) and document[key] != good:
+    for key in ("code", "status"):
+        if isinstance(document.get(key), str) and document[key].strip().lower() != "ok":
             raise source.error(f"the service answered {quoted(document[key])}, not a matrix")
     try:
         _refuse_other_destinations(source, document)

@@ -15,6 +15,7 @@ from gpuopt.formats.values import Ints, Values, looks_like_degrees
 from gpuopt.models.inputs import Floats
 from gpuopt.models.routing.distances import Distances
 
+_FAR_FROM_ZERO = 4  # half widths of the area
 _METRES_IF_LONGER = 300  # times the great circle in km
 
 
@@ -86,8 +87,10 @@ def _coordinates(sheet: Sheet) -> tuple[Floats | None, str, Unit | None]:
         axes = {axis: amounts(sheet, axis, "length") for axis in "xyz" if axis in sheet}
         unit = next((axis.unit for axis in axes.values() if axis.unit), None)
         points = np.column_stack([sheet.converted(v, axis, own, unit).array for axis, (v, own) in axes.items()])
-        if sheet.guessed and looks_like_degrees(points):
-            flags = [f"--column {role}={sheet.column(axis) + 1}" for role, axis in (("lat", "x"), ("lon", "y"))]
+        local = np.abs(points).min() > np.ptp(points / 2, axis=0).max() * _FAR_FROM_ZERO  # as a region is on a map
+        if unit is None and (sheet.guessed or local) and looks_like_degrees(points):
+            roles = zip(("lat", "lon") if sheet.guessed else ("lon", "lat"), "xy", strict=True)
+            flags = [f"--column {role}={sheet.column(axis) + 1}" for role, axis in roles]
             sheet.source.warn(f"these look like degrees, but are read as a plane; if they are, give {' '.join(flags)}")
         sheet.skip("latitude", "longitude", "lat_lon")
         return points, "euclidean", unit
