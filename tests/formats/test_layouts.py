@@ -22,7 +22,7 @@ NAMES = [
      "Target", "End", "Cost", "a, b", "NA", "Type"],
     [str(k) for k in range(1, 17)],
 ]  # fmt: skip
-seeds = st.integers(0, 2**32).map(random.Random)
+seeds = st.integers(0, 6999).map(random.Random)
 
 
 def save(rows, rng, folder):

@@ -167,7 +167,8 @@ def _squared(rows: list[list[str]], named: bool, certain: bool) -> list[list[str
     n, lengths = len(rows), [len(row) for row in rows]
     if n < 2 or max(lengths) > n:
         return None
-    if sum(not _is_entry(cell) for row in rows[:2] for cell in row) > (n > 3):  # one may be a slip, named later
+    words = [k for row in rows[:2] for k, cell in enumerate(row) if not _is_entry(cell)]
+    if len(words) > (n > 3) or 0 in words:  # one may be a slip, which is named later; in front, it is a name
         return None
     if max(lengths) < n and not (named and n > 2 and all(length <= k for k, length in enumerate(lengths))):
         return None  # only a named lower triangle has nothing in its last column
