@@ -9,6 +9,7 @@ from gpuopt.errors import BackendError, CompileError, GpuoptError, InputError, K
 from gpuopt.formats import read, read_solution, write_solution
 from gpuopt.models.batch import evaluate
 from gpuopt.models.clinic import Clinic, PatientType, Role
+from gpuopt.models.composite import Composite
 from gpuopt.models.covering import CoveringArray
 from gpuopt.models.product import ProductDesign
 from gpuopt.models.routing.cvrp import CVRP
@@ -16,7 +17,7 @@ from gpuopt.models.routing.tsp import TSP
 from gpuopt.models.routing.vehicles import VehicleType
 from gpuopt.models.routing.vrp import VRP
 from gpuopt.models.smtwt import SMTWT
-from gpuopt.models.spaces import Box, Integer, Permutation, Real, Variable
+from gpuopt.models.spaces import Binary, Box, Integer, Permutation, Real, Variable
 from gpuopt.solving.loop import solve
 from gpuopt.solving.result import Progress, Result
 from gpuopt.version import __version__
@@ -58,10 +59,12 @@ __all__ = [
     "AskTell",
     "BackendError",
     "Between",
+    "Binary",
     "Box",
     "Clinic",
     "CompileError",
     "CompileWarning",
+    "Composite",
     "Covering",
     "CoveringArray",
     "Experiment",

@@ -11,6 +11,7 @@ _ROUTING = ("tsp", "cvrp", "distances", "ordering", "savings", "split")
 
 MODULES = {
     "gpuopt.methods.base": "gpuopt.search.method",
+    "gpuopt.experiments.worker": "gpuopt.processes",
     "gpuopt.methods.roster": "gpuopt.methods.registry",
     **{f"gpuopt.methods.{name}": f"gpuopt.search.{name}" for name in (*_SHARED, "pursuit", "tours", "twins")},
     **{f"gpuopt.models.{name}": f"gpuopt.models.routing.{name}" for name in _ROUTING},

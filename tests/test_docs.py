@@ -12,7 +12,7 @@ from gpuopt.methods import REGISTRY
 from gpuopt.solving.solver import Solver
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def blocks(page, language):
@@ -62,6 +62,6 @@ def test_links_lead_somewhere(page):
 
 def test_every_page_and_method_can_be_found():
     readme, choosing = (ROOT / "README.md").read_text(), (ROOT / "docs/methods.md").read_text()
-    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
+    assert [page.name for page in PAGES[1:] if f"({page.relative_to(ROOT)})" not in readme] == []
     ours = [name for name, kind in REGISTRY.items() if kind.__module__.startswith("gpuopt.")]
     assert [name for name in ours if f"`{name}`" not in choosing] == []

@@ -20,8 +20,8 @@ ROOT = Path(__file__).parents[1]
 
 # A layer may import only those before it.
 LAYERS = [
-    *("version", "errors", "resources", "moved"),
-    *("backends", "models", "formats", "catalog", "search", "methods", "solving", "experiments"),
+    *("version", "errors", "resources", "moved", "processes"),
+    *("backends", "compiler", "models", "formats", "catalog", "search", "methods", "solving", "experiments"),
 ]
 
 

@@ -17,9 +17,9 @@ from unittest.mock import patch
 from gpuopt.backends.machine import usable_cores
 from gpuopt.errors import BackendError, GpuoptError
 from gpuopt.experiments.pool import Pool, Seat
-from gpuopt.experiments.task import Memory, Outcome, Task, explained, packed, perform
-from gpuopt.experiments.worker import WorkerLost
+from gpuopt.experiments.task import Outcome, Task, packed, perform
 from gpuopt.models.base import Model
+from gpuopt.processes import Memory, WorkerLost, explained
 
 try:
     import ray

@@ -15,11 +15,12 @@ from gpuopt.errors import GpuoptError
 from gpuopt.experiments.island_checkpoint import Saved, resuming
 from gpuopt.experiments.pool import Seat
 from gpuopt.experiments.pools import open_pool
-from gpuopt.experiments.task import Memory, packed, unpacked
+from gpuopt.experiments.task import packed, unpacked
 from gpuopt.formats.source import PathLike
 from gpuopt.models.base import Model, Solution
 from gpuopt.models.batch import require_model
 from gpuopt.models.inputs import whole_number
+from gpuopt.processes import Memory
 from gpuopt.search import Method
 from gpuopt.solving.checkpoint import Checkpoint
 from gpuopt.solving.options import Options, completed, takes_options

@@ -7,8 +7,9 @@ from typing import Any
 
 from gpuopt.backends import open_backend
 from gpuopt.errors import GpuoptError
-from gpuopt.experiments.task import Outcome, Task, explained, packed
+from gpuopt.experiments.task import Outcome, Task, packed
 from gpuopt.models.base import Model
+from gpuopt.processes import explained
 
 Seat = Callable[..., Any]
 """Calls `function(memory, *arguments)` in one process that keeps its memory, or raises WorkerLost."""

@@ -10,9 +10,9 @@ from queue import LifoQueue
 from gpuopt.backends import open_backend
 from gpuopt.backends.machine import usable_cores
 from gpuopt.experiments.pool import Pool, Seat
-from gpuopt.experiments.task import Memory, Outcome, Task, perform
-from gpuopt.experiments.worker import Worker, WorkerLost
+from gpuopt.experiments.task import Outcome, Task, perform
 from gpuopt.models.base import Model
+from gpuopt.processes import Memory, Worker, WorkerLost
 
 
 class Here(Pool):

@@ -14,17 +14,15 @@ from typing import Any
 import numpy as np
 
 from gpuopt.backends import Backend, open_backend
-from gpuopt.errors import GpuoptError, InputError
+from gpuopt.errors import InputError
 from gpuopt.formats import annotate, json_text
 from gpuopt.models.base import Model
+from gpuopt.processes import Memory, explained
 from gpuopt.search import Method
 from gpuopt.solving.checkpoint import Checkpoint
 from gpuopt.solving.loop import finish
 from gpuopt.solving.solver import Solver
 from gpuopt.version import __version__
-
-Memory = dict[Any, Any]
-"""What a worker keeps from one call to the next."""
 
 LONG_RUN_SECONDS = 60
 """Beside such a time limit, what the first use of anything costs is lost."""
@@ -100,11 +98,6 @@ def _worth_warming(problem: Model, task: Task) -> bool:
     counted = any(task.options.get(limit) is not None for limit in ("iterations", "evaluations"))
     our_method = isinstance(task.method, str) or type(task.method).__module__.startswith("gpuopt.methods.")
     return not counted or (our_method and problem.kind != "custom")
-
-
-def explained(error: BaseException) -> str:
-    text = str(error) if isinstance(error, GpuoptError) else f"{type(error).__name__}: {error}"
-    return text.encode(errors="replace").decode()
 
 
 def packed(problem: Model) -> bytes:

@@ -16,6 +16,9 @@ Solution = list[Any]
 Workers = int | Callable[..., Any]
 """A number of processes, or a function like `map`."""
 
+UNBEATABLE = -1e300
+"""The cost that stands for minus infinity, as in kernels/models/custom/outputs.cuh."""
+
 ROUNDING_SLACK = 1e-9
 """How far the host lets a limit be exceeded, since sums and libm calls may differ in their last bits."""
 
@@ -49,15 +52,32 @@ class DeviceModel:
     scratch: int = 0  # bytes that `Model::evaluate` takes from its team
     external: bool = False  # kernels cannot evaluate it: `Model.score` does, between launches
     links: tuple[bytes, ...] = ()  # on cuda, the LTO-IR of functions that the source only declares
+    calls_back: bool = False  # `Model::evaluate` calls the interpreter
 
     def objective(self, costs: Any) -> Any:
         """Kernels' costs in the user's units. Integers that need no scaling stay exact."""
+        if self.cost_type is np.float64:
+            costs = (
+                np.where(np.equal(costs, UNBEATABLE), -np.inf, costs)
+                if np.ndim(costs)
+                else -np.inf
+                if costs == UNBEATABLE
+                else costs
+            )
         return costs - self.offset if self.scale == 1 else (costs - self.offset) / self.scale
 
 
 def tidy(value: float, whole: bool) -> float:
     """An objective as users expect to see it: an int if the problem's data are whole numbers."""
     return int(value) if whole else float(value)
+
+
+class Fallback(Exception):
+    """From `settle`: the kernels cannot evaluate this problem after all, and `problem` is its slower form."""
+
+    def __init__(self, problem: "Model") -> None:
+        super().__init__()
+        self.problem = problem
 
 
 class Model(ABC):
@@ -70,6 +90,7 @@ class Model(ABC):
     bound: float | None = None  # no objective can be better, by the problem's nature; reaching it ends a solve
     repeatable: bool = True  # a solution always gets the same objective
     batched: bool = False  # it is evaluated between launches, and wide batches cost little more than narrow ones
+    parallel: int = 1  # how many solutions the host evaluates at once, between launches
     labels: list[str] | None = None  # users' names for the cities, nodes or jobs
     ids: list[int] | None = None  # a file's own numbers for them
     unit: str | None = None  # of the objective, where the input says
@@ -93,6 +114,10 @@ class Model(ABC):
     def open(self, backend: Backend, halted: Callable[[], bool] = lambda: False) -> "Model":
         """The problem as one solve on `backend` uses it. A slow `score` may skip rows once `halted()` is true."""
         return self
+
+    def runs_on(self, backend: Backend) -> Backend:
+        """Where the search goes, once the problem has been opened on `backend`."""
+        return backend
 
     def with_workers(self, workers: Workers) -> "Model":
         """The problem with its evaluations shared among processes, if only the interpreter can do them."""

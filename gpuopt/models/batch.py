@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from gpuopt.backends import Array, Backend, open_backend
 from gpuopt.errors import InputError
-from gpuopt.models.base import Model
+from gpuopt.models.base import Fallback, Model
 from gpuopt.models.spaces import Box
 
 
@@ -32,7 +32,10 @@ class Evaluator:
 
     def __call__(self, genes: Array, scores: Array) -> None:
         if self.form.external:
-            self.backend.expose(scores)[...] = self.problem.score(self.backend.expose(genes))
+            if self.problem.batched:
+                self.backend.expose(scores)[...] = self.problem.score(self.backend.expose(genes))
+            else:
+                self.backend.write(scores, self.problem.score(self.backend.readable(genes)))
             return
         count, block = genes.shape[0], 64 if isinstance(self.problem.space, Box) else 1
         arguments = {"model": self.model, "genes": genes, "count": count, "block": block, "scores": scores}
@@ -51,9 +54,16 @@ def evaluate(
     if not device.compiles:
         costs = problem.score(genes)[:, 0]
         return -costs if problem.maximize else costs
-    evaluator = Evaluator(problem.open(device), device, precise=True)
+    return _evaluated(problem.open(device), device, genes)
+
+
+def _evaluated(opened: Model, backend: Backend, genes: NDArray[Any]) -> NDArray[Any]:
+    device = opened.runs_on(backend)
+    evaluator = Evaluator(opened, device, precise=True)
     scores = device.zeros((len(genes), 2), evaluator.form.cost_type)
     evaluator(device.upload(genes), scores)
-    if (error := evaluator.problem.settle(evaluator.model)[1]) is not None:
+    if isinstance(error := opened.settle(evaluator.model)[1], Fallback):
+        return _evaluated(error.problem, backend, genes)
+    if error is not None:
         raise error
     return evaluator.form.objective(device.download(scores)[:, 0])

@@ -56,7 +56,7 @@ class ConstrainedModel(Model):
         genes = self.encode([solution])
         costs, (values,) = self.measure(genes)
         objective = float(-costs[0] if self.maximize else costs[0])
-        violations = [] if math.isfinite(objective) else [f"the objective is {objective} at this point"]
+        violations = [] if self._is_a_value(costs[0]) else [f"the objective is {objective} at this point"]
         excesses = self.excess(values)
         slacks = self.slack(genes[0]) if excesses.any() else excesses  # working out the slack is dear
         measured = zip(self.constraint_names, values, excesses, slacks, strict=True)
@@ -66,6 +66,9 @@ class ConstrainedModel(Model):
             elif excess > slack:
                 violations.append(f"{name} is violated by {excess:.6g}")
         return Verdict(objective, tuple(violations))
+
+    def _is_a_value(self, cost: float) -> bool:
+        return math.isfinite(cost)
 
     def notes(self) -> dict[str, Any]:
         return {"tolerance": self.tolerance} if self.equalities else {}

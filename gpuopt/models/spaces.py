@@ -30,6 +30,9 @@ class Permutation:
     def values(self, genes: NDArray[Any]) -> NDArray[Any]:
         return genes
 
+    def presented(self, x: Any) -> Any:
+        return x
+
     def decode(self, genes: NDArray[Any]) -> list[int]:
         return genes.tolist()
 
@@ -64,16 +67,27 @@ class Permutation:
 
 @dataclass(frozen=True)
 class Variable:
-    """One variable: any real in its bounds, `lower` plus a multiple of `step`, or one of `values`."""
+    """One variable: any real in its bounds, `lower` plus a multiple of `step`, or one of `values`.
+
+    Values that are text have no order. Methods search their positions, and functions get the text.
+    """
 
     name: str
     lower: float = 0.0
     upper: float = 0.0
     step: float = 0.0
-    values: tuple[float, ...] = ()
+    values: tuple[Any, ...] = ()
 
     def __post_init__(self) -> None:
-        if len(self.values):
+        if isinstance(self.values, str):
+            raise InputError(f"the values of {self.name} must be a list, not the one text {self.values!r}")
+        if any(isinstance(value, str) for value in self.values):
+            if not all(isinstance(value, str) for value in self.values):
+                raise InputError(f"the values of {self.name} mix text and numbers")
+            texts = tuple(dict.fromkeys(map(str, self.values)))
+            for field, value in (("values", texts), ("lower", 0.0), ("upper", len(texts) - 1.0), ("step", 1.0)):
+                object.__setattr__(self, field, value)
+        elif len(self.values):
             values = np.unique(finite_array(self.values, f"the values of {self.name}", 1)).tolist()
             for field, value in (("values", tuple(values)), ("lower", values[0]), ("upper", values[-1])):
                 object.__setattr__(self, field, value)
@@ -96,7 +110,19 @@ class Variable:
 
     @property
     def whole(self) -> bool:
-        return bool(self.levels) and is_whole(self.values or (self.lower, self.step))
+        return bool(self.levels) and is_whole(self.numbers or (self.lower, self.step))
+
+    @property
+    def texts(self) -> tuple[str, ...]:
+        return self.values if self.values and isinstance(self.values[0], str) else ()
+
+    @property
+    def numbers(self) -> tuple[float, ...]:
+        return () if self.texts else self.values
+
+    def shown(self, value: float) -> Any:
+        """A number from `Box.values`, as users see it."""
+        return self.texts[int(value)] if self.texts else int(value) if self.whole else float(value)
 
 
 class Box:
@@ -115,12 +141,15 @@ class Box:
         self.step = np.array([v.step for v in variables], dtype=np.float64)
         self.lower = np.where(self.levels > 0, 0.0, self.least)  # bounds of the genes
         self.upper = np.where(self.levels > 0, self.levels, self.most)
+        self._listed = [d for d, variable in enumerate(variables) if variable.numbers]
+        self.has_texts = any(variable.texts for variable in variables)
+        self.is_whole = all(variable.whole for variable in variables)
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self.n} variables)"
 
     def fields(self) -> dict[str, Any]:
-        listed = [v.values for v in self.variables]
+        listed = [v.numbers for v in self.variables]
         starts = np.cumsum([0, *map(len, listed)])[:-1]
         return {
             **{name: getattr(self, name) for name in ("n", "lower", "upper", "levels", "least", "most", "step")},
@@ -134,35 +163,40 @@ class Box:
             return genes
         level = np.minimum(np.floor(genes), self.levels - 1)
         values = np.where(self.levels > 0, np.minimum(self.least + level * self.step, self.most), genes)
-        for d, variable in enumerate(self.variables):
-            if variable.values:
-                values[..., d] = np.take(variable.values, level[..., d].astype(np.intp))
+        for d in self._listed:
+            values[..., d] = np.take(self.variables[d].numbers, level[..., d].astype(np.intp))
         return values
 
-    def decode(self, genes: Floats) -> list[float]:
-        values = self.values(genes).tolist()
-        return [int(x) if variable.whole else x for x, variable in zip(values, self.variables, strict=True)]
+    def presented(self, x: Any) -> Any:
+        """A row of `values` as a function gets it: the array itself, or a list if some of its entries are text."""
+        return [variable.shown(x[d]) for d, variable in enumerate(self.variables)] if self.has_texts else x
 
-    def encode(self, solutions: ArrayLike) -> Floats:
+    def decode(self, genes: Floats) -> list[Any]:
+        return [variable.shown(x) for x, variable in zip(self.values(genes).tolist(), self.variables, strict=True)]
+
+    def _numbered(self, design: Sequence[Any]) -> Sequence[Any]:
+        """With each text as its position among the variable's. Anything else in its place becomes NaN."""
+        if not self.has_texts or len(design) != self.n:
+            return design
+        pairs = zip(design, self.variables, strict=True)
+        return [x if not v.texts else v.texts.index(x) if x in v.texts else np.nan for x, v in pairs]
+
+    def encode(self, solutions: Any) -> Floats:
         """Rows of genes from a batch of designs."""
-        rows = _rows(solutions, self.n).astype(np.float64)
+        rows = _rows(list(map(self._numbered, solutions)) if self.has_texts else solutions, self.n).astype(np.float64)
         genes, valid = self._nearest(rows)
         if not valid.all():
             index = int(valid.all(axis=1).argmin())
-            raise InputError(f"solution {index}: {'; '.join(self.faults(rows[index].tolist()))}")
+            raise InputError(f"solution {index}: {'; '.join(self.faults(list(solutions[index])))}")
         return genes
 
     def faults(self, design: Sequence[Any]) -> list[str]:
         """Why `design` is not a point of the space."""
-        if len(design) != self.n or not all(isinstance(x, Number) for x in design):
-            return [f"the solution must be a list of {self.n} numbers"]
-        _, valid = self._nearest(np.array([design], dtype=np.float64))
-        return [
-            f"{v.name} = {x:.12g} is not "
-            + ("an allowed value" if v.lower <= x <= v.upper else f"between {v.lower:g} and {v.upper:g}")
-            for x, v, good in zip(design, self.variables, valid[0], strict=True)
-            if not good
-        ]
+        numbers = self._numbered(design)
+        if len(design) != self.n or not all(isinstance(x, Number) for x in numbers):
+            return [f"the solution must be a list of {self.n} {'values' if self.has_texts else 'numbers'}"]
+        _, valid = self._nearest(np.array([numbers], dtype=np.float64))
+        return [_fault(v, x) for x, v, good in zip(design, self.variables, valid[0], strict=True) if not good]
 
     def _nearest(self, rows: Floats) -> tuple[Floats, NDArray[np.bool_]]:
         """The genes nearest to these values, and which of them hit their value."""
@@ -171,8 +205,8 @@ class Box:
             return genes, valid
         for d in np.flatnonzero(self.levels):
             variable, column = self.variables[d], np.where(valid[:, d], rows[:, d], self.least[d])
-            if variable.values:
-                level = np.abs(column[:, None] - np.array(variable.values)).argmin(axis=1)
+            if variable.numbers:
+                level = np.abs(column[:, None] - np.array(variable.numbers)).argmin(axis=1)
             else:
                 level = np.rint((column - variable.lower) / variable.step)
             genes[:, d] = np.minimum(level, variable.levels - 1) + 0.5
@@ -197,7 +231,23 @@ class Integer(Box):
         super().__init__([Variable(f"x[{d}]", low, high, 1.0) for d, (low, high) in enumerate(bounds)])
 
 
+class Binary(Integer):
+    """n variables that are 0 or 1."""
+
+    def __init__(self, n: int) -> None:
+        super().__init__([0] * whole_number(n, "the number of binary variables"), 1)
+
+
 Space = Permutation | Box
+
+
+def _fault(variable: Variable, x: Any) -> str:
+    if variable.texts:
+        return f"{variable.name} = {x!r} is not one of {', '.join(map(repr, variable.texts))}"
+    inside = variable.lower <= x <= variable.upper
+    return f"{variable.name} = {x:.12g} is not " + (
+        "an allowed value" if inside else f"between {variable.lower:g} and {variable.upper:g}"
+    )
 
 
 def _bounds(lower: ArrayLike, upper: ArrayLike) -> list[list[float]]:

@@ -64,7 +64,7 @@ class _Told(Opened):
     def fill(self, genes: Any, returned: Any, stop: Callable[[], bool], first_part: int = 0) -> None:
         if stop():
             return
-        self.questions.put(self.space.values(on_host(genes)).astype(self.statement.dtype))
+        self.questions.put(self.statement.batch(self.space.values(on_host(genes))))
         if (answer := self.answers.get()) is None:
             raise KeyboardInterrupt
         returned[...], self.done = array_module(returned).asarray(answer), len(genes)

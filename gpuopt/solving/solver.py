@@ -13,7 +13,7 @@ from typing import Any, Unpack
 from gpuopt.backends import Counters
 from gpuopt.errors import InputError
 from gpuopt.methods.auto import resolve
-from gpuopt.models.base import Model, Solution, Verdict
+from gpuopt.models.base import Fallback, Model, Solution, Verdict
 from gpuopt.models.batch import require_model
 from gpuopt.models.inputs import real_number, whole_number
 from gpuopt.search import Budget, Method, Search, Span
@@ -81,7 +81,8 @@ class Solver:
             problem = problem.with_workers(checked_workers(given["workers"]))
         self.problem = problem.open(self.backend, self._halted)
         try:
-            self._set_up(method, given["population"], given["start"], resume)
+            self._asked = method, given["population"], given["start"]
+            self._set_up(*self._asked, resume)
         except BaseException:
             self.close()
             raise
@@ -94,6 +95,7 @@ class Solver:
         self, method: str | Method, population: int | None, start: Sequence[Any] | None, resume: Snapshot | None
     ) -> None:
         problem = self.problem
+        self.backend = problem.runs_on(self.backend)
         expected = self._expected_budget()
         self.method = resolve(method, problem, expected, self.backend)
         if start is None and method == "auto" and not self.method.models:
@@ -230,11 +232,14 @@ class Solver:
         own = Span(span.first - before, span.last - before, span.origin + span.pace * before, span.pace)
         self.method.step(self.search, self.state, own)
         self.iterations = span.last
+        pacer = self._pacer  # which a fallback replaces
         self._take_stock()
-        self._pacer.observe(span, self.seconds - began)
+        pacer.observe(span, self.seconds - began)
 
     def _take_stock(self) -> None:
         skipped, error = self.problem.settle(self.search.model)
+        if isinstance(error, Fallback):
+            return self._fall_back(error.problem)
         self.state.evaluations -= skipped
         self.intact &= error is None
         self._read_best()
@@ -242,6 +247,15 @@ class Solver:
             self.interrupt.set()
         elif error is not None:
             raise error
+        return None
+
+    def _fall_back(self, problem: Model) -> None:
+        """Begin again. Under a time limit the best so far is kept; a counted run must not depend on when this is."""
+        method, population, start = self._asked
+        if self.history and self.budget.seconds is not None:
+            start = self.problem.decode(self._genes)
+        self.problem = problem
+        self._set_up(method, population, start, None)
 
     @contextmanager
     def keeping_best(self) -> Iterator[None]:
@@ -282,7 +296,9 @@ class Solver:
         drift = 0 if self.search.form.scale in (1, -1) else DRIFT * abs(goal)
         if not best.feasible or sign * (best.objective - goal) > drift:
             return False
-        if self.search.form.external:  # the figure is the host's own, and may have been dear to get
+        if (
+            self.search.form.external or self.search.form.calls_back
+        ):  # the figure is the host's own, and may have been dear to get
             return sign * (best.objective - goal) <= 1e-14 * abs(goal)
         verdict = self.problem.check(self.problem.decode(self._genes))
         return verdict.feasible and sign * (verdict.objective - goal) <= 1e-14 * abs(goal)

@@ -1,4 +1,4 @@
-"""Users' own problems. Each has a label, since the stand-in for CuPy cannot run a linked function."""
+"""Users' own problems."""
 
 import numpy as np
 

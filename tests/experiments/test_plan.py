@@ -71,7 +71,7 @@ def test_patterns_names_grids_and_overrides(spec, tmp_path):
         ('problems = "g06"; methods = [{ name = "ga", mutation = [0.1, 7] }]', "mutation of ga must be at most"),
         ('problems = "g06"; methods = [{ name = "ga", mutation = [] }]', "list of mutation is empty"),
         ('problems = "g06"; methods = [{ name = "auto", elites = 1 }]', "unknown parameter of auto"),
-        ('problems = "g06"; methods = ["ga", "sisr"]', "sisr takes cvrp, and so none"),
+        ('problems = "g06"; methods = ["ga", "sisr"]', "sisr takes cvrp, vrp, and so none"),
         ('problems = "towns-40"; target = "best_known"', "none is known"),
     ],
 )

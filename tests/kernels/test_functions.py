@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from gpuopt.backends import open_backend
-from gpuopt.models.formula.graph import APPROXIMATE, FUNCTIONS
+from gpuopt.compiler.formula.graph import APPROXIMATE, FUNCTIONS
 
 ANGLES = ("sin", "cos", "tan")
 CALLS = {name: function.cpp.format("x[i]", "y[i]") for name, function in FUNCTIONS.items()}

@@ -1,216 +1,249 @@
-"""Python functions that Numba has compiled, called from inside the kernels."""
+"""Python functions that run inside the kernels, and what is done when they cannot."""
 
-import dataclasses
+import copy
 import inspect
+import random
 import time
 import warnings
-from collections.abc import Callable, Hashable, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from gpuopt.backends import Backend
-from gpuopt.errors import CompileError, KernelError
-from gpuopt.models.base import DeviceModel, Verdict
-from gpuopt.models.custom.entry import Layout, spelled_out
-from gpuopt.models.custom.opened import Interpreted, Opened, on_host
-from gpuopt.models.custom.source import HOST_STACK_BYTES, preamble
-from gpuopt.models.custom.statement import some_genes
+from gpuopt.backends import Backend, Cpu
+from gpuopt.errors import BackendError, CompileError
+from gpuopt.models.base import DeviceModel, Fallback, Verdict
+from gpuopt.models.custom.interpreted import Interpreted
+from gpuopt.models.custom.opened import Opened, on_host, seconds_for
+from gpuopt.models.custom.source import HOST_STACK_BYTES, addresses, encoding, preamble, python_model
+from gpuopt.models.custom.statement import Part, some_genes
+from gpuopt.models.inputs import Floats
 
 if TYPE_CHECKING:
-    from gpuopt.models.custom.native import HostCode
+    from gpuopt.models.custom.translation import Translation
 
-GPU_STACK_BYTES = 8 << 10
-"""A GPU sets aside this much for every thread that it could hold."""
+STACK_BYTES = {"gpu": 32 << 10, "emulator": HOST_STACK_BYTES, "cpu": 2 << 20}
+"""What one evaluation may keep. A GPU sets this much aside for every thread that it could hold."""
 
-SLOW_CHECK_SECONDS = 0.05
-CACHED = 32
-_cache: dict[Hashable, "Build"] = {}
+TRIAL_POINTS, TRIAL_SECONDS = 3, 0.05
+AGREEMENT = 1e-5  # which leaves room for sums in float32
+SLOW_SECONDS = 1e-4
 
 
 class CompileWarning(UserWarning):
     """A function will run more slowly than it could. The message says why."""
 
 
-@dataclasses.dataclass
-class Build:
-    code: "HostCode"
-    failure: str = ""
-    check_seconds: float = 0.0  # in the interpreter
-    links: dict[int, bytes | str] = dataclasses.field(default_factory=dict)  # by architecture: LTO-IR, or why not
+def inlined_model(problem: Opened, translation: "Translation") -> DeviceModel:
+    """The form in which the functions are part of every kernel's source, as they are on a GPU."""
+    source = f"{preamble(problem, solo=True)}#define INLINED\n{_flags(translation)}{translation.source}"
+    return python_model(problem, source, data=translation.tables.packed())
 
 
-class Compiled(Interpreted):
-    """Where the kernels cannot call the compiled functions, Python calls them between launches."""
+def _flags(translation: "Translation") -> str:
+    return "#define DIFFERENTIABLE\n" * translation.differentiable
+
+
+def too_large(translation: "Translation", device: str) -> str | None:
+    if (needed := translation.stack_bytes) <= STACK_BYTES[device]:
+        return None
+    return f"its arrays and lists take {needed:,} bytes, and an evaluation on the {device} has {STACK_BYTES[device]:,}"
+
+
+class Compiled(Opened):
+    """Where their memory is too much for the device, the functions run on the host between launches."""
 
     evaluation = "compiled"
 
-    def __init__(self, plain: Interpreted, bounds_check: bool) -> None:
-        """Raises a CompileError that says why, if the functions do not compile."""
-        vars(self).update(vars(plain))
-        self._plain, self._replayed = plain, False
-        self._layout, self._build = self._compile(bounds_check)
-        self.repeatable = not self._build.code.capture.random
-        self._form = self.external()
+    def __init__(self, plain: Interpreted, translation: "Translation", insist: bool) -> None:
+        self._plain, self.translation, self._insist, self._seed = plain, translation, insist, 0
+        super().__init__(plain.statement, backend := plain.backend, plain._halted)
+        self.repeatable, self._calls = not translation.generators, 0
+        self.obstacle = too_large(translation, "gpu" if backend.architecture else backend.name)
+        if reason := too_large(translation, "cpu"):
+            raise CompileError(reason)
+        self._runner = _host_beside(backend) if self.obstacle else backend
+        inlined = bool(self._runner.architecture)
+        source = f"{encoding(self.space)}{'#define INLINED' * inlined}\n{_flags(translation)}{translation.source}"
+        self._library = self._runner.compile(f'{source}#include "models/custom/library.cu"')
+        data = translation.tables.packed()
+        self._fields = self._runner.upload_fields({"space": self.space.fields(), "data": data})
+        if self.obstacle or inlined:
+            self._form = self.external() if self.obstacle else inlined_model(self, translation)
+        else:
+            shared = preamble(self, solo=True) + _flags(translation)
+            self._form = python_model(self, shared, data=data, **addresses(backend, self._library))
 
-    def _compile(self, bounds_check: bool) -> tuple[Layout, Build]:
-        calls = []
-        for part in self.statement.parts:
-            try:
-                calls.append(spelled_out(part))
-            except TypeError as error:
-                raise CompileError(f"{part.title()}: {error}") from None
-        try:
-            from gpuopt.models.custom.native import HostCode
-        except ImportError as error:
-            raise CompileError(f"Numba cannot be imported ({error})") from None
-        layout = Layout(self.statement, self.outputs, calls)
-        try:
-            code = HostCode(layout, bounds_check)
-        except (ValueError, RecursionError) as error:  # such as a closure whose variable is not yet bound
-            raise CompileError(f"what the functions use cannot be collected ({error})") from None
-        build, fresh = _cache.pop(code.fingerprint, None) or Build(code), False
-        if build.code is code:
-            try:
-                code.build(self.statement.parts, layout)
-                fresh = True
-            except CompileError as error:
-                build.failure = str(error)
-        if not build.failure:
-            self.functions = build.code.callers(calls)
-        if fresh:
-            self._compare(build)
-        _cache[code.fingerprint] = build
-        for stale in list(_cache)[:-CACHED]:
-            _cache.pop(stale, None)
-        if build.failure:
-            raise CompileError(build.failure)
-        return layout, build
+    def size_of(self, part: Part) -> int:
+        return next(
+            size for own, size in zip(self.statement.parts, self._plain.outputs.sizes, strict=True) if own is part
+        )
 
-    def _compare(self, build: Build) -> None:
-        """Numba's Python is not quite Python: integers wrap, and we pass lists as arrays. So try one point."""
-        genes, began = some_genes(self.space), time.perf_counter()
-        with suppress(Exception):  # the search will come upon it, with a best solution to show
-            expected = self._plain.returned(genes)
-            build.check_seconds = time.perf_counter() - began
-            found, self._replayed = self.returned(genes), False
-            if not (build.code.capture.random or np.allclose(found, expected, rtol=1e-4, equal_nan=True)):
-                k = int(np.isclose(found, expected, rtol=1e-4, equal_nan=True).argmin())
+    def _run(self, genes: NDArray[Any]) -> tuple[Floats, NDArray[np.bool_]]:
+        """What the compiled functions return for each row, and whether that is sound."""
+        runner, width = self._runner, self.outputs.starts[-1]
+        returned, sound = runner.zeros((len(genes), width), float), runner.zeros(len(genes), bool)
+        given = {"seed": self._seed, "salt": self._calls, "genes": runner.upload(genes), "width": width}
+        self._library.launch("call_functions", len(genes), **self._fields, **given, returned=returned, sound=sound)
+        self._calls += len(genes)
+        return runner.download(returned), runner.download(sound)
+
+    def compare_with_interpreter(self) -> None:
+        """At a few points, as a check on the compiler. Raises a CompileError if they differ."""
+        began = time.perf_counter()
+        for seed in range(TRIAL_POINTS * self.repeatable):
+            genes = some_genes(self.space, seed)
+            try:
+                (expected,) = self._plain.returned(genes)
+            except Exception:  # the search will come upon it, with a best solution to show
+                continue
+            (found,), (sound,) = self._run(genes)
+            agrees = np.isclose(found, expected, rtol=AGREEMENT, atol=1e-9, equal_nan=True) & sound
+            if not agrees.all() and np.isfinite(expected).all():
+                k = int(agrees.argmin())
                 part = self.statement.parts[np.searchsorted(self.outputs.starts, k, side="right") - 1]
-                build.failure = f"{part.title()}: compiled, it gives {found[0, k]} where Python gives {expected[0, k]}"
+                differs = f"{part.title()}: compiled, it gives {found[k]} where Python gives {expected[k]}"
+                raise CompileError(differs if sound else self._beyond_kernels(genes[0]))
+            if time.perf_counter() - began > TRIAL_SECONDS:
+                break
 
-    def enter_kernels(self) -> None:
-        """Let the backend's kernels call the functions, or raise a CompileError that says why they cannot."""
-        architecture, layout = self.backend.architecture, self._layout
-        if 8 * layout.work_words > (most := GPU_STACK_BYTES if architecture else HOST_STACK_BYTES):
-            raise CompileError(f"a call needs {8 * layout.work_words:,} bytes for x and scratch, and has {most:,}")
-        words = max(128, 1 << (layout.work_words - 1).bit_length())  # round, so that problems share their kernels
-        source = preamble(self, solo=True) + f"constexpr int WORK_WORDS = {words};\n"
-        source += "#define LINKED\n" * bool(architecture) + '#include "models/custom/python.cuh"\n'
-        fields = {
-            "space": self.space.fields(),
-            "outputs": self.outputs.fields,
-            "function": self._build.code.address,
-            "data": layout.data,
-            "faults": np.zeros(2, np.int32),
-            "suspects": np.zeros((2, self.space.n), self.space.dtype),
-            "whole": layout.dtype.kind == "i",
-        }
-        links = (self._link(architecture, source),) if architecture else ()
-        self._form = DeviceModel(source, fields, scale=-1.0 if self.maximize else 1.0, links=links)
+    def _beyond_kernels(self, genes: NDArray[Any]) -> str:
+        return (
+            f"{self.name} does what kernels cannot at {self.decode(genes)!s:.120}: "
+            "for instance, an integer outgrows 62 bits or a list its room"
+        )
 
-    def _link(self, architecture: int, source: str) -> bytes:
-        known = self._build.links
-        if architecture not in known:
-            try:
-                known[architecture] = code = self._build.code.for_gpu(self.statement.parts, self._layout, architecture)
-                # What needs a runtime that kernels lack, such as allocation, may show only when it is linked.
-                self.backend.compile(f'{source}#include "models/evaluate.cu"', links=(code,))
-            except CompileError as error:
-                known[architecture] = str(error)
-        if isinstance(outcome := known[architecture], str):
-            raise CompileError(outcome)
-        return outcome
+    def fill(self, genes: Any, returned: Any, stop: Callable[[], bool], first_part: int = 0) -> None:
+        self.done = 0
+        if stop():
+            return
+        table, sound = self._run(rows := on_host(genes))
+        for self.done in np.flatnonzero(~sound).tolist():
+            returned[: self.done] = table[: self.done]
+            table[self.done] = self._plain.returned(rows[self.done][None])[0]
+        returned[...], self.done = table, len(rows)
+
+    def constraints_alone(self, genes: NDArray[Any]) -> Floats | None:
+        return self._plain.constraints_alone(genes)
 
     def device(self, precise: bool = False) -> DeviceModel:
         return self._form
 
     def check(self, solution: Sequence[Any], shown_from: int = 0) -> Verdict:
-        """By the interpreter, as a second opinion, unless that would overrun a time limit."""
-        if self._build.check_seconds > SLOW_CHECK_SECONDS:
-            return super().check(solution, shown_from)
-        return self._plain.check(solution, shown_from)
-
-    def fill(self, genes: Any, returned: Any, stop: Callable[[], bool], first_part: int = 0) -> None:
-        """With the second tries that `settle` describes."""
-        try:
-            super().fill(genes, returned, stop, first_part)
-        except Exception as error:
-            raised = error
-        else:
-            finite = np.isfinite(on_host(returned)[: self.done, self.outputs.starts[first_part] :]).all(axis=1)
-            if not (self._replayed or finite.all()):
-                self._replayed = True
-                self._plain.returned(genes[int(finite.argmin())][None], first_part)
-            return
-        self._plain.returned(genes[self.done : self.done + 1], first_part)  # raises the same, with the user's line
-        raise raised
+        """By the user's own functions. Their generators give draws that the seed decides, and are left as they were."""
+        with ExitStack() as stack:
+            for k, generator in enumerate(self.translation.generators):
+                stack.enter_context(_seeded(generator, (self._seed + k) % 2**32))
+            return self._plain.check(solution, shown_from)
 
     def settle(self, fields: Mapping[str, Any]) -> tuple[int, BaseException | None]:
-        """Compiled code keeps no traceback, and gives NaN or infinity for `math.log(0)` or `1 / 0`. So the first
-        point that raised, and the first that gave no finite number, are tried again in the interpreter."""
+        """A kernel only notes a fault. The interpreter then shows what Python does at the first such point."""
         skipped, error = super().settle(fields)
-        if error is not None or "faults" not in fields:
+        self._seed = fields.get("seed", 0)
+        if error is not None or "faults" not in fields or not self.backend.download(fields["faults"])[0]:
             return skipped, error
-        raised, strange = self.backend.download(fields["faults"])
-        if not raised and (not strange or self._replayed):
-            return skipped, None
-        self._replayed = True
-        genes = self.backend.download(fields["suspects"])[[0 if raised else 1]]
+        self.backend.write(fields["faults"], 0)
+        genes = self.backend.download(fields["suspects"])
         try:
-            self._plain.returned(genes)
-            if raised:
-                self.returned(genes)
-                raise KernelError(f"a compiled function raised at {self.decode(genes[0])}, but not when tried again")
-        except Exception as replayed:
-            return skipped, replayed
-        return skipped, None
+            costs, constraints = self._converted(self._plain.returned(genes[None]))
+        except Exception as raised:
+            return skipped, raised
+        if not np.isfinite(self.scores_of(costs, constraints)).all():
+            return skipped, None  # so it does rank worst
+        if self._insist:
+            return skipped, CompileError(self._beyond_kernels(genes))
+        _warn(self._beyond_kernels(genes), "in the interpreter from here on")
+        return skipped, Fallback(self._plain)
 
     def affordable(self, seconds: float) -> int | None:
-        if self._form.links:
+        if self._runner.architecture:
             return None
-        with suppress(Exception):
-            each = self.seconds_each(seconds / 20)
-            threads = 1 if self._form.external else self.backend.width
-            return max(int(threads * seconds / each), 1) if each > 1e-4 or self._form.external else None
-        return None
+        each = seconds_for(lambda: self._run(some_genes(self.space).repeat(2, axis=0)), seconds / 20) / 2
+        self._calls = 0
+        return max(int(self._runner.width * seconds / each), 1) if each > SLOW_SECONDS else None
+
+    def close(self) -> None:
+        self._plain.close()
 
     def notes(self) -> dict[str, Any]:
-        return super().notes() | ({"evaluation": "compiled, between launches"} if self._form.external else {})
+        return super().notes() | ({"evaluation": "compiled, between launches"} if self.obstacle else {})
 
 
-def _callers_level() -> int:
-    """The `stacklevel` of the first frame outside gpuopt, for a warning from the function that calls this."""
-    frame, level = inspect.currentframe(), 0
+def _host_beside(backend: Backend) -> Backend:
+    try:
+        host = Cpu()
+    except BackendError as error:
+        raise CompileError(f"it needs more memory than the device gives one evaluation, and {error}") from None
+    host.counters = backend.counters
+    return host
+
+
+@contextmanager
+def _seeded(generator: Any, seed: int) -> Iterator[None]:
+    if isinstance(generator, np.random.Generator):
+        bits, state = generator.bit_generator, generator.bit_generator.state
+        bits.state = type(bits)(seed).state
+        restore: Callable[[Any], None] = lambda old: setattr(bits, "state", old)  # noqa: E731
+    else:
+        python = isinstance(generator, random.Random)
+        state, restore = (
+            (generator.getstate(), generator.setstate) if python else (generator.get_state(), generator.set_state)
+        )
+        generator.seed(seed)
+    try:
+        yield
+    finally:
+        restore(state)
+
+
+def _warn(reason: object, slower: str) -> None:
+    """From the first frame outside gpuopt."""
+    frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").startswith("gpuopt."):
         frame, level = frame.f_back, level + 1
-    return level
+    warnings.warn(f"{reason}\nSo the problem is evaluated {slower}.", CompileWarning, stacklevel=level)
 
 
-def fastest(plain: Interpreted, backend: Backend, insist: bool, bounds_check: bool) -> Opened:
-    """The problem in the kernels; failing that compiled, between launches; failing that `plain` itself."""
+def fastest(plain: Interpreted, insist: bool, bounds_check: bool) -> Opened:
+    """The problem in the kernels; failing that compiled for the host; failing that `plain` itself."""
+    backend = plain.backend
     counters, began = backend.counters, time.perf_counter() - backend.counters.compile_seconds
-    best: Opened = plain
     try:
-        best = compiled = Compiled(plain, bounds_check)
-        if backend.compiles:
-            compiled.enter_kernels()
+        if not backend.compiles:
+            return _by_numba(plain, bounds_check, "there is no C++ compiler") if insist else plain
+        from gpuopt.models.custom.translation import translate
+
+        compiled = Compiled(plain, translate(plain, bounds_check), insist)
+        compiled.compare_with_interpreter()
+        if compiled.obstacle and insist:
+            raise CompileError(compiled.obstacle)
+        if compiled.obstacle:
+            _warn(compiled.obstacle, "on the CPU, between launches")
+        return compiled
     except CompileError as error:
+        if insist and not backend.compiles:
+            raise
         if insist:
-            raise CompileError(f"cannot compile for the {backend.name} backend: {error}") from None
-        slower = "in the interpreter (jit=False says so quietly)" if best is plain else "on one CPU thread"
-        warnings.warn(f"{error}\nSo the problem is evaluated {slower}.", CompileWarning, stacklevel=_callers_level())
+            return _by_numba(plain, bounds_check, error)
+        _warn(error, "in the interpreter (jit=False says so quietly)")
+        return plain
     finally:
         counters.compile_seconds = time.perf_counter() - began
-    return best
+
+
+def _by_numba(plain: Interpreted, bounds_check: bool, reason: object) -> Interpreted:
+    from gpuopt.models.custom.jitted import jitted
+
+    fast = copy.copy(plain)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            pairs = zip(plain.statement.parts, plain.functions, strict=True)
+            fast.functions = [jitted(part, bounds_check, interpreted) for part, interpreted in pairs]
+            fast.returned(some_genes(plain.space))
+    except Exception:
+        raise CompileError(f"cannot compile for the {plain.backend.name} backend: {reason}") from None
+    vars(fast).update(evaluation="compiled by Numba", check=plain.check)
+    return fast

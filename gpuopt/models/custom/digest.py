@@ -2,14 +2,16 @@
 
 import dis
 import hashlib
+import sys
 from collections.abc import Iterator
 from functools import partial
 from types import CodeType, FunctionType, MethodType
 from typing import Any
 
-from gpuopt.models.custom.capture import LIBRARIES, nested_code, plain_function
+from gpuopt.compiler.python.source import nested_code, plain_function
 from gpuopt.models.custom.statement import Scratch, numbers
 
+LIBRARIES = sys.stdlib_module_names | {"numpy", "numba", "scipy"}
 MAX_DEPTH = 12
 MUTATORS = frozenset({"append", "extend", "add", "update", "setdefault"})
 

@@ -1,4 +1,4 @@
-"""A user's problem as one solve uses it, and the two ways to evaluate one between launches."""
+"""A user's problem as one solve uses it, and its evaluation by batch functions."""
 
 import sys
 import time
@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 
 from gpuopt.backends import Backend
 from gpuopt.errors import InputError
-from gpuopt.models.base import DeviceModel, Verdict
+from gpuopt.models.base import UNBEATABLE, DeviceModel, Verdict
 from gpuopt.models.constrained import ConstrainedModel
-from gpuopt.models.custom.statement import Outputs, Part, Scratch, Statement, some_genes
+from gpuopt.models.custom.statement import Outputs, Part, Statement, some_genes, with_data
 from gpuopt.models.inputs import Floats
 from gpuopt.models.spaces import Permutation, Space
 
@@ -69,9 +69,13 @@ class Opened(ConstrainedModel):
         return self._converted(self.returned(genes) if self._checking else self._guarded(genes))
 
     def _converted(self, returned: Any) -> tuple[Floats, Floats]:
-        source, sign, bound = map(array_module(returned).asarray, self.outputs.fields.values())
-        values = sign * (returned[:, source] - bound)
-        return values[:, 0], values[:, 1:]
+        xp = array_module(returned)
+        costs = -returned[:, 0] if self.maximize else returned[:, 0]
+        costs = costs if self._checking else xp.maximum(costs, UNBEATABLE)
+        if not self.constraint_names:
+            return costs, returned[:, :0]
+        source, sign, bound = (xp.asarray(column[1:]) for column in self.outputs.fields.values())
+        return costs, sign * (returned[:, source] - bound)
 
     def _guarded(self, genes: Any) -> Any:
         table = array_module(genes).full((len(genes), self.outputs.starts[-1]), np.nan)
@@ -81,7 +85,8 @@ class Opened(ConstrainedModel):
                 self.fill(genes, table, lambda: (self._begun or self.done > 0) and self._halted())
         except BaseException as error:
             self._error = error
-        table[self.done :] = np.nan
+        if self.done < len(genes):
+            table[self.done :] = np.nan
         self._begun, self._skipped = True, self._skipped + len(genes) - self.done
         return table
 
@@ -109,6 +114,9 @@ class Opened(ConstrainedModel):
         finally:
             self._checking = False
 
+    def _is_a_value(self, cost: float) -> bool:
+        return bool(cost < np.inf)
+
     def settle(self, fields: Mapping[str, Any]) -> tuple[int, BaseException | None]:
         report, self._skipped, self._error = (self._skipped, self._error), 0, None
         return report
@@ -131,50 +139,6 @@ def seconds_for(call: Callable[[], object], patience: float) -> float:
     return max(seconds, 1e-7)
 
 
-class Interpreted(Opened):
-    """Python functions of one solution, called from Python."""
-
-    evaluation = "interpreted"
-
-    def __init__(self, statement: Statement, backend: Backend, halted: Callable[[], bool]) -> None:
-        self._x = statement.space.values(some_genes(statement.space))[0].astype(statement.dtype)
-        super().__init__(statement, backend, halted)
-        self.functions: Sequence[Callable[[Any], Any]] = [_with_data(part) for part in statement.parts]
-
-    def size_of(self, part: Part) -> int:
-        with np.errstate(all="ignore"):
-            return _checked(part, _with_data(part)(self._x.copy()), np).size
-
-    def fill(self, genes: Any, returned: Any, stop: Callable[[], bool], first_part: int = 0) -> None:
-        values, table = self.space.values(on_host(genes)).astype(self.statement.dtype), on_host(returned)
-        calls = list(zip(self.statement.parts, self.functions, self.outputs.starts, self.outputs.sizes, strict=False))
-        calls, self.done = calls[first_part:], 0
-        try:
-            with np.errstate(all="ignore"):  # NaN and infinity only rank worst
-                for x, row in zip(values, table, strict=True):
-                    if stop():
-                        break
-                    for part, function, first, size in calls:
-                        value = function(x.copy())
-                        if size == 1 and isinstance(value, float):
-                            row[first] = value
-                        else:
-                            row[first : first + size] = _checked(part, value, np, size).ravel()
-                    self.done += 1
-        finally:
-            if table is not returned:
-                returned.set(table)
-
-    def constraints_alone(self, genes: NDArray[Any]) -> Floats | None:
-        return self._converted(self.returned(genes, first_part=1))[1]
-
-    def affordable(self, seconds: float) -> int | None:
-        return max(int(seconds / self.seconds_each(seconds / 20)), 1)
-
-    def seconds_each(self, patience: float) -> float:
-        return seconds_for(lambda: [function(self._x.copy()) for function in self.functions], patience)
-
-
 class Batched(Opened):
     """Functions of a whole population, given as CuPy arrays on cuda and as NumPy arrays otherwise."""
 
@@ -184,7 +148,7 @@ class Batched(Opened):
     def __init__(self, statement: Statement, backend: Backend, halted: Callable[[], bool]) -> None:
         self._xp = array_module(backend.expose(backend.zeros(1, np.uint8)))
         moved = [part._replace(data=tuple(map(self._moved, part.data))) for part in statement.parts]
-        self._functions = {part.label: _with_data(part, self._xp) for part in moved}
+        self._functions = {part.label: with_data(part, self._xp) for part in moved}
         self._values = value_reader(statement.space, self._xp)
         super().__init__(statement, backend, halted)
 
@@ -194,7 +158,7 @@ class Batched(Opened):
 
     def _call(self, part: Part, values: Any, size: int | None = None) -> Any:
         with np.errstate(all="ignore"):
-            table = _checked(part, self._functions[part.label](values.astype(self.statement.dtype)), self._xp)
+            table = checked(part, self._functions[part.label](self.statement.batch(values)), self._xp)
         table = table if table.ndim else table[None]  # a batch of one, squeezed
         if table.shape[:1] != (len(values),) or size not in (None, table.size // len(values)):
             wanted = f"({len(values)},)" if size == 1 else f"({len(values)}, {size or 'k'})"
@@ -247,14 +211,7 @@ def value_reader(space: Space, xp: Any) -> Callable[[Any], Any]:
     return values
 
 
-def _with_data(part: Part, xp: Any = np) -> Callable[[NDArray[Any]], Any]:
-    function, data = part.function, part.data
-    if any(isinstance(value, Scratch) for value in data):
-        return lambda x: function(x, *(xp.zeros(v.shape, v.dtype) if isinstance(v, Scratch) else v for v in data))
-    return (lambda x: function(x, *data)) if data else function
-
-
-def _checked(part: Part, value: Any, xp: Any, size: int | None = None) -> Any:
+def checked(part: Part, value: Any, xp: Any, size: int | None = None) -> Any:
     """What a function returned, as an array of floats."""
     try:
         array = xp.asarray(value)

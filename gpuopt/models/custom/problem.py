@@ -1,5 +1,6 @@
 """`gpuopt.Problem`."""
 
+import copy
 import inspect
 import math
 from collections.abc import Callable, Sequence
@@ -8,15 +9,18 @@ from typing import Any
 from numpy.typing import NDArray
 
 from gpuopt.backends import Backend, Numpy, open_backend
+from gpuopt.compiler.python.source import plain_function
 from gpuopt.errors import InputError
-from gpuopt.models.base import DeviceModel, Model, Verdict
+from gpuopt.models.base import DeviceModel, Model, Verdict, Workers
+from gpuopt.models.composite import Composite
 from gpuopt.models.constrained import DEFAULT_TOLERANCE
-from gpuopt.models.custom.capture import plain_function
 from gpuopt.models.custom.compiled import fastest
 from gpuopt.models.custom.digest import digest
-from gpuopt.models.custom.opened import Batched, Interpreted, Opened
+from gpuopt.models.custom.interpreted import Interpreted
+from gpuopt.models.custom.opened import Batched, Opened
 from gpuopt.models.custom.snippet import Snippet, defines
 from gpuopt.models.custom.statement import Between, Function, Part, Statement, value_type
+from gpuopt.models.custom.workers import Spread
 from gpuopt.models.inputs import real_number
 from gpuopt.models.spaces import Box, Permutation, Space, Variable
 
@@ -27,14 +31,16 @@ class Problem(Model):
     """A problem of your own: minimise `objective(x, *data)` where each inequality `g(x, *data)` is at most 0 and
     each equality is within `tolerance` of 0. A constraint may return one number or several.
 
-    `space` is a `Real`, `Integer` or `Permutation`, or a list of `Variable`s. The functions are Python functions
-    of one solution, which Numba compiles into the kernels; or, with `batch`, functions of an array with a solution
-    in each row; or strings of CUDA C++. A function that Numba cannot compile runs in the interpreter, with a
-    warning: `jit=True` makes that an error, and `jit=False` does not try. Compiled functions check their indices
-    unless `bounds_check` is false.
+    `space` is a `Real`, `Integer`, `Binary`, `Permutation` or `Composite`, or a list of `Variable`s. The functions
+    are Python functions of one solution, which are compiled into the kernels; or, with `batch`, functions of an array
+    with a solution in each row; or strings of CUDA C++. A function that does not compile runs in the interpreter, with
+    a warning: `jit=False` does not try, and `jit=True` tries Numba next and then raises. Compiled functions check
+    their indices unless `bounds_check` is false. With `skip_infeasible`, a Python objective is called only where the
+    constraints hold.
     """
 
     kind = "custom"
+    _workers: Workers = 1
 
     def __init__(
         self,
@@ -48,6 +54,7 @@ class Problem(Model):
         batch: bool = False,
         jit: bool | None = None,
         bounds_check: bool = True,
+        skip_infeasible: bool = False,
         tolerance: float = DEFAULT_TOLERANCE,
         name: str | None = None,
     ) -> None:
@@ -63,16 +70,28 @@ class Problem(Model):
         self._snippets = isinstance(objective, str)
         if self._snippets and batch:
             raise InputError("a batch objective is a Python function, not a snippet")
+        if skip_infeasible and (self._snippets or batch):
+            raise InputError("skip_infeasible is for Python functions of one solution")
+        if self._snippets and (isinstance(self.space, Composite) or getattr(self.space, "has_texts", False)):
+            raise InputError("a snippet takes a permutation or a vector of numbers")
         for part in parts:
             (_require_snippet if self._snippets else _require_function)(part)
         dtype, tolerance = value_type(self.space), as_tolerance(tolerance)
-        self.statement = Statement(self.name, self.space, dtype, parts, self.maximize, tolerance)
+        self.statement = Statement(self.name, self.space, dtype, parts, self.maximize, tolerance, bool(skip_infeasible))
 
     def open(self, backend: Backend, halted: Callable[[], bool] = lambda: False) -> Opened:
         if self._snippets or self.batched:
             return (Snippet if self._snippets else Batched)(self.statement, backend, halted)
-        plain = Interpreted(self.statement, backend, halted)
-        return plain if self.jit is False else fastest(plain, backend, bool(self.jit), self.bounds_check)
+        if self._workers == 1:
+            plain = Interpreted(self.statement, backend, halted)
+        else:
+            plain = Spread(self.statement, backend, halted, self._workers)
+        return plain if self.jit is False else fastest(plain, bool(self.jit), self.bounds_check)
+
+    def with_workers(self, workers: Workers) -> "Problem":
+        spread = copy.copy(self)
+        spread._workers = workers
+        return spread
 
     def _plain(self) -> Opened:
         """For use outside a solve. Nothing is kept, since the data and what the functions read may change."""
@@ -96,7 +115,9 @@ class Problem(Model):
     def identity(self) -> str:
         """A digest of the space, the data, the functions' code and the values that they read but do not change."""
         parts = [(part.label, part.function, part.lower, part.upper, part.data) for part in self.statement.parts]
-        return digest(self.space.fields(), self.maximize, self.statement.tolerance, self.batched, parts)
+        later = [v.texts for v in getattr(self.space, "variables", ()) if v.texts]  # what the first release lacked
+        later += [repr(self.space)] * isinstance(self.space, Composite) + ["skips"] * self.statement.skip_infeasible
+        return digest(self.space.fields(), self.maximize, self.statement.tolerance, self.batched, parts, *later)
 
 
 def as_space(space: Any) -> Space:

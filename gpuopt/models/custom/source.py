@@ -1,20 +1,46 @@
-"""The C++ that comes before the model of any user's problem."""
+"""The C++ around a user's functions."""
 
+from typing import Any
+
+import numpy as np
+
+from gpuopt.backends import Backend, Program
+from gpuopt.models.base import DeviceModel
 from gpuopt.models.custom.opened import Opened
-from gpuopt.models.spaces import Permutation
+from gpuopt.models.spaces import Permutation, Space
 
 HOST_STACK_BYTES = 128 << 10
 """What one evaluation may keep on the stack: half of what an emulated lane has."""
 
 
-def preamble(problem: Opened, solo: bool = False) -> str:
+def python_model(problem: Opened, source: str, **fields: Any) -> DeviceModel:
+    """The model that calls those functions. Its room is a round number, so that problems share their kernels."""
+    room = max(4, 1 << (problem.outputs.starts[-1] - 1).bit_length())
+    source += f'constexpr int RETURNED = {room};\n#include "models/custom/python.cuh"\n'
+    fields = {"values_at": 0, "slopes_at": 0, "seed": 0, "salt": 0, "faults": np.zeros(1, np.int32)} | fields
+    fields |= {"space": problem.space.fields(), "outputs": problem.outputs.fields}
+    fields |= {"suspects": np.zeros(problem.space.n, problem.space.dtype)}
+    return DeviceModel(source, fields, scale=-1.0 if problem.maximize else 1.0)
+
+
+def addresses(backend: Backend, library: Program) -> dict[str, int]:
+    """Of the functions in a library that kernels/models/custom/library.cu is part of."""
+    found = backend.zeros(2, np.uint64)
+    library.launch("locate", 1, addresses=found)
+    return dict(zip(("values_at", "slopes_at"), backend.download(found).tolist(), strict=True))
+
+
+def encoding(space: Space, solo: bool = True) -> str:
     """With `solo`, an evaluation is the work of one lane, so methods give each lane a permutation of its own."""
-    space = '#include "models/box.cuh"'
-    if isinstance(problem.space, Permutation):
-        space = '#include "models/permutation.cuh"'
-        space = f"#define SOLO_CREW\n{space}\nusing Crew = Solo;" if solo else space
+    if not isinstance(space, Permutation):
+        return 'using Cost = double;\n#include "models/box.cuh"\n'
+    included = '#include "models/permutation.cuh"\n'
+    return "using Cost = double;\n" + (f"#define SOLO_CREW\n{included}using Crew = Solo;\n" if solo else included)
+
+
+def preamble(problem: Opened, solo: bool = False) -> str:
     return (
-        f"using Cost = double;\n{space}\n"
+        f"{encoding(problem.space, solo)}"
         f"constexpr int INEQUALITIES = {problem.inequalities}, EQUALITIES = {problem.equalities};\n"
         f"constexpr double TOLERANCE = {problem.tolerance!r};\n"
         '#include "models/custom/outputs.cuh"\n'

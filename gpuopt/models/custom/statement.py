@@ -9,8 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from gpuopt.errors import InputError
+from gpuopt.models.composite import Composite
 from gpuopt.models.inputs import whole_number
-from gpuopt.models.spaces import Permutation, Space
+from gpuopt.models.spaces import Box, Permutation, Space
+
+SKIPPED = 1e100
+"""The cost of an infeasible point whose objective was not called. Infinity would hide how far from feasible it is."""
 
 Function = Callable[..., Any] | str
 
@@ -60,19 +64,52 @@ class Statement:
     parts: tuple[Part, ...]  # the objective comes first
     maximize: bool
     tolerance: float
+    skip_infeasible: bool = False
+
+    def batch(self, values: Any) -> Any:
+        """Rows of `space.values` as a batch function gets them."""
+        if isinstance(self.space, Composite):
+            return self.space.presented(values)
+        if isinstance(self.space, Box) and self.space.has_texts:
+            return np.array([self.space.presented(row) for row in values.tolist()], object)
+        return values.astype(self.dtype)
+
+    def caller(self, part: Part) -> Callable[[Any], Any]:
+        """The part's function, given only a row of `space.values`."""
+        function, space = with_data(part), self.space
+        plain = not isinstance(space, Composite) and not getattr(space, "has_texts", False)
+        return function if plain else lambda x: function(space.presented(x))
+
+
+def with_data(part: Part, xp: Any = np) -> Callable[[Any], Any]:
+    function, data = part.function, part.data
+    if not any(isinstance(value, Scratch) for value in data):
+        return (lambda x: function(x, *data)) if data else function
+
+    def call(x: Any) -> Any:
+        given: tuple[Any, ...] = ()
+        for value in data:
+            given += (xp.zeros(value.shape, value.dtype) if isinstance(value, Scratch) else value,)
+        return function(x, *given)
+
+    return call
 
 
 def value_type(space: Space) -> np.dtype[Any]:
-    whole = isinstance(space, Permutation) or all(variable.whole for variable in space.variables)
+    whole = isinstance(space, Permutation) or space.is_whole
     return np.dtype(np.int64 if whole else np.float64)
 
 
-def some_genes(space: Space) -> NDArray[Any]:
-    """A row that is nothing special: centres, bounds and the identity are where functions tend to be singular."""
-    random = np.random.default_rng(0)
+def some_genes(space: Space, seed: int = 0) -> NDArray[Any]:
+    """A row that is nothing special: centres, bounds and the identity are where functions tend to be singular.
+
+    That of seed 0 keeps well away from the bounds.
+    """
+    random = np.random.default_rng(seed)
     if isinstance(space, Permutation):
         return random.permutation(space.n).astype(space.dtype)[None]
-    return (space.lower + random.uniform(0.3, 0.7, space.n) * (space.upper - space.lower))[None]
+    shares = random.random(space.n) if seed else random.uniform(0.3, 0.7, space.n)
+    return (space.lower + shares * (space.upper - space.lower))[None]
 
 
 def numbers(value: Any) -> NDArray[Any] | None:

@@ -6,7 +6,8 @@ RECORD Outputs {
     const double* sign;
     const double* bound;
 
-    DEVICE double cost(const double* returned) const { return sign[0] * returned[0]; }
+    // An infinitely good objective gets a finite cost, since any other infinity ranks worst.
+    DEVICE double cost(const double* returned) const { return max_of(sign[0] * returned[0], -1e300); }
     DEVICE double constraint(const double* returned, int k) const {
         return sign[k + 1] * (returned[source[k + 1]] - bound[k + 1]);
     }

@@ -1,66 +1,69 @@
-// A problem whose functions Numba has compiled. gpuopt/models/custom/entry.py lays out the words of `work`.
-// The host defines WORK_WORDS, and LINKED on a GPU. Elsewhere the function is a pointer in the record, so one build
-// of a method's kernels serves any function.
-#ifdef LINKED
-extern "C" __device__ int gpuopt_python(void* work, const void* data);
-#endif
+// A problem whose functions are Python's. The host defines RETURNED, which is room for all the numbers that they
+// return, and DIFFERENTIABLE if they have slopes. It then either defines INLINED and puts program.cuh first, or leaves
+// the functions in a library of their own, so that one build of a method's kernels serves any functions.
+#include "models/custom/entry.cuh"
 
 RECORD Model {
     Space space;
     Outputs outputs;
-    u64 function;
-    const u64* data;
-    int* faults;     // whether a call has raised, and whether one has given no finite number
-    Gene* suspects;  // the first genes that did each
-    bool whole;      // x is of integers
+    const i64* data;
+    u64 values_at;  // the addresses of `program_values` and `program_slopes`, unless they are inlined
+    u64 slopes_at;
+    u64 seed;
+    u64 salt;
+    int* faults;     // whether a call has ended in a fault
+    Gene* suspects;  // the first genes that did
 
     static constexpr int inequalities = INEQUALITIES, equalities = EQUALITIES;
     static constexpr double tolerance = TOLERANCE;
 
-    // One lane calls the functions on the x in `work`. Returns what they did; the objective is NaN if they raised.
-    template <class Genes>
-    DEVICE const double* call(Genes genes, double* work) const {
-        double *finished = work + space.n, *returned = finished + 1;
-        *finished = 0;
-#ifdef LINKED
-        gpuopt_python(work, data);
+    // One lane calls the functions. After a fault, all that they return is NaN.
+    DEVICE void call(Genes genes, double* returned) const {
+#ifdef INLINED
+        if (program_values(space, genes, data, seed, salt, returned)) return;
 #else
-        reinterpret_cast<int (*)(void*, const void*)>(function)(work, data);
+        if (reinterpret_cast<Values>(values_at)(space, genes, data, seed, salt, returned)) return;
 #endif
-        bool finite = *finished && is_finite(returned[0]);
-        for (int k = 1; k <= inequalities + equalities; ++k) finite = finite && is_finite(returned[outputs.source[k]]);
-        if (finite) return returned;
-        const int fault = *finished ? 1 : 0;
-        if (!faults[fault] && atomic_add(faults + fault, 1) == 0)
-            for (int i = 0; i < space.n; ++i) row(suspects, fault, space.n)[i] = genes[i];
-        if (!*finished) returned[0] = not_a_number();
-        return returned;
+        report(genes, returned);
     }
 
-#ifdef SOLO_CREW
+    DEVICE_CALL void report(Genes genes, double* returned) const {
+        for (int k = 0; k < RETURNED; ++k) returned[k] = not_a_number();
+        if (atomic_add(faults, 1) == 0)
+            for (int i = 0; i < space.n; ++i) suspects[i] = genes[i];
+        else atomic_add(faults, -1);
+    }
+
     template <class T>
-    DEVICE Score evaluate(T team, const int* genes) const {
+    DEVICE Score evaluate(T team, Genes genes) const {
         Score score{};
         if (team.rank == 0) {
-            double work[WORK_WORDS];
-            for (int i = 0; i < space.n; ++i) work[i] = bits_as<double>(i64(genes[i]));
-            score = outputs.score(call(genes, work));
+            double returned[RETURNED];
+            call(genes, returned);
+            score = outputs.score(returned);
         }
         return team.broadcast(score, 0);
     }
-#else
-    DEVICE double measure(Vector genes, Vector constraints) const {
-        double work[WORK_WORDS];
-        for (int d = 0; d < space.n; ++d) {
-            const double value = space.value(d, genes[d]);
-            work[d] = whole ? bits_as<double>(i64(value)) : value;
-        }
-        return outputs.convert(call(genes, work), constraints);
-    }
 
-    template <class T>
-    DEVICE Score evaluate(T, Vector genes) const {
-        return score_vector(*this, genes);
+#ifndef SOLO_CREW
+    DEVICE double measure(Vector genes, Vector constraints) const {
+        double returned[RETURNED];
+        call(genes, returned);
+        return outputs.convert(returned, constraints);
+    }
+#endif
+
+#ifdef DIFFERENTIABLE
+    DEVICE double gradient(Vector genes, int d, Vector slopes) const {
+        double returned[RETURNED];
+#ifdef INLINED
+        const bool sound = program_slopes(space, genes, d, data, returned);
+#else
+        const bool sound = reinterpret_cast<Slopes>(slopes_at)(space, genes, d, data, returned);
+#endif
+        for (int k = 0; k < inequalities + equalities; ++k)
+            slopes[k] = sound ? outputs.sign[k + 1] * returned[outputs.source[k + 1]] : 0;
+        return sound ? outputs.sign[0] * returned[0] : 0;
     }
 #endif
 };

@@ -17,6 +17,7 @@ from hypothesis import strategies as st
 import gpuopt
 from gpuopt import Between, CompileError, CompileWarning, InputError, Integer, Permutation, Problem, Real, Scratch
 from gpuopt.backends import Cpu, Numpy
+from gpuopt.compiler import cpp
 from gpuopt.methods import REGISTRY
 from gpuopt.models.batch import Evaluator
 from tests.cases.custom import COSTS, ORDERED, VECTOR
@@ -24,7 +25,6 @@ from tests.cases.custom import COSTS, ORDERED, VECTOR
 CUBE = Real([0] * 3, 1)
 POINTS = np.random.default_rng(0).random((70, 3))
 WEIGHTS = [3, 1, 2]
-SETTINGS = {"scale": 2.0}
 
 tools = types.ModuleType("tools")
 tools.cube = lambda v: v**3
@@ -103,33 +103,46 @@ def test_a_function_may_spoil_x_and_constraints_may_be_arrays_and_lists(jit):
         assert scores.tolist() == problem.score(POINTS).tolist()
 
 
-def test_changed_globals_and_data_are_seen_and_only_the_former_compile_again():
-    centre, shift = np.zeros(1), np.zeros(1)
-    problem = Problem(CUBE, lambda x, shift: x[0] + centre[0] + shift[0], data=shift, jit=True)
+def test_changed_globals_and_data_are_seen_and_need_no_new_build():
+    centre, shift, settings = np.array([0.5, 1.0]), np.array([1.5, 2.0]), {"scale": 2.5}
+    problem = Problem(CUBE, lambda x, shift: x[0] + (centre + shift)[0] * settings["scale"], data=shift, jit=True)
 
     def address_and_value():
-        return problem.open(Cpu()).device().fields["function"], gpuopt.evaluate(problem, [[0, 0, 0]], "cpu")[0]
+        return problem.open(Cpu()).device().fields["values_at"], gpuopt.evaluate(problem, [[0, 0, 0]], "cpu")[0]
 
     first, _ = address_and_value()
     shift += 1
-    assert address_and_value() == (first, 1)
     centre += 10
-    assert address_and_value()[1] == 11
+    settings["scale"] = 3.0
+    assert address_and_value() == (first, 39)
 
 
-def scaled(value):
-    return SETTINGS["scale"] * value
+def fitted(value):
+    return np.linalg.eigvals(np.eye(2) * value)[0].real
 
 
 def test_what_cannot_compile_says_where_and_runs_in_the_interpreter():
-    problem = Problem(CUBE, lambda x: scaled(x[0]))
-    line = scaled.__code__.co_firstlineno + 1
-    with pytest.warns(CompileWarning, match=rf"(?s)'SETTINGS'.*dict.*line {line}\n +return SETTINGS.*interp") as caught:
+    problem = Problem(CUBE, lambda x: fitted(x[0]))
+    line = fitted.__code__.co_firstlineno + 1
+    with pytest.warns(
+        CompileWarning, match=rf"(?s)no numpy.linalg.eigvals.*line {line}\n +return np.*interp"
+    ) as caught:
         result = solve(problem)
     assert caught[0].filename == __file__
-    assert (result.details["evaluation"], result.objective) == ("interpreted", 2 * result.solution[0])
-    with pytest.raises(CompileError, match="SETTINGS"):
-        solve(Problem(CUBE, lambda x: scaled(x[0]), jit=True))
+    assert (result.details["evaluation"], result.objective) == ("interpreted", result.solution[0])
+
+
+def halved(value):
+    return value if value < 0.01 else halved(value / 2)
+
+
+def test_insisting_tries_numba_next_and_then_raises(monkeypatch):
+    problem = Problem(CUBE, lambda x: halved(x[0]), jit=True)
+    result = solve(problem)
+    assert (result.details["evaluation"], result.objective) == ("compiled by Numba", halved(result.solution[0]))
+    monkeypatch.setitem(sys.modules, "numba", None)
+    with pytest.raises(CompileError, match="halved calls itself"):
+        solve(problem)
 
 
 def test_side_effects_are_never_compiled_away():
@@ -139,7 +152,7 @@ def test_side_effects_are_never_compiled_away():
         calls[0] += 1
         return x[0]
 
-    with pytest.warns(CompileWarning, match="read-only, but a gpuopt.Scratch"):
+    with pytest.warns(CompileWarning, match="outlives the call"):
         result = solve(Problem(CUBE, counting, data=calls))
     assert calls[0] == result.evaluations + 1
     count = 0
@@ -149,28 +162,79 @@ def test_side_effects_are_never_compiled_away():
         count += 1
         return x[0]
 
-    with pytest.warns(CompileWarning, match=r"(?s)tallying assigns to the nonlocal 'count'.*count \+= 1"):
+    with pytest.warns(CompileWarning, match=r"(?s)assigns to 'count', which outlives.*count \+= 1"):
         assert solve(Problem(CUBE, tallying)).evaluations + 1 == count
 
 
-def test_code_that_means_something_else_when_compiled_is_interpreted():
+def test_a_fault_of_the_compiler_is_caught_at_a_trial_point(monkeypatch):
+    monkeypatch.setitem(cpp._INFIX, "add", "-")
     with pytest.warns(CompileWarning, match="where Python gives"):
-        result = solve(Problem(CUBE, lambda x: x[0] + len(WEIGHTS * 2)))
-    assert result.objective == result.solution[0] + 6
+        result = solve(Problem(CUBE, lambda x: x[0] + x[1]))
+    assert result.objective == result.solution[0] + result.solution[1]
 
 
-def test_objects_and_a_missing_numba_fall_back(monkeypatch):
-    with pytest.warns(CompileWarning, match="only plain functions"):
-        assert solve(Problem(CUBE, np.poly1d([1, 0]).deriv().coeffs.repeat(3).dot)).objective < 0.1
-    monkeypatch.setitem(sys.modules, "gpuopt.models.custom.native", None)
-    with pytest.warns(CompileWarning, match="Numba cannot be imported"):
-        assert solve(Problem(CUBE, lambda x: x[0])).objective < 0.1
+def test_more_memory_than_the_device_gives_runs_compiled_between_launches():
+    def spread(x, cells):
+        cells[int(x[1] * 9)] = x[0]
+        return cells.sum()
+
+    with pytest.warns(CompileWarning, match="on the CPU, between launches"):
+        result = solve(Problem(CUBE, spread, data=Scratch(20_000)), iterations=2, backend="emulator", population=9)
+    assert (result.details["evaluation"], result.objective) == ("compiled, between launches", result.solution[0])
 
 
-def test_more_scratch_than_a_stack_holds_runs_compiled_between_launches():
-    with pytest.warns(CompileWarning, match="one CPU thread"):
-        result = solve(Problem(CUBE, lambda x, s: x[0] + s[-1], data=Scratch(20_000)), iterations=2)
-    assert result.details["evaluation"] == "compiled, between launches"
+def test_an_integer_that_outgrows_the_kernels_hands_the_search_to_the_interpreter():
+    def product(x):
+        return math.prod(int(v) for v in x)
+
+    space, options = Integer([1] * 10, 100), {"iterations": 150, "population": 20}
+    with pytest.warns(CompileWarning, match="outgrows"):
+        result = solve(Problem(space, product, maximize=True), **options)
+    plain = solve(Problem(space, product, maximize=True, jit=False), **options)
+    assert (result.objective, result.solution) == (plain.objective, plain.solution)
+    assert result.objective > 2**64
+
+
+@pytest.mark.parametrize("jit", [None, False])
+def test_an_infinitely_good_objective_is_the_best(jit):
+    problem = Problem(Integer([-5] * 2, 5), lambda x: 1.0 / np.abs(4 * x[0] - 3 * x[1] - 11), maximize=True, jit=jit)
+    result = solve(problem, iterations=60)
+    assert (result.objective, result.feasible) == (math.inf, True)
+    assert 4 * result.solution[0] - 3 * result.solution[1] == 11
+
+
+def test_noise_repeats_with_the_seed_on_every_backend_and_leaves_numpys_generator_alone():
+    problem = Problem(CUBE, lambda x: x[0] + np.random.normal(0, 0.1), jit=True)  # noqa: NPY002
+    before = np.random.get_state()[1].tolist()  # noqa: NPY002
+    results = [
+        solve(problem, backend=name, population=20, seed=seed)
+        for name, seed in (("cpu", 1), ("emulator", 1), ("cpu", 2))
+    ]
+    assert (results[0].solution, results[0].objective) == (results[1].solution, results[1].objective)
+    assert results[0].solution != results[2].solution
+    assert np.random.get_state()[1].tolist() == before  # noqa: NPY002
+    draws = gpuopt.evaluate(problem, POINTS.repeat(30, axis=0) * np.linspace(0.9, 1, 2100)[:, None] * [0, 1, 1], "cpu")
+    assert (abs(draws.mean()) < 0.01, abs(draws.std() - 0.1) < 0.01) == (True, True)
+
+
+@pytest.mark.parametrize("jit", [True, False])
+def test_the_objective_can_be_skipped_where_the_constraints_fail(jit):
+    problem = Problem(CUBE, lambda x: math.sqrt(x[0] - 0.5), lambda x: 0.5 - x[0], skip_infeasible=True, jit=jit)
+    assert 0.5 <= solve(problem).solution[0] < 0.51
+    assert "inequality 0 is violated by 0.25" in problem.check([0.25, 0, 0]).violations
+
+
+def test_slopes_are_exact():
+    problem = Problem(CUBE, lambda x: np.sum(np.exp(x) * WEIGHTS) + x[0] ** 2.5, lambda x: np.sin(x[0] * x[1]))
+    backend = Cpu(1)
+    form = problem.open(backend).device()
+    kernel = (
+        "KERNEL void f(Solo, int d, Model model, double* x, double* to) { to[d] = model.gradient(x, d, to + 3 + d); }"
+    )
+    x, found = POINTS[0], backend.zeros(6, float)
+    backend.compile(form.source + kernel).launch("f", 3, model=backend.upload_fields(form.fields), x=x, to=found)
+    expected = [*(np.exp(x) * WEIGHTS + [2.5 * x[0] ** 1.5, 0, 0]), *(np.cos(x[0] * x[1]) * np.array([x[1], x[0], 0]))]
+    assert found == pytest.approx(expected, rel=1e-14)
 
 
 class Mine(Exception):

@@ -102,7 +102,7 @@ def test_the_source_does_not_depend_on_the_users_words():
 
 def test_the_source_does_not_grow_with_the_dimension():
     small, large = (catalog.load("ackley", n=n).device().source for n in (1000, 9000))
-    assert small.count("\n") == large.count("\n") < 80
+    assert small.count("\n") == large.count("\n") < 120
 
 
 def test_discrete_variables_take_the_values_that_the_space_reports():

@@ -9,9 +9,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from gpuopt.compiler.formula import graph, translate
 from gpuopt.errors import InputError
 from gpuopt.formats.formula import parse_formula
-from gpuopt.models.formula import graph, translate
 
 NAMES = """
 [constants]

@@ -1,34 +1,35 @@
 """The model of a problem stated as formulas."""
 
 from functools import cached_property
+from typing import Any
 
+from gpuopt.compiler.build import whole_function
+from gpuopt.compiler.cpp import Tables, literal
+from gpuopt.compiler.formula.graph import Output, needed
+from gpuopt.compiler.formula.lowering import lowered
+from gpuopt.compiler.formula.numeric import Evaluator
+from gpuopt.compiler.formula.released import released_source
+from gpuopt.compiler.formula.translate import Translator
+from gpuopt.compiler.ranges import Range
+from gpuopt.compiler.statements import Program
 from gpuopt.models.base import DeviceModel
 from gpuopt.models.constrained import DEFAULT_TOLERANCE, ConstrainedModel
-from gpuopt.models.formula.cpp import Writer, literal
-from gpuopt.models.formula.graph import Output, needed
-from gpuopt.models.formula.numeric import Evaluator
-from gpuopt.models.formula.translate import Translator
 from gpuopt.models.inputs import Floats
 from gpuopt.models.spaces import Box
+
+__all__ = ["Formula", "Translator"]
 
 _SOURCE = """\
 using Cost = double;
 #include "models/box.cuh"
-#include "core/functions.cuh"
+#include "compiler/dual.cuh"
 
-RECORD Model {{
-    Box space;
-    const double* numbers;
-
-    static constexpr int dimensions = {dimensions}, inequalities = {inequalities}, equalities = {equalities};
-    static constexpr double tolerance = {tolerance};
-
-    DEVICE double measure(Vector x, Vector constraints) const {{
-        {body}
-    }}
-
-    template <class T> DEVICE Score evaluate(T team, Vector x) const {{ return score_vector(*this, x); }}
-}};
+namespace program {{
+using Value = double;
+constexpr int N = {n}, INEQUALITIES = {inequalities}, EQUALITIES = {equalities};
+constexpr double TOLERANCE = {tolerance};
+{functions}}}
+#include "models/formula.cuh"
 """
 
 
@@ -48,7 +49,7 @@ class Formula(ConstrainedModel):
         tolerance: float = DEFAULT_TOLERANCE,
     ) -> None:
         self.name, self.maximize, self.tolerance = name, maximize, tolerance
-        self.space = Box(translator.variables)
+        self.space = Box(translator.variables)  # type: ignore[arg-type]
         groups = sorted(translator.constraints, key=lambda group: group.equality)
         self.constraint_names = [name for group in groups for name in group.names]
         self.equalities = sum(len(group.names) for group in groups if group.equality)
@@ -73,14 +74,31 @@ class Formula(ConstrainedModel):
         return self._device
 
     @cached_property
+    def program(self) -> Program:
+        genes = [Range(*bounds) for bounds in zip(self.space.lower.tolist(), self.space.upper.tolist(), strict=True)]
+        return lowered(self._nodes, self._outputs, genes)
+
+    @cached_property
     def _device(self) -> DeviceModel:
-        writer = Writer(self._nodes, self._outputs)
+        tables = Tables()
         source = _SOURCE.format(
-            dimensions=self.space.n,
+            n=self.space.n,
             inequalities=self.inequalities,
             equalities=self.equalities,
             tolerance=literal(self.tolerance),
-            body="\n        ".join(writer.lines),
+            functions="".join(whole_function(self.program, tables, dual).text for dual in (False, True)),
         )
-        fields = {"space": self.space.fields(), "numbers": writer.numbers}
+        fields = {"space": self.space.fields(), "data": tables.packed()}
         return DeviceModel(source, fields, scale=-1.0 if self.maximize else 1.0)
+
+    def identity(self) -> list[Any]:
+        places = {index: k for k, index in enumerate(self._nodes)}
+        nodes = [(n.op, [places[a] for a in n.arguments], n.data, n.width) for n in self._nodes.values()]
+        outputs = [(places[output.node], output.rows.start, output.rows.stop) for output in self._outputs]
+        variables = [(float(v.lower), float(v.upper), float(v.step), v.values) for v in self.space.variables]
+        return [variables, nodes, outputs, self.equalities, self.tolerance]
+
+    def released_form(self) -> DeviceModel:
+        sizes = {"dimensions": self.space.n, "inequalities": self.inequalities, "equalities": self.equalities}
+        source, numbers = released_source(self._nodes, self._outputs, self.tolerance, **sizes)
+        return DeviceModel(source, {"space": self.space.fields(), "numbers": numbers})

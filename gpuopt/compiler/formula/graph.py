@@ -8,10 +8,11 @@ from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from gpuopt.errors import InputError
-from gpuopt.models.inputs import Floats
+
+Floats = NDArray[np.float64]
 
 MAX_OPERATIONS = 100_000
 MAX_NUMBERS = 50_000_000
@@ -172,6 +173,10 @@ class Graph:
             self._known[key] = len(self.nodes)
             self.nodes.append(node)
         return self._known[key]
+
+
+def is_whole(values: ArrayLike) -> bool:
+    return bool(np.all(np.rint(values) == values))
 
 
 def fold_rows(op: str, rows: Floats, count: int) -> Floats:

@@ -4,16 +4,14 @@ import math
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
+from gpuopt.compiler.formula.graph import FUNCTIONS, IDENTITIES, Floats, Graph, is_whole
+from gpuopt.compiler.formula.syntax import KEYWORDS, MAX_NESTING, NAME, Tree, parse
 from gpuopt.errors import InputError, unknown
-from gpuopt.models.formula.graph import FUNCTIONS, IDENTITIES, Graph
-from gpuopt.models.formula.syntax import KEYWORDS, MAX_NESTING, NAME, Tree, parse
-from gpuopt.models.inputs import Floats, is_whole
-from gpuopt.models.spaces import Variable
 
 MAX_TERMS = 1_000_000
 MAX_CONSTRAINTS = 10_000
@@ -26,6 +24,21 @@ _SYNONYMS = {"ln": "log", "arcsin": "asin", "arccos": "acos", "arctan": "atan", 
 _OUTER_LOOP = -1
 
 Scope = dict[str, int]  # indices and parameters, each with its node
+
+
+class Variable(Protocol):
+    """What formulas need to know of one."""
+
+    @property
+    def lower(self) -> float: ...
+    @property
+    def upper(self) -> float: ...
+    @property
+    def step(self) -> float: ...
+    @property
+    def levels(self) -> int: ...
+    @property
+    def values(self) -> tuple[Any, ...]: ...
 
 
 class Constraints(NamedTuple):

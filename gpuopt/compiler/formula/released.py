@@ -1,17 +1,34 @@
-"""Writes a graph as C++ without branches, so that a loop over individuals vectorises.
-
-Only numbers and our own identifiers are written: no text of the user's reaches the compiler.
-"""
+"""The C++ that the first release wrote for a graph. Its checkpoints and stores know a formula by a digest of this
+text, so it must never change. Nothing compiles it."""
 
 import math
 from collections.abc import Sequence
 
 import numpy as np
 
-from gpuopt.models.formula.graph import IDENTITIES, OPERATIONS, Node, Output, needed
-from gpuopt.models.inputs import Floats, is_whole
+from gpuopt.compiler.formula.graph import IDENTITIES, OPERATIONS, Floats, Node, Output, is_whole, needed
 
 _MODERATE_ANGLE = 2.0**30  # far inside the reach of the short argument reduction in core/functions.cuh
+
+_SOURCE = """\
+using Cost = double;
+#include "models/box.cuh"
+#include "core/functions.cuh"
+
+RECORD Model {{
+    Box space;
+    const double* numbers;
+
+    static constexpr int dimensions = {dimensions}, inequalities = {inequalities}, equalities = {equalities};
+    static constexpr double tolerance = {tolerance};
+
+    DEVICE double measure(Vector x, Vector constraints) const {{
+        {body}
+    }}
+
+    template <class T> DEVICE Score evaluate(T team, Vector x) const {{ return score_vector(*this, x); }}
+}};
+"""
 
 
 def literal(value: float) -> str:
@@ -97,3 +114,11 @@ class Writer:
             self._tables.append(table)
             self._stored += len(table)
         return self._offsets[key]
+
+
+def released_source(
+    nodes: dict[int, Node], outputs: Sequence[Output], tolerance: float, **sizes: int
+) -> tuple[str, Floats]:
+    """And the array of numbers that it reads."""
+    writer = Writer(nodes, outputs)
+    return _SOURCE.format(tolerance=literal(tolerance), body="\n        ".join(writer.lines), **sizes), writer.numbers

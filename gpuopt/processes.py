@@ -13,7 +13,9 @@ from subprocess import PIPE, Popen
 from typing import Any, BinaryIO
 
 from gpuopt.errors import GpuoptError
-from gpuopt.experiments.task import Memory, explained
+
+Memory = dict[Any, Any]
+"""What a worker keeps from one call to the next."""
 
 GRACE_SECONDS = 20
 """How long a worker that is told to stop has for finishing its iteration and writing its checkpoint."""
@@ -24,6 +26,11 @@ _PROGRAM = f"import signal; signal.signal(signal.SIGINT, signal.SIG_IGN); from {
 
 class WorkerLost(GpuoptError):
     """A worker's process ended in the middle of a call."""
+
+
+def explained(error: BaseException) -> str:
+    text = str(error) if isinstance(error, GpuoptError) else f"{type(error).__name__}: {error}"
+    return text.encode(errors="replace").decode()
 
 
 class Worker:

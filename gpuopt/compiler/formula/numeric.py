@@ -4,8 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gpuopt.models.formula.graph import APPROXIMATE, OPERATIONS, Node, Output, fold_rows
-from gpuopt.models.inputs import Floats
+from gpuopt.compiler.formula.graph import APPROXIMATE, OPERATIONS, Floats, Node, Output, fold_rows
 
 _BLOCK = 1 << 20  # numbers in one intermediate result: a long loop takes the individuals a few at a time
 _LAST_BITS = 2.0**-48  # 16 units in the last place

@@ -1,0 +1,364 @@
+"""The methods of lists, tuples, sets and dicts that depend on x. A set or a dict is a list that is searched."""
+
+from collections import Counter, defaultdict
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from gpuopt.compiler.python import containers, iteration, layouts
+from gpuopt.compiler.python.choices import Untabulated, identity, tabulate
+from gpuopt.compiler.python.containers import append, put, shorten
+from gpuopt.compiler.python.layouts import made
+from gpuopt.compiler.python.native import may_change, native
+from gpuopt.compiler.python.operations import truth
+from gpuopt.compiler.python.registry import implements, method, primitive
+from gpuopt.compiler.python.trace import invoke, trace
+from gpuopt.compiler.python.values import Array, List, Maybe, Stream, Symbolic, is_dynamic, is_number, remembered
+from gpuopt.compiler.refusal import Refusal
+
+NOTHING = object()
+SEQUENCES, SETS = (list, tuple), (set, frozenset)
+MOST_COUNTED = 4096  # distinct integers that are worth a table of counts
+
+
+@method(Maybe, "equal")
+def _maybe_equal(maybe: Any, other: Any) -> Any:
+    return other is None if maybe is None else iteration.definite(maybe) == other
+
+
+@method(Maybe, "not_equal")
+def _maybe_unequal(maybe: Any, other: Any) -> Any:
+    return not _maybe_equal(maybe, other)
+
+
+primitive(iteration.definite)
+
+
+@method(object, "__contains__")
+def contains(items: Any, wanted: Any) -> Any:
+    return any(item == wanted for item in (items.ravel() if isinstance(items, np.ndarray) else items))
+
+
+def _find(items: Any, wanted: Any) -> Any:
+    """Its first position, or -1."""
+    k = 0
+    for item in items:
+        if item == wanted:
+            return k
+        k += 1  # noqa: SIM113
+    return -1
+
+
+@method(SEQUENCES, "index")
+def index(items: Any, wanted: Any) -> Any:
+    if (k := _find(items, wanted)) < 0:
+        raise ValueError
+    return max(k, 0)
+
+
+@method(SEQUENCES, "count")
+def count(items: Any, wanted: Any) -> Any:
+    return sum(1 for item in items if item == wanted)
+
+
+@method(SEQUENCES, "__eq__")
+def equal(a: Any, b: Any) -> Any:
+    alike = isinstance(b, list) if isinstance(a, list) else isinstance(b, tuple)
+    return alike and len(a) == len(b) and all(p == q for p, q in zip(a, b))  # noqa: B905
+
+
+@method((*SEQUENCES, *SETS), "__ne__")
+def unequal(a: Any, b: Any) -> Any:
+    return not a == b  # noqa: SIM201
+
+
+@method(SEQUENCES, "__lt__")
+def less(a: Any, b: Any) -> Any:
+    for p, q in zip(a, b):  # noqa: B905
+        if p != q:
+            return bool(p < q)
+    return len(a) < len(b)
+
+
+method(SEQUENCES, "__gt__")(lambda a, b: b < a)
+method(SEQUENCES, "__le__")(lambda a, b: not b < a)
+method(SEQUENCES, "__ge__")(lambda a, b: not a < b)
+method(list, "copy")(lambda items: list(items))
+
+
+@method(list, "__mul__")
+def repeated(items: Any, times: Any) -> Any:
+    return [items[k % len(items)] + 0 for k in range(len(items) * times)]
+
+
+@method(list, "__setitem__")
+def set_item(items: Any, key: Any, value: Any) -> None:
+    if not isinstance(key, slice):
+        return put(items, key, value)
+    positions, values = list(range(len(items)))[key], list(value)
+    _require(len(positions) == len(values))
+    for k, item in zip(positions, values):  # noqa: B905
+        put(items, k, item)
+    return None
+
+
+@primitive
+def _require(holds: Any) -> None:
+    """Otherwise the interpreter must take over."""
+    trace().guard(~truth(holds))
+
+
+@method(list, "extend")
+def extend(items: Any, more: Any) -> None:
+    for item in list(more):
+        append(items, item)
+
+
+@method(list, "pop")
+def pop(items: Any, index: Any = -1) -> Any:
+    item = _stored_item(items, index)
+    for k in range(index + len(items) if index < 0 else index, len(items) - 1):
+        put(items, k, _stored_item(items, k + 1))
+    shorten(items)
+    return item
+
+
+_stored_item = primitive(lambda items, k: containers.get_item(replace(items, kind=list), k))
+
+
+@method(list, "insert")
+def insert(items: Any, index: Any, item: Any) -> None:
+    place = min(max(index + len(items) if index < 0 else index, 0), len(items))
+    append(items, item)
+    for k in range(len(items) - 1, place, -1):
+        put(items, k, items[k - 1])
+    put(items, place, item)
+
+
+@method(list, "remove")
+def remove(items: Any, item: Any) -> None:
+    pop(items, index(items, item))
+
+
+@method((list, set, dict), "clear")
+def clear(items: Any) -> None:
+    for _ in range(len(items)):
+        shorten(items)
+
+
+@method(list, "sort")
+def sort(items: Any, *, key: Any = None, reverse: Any = False) -> None:
+    items[:] = sorted(items, key=key, reverse=reverse)
+
+
+@method(list, "reverse")
+def reverse(items: Any) -> None:
+    items[:] = items[::-1]
+
+
+@primitive
+def _plain(kind: Any, source: Any) -> Any:
+    """The set or dict as Python's own, if its keys do not depend on x; otherwise None."""
+    items = source if isinstance(source, Stream) else None
+    if items is not None and items.plain and items.ordered:
+        source = containers.collected(items)
+    if isinstance(source, Symbolic):
+        return None
+    keys = source if kind is set or isinstance(source, dict) else [pair[0] for pair in source]
+    return None if any(map(is_dynamic, keys)) else native(kind, source)
+
+
+@primitive
+def _distinct(values: Any) -> Any:
+    """Integers of a small range, each once, or None for anything else."""
+    if not isinstance(values, Array) or values.ndim != 1 or values.dtype.kind != "i":
+        return None
+    low, high = values.memory.range
+    if high - low > MOST_COUNTED:
+        return None
+    return made(replace(layouts.as_list(invoke(list, invoke(np.unique, values))), kind=set))
+
+
+@implements("builtins.set", "builtins.frozenset")
+def set_(source: Any) -> Any:
+    found = _distinct(source)
+    found = _plain(set, source) if found is None else found
+    if found is None:
+        found = set()
+        update_set(found, source)
+    return found
+
+
+@method(set, "add")
+def add(items: Any, item: Any) -> None:
+    if item not in items:
+        append(items, item)
+
+
+@method(set, "update")
+def update_set(items: Any, more: Any) -> None:
+    for item in more:
+        items.add(item)
+
+
+@method(set, "discard")
+def discard(items: Any, item: Any) -> None:
+    if (k := _find(items, item)) >= 0:
+        pop(items, k)
+
+
+@method(set, "remove")
+def remove_member(items: Any, item: Any) -> None:
+    if item not in items:
+        raise KeyError
+    discard(items, item)
+
+
+method(SETS, "copy")(lambda a: {item for item in a})  # noqa: C416
+method(SETS, "__and__", "intersection")(lambda a, b: {item for item in a if item in b})
+method(SETS, "__sub__", "difference")(lambda a, b: {item for item in a if item not in b})
+method(SETS, "__le__", "issubset")(lambda a, b: all(item in b for item in a))
+method(SETS, "__ge__", "issuperset")(lambda a, b: all(item in a for item in b))
+method(SETS, "isdisjoint")(lambda a, b: not any(item in b for item in a))
+method(SETS, "__eq__")(lambda a, b: len(a) == len(b) and a <= b)
+
+
+@method(SETS, "__or__", "union")
+def union(a: Any, b: Any) -> Any:
+    both: Any = set()
+    update_set(both, a)
+    update_set(both, b)
+    return both
+
+
+@implements("builtins.dict")
+def dict_(source: Any = (), **more: Any) -> Any:
+    found = _plain(dict, source)
+    if found is None:
+        found = {}
+        for key, value in source.items() if isinstance(source, dict) else source:
+            found[key] = value
+    for key in more:
+        found[key] = more[key]
+    return found
+
+
+@implements("collections.Counter")
+def counter(source: Any) -> Any:
+    counts: Any = Counter()
+    for item in source:
+        counts[item] += 1
+    return counts
+
+
+@implements("collections.defaultdict")
+@primitive
+def default_dict(factory: Any) -> Any:
+    found: Any = defaultdict()
+    found.default_factory = _constant_factory(invoke(factory))
+    return made(found)
+
+
+def _constant_factory(value: Any) -> Any:
+    """One object for each number, so that the layouts of all passes agree."""
+    if not is_number(value) or is_dynamic(value):
+        raise Refusal("the factory of a defaultdict gives something other than a fixed number")
+    return remembered(("factory", identity(value)), value, lambda: lambda: value)
+
+
+@method(dict, "items")
+@primitive
+def items(table: Any) -> Any:
+    """A dict of the function's own is stored, since it may change later."""
+    if not isinstance(table, List):
+        if id(table) in trace().locals and (isinstance(table, defaultdict) or iteration.holds_objects(table.values())):
+            may_change(table, plainly=False)
+        return invoke(_by_name, table, "items") if isinstance(table, Symbolic) else tuple(table.items())
+    return iteration.pairs(table)
+
+
+_by_name = primitive(lambda owner, name: tabulate(_listed, owner, name))
+
+
+def _listed(table: Any, name: str) -> Any:
+    return list(getattr(table, name)())
+
+
+method(dict, "keys")(lambda table: (pair[0] for pair in items(table)))
+method(dict, "values")(lambda table: (pair[1] for pair in items(table)))
+method(dict, "copy")(lambda table: dict(items(table)))
+
+
+@primitive
+def _value_at(table: Any, k: Any) -> Any:
+    return containers.get_item(items(table), k)[1]
+
+
+@primitive
+def _factory(table: Any) -> Any:
+    return table.default if isinstance(table, List) else getattr(table, "default_factory", None)
+
+
+@method(dict, "__getitem__")
+def get_item(table: Any, key: Any) -> Any:
+    if _factory(table) is not None and _is_own(table):
+        if key not in table:
+            append(table, (key, _factory(table)()))
+    elif isinstance(table, Counter) or _factory(table) is not None:
+        return get(table, key, 0 if isinstance(table, Counter) else _factory(table)())
+    if (k := _find((pair[0] for pair in items(table)), key)) < 0:
+        raise KeyError
+    return _value_at(table, k)
+
+
+@primitive
+def _is_own(table: Any) -> bool:
+    if id(table) in trace().locals:
+        may_change(table, plainly=False)
+    return isinstance(table, List)
+
+
+@primitive
+def _tabulated_get(table: Any, key: Any, default: Any) -> Any:
+    if isinstance(table, List) or is_dynamic(table) and not isinstance(table, Symbolic):  # noqa: RUF021
+        return NOTHING
+    try:
+        return tabulate(dict.get, table, key, default) if default is not None else NOTHING
+    except Untabulated:
+        return NOTHING
+
+
+@method(dict, "get")
+def get(table: Any, key: Any, default: Any = None) -> Any:
+    if (found := _tabulated_get(table, key, default)) is not NOTHING:
+        return found
+    if key not in table:
+        return default
+    return _value_at(table, _find(table, key)) if isinstance(table, Counter) or _factory(table) else table[key]
+
+
+@method(dict, "__setitem__")
+def set_value(table: Any, key: Any, value: Any) -> None:
+    if (k := _find(table, key)) < 0:
+        append(table, (key, value))
+    elif isinstance(value, (list, set, dict, np.ndarray)):
+        _require(False)
+    else:
+        put(table, k, (key, value))
+
+
+@method(dict, "setdefault")
+def set_default(table: Any, key: Any, default: Any) -> Any:
+    if key not in table:
+        append(table, (key, default))
+    return table[key]
+
+
+@method(dict, "pop")
+def pop_value(table: Any, key: Any, default: Any = NOTHING) -> Any:
+    if (k := _find(table, key)) >= 0:
+        return pop(table, k)[1]
+    if default is NOTHING:
+        raise KeyError
+    return default

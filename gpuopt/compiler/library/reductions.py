@@ -1,0 +1,164 @@
+"""Sums, extremes and statistics of arrays."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from gpuopt.compiler.expressions import FALSE, Expr, convert, where
+from gpuopt.compiler.python import arrays, scalars
+from gpuopt.compiler.python.registry import implements, method, primitive
+from gpuopt.compiler.python.trace import trace
+from gpuopt.compiler.python.values import BOOL, FLOAT, INT, Array, Scalar, whole
+from gpuopt.compiler.ranges import INF
+
+
+def _reduced(op: str, values: Any, axis: Any, keepdims: bool, dtype: Any = None, opposite: bool = False) -> Any:
+    """A pandas Series passes over NaN. A selection by a mask is reduced in place, with neutral entries for the rest."""
+    array, skips = arrays.as_array(values), arrays.labels_of(values) is not None
+    mask: Array | None = None
+    if array.selection and axis is None and not keepdims and op in ("sum", "product", "any"):
+        array, mask = array.selection
+    adds = op in ("sum", "product") and array.dtype.kind in "biu"
+    own = BOOL if op == "any" else INT if adds else array.dtype
+    neutral: Any = {"sum": 0, "product": 1, "least": INF, "most": -INF, "any": FALSE}[op]
+
+    def reduce(part: Array) -> Scalar:
+        def entry(*indices: Expr) -> Expr:
+            value = part.at(*indices)
+            passed = skips and value.type == "float" and value.range.size == INF
+            term = (~convert(value, "bool") if opposite else convert(value, "bool")) if op == "any" else value
+            term = where(value.equals(value), term, neutral) if passed else term
+            return where(mask.at(*indices), term, neutral) if mask is not None else term
+
+        total = arrays.reduce_entries(op, part.shape, entry)
+        number = Scalar(~total if opposite else total, FLOAT if own.kind == "f" else INT, False)
+        return scalars.cast(number, np.dtype(dtype or own))
+
+    return arrays.reduce_axes(array, axis, keepdims, reduce)
+
+
+def _register(op: str, *names: str, opposite: bool = False) -> None:
+    @implements(*(f"numpy.{name}" for name in names))
+    @method(np.ndarray, names[0])
+    @primitive
+    def reduction(a: Any, axis: Any = None, dtype: Any = None, *, keepdims: bool = False) -> Any:
+        return _reduced(op, a, axis, keepdims, dtype, opposite)
+
+
+_register("sum", "sum")
+_register("product", "prod")
+_register("least", "min", "amin")
+_register("most", "max", "amax")
+_register("any", "any")
+_register("any", "all", opposite=True)
+
+
+@primitive
+def _count(values: Any, axis: Any) -> Any:
+    array = arrays.as_array(values)
+    if arrays.labels_of(values) is not None:
+        return trace().call(np.sum, (trace().call(np.equal, (array, array), {}),), {})
+    axes = range(array.ndim) if axis is None else axis if isinstance(axis, tuple) else (axis,)
+    return whole(arrays.total_size([array.shape[k] for k in axes]))
+
+
+@implements("numpy.mean")
+@method(np.ndarray, "mean")
+def mean(a: Any, axis: Any = None, *, keepdims: bool = False) -> Any:
+    return np.divide(np.sum(a, axis, keepdims=keepdims), _count(a, axis))
+
+
+@implements("numpy.var")
+def variance(a: Any, axis: Any = None, *, ddof: Any = 0, keepdims: bool = False) -> Any:
+    deviations = np.subtract(a, mean(a, axis, keepdims=axis is not None))
+    return np.divide(np.sum(deviations * deviations, axis, keepdims=keepdims), np.maximum(_count(a, axis) - ddof, 0))
+
+
+@method(np.ndarray, "var")
+def own_variance(a: Any, axis: Any = None, *, ddof: Any = None, keepdims: bool = False) -> Any:
+    """pandas takes the sample's."""
+    return variance(a, axis, ddof=int(_is_series(a)) if ddof is None else ddof, keepdims=keepdims)
+
+
+_is_series = primitive(lambda values: arrays.labels_of(values) is not None)
+
+implements("numpy.std")(lambda a, axis=None, **options: np.sqrt(variance(a, axis, **options)))
+method(np.ndarray, "std")(lambda a, axis=None, **options: np.sqrt(own_variance(a, axis, **options)))
+implements("numpy.ptp")(lambda a, axis=None: np.max(a, axis) - np.min(a, axis))
+implements("numpy.count_nonzero")(lambda a, axis=None: np.sum(np.not_equal(a, 0), axis))
+implements("numpy.nansum")(lambda a, axis=None: np.sum(np.where(np.isnan(a), 0, a), axis))
+implements("numpy.nanmean")(lambda a, axis=None: np.nansum(a, axis) / np.sum(~np.isnan(a), axis))
+implements("numpy.nanmax")(lambda a, axis=None: np.max(np.where(np.isnan(a), -np.inf, a), axis))
+implements("numpy.nanmin")(lambda a, axis=None: np.min(np.where(np.isnan(a), np.inf, a), axis))
+implements("statistics.mean", "statistics.fmean")(lambda data: float(mean(list(data))))
+implements("statistics.median")(lambda data: float(np.median(list(data))))
+implements("statistics.variance")(lambda data: float(variance(list(data), ddof=1)))
+implements("statistics.pvariance")(lambda data: float(variance(list(data))))
+implements("statistics.stdev")(lambda data: float(np.std(list(data), ddof=1)))
+implements("statistics.pstdev")(lambda data: float(np.std(list(data))))
+
+
+@implements("numpy.average")
+def average(a: Any, axis: Any = None, weights: Any = None) -> Any:
+    if weights is None:
+        return mean(np.asarray(a), axis)
+    a, weights = np.asarray(a), np.asarray(weights)
+    if a.ndim > weights.ndim:
+        a, axis = np.moveaxis(a, axis, -1), -1
+    if np.any((total := np.sum(weights, axis)) == 0):
+        raise ZeroDivisionError
+    return np.sum(a * weights, axis) / total
+
+
+def _first_extreme(pick: Callable[..., Any], a: Any, axis: Any) -> Any:
+    """The first entry that is NaN, or else the first that equals the extreme."""
+    a = np.ravel(a) if axis is None else np.moveaxis(a, axis, -1)
+    hits = (a == pick(a, -1, keepdims=True)) | np.isnan(a)
+    return np.min(np.where(hits, np.arange(a.shape[-1]), np.maximum(a.shape[-1] - 1, 0)), -1)
+
+
+@implements("numpy.argmin")
+@method(np.ndarray, "argmin")
+def argmin(a: Any, axis: Any = None) -> Any:
+    return _first_extreme(np.min, a, axis)
+
+
+@implements("numpy.argmax")
+@method(np.ndarray, "argmax")
+def argmax(a: Any, axis: Any = None) -> Any:
+    return _first_extreme(np.max, a, axis)
+
+
+@implements("numpy.quantile")
+def quantile(a: Any, q: Any, axis: Any = None) -> Any:
+    ordered = np.sort(np.ravel(a)) if axis is None else np.sort(a, axis).swapaxes(0, axis)
+    place = np.multiply(q, len(ordered) - 1)
+    below = np.floor(place).astype(int)
+    low, high = ordered[below], ordered[np.minimum(below + 1, len(ordered) - 1)]
+    return low + (high - low) * (place - below)
+
+
+implements("numpy.percentile")(lambda a, q, axis=None: quantile(a, np.divide(q, 100), axis))
+implements("numpy.median")(lambda a, axis=None: quantile(a, 0.5, axis))
+
+
+@implements("numpy.cov")
+def covariance(m: Any, y: Any = None, *, rowvar: bool = True, ddof: Any = 1) -> Any:
+    rows = np.atleast_2d(m if y is None else np.vstack((m, y)))
+    rows = rows if rowvar or y is not None else rows.T
+    centred = rows - mean(rows, 1, keepdims=True)
+    return np.squeeze(centred @ centred.T / (rows.shape[1] - ddof))
+
+
+@implements("numpy.corrcoef")
+def correlation(x: Any, y: Any = None, *, rowvar: bool = True) -> Any:
+    table = covariance(x, y, rowvar=rowvar)
+    spread = np.sqrt(np.diag(table))
+    return np.clip(table / spread[:, None] / spread, -1, 1)
+
+
+@implements("numpy.trapezoid", "numpy.trapz", "scipy.integrate.trapezoid")
+def trapezoid(y: Any, x: Any = None, dx: Any = 1.0) -> Any:
+    y = np.asarray(y)
+    return np.sum((dx if x is None else np.diff(x)) * (y[..., 1:] + y[..., :-1]) / 2.0, -1)

@@ -1,0 +1,239 @@
+"""Running totals, sorting, counting and interpolating."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from gpuopt.compiler.python import arrays
+from gpuopt.compiler.python.registry import implements, method, primitive
+from gpuopt.compiler.python.trace import invoke, trace
+from gpuopt.compiler.python.values import as_scalar, as_size, room
+
+GAPS = (1750, 701, 301, 132, 57, 23, 10, 4, 1)  # Ciura, "Best increments for the average case of Shellsort" (2001)
+MOST_COUNTED = 4096  # distinct integers that are worth a table of counts
+
+
+@primitive
+def _gaps_below(size: Any) -> Any:
+    return np.array([gap for gap in GAPS if gap < max(room(as_size(size)), 2)])
+
+
+def ranking(keys: Any, reverse: bool = False) -> Any:
+    """The positions of the keys in order; of equal ones, the earlier first."""
+    order = np.arange(len(keys))
+    for gap in _gaps_below(len(keys)):
+        for i in range(gap, len(keys)):
+            moved, j = order[i], i
+            while j >= gap:
+                other = order[j - gap]
+                a, b = (keys[other], keys[moved]) if reverse else (keys[moved], keys[other])
+                if not (a < b or (a == b and moved < other)):
+                    break
+                order[j] = other
+                j -= gap
+            order[j] = moved
+    return order
+
+
+def _row_by_row(function: Any, a: Any, axis: Any, dtype: Any) -> Any:
+    """A function that turns one vector into another, along an axis."""
+    if axis is None or np.ndim(a) == 1:
+        return function(np.ravel(a))
+    rows = np.moveaxis(a, axis, -1)
+    found = np.zeros(rows.shape, dtype)
+    for k in range(len(rows)):
+        found[k] = _row_by_row(function, rows[k], -1, dtype)
+    return np.moveaxis(found, -1, axis)
+
+
+def _vector_ranking(keys: Any) -> Any:
+    _unless_nan(np.isnan(keys).any())
+    return ranking(keys)
+
+
+_unless_nan = primitive(lambda found: trace().guard(found.expr))
+
+
+@implements("numpy.argsort")
+@method(np.ndarray, "argsort")
+def argsort(a: Any, axis: Any = -1, kind: Any = None, *, stable: Any = None) -> Any:
+    return _row_by_row(_vector_ranking, np.asarray(a), axis, int)
+
+
+@implements("numpy.sort")
+def sort(a: Any, axis: Any = -1, kind: Any = None) -> Any:
+    a = np.asarray(a)
+    return _row_by_row(lambda row: row[_vector_ranking(row)], a, axis, a.dtype)
+
+
+@method(np.ndarray, "sort")
+def sort_in_place(a: Any, axis: int = -1, kind: Any = None) -> None:
+    a[...] = sort(a, axis)
+
+
+@implements("numpy.lexsort")
+def lexsort(keys: Any) -> Any:
+    return ranking(list(zip(*keys[::-1], strict=True)))
+
+
+def accumulate(join: Any, a: Any, axis: Any) -> Any:
+    a = np.asarray(a)
+    dtype = np.int64 if a.dtype.kind in "biu" and join in (np.add, np.multiply) else a.dtype
+
+    def running(row: Any) -> Any:
+        found = np.zeros(len(row), dtype)
+        total = np.zeros(1, dtype)[0]
+        for k in range(len(row)):
+            total = total + row[k] if join is np.add else join(total, row[k]) if k else row[k]
+            found[k] = total
+        return found
+
+    return _row_by_row(running, a, axis, dtype)
+
+
+@implements("numpy.cumsum")
+@method(np.ndarray, "cumsum")
+def cumsum(a: Any, axis: Any = None) -> Any:
+    return accumulate(np.add, a, axis)
+
+
+@implements("numpy.cumprod")
+@method(np.ndarray, "cumprod")
+def cumprod(a: Any, axis: Any = None) -> Any:
+    return accumulate(np.multiply, a, axis)
+
+
+_REDUCTIONS: dict[Any, Any] = {np.add: np.sum, np.multiply: np.prod, np.maximum: np.max, np.minimum: np.min}
+_REDUCTIONS |= {np.logical_or: np.any, np.logical_and: np.all}
+
+method(np.ufunc, "accumulate")(lambda join, array, axis=0: accumulate(join, array, axis))
+method(np.ufunc, "reduce")(lambda join, array, axis=0: _REDUCTIONS[join](array, axis))
+method(np.ufunc, "outer")(lambda join, a, b: join(np.asarray(a)[(...,) + (None,) * np.ndim(b)], b))
+
+
+@method(np.ufunc, "at")
+def at(join: Any, a: Any, indices: Any, b: Any) -> None:
+    keys = indices if isinstance(indices, tuple) else (indices,)
+    amounts = np.broadcast_to(b, np.shape(keys[0]) + a.shape[len(keys) :])
+    for k in range(len(amounts)):
+        key = tuple([part[k] for part in keys])
+        if join is np.add:
+            a[key] += amounts[k]
+        else:
+            a[key] = join(a[key], amounts[k])
+
+
+@primitive
+def _most_of(values: Any) -> Any:
+    return room(arrays.as_array(values).memory.range.high + 1)
+
+
+@implements("numpy.bincount")
+def bincount(x: Any, weights: Any = None, minlength: int = 0) -> Any:
+    x = np.asarray(x) + 0
+    totals = np.zeros(max(_most_of(x), minlength), int if weights is None else float)
+    amounts = np.ones(len(x), int) if weights is None else np.asarray(weights)
+    for k in range(len(x)):
+        if x[k] < 0:
+            raise ValueError
+        totals[x[k]] += amounts[k]
+    if minlength >= len(totals):
+        return totals
+    return totals[: max(np.max(x) + 1 if len(x) else 0, minlength)]
+
+
+@primitive
+def _span(values: Any) -> Any:
+    """The least and the greatest that integers can be, if they are close enough to be counted in a table."""
+    low, high = values.memory.range
+    return (low, high) if values.dtype.kind == "i" and high - low <= MOST_COUNTED else None
+
+
+@implements("numpy.unique")
+def unique(ar: Any, *, return_counts: bool = False) -> Any:
+    values = np.ravel(ar)
+    if (span := _span(values)) is not None:
+        counts = bincount(values - span[0], minlength=span[1] - span[0] + 1)
+        present = np.flatnonzero(counts)
+        return (present + span[0], counts[present]) if return_counts else present + span[0]
+    ordered = sort(values)
+    starts = np.flatnonzero(np.append(True, ordered[1:] != ordered[:-1])[: len(ordered)])
+    return (ordered[starts], np.diff(np.append(starts, len(ordered)))) if return_counts else ordered[starts]
+
+
+@implements("numpy.isin")
+def is_in(element: Any, test_elements: Any) -> Any:
+    return np.any(np.asarray(element)[..., None] == np.ravel(test_elements), -1)
+
+
+@primitive
+def _for_entries(function: Any, values: Any) -> Any:
+    return arrays.elementwise(lambda number: replace(as_scalar(invoke(function, number)), python=False), values)
+
+
+@implements("numpy.searchsorted")
+@method(np.ndarray, "searchsorted")
+def search_sorted(a: Any, v: Any, side: str = "left") -> Any:
+    a = np.asarray(a)
+
+    def place(value: Any) -> Any:
+        found = 0
+        for bit in range(_bits(len(a)) - 1, -1, -1):
+            trial = min(found + (1 << bit), len(a))
+            if a[trial - 1] < value if side == "left" else a[trial - 1] <= value:
+                found = trial
+        return found
+
+    return _for_entries(place, v)
+
+
+_bits = primitive(lambda size: room(as_size(size)).bit_length())
+
+implements("bisect.bisect_left")(lambda a, x: int(search_sorted(a, x)))
+implements("bisect.bisect_right")(lambda a, x: int(search_sorted(a, x, "right")))
+
+
+@implements("numpy.digitize")
+def digitize(x: Any, bins: Any, right: bool = False) -> Any:
+    bins, side = np.asarray(bins), "left" if right else "right"
+    return search_sorted(bins, x, side) if bins[0] <= bins[-1] else len(bins) - search_sorted(bins[::-1], x, side)
+
+
+@implements("numpy.interp")
+def interp(x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None) -> Any:
+    x, xp, fp = np.asarray(x), np.asarray(xp), np.asarray(fp)
+    k = np.clip(search_sorted(xp, x, "right"), 1, len(xp) - 1)
+    inside = (fp[k] - fp[k - 1]) / (xp[k] - xp[k - 1]) * (x - xp[k - 1]) + fp[k - 1]
+    inside = np.where(x == xp[-1], fp[-1], inside)
+    return np.where(
+        x < xp[0], fp[0] if left is None else left, np.where(x > xp[-1], fp[-1] if right is None else right, inside)
+    )
+
+
+@implements("numpy.polyval")
+def polyval(p: Any, x: Any) -> Any:
+    x = np.asarray(x)
+    value = np.zeros_like(x)
+    for coefficient in p:
+        value = value * x + coefficient
+    return value
+
+
+implements("numpy.polynomial.polynomial.polyval")(lambda x, c: polyval(c[::-1], x))
+method(np.poly1d, "__call__")(lambda polynomial, x: polyval(polynomial.coeffs, x))
+
+
+@implements("numpy.convolve")
+def convolve(a: Any, v: Any, mode: str = "full") -> Any:
+    a, v = (np.asarray(a), np.asarray(v)) if len(a) >= len(v) else (np.asarray(v), np.asarray(a))
+    skipped = {"full": 0, "same": (len(v) - 1) // 2, "valid": len(v) - 1}[mode]
+    count = {"full": len(a) + len(v) - 1, "same": len(a), "valid": len(a) - len(v) + 1}[mode]
+    places = skipped + np.arange(count)[:, None] - np.arange(len(v))
+    return np.sum(np.where((places >= 0) & (places < len(a)), a[np.clip(places, 0, len(a) - 1)] * v, 0), 1)
+
+
+@implements("numpy.gradient")
+def gradient(f: Any, spacing: Any = 1.0) -> Any:
+    (_,), step = np.shape(f), float(spacing)
+    return np.concatenate(([f[1] - f[0]], (f[2:] - f[:-2]) / 2.0, [f[-1] - f[-2]])) / step

@@ -1,0 +1,160 @@
+"""`scipy.special`, the distributions of `scipy.stats` that follow from it, and their namesakes in `math`.
+
+The series and continued fractions are those of Abramowitz and Stegun, Handbook of Mathematical Functions (1964).
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from gpuopt.compiler.library.elementary import each, ufunc
+from gpuopt.compiler.python.registry import implements, method, primitive
+from gpuopt.compiler.python.trace import invoke
+from gpuopt.compiler.refusal import Refusal
+
+ROOT_PI, ROOT_TWO, ROOT_TAU = math.sqrt(math.pi), math.sqrt(2), math.sqrt(math.tau)
+SERIES_REACH = 2.0
+SERIES_TERMS, FRACTION_TERMS = 36, 56
+STIRLING_FROM = 12
+STIRLING = (1 / 156, -691 / 360360, 1 / 1188, -1 / 1680, 1 / 1260, -1 / 360, 1 / 12)
+
+
+def _erf_series(x: Any) -> Any:
+    """7.1.6."""
+    total = 1.0
+    for k in range(SERIES_TERMS, 0, -1):
+        total = 1 + total * (2 * x * x) / (2 * k + 1)
+    return 2 / ROOT_PI * x * np.exp(-x * x) * total
+
+
+def _scaled_tail(x: Any) -> Any:
+    """exp(x^2) erfc(x), by 7.1.14."""
+    denominator = x
+    for k in range(FRACTION_TERMS, 0, -1):
+        denominator = x + 0.5 * k / denominator
+    return 1 / (ROOT_PI * denominator)
+
+
+@ufunc("scipy.special.erfc")
+def erfc(x: Any) -> Any:
+    if abs(x) < SERIES_REACH:
+        return 1 - _erf_series(x)
+    tail = np.exp(-x * x) * _scaled_tail(abs(x))
+    return tail if x > 0 else 2 - tail
+
+
+@ufunc("scipy.special.erf")
+def erf(x: Any) -> Any:
+    return _erf_series(x) if abs(x) < SERIES_REACH else np.sign(x) * (1 - np.exp(-x * x) * _scaled_tail(abs(x)))
+
+
+@ufunc("scipy.special.ndtr")
+def normal_share(x: Any) -> Any:
+    return 0.5 * erfc(-x / ROOT_TWO)
+
+
+@ufunc("scipy.special.log_ndtr")
+def log_normal_share(x: Any) -> Any:
+    if x < -SERIES_REACH * ROOT_TWO:
+        return np.log(0.5 * _scaled_tail(-x / ROOT_TWO)) - x * x / 2
+    return np.log1p(-normal_share(-x))
+
+
+@ufunc("scipy.special.ndtri")
+def normal_quantile(p: Any) -> Any:
+    """26.2.22, and then Halley's method."""
+    tail = min(p, 1 - p)
+    t = np.sqrt(-2 * np.log(tail))
+    x = (2.30753 + 0.27061 * t) / (1 + t * (0.99229 + 0.04481 * t)) - t
+    for _ in range(4):
+        step = (normal_share(x) - tail) * ROOT_TAU * np.exp(x * x / 2)
+        x = x - step / (1 + x * step / 2)
+    x = -np.inf if tail == 0 else x
+    return x if p < 0.5 else -x
+
+
+@ufunc("scipy.special.gammaln")
+def log_gamma(x: Any) -> Any:
+    """Stirling's series, 6.1.40, after the recurrence 6.1.15; and for negative x the reflection 6.1.17."""
+    z, product = 1 - x if x < 0 else x, 1.0
+    for _ in range(STIRLING_FROM):
+        if z < STIRLING_FROM:
+            z, product = z + 1, product * z
+    value = (z - 0.5) * np.log(z) - z + np.log(ROOT_TAU / product) + np.polyval(STIRLING, 1 / (z * z)) / z
+    if x < 0:
+        return np.log(math.pi / abs(np.sin(math.pi * (x - np.rint(x))))) - value
+    return 0.0 if x in (1, 2) else value
+
+
+@ufunc("scipy.special.gamma")
+def gamma(x: Any) -> Any:
+    size = np.exp(log_gamma(x))
+    if x == np.floor(x):
+        return np.nan if x < 0 else np.rint(size)
+    return -size if x < 0 and np.floor(x) % 2 else size
+
+
+def _as_math(value: Any, x: Any) -> Any:
+    if x <= 0 and x == np.floor(x):
+        raise ValueError
+    if np.isinf(value) and np.isfinite(x):
+        raise OverflowError
+    return float(value)
+
+
+implements("math.erf")(lambda x: float(erf(np.float64(x))))
+implements("math.erfc")(lambda x: float(erfc(np.float64(x))))
+implements("math.gamma")(lambda x: _as_math(gamma(np.float64(x)), x))
+implements("math.lgamma")(lambda x: _as_math(log_gamma(np.float64(x)), x))
+ufunc("scipy.special.erfinv")(lambda y: normal_quantile((1 + y) / 2) / ROOT_TWO)
+ufunc("scipy.special.expit")(lambda x: 1 / (1 + np.exp(-x)))
+ufunc("scipy.special.log_expit")(lambda x: -np.logaddexp(0, -x))
+ufunc("scipy.special.logit")(lambda p: np.log(p / (1 - p)))
+ufunc("scipy.special.xlogy")(lambda x, y: 0.0 if x == 0 and y == y else x * np.log(y))
+ufunc("scipy.special.xlog1py")(lambda x, y: 0.0 if x == 0 and y == y else x * np.log1p(y))
+ufunc("scipy.special.entr")(lambda x: 0.0 if x == 0 else -np.inf if x < 0 else -x * np.log(x))
+ufunc("scipy.special.rel_entr")(lambda x, y: x * np.log(x / y) if x > 0 and y > 0 else 0.0 if x == 0 <= y else np.inf)
+ufunc("scipy.special.betaln")(lambda a, b: log_gamma(a) + log_gamma(b) - log_gamma(a + b))
+ufunc("scipy.special.beta")(lambda a, b: gamma(a) * gamma(b) / gamma(a + b))
+ufunc("scipy.special.factorial")(lambda n: 0.0 if n < 0 else gamma(n + 1))
+ufunc("scipy.special.huber")(lambda d, r: np.inf if d < 0 else r * r / 2 if abs(r) <= d else d * (abs(r) - d / 2))
+ufunc("scipy.special.log1p")(lambda x: np.log1p(x))
+ufunc("scipy.special.expm1")(lambda x: np.expm1(x))
+implements("scipy.optimize.rosen")(lambda x: np.sum(100.0 * (x[1:] - x[:-1] ** 2) ** 2 + (1 - x[:-1]) ** 2, axis=0))
+
+
+@implements("scipy.special.logsumexp")
+def log_sum_exp(a: Any, axis: Any = None, *, keepdims: bool = False) -> Any:
+    top = np.max(a, axis=axis, keepdims=True)
+    top = np.where(np.isfinite(top), top, 0.0)
+    return np.log(np.sum(np.exp(a - top), axis=axis, keepdims=keepdims)) + np.max(top, axis=axis, keepdims=keepdims)
+
+
+@implements("scipy.special.softmax")
+def softmax(x: Any, axis: Any = None) -> Any:
+    weights = np.exp(x - np.max(x, axis=axis, keepdims=True))
+    return weights / np.sum(weights, axis=axis, keepdims=True)
+
+
+_NORMAL = {
+    "pdf": lambda z, scale: np.exp(-z * z / 2) / ROOT_TAU / scale,
+    "logpdf": lambda z, scale: -z * z / 2 - math.log(ROOT_TAU) - np.log(scale),
+    "cdf": lambda z, scale: each(normal_share, z),
+    "sf": lambda z, scale: each(normal_share, -z),
+    "logcdf": lambda z, scale: each(log_normal_share, z),
+}
+
+
+def _normal(name: str, x: Any, loc: Any = 0, scale: Any = 1) -> Any:
+    x = np.asarray(x) if isinstance(x, (list, tuple)) else x
+    found = loc + scale * each(normal_quantile, x) if name == "ppf" else _NORMAL[name]((x - loc) / scale, scale)
+    return np.where(np.greater(scale, 0), found, np.nan)
+
+
+@method(object, "distribution")
+@primitive
+def distribution(owner: Any, name: str, *arguments: Any, **keywords: Any) -> Any:
+    if getattr(owner, "name", None) != "norm" or name not in (*_NORMAL, "ppf"):
+        raise Refusal(f"the compiler has no scipy.stats {name} but the normal distribution's")
+    return invoke(_normal, name, *arguments, **keywords)

@@ -1,0 +1,351 @@
+"""Whole arrays: making them, broadcasting, reducing and writing."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from gpuopt.compiler.expressions import ZERO, Expr, apply, clamp, const, convert, difference, fold, new_index, where
+from gpuopt.compiler.python.scalars import SMALL, cast
+from gpuopt.compiler.python.trace import Ended, trace
+from gpuopt.compiler.python.values import (
+    Array,
+    Choice,
+    List,
+    Scalar,
+    Size,
+    Stream,
+    as_scalar,
+    describe,
+    is_dynamic,
+    is_number,
+    is_pandas,
+    new_buffer,
+    remembered,
+    room,
+    table_view,
+)
+from gpuopt.compiler.ranges import INF, LARGEST, Range
+from gpuopt.compiler.refusal import Refusal
+from gpuopt.compiler.statements import Body, Buffer, Declare, Define, Guard, Indices, Loop, Statement, Store, type_of
+
+MOST_SELECTED = 6  # numbers that are chosen among by tests; more are stored
+
+
+def nested_loops(indices: Indices, shape: Sequence[Size], body: Body) -> None:
+    for index, count in reversed(list(zip(indices, shape, strict=True))):
+        body = [Loop(index, const(count), body, place=trace().place)]
+    for statement in body:
+        trace().emit(statement)
+
+
+def traced_over(shape: Sequence[Size], compute: Callable[..., Any]) -> tuple[Indices, Any, Body]:
+    """What `compute` gives for any indices within a shape, and the statements that must run for each."""
+    t, indices = trace(), tuple(map(new_index, shape))
+    with t.fork(math.prod(const(size).range.high for size in shape)) as body:
+        try:
+            result = compute(*indices)
+        except Ended:
+            raise Refusal("an operation on every entry always raises") from None
+    if all(isinstance(statement, Guard) for statement in body):
+        for statement in body:
+            t.guard(any_of(indices, shape, statement.fails))  # type: ignore[attr-defined]
+        body = []
+    return indices, result, body
+
+
+def any_of(indices: Indices, shape: Sequence[Size], test: Expr) -> Expr:
+    for index, count in reversed(list(zip(indices, shape, strict=True))):
+        test = fold("any", index, count, test)
+    return test
+
+
+def define(shape: Sequence[Size], compute: Callable[..., Scalar]) -> Array:
+    """A new array, with the number that `compute` gives at each index."""
+    return defined(shape, *traced_over(shape, compute))
+
+
+def defined(shape: Sequence[Size], indices: Indices, number: Scalar, body: Sequence[Statement] = ()) -> Array:
+    buffer = Buffer(number.expr.type, tuple(map(room, shape)), number.expr.range)
+    if body:
+        trace().emit(Declare(buffer, partly=True))
+        nested_loops(indices, shape, [*body, Store(buffer, indices, number.expr)])
+    else:
+        trace().emit(Define(buffer, indices, tuple(map(const, shape)), number.expr))
+    return Array(buffer, tuple(shape), number.dtype)
+
+
+def copied(array: Array) -> Array:
+    return replace(define(array.shape, array.scalar), labels=array.labels)
+
+
+def writable(array: Array) -> Buffer:
+    """The memory of an array that is about to change."""
+    memory = array.memory
+    if isinstance(memory, Buffer) and memory.mutable:
+        return memory
+    if memory.site is None:
+        raise Refusal("it changes data that outlives the call; only a gpuopt.Scratch in the data may be written")
+    trace().restart((memory.site, "stored"))
+
+
+def store(array: Array, indices: Indices, value: Expr, statement: type[Store] = Store) -> None:
+    buffer = writable(array)
+    value = convert(value, buffer.type)
+    result = value if statement is Store else array.at(*indices) + value
+    trace().note_store(buffer, result, hasty=statement is not Store)
+    trace().emit(statement(buffer, array.locate(indices), value))
+
+
+def assign(target: Array, source: Array) -> None:
+    """`target[...] = source`, for one shape."""
+    if source.memory is target.memory:
+        source = copied(source)
+    shape = source.shape
+    indices, _, body = traced_over(shape, lambda *i: store(target, i, cast(source.scalar(*i), target.dtype).expr))
+    nested_loops(indices, shape, body)
+
+
+def mutable_copy(array: Array, site: Any) -> Array:
+    copy = new_buffer(array.dtype, array.shape, site)
+    trace().emit(Declare(writable(copy), partly=not all(isinstance(size, int) for size in array.shape)))
+    assign(copy, array)
+    return replace(copy, labels=array.labels)
+
+
+def as_array(value: Any) -> Array:
+    """As `np.asarray`."""
+    if isinstance(value, Array):
+        return value if value.labels is None else replace(value, labels=None)
+    if is_number(value):
+        number = as_scalar(value)
+        return define((), lambda: replace(number, python=False))
+    if not is_dynamic(value):
+        return _plain_array(value)
+    if isinstance(value, tuple | list):
+        return stack(value)
+    if isinstance(value, List) and value.kind in (list, tuple) and value.item is not None:
+        return value.item.as_array(value)
+    if isinstance(value, Stream) and value.size is not None and (item := value.item):
+        return define((value.size,), lambda i: replace(as_scalar(item(i)), python=False))
+    if isinstance(value, Choice):
+        return _chosen_array(value)
+    raise Refusal(f"it uses {describe(value)} as an array")
+
+
+def _plain_array(value: Any) -> Array:
+    def converted() -> Any:
+        try:
+            return np.asanyarray(value)
+        except ValueError:
+            raise Refusal("it makes an array of rows that differ in length") from None
+
+    if not isinstance(value, np.ndarray):
+        value = converted() if id(value) in trace().locals else remembered(("array", id(value)), value, converted)
+    if value.size > 1 and id(value) in trace().locals and value.dtype.kind in "biuf" and (value == value.flat[0]).all():
+        one = table_view(value[(slice(1),) * value.ndim])
+        return one.view(value.shape, lambda indices: (ZERO,) * len(indices))
+    return table_view(value)
+
+
+def _chosen_array(choice: Choice) -> Array:
+    """One of several rows, which may differ in length."""
+
+    def joined() -> tuple[Any, ...]:
+        rows = [np.asarray(option) for option in choice.options]
+        if any(row.ndim != 1 for row in rows):
+            return (np.stack(rows),)
+        lengths = np.array([len(row) for row in rows])
+        filled = [row for row in rows if len(row)]
+        return np.concatenate([*filled, filled[0][:1]] if filled else [[0]]), np.cumsum(lengths) - lengths, lengths
+
+    found = remembered(("rows", id(choice.options)), choice.options, joined)
+    if len(found) == 1:
+        return table_view(found[0]).row(choice.index)
+    entries, start, length = map(table_view, found)
+    first, size = start.at(choice.index), length.at(choice.index)
+    shape = (size.range.low if size.range.low == size.range.high else size,)
+    return entries.view(shape, lambda i: (clamp(first + i[0], 0, len(found[0]) - 1),))
+
+
+def stack(parts: Sequence[Any]) -> Array:
+    """Along a new first axis."""
+    if all(map(is_number, parts)):
+        numbers = [as_scalar(part) for part in parts]
+        dtype, shape = np.result_type(*(number.dtype for number in numbers)), ()
+        entries: list[Callable[..., Expr]] = [lambda number=number: number.expr for number in numbers]
+    else:
+        arrays = [as_array(part) for part in parts]
+        dtype, shape = np.result_type(*(array.dtype for array in arrays)), same_shape([a.shape for a in arrays])
+        entries = [array.at for array in arrays]
+
+    def chosen(k: Expr, *rest: Expr) -> Scalar:
+        value = entries[-1](*rest)
+        for j in reversed(range(len(entries) - 1)):
+            value = where(k.equals(j), entries[j](*rest), value)
+        return Scalar(convert(value, type_of(dtype)), dtype, False)
+
+    if len(parts) <= MOST_SELECTED:
+        return define((len(parts), *shape), chosen)
+    indices = tuple(map(new_index, shape))
+    values = [convert(entry(*indices), type_of(dtype)) for entry in entries]
+    hull = Range(min(value.range.low for value in values), max(value.range.high for value in values))
+    trace().emit(Declare(buffer := Buffer(type_of(dtype), (len(parts), *map(room, shape)), hull), partly=bool(shape)))
+    nested_loops(indices, shape, [Store(buffer, (const(k), *indices), value) for k, value in enumerate(values)])
+    return Array(buffer, (len(parts), *shape), dtype)
+
+
+def same_size(a: Size, b: Size) -> Size:
+    """The size that both must be."""
+    if (gap := difference(const(a), const(b))) is None:
+        trace().guard(~const(a).equals(b))
+    elif gap:
+        trace().throw(ValueError)
+    return min(a, b, key=lambda size: (const(size).range.high, not isinstance(size, int)))
+
+
+def same_shape(shapes: Sequence[Sequence[Size]]) -> Any:
+    if len({len(shape) for shape in shapes}) > 1:
+        trace().throw(ValueError)
+    found = tuple(shapes[0])
+    for shape in shapes[1:]:
+        found = tuple(map(same_size, found, shape))
+    return found
+
+
+def _is_one(size: Size) -> bool:
+    return isinstance(size, int) and size == 1
+
+
+def broadcast_shape(*shapes: Sequence[Size]) -> tuple[Size, ...]:
+    found: list[Size] = [1] * max(map(len, shapes))
+    for shape in shapes:
+        for k, size in enumerate(shape, len(found) - len(shape)):
+            found[k] = size if _is_one(found[k]) else found[k] if _is_one(size) else same_size(found[k], size)
+    return tuple(found)
+
+
+def broadcast(array: Array, shape: Sequence[Size]) -> Array:
+    while array.ndim > len(shape) and _is_one(array.shape[0]):
+        array = array.row(ZERO)
+    if array.ndim > len(shape):
+        trace().throw(ValueError)
+    own = array.shape
+    for size, wanted in zip(reversed(own), reversed(shape), strict=False):
+        if not _is_one(size):
+            same_size(size, wanted)
+
+    def locate(indices: Indices) -> Indices:
+        return tuple(
+            clamp(i, 0, max(room(size) - 1, 0)) for i, size in zip(indices[len(shape) - len(own) :], own, strict=True)
+        )
+
+    return array.view(
+        shape, lambda indices: tuple(ZERO if _is_one(s) else i for i, s in zip(locate(indices), own, strict=True))
+    )
+
+
+def labels_of(*operands: Any) -> Any:
+    """The index of the pandas Series among these. pandas would align those that differ, so they are refused."""
+    found: list[Any] = [
+        v.index if is_pandas(v, "Series") else v.labels if isinstance(v, Array) else None for v in operands
+    ]
+    found = [labels for labels in found if labels is not None]
+    if any(is_pandas(value, "DataFrame") for value in operands):
+        raise Refusal("it computes with a whole DataFrame; take its columns, or its `to_numpy()`")
+    if any(other is not found[0] and not (hasattr(other, "equals") and other.equals(found[0])) for other in found):
+        raise Refusal("it combines pandas Series whose indices may differ; use `to_numpy()`")
+    return found[0] if found else None
+
+
+def elementwise(compute: Callable[..., Scalar], *operands: Any) -> Scalar | Array:
+    """`compute` on the entries of arrays, which are broadcast together, and on single numbers as they are."""
+    labels = labels_of(*operands)
+    values = [operand if is_number(operand) else as_array(operand) for operand in operands]
+    values = [as_scalar(value) if is_number(value) or not value.shape else value for value in values]
+    arrays = [value for value in values if isinstance(value, Array)]
+    if not arrays:
+        return compute(*values)
+    shape = broadcast_shape(*(array.shape for array in arrays))
+    spread = [broadcast(value, shape) if isinstance(value, Array) else value for value in values]
+    result = define(shape, lambda *i: compute(*(v.scalar(*i) if isinstance(v, Array) else v for v in spread)))
+    return replace(result, labels=labels)
+
+
+def reduce_entries(op: str, shape: Sequence[Size], entry: Callable[..., Expr]) -> Expr:
+    """One of the folds, over all indices within a shape."""
+    if any(isinstance(size, int) and size == 0 for size in shape) and op not in ("least", "most"):
+        return const({"sum": 0, "product": 1, "any": False}[op])
+    if op in ("least", "most"):
+        for size in shape:
+            trace().guard(const(size) < 1, ValueError)
+    indices, term, body = traced_over(shape, entry)
+    if body:
+        raise Refusal("it reduces something that is not a plain expression")
+
+    def folded(op: str, term: Expr) -> Expr:
+        for index, count in reversed(list(zip(indices, shape, strict=True))):
+            term = fold(op, index, count, term)
+        return term
+
+    total = folded(op, term)
+    if total.type == "int" and total.range.size == INF and (op == "product" or term.range.size > SMALL):
+        if op in ("sum", "product"):
+            trace().guard(abs(folded(op, convert(term, "float"))) >= float(LARGEST))
+    return total
+
+
+def reduce_axes(array: Array, axis: Any, keepdims: bool, reduce: Callable[[Array], Scalar]) -> Scalar | Array:
+    """`reduce` gets each part of the array that lies along the axes."""
+    given = range(array.ndim) if axis is None else axis if isinstance(axis, tuple) else (axis,)
+    axes = sorted(np.lib.array_utils.normalize_axis_tuple(tuple(given), array.ndim))
+    kept = [k for k in range(array.ndim) if k not in axes]
+    order = np.argsort(kept + axes).tolist()
+
+    def part(*outer: Expr) -> Scalar:
+        if not kept:
+            return reduce(array)
+        return reduce(array.view([array.shape[k] for k in axes], lambda i: tuple((*outer, *i)[k] for k in order)))
+
+    if not kept and not keepdims:
+        number = part()
+        return replace(number, expr=trace().pinned(number.expr))
+    result = define([array.shape[k] for k in kept], part)
+    if not keepdims:
+        return result
+    return result.view(
+        [1 if k in axes else size for k, size in enumerate(array.shape)], lambda i: tuple(i[k] for k in kept)
+    )
+
+
+def total_size(shape: Sequence[Size]) -> Size:
+    found = const(1)
+    for size in shape:
+        found = found * size
+    return found.data if found.op == "const" else found
+
+
+def reshaped(array: Array, shape: Sequence[Size]) -> Array:
+    """In row-major order."""
+
+    def locate(indices: Indices) -> Indices:
+        flat, found = ZERO, list[Expr]()
+        for index, size in zip(indices, shape, strict=True):
+            flat = flat * size + index
+        for size in reversed(array.shape[1:]):
+            divisor = apply("maximum", size, 1)
+            flat, found = flat // divisor, [flat % divisor, *found]
+        return (clamp(flat, 0, max(room(array.shape[0]) - 1, 0)), *found) if array.shape else ()
+
+    return array.view(shape, locate)
+
+
+def flat(array: Array) -> Array:
+    return array if array.ndim == 1 else reshaped(array, (total_size(array.shape),))
+
+
+def transposed(array: Array, axes: Sequence[int]) -> Array:
+    back = np.argsort(axes).tolist()
+    return array.view([array.shape[k] for k in axes], lambda indices: tuple(indices[k] for k in back))

@@ -1,0 +1,195 @@
+"""What a call means: the user's function is traced, a library's is looked up, or Python makes it now."""
+
+import inspect
+from collections.abc import Callable, Sequence
+from functools import partial
+from types import BuiltinMethodType, FunctionType, MethodType, ModuleType
+from typing import Any
+
+import numpy as np
+
+from gpuopt.compiler.python import arrays, control, operations
+from gpuopt.compiler.python.choices import Untabulated, tabulate
+from gpuopt.compiler.python.iteration import definite
+from gpuopt.compiler.python.layouts import made
+from gpuopt.compiler.python.native import (
+    EFFECTS,
+    GENERATORS,
+    MUTABLE,
+    MUTATORS,
+    is_library,
+    may_change,
+    module_of,
+    native,
+)
+from gpuopt.compiler.python.registry import METHODS, PRIMITIVES, implementation
+from gpuopt.compiler.python.source import plain_function
+from gpuopt.compiler.python.trace import trace
+from gpuopt.compiler.python.values import Array, Choice, Closure, Method, Symbolic, as_scalar, describe, is_dynamic
+from gpuopt.compiler.refusal import Refusal
+from gpuopt.compiler.statements import Buffer
+
+Inline = Callable[[Any, Sequence[Any], dict[str, Any]], Any]
+
+MOST_TABULATED = 100_000
+MOST_ALTERNATIVES = 32
+KEEP_THEIR_ARGUMENTS = ("append", "insert", "appendleft")  # without looking at the last
+
+
+def call(inline: Inline, function: Any, arguments: Sequence[Any], keywords: dict[str, Any]) -> Any:
+    """`inline` traces a function of Python's."""
+    again, function = trace().call, plain_function(definite(function))
+    owner = getattr(function, "__self__", None)
+    if isinstance(function, Closure):
+        return inline(function, arguments, keywords)
+    if isinstance(function, Method):
+        return call_method(function.owner, function.name, arguments, keywords)
+    if isinstance(function, partial):
+        return again(function.func, (*function.args, *arguments), function.keywords | keywords)
+    if isinstance(function, Choice):
+        return _call_one_of(function, 0, arguments, keywords)
+    if isinstance(function, FunctionType) and function in PRIMITIVES:
+        return _call_primitive(function, arguments, keywords)
+    entry = implementation(function)
+    if entry and (entry.always or _any_dynamic(arguments, keywords)):
+        return _call_known(entry.function, _title(function), arguments, keywords)
+    if owner is not None and not isinstance(owner, ModuleType):
+        if isinstance(function, MethodType) and not is_library(function) and not isinstance(owner, GENERATORS):
+            return again(function.__func__, (owner, *arguments), keywords)
+        return call_method(owner, function.__name__, arguments, keywords)
+    if type(function).__name__ == "_lru_cache_wrapper":
+        return again(function.__wrapped__, arguments, keywords)
+    if isinstance(function, type) and issubclass(function, tuple) and hasattr(function, "_fields"):
+        return native(function, *arguments, **keywords)
+    if (own := METHODS.get((type(function), "__call__"))) and _any_dynamic(arguments, keywords):
+        return again(own, (function, *arguments), keywords)
+    if is_library(function) or (isinstance(function, type) and issubclass(function, GENERATORS)):
+        return _call_library(function, _title(function), arguments, keywords)
+    if isinstance(function, FunctionType):
+        return inline(function, arguments, keywords)
+    if isinstance(function, type) and type(function) is type and getattr(function, "__new__", None) is object.__new__:
+        return _construct(function, arguments, keywords)
+    if callable(function) and isinstance(type(function).__call__, FunctionType):
+        return again(type(function).__call__, (function, *arguments), keywords)
+    raise Refusal(f"it calls {_title(function)}, which the compiler cannot see into")
+
+
+def _title(function: Any) -> str:
+    name = getattr(function, "__name__", None)
+    module = module_of(function).partition("._")[0]
+    return describe(function) if name is None else name if module == "builtins" else f"{module}.{name}"
+
+
+def _any_dynamic(arguments: Sequence[Any], keywords: dict[str, Any]) -> bool:
+    """A function of the user's counts too, since the library would call it unseen."""
+    given = (*arguments, *keywords.values())
+    return any(
+        is_dynamic(v) or (isinstance(v, FunctionType | MethodType | partial) and not is_library(getattr(v, "func", v)))
+        for v in given
+    )
+
+
+def _call_primitive(function: Callable[..., Any], arguments: Sequence[Any], keywords: dict[str, Any]) -> Any:
+    t = trace()
+    path, node = t.path, t.node
+    try:
+        result = function(*arguments, **keywords)
+    finally:
+        t.path, t.node = path, node
+    is_new = isinstance(result, Array) and isinstance(result.memory, Buffer) and result.memory.site is None
+    return made(result) if is_new else result
+
+
+def _call_known(function: Callable[..., Any], title: str, arguments: Sequence[Any], keywords: dict[str, Any]) -> Any:
+    try:
+        inspect.signature(function).bind(*arguments, **keywords)
+    except TypeError as error:
+        raise Refusal(f"the compiler's {title} does not take these arguments ({error})") from None
+    keeps_none = function in (METHODS[list, "append"], METHODS[dict, "get"])
+    return trace().call(function, arguments if keeps_none else tuple(map(definite, arguments)), keywords)
+
+
+def _call_library(function: Any, title: str, arguments: Sequence[Any], keywords: dict[str, Any]) -> Any:
+    name = title.rpartition(".")[2]
+    writes = (
+        "out" in keywords
+        or keywords.get("inplace")
+        or (isinstance(function, np.ufunc) and len(arguments) > function.nin)
+    )
+    if name in EFFECTS or writes:
+        raise Refusal(f"it calls {title}, which has an effect or a result that kernels cannot repeat")
+    if not _any_dynamic(arguments, keywords):
+        result = native(function, *arguments, **keywords)
+        if isinstance(result, GENERATORS) and all(seed is None for seed in (*arguments, *keywords.values())):
+            trace().locals.pop(id(result), None)  # unseeded, so its draws are noise
+        return result
+    try:
+        if not _any_dynamic((), keywords) and not any(map(callable, arguments)):
+            return tabulate(partial(function, **keywords) if keywords else function, *arguments, most=MOST_TABULATED)
+    except Untabulated:
+        pass
+    raise Refusal(f"the compiler has no {title} for values that depend on x")
+
+
+def call_method(owner: Any, name: str, arguments: Sequence[Any], keywords: dict[str, Any]) -> Any:
+    title = f"{operations.kind_of(owner).__name__}.{name}"
+    if isinstance(owner, GENERATORS):
+        return trace().call(METHODS[object, "draw"], (owner, name, *arguments), keywords)
+    if module_of(type(owner)).startswith("scipy.stats") and _any_dynamic(arguments, keywords):
+        return trace().call(METHODS[object, "distribution"], (owner, name, *arguments), keywords)
+    if not isinstance(owner, Symbolic):
+        looked_at = arguments[:-1] if name in KEEP_THEIR_ARGUMENTS else arguments
+        searches = name in ("index", "count", "remove", "sort") and is_dynamic(owner)
+        plain = not searches and not _any_dynamic(looked_at, keywords)
+        if name in MUTATORS and not isinstance(owner, str | np.ufunc) and not hasattr(owner, "iloc"):
+            copies = name in ("extend", "update") and all(type(v) is type(owner) for v in arguments) and not keywords
+            may_change(owner, plain or (copies and isinstance(owner, MUTABLE)))
+            return native(getattr(owner, name), *arguments, **keywords)
+        if plain and (isinstance(owner, list | dict | tuple) or name not in EFFECTS):
+            return _call_library(getattr(owner, name), title, arguments, keywords)
+    if own := operations.method_of(owner, name):
+        if isinstance(owner, Choice) and name in MUTATORS:
+            raise Refusal("it changes data that outlives the call")
+        owner = arrays.as_array(owner) if isinstance(owner, Choice) and title.startswith("ndarray") else owner
+        return _call_known(own, title, (owner, *arguments), keywords)
+    if name in MUTATORS:
+        raise Refusal(f"the compiler has no {title} for values that depend on x")
+    if isinstance(owner, Symbolic):
+        return _call_library(_by_name, title, (owner, name, *arguments), keywords)
+    return _call_library(getattr(owner, name), title, arguments, keywords)
+
+
+def _by_name(owner: Any, name: str, *arguments: Any, **keywords: Any) -> Any:
+    return getattr(owner, name)(*arguments, **keywords)
+
+
+def _call_one_of(choice: Choice, first: int, arguments: Sequence[Any], keywords: dict[str, Any]) -> Any:
+    if len(choice.options) > MOST_ALTERNATIVES:
+        raise Refusal(f"it calls one of more than {MOST_ALTERNATIVES} functions, depending on x")
+
+    def this() -> Any:
+        return trace().call(choice.options[first], arguments, keywords)
+
+    if first + 1 == len(choice.options):
+        return this()
+    chosen = choice.index.equals(as_scalar(first).expr)
+    return control.branch(chosen, this, lambda: _call_one_of(choice, first + 1, arguments, keywords))
+
+
+def _construct(kind: type, arguments: Sequence[Any], keywords: dict[str, Any]) -> Any:
+    """A real instance, whose attributes may be stand-ins."""
+    t = trace()
+    instance: Any = object.__new__(kind)
+    if not hasattr(instance, "__dict__"):
+        raise Refusal(f"it makes a {kind.__name__}, which has slots")
+    t.adopt(instance, t.site("made"))
+    initialise = kind.__init__  # type: ignore[misc]
+    if (
+        hasattr(kind, "__dataclass_fields__")
+        and not hasattr(kind, "__post_init__")
+        and initialise.__code__.co_filename.startswith("<")
+    ):
+        native(initialise, instance, *arguments, **keywords)
+    elif not isinstance(initialise, BuiltinMethodType) and initialise is not object.__init__:
+        t.call(initialise, (instance, *arguments), keywords)
+    return instance

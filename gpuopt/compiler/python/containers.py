@@ -1,0 +1,141 @@
+"""Lists that depend on x: building, reading and changing them."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+from gpuopt.compiler.expressions import Expr, clamp, const
+from gpuopt.compiler.python import arrays, control, iteration, layouts
+from gpuopt.compiler.python.indexing import position, sliced
+from gpuopt.compiler.python.layouts import join, layout_of, made, widen
+from gpuopt.compiler.python.native import may_change
+from gpuopt.compiler.python.registry import method, primitive
+from gpuopt.compiler.python.trace import trace
+from gpuopt.compiler.python.values import Array, List, Size, Stream, is_dynamic, whole
+from gpuopt.compiler.refusal import Refusal
+
+MOST_ITEMS = 2**14
+
+
+@primitive
+def collected(iterable: Any, kind: type = list, any_order: bool = False) -> Any:
+    """`list(iterable)` or `tuple(iterable)`."""
+    t, items = trace(), iteration.stream(iterable)
+    path, node, site = t.path, t.node, t.site("collected")
+    size, item = items.size, items.item
+
+    def finished(value: Any) -> Any:
+        t.path, t.node = path, node
+        return made(value) if kind is list else replace(value, kind=kind) if isinstance(value, List) else kind(value)
+
+    if size is None or item is None or not (items.ordered or any_order):
+        found = finished([]) if kind is list else made([])
+        iteration.for_each(items, lambda value: append(found, value), any_order)
+        return found if kind is list else finished(found)
+    if isinstance(size, int):
+        plain: list[Any] = []
+        if t.facts.get(site) == "unrolled" or size <= iteration.ALWAYS_UNROLLED or items.unroll:
+            return finished([item(k) for k in range(size)])
+        hopeful = items.plain and not t.facts.get((t.site("made"), "stored"))
+        if hopeful and iteration.stays_plain(site, size, lambda k: plain.append(item(k))):
+            return finished(plain)
+    try:
+        return finished(layouts.build_list(size, lambda index: _without_assignments(item, index)))
+    except Refusal:
+        if t.settled and isinstance(size, int) and size <= iteration.MOST_UNROLLED:
+            t.restart(site, "unrolled")
+        raise
+
+
+def _without_assignments(item: Callable[[Size], Any], index: Expr) -> Any:
+    t = trace()
+    before = dict(t.variables)
+    value = item(index)
+    if any(t.variables[variable] is not old for variable, old in before.items() if not variable[0].comprehension):
+        raise Refusal("it assigns to a variable from inside a comprehension")
+    t.variables = before
+    return value
+
+
+@primitive
+@method(list, "append")
+def append(items: Any, value: Any) -> None:
+    if not isinstance(items, List):
+        may_change(items)
+        return items.append(value)
+    t, key = trace(), iteration.growth_key(items)
+    t.appended[key or ""] = wanted = t.appended.get(key or "", items.first_length) + t.trips_since(items.made_at)
+    most = control.usual_capacity() if items.made_at < 0 or wanted > MOST_ITEMS else MOST_ITEMS
+    capacity = int(min(wanted + 2 * (items.made_at < 0), most))  # a merged list may have begun with an item or two
+    widen(items, fixed=False, item=join(items.item, layout_of(value)), capacity=max(capacity, items.capacity))
+    assert isinstance(items.length, Array)
+    size = const(items.size())
+    t.guard(size >= items.capacity)
+    end = clamp(size, 0, items.capacity - 1)
+    layouts.write([column.row(end) for column in items.columns], items.item.parts(value), whole=False)
+    arrays.store(items.length, (), end + 1)
+    return None
+
+
+@primitive
+def shorten(items: List) -> None:
+    """Drop the last item, of which there must be one."""
+    _require_plain_items(items)
+    widen(items, fixed=False)
+    assert isinstance(items.length, Array)
+    arrays.store(items.length, (), clamp(const(items.size()) - 1, 0, items.capacity))
+
+
+@primitive
+def put(items: List, index: Any, value: Any) -> None:
+    _require_plain_items(items)
+    widen(items, item=join(items.item, layout_of(value)))
+    at = position(index, items.size())
+    layouts.write([column.row(at) for column in items.columns], items.item.parts(value), whole=False)
+
+
+def _require_plain_items(items: List) -> None:
+    """Another name may still refer to an inner list, whose place would be reused."""
+    if items.item is not None and any(leaf.shared for leaf in items.item.leaves()):
+        raise Refusal("it replaces or removes a list or an array inside a list that depends on x")
+
+
+def get_item(sequence: Any, key: Any) -> Any:
+    """Of a list or a tuple."""
+    items = iteration.stream(sequence)
+    size, item = items.size, items.item
+    assert size is not None and item is not None
+    if not isinstance(key, slice):
+        at = position(key, size)
+        return item(at.data if at.op == "const" else at)
+    count, place = sliced(key, size)
+    kind = sequence.kind if isinstance(sequence, List) else tuple if isinstance(sequence, tuple) else list
+    return collected(
+        Stream(count, lambda i: item(_plain(place(const(i)))), plain=items.plain and not is_dynamic(key)), kind
+    )
+
+
+def _plain(index: Expr) -> Size:
+    return index.data if index.op == "const" else index
+
+
+def concatenated(a: Any, b: Any, kind: type) -> Any:
+    first, second = iteration.stream(a), iteration.stream(b)
+    assert first.size is not None and second.size is not None
+    if not (first.size and second.size):
+        return collected(first if first.size else second, kind)
+    split, rest = const(first.size), const(second.size)
+
+    def part(items: Stream, index: Expr, size: Expr) -> Any:
+        return items.item(_plain(clamp(index, 0, max(size.range.high - 1, 0))))  # type: ignore[misc]
+
+    def item(i: Size) -> Any:
+        at = const(i)
+        return control.branch(at < split, lambda: part(first, at, split), lambda: part(second, at - split, rest))
+
+    return collected(Stream(_plain(split + rest), item), kind)
+
+
+@primitive
+def length_of(items: Any) -> Any:
+    return whole(iteration.pairs(items).size) if isinstance(items, List) else len(items)  # type: ignore[arg-type]

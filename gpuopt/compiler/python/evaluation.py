@@ -1,0 +1,361 @@
+"""Tracing expressions."""
+
+import ast
+import builtins
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import partial
+from typing import Any
+
+from gpuopt.compiler.python import containers, control, iteration, operations
+from gpuopt.compiler.python.choices import Untabulated, tabulate
+from gpuopt.compiler.python.layouts import made
+from gpuopt.compiler.python.operations import boolean, operate, truth
+from gpuopt.compiler.python.source import prepared
+from gpuopt.compiler.python.trace import invoke, trace
+from gpuopt.compiler.python.values import (
+    BOOL,
+    Closure,
+    Maybe,
+    Scalar,
+    Scope,
+    Stream,
+    Symbolic,
+    Unbound,
+    Unknown,
+    is_dynamic,
+    literal_key,
+)
+from gpuopt.compiler.refusal import Refusal
+from gpuopt.compiler.statements import Place
+
+OPERATORS: dict[type, str] = {
+    ast.Add: "add",
+    ast.Sub: "subtract",
+    ast.Mult: "multiply",
+    ast.Div: "divide",
+    ast.FloorDiv: "floor_divide",
+    ast.Mod: "remainder",
+    ast.Pow: "power",
+    ast.MatMult: "matmul",
+    ast.LShift: "left_shift",
+    ast.RShift: "right_shift",
+    ast.BitAnd: "bitwise_and",
+    ast.BitOr: "bitwise_or",
+    ast.BitXor: "bitwise_xor",
+    ast.USub: "negative",
+    ast.UAdd: "positive",
+    ast.Invert: "invert",
+    ast.Eq: "equal",
+    ast.NotEq: "not_equal",
+    ast.Lt: "less",
+    ast.LtE: "less_equal",
+    ast.Gt: "greater",
+    ast.GtE: "greater_equal",
+}
+Comprehension = ast.ListComp | ast.SetComp | ast.DictComp | ast.GeneratorExp
+
+
+def open_scope(scope: Scope) -> Scope:
+    trace().variables.update({(scope, name): Unbound for name in sorted(scope.names)})
+    return scope
+
+
+def close_scope(scope: Scope) -> None:
+    if not scope.captured:
+        for name in scope.names:
+            trace().variables.pop((scope, name), None)
+
+
+class Evaluator:
+    """Of the expressions in one scope."""
+
+    def __init__(self, scope: Scope) -> None:
+        self.scope = scope
+        self._is_ours = str(scope.function.__module__).startswith("gpuopt.")
+
+    @contextmanager
+    def at(self, node: ast.AST) -> Iterator[None]:
+        t = trace()
+        outer = t.path, t.node, t.place
+        t.path, t.node = self.scope.path, node  # type: ignore[assignment]
+        if not self._is_ours and hasattr(node, "lineno"):
+            t.place = Place(self.scope.function.__code__.co_filename, node.lineno)
+        try:
+            yield
+        except Refusal as refusal:
+            refusal.place = refusal.place or t.place
+            raise
+        except Exception as error:  # the interpreter will tell whether the function is at fault
+            raise Refusal(f"the compiler could not follow it ({type(error).__name__}: {error})", t.place) from error
+        finally:
+            t.path, t.node, t.place = outer
+
+    def owner_of(self, name: str) -> Scope | None:
+        scope: Scope | None = self.scope
+        while scope is not None and name not in scope.names:
+            scope = scope.parent
+        return scope
+
+    def load(self, name: str) -> Any:
+        t, function = trace(), self.scope.function
+        if (scope := self.owner_of(name)) is None:
+            if name in function.__code__.co_freevars:
+                return (function.__closure__ or ())[function.__code__.co_freevars.index(name)].cell_contents
+            if name in function.__globals__ or hasattr(builtins, name):
+                return function.__globals__[name] if name in function.__globals__ else getattr(builtins, name)
+            t.throw(NameError)
+        value = t.variables[scope, name]
+        if isinstance(value, Unknown) and value.reason:
+            raise Refusal(f"{name} cannot be compiled: {value.reason}")
+        if isinstance(value, Unknown):
+            t.restart((control.variable_site((scope, name)), "wanted"))
+        if value is Unbound:
+            t.throw(UnboundLocalError)
+        if isinstance(value, Maybe) and value.absent is Unbound:
+            t.guard(~value.present, UnboundLocalError)
+            return value.value
+        return value
+
+    def assign(self, target: ast.expr, value: Any) -> None:
+        with self.at(target):
+            match target:
+                case ast.Name(name):
+                    if (scope := self.owner_of(name)) is None:
+                        raise Refusal(f"it assigns to {name!r}, which outlives the call")
+                    trace().variables[scope, name] = value
+                case ast.Subscript(container, key):
+                    operations.set_item(self.value(container), self.value(key), value)
+                case ast.Attribute(owner, name):
+                    operations.set_attribute(self.value(owner), name, value)
+                case ast.Tuple(targets) | ast.List(targets):
+                    self._unpack(targets, value)
+
+    def _unpack(self, targets: list[ast.expr], value: Any) -> None:
+        star = next((k for k, target in enumerate(targets) if isinstance(target, ast.Starred)), None)
+        items = iteration.unpacked(value, len(targets) if star is None else None)
+        if star is not None:
+            end = len(items) - (len(targets) - star - 1)
+            items = [*items[:star], made(items[star:end]), *items[end:]] if end >= star else trace().throw(ValueError)
+        for target, item in zip(targets, items, strict=True):
+            self.assign(target.value if isinstance(target, ast.Starred) else target, item)
+
+    def value(self, node: ast.expr) -> Any:
+        with self.at(node):
+            value = self._value(node)
+        if isinstance(value, Symbolic) and not isinstance(value, Stream | Closure):
+            trace().activity += 1
+        return value
+
+    def test(self, node: ast.expr) -> Any:
+        """Its truth alone, so that the operands of `and` and `or` need not be of one type."""
+        with self.at(node):
+            if isinstance(node, ast.BoolOp):
+                return truth(self._logic(node, [partial(self._truth_value, part) for part in node.values]))
+            return truth(self.value(node))
+
+    def _truth_value(self, node: ast.expr) -> Any:
+        return boolean(self.test(node))
+
+    def values(self, nodes: Sequence[ast.expr]) -> list[Any]:
+        found: list[Any] = []
+        for node in nodes:
+            with self.at(node):
+                found += (
+                    iteration.unpacked(self.value(node.value)) if isinstance(node, ast.Starred) else [self.value(node)]
+                )
+        return found
+
+    def _value(self, node: ast.expr) -> Any:
+        t = trace()
+        match node:
+            case ast.Constant(value):
+                t.known.literals[literal_key(value)] = value
+                return value
+            case ast.Name(name):
+                return self.load(name)
+            case ast.UnaryOp(ast.USub(), ast.Constant(int(value) | float(value))):
+                negated = t.known.memo.setdefault(node, -value)
+                t.known.literals[literal_key(negated)] = negated
+                return negated
+            case ast.UnaryOp(ast.Not(), operand):
+                return boolean(~self.test(operand))
+            case ast.UnaryOp(op, operand):
+                return operate(OPERATORS[type(op)], self.value(operand))
+            case ast.BinOp(left, op, right):
+                return operate(OPERATORS[type(op)], self.value(left), self.value(right))
+            case ast.BoolOp(_, parts):
+                return self._logic(node, [partial(self.value, part) for part in parts])
+            case ast.Compare(left):
+                return self._comparison(node, 0, self.value(left))
+            case ast.IfExp(test, then, otherwise):
+                return control.branch(self.test(test), partial(self.value, then), partial(self.value, otherwise))
+            case ast.Subscript(container, key):
+                return operations.get_item(self.value(container), self.value(key))
+            case ast.Slice(lower, upper, step):
+                return slice(*(part and iteration.definite(self.value(part)) for part in (lower, upper, step)))
+            case ast.Attribute(owner, name):
+                return operations.get_attribute(self.value(owner), name)
+            case ast.Call(function, arguments, keywords):
+                callee, given = self.value(function), self.values(arguments)
+                return t.call(
+                    callee, given, self._entries([(k.arg and ast.Constant(k.arg), k.value) for k in keywords])
+                )
+            case ast.Tuple(items) | ast.List(items):
+                return self._display(items, tuple if isinstance(node, ast.Tuple) else list)
+            case ast.Set(items):
+                return invoke(set, tuple(self.values(items)))
+            case ast.Dict(keys, values) if None not in keys:
+                return invoke(
+                    dict, tuple((self.value(k), self.value(v)) for k, v in zip(keys, values, strict=True) if k)
+                )
+            case ast.Dict(keys, values):
+                return made(self._entries(list(zip(keys, values, strict=True))))
+            case ast.ListComp() | ast.SetComp() | ast.DictComp() | ast.GeneratorExp():
+                return self._comprehension(node)
+            case ast.Lambda():
+                return self.closure(node)
+            case ast.NamedExpr(target, value):
+                self.assign(target, found := self.value(value))
+                return found
+            case ast.JoinedStr(parts):
+                return self._text(_joined, *self.values(parts))
+            case ast.FormattedValue(value, conversion, specification):
+                return self._text(
+                    _formatted, self.value(value), conversion, specification and self.value(specification)
+                )
+            case ast.Yield(value):
+                return containers.append(self.load(".yielded"), value and self.value(value))
+        raise Refusal(f"the compiler does not take {type(node).__name__} expressions")
+
+    def _display(self, items: list[ast.expr], kind: type) -> Any:
+        if not any(isinstance(item, ast.Starred) for item in items):
+            return tuple(self.values(items)) if kind is tuple else made(self.values(items))
+        joined: Any = ()
+        for item in items:
+            with self.at(item):
+                starred = isinstance(item, ast.Starred)
+                part = containers.collected(self.value(item.value), tuple) if starred else (self.value(item),)  # type: ignore[attr-defined]
+                joined = operate("add", joined, part)
+        return containers.collected(joined, kind)
+
+    def _entries(self, entries: list[tuple[Any, ast.expr]]) -> dict[Any, Any]:
+        found: dict[Any, Any] = {}
+        for key, value in entries:
+            found.update({self.value(key): self.value(value)} if key else self.value(value))
+        if any(map(is_dynamic, found)):
+            raise Refusal("the keys here depend on x")
+        return found
+
+    @staticmethod
+    def _text(function: Callable[..., str], *parts: Any) -> Any:
+        try:
+            return tabulate(function, *parts) if any(map(is_dynamic, parts)) else function(*parts)
+        except Untabulated:
+            raise Refusal("it makes text from numbers that depend on x") from None
+
+    def _logic(self, node: ast.BoolOp, parts: list[Callable[[], Any]]) -> Any:
+        first, conjunction = parts[0](), isinstance(node.op, ast.And)
+        if len(parts) == 1:
+            return first
+        rest = partial(self._logic, node, parts[1:])
+        holds = truth(first)
+        if isinstance(first, Scalar) and first.dtype == BOOL:
+            first = Scalar(truth(not conjunction), BOOL, first.python)
+        return control.branch(holds if conjunction else ~holds, rest, lambda: first)
+
+    def _comparison(self, node: ast.Compare, k: int, left: Any) -> Any:
+        op, right = node.ops[k], self.value(node.comparators[k])
+        if isinstance(op, ast.Is | ast.IsNot | ast.In | ast.NotIn):
+            found = (
+                operations.is_same(left, right)
+                if isinstance(op, ast.Is | ast.IsNot)
+                else operations.contains(right, left)
+            )
+            found = boolean(~truth(found)) if isinstance(op, ast.IsNot | ast.NotIn) else found
+        else:
+            found = operate(OPERATORS[type(op)], left, right)
+        if k + 1 == len(node.ops):
+            return found
+        return control.branch(truth(found), partial(self._comparison, node, k + 1, right), lambda: False)
+
+    def closure(self, node: ast.Lambda | ast.FunctionDef) -> Closure:
+        self._capture()
+        given, positional = node.args, node.args.posonlyargs + node.args.args
+        pairs = [*zip(reversed(positional), reversed(given.defaults), strict=False)]
+        pairs += zip(given.kwonlyargs, given.kw_defaults, strict=True)  # type: ignore[arg-type]
+        return Closure(prepared(node), self.scope, {name.arg: self.value(value) for name, value in pairs if value})
+
+    def _capture(self) -> None:
+        scope: Scope | None = self.scope
+        while scope is not None:
+            scope.captured, scope = True, scope.parent
+
+    def _comprehension(self, node: Comprehension) -> Any:
+        clauses = node.generators
+        names = {inner.id for clause in clauses for inner in ast.walk(clause.target) if isinstance(inner, ast.Name)}
+        source = iteration.stream(self.value(clauses[0].iter))
+
+        def within(run: Callable[[Evaluator], Any]) -> Any:
+            scope = Scope(
+                (self.scope.path, node), frozenset(names), self.scope.function, self.scope, comprehension=True
+            )
+            result = run(Evaluator(open_scope(scope)))
+            close_scope(scope)
+            return result
+
+        def item(inner: Evaluator, index: Any) -> Any:
+            with inner.at(clauses[0]):
+                inner.assign(clauses[0].target, source.item(index))  # type: ignore[misc]
+            return inner.element(node)
+
+        if len(clauses) == 1 and not clauses[0].ifs and source.item is not None:
+            items = Stream(
+                source.size,
+                lambda i: within(lambda inner: item(inner, i)),
+                None,
+                source.plain,
+                source.ordered,
+                source.unroll,
+            )
+        else:
+            items = Stream(
+                each=lambda use: within(lambda inner: inner.clause(node, 0, source, use)), ordered=source.ordered
+            )
+        if isinstance(node, ast.GeneratorExp):
+            self._capture()
+            return items
+        return invoke({ast.ListComp: list, ast.SetComp: set, ast.DictComp: dict}[type(node)], items)
+
+    def element(self, node: Comprehension) -> Any:
+        return (
+            (self.value(node.key), self.value(node.value)) if isinstance(node, ast.DictComp) else self.value(node.elt)
+        )
+
+    def clause(self, node: Comprehension, k: int, source: Any, use: Callable[[Any], None]) -> None:
+        clause = node.generators[k]
+
+        def passing(tests: list[ast.expr]) -> None:
+            if tests:
+                with self.at(tests[0]):
+                    control.branch(self.test(tests[0]), lambda: passing(tests[1:]), lambda: None)
+            elif k + 1 < len(node.generators):
+                self.clause(node, k + 1, self.value(node.generators[k + 1].iter), use)
+            else:
+                use(self.element(node))
+
+        def trip(item: Any) -> None:
+            self.assign(clause.target, item)
+            passing(clause.ifs)
+
+        with self.at(clause):
+            iteration.for_each(source, trip, any_order=k == 0)
+
+
+def _joined(*parts: str) -> str:
+    return "".join(parts)
+
+
+def _formatted(value: Any, conversion: int, specification: str | None) -> str:
+    converted = {ord("r"): repr, ord("s"): str, ord("a"): ascii}.get(conversion, lambda same: same)(value)
+    return format(converted, specification or "")

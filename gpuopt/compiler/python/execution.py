@@ -1,0 +1,258 @@
+"""Tracing statements, and calls of functions written in Python."""
+
+import ast
+import importlib
+from collections.abc import Sequence
+from functools import partial
+from inspect import Parameter, Signature
+from types import FunctionType
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gpuopt.compiler.python import control, iteration, operations
+from gpuopt.compiler.python.evaluation import OPERATORS, Evaluator, close_scope, open_scope
+from gpuopt.compiler.python.layouts import made
+from gpuopt.compiler.python.registry import resolve_names
+from gpuopt.compiler.python.source import Definition, definition_of
+from gpuopt.compiler.python.trace import Label, invoke, trace
+from gpuopt.compiler.python.values import Array, Closure, List, Scope, Symbolic, Unbound, Unknown, is_number
+from gpuopt.compiler.refusal import Refusal
+
+MOST_CALLS = 24  # within each other
+
+
+class Jumps(NamedTuple):
+    """Where `break` and `continue` lead."""
+
+    past: Label
+    onward: Label
+
+
+def inline(function: FunctionType | Closure, arguments: Sequence[Any], keywords: dict[str, Any]) -> Any:
+    t = trace()
+    if isinstance(function, Closure):
+        definition, defaults, outer, parent = (
+            function.definition,
+            function.defaults,
+            function.scope.function,
+            function.scope,
+        )
+    else:
+        definition, outer, parent = definition_of(function), function, None
+        positional = [argument.arg for argument in definition.arguments.posonlyargs + definition.arguments.args]
+        defaults = dict(zip(reversed(positional), reversed(function.__defaults__ or ()), strict=False))
+        defaults |= function.__kwdefaults__ or {}
+    if t.depth >= MOST_CALLS:
+        raise Refusal(f"{definition.name} calls itself to a depth that is too great, or depends on x")
+    bound = _signature(definition.arguments, defaults).bind(*arguments, **keywords)
+    bound.apply_defaults()
+    scope = open_scope(Scope(t.site(definition), definition.names | {".yielded"}, outer, parent))
+    t.variables.update({(scope, name): value for name, value in bound.arguments.items()})
+    if rest := definition.arguments.kwarg:
+        t.adopt(bound.arguments[rest.arg], t.site("keywords"))
+    t.depth += 1
+    try:
+        return Executor(scope, definition).run()
+    finally:
+        t.depth -= 1
+
+
+def _signature(given: ast.arguments, defaults: dict[str, Any]) -> Signature:
+    groups = (
+        (given.posonlyargs, Parameter.POSITIONAL_ONLY),
+        (given.args, Parameter.POSITIONAL_OR_KEYWORD),
+        ([given.vararg], Parameter.VAR_POSITIONAL),
+        (given.kwonlyargs, Parameter.KEYWORD_ONLY),
+        ([given.kwarg], Parameter.VAR_KEYWORD),
+    )
+    return Signature(
+        [
+            Parameter(a.arg, kind, default=defaults.get(a.arg, Parameter.empty))
+            for group, kind in groups
+            for a in group
+            if a
+        ]
+    )
+
+
+class Executor(Evaluator):
+    """Of the statements of one call. A generator runs to its end at once, and gives a list."""
+
+    def __init__(self, scope: Scope, definition: Definition) -> None:
+        super().__init__(scope)
+        self._definition, self._loops, self._end = definition, list[Jumps](), Label()
+
+    def run(self) -> Any:
+        t = trace()
+        if self._definition.yields:
+            t.variables[self.scope, ".yielded"] = made([])
+
+        def body(end: Label) -> None:
+            self._end = end
+            self.execute(self._definition.body)
+
+        control.block(body, self._definition)
+        if isinstance(result := t.variables.pop((self.scope, "return")), Unknown):
+            raise Refusal(f"what {self._definition.name} returns cannot be compiled: {result.reason}")
+        return result
+
+    def execute(self, body: Sequence[ast.stmt]) -> None:
+        for statement in body:
+            with self.at(statement):
+                self._execute(statement)
+
+    def _execute(self, statement: ast.stmt) -> None:
+        t = trace()
+        match statement:
+            case ast.Expr(value):
+                self.value(value)
+            case ast.Assign(targets, value):
+                found = self.value(value)
+                for target in targets:
+                    self.assign(target, found)
+            case ast.AnnAssign(target, _, ast.expr() as value):
+                self.assign(target, self.value(value))
+            case ast.AugAssign(target, op, value):
+                self._update(target, OPERATORS[type(op)], value)
+            case ast.If(test, then, otherwise):
+                control.branch(self.test(test), partial(self.execute, then), partial(self.execute, otherwise))
+            case ast.For() | ast.While():
+                control.block(partial(self._for if isinstance(statement, ast.For) else self._while, statement), "break")
+            case ast.Return(value):
+                result = value and self.value(value)
+                t.variables[self.scope, "return"] = self.load(".yielded") if self._definition.yields else result
+                close_scope(self.scope)
+                if statement not in self._definition.tails:
+                    t.leave(self._end)
+            case ast.Break():
+                t.leave(self._loops[-1].past)
+            case ast.Continue() if statement not in self._definition.tails:
+                t.leave(self._loops[-1].onward)
+            case ast.Try(finalbody=[]):
+                control.block(partial(self._try, statement, []), "try")
+            case ast.Raise(raised):
+                kind = raised and self.value(raised.func if isinstance(raised, ast.Call) else raised)
+                t.throw(kind if isinstance(kind, type) else None)
+            case ast.Assert(test):
+                t.guard(~self.test(test), AssertionError)
+            case ast.FunctionDef(name, decorator_list=[]):
+                self.assign(ast.Name(name), self.closure(statement))
+            case ast.With([ast.withitem(ast.Call(context, [], settings), None)], body) if (
+                self.value(context) is np.errstate
+            ):
+                if any(self.value(setting.value) not in ("ignore", "warn") for setting in settings):
+                    raise Refusal("it asks NumPy to raise on floating-point errors")
+                self.execute(body)
+            case ast.Import() | ast.ImportFrom(level=0):
+                self._import(statement)
+            case ast.Delete(targets) if all(isinstance(target, ast.Name) for target in targets):
+                for target in targets:
+                    self.assign(target, Unbound)
+            case ast.Delete([ast.Subscript(container, key)]):
+                invoke(operations.get_attribute(self.value(container), "pop"), self.value(key))
+            case ast.Pass() | ast.Global() | ast.Nonlocal() | ast.Continue() | ast.AnnAssign():
+                pass
+            case _:
+                raise Refusal(f"the compiler does not take this {type(statement).__name__.lower()} statement")
+
+    def _update(self, target: ast.expr, name: str, value: ast.expr) -> None:
+        if not isinstance(target, ast.Subscript):
+            old = self.load(target.id) if isinstance(target, ast.Name) else self.value(target)
+            trace().activity += isinstance(old, Symbolic)
+            return self.assign(target, operations.in_place(name, old, self.value(value)))
+        container, key = self.value(target.value), self.value(target.slice)
+        if isinstance(container, Array | List) and name in ("add", "subtract") and not _calls(value):
+            amount = self.value(value)
+            signed = operations.operate("subtract", 0, amount) if name == "subtract" and is_number(amount) else amount
+            if operations.add_to_entry(container, key, signed):
+                return None
+            old = operations.get_item(container, key)
+        else:
+            old, amount = operations.get_item(container, key), self.value(value)
+        with self.at(target):
+            new = operations.in_place(name, old, amount)
+            copied = operations.kind_of(container) is np.ndarray
+            return operations.set_item(container, key, new) if new is not old or copied else None
+
+    def _trip(self, body: list[ast.stmt], past: Label) -> None:
+        def run(onward: Label) -> None:
+            self._loops.append(Jumps(past, onward))
+            try:
+                self.execute(body)
+            finally:
+                self._loops.pop()
+
+        with self.at(body[0]):
+            control.block(run, "continue")
+
+    def _for(self, loop: Any, past: Label) -> None:
+        def trip(item: Any) -> None:
+            self.assign(loop.target, item)
+            self._trip(loop.body, past)
+
+        iteration.for_each(self.value(loop.iter), trip, any_order=self._is_ours or _only_adds(loop.body))
+        self.execute(loop.orelse)
+
+    def _while(self, loop: Any, past: Label) -> None:
+        t = trace()
+        site = t.site("course")
+
+        def run(finished: Label) -> None:
+            def trip(_: Any) -> None:
+                control.branch(self.test(loop.test), lambda: None, lambda: t.leave(finished))
+                self._trip(loop.body, past)
+
+            iteration.stays_plain(site, iteration.MOST_PLAIN_STEPS + 1, trip)
+            control.repeat(None, trip)
+
+        control.block(run, "finished")
+        self.execute(loop.orelse)
+
+    def _try(self, statement: ast.Try, labels: list[Label], done: Label) -> None:
+        """A block for each handler, whose end is where that handler begins."""
+        t = trace()
+        if len(labels) < len(statement.handlers):
+            handler = statement.handlers[len(labels)]
+            control.block(lambda label: self._try(statement, [*labels, label], done), handler)
+            if handler.name:
+                self.assign(ast.Name(handler.name), Unknown("it uses the exception itself"))
+            self.execute(handler.body)
+            t.leave(done)
+        caught = [self.value(handler.type) if handler.type else BaseException for handler in statement.handlers]
+        outer = t.handlers
+        t.handlers = outer + list(zip(caught, labels, strict=True))[::-1]
+        try:
+            self.execute(statement.body)
+        finally:
+            t.handlers = outer
+        self.execute(statement.orelse)
+        t.leave(done)
+
+    def _import(self, statement: ast.Import | ast.ImportFrom) -> None:
+        for alias in statement.names:
+            if isinstance(statement, ast.ImportFrom):
+                found = getattr(__import__(statement.module or "", fromlist=[alias.name]), alias.name)
+            else:
+                found = importlib.import_module(alias.name) if alias.asname else __import__(alias.name)
+            self.assign(ast.Name(alias.asname or alias.name.partition(".")[0]), found)
+        resolve_names()
+
+
+def _calls(node: ast.expr) -> bool:
+    """Whether it calls something by a name that might change an array."""
+    harmless = ("abs", "min", "max", "int", "float", "len")
+    return any(isinstance(n, ast.Call) and getattr(n.func, "id", "") not in harmless for n in ast.walk(node))
+
+
+def _only_adds(body: list[ast.stmt]) -> bool:
+    """Whether a loop's body only adds to totals that it does not read, so that the order of its trips is no matter."""
+    nodes = [node for statement in body for node in ast.walk(statement)]
+    updates = [node for node in nodes if isinstance(node, ast.stmt) and not isinstance(node, ast.If)]
+    totals = [
+        n.target.id
+        for n in updates
+        if isinstance(n, ast.AugAssign) and isinstance(n.op, ast.Add) and isinstance(n.target, ast.Name)
+    ]
+    read = {node.id for node in nodes if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Load)}
+    return len(totals) == len(updates) and not read & set(totals) and not any(isinstance(n, ast.List) for n in nodes)

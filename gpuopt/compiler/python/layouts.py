@@ -1,0 +1,458 @@
+"""How a value is kept in variables and buffers: when paths meet, from one trip of a loop to the next, and in a list.
+
+A layout says which numbers and arrays, its leaves, a value consists of. Two layouts join into one that holds both.
+"""
+
+from abc import ABC, abstractmethod
+from collections import Counter, defaultdict
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from functools import reduce
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gpuopt.compiler.expressions import FALSE, TRUE, ZERO, Expr, clamp, const, convert
+from gpuopt.compiler.python import arrays, scalars
+from gpuopt.compiler.python.choices import choose, identity, rebuilt_tuple
+from gpuopt.compiler.python.trace import trace
+from gpuopt.compiler.python.values import (
+    BOOL,
+    INT,
+    Array,
+    Choice,
+    List,
+    Maybe,
+    Scalar,
+    Size,
+    Symbolic,
+    Unbound,
+    as_scalar,
+    describe,
+    dtype_of,
+    is_dynamic,
+    is_number,
+    new_buffer,
+    owner,
+    remembered,
+    room,
+    table_view,
+)
+from gpuopt.compiler.refusal import Refusal
+from gpuopt.compiler.statements import Block, Buffer, Copy, Declare, Solution, type_of
+
+COLLECTIONS = (list, tuple, set, frozenset, dict)
+Grow = Callable[["Layout"], None] | None
+
+
+class Leaf(NamedTuple):
+    dtype: np.dtype[Any]
+    shape: tuple[int, ...] = ()
+    shared: bool = False  # it belongs to an object that can change, so it is read where it lies
+
+
+Part = Expr | Array | None
+"""The value of one leaf. None stands for any."""
+
+
+class Layout(ABC):
+    @abstractmethod
+    def leaves(self) -> list[Leaf]: ...
+
+    @abstractmethod
+    def parts(self, value: Any) -> list[Part]: ...
+
+    @abstractmethod
+    def value(self, parts: Iterator[Any], grow: Grow) -> Any: ...
+
+    def as_array(self, items: List) -> Array:
+        """A list of such values, as an array."""
+        raise Refusal("it makes an array of something other than numbers")
+
+
+@dataclass(frozen=True)
+class Number(Layout):
+    dtype: np.dtype[Any]
+    python: bool | None
+    boolean: bool = False
+
+    def leaves(self) -> list[Leaf]:
+        return [Leaf(self.dtype)]
+
+    def parts(self, value: Any) -> list[Part]:
+        return [convert(as_scalar(value).expr, type_of(self.dtype))]
+
+    def value(self, parts: Iterator[Any], grow: Grow) -> Scalar:
+        return Scalar(next(parts), self.dtype, self.python, self.boolean)
+
+    def as_array(self, items: List) -> Array:
+        return arrays.define((items.size(),), items.columns[0].scalar)
+
+
+@dataclass(frozen=True)
+class Options(Layout):
+    """Plain objects, kept as their number."""
+
+    keys: tuple[Hashable, ...]
+    options: tuple[Any, ...] = field(compare=False)
+
+    @classmethod
+    def of(cls, options: Sequence[Any]) -> "Options":
+        distinct = {identity(option): option for option in options}
+        return cls(tuple(distinct), tuple(distinct.values()))
+
+    def leaves(self) -> list[Leaf]:
+        return [Leaf(INT)]
+
+    def parts(self, value: Any) -> list[Part]:
+        if not isinstance(value, Choice):
+            return [const(self.keys.index(identity(value)))]
+        if value.options is self.options:
+            return [value.index]
+
+        def codes() -> Any:
+            code = {key: k for k, key in enumerate(self.keys)}
+            return np.array([code[identity(option)] for option in value.options])
+
+        return [table_view(remembered(("codes", id(self), id(value.options)), (self, value), codes)).at(value.index)]
+
+    def value(self, parts: Iterator[Any], grow: Grow) -> Any:
+        return choose(clamp(next(parts), 0, len(self.keys) - 1), self.options)
+
+
+@dataclass(frozen=True)
+class Fields(Layout):
+    kind: type
+    fields: tuple[Layout, ...]
+
+    def leaves(self) -> list[Leaf]:
+        return [leaf for inner in self.fields for leaf in inner.leaves()]
+
+    def parts(self, value: Any) -> list[Part]:
+        return [part for inner, item in zip(self.fields, value, strict=True) for part in inner.parts(item)]
+
+    def value(self, parts: Iterator[Any], grow: Grow) -> Any:
+        def grows(k: int) -> Grow:
+            return grow and (lambda wider: grow(replace(self, fields=(*self.fields[:k], wider, *self.fields[k + 1 :]))))
+
+        return rebuilt_tuple(self.kind, [inner.value(parts, grows(k)) for k, inner in enumerate(self.fields)])
+
+    def as_array(self, items: List) -> Array:
+        if not all(isinstance(inner, Number) for inner in self.fields):
+            return super().as_array(items)
+        size = (items.size(),)
+        return arrays.transposed(arrays.stack([replace(column, shape=size) for column in items.columns]), (1, 0))
+
+
+@dataclass(frozen=True)
+class Grid(Layout):
+    """An array."""
+
+    dtype: np.dtype[Any]
+    room: tuple[int, ...]
+    fixed: tuple[bool, ...]  # whether each axis always fills its room
+
+    def leaves(self) -> list[Leaf]:
+        return [Leaf(INT) for fixed in self.fixed if not fixed] + [Leaf(self.dtype, self.room, shared=True)]
+
+    def parts(self, value: Any) -> list[Part]:
+        array = arrays.as_array(value)
+        sizes = [const(size) for size, fixed in zip(array.shape, self.fixed, strict=True) if not fixed]
+        return [*sizes, array]
+
+    def value(self, parts: Iterator[Any], grow: Grow) -> Array:
+        shape = [
+            most if fixed else clamp(next(parts), 0, most) for most, fixed in zip(self.room, self.fixed, strict=True)
+        ]
+        return replace(next(parts), shape=tuple(shape), dtype=self.dtype)
+
+    def as_array(self, items: List) -> Array:
+        if not all(self.fixed):
+            return super().as_array(items)
+        return arrays.define((items.size(), *self.room), items.columns[0].scalar)
+
+
+@dataclass(frozen=True)
+class Items(Layout):
+    """A list, a tuple of any length, a set, or a dict as its pairs."""
+
+    kind: type
+    capacity: int
+    fixed: bool  # it always fills its capacity
+    item: Layout | None
+    default: Any = None
+
+    def leaves(self) -> list[Leaf]:
+        columns = (
+            [Leaf(leaf.dtype, (self.capacity, *leaf.shape), True) for leaf in self.item.leaves()] if self.item else []
+        )
+        return [Leaf(INT, shared=True)] * (not self.fixed) + columns
+
+    def parts(self, value: Any) -> list[Part]:
+        items = self._conformed(as_list(value))
+        size = items.size()
+        if isinstance(size, int) and size > self.capacity:
+            trace().throw(None)
+        trace().guard(const(size) > self.capacity)
+        size = size if isinstance(size, int) else clamp(size, 0, self.capacity)
+        columns: list[Part] = [replace(column, shape=(size, *column.shape[1:])) for column in items.columns]
+        length: list[Part] = [items.length if isinstance(items.length, Array) else const(size)] * (not self.fixed)
+        return length + (columns or [None] * (len(self.leaves()) - len(length)))
+
+    def _conformed(self, items: List) -> List:
+        if items.item is None or items.item == self.item or (type(items.item), type(self.item)) == (Number, Number):
+            return items
+        if items.grow:  # its own site can make it so from the start
+            items.grow(self)
+        return build_list(items.size(), lambda i: item_of(items, i), items.kind, self.item)
+
+    def value(self, parts: Iterator[Any], grow: Grow) -> List:
+        length = self.capacity if self.fixed else next(parts)
+        columns = tuple(next(parts) for _ in (self.item.leaves() if self.item else ()))
+        return List(self.kind, length, columns, self.item, self.capacity, grow, self.default)
+
+    def as_array(self, items: List) -> Array:
+        if not isinstance(self.item, Number):
+            return super().as_array(items)
+        rows, width = items.size(), const(self.capacity)
+        if not self.fixed:
+            width = clamp(trace().pinned(items.columns[0].at(ZERO)), 0, self.capacity)
+            trace().guard(arrays.reduce_entries("any", (rows,), lambda i: ~items.columns[0].at(i).equals(width)))
+        return arrays.define((rows, width.data if self.fixed else width), items.columns[-1].scalar)
+
+
+@dataclass(frozen=True)
+class Optional(Layout):
+    absent: Any  # None or Unbound
+    inner: Layout
+
+    def leaves(self) -> list[Leaf]:
+        return [Leaf(BOOL), *self.inner.leaves()]
+
+    def parts(self, value: Any) -> list[Part]:
+        if value is self.absent:
+            return [FALSE, *[None] * len(self.inner.leaves())]
+        present, inner = (value.present, value.value) if isinstance(value, Maybe) else (TRUE, value)
+        return [present, *self.inner.parts(inner)]
+
+    def value(self, parts: Iterator[Any], grow: Grow) -> Any:
+        present = next(parts)
+        inner = self.inner.value(parts, grow and (lambda wider: grow(replace(self, inner=wider))))
+        return inner if present.range.low else Maybe(present, inner, self.absent)
+
+
+def layout_of(value: Any, open_up: bool = False) -> Layout:
+    """The user's own lists and arrays count as plain objects, unless asked to `open_up`."""
+    if isinstance(value, Scalar):
+        return Number(value.dtype, value.python, value.boolean)
+    if is_number(value):
+        return Number(dtype_of(value), not isinstance(value, np.generic))
+    if isinstance(value, Choice):
+        return layout_of(_opened(value)) if open_up else Options.of(value.options)
+    if isinstance(value, Maybe):
+        return Optional(value.absent, layout_of(value.value))
+    if isinstance(value, List):
+        return Items(value.kind, value.capacity, isinstance(value.length, int), value.item, value.default)
+    if isinstance(value, tuple):
+        return Fields(type(value), tuple(map(layout_of, value)))
+    own = open_up or id(owner(value) if isinstance(value, np.ndarray) else value) in trace().locals
+    if isinstance(value, Array) or (own and isinstance(value, np.ndarray)):
+        if getattr(value, "labels", None) is not None:
+            raise Refusal("it keeps a pandas Series from one branch or trip to the next")
+        return Grid(value.dtype, tuple(map(room, value.shape)), tuple(isinstance(s, int) for s in value.shape))
+    if own and isinstance(value, COLLECTIONS):
+        items = _plain_items(value)
+        item = reduce(join, map(layout_of, items)) if items else None
+        return Items(_kind(value), len(items), True, item, _default(value))
+    if isinstance(value, Symbolic) or is_dynamic(value):
+        raise Refusal(f"it keeps {describe(value)} from one branch or trip to the next, or in a list that depends on x")
+    return Options.of([value])
+
+
+def _kind(value: Any) -> type:
+    return Counter if isinstance(value, Counter) else next(kind for kind in COLLECTIONS if isinstance(value, kind))
+
+
+def _default(value: Any) -> Any:
+    return value.default_factory if isinstance(value, defaultdict) else None
+
+
+def _plain_items(value: Any) -> list[Any]:
+    return list(value.items() if isinstance(value, dict) else value)
+
+
+def join(a: Layout | None, b: Layout | None) -> Any:
+    if a is None or b is None or a == b:
+        return a or b
+    for first, second in (a, b), (b, a):
+        absent = first.absent if isinstance(first, Optional) else _lone_absence(first)
+        if absent is not False and (
+            absent is Unbound or not isinstance(second, Options) or isinstance(first, Optional)
+        ):
+            inners = [x.inner if isinstance(x, Optional) and x.absent is absent else x for x in (first, second)]
+            return Optional(absent, reduce(join, [x for x in inners if _lone_absence(x) is not absent]))
+    match a, b:
+        case Number(), Number():
+            return Number(*scalars.common(a.value(iter([ZERO]), None), b.value(iter([ZERO]), None)))
+        case Options(), Options():
+            return Options.of(a.options + b.options)
+        case (Options() as plain, Grid() | Items() as other) | (Grid() | Items() as other, Options() as plain):
+            if all(isinstance(option, (np.ndarray, *COLLECTIONS)) for option in plain.options):
+                return reduce(join, [layout_of(option, open_up=True) for option in plain.options], other)
+        case Fields(), Fields() if a.kind is b.kind and len(a.fields) == len(b.fields):
+            return Fields(a.kind, tuple(map(join, a.fields, b.fields)))
+        case Grid(), Grid() if len(a.room) == len(b.room) and (a.dtype == BOOL) == (b.dtype == BOOL):
+            fixed = tuple(f and g and p == q for f, g, p, q in zip(a.fixed, b.fixed, a.room, b.room, strict=True))
+            return Grid(np.result_type(a.dtype, b.dtype), tuple(map(max, a.room, b.room)), fixed)
+        case Items(), Items() if (a.kind, a.default) == (b.kind, b.default):
+            same = a.fixed and b.fixed and a.capacity == b.capacity
+            return Items(a.kind, max(a.capacity, b.capacity), same, join(a.item, b.item), a.default)
+    raise Refusal(f"it holds {_noun(a)} at one time and {_noun(b)} at another, depending on x")
+
+
+def _lone_absence(layout: Layout) -> Any:
+    """None or Unbound if that is all that the layout holds, and otherwise False."""
+    lone = isinstance(layout, Options) and len(layout.options) == 1
+    return layout.options[0] if lone and any(layout.options[0] is x for x in (None, Unbound)) else False  # type: ignore[attr-defined]
+
+
+def _noun(layout: Layout) -> str:
+    if isinstance(layout, Options):
+        return describe(layout.options[0])
+    return (
+        f"a {layout.kind.__name__}"
+        if isinstance(layout, Fields | Items)
+        else "an array"
+        if isinstance(layout, Grid)
+        else "a number"
+    )
+
+
+def _opened(choice: Choice) -> Array | List:
+    """A choice among the user's arrays or lists of numbers, as one of them."""
+    array = arrays.as_array(choice)
+    if isinstance(choice.options[0], np.ndarray):
+        return array
+    return List(list, array.shape[0], (array,), Number(array.dtype, True), room(array.shape[0]))
+
+
+def as_list(value: Any) -> List:
+    """Any collection in columns. One that the function made is kept so from the start, since it may change later."""
+    if isinstance(value, List):
+        return value
+    if isinstance(value, Choice):
+        return as_list(_opened(value))
+    if (local := trace().locals.get(id(value))) and isinstance(value, list | set | dict):
+        trace().restart((local.site, "stored"))
+    return listed(value)
+
+
+def listed(value: Any) -> List:
+    """A copy of a plain collection."""
+    items = _plain_items(value)
+    layout = reduce(join, map(layout_of, items)) if items else None
+    if isinstance(layout, Number):
+        columns: Sequence[Array] = [arrays.as_array(tuple(items))]
+    else:
+        columns = _allocated(Items(list, len(items), True, layout).leaves(), trace().site("listed"))
+        for k, item in enumerate(items):
+            write([column.row(const(k)) for column in columns], layout.parts(item), whole=False)  # type: ignore[union-attr]
+    return List(_kind(value), len(items), tuple(columns), layout, len(items), default=_default(value))
+
+
+def build_list(size: Size, compute: Callable[[Expr], Any], kind: type = list, item: Layout | None = None) -> List:
+    """`[compute(i) for i in range(size)]`."""
+
+    def leaves(index: Expr) -> tuple[Layout, list[Part]]:
+        value = compute(index)
+        layout = join(item, layout_of(value))
+        return layout, layout.parts(value)
+
+    (index,), (layout, parts), body = arrays.traced_over((size,), leaves)
+    if not body and all(isinstance(part, Expr) for part in parts) and not any(leaf.shared for leaf in layout.leaves()):
+        columns = [
+            arrays.defined((size,), (index,), Scalar(part, leaf.dtype, False))
+            for part, leaf in zip(parts, layout.leaves(), strict=True)
+        ]
+    else:
+        columns = _allocated(Items(list, room(size), True, layout).leaves(), trace().site("built"))
+        with trace().writing(body):
+            write([column.row(index) for column in columns], parts, whole=False)
+        arrays.nested_loops((index,), (size,), body)
+    return List(kind, size, tuple(columns), layout, room(size))
+
+
+def item_of(items: List, index: Expr) -> Any:
+    if items.item is None:
+        trace().throw(IndexError)
+
+    def grow(wider: Layout) -> None:
+        widen(items, item=wider)
+
+    return read(items.item, [column.row(index) for column in items.columns], grow)
+
+
+def widen(items: List, **changes: Any) -> None:
+    """Make sure that the list's layout also holds one with these changes."""
+    layout = layout_of(items)
+    if join(layout, replace(layout, **changes)) != layout:  # type: ignore[type-var]
+        if items.grow is None:
+            raise Refusal("it changes a collection that it did not make")
+        items.grow(replace(layout, **changes))  # type: ignore[type-var]
+
+
+def _allocated(leaves: Sequence[Leaf], site: Hashable) -> list[Array]:
+    cells = [new_buffer(leaf.dtype, leaf.shape, (site, k)) for k, leaf in enumerate(leaves)]
+    for cell in cells:
+        trace().emit(Declare(arrays.writable(cell), partly=True))
+    return cells
+
+
+def allocate(layout: Layout, site: Hashable) -> list[Array]:
+    return _allocated(layout.leaves(), site)
+
+
+def read(layout: Layout, cells: Sequence[Array], grow: Grow) -> Any:
+    parts = [
+        cell if leaf.shared else trace().pinned(cell.at()) for cell, leaf in zip(cells, layout.leaves(), strict=True)
+    ]
+    return layout.value(iter(parts), grow)
+
+
+def write(cells: Sequence[Array], parts: Sequence[Part], whole: bool = True, shared: bool = True) -> None:
+    """With `whole`, the cells are all of their buffers. With `shared`, Python would not have copied."""
+    t = trace()
+    for cell, part in zip(cells, parts, strict=True):
+        if isinstance(part, Expr):
+            arrays.store(cell, (), part)
+        elif part is not None:
+            if shared and not isinstance(part.memory, Buffer) and part.memory.site is not None:
+                t.restart((part.memory.site, "stored"))
+            with t.writing([]) as body:
+                arrays.assign(replace(cell, shape=part.shape), part)
+            t.emit(Copy(arrays.writable(cell), part.memory, whole, body) if shared else Block(None, body))
+
+
+def made(value: Any) -> Any:
+    """A new object, which the function may change: in memory of its own if an earlier pass saw that it must be."""
+    t = trace()
+    site = t.site("made")
+    if isinstance(value, Array | np.ndarray) and t.facts.get((site, "stored")):
+        return arrays.mutable_copy(value if isinstance(value, Array) else arrays.as_array(value), site)
+
+    def grow(wider: Layout) -> None:
+        t.learn((site, "layout"), join(t.facts.get((site, "layout")), wider))
+        t.restart((site, "stored"))
+
+    if t.facts.get((site, "stored")) and isinstance(value, List | list | set | dict):
+        items = value if isinstance(value, List) else listed(value)
+        layout = join(t.facts.get((site, "layout")), layout_of(items))
+        write(cells := allocate(layout, site), layout.parts(replace(items, grow=None)), shared=False)
+        return replace(read(layout, cells, grow), made_at=next(t.clock), first_length=items.capacity)
+    for array in (value,) if isinstance(value, Array) else value.columns if isinstance(value, List) else ():
+        array.memory.site = array.memory.site or (site if isinstance(array.memory, Buffer | Solution) else None)
+    if isinstance(value, List):
+        return replace(value, grow=grow)
+    if not isinstance(value, Symbolic):
+        t.adopt(owner(value) if isinstance(value, np.ndarray) else value, site)
+    return value

@@ -1,0 +1,95 @@
+"""Letting Python itself do what does not depend on x, provided that it has no effect outside the call."""
+
+import itertools
+import random
+import sys
+from collections import deque
+from collections.abc import Callable, Iterator
+from types import FunctionType
+from typing import Any
+
+import numpy as np
+
+from gpuopt.compiler.python.choices import MOST_ENTRIES
+from gpuopt.compiler.python.layouts import made
+from gpuopt.compiler.python.trace import trace
+from gpuopt.compiler.python.values import describe, owner
+from gpuopt.compiler.refusal import Refusal
+
+PURE_MODULES = frozenset(
+    {"builtins", "math", "cmath", "operator", "_operator", "itertools", "functools", "_functools", "collections"}
+    | {"_collections", "statistics", "fractions", "decimal", "copy", "bisect", "_bisect", "string", "re", "enum"}
+    | {"typing", "dataclasses", "numpy", "scipy", "pandas", "networkx"}
+)
+EFFECTS = frozenset(
+    {"print", "open", "input", "exec", "eval", "next", "setattr", "delattr", "breakpoint", "id", "globals", "locals"}
+    | {"save", "savez", "savetxt", "load", "loadtxt", "genfromtxt", "fromfile", "tofile", "seterr", "rvs", "sample"}
+    | {"copyto", "put", "place", "putmask", "fill_diagonal", "at", "insort", "insort_left", "insort_right", "super"}
+    | {"setitem", "delitem", "iadd", "write", "to_csv", "to_excel", "to_pickle", "to_parquet", "read_csv", "plot"}
+    | {"add_edge", "add_node", "add_edges_from", "add_nodes_from", "remove_edge", "remove_node"}
+)
+MUTATORS = frozenset(
+    {"append", "extend", "insert", "pop", "remove", "clear", "sort", "reverse", "add", "discard", "update"}
+    | {"setdefault", "popitem", "fill", "resize", "partition", "appendleft", "popleft", "rotate", "subtract"}
+    | {"difference_update", "intersection_update", "__setitem__", "__delitem__", "__next__", "send"}
+)
+GENERATORS = (np.random.Generator, np.random.RandomState, random.Random)
+MUTABLE = (list, set, dict, deque, np.ndarray)
+
+
+def module_of(value: Any) -> str:
+    return str(getattr(value, "__module__", None) or type(value).__module__)
+
+
+def is_library(value: Any) -> bool:
+    if isinstance(value, FunctionType) and module_of(value) == "builtins":  # made by `exec`
+        return False
+    return module_of(value).partition(".")[0] in PURE_MODULES
+
+
+def native(function: Callable[..., Any], /, *arguments: Any, **keywords: Any) -> Any:
+    """The result, or the exception as the traced code would meet it."""
+    try:
+        held = [function(*arguments, **keywords)]
+        if isinstance(held[0], Iterator):
+            return _exhausted(held[0])
+    except Refusal:
+        raise
+    except Exception as error:
+        raised = type(error)
+    else:
+        return made(held[0]) if isinstance(held[0], MUTABLE + GENERATORS) and _is_new(held) else held[0]
+    trace().throw(raised)
+
+
+def _exhausted(iterator: Iterator[Any]) -> tuple[Any, ...]:
+    endless = isinstance(iterator, itertools.count | itertools.cycle)
+    items = () if endless else tuple(itertools.islice(iterator, MOST_ENTRIES))
+    if endless or len(items) == MOST_ENTRIES:
+        raise Refusal("it uses an iterator that has no end in sight")
+    return items
+
+
+def _is_new(held: list[Any]) -> bool:
+    """Whether nothing else refers to the object, nor to its memory. No library says so of its results."""
+    alone = [np.empty(1)[:]]
+    if sys.getrefcount(held[0]) > sys.getrefcount(alone[0]):
+        return False
+    if not isinstance(held[0], np.ndarray) or held[0].base is None:
+        return True
+    owned = isinstance(held[0].base, np.ndarray) and held[0].base.base is None
+    return owned and sys.getrefcount(held[0].base) <= sys.getrefcount(alone[0].base)
+
+
+def may_change(value: Any, plainly: bool = True) -> None:
+    """Return if a plain object can be changed here and now. If the change is not `plainly` the same for all x, it is
+    stored from the next pass on."""
+    t = trace()
+    local = t.locals.get(id(owner(value) if isinstance(value, np.ndarray) else value))
+    if local is None:
+        raise Refusal(f"it changes {describe(value)} that outlives the call, which kernels cannot do")
+    if plainly and t.is_certain_since(local.made_at):
+        return
+    if not isinstance(value, list | set | dict | np.ndarray):
+        raise Refusal(f"it changes {describe(value)} in a branch or a loop that depends on x")
+    t.restart((local.site, "stored"))

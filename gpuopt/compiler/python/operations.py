@@ -1,0 +1,302 @@
+"""Python's operators, subscripts and attributes, on any mix of plain values and stand-ins."""
+
+import operator
+from collections import Counter, defaultdict
+from dataclasses import replace
+from types import FunctionType, MethodType
+from typing import Any
+
+import numpy as np
+
+from gpuopt.compiler.expressions import FALSE, Expr, const
+from gpuopt.compiler.python import arrays, containers, indexing, iteration, scalars
+from gpuopt.compiler.python.choices import Untabulated, tabulate
+from gpuopt.compiler.python.iteration import definite
+from gpuopt.compiler.python.layouts import made, widen
+from gpuopt.compiler.python.native import is_library, may_change, native
+from gpuopt.compiler.python.registry import METHODS
+from gpuopt.compiler.python.trace import invoke, trace
+from gpuopt.compiler.python.values import (
+    BOOL,
+    Array,
+    Choice,
+    List,
+    Maybe,
+    Method,
+    Scalar,
+    Stream,
+    Symbolic,
+    as_scalar,
+    as_size,
+    describe,
+    is_dynamic,
+    is_number,
+    is_pandas,
+    whole,
+)
+from gpuopt.compiler.refusal import Refusal
+from gpuopt.compiler.statements import Add
+
+KINDS = (Counter, dict, list, tuple, set, frozenset, np.ndarray, str)
+
+
+def kind_of(value: Any) -> type:
+    """The type whose methods it has."""
+    if isinstance(value, Choice):
+        kinds = {kind_of(option) for option in {type(option): option for option in value.options}.values()}
+        return kinds.pop() if len(kinds) == 1 else object
+    if isinstance(value, List | Array):
+        return value.kind if isinstance(value, List) else np.ndarray
+    if is_pandas(value, "Series"):
+        return np.ndarray
+    return next((kind for kind in KINDS if isinstance(value, kind)), type(value))
+
+
+def method_of(value: Any, name: str) -> Any:
+    """The library's version of a method, or the one in the user's class."""
+    kind = kind_of(value)
+    if found := next((METHODS[base, name] for base in kind.__mro__ if (base, name) in METHODS), None):
+        return found
+    own = getattr(kind, name, None)
+    return own if isinstance(own, FunctionType) and not is_library(kind) and not issubclass(kind, Symbolic) else None
+
+
+def boolean(test: Expr) -> Any:
+    return test.data if test.op == "const" else Scalar(test, BOOL, True)
+
+
+def truth(value: Any) -> Expr:
+    match value:
+        case Scalar():
+            return scalars.truth(value)
+        case Maybe():
+            return value.present & truth(value.value)
+        case List() | Stream(size=int() | Expr()):
+            return const(iteration.stream(value).size) > 0
+        case Choice():
+            return truth(tabulate(bool, value))
+        case Array():
+            arrays.same_size(1, arrays.total_size(value.shape))
+            return truth(indexing.get_item(arrays.flat(value), 0))
+    return const(native(bool, value))
+
+
+def is_same(a: Any, b: Any) -> Any:
+    a, b = (b, a) if isinstance(b, Symbolic) else (a, b)
+    if isinstance(a, Maybe) and b is None:
+        return boolean(~a.present)
+    if isinstance(a, Choice) and type(b) is not object:
+        return _tabulated(operator.is_, a, b)
+    if isinstance(a, Symbolic) and b is not None and type(b) is not object:
+        raise Refusal("it uses `is` on something that depends on x; use == for numbers")
+    return a is b
+
+
+def _tabulated(function: Any, *operands: Any) -> Any:
+    try:
+        return tabulate(function, *operands)
+    except Untabulated:
+        raise Refusal(f"it applies {function.__name__.strip('_')} to {' and '.join(map(describe, operands))}") from None
+
+
+def operate(name: str, *operands: Any) -> Any:
+    """The operator that NumPy calls `name`."""
+    if name in ("equal", "not_equal") and any(isinstance(operand, Maybe) for operand in operands):
+        return invoke(METHODS[Maybe, name], *sorted(operands, key=lambda operand: not isinstance(operand, Maybe)))
+    operands = tuple(map(definite, operands))
+    plainly = scalars.OPERATORS[name]
+    if not any(map(is_dynamic, operands)):
+        return native(plainly, *operands)
+    if all(map(is_number, operands)):
+        return scalars.calculate(name, *operands)
+    kinds = [kind_of(operand) for operand in operands]
+    if name == "matmul":
+        return invoke(np.matmul, *operands)
+    if np.ndarray in kinds or any(is_pandas(operand, "DataFrame") for operand in operands):
+        return new_result(ufunc(name, *operands))
+    if name in ("add", "multiply") and kinds[0] in (list, tuple):
+        if not any(isinstance(operand, Symbolic) for operand in operands):
+            return native(plainly, *operands)
+        if name == "add" and kinds[0] is kinds[1]:
+            return containers.concatenated(operands[0], operands[1], kinds[0])
+    special = f"__{plainly.__name__.strip('_')}__"
+    if own := method_of(operands[0], special):
+        return invoke(own, *operands)
+    if own := method_of(operands[-1], f"__r{special[2:]}"):
+        return invoke(own, *reversed(operands))
+    if name in ("equal", "not_equal") and any(operand is None or isinstance(operand, str) for operand in operands):
+        if not any(isinstance(operand, Choice) for operand in operands):
+            return name == "not_equal"
+    return _tabulated(plainly, *operands)
+
+
+def new_result(value: Any) -> Any:
+    return made(value) if isinstance(value, Array) else value
+
+
+def ufunc(name: str, *operands: Any) -> Scalar | Array:
+    """An operation on `whole[mask]` is also made on `whole`, so that a sum over it need not gather anything."""
+
+    def compute(*numbers: Scalar) -> Scalar:
+        return scalars.calculate(name, *numbers, ufunc=True)
+
+    result = arrays.elementwise(compute, *operands)
+    selections = [operand.selection for operand in operands if isinstance(operand, Array) and operand.selection]
+    masks = {id(mask.memory) for _, mask in selections}
+    if (
+        len(masks) == 1
+        and len(selections) + sum(map(is_number, operands)) == len(operands)
+        and result.dtype.kind != "i"
+    ):
+        wholes = [operand if is_number(operand) else operand.selection[0] for operand in operands]
+        return replace(result, selection=(arrays.elementwise(compute, *wholes), selections[0][1]))  # type: ignore[arg-type]
+    return result
+
+
+def in_place(name: str, target: Any, value: Any) -> Any:
+    """`target += value` and its like."""
+    target, kind = definite(target), kind_of(target)
+    if kind is np.ndarray and not is_pandas(target, "Series"):
+        result = operate(name, target, value)
+        if not np.can_cast(result.dtype, target.dtype, "same_kind"):
+            trace().throw(TypeError)
+        set_item(target, Ellipsis, result)
+    elif (kind, name) in ((list, "add"), (set, "bitwise_or")):
+        invoke(get_attribute(target, "extend" if kind is list else "update"), value)
+    elif kind in (list, set, dict, Counter) or method_of(target, f"__i{scalars.OPERATORS[name].__name__}__"):
+        raise Refusal(f"it changes {describe(target)} in place by an operator that the compiler lacks")
+    else:
+        return operate(name, target, value)
+    return target
+
+
+def add_to_entry(array: Any, key: Any, amount: Any) -> bool:
+    """`array[key] += amount` as one statement, if that is a plain addition to one number."""
+    keys = key if type(key) is tuple else (key,)
+    if not (is_number(amount) and all(map(is_number, keys))):
+        return False
+    if isinstance(array, List) and array.kind is list and len(array.columns) == len(keys) == 1 == array.columns[0].ndim:
+        if not hasattr(array.item, "python") or array.item.dtype == BOOL:
+            return False
+        dtype, python, _ = scalars.common(Scalar(FALSE, array.item.dtype, array.item.python), as_scalar(amount))
+        widen(array, item=replace(array.item, dtype=dtype, python=python))
+        array = replace(array.columns[0], shape=(array.size(),))
+    if not isinstance(array, Array) or array.ndim != len(keys) or array.labels is not None:
+        return False
+    number = as_scalar(amount).expr
+    if array.dtype != np.float64 and not (
+        array.dtype == np.int64 and number.type != "float" and number.range.size <= scalars.SMALL
+    ):
+        return False
+    arrays.store(indexing.indexed(array, key)[0], (), number, Add)
+    return True
+
+
+def look_up(container: Any, key: Any) -> Any:
+    """`container[key]`, which adds nothing to a defaultdict."""
+    if isinstance(container, defaultdict) and key not in container and container.default_factory:
+        return container.default_factory()
+    return container[key]
+
+
+def get_item(container: Any, key: Any) -> Any:
+    container, key = definite(container), definite(key)
+    if not isinstance(container, Symbolic) and not is_dynamic(key):
+        if isinstance(container, defaultdict) and key not in container and id(container) in trace().locals:
+            may_change(container, plainly=not isinstance(container.default_factory, Symbolic))
+            return container.setdefault(key, invoke(container.default_factory))
+        own = method_of(container, "__getitem__") if is_dynamic_object(container) else None
+        return invoke(own, container, key) if own else native(look_up, container, key)
+    kind = kind_of(container)
+    if (
+        is_pandas(container, "NDFrame", "_LocationIndexer", "_ScalarAccessIndexer")
+        or getattr(container, "labels", None) is not None
+    ):
+        return invoke(METHODS[object, "pandas item"], container, key)
+    if kind is np.ndarray and getattr(container, "dtype", BOOL).kind in "biuf":
+        result = indexing.get_item(array := arrays.as_array(container), key)
+        return made(result) if isinstance(result, Array) and result.memory is not array.memory else result
+    if isinstance(container, Choice) and not is_dynamic(key):
+        return _tabulated(look_up, container, key)
+    if kind in (list, tuple, str, range, Stream) or (kind is np.ndarray and is_number(key)):
+        return containers.get_item(container, key)
+    if not isinstance(container, List) and not (id(container) in trace().locals and _is_changing(container)):
+        try:
+            return tabulate(look_up, container, key)
+        except Untabulated:
+            pass
+    if own := method_of(container, "__getitem__"):
+        return invoke(own, container, key)
+    return _tabulated(look_up, container, key)
+
+
+def is_dynamic_object(value: Any) -> bool:
+    return not isinstance(value, KINDS) and is_dynamic(value)
+
+
+def _is_changing(container: Any) -> bool:
+    return isinstance(container, defaultdict) or (
+        isinstance(container, dict) and iteration.holds_objects(container.values())
+    )
+
+
+def set_item(container: Any, key: Any, value: Any) -> None:
+    container, key = definite(container), definite(key)
+    if isinstance(container, Array) and container.labels is None:
+        return indexing.set_item(container, key, definite(value))
+    if isinstance(container, List) and (own := method_of(container, "__setitem__")):
+        return invoke(own, container, key, value)
+    keeps_anything = isinstance(container, list | dict) and not isinstance(key, slice)
+    may_change(container, plainly=not is_dynamic(key) and (keeps_anything or not is_dynamic(value)))
+    return native(operator.setitem, container, key, value)
+
+
+def contains(container: Any, item: Any) -> Any:
+    container = definite(container)
+    if not (
+        is_dynamic(item)
+        or isinstance(container, Symbolic)
+        or (is_dynamic(container) and kind_of(container) is not dict)
+    ):
+        return native(operator.contains, container, item)
+    if not isinstance(container, List | Array | Stream):
+        try:
+            return tabulate(operator.contains, container, item, most=100_000)
+        except Untabulated:
+            pass
+    if is_pandas(container, "NDFrame") or getattr(container, "labels", None) is not None:
+        raise Refusal("it uses `in` on a pandas object")
+    return invoke(METHODS[object, "__contains__"], container, item)
+
+
+def get_attribute(owner: Any, name: str) -> Any:
+    owner = definite(owner)
+    kind = kind_of(owner) if isinstance(owner, Symbolic) else type(owner)
+    declared = getattr(kind, name, None) if not is_library(kind) and not issubclass(kind, Symbolic) else None
+    if isinstance(declared, property) and (isinstance(owner, Choice) or is_dynamic(owner)):
+        return invoke(declared.fget, owner)
+    if not isinstance(owner, Symbolic):
+        return native(getattr, owner, name)
+    if isinstance(declared, FunctionType):
+        return MethodType(declared, owner)
+    if isinstance(owner, Choice) and kind is not np.ndarray:
+        return Method(owner, name) if callable(getattr(kind, name, None)) else _tabulated(getattr, owner, name)
+    if reader := METHODS.get((kind, f"attribute {name}")):
+        return invoke(reader, owner)
+    if reader := METHODS.get((kind, "any attribute")):
+        return invoke(reader, owner, name)
+    return Method(owner, name)
+
+
+def set_attribute(owner: Any, name: str, value: Any) -> None:
+    may_change(owner)
+    native(setattr, owner, name, value)
+
+
+def length(value: Any) -> Any:
+    value = definite(value)
+    if isinstance(value, Symbolic):
+        size = iteration.stream(value).size
+        return trace().throw(TypeError) if size is None else whole(as_size(whole(size)))
+    own = method_of(value, "__len__") if is_dynamic_object(value) else None
+    return invoke(own, value) if own else native(len, value)

@@ -1,0 +1,253 @@
+"""Arithmetic on single numbers, by Python's rules or NumPy's. Operations are named after NumPy's ufuncs."""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from gpuopt.compiler.expressions import FALSE, FUNCTIONS, Expr, apply, clamp, const, convert, where
+from gpuopt.compiler.python.trace import trace
+from gpuopt.compiler.python.values import BOOL, FLOAT, INT, Scalar, as_scalar
+from gpuopt.compiler.ranges import INF, LARGEST
+from gpuopt.compiler.refusal import Refusal
+from gpuopt.compiler.statements import type_of
+
+SMALL = 2**31
+"""Adding no more than this is not checked for overflow, which would take 2^31 additions in one evaluation."""
+LARGEST_PRODUCT_POWER = 16
+EXACT = 2.0**53
+
+OPERATORS: dict[str, Callable[..., Any]] = {
+    "add": operator.add,
+    "subtract": operator.sub,
+    "multiply": operator.mul,
+    "divide": operator.truediv,
+    "floor_divide": operator.floordiv,
+    "remainder": operator.mod,
+    "power": operator.pow,
+    "bitwise_and": operator.and_,
+    "bitwise_or": operator.or_,
+    "bitwise_xor": operator.xor,
+    "left_shift": operator.lshift,
+    "right_shift": operator.rshift,
+    "matmul": operator.matmul,
+    "negative": operator.neg,
+    "positive": operator.pos,
+    "invert": operator.invert,
+    "absolute": abs,
+    "less": operator.lt,
+    "less_equal": operator.le,
+    "greater": operator.gt,
+    "greater_equal": operator.ge,
+    "equal": operator.eq,
+    "not_equal": operator.ne,
+}
+
+COMPARISONS: dict[str, Callable[[Expr, Expr], Expr]] = {
+    **{name: OPERATORS[name] for name in ("less", "less_equal", "greater", "greater_equal")},
+    "equal": Expr.equals,
+    "not_equal": lambda a, b: ~a.equals(b),
+}
+
+_ON_BOOLEANS: dict[str, Callable[..., Expr]] = {
+    **dict.fromkeys(("add", "maximum", "bitwise_or", "logical_or"), operator.or_),
+    **dict.fromkeys(("multiply", "minimum", "bitwise_and", "logical_and"), operator.and_),
+    **dict.fromkeys(("bitwise_xor", "logical_xor"), COMPARISONS["not_equal"]),
+    **dict.fromkeys(("invert", "logical_not"), operator.invert),
+    **dict.fromkeys(("absolute", "floor", "ceil", "trunc"), lambda a: a),
+}
+
+_TESTS: dict[str, Callable[[Expr], Expr]] = {
+    "isnan": lambda a: ~a.equals(a),
+    "isinf": lambda a: abs(a).equals(INF),
+    "isfinite": lambda a: abs(a) < INF,
+}
+
+UFUNCS = (
+    *(name for name in OPERATORS if name != "matmul"),
+    *FUNCTIONS,
+    *_TESTS,
+    *("logical_and", "logical_or", "logical_xor", "logical_not", "minimum", "maximum"),
+    *("sqrt", "square", "floor", "ceil", "rint", "trunc", "sign"),
+)
+
+
+def truth(number: Scalar) -> Expr:
+    return convert(number.expr, "bool")
+
+
+def example(number: Scalar) -> Any:
+    """A value of the same type, on which Python and NumPy can show their rules."""
+    one = number.dtype.type(1)
+    return one.item() if number.python else one
+
+
+def calculate(name: str, *operands: Any, ufunc: bool = False) -> Scalar:
+    """An operator on numbers; or NumPy's function of that name, which treats Python's numbers as its own."""
+    args = [as_scalar(operand) for operand in operands]
+    flavours = {arg.python for arg in args}
+    python = False if ufunc or False in flavours else None if None in flavours else True
+    try:
+        with np.errstate(all="ignore"):
+            shown = (OPERATORS[name] if python else getattr(np, name))(*map(example, args))
+    except TypeError:
+        if python is None:
+            raise Refusal("Python and NumPy differ on this operation, and which applies depends on x") from None
+        trace().throw(TypeError)
+    dtype = np.asarray(shown).dtype
+    if name in COMPARISONS:
+        return Scalar(COMPARISONS[name](*(arg.expr for arg in args)), BOOL, python)
+    if name in _TESTS:
+        return Scalar(_TESTS[name](convert(args[0].expr, "float")), BOOL, python)
+    if (
+        name in ("add", "invert")
+        and all(map(_may_be_boolean, args))
+        and not python
+        and (dtype != BOOL or python is None)
+    ):
+        raise Refusal("NumPy's booleans add as `or`, and whether these are such depends on x; convert them by `int`")
+    if dtype == BOOL:
+        return Scalar(_ON_BOOLEANS[name](*map(truth, args)), BOOL, python)
+    if name == "power":
+        return _power(args[0], args[1], dtype, python)
+    exprs = [convert(arg.expr, type_of(dtype)) for arg in args]
+    if name in ("divide", "floor_divide", "remainder") and python is not False:
+        trace().guard(exprs[1].equals(0), ZeroDivisionError if python else None)
+    return _fitted((_on_floats if dtype.kind == "f" else _on_integers)(name, *exprs), dtype, python)
+
+
+def _fitted(value: Expr, dtype: np.dtype[Any], python: bool | None) -> Scalar:
+    """NumPy's narrow types round or wrap."""
+    if dtype.kind == "f" and dtype != FLOAT:
+        if dtype != np.float32:
+            raise Refusal(f"it computes in {dtype}")
+        value = apply("float32", value)
+    elif dtype.kind in "iu" and dtype != INT:
+        limits = np.iinfo(dtype)
+        trace().guard((value < limits.min) | (value > limits.max if limits.max < LARGEST else FALSE))
+    return Scalar(value, dtype, python)
+
+
+def _on_floats(name: str, a: Expr, *rest: Expr) -> Expr:
+    match name:
+        case "positive":
+            return a
+        case "square":
+            return a * a
+        case "trunc":
+            return where(a < 0, apply("ceil", a), apply("floor", a))
+        case "floor_divide":
+            return where(rest[0].equals(0), a / rest[0], apply("rint", (a - real_remainder(a, rest[0])) / rest[0]))
+        case "remainder":
+            return real_remainder(a, rest[0])
+    return apply(name, a, *rest)
+
+
+def real_remainder(a: Expr, b: Expr) -> Expr:
+    """With the sign of the divisor."""
+    rest = apply("fmod", a, b)
+    return where(~rest.equals(0) & ~(rest < 0).equals(b < 0), rest + b, rest)
+
+
+def _on_integers(name: str, a: Expr, b: Expr = FALSE) -> Expr:
+    match name:
+        case "positive" | "floor" | "ceil" | "trunc":
+            return a
+        case "invert":
+            return -a - 1
+        case "sign":
+            return convert(a > 0, "int") - (a < 0)
+        case "negative" | "absolute":
+            return apply(name, a)
+        case "square":
+            return _checked("multiply", a, a)
+        case "add" | "subtract" if min(a.range.size, b.range.size) > SMALL:
+            return _checked(name, a, b)
+        case "multiply" if min(a.range.size, b.range.size) > 1:
+            return _checked(name, a, b)
+        case "floor_divide" | "remainder" if b.range.has(0):  # NumPy gives 0
+            divisor = apply("maximum", b, 1) if b.range.low == 0 else where(b.equals(0), 1, b)
+            return where(b.equals(0), 0, apply(name, a, divisor))
+        case "left_shift" | "right_shift":
+            trace().guard((b < 0) | (b > 61))
+            b = clamp(b, 0, 61)
+            return _checked("multiply", a, apply(name, 1, b)) if name == "left_shift" else apply(name, a, b)
+    return apply(name, a, b)
+
+
+def _checked(name: str, a: Expr, b: Expr) -> Expr:
+    """Python's integers never overflow, and NumPy's wrap in silence. Either way the interpreter must take over."""
+    if (result := apply(name, a, b)).range.size < INF:
+        return result
+    overflows = abs(apply(name, convert(a, "float"), convert(b, "float"))) >= float(LARGEST)
+    trace().guard(overflows)
+    return apply(name, where(overflows, 0, a), b)
+
+
+def _power(base: Scalar, exponent: Scalar, dtype: np.dtype[Any], python: bool | None) -> Scalar:
+    a, b = base.expr, exponent.expr
+    if b.op == "table" and not b.args and b.type != "float":  # the code's shape depends on it
+        b = const(b.range.low)
+    if dtype.kind != "f" and b.range.low < 0:
+        if python:  # an integer or a float, by the exponent's sign
+            dtype = FLOAT
+        else:
+            trace().guard(b < 0, ValueError if python is False else None)
+    known = b.data if b.op == "const" and abs(b.data) <= LARGEST_PRODUCT_POWER else None
+    if dtype.kind != "f" and known is not None and known >= 0:
+        return _fitted(_repeated(convert(a, "int"), int(known), lambda p, q: _checked("multiply", p, q)), dtype, python)
+    a = convert(a, "float")
+    if known is not None and (known == int(known) or abs(known) == 0.5):
+        result = (
+            apply("sqrt", a) if abs(known) == 0.5 else convert(_repeated(a, int(abs(known)), operator.mul), "float")
+        )
+        result = const(1.0) / result if known < 0 else result
+    else:
+        result = apply("power", a, b)
+    if dtype.kind != "f":
+        trace().guard(abs(result) >= EXACT)
+        return _fitted(convert(result, "int"), dtype, python)
+    if python is not False:
+        _guard_python_power(a, b, result, bool(python))
+    return _fitted(result, dtype, python)
+
+
+def _repeated(base: Expr, times: int, multiply: Callable[[Expr, Expr], Expr]) -> Expr:
+    result = base if times else const(1)
+    for bit in f"{times:b}"[1:]:
+        result = multiply(result, result)
+        result = multiply(result, base) if bit == "1" else result
+    return result
+
+
+def _guard_python_power(a: Expr, b: Expr, result: Expr, certain: bool) -> None:
+    trace().guard(a.equals(0) & (b < 0), ZeroDivisionError if certain else None)
+    if b.type == "float":
+        trace().guard((a < 0) & ~apply("floor", b).equals(b))  # a complex number
+    trace().guard(abs(result).equals(INF) & (abs(a) < INF), OverflowError if certain else None)
+
+
+def cast(number: Scalar, dtype: np.dtype[Any], python: bool | None = False) -> Scalar:
+    """As `astype`, or with `python`, as `int`, `float` and `bool`."""
+    value = number.expr
+    if dtype.kind not in "biuf":
+        raise Refusal(f"it computes in {dtype}")
+    if dtype.kind in "iu" and value.type == "float" and value.range.size >= LARGEST:
+        trace().guard(~value.equals(value), ValueError if python else None)
+        trace().guard(abs(value) >= float(LARGEST))
+    return _fitted(convert(value, type_of(dtype)), dtype, python)
+
+
+def common(a: Scalar, b: Scalar) -> tuple[np.dtype[Any], bool | None, bool]:
+    """The type of a number that may be either."""
+    dtype = np.result_type(example(a), example(b))
+    return dtype, a.python if a.python == b.python else None, dtype != BOOL and any(map(_may_be_boolean, (a, b)))
+
+
+def _may_be_boolean(number: Scalar) -> bool:
+    return number.boolean or number.dtype == BOOL
+
+
+def select(test: Expr, a: Scalar, b: Scalar) -> Scalar:
+    return Scalar(where(test, a.expr, b.expr), *common(a, b))

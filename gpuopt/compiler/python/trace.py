@@ -1,0 +1,205 @@
+"""The state of one pass over a function.
+
+A pass starts from hopeful guesses: that a loop changes no variable, that a list is never written to. Where one proves
+wrong, it records a fact about that site in the program, and another pass follows. The last pass learns nothing.
+"""
+
+import itertools
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+from dataclasses import dataclass, field
+from typing import Any, NoReturn
+
+from gpuopt.compiler.expressions import TRUE, Expr, Type, new_pin
+from gpuopt.compiler.ranges import Range
+from gpuopt.compiler.refusal import Refusal
+from gpuopt.compiler.statements import Block, Body, Buffer, Exit, Guard, If, Let, Place, Statement
+
+MOST_STATEMENTS = 30_000
+PATIENCE = 3  # passes in which a range may grow before it is given up as unbounded
+
+Variables = dict[tuple[Any, str], Any]
+"""By their scope and name."""
+
+
+class Restart(BaseException):
+    """This pass cannot go on with what it has just learned."""
+
+
+class Ended(BaseException):
+    """No execution gets past this point."""
+
+
+@dataclass
+class Edge:
+    """One way to a point where paths meet. What is added to `body` runs only on that way."""
+
+    body: Body
+    variables: Variables
+    value: Any = None
+
+
+@dataclass(eq=False)
+class Label:
+    edges: list[Edge] = field(default_factory=list)
+    left_at: int = -1  # when an exit to it was last traced
+
+
+@dataclass
+class Knowledge:
+    """What lasts from pass to pass."""
+
+    n: int
+    bounds_check: bool = True
+    facts: dict[Hashable, Any] = field(default_factory=dict)
+    growths: dict[Hashable, set[int]] = field(default_factory=dict)  # the passes in which each range grew
+    memo: dict[Hashable, Any] = field(default_factory=dict)  # of work on the user's data
+    literals: dict[Hashable, Any] = field(default_factory=dict)  # the numbers that stand in the code
+    generators: list[Any] = field(default_factory=list)  # of random numbers, that the program draws from
+    passes: int = 0
+
+
+@dataclass
+class Local:
+    """A plain Python object that the function made. It stays plain while only plain code changes it."""
+
+    value: Any
+    site: Hashable
+    made_at: int
+
+
+class Trace:
+    def __init__(self, known: Knowledge, call: Callable[[Any, Sequence[Any], dict[str, Any]], Any]) -> None:
+        self.call = call
+        self.appended: dict[Hashable, float] = {}  # the most items that each list may have been given
+        self.known, self.facts, self.settled = known, known.facts, True
+        self.body: Body = []
+        self.variables: Variables = {}
+        self.path: tuple[Hashable, ...] = ()  # the calls that led here
+        self.node: Hashable = None
+        self.place: Place | None = None
+        self.locals: dict[int, Local] = {}
+        self.handlers: list[tuple[Any, Label]] = []
+        self.labels: list[Label] = []
+        self.forks: list[tuple[int, float]] = []  # of each open branch or loop: when it began, and its most trips
+        self.activity = 0  # rises whenever something depends on x
+        self.plain_steps = self.depth = 0
+        self.clock = itertools.count()
+        self._statements = 0
+
+    def site(self, *more: Hashable) -> Hashable:
+        return (self.path, self.node, *more)
+
+    def learn(self, site: Hashable, fact: Any) -> None:
+        if self.facts.get(site) != fact:
+            self.facts[site], self.settled = fact, False
+
+    def restart(self, site: Hashable, fact: Any = True) -> NoReturn:
+        if self.facts.get(site) == fact and self.settled:
+            raise Refusal("it changes an object in a way that depends on x")
+        self.learn(site, fact)
+        raise Restart
+
+    def range_at(self, site: Hashable, type: Type, seen: Range | None = None, hasty: bool = False) -> Range:
+        """The range of what is kept at a site, once it also holds `seen`. A `hasty` one is known to keep growing."""
+        key = (site, type, "range")
+        old: Range | None = self.facts.get(key)
+        if seen is not None and (old is None or not seen.within(*old)):
+            passes = self.known.growths.setdefault(key, set())
+            passes.add(self.known.passes)
+            patient = old is None or not (hasty or len(passes) > PATIENCE)
+            self.learn(key, seen if old is None else old.hull(seen) if patient else old.widened(seen))
+        found: Range = self.facts.get(key, Range(0, 0))
+        return found
+
+    def note_store(self, buffer: Buffer, value: Expr, hasty: bool = False) -> None:
+        if buffer.mutable:
+            buffer.range = self.range_at(buffer.site, buffer.type, value.range, hasty)
+
+    def emit(self, statement: Statement) -> None:
+        self._statements += 1
+        self.activity += 1
+        if self._statements > MOST_STATEMENTS:
+            raise Refusal(f"it unrolls into more than {MOST_STATEMENTS:,} statements")
+        statement.place = statement.place or self.place
+        self.body.append(statement)
+
+    @contextmanager
+    def writing(self, body: Body) -> Iterator[Body]:
+        outer, self.body = self.body, body
+        try:
+            yield body
+        finally:
+            self.body = outer
+
+    @contextmanager
+    def fork(self, trips: float = 1) -> Iterator[Body]:
+        """The body of a branch, or of a loop of up to so many trips."""
+        self.forks.append((next(self.clock), trips))
+        try:
+            with self.writing([]) as body:
+                yield body
+        finally:
+            self.forks.pop()
+
+    def pinned(self, value: Expr) -> Expr:
+        """The value as it is now, whatever happens later."""
+        if not value.impure:
+            return value
+        self.emit(Let(pin := new_pin(value.type, value.range), value))
+        return pin
+
+    def leave(self, label: Label) -> NoReturn:
+        way: Body = []
+        label.edges.append(Edge(way, dict(self.variables)))
+        label.left_at = next(self.clock)
+        self.emit(Block(None, [Block(None, way), Exit(label)]))
+        raise Ended
+
+    def guard(self, fails: Expr, raised: type[BaseException] | None = None) -> None:
+        """Where `fails`, Python raises that exception; or, given none, it does what kernels cannot."""
+        if not fails.range.high:
+            return
+        handler = next(
+            (label for kinds, label in reversed(self.handlers) if raised and issubclass(raised, kinds)), None
+        )
+        if fails is TRUE and handler:
+            self.leave(handler)
+        if handler is None:
+            self.emit(Guard(fails))
+        else:
+            with self.writing([]) as caught, suppress(Ended):
+                self.leave(handler)
+            self.emit(If(fails, caught, []))
+        if fails is TRUE:
+            raise Ended
+
+    def throw(self, raised: type[BaseException] | None) -> NoReturn:
+        self.guard(TRUE, raised)
+        raise Ended
+
+    def adopt(self, value: Any, site: Hashable) -> None:
+        self.locals[id(value)] = Local(value, site, next(self.clock))
+
+    def is_certain_since(self, moment: int) -> bool:
+        """Whether the present statement runs exactly once for each time that the one at that moment did."""
+        return all(began < moment for began, _ in self.forks) and all(label.left_at < moment for label in self.labels)
+
+    def trips_since(self, moment: int) -> float:
+        trips = 1.0
+        for began, most in self.forks:
+            trips *= most if began > moment else 1
+        return trips
+
+
+CURRENT: ContextVar[Trace] = ContextVar("trace")
+
+
+def trace() -> Trace:
+    return CURRENT.get()
+
+
+def invoke(function: Any, /, *arguments: Any, **keywords: Any) -> Any:
+    """Call a function as the traced code would."""
+    return trace().call(function, arguments, keywords)

@@ -1,0 +1,16 @@
+// The kernels of a library that holds a user's functions, on the host.
+
+KERNEL void locate(Solo team, int, u64* addresses) {
+#ifndef INLINED
+    addresses[0] = reinterpret_cast<u64>(static_cast<Values>(program_values));
+#ifdef DIFFERENTIABLE
+    addresses[1] = reinterpret_cast<u64>(static_cast<Slopes>(program_slopes));
+#endif
+#endif
+}
+
+// What the functions return for each row of genes, and whether that is sound.
+KERNEL void call_functions(Solo team, int item, Space space, const i64* data, u64 seed, u64 salt, const Gene* genes,
+                           int width, double* returned, bool* sound) {
+    sound[item] = program_values(space, row(genes, item, space.n), data, seed, salt + item, row(returned, item, width));
+}

@@ -1,0 +1,54 @@
+"""Many compiled functions in one build, since compiling is most of a test's time."""
+
+import numpy as np
+
+from gpuopt import Problem
+from gpuopt.backends import Numpy
+from gpuopt.compiler.build import whole_function
+from gpuopt.compiler.cpp import Tables
+from gpuopt.models.custom.interpreted import Interpreted
+from gpuopt.models.custom.statement import some_genes
+from gpuopt.models.custom.translation import translate
+
+KERNEL = """
+KERNEL void run_all(Solo team, int item, int which, const i64* data, const double* rows, int n, double* found,
+                    bool* sound) {{
+    Random noise(item);
+    const double* x = row(rows, item, n);
+    switch (which) {{
+        {cases}
+    }}
+}}
+"""
+AS_INTEGERS = "struct Whole { const double* x; DEVICE i64 operator[](int i) const { return i64(x[i]); } };\n"
+
+
+class Batch:
+    def __init__(self, programs):
+        """`programs` are pairs of a space and a function."""
+        self.problems = [Interpreted(Problem(*pair).statement, Numpy(), lambda: False) for pair in programs]
+        self.tables, texts, cases = Tables(), [], []
+        for k, problem in enumerate(self.problems):
+            function = whole_function(translate(problem, bounds_check=True).program, self.tables).text
+            texts.append(f"namespace p{k} {{\n{function.replace('DEVICE', 'DEVICE_CALL')}}}\n")
+            x = "Whole{x}" if problem.statement.dtype.kind == "i" else "x"
+            cases.append(f"case {k}: sound[item] = p{k}::run({x}, data, noise, found + item); break;")
+        self.source = f'#include "compiler/runtime.cuh"\n{AS_INTEGERS}{"".join(texts)}'
+        self.source += KERNEL.format(cases="\n".join(cases))
+
+    def compare(self, k, backend, points=12):
+        """Where Python raises the kernels must fault, and elsewhere agree. Gives the share of points that ran."""
+        problem = self.problems[k]
+        genes = np.concatenate([some_genes(problem.space, seed) for seed in range(points)])
+        found, sound = backend.zeros(points, float), backend.zeros(points, bool)
+        rows, data = backend.upload(problem.space.values(genes).astype(float)), backend.upload(self.tables.packed())
+        given = {"which": k, "data": data, "rows": rows, "n": problem.space.n, "found": found, "sound": sound}
+        backend.compile(self.source).launch("run_all", points, **given)
+        for row, value, ran in zip(genes, backend.download(found), backend.download(sound), strict=True):
+            try:
+                expected = problem.returned(row[None])[0, 0]
+            except Exception:
+                assert not ran, f"Python raises at {problem.decode(row)}"
+            else:
+                assert not ran or np.isclose(value, expected, 1e-9, 1e-12, True), (value, expected, problem.decode(row))
+        return backend.download(sound).mean()
