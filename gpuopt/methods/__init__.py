@@ -10,10 +10,12 @@ __all__ = ["AT_START", "REGISTRY", "Budget", "Earlier", "Method", "Search", "Spa
 if TYPE_CHECKING:
     from gpuopt.methods.aia_pso import AIAPSO as AIAPSO
     from gpuopt.methods.as_mps import ASMPS as ASMPS
+    from gpuopt.methods.cma_es import CMAES as CMAES
     from gpuopt.methods.co_mps import CoMPS as CoMPS
     from gpuopt.methods.d_mps import DMPS as DMPS
     from gpuopt.methods.de import DE as DE
     from gpuopt.methods.de_classic import DEClassic as DEClassic
+    from gpuopt.methods.de_cma import DECMA as DECMA
     from gpuopt.methods.dynasearch import Dynasearch as Dynasearch
     from gpuopt.methods.eax import EAX as EAX
     from gpuopt.methods.ga import GA as GA

@@ -50,6 +50,17 @@ def many_free_variables(at: Situation) -> bool:
     return at.n > 20 and constraint_count(at.problem) == 0
 
 
+def suits_the_portfolio(at: Situation) -> bool:
+    """Under constraints, `de` alone is the quicker, unless there may be noise."""
+    if discrete(at) or getattr(at.problem, "equalities", 0):
+        return False
+    return constraint_count(at.problem) == 0 or not at.problem.repeatable
+
+
+def several_objectives(at: Situation) -> bool:
+    return getattr(at.problem, "objectives", 1) > 1
+
+
 def few_evaluations(at: Situation) -> bool:
     """Whether a spline is likely to repay its cost. docs/mps.md has the measurements."""
     return at.n <= 100 and at.evaluations <= min(200 * at.n, 2000)
@@ -73,6 +84,8 @@ class Row(NamedTuple):
 
 
 TABLE = (
+    Row("moea", "Several objectives", (several_objectives,), 10),
+    Row("nsga2", "Several objectives, with no compiler and no GPU", (several_objectives,), 5),
     Row("eax", "A TSP, if the budget lets a population converge", (kind("tsp"), room_to_converge), 10),
     Row("ils", "Any other TSP", (kind("tsp"),), 8),
     Row("sisr", "A CVRP", (kind("cvrp"),), 10),
@@ -83,6 +96,12 @@ TABLE = (
     Row("mps", "Up to 100 other variables, with few evaluations to spend", (vector, few_evaluations), 11),
     Row("sa", "A covering array", (kind("covering-array"),), 10),
     Row("sa", "Over 20 variables, all discrete and unconstrained", (discrete, many_free_variables), 3),
+    Row(
+        "de-cma",
+        "Real variables with no constraints, or with inequalities and perhaps noise",
+        (vector, suits_the_portfolio),
+        8,
+    ),
     Row("de", "Any other variables", (vector,), 8),
     # Annealing gets more from each evaluation, but on a small budget it would ask for a row or two at a time.
     Row("ga", "A permutation with a batch function, on a small budget", (permutation, few_batches), 2.5),

@@ -119,4 +119,4 @@ def test_a_damaged_file_is_read_or_refused_but_never_crashes(name, random):
         assert str(error).startswith("p.toml: ")
     else:
         assert problem.score(problem.space.lower[None]).shape == (1, 2)
-        assert "RECORD Model" in problem.device().source
+        assert "DEVICE bool run(" in problem.device().source
