@@ -1,6 +1,6 @@
 """The TSP solvers on TSPLIB, beside LKH (the elkai package), on large instances, and at two widths.
 
-The small, medium and atsp parts pass the optimum as `target`, so a run ends when it gets there.
+The small, medium, atsp and lkh parts pass the optimum as `target`, so a run ends when it gets there.
 """
 
 import argparse
@@ -40,22 +40,37 @@ def quality(chosen: list[Instance], seconds: float, seeds: range) -> Iterator[Ro
     yield ["all", "", f"{every.count(0)} of {len(every)}", round(statistics.mean(every), 4), ""]
 
 
-def against_lkh(chosen: list[Instance], seeds: range) -> Iterator[Row]:
-    """Our time limit is LKH's time. A run that does not get within 0.01% of LKH's length makes the ratio infinite."""
-    import elkai
+def lkh_tour(instance: Instance, seed: int) -> list[int]:
+    """One run of LKH that stops at the optimum. elkai's own classes take no parameters, so this calls beneath them."""
+    from elkai import _elkai
 
+    distances = instance.read().distances
+    if distances.matrix is not None or distances.metric != "euclidean":
+        raise SystemExit(f"the lkh part takes EUC_2D instances, and {instance.name} is not one")
+    cities = "".join(f"{i} {x} {y}\n" for i, (x, y) in enumerate(distances.coordinates.tolist(), 1))
+    problem = f"TYPE : TSP\nDIMENSION : {distances.n}\nEDGE_WEIGHT_TYPE : EUC_2D\nNODE_COORD_SECTION\n{cities}"
+    settings = f"RUNS = 1\nSEED = {seed}\nOPTIMUM = {instance.best_known:.0f}\nSTOP_AT_OPTIMUM = YES\n"
+    return [city - 1 for city in _elkai.solve_problem(f"{settings}PROBLEM_FILE = :stdin:\n", problem)]
+
+
+def against_lkh(chosen: list[Instance], seconds: float, seeds: range) -> Iterator[Row]:
+    """Each has one core and stops at the optimum. Failing that, LKH ends its run, and we end at the time limit."""
     ratios = []
     for instance in chosen:
-        problem = instance.read()
-        peer = elkai.Coordinates2D(dict(enumerate(problem.distances.coordinates.tolist())))
-        began = time.perf_counter()
-        tour = peer.solve_tsp(runs=1)[:-1]
-        allowed, length = time.perf_counter() - began, problem.check(tour).objective
-        runs = [solve(instance.read(), [seed], time=allowed, target=length * 1.0001)[0] for seed in seeds]
-        ours = statistics.geometric_mean(run.seconds if run.stop_reason == "target" else np.inf for run in runs)
-        ratios.append(ours / allowed)
-        yield [instance.name, round(instance.gap(length), 4), round(allowed, 2), round(ours, 2), round(ratios[-1], 3)]
-    yield ["geometric mean", "", "", "", round(statistics.geometric_mean(ratios), 3)]
+        problem, theirs, ours = instance.read(), [], []
+        for seed in seeds:
+            began = time.perf_counter()
+            tour = lkh_tour(instance, seed)
+            theirs.append((time.perf_counter() - began, problem.check(tour).objective))
+            (run,) = solve(instance.read(), [seed], time=seconds, target=instance.best_known, threads=1)
+            ours.append((run.seconds, run.objective))
+        row: Row = [instance.name]
+        times = [statistics.geometric_mean(spent for spent, _ in runs) for runs in (theirs, ours)]
+        for runs, spent in zip((theirs, ours), times, strict=True):
+            row += [sum(instance.gap(length) == 0 for _, length in runs), round(spent, 2)]
+        ratios.append(times[1] / times[0])
+        yield [*row, round(ratios[-1], 3)]
+    yield ["geometric mean", "", "", "", "", round(statistics.geometric_mean(ratios), 3)]
 
 
 def large_run(name: str, seconds: float, seed: int) -> Row:
@@ -90,6 +105,7 @@ def main() -> None:
     parser.add_argument("parts", nargs="*", default=parts, metavar="PART", help=f"any of {', '.join(parts)}")
     parser.add_argument("--instances", nargs="+", default=[], metavar="NAME", help="only these")
     parser.add_argument("--seconds", type=float, default=10, help="for the small, medium and atsp parts")
+    parser.add_argument("--lkh-seconds", type=float, default=60, help="our time limit beside LKH")
     parser.add_argument("--seeds", type=int, default=1)
     parser.add_argument("--large", nargs="+", default=["d18512:60", "100000:1", "100000:10"], metavar="NAME:SECONDS")
     options = parser.parse_args()
@@ -99,7 +115,8 @@ def main() -> None:
     for part in options.parts:
         if part == "lkh":
             chosen = [instances()[name] for name in options.instances or LKH_INSTANCES]
-            print_table(["Instance", "LKH gap %", "LKH s", "gpuopt s", "Ratio"], against_lkh(chosen, seeds))
+            header = ["Instance", "LKH optimal", "LKH s", "gpuopt optimal", "gpuopt s", "Ratio"]
+            print_table(header, against_lkh(chosen, options.lkh_seconds, seeds))
         elif part == "large":
             print_table(["Instance", "Method", "Limit s", "Seconds", "Gap %", "Peak MB"], large(options.large, 1))
         elif part == "width":
