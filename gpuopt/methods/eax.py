@@ -15,11 +15,12 @@ from gpuopt.search.tours.candidates import MOST_NEIGHBOURS
 from gpuopt.search.tours.sweeps import SWEPT_CITIES, SweepingMethod, first_descent, only_timed
 
 SLOTS = 64  # as in kernels/methods/eax.cu
-BROOD_CITIES, MOST_BROODS = 400, 64  # the cities for each brood. Few pairs have more cycles than that gives children
+BROOD_CITIES, MOST_BROODS = 800, 64  # the cities for each brood. Few pairs have more cycles than that gives children
 GPU_ADOPTIONS = 3  # fewer generations of more tours, since a GPU has width to spare and no speed
-GPU_SWEEPS = 20  # each is cheaper than the one before, and the last leaves few moves
+GPU_SWEEPS = 14  # each is cheaper than the one before, and the last leaves few moves
 MOST_GENES = 2**25  # in a default population
 FIRST_SIZE, LEAST_SIZE, GROWTH = 30, 8, 4  # of the runs under a time limit
+IDLE_SHARE = 0.05  # of a generation's broods: if fewer give a child that is adopted, it is idle
 USEFUL_SIZE = 20  # a run of fewer tours is no better than ils
 SLOW_MACHINE = 2  # how much slower than the one measured a machine may be
 SERIAL_SHARE = 0.03  # of a tour's work, what a run takes however wide the device, at a busy team's pace
@@ -147,7 +148,8 @@ class EAX(SweepingMethod):
         build(search, state, size, step, state.weights)
         state.size, state.runs, state.began = size, state.runs + 1, now
         # Spans are sized by the iterations before, so a part should not take much longer than a generation.
-        each, most = (1000, 96) if search.budget.iterations is None else (16_000, 32)
+        each, most = (1000, 200) if search.budget.iterations is None else (16_000, 32)
+        most = min(most, state.sweeps or most)
         state.part, state.parts = 0, min(descent_parts(size * search.n, each), most)
         state.blocks, state.idle, state.seeded, state.pairings = False, 0, now, 0
         state.first_differences = 0
@@ -160,9 +162,10 @@ class EAX(SweepingMethod):
 
     def _breed(self, search: Search, state: State, step: int, now: float) -> None:
         size = state.size
-        built, differences, replaced = breed(search, state, step, self.children, self._broods(search.n))
+        built, differences, adopted = breed(search, state, step, self.children, self._broods(search.n))
         state.evaluations += built
-        state.idle = state.idle + 1 if 20 * replaced < size else 0
+        broods = max(size, built / self.children)
+        state.idle = state.idle + 1 if adopted < IDLE_SHARE * broods else 0
         state.seeded, state.pairings = state.seeded if state.pairings else now, state.pairings + size
         # A run that would not converge in time sheds tours, since a small converged run beats a large unfinished one.
         state.first_differences = state.first_differences or differences / size

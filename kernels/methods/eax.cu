@@ -34,15 +34,17 @@ RECORD Brood {
     int* cycle_counts;
     float* merits;  // `most_children`; 0 for a child that is of no use
     Cost* gains;
-    int* changes;  // `change_room`, shared out evenly. A child lists how many edges it adds, then their pairs of ports
+    int* changes;     // `change_room`. A child lists how many edges it adds, then their pairs of ports
     int* placements;  // `merge_room` Placements
     int* placed;      // how many of them; 0 if the tour stays as it is
-    i64* tally;       // the children built, the edges in which parents differ, and the tours changed
+    i64* tally;       // the children built, the edges in which parents differ, and the children adopted
     int children;
     int adoptions;  // out of so many children
     int most_children;
     int change_room;
     int merge_room;
+
+    static constexpr int ROOM_PER_EDGE = 4;  // in `changes`, for a child's cycle; the rest is shared out evenly
 
     DEVICE Survey* survey(int t, int n) const { return row(reinterpret_cast<Survey*>(surveys), t, n); }
     DEVICE Placement* plan(int t) const { return row(reinterpret_cast<Placement*>(placements), t, merge_room); }
@@ -52,8 +54,11 @@ RECORD Brood {
 
     DEVICE int size(int t) const { return min_of(cycle_counts[t], most_children); }
     DEVICE int quota(int t) const { return max_of((size(t) + children / 2) / children, 1) * adoptions; }
-    DEVICE int share(int t) const { return change_room / size(t); }
-    DEVICE int* change(int t, int child) const { return row(changes, t, change_room) + child * share(t); }
+    DEVICE int* change(int t, int child, int n) const {
+        const int* bounds = cycles(t, n).bounds;
+        const int evenly = (change_room - ROOM_PER_EDGE * bounds[size(t)]) / size(t);
+        return row(changes, t, change_room) + ROOM_PER_EDGE * bounds[child] + evenly * child;
+    }
 };
 
 // Parent B of tour t lies the same number of places further on for all tours.
@@ -185,9 +190,10 @@ KERNEL void eax_breed(Team team, int item, Model model, u64 seed, i64 step, Cand
                 count = grow_block(team, child, cycles, block, Random(seed, t, step).fork(c));
         }
         if (!child.mend(team) || child.gain == to_mate) continue;  // a copy of B adds nothing
-        if (!list_change(team, child, brood.change(t, c), brood.share(t))) continue;
+        int* change = brood.change(t, c, n);
+        if (!list_change(team, child, change, int(brood.change(t, c + 1, n) - change))) continue;
         i64 loss = 0;
-        for_traded_edges(team, a, census, brood.change(t, c), [&](int count, int sign) {
+        for_traded_edges(team, a, census, change, [&](int count, int sign) {
             loss += sign * census.rises[min_of(count, population) - (sign < 0)];
         });
         loss = team.sum(loss);
@@ -228,7 +234,7 @@ KERNEL void eax_adopt(Team team, int t, Model model, Tours tours, Census census,
     store(team, positions[0], 0);
     ROLLED while (brood.size(t) && count < brood.quota(t)) {
         const auto best = least(team, brood.size(t), [&](int c) { return -merits[c]; });
-        const int* change = brood.change(t, best.index);
+        const int* change = brood.change(t, best.index, n);
         if (best.value == 0 || cuts + change[0] > brood.merge_room) break;
         cuts += compact(
             team, 2 * change[0], [&](int i) { return change[i + 1] % 2 == 0; },
@@ -241,9 +247,11 @@ KERNEL void eax_adopt(Team team, int t, Model model, Tours tours, Census census,
 
     segments.cut(team, positions, cuts);
     Cost gain = 0;
+    i64 adopted = 0;
     ROLLED for (int k = 0; k < count; ++k) {
-        const int* change = brood.change(t, chosen[k]);
+        const int* change = brood.change(t, chosen[k], n);
         if (!adopt(team, segments, change)) continue;
+        ++adopted;
         gain += row(brood.gains, t, brood.most_children)[chosen[k]];
         for_traded_edges(team, tours.at(t, n), census, change, [](int& count, int sign) { atomic_add(&count, sign); });
     }
@@ -256,7 +264,7 @@ KERNEL void eax_adopt(Team team, int t, Model model, Tours tours, Census census,
         plan[entry >> 1].origin = passed - way * (segments.port(entry) >> 1);
     });
     tours.best_scores[t].cost -= gain;
-    atomic_add(&brood.tally[2], 1ll);
+    atomic_add(&brood.tally[2], adopted);
 }
 
 // Carry the plans out. Each city knows its old place, so the tour can be overwritten.

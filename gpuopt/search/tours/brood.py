@@ -5,6 +5,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from gpuopt.backends.signatures import Fields
 from gpuopt.models.routing.tsp import TSP
 from gpuopt.search.search import Search, State
 from gpuopt.search.tours.base import PADDING
@@ -13,6 +14,7 @@ BLOCK_CYCLES = 64  # as in kernels/methods/eax.cu
 SMALL_ROOM = 100  # segments in a child of one cycle. More would not fit in shared memory, and are seldom any use
 LARGE_ROOM = 1024  # in a child of a block, or of one-way tours, whose cycles are long
 MERGE_ROOM = 2048  # in all the children that a tour adopts at once
+PAIR_BYTES = 32  # of scratch for each city, to find the cycles of a pair
 LEAST_SHARE = 256  # cities, for a team that goes through a part of a tour
 
 
@@ -23,7 +25,7 @@ class Brood:
         n, length = search.n, state.near_lengths.dtype
         self.rows, self.children, self.adoptions = rows, min(children, n), state.adoptions
         self.most_children = min(children * broods, n)
-        self.change_room = 4 * n + 4096
+        self.change_room = 5 * n + 4096
         self.merge_room = min(MERGE_ROOM, min(broods, n) * state.adoptions * n + 1)
         self.segment_bytes = 28 + 2 * length.itemsize  # a Segment and an int
         self.surveys = search.zeros((rows, n, 2 + 8 // length.itemsize), length)
@@ -36,7 +38,7 @@ class Brood:
         self.placements = search.zeros((rows, self.merge_room, 3), np.int32)
         self.placed = search.zeros(rows, np.int32)
         self.tally = search.zeros(3, np.int64)
-        self.surveyed = False
+        self.records: dict[str, Any] = {}  # packed once for a run; empty while the surveys are out of date
 
 
 _BROODS: WeakKeyDictionary[Search, Brood] = WeakKeyDictionary()
@@ -48,17 +50,23 @@ def take_census(search: Search, state: State) -> None:
     search.write(state.counts, 0)
     search.launch("eax_count", state.size * teams, tours=state, census=state, teams=teams)
     if search in _BROODS:
-        _BROODS[search].surveyed = False
+        _BROODS[search].records = {}
 
 
 def breed(search: Search, state: State, step: int, children: int, broods: int) -> list[int]:
-    """One generation. Returns the children built, the edges in which parents differ, and the tours changed."""
+    """One generation. Returns the children built, the edges in which parents differ, and the adoptions."""
     assert isinstance(search.problem, TSP)
     n, size = search.n, state.size
     if search not in _BROODS or _BROODS[search].rows < size:
         _BROODS[search] = Brood(search, state, size, children, broods)
     brood = _BROODS[search]
-    records: dict[str, Any] = {"tours": state, "brood": brood}
+    stale = not brood.records
+    if stale:
+        brood.records = {name: Fields(vars(state)) for name in ("tours", "lists", "census")} | {
+            "brood": Fields(vars(brood))
+        }
+    records = brood.records.copy()
+    lists, census = records.pop("lists"), records.pop("census")
     pairing = {"step": step, "population": size, "blocks": state.blocks}
     small = search.problem.distances.symmetric and not state.blocks
     room = min(n + 1, SMALL_ROOM if small else LARGE_ROOM)
@@ -66,23 +74,12 @@ def breed(search: Search, state: State, step: int, children: int, broods: int) -
     breeding = _teams_to_a_tour(search, size, brood.most_children)
 
     search.write(brood.tally, 0)
-    search.launch("eax_survey", size * sharing, lists=state, teams=sharing, all=not brood.surveyed, **records)
-    brood.surveyed = True
-    search.launch("eax_pair", size, 32 * n + PADDING, **records, **pairing)
-    scratch = room * brood.segment_bytes + 4 * BLOCK_CYCLES + 16
-    search.launch(
-        "eax_breed",
-        size * breeding,
-        scratch,
-        lists=state,
-        census=state,
-        teams=breeding,
-        room=room,
-        **records,
-        **pairing,
-    )
-    scratch = brood.merge_room * brood.segment_bytes + 16 * room + 4 * brood.most_children + PADDING
-    search.launch("eax_adopt", size, scratch, census=state, **records)
+    search.launch("eax_survey", size * sharing, lists=lists, teams=sharing, all=stale, **records)
+    search.launch("eax_pair", size, PAIR_BYTES * n + PADDING, **records, **pairing)
+    scratch = room * brood.segment_bytes + 4 * BLOCK_CYCLES
+    search.launch("eax_breed", size * breeding, scratch + 8, teams=breeding, room=room, **brood.records, **pairing)
+    scratch = brood.merge_room * brood.segment_bytes + 16 * room + 4 * brood.most_children
+    search.launch("eax_adopt", size, scratch + PADDING, census=census, **records)
     search.launch("eax_move", size * sharing, teams=sharing, **records)
     counts: list[int] = search.download(brood.tally).tolist()
     return counts

@@ -11,7 +11,7 @@ from gpuopt.search.search import Budget, Search, State
 from gpuopt.search.tours.base import TourMethod, descend
 
 SWEPT_CITIES = 200  # with fewer, one team is as quick as all the launches of the sweeps
-FIRST_ROUNDS, LEAST_ROUNDS = 16, 4  # of a sweep; each has half as many as the one before
+LEAST_ROUNDS = 3  # of a sweep. With fewer, cities side by side would find the same moves
 GROUP = 32  # as in kernels/search/tours/sweeps.cuh
 MOST_SLOTS = 8192  # the cities of a tour that one round looks at, which keeps its launches short
 
@@ -40,20 +40,18 @@ def first_descent(search: Search, state: State, count: int, depth: int, part: in
     assert isinstance(search.problem, TSP)
     if not state.sweeps or not search.problem.distances.symmetric:
         return descend(search, state, count, depth, part, parts)
-    n = search.n
-    fewest = max(LEAST_ROUNDS, -(-n // MOST_SLOTS))
+    rounds = max(LEAST_ROUNDS, -(-search.n // MOST_SLOTS))
+    groups = -(-search.n // (rounds * GROUP))
     if part == 0:
-        slots = count * GROUP * -(-n // (fewest * GROUP))
-        state.asleep = search.zeros((count, n), np.uint8)
+        slots = count * groups * GROUP
+        state.asleep = search.zeros((count, search.n), np.uint8)
         state.move_flips = search.zeros((slots, depth + 1, 4), np.int32)
         state.move_sizes = search.zeros(slots, np.int32)
         state.move_gains = search.zeros(slots, np.int64)
-    lengths = [max(FIRST_ROUNDS >> sweep, fewest) for sweep in range(state.sweeps)]
-    turns = [(turn, rounds) for rounds in lengths for turn in range(rounds)]
-    for turn, rounds in turns[len(turns) * part // parts : len(turns) * (part + 1) // parts]:
-        groups = -(-n // (rounds * GROUP))
-        records: dict[str, Any] = {"tours": state, "moves": vars(state) | {"groups": groups, "depth": depth}}
-        search.launch("tours_probe", count * groups, lists=state, round=turn, rounds=rounds, **records)
+    records: dict[str, Any] = {"tours": state, "moves": vars(state) | {"groups": groups, "depth": depth}}
+    turns = state.sweeps * rounds
+    for turn in range(turns * part // parts, turns * (part + 1) // parts):
+        search.launch("tours_probe", count * groups, lists=state, round=turn % rounds, rounds=rounds, **records)
         search.launch("tours_commit", count, **records)
     if part == parts - 1:
         del state.asleep, state.move_flips, state.move_sizes, state.move_gains

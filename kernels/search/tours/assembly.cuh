@@ -63,10 +63,7 @@ struct Child {
         if (min_of(segments.count + 2 * (pieces - 1), a.n) > room) return false;
         ROLLED for (int left = pieces - 1; left; --left) {
             const int small = least(team, pieces, [&](int s) { return u32(sizes[s] - 1); }).index;
-            // The last search is by far the longest. Most children have so little gain left that it can be cut short.
-            const bool bounded = left == 1 && sizes[small] > LONG_SEARCH;
-            const Join join = cheapest_join(team, small, bounded ? Length(clamp<Cost>(gain, -UNRATED, UNRATED)) : UNRATED);
-            if (join.inner == NO_PORT) return false;
+            const Join join = cheapest_join(team, small);
             int other = 0;
             if (team.rank == 0) other = make(join, small);
             other = team.broadcast(other, 0);
@@ -82,7 +79,6 @@ struct Child {
   private:
     static constexpr Length UNRATED = Length(1) << (8 * sizeof(Length) - 2);
     static constexpr int NO_PORT = ~0u >> 1;
-    static constexpr int LONG_SEARCH = 32;  // cities
 
     // Link the ports `inner` and `outer`, and also the two that they were linked to.
     struct Join {
@@ -185,8 +181,8 @@ struct Child {
     }
 
     // The lanes share their best rating as they go. It only spares them joins that cannot be the best.
-    DEVICE Join cheapest_join(Team team, int small, Length worst) const {
-        Join best{worst, NO_PORT, 0};
+    DEVICE Join cheapest_join(Team team, int small) const {
+        Join best{UNRATED, NO_PORT, 0};
         int member = 0;
         ROLLED for (int s = 0; s < segments.count; ++s) {
             const Segment& here = segments[s];
