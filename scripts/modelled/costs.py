@@ -14,6 +14,7 @@ from gpuopt.models.base import Model
 
 FILE = Path(__file__).with_name("costs.json")
 VERSION = 1
+USUAL_CROWDING = 0.06  # by how much each further warp slows the others, in a typical measured kernel
 
 
 class Cost(NamedTuple):
@@ -25,9 +26,10 @@ class Cost(NamedTuple):
     measured_on: str | None = None
 
     def among(self, warps: NDArray[Any]) -> NDArray[np.float64]:
-        """Linear between the two measurements. Past the second, more warps are taken to add no throughput."""
-        between = np.interp(warps, [1, max(self.warps, 2)], [self.alone, self.crowded])
-        return between * np.maximum(warps / self.warps, 1)
+        """Linear between the two measurements. Past the second it rises no less than is usual."""
+        slope = (self.crowded - self.alone) / max(self.warps - 1, 1)
+        beyond = np.maximum(warps - self.warps, 0)
+        return self.alone + slope * (warps - beyond - 1) + max(slope, USUAL_CROWDING * self.alone) * beyond
 
 
 @cache

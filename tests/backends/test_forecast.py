@@ -48,7 +48,8 @@ def test_warps_speed_up_as_their_neighbours_finish():
     cost = costs.Cost(alone=20, crowded=60, warps=2)
     assert CARD.seconds(np.array([1.0, 3]), grid(1), cost) == 30 * 1 + 10 * 2
     assert CARD.seconds(np.ones(4), grid(2), cost) == 30
-    assert CARD.seconds(np.ones(8), grid(4), cost) == 60
+    assert CARD.seconds(np.ones(8), grid(4), cost) == 70
+    assert costs.Cost(100, 100, 1).among(np.array([1, 11])) == pytest.approx([100, 160])
 
 
 def test_an_interrupt_is_discounted_and_a_straggler_is_not():
