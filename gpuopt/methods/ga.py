@@ -1,12 +1,14 @@
-"""A genetic algorithm (Holland, 1975) with tournament selection and (μ + μ) survival."""
+"""A genetic algorithm (Holland, 1975) with (μ + μ) survival, and optionally local search."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
+from gpuopt.errors import InputError
 from gpuopt.models.base import Model
+from gpuopt.models.spaces import Permutation
 from gpuopt.search import AT_START, Budget, Method, Search, Span, State, parameter
-from gpuopt.search.twins.ga import TWINS
+from gpuopt.search.twins.ga import PERTURBATIONS, RECOMBINATIONS, TWINS, Breeding
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,12 +25,21 @@ class GA(Method):
     tournament: int = parameter(2, "how many compete to be a parent", least=1, most=1000)
     crossover: float = parameter(0.8, "the chance that a child has two parents", least=0, most=1)
     mutation: float = parameter(0.5, "the chance that a child is mutated", least=0, most=1)
+    selection: str = parameter("tournament", "how parents are drawn", choices=("tournament", "roulette"))
+    recombination: str = parameter("encoding", "the crossover of vectors", choices=RECOMBINATIONS)
+    perturbation: str = parameter("encoding", "the mutation of vectors", choices=PERTURBATIONS)
+    scale: float = parameter(0.8, "a gaussian mutation's deviation at the start, as a share of the range", above=0)
+    shrink: float = parameter(0.4, "the share of that which is gone by the end", least=0, most=1)
+    local_search: int = parameter(0, "mutations to try on each child, keeping every gain", least=0)
+    refined: int = parameter(0, "give the local search to so many of the best instead", least=0)
 
     def default_population(self, problem: Model, budget: Budget, width: int) -> int:
         roomy = max(min(256, 2**18 // problem.space.n), 4, 2 * width)
         return max(2, min(roomy, int((budget.evaluations or 2**62) ** 0.5) // 2))
 
     def start(self, search: Search) -> State:
+        if isinstance(search.problem.space, Permutation) and {self.recombination, self.perturbation} != {"encoding"}:
+            raise InputError("the recombination and perturbation of ga can be chosen for vectors, not permutations")
         count = search.population
         state = State(
             best_genes=search.genes(2 * count),
@@ -39,14 +50,48 @@ class GA(Method):
             child_scores=search.scores(count),
             evaluations=0,
         )
+        if self.local_search:
+            state.trials, state.trial_scores = search.genes(self._climbers(count)), search.scores(self._climbers(count))
         self.step(search, state, AT_START)
         return state
 
     def step(self, search: Search, state: State, span: Span) -> None:
         count, batch = search.population, (state.children, state.child_scores)
         start = search.plain_start() if span is AT_START else None
+        arguments = {"pool": state, "breeding": self._breeding(), "population": count, "start": start}
+        climbs = self.local_search and span is not AT_START
         for generation in span.cut(1):
-            arguments = {"pool": state, "breeding": self, "population": count, "start": start}
             search.iterate("ga_breed", count, generation, batch, search.n + 8, **arguments)
+            if climbs and self.refined:
+                state.order = search.rank(state.best_scores)
+            if climbs:
+                self._improve(search, state, generation)
             state.order = search.rank(state.best_scores)
             state.evaluations += count
+
+    def iteration_cost(self, search: Search, state: State) -> int:
+        return search.population + self.local_search * self._climbers(search.population)
+
+    def _climbers(self, population: int) -> int:
+        return min(self.refined or population, population)
+
+    def _breeding(self) -> Breeding:
+        kinds = RECOMBINATIONS.index(self.recombination), PERTURBATIONS.index(self.perturbation)
+        roulette = self.selection == "roulette"
+        return Breeding(self.tournament, roulette, self.crossover, self.mutation, *kinds, self.scale, self.shrink)
+
+    def _improve(self, search: Search, state: State, generation: Span) -> None:
+        tries = Span(generation.first * self.local_search, generation.last * self.local_search)
+        climbers = self._climbers(search.population)
+        search.iterate(
+            "ga_improve",
+            climbers,
+            tries,
+            (state.trials, state.trial_scores),
+            pool=state,
+            first=0 if self.refined else search.population,
+            progress=generation.progress(generation.first),
+            trials=state.trials,
+            trial_scores=state.trial_scores,
+        )
+        state.evaluations += climbers * self.local_search

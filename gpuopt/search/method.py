@@ -38,6 +38,7 @@ class Method(ABC):
     twins: ClassVar[Twins] = {}  # NumPy versions of its kernels, if it runs on the numpy backend
     spaces: ClassVar[tuple[type, ...]] = (Permutation, Box)
     models: ClassVar[tuple[type[Model], ...]] = ()  # the problem types that a specialist needs
+    several_objectives: ClassVar[bool] = False  # it takes such problems, and no others
     layout_version: ClassVar[int | None] = 1  # of its state: raised whenever the arrays or their meaning change
     former_defaults: ClassVar[Mapping[str, Any]] = {}  # of parameters whose default has changed since a release
 

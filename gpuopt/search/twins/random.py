@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from gpuopt.search.twins.math import log_of, small_sine
+
 
 def _unsigned(values: ArrayLike) -> NDArray[np.uint64]:
     return np.atleast_1d(values).astype(np.uint64)
@@ -45,6 +47,10 @@ class Streams:
 
     def uniform(self) -> NDArray[np.float64]:
         return ((self.bits() >> 1) + 0.5) * 2.0**-31
+
+    def normal(self) -> NDArray[np.float64]:
+        radius = np.sqrt(2 * -log_of(self.uniform()))
+        return radius * small_sine(np.pi * (self.uniform() - 0.5))
 
 
 def streams(seed: int, count: int, step: int) -> Streams:
