@@ -23,8 +23,6 @@ Array = Any
 Shape = int | tuple[int, ...]
 Launcher = Callable[[Signature, int, int, Mapping[str, Any]], None]
 Twins = Mapping[str, Callable[..., None]]
-Links = tuple[bytes, ...]
-"""LTO-IR that defines functions which a source only declares. Host code calls through pointers instead."""
 
 USABLE_SHARE = 0.9  # of a device's memory
 SCRATCH_ALIGNMENT = 16
@@ -75,14 +73,14 @@ class Backend(ABC):
         """The hardware and the compiler, in a line."""
 
     @abstractmethod
-    def _load(self, source: Source, twins: Twins, links: Links) -> Launcher: ...
+    def _load(self, source: Source, twins: Twins) -> Launcher: ...
 
-    def compile(self, text: str, twins: Twins | None = None, links: Links = ()) -> Program:
+    def compile(self, text: str, twins: Twins | None = None, links: object = ()) -> Program:
         """Build the kernels in `text`. `twins` are their NumPy versions, which the numpy backend runs instead."""
         began = time.perf_counter()
         source = assemble(text)
         try:
-            launcher = self._load(source, twins or {}, links)
+            launcher = self._load(source, twins or {})
         except CompileError as error:
             raise CompileError(source.first_error(str(error)) + str(error)) from None
         self.counters.compile_seconds += time.perf_counter() - began

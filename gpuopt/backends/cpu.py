@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from gpuopt.backends.base import Backend, Launcher, Links, Twins, host_address
+from gpuopt.backends.base import Backend, Launcher, Twins, host_address
 from gpuopt.backends.machine import processor, usable_cores
 from gpuopt.backends.signatures import Signature
 from gpuopt.backends.source import Source, whole_file
@@ -57,7 +57,7 @@ class Cpu(Backend):
             self._scratch = self.zeros(stride * self.threads, np.uint8)
         return stride and self._scratch.ctypes.data, stride, items
 
-    def _load(self, source: Source, twins: Twins, links: Links) -> Launcher:
+    def _load(self, source: Source, twins: Twins) -> Launcher:
         library = self._compiler.load(source.text, self._flags)
 
         def launch(signature: Signature, items: int, scratch: int, arguments: Mapping[str, Any]) -> None:

@@ -3,16 +3,13 @@
 import sys
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
-from gpuopt.backends.base import Array, Backend, Counters, Launcher, Links, Shape, Twins, check_array
+from gpuopt.backends.base import Array, Backend, Counters, Launcher, Shape, Twins, check_array
 from gpuopt.backends.grid import Gpu, lay_out
-from gpuopt.backends.linking import link
 from gpuopt.backends.signatures import LANES, Signature
 from gpuopt.backends.source import Source, assemble
 from gpuopt.backends.width import Width
@@ -86,7 +83,7 @@ class Cuda(Backend):
             reserved_shared_bytes=self._device["reservedSharedMemPerBlock"],
         )
         self.width = Width.of_gpu(self._gpu, self._registers)
-        self._modules: dict[tuple[str, Links], dict[str, Any]] = {}
+        self._modules: dict[str, dict[str, Any]] = {}
         self._probe()
 
     def _probe(self) -> None:
@@ -150,26 +147,16 @@ class Cuda(Backend):
         check_array(array, self._cupy.ndarray, element)
         return array.data.ptr
 
-    def _registers(self, text: str, links: Links, kernel: str) -> int:
-        self.compile(text, links=links)
-        return self._modules[assemble(text).text, links][kernel].num_regs
+    def _registers(self, text: str, kernel: str) -> int:
+        self.compile(text)
+        return self._modules[assemble(text).text][kernel].num_regs
 
-    def _build(self, source: Source, links: Links) -> dict[str, Any]:
-        with self._explained(), TemporaryDirectory(prefix="gpuopt-") as folder:
-            if links:
-                assert self.architecture is not None
-                cubin = Path(folder, "kernels.cubin")  # CuPy takes a cubin only by its path
-                cubin.write_bytes(link(source.text, links, self.architecture))
-                module = self._cupy.RawModule(path=str(cubin))
-            else:
-                module = self._cupy.RawModule(code=source.text, options=NVRTC_OPTIONS)
-            return {name: module.get_function(f"gpuopt_{name}") for name in source.signatures}
-
-    def _load(self, source: Source, twins: Twins, links: Links) -> Launcher:
-        if (source.text, links) not in self._modules:
-            self._modules[source.text, links] = self._build(source, links)
-        kernels = self._modules[source.text, links]
+    def _load(self, source: Source, twins: Twins) -> Launcher:
         with self._explained():
+            if source.text not in self._modules:
+                module = self._cupy.RawModule(code=source.text, options=NVRTC_OPTIONS)
+                self._modules[source.text] = {name: module.get_function(f"gpuopt_{name}") for name in source.signatures}
+            kernels = self._modules[source.text]
             registers = {name: kernel.num_regs for name, kernel in kernels.items()}
         spill: Array = None
 

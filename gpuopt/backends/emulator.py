@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from gpuopt.backends.base import Array, Backend, Launcher, Links, Shape, Twins, host_address
+from gpuopt.backends.base import Array, Backend, Launcher, Shape, Twins, host_address
 from gpuopt.backends.grid import Gpu, lay_out
 from gpuopt.backends.signatures import Signature
 from gpuopt.backends.source import Source, whole_file
@@ -72,7 +72,7 @@ class Emulator(Backend):
         if message.value:
             raise KernelError(f"{entry.__name__.removeprefix('gpuopt_')}: {message.value.decode(errors='replace')}")
 
-    def _load(self, source: Source, twins: Twins, links: Links) -> Launcher:
+    def _load(self, source: Source, twins: Twins) -> Launcher:
         library = self.build(source.text)
 
         def launch(signature: Signature, items: int, scratch: int, arguments: Mapping[str, Any]) -> None:

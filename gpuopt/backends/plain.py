@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from gpuopt.backends.base import Backend, Launcher, Links, Twins, host_address
+from gpuopt.backends.base import Backend, Launcher, Twins, host_address
 from gpuopt.backends.signatures import Signature
 from gpuopt.backends.source import Source
 from gpuopt.backends.width import Width
@@ -19,7 +19,7 @@ class Numpy(Backend):
     def describe(self) -> str:
         return f"NumPy {np.__version__}"
 
-    def _load(self, source: Source, twins: Twins, links: Links) -> Launcher:
+    def _load(self, source: Source, twins: Twins) -> Launcher:
         def launch(signature: Signature, items: int, scratch: int, arguments: Mapping[str, Any]) -> None:
             signature.pack((0, 0, items), arguments, host_address)
             twins[signature.name](items, **arguments)

@@ -9,8 +9,8 @@ from gpuopt.backends.signatures import LANES
 WARP_SLOWNESS = 30
 """A core's speed over a warp's on a full card. It is on the wary side of those in docs/forecast.md."""
 
-Registers = Callable[[str, tuple[bytes, ...], str], int]
-"""Gives the registers that each thread of a kernel uses, from the source, its links and the kernel's name."""
+Registers = Callable[[str, str], int]
+"""Gives the registers that each thread of a kernel uses, from the source and the kernel's name."""
 
 
 class Width(int):

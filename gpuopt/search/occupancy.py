@@ -26,7 +26,7 @@ def resident_teams(
     signature = assemble(text).signatures[kernel]
     if any(parameter.name == "model" for parameter in signature.parameters):
         scratch += form.scratch
-    registers, scratch = device.registers(text, form.links, kernel), aligned_scratch(scratch)
+    registers, scratch = device.registers(text, kernel), aligned_scratch(scratch)
     if shared:
         return widest(device.gpu, signature, registers, scratch, shared=True).teams
     return lay_out(device.gpu, signature, registers, COUNTLESS, scratch).teams

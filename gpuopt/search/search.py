@@ -91,7 +91,7 @@ class Search:
         self.width = Width.of(backend.width)  # under a counted budget, no result may depend on it
         self._backend = backend
         self.model = backend.upload_fields({**form.fields, "seed": seed} if "seed" in form.fields else form.fields)
-        self._program = backend.compile(f"{form.source}\n{source}", twins, form.links)
+        self._program = backend.compile(f"{form.source}\n{source}", twins)
         selection = Selection(backend, form.cost_type, problem.space.dtype)
         self.rank, self.top = selection.rank, selection.top
         self._libraries: dict[str, Program] = {}
@@ -107,7 +107,7 @@ class Search:
         """A copy with other kernels, for a method that runs inside another. The same `key` gives the same copy."""
         if key not in self._branches:
             other = self._branches[key] = copy.copy(self)
-            other._program = self._backend.compile(f"{self.form.source}\n{source}", twins, self.form.links)
+            other._program = self._backend.compile(f"{self.form.source}\n{source}", twins)
             other._branches = {}
         return self._branches[key]
 

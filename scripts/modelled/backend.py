@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from gpuopt.backends import Array, Cpu, Program, Width
-from gpuopt.backends.base import Launcher, Links, Shape, Twins, host_address
+from gpuopt.backends.base import Launcher, Shape, Twins, host_address
 from gpuopt.backends.grid import Geometry, lay_out
 from gpuopt.backends.signatures import Signature
 from gpuopt.backends.source import Source, assemble, inline_includes
@@ -94,11 +94,11 @@ class Modelled(Cpu):
         self._count_host()
         return self._host + self.counters.compile_seconds
 
-    def compile(self, text: str, twins: Twins | None = None, links: Links = ()) -> Program:
+    def compile(self, text: str, twins: Twins | None = None) -> Program:
         self._count_host()
-        return super().compile(text, twins, links)
+        return super().compile(text, twins)
 
-    def _registers(self, text: str, links: Links, kernel: str) -> int:
+    def _registers(self, text: str, kernel: str) -> int:
         assert isinstance(self.device, Card)
         with self._off_the_clock():
             return assembled(assemble(text), kernel, self.device.architecture).registers
@@ -136,7 +136,7 @@ class Modelled(Cpu):
         self._copy(array)
         return array.copy()
 
-    def _load(self, source: Source, twins: Twins, links: Links) -> Launcher:
+    def _load(self, source: Source, twins: Twins) -> Launcher:
         library = self._compiler.load(source.text, self._flags)
 
         def launcher(signature: Signature, items: int, scratch: int, arguments: Mapping[str, Any]) -> None:

@@ -5,7 +5,6 @@ signature, so an argument of the wrong width is misread here as it would be on a
 """
 
 import threading
-from pathlib import Path
 from types import SimpleNamespace
 
 import cupy
@@ -70,12 +69,9 @@ class RawModule:
     def __init__(self, code=None, *, path=None, options=(), backend="nvrtc"):
         assert type(options) is tuple
         assert '#include "' not in (code or ""), "CuPy's cache does not see included files"
-        self.code, self.path, self.emulator = code, path, Emulator()
+        self.code, self.emulator = code, Emulator()
 
     def get_function(self, name):
-        if self.path is not None:  # a cubin, which CuPy reads only now, and which nothing here can run
-            assert name.encode() in Path(self.path).read_bytes()
-            return RawKernel(None, None)
         try:
             return RawKernel(self.emulator, getattr(self.emulator.build(self.code), name))
         except CompileError as error:

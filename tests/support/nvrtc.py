@@ -107,7 +107,7 @@ class Recorder(Emulator):
         super().__init__()
         self.sources, self.launched = [], set()
 
-    def _load(self, source, twins, links):
+    def _load(self, source, twins):
         self.sources.append(source)
-        launch = super()._load(source, twins, links)
+        launch = super()._load(source, twins)
         return lambda signature, *rest: (self.launched.add(signature.name), launch(signature, *rest))
