@@ -49,11 +49,11 @@ def problem_named(name: str) -> Model:
 def measure(run: Run, threads: int | None) -> dict[str, Any]:
     began, model = time.process_time(), {"share": run.share, "slower": run.slower, "threads": threads}
     record = forecast(problem_named(run.problem), run.device, **model, time_limit=run.seconds, seed=run.seed)
-    kernels = record["modelled"]["kernels"].values()
+    kernels, history = record["modelled"]["kernels"].values(), record["modelled"]["history"]
     figures = {name: record[name] for name in ("method", "population", "objective", "feasible", "evaluations")}
     return figures | {
-        "rate": record["evaluations"] / record["seconds"],
-        "history": record["modelled"]["history"],
+        "rate": record["evaluations"] / (record["seconds"] - (history[0][0] if history else 0)),  # after set-up
+        "history": history,
         "longest_launch": max(kernel["longest"] for kernel in kernels),
         "assumed_seconds": sum(kernel["seconds"] for kernel in kernels if not kernel["cost_measured_on"]),
         "core_seconds": time.process_time() - began,
