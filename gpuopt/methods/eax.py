@@ -77,16 +77,15 @@ class EAX(SweepingMethod):
     depth: int = parameter(
         5, "steps in a move of the first local search: 1 is 2-opt, 2 adds Or-opt and 3-opt", least=1, most=MOST_DEPTH
     )
-    patience: int = parameter(5, "generations that replace hardly any tour, before a stage ends", least=1)
+    patience: int = parameter(5, "generations that adopt hardly any child, before a stage ends", least=1)
     grow: bool = parameter(True, "under a time limit alone, fit the size of each run to the time")
 
     def for_device(self, problem: Model, budget: Budget, width: int) -> Self:
         if not Width.of(width).gpu:
             return self
         sweeps = GPU_SWEEPS if problem.space.n > SWEPT_CITIES else 0
-        return replace(
-            self, adoptions=self.adoptions or GPU_ADOPTIONS, sweeps=sweeps if self.sweeps is None else self.sweeps
-        )
+        adoptions = self.adoptions or GPU_ADOPTIONS
+        return replace(self, adoptions=adoptions, sweeps=sweeps if self.sweeps is None else self.sweeps)
 
     def default_population(self, problem: Model, budget: Budget, width: int) -> int:
         n = problem.space.n

@@ -18,16 +18,26 @@ SHARED_STRETCH = 400  # cities: on a GPU, 16 chains to a multiprocessor then fit
 LONG_STRETCH = 25_000  # otherwise
 LEAST_STRETCH = 8
 CITIES_TO_A_CHAIN = 16  # with fewer, most trials would clash
+LEAST_TRIALS, MOST_TRIALS = 4, 400
+PART_CITIES = 4000  # in an iteration of the first descent
 GPU_SWEEPS = 40  # of the first descent. No stretch may hold a long move that it leaves
 GOLDEN_RATIO = 0.6180339887498949  # its multiples spread the cuts most evenly
+
+
+def default_trials(search: Search, stretches: int) -> int:
+    """Few enough for an iteration to be short and its trials to fit together, but enough to repay the cutting."""
+    n = search.n
+    in_all = max(1024 if search.budget.seconds else 8192, n // 32)
+    brief = min(in_all // search.population, max(128, n // 256), MOST_TRIALS)
+    return max(LEAST_TRIALS, min(brief, n // (CITIES_TO_A_CHAIN * stretches)))
 
 
 @dataclass(frozen=True, kw_only=True)
 class ILS(SweepingMethod):
     """Iterated local search, by chains that all improve one tour.
 
-    In an iteration each chain makes `trials` trials on a copy of the tour: a double-bridge kick, then local search
-    around it. The trials that the chains keep are then replayed on the tour, as far as they fit together.
+    An iteration cuts the tour into stretches. Each chain makes `trials` trials on a copy of one: a double-bridge kick,
+    then local search around it. The trials that the chains keep are then replayed on it, as far as they fit together.
     """
 
     name = "ils"
@@ -35,7 +45,7 @@ class ILS(SweepingMethod):
 
     neighbours: int = parameter(6, "candidate edges at each city", least=1, most=MOST_NEIGHBOURS)
     depth: int = parameter(10, "steps in a move: 1 is 2-opt, 2 adds Or-opt and 3-opt", least=1, most=MOST_DEPTH)
-    reach: int = parameter(400, "the most cities in each of the three stretches of a kick", least=1)
+    reach: int = parameter(400, "the most cities in each of the three segments of a kick", least=1)
     temperature: float = parameter(0.2, "the mean rise accepted at the start, in mean edges; it falls to 0", least=0)
     trials: int | None = parameter(
         None, "by each chain in an iteration; by default set from the size", least=1, most=10**4
@@ -86,16 +96,12 @@ class ILS(SweepingMethod):
         state.cities = search.zeros(n, np.int32)
         state.local_near = search.zeros(state.near.shape, np.int32)
         state.local_lengths = search.zeros(state.near.shape, state.near_lengths.dtype)
-        # An iteration is short, but long enough to repay the cutting.
-        in_all = max(1024 if search.budget.seconds else 8192, n // 32)
-        state.trials = self.trials or max(
-            4, min(n // (16 * state.stretches), min(max(128, n // 256), 400), in_all // chains)
-        )
+        state.trials = self.trials or default_trials(search, state.stretches)
         state.room = 1024 + 32 * state.trials
         state.flips = search.zeros((chains, state.room, 4), np.int32)
         state.ends = search.zeros((chains, state.trials), np.int32)
         state.gains = search.zeros((chains, state.trials), np.int64)
-        state.part, state.parts = 0, descent_parts(n, 4000)
+        state.part, state.parts = 0, descent_parts(n, PART_CITIES)
         return state
 
     def _iterate(self, search: Search, state: State, span: Span) -> None:

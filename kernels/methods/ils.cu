@@ -85,7 +85,7 @@ DEVICE bool changes_edges(Team team, const Flip* journal, int first, int last) {
     return team.sum(sum);
 }
 
-// The double bridge: three stretches in a row change from the order A B C to C B A. Returns the gain.
+// The double bridge: three segments in a row change from the order A B C to C B A. Returns the gain.
 DEVICE Cost kick(Team team, Descent<Stretch>& descent, int reach, Random& random) {
     const Tour& tour = descent.tour;
     const int anchor = random.below(tour.n), longest = min_of(reach, (tour.n - 1) / 3);

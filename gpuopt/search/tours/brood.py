@@ -62,9 +62,8 @@ def breed(search: Search, state: State, step: int, children: int, broods: int) -
     brood = _BROODS[search]
     stale = not brood.records
     if stale:
-        brood.records = {name: Fields(vars(state)) for name in ("tours", "lists", "census")} | {
-            "brood": Fields(vars(brood))
-        }
+        brood.records = {name: Fields(vars(state)) for name in ("tours", "lists", "census")}
+        brood.records["brood"] = Fields(vars(brood), records=None)  # no circle, which would hold the memory
     records = brood.records.copy()
     lists, census = records.pop("lists"), records.pop("census")
     pairing = {"step": step, "population": size, "blocks": state.blocks}
