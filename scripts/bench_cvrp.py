@@ -18,6 +18,7 @@ Row = list[Any]
 TEN = (101, 157, 204, 251, 303, 401, 502, 613, 801, 1001)
 SAMPLE = (148, 172, 200, 233, 266, 317, 367, 429, 524, 599, 733, 766, 819, 895, 936)  # none was used for tuning
 WIDE = (327, 449, 548)
+LONG = (223, 284, 384, 429)
 FIRST_SET = (
     "A-n33-k5 A-n46-k7 A-n60-k9 B-n35-k5 B-n45-k5 B-n68-k9 B-n78-k10 E-n30-k3 E-n51-k5 E-n76-k7 F-n72-k4 F-n135-k7 "
     "M-n101-k10 M-n121-k7 P-n76-k4 P-n101-k4"
@@ -70,6 +71,14 @@ def until_best_known(chosen: Sequence[Instance], options: argparse.Namespace) ->
         yield [instance.name, gap(instance, result), float(result.stop_reason == "target"), result.seconds]
 
 
+def at_length(chosen: Sequence[Instance], options: argparse.Namespace) -> Iterator[Row]:
+    """The literature's budget: 2.4 s for each customer, on one core."""
+    for instance in chosen:
+        seconds = options.seconds or 2.4 * (instance.size - 1)
+        result = solve(instance.read(), options.seed, time=seconds, threads=1)
+        yield [instance.name, gap(instance, result), result.seconds]
+
+
 def measured_solve(instance: Instance, seconds: float, seed: int) -> Row:
     result = solve(instance.read(), seed, time=seconds)
     return [instance.name, gap(instance, result), result.seconds]
@@ -81,7 +90,7 @@ def with_memory(chosen: Sequence[Instance], options: argparse.Namespace) -> Iter
 
 def by_width(chosen: Sequence[Instance], options: argparse.Namespace) -> Iterator[Row]:
     """Counted in steps, so the figures are the same on any machine."""
-    schemes = [(2, SISR()), (512, SISR(islands=512)), (512, SISR(islands=1, parts=1)), (512, SISR())]
+    schemes = [(2, SISR()), (512, SISR(islands=512, exchanges=0)), (512, SISR())]
     for instance in chosen:
         problem = instance.read()
         results = [solve(problem, options.seed, method, population=size, iterations=20_000) for size, method in schemes]
@@ -98,13 +107,14 @@ def with_means(rows: Iterable[Row]) -> Iterator[Row]:
 
 PEER = beside_pyvrp, ["gpuopt gap %", "PyVRP gap %", "million steps/s"]
 TARGET = until_best_known, ["gap %", "reached", "seconds"]
-WIDTH = by_width, ["2 chains", "512 independent", "512, best copied whole", "512, default"]
+WIDTH = by_width, ["2 chains", "512 independent", "512 in rounds"]
 SUITES = {
     "ten": (*PEER, lambda: x_instances(lambda size: size in TEN)),
     "sample": (*PEER, lambda: x_instances(lambda size: size in SAMPLE)),
     "others": (*PEER, lambda: x_instances(lambda size: size not in TEN)),
     "small": (*TARGET, FIRST_SET.split),
     "cmt": (*TARGET, lambda: [f"CMT{k}" for k in range(1, 15)]),
+    "long": (at_length, ["gap %", "seconds"], lambda: x_instances(lambda size: size in LONG)),
     "large": (with_memory, ["gap %", "seconds", "peak MB"], lambda: ["Antwerp1"]),
     "width": (*WIDTH, lambda: x_instances(lambda size: size in WIDE)),
 }
@@ -114,7 +124,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("suites", nargs="+", choices=SUITES)
     parser.add_argument("--only", nargs="+", metavar="NAME", help="these instances in place of the suite's own")
-    parser.add_argument("--seconds", type=float, help="for each run; by default 10, or 60 for the large suite")
+    parser.add_argument("--seconds", type=float, help="for each run; by default 10, but for the long and large suites")
     parser.add_argument("--seed", type=int, default=1)
     options = parser.parse_args()
     if unknown := [name for name in options.only or [] if name not in instances()]:

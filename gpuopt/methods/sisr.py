@@ -3,7 +3,7 @@
 import dataclasses
 import math
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,20 +17,18 @@ from gpuopt.models.routing.vrp import VRP
 from gpuopt.search import AT_START, Budget, Earlier, Method, Search, Span, State, parameter
 from gpuopt.search.occupancy import resident_teams
 from gpuopt.search.routes.epochs import PACKING_SHARE, Epochs
-from gpuopt.search.routes.plans import StepSize, Words, island_rows, most_slots, new_plans, new_proposals, step_scratch
+from gpuopt.search.routes.plans import StepSize, Words, island_rows, new_plans, new_proposals, step_scratch, step_size
 from gpuopt.search.routes.start import Genes, finder, first_genes, mean_edge, to_search_numbers
-from gpuopt.search.routes.teamwork import HOT_STEPS, TEAMS_PER_ROUTE, Workload
+from gpuopt.search.routes.teamwork import HOT_STEPS, TEAMS_PER_ROUTE, USUAL_REMOVED, Workload
 
 MOST_NEIGHBOURS = 64
 MOST_GENES, MOST_DRAFT_BYTES = 2**26, 2**29  # in a default population
-FIRST_MULTIPLES = (10.0, 10.0, 10.0, 10.0)  # of the base penalties for load, time, distance and access
+FIRST_MULTIPLES = (10.0, 10.0, 10.0)  # of the base penalties for load, time and distance
 ABSENCES_TO_DOUBLE = 16  # failures to place a customer that double the price of leaving it out
 MOST_ROUNDS = 2**15  # that a claim can count
 FIRST_EXCHANGE = 0.3  # of the budget
-
-# A round lasts as long as its longest step, and its drafts should fit in shared memory.
-ROUND_REMOVED, ROUND_DRAFTS, ROUND_STOPS, ROUND_FAR_ROUTES = 2.0, 12, 448, 64
-WALK_REMOVED, WALK_DRAFTS = 6.0, 64
+MOST_EXCHANGES, EXCHANGES_PER_ISLAND = 40, 10
+WINDOW_HEAT = 3.0  # windows raise the barriers between plans, so a full run is hotter by this multiple
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,8 +43,9 @@ class SISR(Method):
     source = '#include "methods/sisr.cu"'
     models = (CVRP, VRP)
     layout_version = 2
+    former_defaults: ClassVar = {"removed": 10.0}
 
-    removed: float = parameter(10.0, "customers removed in a step, on average", least=1, most=100)
+    removed: float | None = parameter(None, "customers removed in a step, on average; usually 10", least=1, most=100)
     max_string: int = parameter(
         10, "the most customers removed from one route, except in large steps", least=1, most=100
     )
@@ -54,7 +53,7 @@ class SISR(Method):
     large_rate: float = parameter(0.3, "the share of steps that remove more, in longer strings", least=0, most=1)
     blink_rate: float = parameter(0.01, "the share of positions that an insertion overlooks", least=0, most=0.5)
     far_rate: float = parameter(0.1, "the share of steps that try far routes as well as near ones", least=0, most=1)
-    cross_rate: float = parameter(0.3, "the share of steps in which two routes try to trade tails", least=0, most=1)
+    cross_rate: float = parameter(0.5, "the share of steps in which two routes try to trade tails", least=0, most=1)
     first_temperature: float = parameter(1.0, "at the start, in mean edges of the first solution", least=1e-9, most=1e6)
     last_temperature: float = parameter(0.01, "and at the end", least=1e-9, most=1e6)
     scheme: str | None = parameter(
@@ -84,7 +83,7 @@ class SISR(Method):
         """One wave of teams for rounds. Otherwise a multiple of `width`, with a chain for each affordable part."""
         if self.scheme == "rounds":
             form = self.form(problem)
-            size = self._step_size(_routing(problem), form, "rounds", 1)
+            size = step_size(_routing(problem), form, self.removed or USUAL_REMOVED, "rounds", 1)
             teams = resident_teams(self, problem, width, "sisr_propose", step_scratch(form, size))
             return max(min(teams, MOST_DRAFT_BYTES // (8 * sum(Words.of(form)[1:]) * size.most_stops)), 1)
         work = Workload(_routing(problem), budget, width)
@@ -127,7 +126,7 @@ class SISR(Method):
     def migrate(self, search: Search, earlier: Earlier) -> State:
         """Each island goes on from its solution as the first of its rivals had left each part, and keeps its best."""
         old, form = earlier.state, _form(search)
-        multiples = np.tile(search.download(old.sternness), 2)
+        multiples = search.download(old.sternness)[:, [0, 1, 1]]
         state, _ = self._empty_state(search, old.islands, multiples)
         genes = search.download(old.shared_genes)
         if earlier.iterations % old.epoch:
@@ -154,6 +153,7 @@ class SISR(Method):
         problem, form, chains = _routing(search.problem), _form(search), search.population
         work = Workload(problem, search.budget, search.width)
         scheme, parts, epoch = work.teamwork(chains, self.scheme, islands, self.parts)
+        removed = self.removed or work.removed(chains)
         plans = new_plans(search, form, island_rows(multiples, search.n, parts))
         reach = min(max(400_000 // search.n, 20), MOST_NEIGHBOURS)
         neighbours = finder(search, form.roads)(reach, np.arange(form.roads.n))
@@ -167,7 +167,8 @@ class SISR(Method):
             scheme=scheme,
             epoch=self.epoch or epoch,
             plateau=epoch,  # iterations at one temperature
-            step_size=list(self._step_size(problem, form, scheme, parts[0])),
+            removed=removed,
+            step_size=list(step_size(problem, form, removed, scheme, parts[0])),
             chains_worth=parts[0] if scheme == "parts" else min(chains / len(parts), TEAMS_PER_ROUTE * work.routes),
             exchanged=0,
             evaluations=1,
@@ -184,24 +185,13 @@ class SISR(Method):
         Epochs(search, State(plans=plans, base_penalties=state.base_penalties)).build(moves, step_scratch(form, size))
         return search.download(plans["genes"])[0]
 
-    def _step_size(self, problem: CVRP | VRP, form: FleetForm, scheme: str, parts: int) -> StepSize:
-        n, rounds = problem.space.n, scheme == "rounds"
-        removed = min(n, math.ceil((ROUND_REMOVED if rounds else WALK_REMOVED) * self.removed))
-        drafts = min(ROUND_DRAFTS if rounds else WALK_DRAFTS, 2 * removed + 1)
-        growth = 2 + removed * (1 + form.rules.pairs)
-        needed = 2 * n + (drafts + 2) * growth  # at the very most
-        if not rounds:
-            return StepSize(removed, drafts, needed, most_slots(form, parts))
-        return StepSize(
-            removed, drafts, min(needed, max(ROUND_STOPS, 2 * (longest_route(problem) + growth))), ROUND_FAR_ROUTES
-        )
-
     def _moves(self, search: Search, state: State, size: StepSize, packing: bool) -> Fields:
         """While packing, a customer's absences count. Afterwards only the number left out does, before any cost."""
         form = _form(search)
         absence = min(2 * form.dearest_stop, form.cost_bound) if packing else form.cost_bound
         return Fields(
             vars(self) | size._asdict(),
+            removed=state.removed,
             neighbours=state.neighbours,
             reach=state.neighbours.shape[1],
             shortcut=form.shortcut,
@@ -216,12 +206,13 @@ class SISR(Method):
         heat = math.sqrt(state.chains_worth / max(pace * search.n * HOT_STEPS, state.chains_worth))
         last = min(self.last_temperature, self.first_temperature)
         first = max(self.first_temperature * heat, last)
-        return float(state.edge * first * (last / first) ** progress)
+        ruggedness = 1 + WINDOW_HEAT * heat * _form(search).rules.windows
+        return float(state.edge * ruggedness * first * (last / first) ** progress)
 
     def _exchanges_now(self, state: State, progress: float) -> bool:
-        """They are spread evenly over the later part of the budget, and are enough to reach every island."""
+        """They are spread evenly over the later part of the budget."""
         islands = state.plans["islands"]
-        wanted = math.ceil(4 * math.log2(islands)) if self.exchanges is None else self.exchanges
+        wanted = min(EXCHANGES_PER_ISLAND * islands, MOST_EXCHANGES) if self.exchanges is None else self.exchanges
         due = math.ceil(wanted * (progress - FIRST_EXCHANGE) / (1 - FIRST_EXCHANGE))
         if islands == 1 or due <= state.exchanged:
             return False
@@ -244,7 +235,7 @@ def _set_scale(search: Search, state: State, genes: Genes) -> None:
     form = _form(search)
     length, state.edge = mean_edge(form, genes)
     loads = [np.abs(form.fields[key]).sum() for key in ("deliveries", "pickups") if form.fields[key] is not None]
-    units = [max(sum(loads) / search.n, 1), length * form.time_per_length, length, 1]
+    units = [max(sum(loads) / search.n, 1), length * form.time_per_length, length]
     search.write(state.base_penalties, state.edge / np.array(units))
 
 

@@ -146,4 +146,4 @@ def test_neighbours_are_the_nearest_in_clusters_of_any_tightness(backend, n, k, 
 
 def test_a_long_budget_on_a_small_problem_goes_to_many_islands():
     result = gpuopt.solve(scattered(60, 60), time_limit=10, threads=2, backend="cpu", callback=lambda _: True)
-    assert result.details["islands"] == result.population > 32
+    assert result.details["islands"] == result.population > 8

@@ -9,7 +9,7 @@ from gpuopt.search.search import AT_START, Search, State
 
 USUAL_GROWTH, BUILDING_GROWTH = 1, 8  # empty slots, in eighths of the routes
 
-PACKING_SHARE = 0.5
+PACKING_SHARE = 0.4
 """Of the budget: spent on making room for missing customers, and on shedding routes if the fewest come first."""
 
 PATIENCE_SHARE = 0.1

@@ -7,13 +7,22 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpuopt.backends.signatures import Fields
-from gpuopt.models.routing.fleet_form import FleetForm
+from gpuopt.models.routing.cvrp import CVRP
+from gpuopt.models.routing.fleet_form import FleetForm, longest_route
+from gpuopt.models.routing.vrp import VRP
 from gpuopt.search.search import Search
 
-ISLAND = np.dtype([("multiples", "f4", 4), ("penalties", "f4", 4), ("most_routes", "i4"), ("parts", "i4")])
+ISLAND = np.dtype(
+    [("multiples", "f4", 3), ("streaks", "i4", 3), ("penalties", "f4", 4), ("most_routes", "i4"), ("parts", "i4")]
+)
 PART_WORDS = 9  # a word has 8 bytes
 SPARE_SLOTS, SPARE_ROOM = 4, 8  # as in layout.cuh
-MOST_NEAR = 40  # routes, for a pair
+MOST_NEAR = 48  # routes, for a pair
+
+# The most in a step, with the removals as a multiple of their mean. A round lasts as long as its longest step, and
+# its drafts should fit in shared memory.
+WALK_REMOVED, WALK_DRAFTS = 6, 64
+ROUND_REMOVED, ROUND_DRAFTS, ROUND_STOPS, ROUND_FAR_ROUTES = 2, 12, 448, 64
 
 
 class Words(NamedTuple):
@@ -43,6 +52,18 @@ class StepSize(NamedTuple):
 
 def most_slots(form: FleetForm, parts: int) -> int:
     return int(form.fields["types"] + form.vehicles + SPARE_SLOTS * parts)
+
+
+def step_size(problem: CVRP | VRP, form: FleetForm, mean_removed: float, scheme: str, parts: int) -> StepSize:
+    n, rounds = problem.space.n, scheme == "rounds"
+    removed = min(n, math.ceil((ROUND_REMOVED if rounds else WALK_REMOVED) * mean_removed))
+    drafts = min(ROUND_DRAFTS if rounds else WALK_DRAFTS, 2 * removed + 1)
+    growth = 2 + removed * (1 + form.rules.pairs)
+    needed = 3 * n + (drafts + 4) * growth  # at the very most: two drafts may move twice
+    if not rounds:
+        return StepSize(removed, drafts, needed, most_slots(form, parts))
+    two_routes = 2 * (longest_route(problem) + growth)
+    return StepSize(removed, drafts, min(needed, max(ROUND_STOPS, two_routes)), ROUND_FAR_ROUTES)
 
 
 def island_rows(multiples: NDArray[Any], n: int, parts: list[int]) -> NDArray[np.int32]:

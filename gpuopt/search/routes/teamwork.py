@@ -15,13 +15,16 @@ STEPS_PER_SECOND = 300_000  # of a CPU core on a CVRP, roughly; it only decides 
 HOT_STEPS = 1000
 """For each customer, to recover from the full first temperature. Shorter runs start cooler."""
 
-MOST_ISLANDS = 128
+USUAL_REMOVED, HURRIED_REMOVED = 10.0, 6.0
+UNHURRIED_STEPS = 10_000  # for each customer
+
+FEW_ISLANDS, MOST_ISLANDS = 8, 128
 PART_ROUTES, PART_CUSTOMERS = 5, 60  # at least, to leave something to rearrange
 CACHED_CUSTOMERS, MOST_CACHED_PARTS = 500, 16  # a larger part has slower steps, so even one core gains by cutting it
 TIMED_ROUTE_CUSTOMERS = 50  # rules about time seldom let routes be longer
 
 EPOCH_STEPS, EPOCH_ROUNDS = 1500, 32
-FEWEST_EPOCHS, SHORTEST_EPOCH = 100, 8  # penalties are steered between epochs, so a run needs many
+FEWEST_EPOCHS, SHORTEST_EPOCH = 200, 8  # penalties are steered between epochs, so a run needs many
 
 MANY_CHAINS = 256  # more than a processor has cores
 TEAMS_PER_ROUTE = 12  # further teams on one plan would mostly lose their claims
@@ -59,8 +62,8 @@ class Workload:
 
     @property
     def ample_steps(self) -> float:
-        """Beyond these, a second solution gains more than further steps on the first."""
-        return max(HOT_STEPS * self.n, min(self.n / 5, 40) * self.n**2)
+        """For one island. Beyond these, a second that exchanges routes with it gains more than further steps."""
+        return max(2 * HOT_STEPS * self.n, 8 * self.n**2)
 
     def iterations(self, chains: int) -> float:
         """About how many the budget allows. A counted budget rules over the clock, so that a run is repeatable."""
@@ -72,7 +75,17 @@ class Workload:
         return min(counted, default=min(budget.seconds or 0, 1e9) * STEPS_PER_SECOND / slowness * sharing)
 
     def affordable_islands(self, chains: int) -> int:
-        return int(min(max(self.iterations(chains) * chains / self.ample_steps, 1), MOST_ISLANDS))
+        """Past a few islands, further steps go to their number and their length alike."""
+        ample = self.iterations(chains) * chains / self.ample_steps
+        return int(max(min(ample, math.sqrt(FEW_ISLANDS * ample), MOST_ISLANDS), 1))
+
+    def removed(self, chains: int) -> float:
+        """With windows a large step is slow and seldom succeeds, so a short budget does better with small ones."""
+        if isinstance(self.problem, CVRP):
+            return USUAL_REMOVED
+        hurried = self.iterations(chains) * chains < UNHURRIED_STEPS * self.n
+        partners = 2 * len(self.problem.pairs) / self.n  # which are removed too
+        return (HURRIED_REMOVED if self.problem.windowed and hurried else USUAL_REMOVED) / (1 + partners / 2)
 
     def teamwork(self, chains: int, scheme: str | None, islands: int | None, parts: int | None) -> Teamwork:
         """With the parameters that the user has set. Each part needs a chain, and in its scheme each chain a part."""
@@ -88,5 +101,5 @@ class Workload:
             count = min(islands or max(wanted, math.ceil(chains / most)), chains)
             shares = [len(range(island, chains, count)) for island in range(count)]
             epoch = max(EPOCH_STEPS, self.n // shares[0])
-        steps = min(self.iterations(chains), self.ample_steps / 4)
+        steps = self.iterations(chains)
         return Teamwork(scheme, shares, int(min(epoch, max(steps / FEWEST_EPOCHS, SHORTEST_EPOCH))))

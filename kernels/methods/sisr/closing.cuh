@@ -58,17 +58,20 @@ struct Whole {
 };
 
 // A penalty rises while the plan breaks its rule and falls otherwise, so the rule is kept about half of the time.
-// It rises faster if many routes break it.
+// It rises faster if many routes break it, or if it has been broken for long.
 DEVICE void steer(Team team, const Whole& own) {
-    if (own.plan.island.penalties.strict()) return;
-    ROLLED for (int rule = 0; rule < RULES; ++rule) {
+    Island& island = own.plan.island;
+    if (island.penalties.strict()) return;
+    ROLLED for (int rule = 0; rule < STEERED_RULES; ++rule) {
         int broken = 0;
         ROLLED for (int slot = team.rank; slot < own.slots; slot += team.size)
             broken += excess_of(own.plan.model, own.plan.routes[slot], rule) > 0;
         broken = team.sum(broken);
-        const float change = broken ? clamp(STEERING / 2 * float(broken), STEERING, MOST_STEERING) : -STEERING;
-        float& multiple = own.plan.island.multiples[rule];
-        if (team.rank == 0) multiple = clamp(multiple * (1 + change), LEAST_MULTIPLE, MOST_MULTIPLE);
+        if (team.rank != 0) continue;
+        const int streak = island.streaks[rule] = broken ? min_of(island.streaks[rule] + 1, 100) : 0;
+        const float rise = clamp(STEERING / 2 * float(max_of(broken, streak - 2)), STEERING, MOST_STEERING);
+        const float factor = 1 + (broken ? rise : -STEERING);
+        island.multiples[rule] = clamp(island.multiples[rule] * factor, LEAST_MULTIPLE, MOST_MULTIPLE);
     }
 }
 

@@ -75,7 +75,14 @@ struct Drafts {
 
     // The stops that a draft of `size` customers may come to need.
     DEVICE int room_for(int size) const { return size + 2 + (PAIRS ? 2 : 1) * moves.most_removed; }
-    DEVICE bool can_draft(int size) const { return count < moves.most_drafts && used + room_for(size) <= moves.most_stops; }
+    DEVICE bool has_stops_for(int size) const { return used + room_for(size) <= moves.most_stops; }
+    DEVICE bool can_draft(int size) const { return count < moves.most_drafts && has_stops_for(size); }
+
+    // Returns where they begin.
+    DEVICE int take_stops(int size) {
+        used += room_for(size);
+        return used - room_for(size);
+    }
 
     // What leaving a request out costs.
     DEVICE Cost absence_price(int request) const {
@@ -194,8 +201,7 @@ struct Drafts {
 
   private:
     DEVICE int add(const Team& team, Route& route, int size) {
-        route.first = used;
-        used += room_for(size);
+        route.first = take_stops(size);
         slot_bits |= bit_of(route.slot);
         store(team, routes[count], route);
         return count++;

@@ -190,19 +190,19 @@ struct Insertion {
         return price;
     }
 
-    // Call `use(p)` for the lane's positions that are not plainly at the wrong time for `node`.
+    // Call `use(p)` for the lane's positions that are not plainly at the wrong time for `stop`.
     template <class Use>
-    DEVICE void timely_positions(const Host& host, Stride stride, Time slack, Use use) const {
+    DEVICE void timely_positions(const Host& host, int stop, Stride stride, Time slack, Use use) const {
         ROLLED for (int p = stride.first; p <= host.route.size; p += stride.step) {
-            if (is_too_early(host, p, node, slack)) continue;
-            if (!WINDOWS || host.track.heads[p].leave - model.window(node).latest <= slack) use(p);
+            if (is_too_early(host, p, stop, slack)) continue;
+            if (!WINDOWS || host.track.heads[p].leave - model.window(stop).latest <= slack) use(p);
             else if (!host.route.overtime) break;  // later positions are later still
         }
     }
 
     DEVICE void place_customer(const Host& host, Stride stride) {
         const Stop* stops = host.track.stops;
-        timely_positions(host, stride, tolerance(host), [&](int p) {
+        timely_positions(host, node, stride, tolerance(host), [&](int p) {
             const Length in = model.leg_into(stops[p].node, node), out = model.leg(node, stops[p + 1].node);
             if (host.base + host.type.unit_cost() * (in + out - stops[p].leg) >= best.price) return;
             Trial trial = trial_from(host, p);
@@ -214,36 +214,63 @@ struct Insertion {
         });
     }
 
+    // Whether one stop of a pair is too late at position `p`, or makes others so, wherever its partner goes.
+    DEVICE bool is_untimely(const Host& host, int p, int stop, Length in, Length out, Time slack) const {
+        if (!WINDOWS || TRAVEL_TIMES || !drafts.moves.triangular) return false;
+        const Head head = host.track.heads[p].then(in, model.window(stop));
+        const Time time_warp = head.time_warp + max_of<Time>(head.leave + out - host.track.tails[p + 1].latest, 0);
+        return time_warp - drafts.moves.shortcut > slack;
+    }
+
+    // The least detour through a pair's delivery, and its last position that may do, or -1. Each lane reads the route.
+    DEVICE Ranked<Length> delivery_bounds(const Host& host, int delivery, Time slack) const {
+        const Stop* stops = host.track.stops;
+        Ranked<Length> bounds{FAR, -1};
+        timely_positions(host, delivery, {0, 1}, slack, [&](int p) {
+            const Length in = model.leg_into(stops[p].node, delivery), out = model.leg(delivery, stops[p + 1].node);
+            if (!is_untimely(host, p, delivery, in, out, slack))
+                bounds = {min_of<Length>(bounds.value, in + out - stops[p].leg), p};
+        });
+        return bounds;
+    }
+
     // For each position of the pickup, carry the trial along the route, and try the delivery after each stop.
     DEVICE void place_pair(const Host& host, Stride stride) {
         const Stop* stops = host.track.stops;
         const Peaks* peaks = host.track.peaks;
         const int delivery = model.partner(node);
         const Time slack = tolerance(host);
+        const Ranked<Length> bounds = delivery_bounds(host, delivery, slack);
+        if (bounds.index < 0) return;
         const Load before = model.delivery(node) + model.delivery(delivery);
         const Load between = model.pickup(node) + model.delivery(delivery);
         const Load after = model.pickup(node) + model.pickup(delivery);
-        timely_positions(host, stride, slack, [&](int first) {
-            Trial trial = trial_from(host, first);
-            trial.visit(model, node, model.leg_into(stops[first].node, node));
-            Load peak = peaks[first].before + before;
+        const auto least_price = [&](Cost detour) { return host.base + host.type.unit_cost() * detour; };
+        timely_positions(host, node, stride, slack, [&](int first) {
+            if (first > bounds.index) return;
+            const Length into = model.leg_into(stops[first].node, node);
             Length onward = model.leg(node, stops[first + 1].node);
+            const Cost pickup_detour = into + onward - stops[first].leg;
+            if (least_price(pickup_detour - drafts.moves.shortcut) >= best.price) return;
+            if (is_untimely(host, first, node, into, onward, slack)) return;
+            Trial trial = trial_from(host, first);
+            trial.visit(model, node, into);
+            Load peak = peaks[first].before + before;
             ROLLED for (int p = first;; onward = stops[++p].leg) {
                 peak = peak.at_least(peaks[p].on + between);
-                const Cost floor = host.base + host.type.unit_cost() * (trial.detour + onward - drafts.moves.shortcut);
-                if (floor + charge(drafts.penalties.of[LOAD], peak.excess(host.type.capacity)) >= best.price) return;
-                if (WINDOWS && trial.head.time_warp + max_of<Time>(trial.head.leave - model.window(delivery).latest, 0) > slack) return;
                 if (!is_too_early(host, p, delivery, slack)) {
                     const Length in = model.leg_into(trial.last, delivery), out = model.leg(delivery, stops[p + 1].node);
-                    if (host.base + host.type.unit_cost() * (trial.detour + in + out) < best.price) {
+                    if (least_price(trial.detour + in + out) < best.price) {
                         Trial whole = trial;
                         whole.visit(model, delivery, in);
                         offer(host, price_of(host, whole, p, out, peak.at_least(peaks[p].after + after)), first, p);
                     }
                 }
-                if (p == host.route.size) return;
+                const Cost overload = charge(drafts.penalties.of[LOAD], peak.excess(host.type.capacity));
+                if (p == bounds.index || least_price(pickup_detour + bounds.value) + overload >= best.price) return;
                 trial.visit(model, stops[p + 1].node, onward);
                 trial.cut(model, stops, p + 1);
+                if (WINDOWS && trial.head.time_warp > slack) return;
             }
         });
     }

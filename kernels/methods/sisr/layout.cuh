@@ -163,7 +163,7 @@ DEVICE void share_vehicles(Team team, const Plan& plan, const int* idle, int tur
         plan.idle[type] = int(max_of(idle[type], 0) * (place + 1) / parts - max_of(idle[type], 0) * place / parts);
 }
 
-// `base_penalties` has one for each rule. Until a plan is known that serves everyone, no rule may be broken.
+// `base_penalties` has one for each steered rule. Until a plan is known that serves everyone, no rule may be broken.
 KERNEL void sisr_open(Team team, int island, Model model, u64 seed, i64 step, Plans plans, const float* base_penalties,
                       int growth) {
     const Plan whole = plans.plan(model, island);
@@ -175,7 +175,7 @@ KERNEL void sisr_open(Team team, int island, Model model, u64 seed, i64 step, Pl
     const bool strict = lay_others(team, whole, all) > 0 || (UNSERVED && plans.best(team).value.violation > 0);
     ROLLED for (int rule = team.rank; rule < RULES; rule += team.size)
         whole.island.penalties.of[rule] =
-            strict ? FORBIDDING : min_of(whole.island.multiples[rule] * base_penalties[rule], FORBIDDING / 2);
+            strict || rule == ACCESS ? FORBIDDING : min_of(whole.island.multiples[rule] * base_penalties[rule], FORBIDDING / 2);
     int* listed = team.take<int>(plans.most_slots);
     lay_routes(team, whole, all, listed, share_slots(team, plans, island, all, growth, listed));
 

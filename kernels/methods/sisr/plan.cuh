@@ -24,7 +24,8 @@ struct Part {
 };
 
 struct Island {
-    float multiples[RULES];  // of each rule's base penalty
+    float multiples[STEERED_RULES];  // of each rule's base penalty
+    int streaks[STEERED_RULES];      // the epochs in a row that have ended with it broken
     Penalties penalties;
     int most_routes;
     int parts;
@@ -179,6 +180,6 @@ RECORD Plans {
     }
 };
 
-static_assert(sizeof(Island) == 4 * 10 && sizeof(Part) == 8 * 9 && sizeof(Route) == 8 * (7 + DIMENSIONS) &&
+static_assert(sizeof(Island) == 4 * 12 && sizeof(Part) == 8 * 9 && sizeof(Route) == 8 * (7 + DIMENSIONS) &&
                   sizeof(Stop) == 2 * sizeof(Length) && sizeof(Head) == 8 * 4 && sizeof(Tail) == 8 * 4,
               "the host has other sizes");

@@ -1,7 +1,7 @@
 // Greedy insertion with blinks: each request in the pool goes to its cheapest position, a few being overlooked.
 #include "methods/sisr/insertion.cuh"
 
-constexpr int NEAR = WINDOWS ? 20 : 10;  // neighbours whose routes count as near a customer
+constexpr int NEAR = WINDOWS && BARRED ? 24 : WINDOWS ? 16 : 10;  // neighbours whose routes count as near a customer
 constexpr int ANY_TYPE = -1;
 
 // How one step goes about it. These are drawn at random.

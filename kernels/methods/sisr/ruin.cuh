@@ -120,10 +120,9 @@ DEVICE void cross_tails(const Team& team, Drafts& drafts, int second, Gaps gaps,
     const int a_size = a.size, b_size = b.size;
     a.size = a_gap + b_size - b_gap;
     b.size = b_gap + a_size - a_gap;
-    if (drafts.used + drafts.room_for(a.size) + drafts.room_for(b.size) > drafts.moves.most_stops) return;
-    a.first = drafts.used;
-    b.first = a.first + drafts.room_for(a.size);
-    drafts.used = b.first + drafts.room_for(b.size);
+    if (!drafts.has_stops_for(a.size + drafts.room_for(b.size))) return;
+    a.first = drafts.take_stops(a.size);
+    b.first = drafts.take_stops(b.size);
     const auto from_b = [&](int p) { return other.stops[turned && p ? b_size + 1 - p : p].node; };
     ROLLED for (int p = team.rank; p <= max_of(a.size, b.size) + 1; p += team.size) {
         Stop *to_a = drafts.track.stops + a.first + p, *to_b = drafts.track.stops + b.first + p;
@@ -148,29 +147,41 @@ DEVICE int open_for_tail(const Team& team, Drafts& drafts, int type, Random rand
     return k;
 }
 
+// The customers that the new type may not serve go to the pool. Those that are in pairs stay, and doom the step.
 DEVICE void change_type(const Team& team, Drafts& drafts, int k, int type) {
+    const Model& model = drafts.model;
     Route route = drafts.routes[k];
-    if (!route.size || type == route.type) return;
+    if (!route.size || type == route.type || !drafts.has_stops_for(route.size)) return;
+    const Stop* from = drafts.track.stops + route.first + 1;
+    const auto stays = [&](int p) { return model.may_serve(type, from[p].node) || model.partner(from[p].node); };
+    const int room = drafts.moves.most_removed - drafts.pooled, size = route.size;
+    int* pool = drafts.pool + drafts.pooled;
+    const int ejected = !BARRED ? 0 : compact(team, size, [&](int p) { return !stays(p); }, [&](int p, int place) {
+        if (place < room) pool[place] = from[p].node;
+    });
+    if (ejected > room) return;
+    drafts.pooled += ejected;
+    route.first = drafts.take_stops(size);
     route.type = type;
-    Stop* stops = drafts.track.stops + route.first;
-    team.sync();
+    Stop* to = drafts.track.stops + route.first;
+    route.size = compact(team, size, stays, [&](int p, int place) { to[place + 1] = {from[p].node, STALE}; });
     if (team.rank == 0) {
-        stops[0] = {int(drafts.model.type(type).start), STALE};
-        stops[route.size].leg = STALE;
-        stops[route.size + 1].node = int(drafts.model.type(type).end);
+        to[0] = {int(model.type(type).start), STALE};
+        to[route.size + 1] = {int(model.type(type).end), 0};
     }
     team.sync();
     drafts.resurvey(team, k, route);
 }
 
-// The first draft moves to any idle type, or trades types with the second.
-DEVICE void change_vehicles(const Team& team, Drafts& drafts, Random& random) {
+// The first draft moves to any idle type, or trades types with the second. Fails if only half of a trade can be made.
+DEVICE bool change_vehicles(const Team& team, Drafts& drafts, Random& random) {
     const int own = drafts.routes[0].type;
     int type = random.below(drafts.model.types);
     const bool trades = drafts.count > 1 && drafts.routes[0].size && drafts.routes[1].size && random.below(2);
     if (trades) type = drafts.routes[1].type;
-    else if (drafts.idle[type] <= 0) return;
+    else if (drafts.idle[type] <= 0) return true;
     ROLLED for (int k = 0; k <= int(trades); ++k) change_type(team, drafts, k, k ? own : type);
+    return drafts.idle[own] >= 0 && drafts.idle[type] >= 0;
 }
 
 // Each draft moves to the sibling that suits what is left of its load.

@@ -3,11 +3,11 @@
 #include "methods/sisr/ruin.cuh"
 
 // The shares of steps that:
-constexpr float RETYPE_RATE = 0.1f;    // give a ruined route another vehicle
-constexpr float REFIT_RATE = 0.4f;     // let routes move between siblings; half of these first shrink the ruined ones
-constexpr float OPENING_RATE = 0.05f;  // open a route whatever it costs, since only later insertions can repay that
-constexpr float EAGER_RATE = 0.5f;     // overpay for optional customers, for the same reason
-constexpr float FOCUS_RATE = 0.8f;     // make room for a required customer, while absences count
+constexpr float RETYPE_RATE = 0.1f;   // give a ruined route another vehicle
+constexpr float REFIT_RATE = 0.4f;    // let routes move between siblings; half of these first shrink the ruined ones
+constexpr float OPENING_RATE = 0.1f;  // open a route whatever it costs, since only later insertions can repay that
+constexpr float EAGER_RATE = 0.5f;    // overpay for optional customers, for the same reason
+constexpr float FOCUS_RATE = 0.8f;    // make room for a required customer, while absences count
 constexpr float LATE_FOCUS_RATE = 0.05f;  // and after that
 
 constexpr float MOST_EAGERNESS = 3;
@@ -67,7 +67,8 @@ DEVICE Attempt try_step(const Team& team, Drafts& drafts, int centre, float temp
         manner.first_type = ANY_TYPE;
     }
     if (!PAIRS && second != NO_DRAFT) cross_tails(team, drafts, second, gaps, random);
-    if (MIXED && drafts.count && random.uniform_float() < RETYPE_RATE) change_vehicles(team, drafts, random);
+    if (MIXED && drafts.count && random.uniform_float() < RETYPE_RATE && !change_vehicles(team, drafts, random))
+        return {{}, 0, focus};
     if (MIXED && manner.refits && random.below(2)) refit(team, drafts);
 
     if (!recreate(team, drafts, manner, allowance, random)) return {{}, 0, focus};
