@@ -55,7 +55,9 @@ def problem_for(method: str) -> Model:
     """A small problem that the method takes."""
     patients = PatientType("new", [("doctor", 12)], 3, no_show=0.2)
     clinic = Clinic([Role("doctor", 5, 9)], [patients], replications=35, fresh_replications=100)
-    return next(problem for problem in (*small_problems().values(), clinic) if REGISTRY[method].fits(problem))
+    return next(
+        problem for problem in (*small_problems().values(), clinic, load("tnk")) if REGISTRY[method].fits(problem)
+    )
 
 
 def examine(backends: tuple[str, ...] = NAMES, methods: Sequence[str] | None = None) -> Iterator[Report]:

@@ -4,7 +4,7 @@ import pytest
 from gpuopt import catalog
 from gpuopt.errors import InputError
 
-FORMULAS = [entry for entry in catalog.entries() if entry.kind == "formula"]
+FORMULAS = [entry for entry in catalog.entries() if entry.kind == "formula" and entry.best_known is not None]
 
 
 def random_genes(problem, count):

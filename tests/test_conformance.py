@@ -78,7 +78,7 @@ def test_the_result_is_what_the_host_computes_and_a_warm_start_keeps_it(case):
     first = case.solve(backend="cpu", iterations=4 * case.iterations, callback=lambda now: claims.append(now))
     verdict = case.model.check(first.solution)
     assert (first.objective, first.feasible) == (verdict.objective, verdict.feasible)
-    if case.model.repeatable and first.feasible:
+    if case.model.repeatable and first.feasible and not case.method.several_objectives:
         assert claims[-1].objective == pytest.approx(first.objective, rel=1e-5)
         again = case.solve(backend="cpu", seed=8, start=first.solution)
         sign = -1 if case.model.maximize else 1

@@ -75,7 +75,7 @@ class Backend(ABC):
     @abstractmethod
     def _load(self, source: Source, twins: Twins) -> Launcher: ...
 
-    def compile(self, text: str, twins: Twins | None = None, links: object = ()) -> Program:
+    def compile(self, text: str, twins: Twins | None = None) -> Program:
         """Build the kernels in `text`. `twins` are their NumPy versions, which the numpy backend runs instead."""
         began = time.perf_counter()
         source = assemble(text)

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 
-from gpuopt.errors import GpuoptError
+from gpuopt.errors import GpuoptError, InputError
 from gpuopt.experiments.island_checkpoint import Saved, resuming
 from gpuopt.experiments.pool import Seat
 from gpuopt.experiments.pools import open_pool
@@ -213,6 +213,8 @@ def solve_on_islands(
     One `checkpoint` file, which this process writes, holds them all.
     """
     require_model(problem)
+    if problem.objectives > 1:
+        raise InputError("islands share one best solution, so they are for a single objective")
     islands = whole_number(islands, "islands")
     exchanges = None if exchanges is None else whole_number(exchanges, "exchanges", 0)
     given, file = completed(options), Checkpoint.asked_for(checkpoint, checkpoint_every)

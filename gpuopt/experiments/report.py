@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from gpuopt.errors import InputError
+from gpuopt.experiments.fronts import by_hypervolume
 from gpuopt.experiments.store import Record, read_store
 from gpuopt.experiments.summary import summarise
 from gpuopt.formats import check_destination, csv_text, json_text, write_atomically
@@ -27,7 +28,8 @@ def write_report(store: PathLike, out: PathLike, summary: bool = False) -> None:
     if summary:
         rows = (cell.figures() for cell in summarise(read_store(store)))
     else:
-        rows = map(_line if suffix == ".csv" else _whole, (run for run in read_store(store) if run.error is None))
+        runs = (run for run in read_store(store) if run.error is None)
+        rows = map(_line, by_hypervolume(runs)) if suffix == ".csv" else map(_whole, runs)
     if suffix == ".json":
         return write_atomically(out, "[\n" + ",\n".join(map(json_text, rows)) + "\n]\n")
     table = list(rows)

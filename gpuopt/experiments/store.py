@@ -10,6 +10,8 @@ from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from gpuopt.backends import Counters
 from gpuopt.errors import BackendError, InputError
 from gpuopt.experiments.plan import Run, Subject, has_whole_costs
@@ -74,7 +76,12 @@ class Record:
         counters = Counters(**{f.name: self.report[f.name] for f in fields(Counters) if f.name in self.report})
         values: dict[str, Any] = self.report | {"counters": counters, "history": self.history}
         values |= {"objective": self.history[-1].objective, "violations": tuple(values["violations"])}
-        return Result(**{field.name: values[field.name] for field in fields(Result)})
+        if "front" in values:
+            objectives = tuple(math.nan if value is None else value for value in values["objectives"])
+            values |= {key: tuple(values[key]) for key in ("objective_names", "senses")}
+            values |= {"objective": objectives[0], "objectives": objectives}
+            values["front"] = np.reshape(values["front"], (-1, len(objectives)))
+        return Result(**{field.name: values[field.name] for field in fields(Result) if field.name in values})
 
 
 class Store:

@@ -10,6 +10,7 @@ from functools import cached_property
 from typing import Any
 
 from gpuopt.experiments.best_known import slack
+from gpuopt.experiments.fronts import HYPERVOLUME_NOTE, by_hypervolume
 from gpuopt.experiments.store import Record
 
 HEADINGS = ("problem", "method", "runs", "best", "mean", "deviation", "gap", "hit rate", "time to best")
@@ -103,9 +104,11 @@ class Cell:
 def summarise(records: Iterable[Record]) -> list[Cell]:
     """Runs of an edited problem or setting are never pooled with the earlier ones, and get a label of their own."""
     problems: dict[str, dict[str, Cell]] = defaultdict(dict)
-    for record in records:
+    for record in by_hypervolume(records):
         cell = problems[record.digest].setdefault(json.dumps(record.settings), Cell(record.problem, record.method))
-        brief = replace(record, report={key: record.report.get(key) for key in ("seconds", "method")})  # no solutions
+        brief = replace(
+            record, report={key: record.report.get(key) for key in ("seconds", "method", "senses")}
+        )  # no solutions
         (cell.runs if record.error is None else cell.failures).append(brief)
     groups = [list(cells.values()) for cells in problems.values()]
     names, telling = Counter(cells[0].problem for cells in groups), _telling_settings(groups)
@@ -125,7 +128,10 @@ def summarise(records: Iterable[Record]) -> list[Cell]:
 def notes(cells: Iterable[Cell]) -> list[str]:
     """What a reader of the table needs to know of its gaps."""
     unknown = [cell for cell in cells if cell.sample.best_known is None]
-    return [UNKNOWN_NOTE] * bool(unknown) + [ZERO_NOTE] * any(cell.unit for cell in unknown)
+    fronts = any(cell.sample.report.get("senses") for cell in unknown)
+    return (
+        [UNKNOWN_NOTE] * bool(unknown) + [ZERO_NOTE] * any(cell.unit for cell in unknown) + [HYPERVOLUME_NOTE] * fronts
+    )
 
 
 def _unit_near_zero(cells: list[Cell], found: float | None) -> float | None:

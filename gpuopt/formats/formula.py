@@ -15,13 +15,24 @@ from gpuopt.models.base import Model
 from gpuopt.models.constrained import DEFAULT_TOLERANCE
 from gpuopt.models.formula import Formula, Translator
 from gpuopt.models.inputs import Floats, finite_array, is_whole, real_number, whole_number
+from gpuopt.models.several_formulas import Objective, SeveralFormulas
 from gpuopt.models.spaces import Variable
 
 VERSION = 1
 MAX_VARIABLES = 100_000
 
 _OBJECTIVES = ("minimize", "maximize")
-_KEYS = (*_OBJECTIVES, "version", "name", "tolerance", "constraints", "constants", "variables", "expressions")
+_KEYS = (
+    *_OBJECTIVES,
+    "version",
+    "name",
+    "tolerance",
+    "constraints",
+    "constants",
+    "variables",
+    "expressions",
+    "objectives",
+)
 _VARIABLE_KEYS = ("min", "max", "integer", "step", "values", "size")
 
 
@@ -51,9 +62,7 @@ def _problem(document: dict[str, Any], stem: str, overrides: Mapping[str, Any]) 
     check_keys(document, (*_KEYS, *ABOUT), "key")
     translator = Translator()
     constants, variables, expressions = (_table(document, key) for key in ("constants", "variables", "expressions"))
-    senses = [key for key in _OBJECTIVES if key in document]
-    if len(senses) != 1:
-        raise InputError('give one objective, as minimize = "..." or maximize = "...", above the first [table]')
+    objectives = _objectives(document)
     if not variables:
         raise InputError("there are no variables; add a [variables] table with lines like x = { min = 0, max = 1 }")
 
@@ -75,8 +84,25 @@ def _problem(document: dict[str, Any], stem: str, overrides: Mapping[str, Any]) 
     tolerance = _number(document.get("tolerance", DEFAULT_TOLERANCE), "tolerance")
     if tolerance < 0:
         raise InputError(f"tolerance must not be negative, but is {tolerance:g}")
-    name, objective = text_of(document.get("name", stem), "name"), text_of(document[senses[0]], senses[0])
-    return Formula(name, translator, objective, maximize=senses == ["maximize"], tolerance=tolerance)
+    name = text_of(document.get("name", stem), "name")
+    if len(objectives) > 1:
+        return SeveralFormulas(name, translator, objectives, tolerance)
+    return Formula(name, translator, objectives[0].formula, maximize=objectives[0].maximize, tolerance=tolerance)
+
+
+def _objectives(document: dict[str, Any]) -> list[Objective]:
+    senses, table = [key for key in _OBJECTIVES if key in document], _table(document, "objectives")
+    if len(senses) + bool(table) != 1:
+        raise InputError(
+            'give one objective, as minimize = "..." or maximize = "...", above the first [table]; '
+            'or several under [objectives], as in cost = { minimize = "..." }'
+        )
+    objectives = []
+    for name, entry in (table or {senses[0]: {senses[0]: document[senses[0]]}}).items():
+        if not isinstance(entry, dict) or list(entry) not in (["minimize"], ["maximize"]):
+            raise InputError(f'objective {name} must be {{ minimize = "..." }} or {{ maximize = "..." }}')
+        objectives.append(Objective(name, text_of(next(iter(entry.values())), name), "maximize" in entry))
+    return objectives
 
 
 def _table(document: dict[str, Any], key: str) -> dict[str, Any]:

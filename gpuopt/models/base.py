@@ -30,6 +30,7 @@ class Verdict:
     objective: float
     violations: tuple[str, ...] = ()
     details: Mapping[str, Any] = field(default_factory=dict, compare=False)  # such as a confidence interval
+    objectives: tuple[float, ...] = ()  # all of them, where there are several; `objective` is the first
 
     @property
     def feasible(self) -> bool:
@@ -51,7 +52,6 @@ class DeviceModel:
     offset: int = 0
     scratch: int = 0  # bytes that `Model::evaluate` takes from its team
     external: bool = False  # kernels cannot evaluate it: `Model.score` does, between launches
-    links: tuple[bytes, ...] = ()  # on cuda, the LTO-IR of functions that the source only declares
     calls_back: bool = False  # `Model::evaluate` calls the interpreter
 
     def objective(self, costs: Any) -> Any:
@@ -72,6 +72,11 @@ def tidy(value: float, whole: bool) -> float:
     return int(value) if whole else float(value)
 
 
+def signs_of(senses: Sequence[bool]) -> NDArray[np.float64]:
+    """The factors between objectives and costs, given which objectives are maximised."""
+    return np.where(senses, -1.0, 1.0)
+
+
 class Fallback(Exception):
     """From `settle`: the kernels cannot evaluate this problem after all, and `problem` is its slower form."""
 
@@ -86,7 +91,8 @@ class Model(ABC):
     kind: ClassVar[str]
     name: str
     space: Space
-    maximize: bool = False
+    maximize: bool = False  # the first objective, if there are several
+    objectives: int = 1
     bound: float | None = None  # no objective can be better, by the problem's nature; reaching it ends a solve
     repeatable: bool = True  # a solution always gets the same objective
     batched: bool = False  # it is evaluated between launches, and wide batches cost little more than narrow ones
@@ -99,13 +105,34 @@ class Model(ABC):
     def __repr__(self) -> str:
         return f"<{self.kind} {self.name!r} of size {self.space.n}>"
 
+    @property
+    def senses(self) -> tuple[bool, ...]:
+        """For each objective, whether it is maximised."""
+        return (self.maximize,)
+
+    @property
+    def objective_names(self) -> tuple[str, ...]:
+        return tuple(f"f{j + 1}" for j in range(self.objectives))
+
     @abstractmethod
     def score(self, genes: NDArray[Any]) -> NDArray[Any]:
-        """A row of (cost, violation) for each row of genes, in NumPy. The cost is negated when maximising."""
+        """A row of (cost, violation) for each row of genes, in NumPy. The cost is negated when maximising.
+
+        With several objectives, a row has a cost for each before the violation.
+        """
 
     @abstractmethod
     def check(self, solution: Sequence[Any], shown_from: int = 0) -> Verdict:
         """Judge one solution from the problem's own data. Messages number cities and jobs from `shown_from`."""
+
+    def check_all(self, genes: NDArray[Any]) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
+        """For each row of genes, the several objectives that `check` finds, and whether it is feasible."""
+        verdicts = [self.check(self.decode(row)) for row in genes]
+        return np.array([v.objectives for v in verdicts]), np.array([v.feasible for v in verdicts])
+
+    def assessment(self) -> str:
+        """With several objectives, the C++ after the compiled form that kernels/models/outcome.cuh asks for."""
+        raise NotImplementedError
 
     @abstractmethod
     def device(self, precise: bool = False) -> DeviceModel:

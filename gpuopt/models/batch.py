@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from gpuopt.backends import Array, Backend, open_backend
 from gpuopt.errors import InputError
-from gpuopt.models.base import Fallback, Model
+from gpuopt.models.base import Fallback, Model, signs_of
 from gpuopt.models.spaces import Box
 
 
@@ -28,7 +28,7 @@ class Evaluator:
         self.model = backend.upload_fields(self.form.fields)
         if not self.form.external:
             source = f'{self.form.source}\n#include "models/evaluate.cu"'
-            self._program = backend.compile(source, links=self.form.links)
+            self._program = backend.compile(source)
 
     def __call__(self, genes: Array, scores: Array) -> None:
         if self.form.external:
@@ -45,12 +45,17 @@ class Evaluator:
 def evaluate(
     problem: Model, solutions: Sequence[Any] | NDArray[Any], backend: str | Backend = "auto", threads: int | None = None
 ) -> NDArray[Any]:
-    """The objective of each solution, feasible or not. `problem.check(solution)` names what one violates."""
+    """The objective of each solution, feasible or not. `problem.check(solution)` names what one violates.
+
+    With several objectives, each solution gets a row.
+    """
     require_model(problem)
     device = open_backend(backend, threads)
     if len(solutions) == 0:
-        return np.empty(0)
+        return np.empty((0, problem.objectives) if problem.objectives > 1 else 0)
     genes = problem.encode(solutions)
+    if problem.objectives > 1:
+        return problem.score(genes)[:, :-1] * signs_of(problem.senses)
     if not device.compiles:
         costs = problem.score(genes)[:, 0]
         return -costs if problem.maximize else costs

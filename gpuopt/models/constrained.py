@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpuopt.models.base import ROUNDING_SLACK, Model, Verdict
+from gpuopt.models.base import ROUNDING_SLACK, Model, Verdict, signs_of
 from gpuopt.models.inputs import Floats
 
 DEFAULT_TOLERANCE = 1e-4
@@ -24,7 +24,10 @@ class ConstrainedModel(Model):
 
     @abstractmethod
     def measure(self, genes: NDArray[Any]) -> tuple[Floats, Floats]:
-        """For each row of genes: the cost (negated when maximising); the inequalities, then equalities."""
+        """For each row of genes: the cost (negated when maximising); the inequalities, then equalities.
+
+        With several objectives, the costs are a table too.
+        """
 
     def constraints_alone(self, genes: NDArray[Any]) -> Floats | None:
         """The second part of `measure`, if it can be had without the objective."""
@@ -55,8 +58,12 @@ class ConstrainedModel(Model):
             return Verdict(math.nan, tuple(faults))
         genes = self.encode([solution])
         costs, (values,) = self.measure(genes)
-        objective = float(-costs[0] if self.maximize else costs[0])
-        violations = [] if self._is_a_value(costs[0]) else [f"the objective is {objective} at this point"]
+        objectives = tuple((costs[0] * signs_of(self.senses)).tolist())
+        if self.objectives == 1:
+            violations = [] if self._is_a_value(costs[0]) else [f"the objective is {objectives[0]} at this point"]
+        else:
+            named = zip(self.objective_names, objectives, strict=True)
+            violations = [f"{name} is {value} at this point" for name, value in named if not math.isfinite(value)]
         excesses = self.excess(values)
         slacks = self.slack(genes[0]) if excesses.any() else excesses  # working out the slack is dear
         measured = zip(self.constraint_names, values, excesses, slacks, strict=True)
@@ -65,7 +72,15 @@ class ConstrainedModel(Model):
                 violations.append(f"{name} cannot be evaluated at this point (it gives {value})")
             elif excess > slack:
                 violations.append(f"{name} is violated by {excess:.6g}")
-        return Verdict(objective, tuple(violations))
+        return Verdict(objectives[0], tuple(violations), objectives=objectives if self.objectives > 1 else ())
+
+    def _check_batch(self, genes: NDArray[Any]) -> tuple[Floats, NDArray[np.bool_]]:
+        """`check_all` in one call of `measure`. Only a row that seems to break a constraint is judged alone."""
+        costs, constraints = self.measure(genes)
+        feasible = np.asarray(np.isfinite(np.hstack([costs, constraints])).all(axis=1))
+        for k in np.flatnonzero(feasible & (self.excess(constraints) > ROUNDING_SLACK).any(axis=1)):
+            feasible[k] = self.check(self.decode(genes[k])).feasible
+        return costs * signs_of(self.senses), feasible
 
     def _is_a_value(self, cost: float) -> bool:
         return math.isfinite(cost)

@@ -6,6 +6,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple, Self
 
+from numpy.typing import NDArray
+
 from gpuopt.backends.base import Twins
 from gpuopt.models.base import DeviceModel, Model
 from gpuopt.models.spaces import Box, Permutation
@@ -61,10 +63,13 @@ class Method(ABC):
     def accepts(cls) -> str:
         """The problems that it takes, in words."""
         words = {Permutation: "permutations", Box: "vectors"}
-        return ", ".join([model.kind for model in cls.models] or [words[space] for space in cls.spaces])
+        kinds = ", ".join([model.kind for model in cls.models] or [words[space] for space in cls.spaces])
+        return kinds + " with several objectives" * cls.several_objectives
 
     @classmethod
     def fits(cls, problem: Model) -> bool:
+        if cls.several_objectives != (problem.objectives > 1):
+            return False
         return isinstance(problem, cls.models) if cls.models else isinstance(problem.space, cls.spaces)
 
     @classmethod
@@ -102,6 +107,10 @@ class Method(ABC):
     def iteration_cost(self, search: Search, state: State) -> int:
         """The most evaluations that one iteration makes."""
         return search.population
+
+    def front(self, search: Search, state: State) -> tuple[NDArray[Any], NDArray[Any]]:
+        """With several objectives: on the host, the genes and the outcomes of the solutions that no other dominates."""
+        raise NotImplementedError
 
     def details(self, search: Search, state: State) -> dict[str, Any]:
         """Figures of the method's own, for the result."""

@@ -22,7 +22,7 @@ from gpuopt.models.base import Solution
 from gpuopt.models.constrained import DEFAULT_TOLERANCE
 from gpuopt.models.custom.opened import Opened, array_module, on_host
 from gpuopt.models.custom.problem import as_space, as_tolerance
-from gpuopt.models.custom.statement import Part, Statement, value_type
+from gpuopt.models.custom.statement import Part, Statement, as_objectives, value_type
 from gpuopt.models.inputs import Floats, whole_number
 from gpuopt.models.spaces import Space, Variable
 from gpuopt.search import Method
@@ -71,7 +71,7 @@ class _Told(Opened):
 
     def measure(self, genes: Any) -> tuple[Floats, Floats]:
         measured = super().measure(genes)
-        costs, violations = on_host(self.scores_of(*measured)).T
+        costs, *_, violations = on_host(self.scores_of(*measured)).T
         k = np.lexsort((costs, violations))[0]
         if self.done and (self.best is None or (violations[k], costs[k]) < self._score):
             self._score, objective = (violations[k], costs[k]), float(-costs[k] if self.maximize else costs[k])
@@ -91,8 +91,9 @@ class _Told(Opened):
 class AskTell:
     """A search whose candidates the caller evaluates: `ask`, then `tell`, until `done`; then `finish`.
 
-    `inequalities` and `equalities` say how many of each are told. `options` are those of `gpuopt.solve`, but for
-    `callback`. Give `evaluations` if you can, since methods plan by it; with no limit the search is never done.
+    `objectives`, `inequalities` and `equalities` say how many of each are told. `options` are those of
+    `gpuopt.solve`, but for `callback`. Give `evaluations` if you can, since methods plan by it; with no limit the
+    search is never done.
     """
 
     def __init__(
@@ -100,14 +101,16 @@ class AskTell:
         space: Space | Sequence[Variable],
         method: str | Method = "auto",
         *,
+        objectives: int | Sequence[str] = 1,
         inequalities: int = 0,
         equalities: int = 0,
-        maximize: bool = False,
+        maximize: bool | Sequence[bool] = False,
         tolerance: float = DEFAULT_TOLERANCE,
         **options: Any,
     ) -> None:
+        maximize, several = as_objectives(objectives, maximize)
         self._widths = {
-            "objectives": 1,
+            "objectives": len(several.names) if several else 1,
             "inequalities": whole_number(inequalities, "the number of inequalities", 0),
             "equalities": whole_number(equalities, "the number of equalities", 0),
         }
@@ -117,7 +120,9 @@ class AskTell:
             Part("the equalities", None, (), 0.0, np.zeros(self._widths["equalities"])),
         )
         space, tolerance = as_space(space), as_tolerance(tolerance)
-        self._told = _Told(Statement("ask and tell", space, value_type(space), parts, bool(maximize), tolerance))
+        self._told = _Told(
+            Statement("ask and tell", space, value_type(space), parts, maximize, tolerance, several=several)
+        )
         if all(options.get(limit) is None for limit in ("time_limit", "iterations", "evaluations")):
             options["time_limit"] = FOREVER
         weakref.finalize(self, self._told.answers.put, None).atexit = False
@@ -140,7 +145,7 @@ class AskTell:
 
     @property
     def best(self) -> Best | None:
-        """The best solution told so far, with its objective and whether it is feasible."""
+        """The best solution told so far, with its objective and whether it is feasible. Of several, by the first."""
         self._wait()
         return self._told.best
 
@@ -170,6 +175,8 @@ class AskTell:
         while not isinstance(result := self._wait(), Result):
             self._latest = None
             self._told.answers.put(None)
+        if result.front is not None:
+            return result
         return replace(result, **self.best._asdict(), violations=() if self.best.feasible else result.violations)
 
 

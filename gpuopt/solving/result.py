@@ -6,10 +6,16 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from numpy.typing import ArrayLike
+
 from gpuopt.backends import Counters
+from gpuopt.errors import InputError
 from gpuopt.models.base import Solution
+from gpuopt.models.inputs import Floats
+from gpuopt.solving.front import Choice, compromise_row
 
 MAX_HISTORY = 512
+OF_A_FRONT = ("objectives", "objective_names", "senses", "front", "front_solutions")
 
 
 class Point(NamedTuple):
@@ -51,7 +57,10 @@ class Progress:
 
 @dataclass(frozen=True)
 class Result:
-    """The best solution found, with its objective and feasibility as the host computed them."""
+    """The best solution found, with its objective and feasibility as the host computed them.
+
+    With several objectives, `solution` is a compromise on the `front`; `objective` and `history` are of the first.
+    """
 
     problem: str
     method: str
@@ -70,6 +79,21 @@ class Result:
     details: dict[str, Any]  # figures of the problem's and the method's own
     counters: Counters = field(repr=False)
     history: list[Point] = field(repr=False)
+    objectives: tuple[float, ...] = ()  # of `solution`, where there are several
+    objective_names: tuple[str, ...] = field(default=(), repr=False)
+    senses: tuple[bool, ...] = field(default=(), repr=False)  # whether each is maximised
+    front: Floats | None = field(default=None, repr=False, compare=False)  # a row of objectives for each solution
+    front_solutions: list[Solution] | None = field(default=None, repr=False)
+
+    def compromise(self, weights: ArrayLike | None = None, goals: ArrayLike | None = None) -> Choice:
+        """The point of the front whose largest weighted shortfall from the `goals` is least.
+
+        A shortfall is a share of the front's range in that objective. By default each goal is the best on the front.
+        """
+        if self.front is None or self.front_solutions is None:
+            raise InputError("there is one objective, so there is no front to choose from")
+        row = compromise_row(self.front, self.senses, weights, goals)
+        return Choice(row, tuple(self.front[row].tolist()), self.front_solutions[row])
 
     @property
     def compile_seconds(self) -> float:
@@ -77,8 +101,9 @@ class Result:
 
     def to_dict(self) -> dict[str, Any]:
         """The object that `--json` prints. JSON has no infinity, so an objective that is not finite is null."""
-        record = {
-            f.name: getattr(self, f.name) for f in dataclasses.fields(self) if f.name not in ("counters", "history")
-        }
+        left_out = ("counters", "history", *(OF_A_FRONT if self.front is None else ()))
+        record = {f.name: getattr(self, f.name) for f in dataclasses.fields(self) if f.name not in left_out}
+        if self.front is not None:
+            record["front"] = self.front.tolist()
         record.update(dataclasses.asdict(self.counters), violations=list(self.violations))
         return record | {"objective": self.objective if math.isfinite(self.objective) else None}

@@ -13,10 +13,11 @@ from typing import Any, Unpack
 from gpuopt.backends import Counters
 from gpuopt.errors import InputError
 from gpuopt.methods.auto import resolve
-from gpuopt.models.base import Fallback, Model, Solution, Verdict
+from gpuopt.models.base import Fallback, Model, Solution, Verdict, signs_of
 from gpuopt.models.batch import require_model
 from gpuopt.models.inputs import real_number, whole_number
 from gpuopt.search import Budget, Method, Search, Span
+from gpuopt.solving.front import COMPROMISE, checked_front, compromise_row
 from gpuopt.solving.layouts import StateLost, layout_mark, restored
 from gpuopt.solving.options import Options, checked_workers, completed
 from gpuopt.solving.pacing import Pacer, less_closing_time, milestone_after
@@ -66,6 +67,8 @@ class Solver:
         given = completed(options)
         self.budget = make_budget(problem, given)
         target, seed, threads = given["target"], given["seed"], given["threads"]
+        if target is not None and problem.objectives > 1:
+            raise InputError("a target is for a single objective; with several, choose from the front by goals")
         self.target = None if target is None else real_number(target, "the target")
         self.seed = seed = secrets.randbits(31) if seed is None else whole_number(seed, "the seed", 0)
         if seed >= 2**63:
@@ -320,6 +323,8 @@ class Solver:
 
     def result(self, stop_reason: str, recheck: bool = True) -> Result:
         """The best solution so far, judged afresh on the host unless the problem cannot be asked again."""
+        if self.problem.objectives > 1:
+            return self._front_result(stop_reason, recheck)
         solution, claimed = self.problem.decode(self._genes), self.history[-1]
         believed = Verdict(claimed.objective, () if claimed.feasible else ("it was not scored as feasible",))
         verdict, form = self.problem.check(solution) if recheck else believed, self.search.form
@@ -328,6 +333,36 @@ class Solver:
         if claimed.feasible and verdict.feasible and not agrees and self.problem.repeatable:
             message = f"the kernels scored the best solution {claimed.objective}, but it is {verdict.objective}"
             warnings.warn(message, RuntimeWarning, stacklevel=2)
+        last = claimed._replace(objective=verdict.objective, feasible=verdict.feasible)
+        return self._report(stop_reason, solution, verdict, [*self.history[:-1], last])
+
+    def _front_result(self, stop_reason: str, recheck: bool) -> Result:
+        problem = self.problem
+        genes, outcomes = self.method.front(self.search, self.state)
+        front, solutions = checked_front(problem, genes, outcomes, recheck)
+        if solutions:
+            row = compromise_row(front, problem.senses)
+            solution, objectives = solutions[row], tuple(front[row].tolist())
+            details = problem.check(solution).details if recheck else {}
+            verdict = Verdict(objectives[0], (), {**details, "compromise": COMPROMISE}, objectives)
+        else:  # the nearest to feasible
+            solution, objectives = (
+                problem.decode(genes[0]),
+                tuple((outcomes[0, :-1] * signs_of(problem.senses)).tolist()),
+            )
+            verdict = Verdict(objectives[0], ("it was not scored as feasible",), objectives=objectives)
+            if recheck and not (checked := problem.check(solution)).feasible:
+                verdict = checked
+        return dataclasses.replace(
+            self._report(stop_reason, solution, verdict, list(self.history)),
+            objectives=verdict.objectives,
+            objective_names=problem.objective_names,
+            senses=problem.senses,
+            front=front,
+            front_solutions=solutions,
+        )
+
+    def _report(self, stop_reason: str, solution: Solution, verdict: Verdict, history: list[Point]) -> Result:
         details = {**self.problem.notes(), **verdict.details, **self.method.details(self.search, self.state)}
         return Result(
             problem=self.problem.name,
@@ -346,5 +381,5 @@ class Solver:
             parameters=dataclasses.asdict(self.method),
             details=details | ({"backend_choice": self._placed} if self._placed else {}),
             counters=dataclasses.replace(self.backend.counters),
-            history=[*self.history[:-1], claimed._replace(objective=verdict.objective, feasible=verdict.feasible)],
+            history=history,
         )

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from gpuopt.backends import Backend
 from gpuopt.errors import InputError
-from gpuopt.models.base import UNBEATABLE, DeviceModel, Verdict
+from gpuopt.models.base import UNBEATABLE, DeviceModel, Verdict, signs_of
 from gpuopt.models.constrained import ConstrainedModel
 from gpuopt.models.custom.statement import Outputs, Part, Statement, some_genes, with_data
 from gpuopt.models.inputs import Floats
@@ -46,9 +46,22 @@ class Opened(ConstrainedModel):
         self.maximize, self.tolerance = statement.maximize, statement.tolerance
         self._begun, self._checking, self._skipped = False, False, 0
         self._error: BaseException | None = None
-        self.outputs = Outputs(statement, [1, *map(self.size_of, statement.parts[1:])])
+        self.objectives = len(self.senses)
+        self.outputs = Outputs(statement, [self.objectives, *map(self.size_of, statement.parts[1:])])
         self.inequalities, self.equalities = self.outputs.inequalities, self.outputs.equalities
         self.constraint_names = self.outputs.names
+
+    @property
+    def senses(self) -> tuple[bool, ...]:
+        return self.statement.several.senses if self.statement.several else super().senses
+
+    @property
+    def objective_names(self) -> tuple[str, ...]:
+        return self.statement.several.names if self.statement.several else super().objective_names
+
+    def assessment(self) -> str:
+        digits = "".join(str(int(sense)) for sense in self.senses)
+        return f'#define MAXIMIZED "{digits}"\n#include "models/custom/assess.cuh"\n'
 
     @abstractmethod
     def size_of(self, part: Part) -> int:
@@ -70,8 +83,11 @@ class Opened(ConstrainedModel):
 
     def _converted(self, returned: Any) -> tuple[Floats, Floats]:
         xp = array_module(returned)
-        costs = -returned[:, 0] if self.maximize else returned[:, 0]
-        costs = costs if self._checking else xp.maximum(costs, UNBEATABLE)
+        if self.objectives > 1:
+            costs = returned[:, : self.objectives] * xp.asarray(signs_of(self.senses))
+        else:
+            costs = -returned[:, 0] if self.maximize else returned[:, 0]
+            costs = costs if self._checking else xp.maximum(costs, UNBEATABLE)
         if not self.constraint_names:
             return costs, returned[:, :0]
         source, sign, bound = (xp.asarray(column[1:]) for column in self.outputs.fields.values())
@@ -96,13 +112,13 @@ class Opened(ConstrainedModel):
     def scores_of(self, cost: Any, constraints: Any) -> Floats:
         """As for any constrained model, but in the same kind of array, so that CuPy's stay on the device."""
         xp = array_module(cost)
-        scores = xp.zeros((len(cost), 2))
-        scores[:, 0] = cost
+        scores = xp.zeros((len(cost), self.objectives + 1))
+        scores[:, :-1] = cost.reshape(-1, self.objectives)
         with np.errstate(over="ignore", invalid="ignore"):
             if self.constraint_names:
                 beyond = constraints.copy()
                 beyond[:, self.inequalities :] = abs(beyond[:, self.inequalities :]) - self.tolerance
-                scores[:, 1] = (xp.maximum(beyond, 0.0) + 0 * constraints).cumsum(axis=1)[
+                scores[:, -1] = (xp.maximum(beyond, 0.0) + 0 * constraints).cumsum(axis=1)[
                     :, -1
                 ]  # in the kernels' order
         return xp.where(xp.isfinite(scores).all(axis=1)[:, None], scores, np.inf)
@@ -111,6 +127,15 @@ class Opened(ConstrainedModel):
         self._checking = True
         try:
             return super().check(solution, shown_from)
+        finally:
+            self._checking = False
+
+    def check_all(self, genes: NDArray[Any]) -> tuple[Floats, NDArray[np.bool_]]:
+        if not self.batched:
+            return super().check_all(genes)
+        self._checking = True
+        try:
+            return self._check_batch(genes)
         finally:
             self._checking = False
 
@@ -224,5 +249,8 @@ def checked(part: Part, value: Any, xp: Any, size: int | None = None) -> Any:
     if array.dtype.kind == "b" and part.label != "objective":
         raise InputError(f"{part.title()} returns true or false; for a <= b, or a == b, return a - b")
     if size is not None and array.size != size:
-        raise InputError(f"{part.title()} must return {size} number{'s' * (size != 1)} each time, not {array.size}")
+        hint = f"; for so many objectives, say objectives={array.size}" * (part.label == "objective" and array.size > 1)
+        raise InputError(
+            f"{part.title()} must return {size} number{'s' * (size != 1)} each time, not {array.size}{hint}"
+        )
     return array.astype(np.float64, copy=False)

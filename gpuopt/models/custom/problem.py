@@ -19,7 +19,7 @@ from gpuopt.models.custom.digest import digest
 from gpuopt.models.custom.interpreted import Interpreted
 from gpuopt.models.custom.opened import Batched, Opened
 from gpuopt.models.custom.snippet import Snippet, defines
-from gpuopt.models.custom.statement import Between, Function, Part, Statement, value_type
+from gpuopt.models.custom.statement import Between, Function, Part, Statement, as_objectives, value_type
 from gpuopt.models.custom.workers import Spread
 from gpuopt.models.inputs import real_number
 from gpuopt.models.spaces import Box, Permutation, Space, Variable
@@ -37,6 +37,8 @@ class Problem(Model):
     a warning: `jit=False` does not try, and `jit=True` tries Numba next and then raises. Compiled functions check
     their indices unless `bounds_check` is false. With `skip_infeasible`, a Python objective is called only where the
     constraints hold.
+
+    `objectives` is how many numbers the objective returns, or their names. `maximize` may have an entry for each.
     """
 
     kind = "custom"
@@ -49,8 +51,9 @@ class Problem(Model):
         inequalities: Constraints = (),
         equalities: Constraints = (),
         data: Any = (),
-        maximize: bool = False,
+        maximize: bool | Sequence[bool] = False,
         *,
+        objectives: int | Sequence[str] = 1,
         batch: bool = False,
         jit: bool | None = None,
         bounds_check: bool = True,
@@ -58,7 +61,8 @@ class Problem(Model):
         tolerance: float = DEFAULT_TOLERANCE,
         name: str | None = None,
     ) -> None:
-        self.space, self.maximize = as_space(space), bool(maximize)
+        self.space, (self.maximize, several) = as_space(space), as_objectives(objectives, maximize)
+        self.objectives = len(several.names) if several else 1
         self.name = name or (own if (own := getattr(objective, "__name__", "")).isidentifier() else "custom")
         self.batched, self.jit, self.bounds_check = batch, jit, bounds_check
         data = tuple(data) if type(data) in (tuple, list) else (data,)
@@ -70,6 +74,8 @@ class Problem(Model):
         self._snippets = isinstance(objective, str)
         if self._snippets and batch:
             raise InputError("a batch objective is a Python function, not a snippet")
+        if several and (self._snippets or skip_infeasible):
+            raise InputError(f"{'a snippet' if self._snippets else 'skip_infeasible'} is for a single objective")
         if skip_infeasible and (self._snippets or batch):
             raise InputError("skip_infeasible is for Python functions of one solution")
         if self._snippets and (isinstance(self.space, Composite) or getattr(self.space, "has_texts", False)):
@@ -77,7 +83,17 @@ class Problem(Model):
         for part in parts:
             (_require_snippet if self._snippets else _require_function)(part)
         dtype, tolerance = value_type(self.space), as_tolerance(tolerance)
-        self.statement = Statement(self.name, self.space, dtype, parts, self.maximize, tolerance, bool(skip_infeasible))
+        self.statement = Statement(
+            self.name, self.space, dtype, parts, self.maximize, tolerance, bool(skip_infeasible), several
+        )
+
+    @property
+    def senses(self) -> tuple[bool, ...]:
+        return self.statement.several.senses if self.statement.several else super().senses
+
+    @property
+    def objective_names(self) -> tuple[str, ...]:
+        return self.statement.several.names if self.statement.several else super().objective_names
 
     def open(self, backend: Backend, halted: Callable[[], bool] = lambda: False) -> Opened:
         if self._snippets or self.batched:
@@ -117,6 +133,7 @@ class Problem(Model):
         parts = [(part.label, part.function, part.lower, part.upper, part.data) for part in self.statement.parts]
         later = [v.texts for v in getattr(self.space, "variables", ()) if v.texts]  # what the first release lacked
         later += [repr(self.space)] * isinstance(self.space, Composite) + ["skips"] * self.statement.skip_infeasible
+        later += [str(self.senses)] * (self.objectives > 1)
         return digest(self.space.fields(), self.maximize, self.statement.tolerance, self.batched, parts, *later)
 
 

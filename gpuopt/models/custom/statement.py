@@ -56,6 +56,27 @@ class Part(NamedTuple):
         return f"{self.label} ({name})" if name.isidentifier() and name != self.label else self.label
 
 
+class Objectives(NamedTuple):
+    names: tuple[str, ...]
+    senses: tuple[bool, ...]  # whether each is maximised
+
+
+def as_objectives(objectives: Any, maximize: Any) -> tuple[bool, Objectives | None]:
+    """From a user's arguments: whether the first objective is maximised, and all of them if there are several."""
+    if isinstance(objectives, list | tuple):
+        names = tuple(objectives)
+        if not names or not all(isinstance(name, str) for name in names) or len(set(names)) < len(names):
+            raise InputError(f"objectives must be a number, or a list of different names, not {objectives!r:.80}")
+    else:
+        names = tuple(f"f{j + 1}" for j in range(whole_number(objectives, "the number of objectives")))
+    senses = tuple(maximize) if np.ndim(maximize) else (maximize,) * len(names)
+    if len(senses) != len(names):
+        raise InputError(f"maximize has {len(senses)} entries, but objectives is {len(names)}")
+    if len(names) > 1 and not all(sense in (True, False) for sense in senses):
+        raise InputError(f"maximize must be true or false, or one of those for each objective, not {maximize!r:.80}")
+    return bool(senses[0]), Objectives(names, tuple(map(bool, senses))) if len(names) > 1 else None
+
+
 @dataclass(frozen=True, eq=False)
 class Statement:
     name: str
@@ -65,6 +86,7 @@ class Statement:
     maximize: bool
     tolerance: float
     skip_infeasible: bool = False
+    several: Objectives | None = None  # where there is more than one
 
     def batch(self, values: Any) -> Any:
         """Rows of `space.values` as a batch function gets them."""

@@ -11,7 +11,7 @@ LN2_HIGH, LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10
 
 
 def _polynomial(x: Floats, coefficients: Iterable[float]) -> Floats:
-    return np.polyval([*coefficients][::-1], x)
+    return np.asarray(np.polyval([*coefficients][::-1], x))
 
 
 def exp_of(x: Floats) -> Floats:
