@@ -113,7 +113,7 @@ class Writer:
 
     @contextmanager
     def loop(self, index: Expr, count: Expr | None, first: str = "0") -> Iterator[str]:
-        name, type = self._new_name("i"), cpp_type("int", index.range)
+        name, type = self._new_name("k"), cpp_type("int", index.range)
         test = "" if count is None else f"{name} < {self.value(count)}"
         with self.braces(f"for ({type} {name} = {first}; {test}; ++{name})", is_loop=True):
             self.bind(index, name)
