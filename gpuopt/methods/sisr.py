@@ -62,7 +62,7 @@ class SISR(Method):
         choices=("parts", "rounds"),
     )
     islands: int | None = parameter(None, "solutions, each with its own chains; by default set by the budget", least=1)
-    parts: int | None = parameter(None, "pieces that a solution is cut into; by default set by its size", least=1)
+    parts: int | None = parameter(None, "pieces of a solution, in that scheme; by default set by its size", least=1)
     epoch: int | None = parameter(None, "iterations between cuts; by default set by the scheme", least=1)
     exchanges: int | None = parameter(
         None, "times that islands pass routes on; by default set by their number", least=0
@@ -115,11 +115,8 @@ class SISR(Method):
                 else:
                     _run_rounds(search, piece, scratch, temperature, {**given, "proposals": proposals})
                 if piece.last % state.epoch == 0:
-                    epochs.report(closes=True)
-                    epochs.close(
-                        piece.last, span.progress(piece.last), self._exchanges_now(state, span.progress(piece.last))
-                    )
-                    epochs.open(piece.last)
+                    progress = span.progress(piece.last)
+                    epochs.turn(piece.last, progress, self._exchanges_now(state, progress))
         epochs.report()
         state.evaluations += span.length * search.population
 
@@ -163,7 +160,7 @@ class SISR(Method):
             best_genes=plans["best_genes"],
             best_scores=plans["best_scores"],
             neighbours=search.upload(numbers[np.column_stack([names, neighbours[names]])]),
-            base_penalties=search.zeros(len(FIRST_MULTIPLES), np.float32),
+            base_penalties=search.zeros(len(FIRST_MULTIPLES) + 1, np.float32),
             scheme=scheme,
             epoch=self.epoch or epoch,
             plateau=epoch,  # iterations at one temperature
@@ -231,12 +228,12 @@ def _form(search: Search) -> FleetForm:
 
 
 def _set_scale(search: Search, state: State, genes: Genes) -> None:
-    """A base penalty is the cost of a mean edge, for a mean request or for the time or the length of that edge."""
+    """A steered penalty starts from the cost of a mean edge: for a mean request, or that edge's time or length."""
     form = _form(search)
     length, state.edge = mean_edge(form, genes)
     loads = [np.abs(form.fields[key]).sum() for key in ("deliveries", "pickups") if form.fields[key] is not None]
     units = [max(sum(loads) / search.n, 1), length * form.time_per_length, length]
-    search.write(state.base_penalties, state.edge / np.array(units))
+    search.write(state.base_penalties, [*(state.edge / unit for unit in units), form.cost_bound])
 
 
 def _take_up(search: Search, state: State, genes: Genes, step: int) -> None:

@@ -1,3 +1,4 @@
+import zipfile
 from itertools import permutations
 
 import numpy as np
@@ -10,6 +11,7 @@ from gpuopt.methods import SISR
 from gpuopt.search.routes.start import nearest
 from gpuopt.solving.solver import Solver
 from tests.cases import PROBLEMS
+from tests.released import work
 
 
 def scattered(n, capacity, seed=0, **options):
@@ -147,3 +149,20 @@ def test_neighbours_are_the_nearest_in_clusters_of_any_tightness(backend, n, k, 
 def test_a_long_budget_on_a_small_problem_goes_to_many_islands():
     result = gpuopt.solve(scattered(60, 60), time_limit=10, threads=2, backend="cpu", callback=lambda _: True)
     assert result.details["islands"] == result.population > 8
+
+
+def test_a_released_checkpoint_goes_on_from_the_routes_that_its_chains_had(tmp_path, monkeypatch):
+    (solve,) = (solve for solve in work.SOLVES if solve.method == SISR(parts=2, epoch=7))
+    migrate, routes = SISR.migrate, []
+
+    def watched(method, search, earlier):
+        state = migrate(method, search, earlier)
+        parts = [genes[:size] for genes, (size, _) in zip(earlier.state.genes[:2], earlier.state.shares, strict=False)]
+        routes.append(sorted(search.problem.decode(np.concatenate(parts))))
+        _, slot, position = state.plans["where"][0].T
+        routes.append(sorted(sorted(np.flatnonzero(slot == k), key=position.item) for k in set(slot[1:])))
+        return state
+
+    monkeypatch.setattr(SISR, "migrate", watched)
+    solve.run(zipfile.ZipFile(work.HERE / "stored.zip").extract(solve.name, tmp_path))
+    assert routes[0] == routes[1]

@@ -10,10 +10,12 @@ from hypothesis import strategies as st
 
 import gpuopt
 from gpuopt import VRP, VehicleType
+from gpuopt.experiments import Experiment
 from gpuopt.methods import SISR
 from gpuopt.models.routing import fleet_form
 from gpuopt.models.routing.fleet_form import Rules
 from gpuopt.models.routing.schedule import drive
+from gpuopt.solving.solver import Solver
 from tests.cases.sisr import every_rule
 
 EVERY_RULE = Rules(*[True] * len(Rules._fields))._replace(dimensions=2)
@@ -198,3 +200,25 @@ def test_a_checkpoint_goes_on_as_if_it_had_not_stopped(tmp_path):
     stopped = gpuopt.solve(problem, checkpoint=path, callback=lambda now: now.iterations > 100, **options)
     assert stopped.iterations < 400
     assert gpuopt.solve(town(30), checkpoint=path, **options).solution == gpuopt.solve(problem, **options).solution
+
+
+def test_a_one_way_ring_is_found_though_no_customer_can_be_served_alone(monkeypatch):
+    monkeypatch.setattr(fleet_form, "rules_of", lambda *_, **__: EVERY_RULE)
+    random = np.random.default_rng(0)
+    ring = np.append(0, 1 + random.permutation(12))
+    closed = np.ones((13, 13), bool)
+    closed[ring, np.roll(ring, -1)] = False
+    places, edges = random.integers(0, 50, (13, 2)), np.argwhere(closed)
+    problem = VRP(places, vehicles=VehicleType(count=2), forbidden_edges=edges, rounding="tsplib")
+    assert gpuopt.solve(problem, population=1, iterations=5000, seed=1, backend="cpu").solution == [ring[1:].tolist()]
+
+
+def test_experiments_and_islands_take_it(tmp_path):
+    problem, options = town(20), {"population": 1, "iterations": 300, "backend": "cpu", "threads": 1}
+    alone = gpuopt.solve(problem, seed=1, **options)
+    experiment = Experiment(problem, "sisr", [1], **options)
+    experiment.run(tmp_path / "runs.db", workers=0)
+    assert [record.result.solution for record in experiment.records(tmp_path / "runs.db")] == [alone.solution]
+    solver = Solver(problem, seed=2, **options)  # as an island takes in another's solution
+    solver.restart(alone.solution)
+    assert solver.result("").objective == alone.objective

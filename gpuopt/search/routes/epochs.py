@@ -23,21 +23,28 @@ class Epochs:
         self.plans, self.islands = Fields(state.plans), state.plans["islands"]
         self.scratch = epoch_scratch(self.form, state.plans)
 
-    def open(self, step: int, growth: int = USUAL_GROWTH) -> None:
-        settings = {"step": step, "base_penalties": self.state.base_penalties, "growth": growth}
-        self.search.launch("sisr_open", self.islands, self.scratch, plans=self.plans, **settings)
+    def open(self, step: int, packing: bool = False, growth: int = USUAL_GROWTH) -> None:
+        lenient = packing and self.form.fields["forbidden"] is not None
+        penalties = {"base_penalties": self.state.base_penalties, "lenient_access": lenient * self.form.dearest_stop}
+        self.search.launch(
+            "sisr_open", self.islands, self.scratch, step=step, plans=self.plans, growth=growth, **penalties
+        )
 
     def report(self, closes: bool = False) -> None:
         self.search.launch("sisr_report", self.islands, plans=self.plans, closes=closes)
 
-    def close(self, step: int, progress: float, exchanges: bool) -> None:
-        phase = {"packing": progress < PACKING_SHARE, "sheds": progress >= PATIENCE_SHARE, "exchanges": exchanges}
+    def turn(self, step: int, progress: float, exchanges: bool) -> None:
+        """Close one epoch and open the next."""
+        packing = progress < PACKING_SHARE
+        phase = {"packing": packing, "sheds": progress >= PATIENCE_SHARE, "exchanges": exchanges}
         settings = {"step": step, "absence": self.form.cost_bound, **phase}
+        self.report(closes=True)
         self.search.launch("sisr_close", self.islands, self.scratch, plans=self.plans, **settings)
+        self.open(step, packing)
 
     def build(self, moves: Fields, scratch: int) -> None:
         """Insert every customer into the genes of the first island, which must have one part."""
         cursor = self.search.zeros(1, np.int32)
         while self.search.download(cursor)[0] < self.search.n:
-            self.open(AT_START.first, BUILDING_GROWTH)
+            self.open(AT_START.first, growth=BUILDING_GROWTH)
             self.search.launch("sisr_build", 1, scratch, plans=self.plans, moves=moves, cursor=cursor)

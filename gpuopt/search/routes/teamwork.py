@@ -97,8 +97,8 @@ class Workload:
             wanted = min(max(chains // (TEAMS_PER_ROUTE * self.routes), 1), MOST_ISLANDS)
             shares, epoch = [1] * min(islands or wanted, chains), EPOCH_ROUNDS
         else:
-            wanted = min(self.affordable_islands(chains), chains // (parts or self.fewest_parts))
-            count = min(islands or max(wanted, math.ceil(chains / most)), chains)
+            each = max(chains // self.affordable_islands(chains), parts or self.fewest_parts)
+            count = min(islands or max(chains // each, math.ceil(chains / most)), chains)
             shares = [len(range(island, chains, count)) for island in range(count)]
             epoch = max(EPOCH_STEPS, self.n // shares[0])
         steps = self.iterations(chains)

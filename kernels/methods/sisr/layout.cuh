@@ -163,19 +163,25 @@ DEVICE void share_vehicles(Team team, const Plan& plan, const int* idle, int tur
         plan.idle[type] = int(max_of(idle[type], 0) * (place + 1) / parts - max_of(idle[type], 0) * place / parts);
 }
 
-// `base_penalties` has one for each steered rule. Until a plan is known that serves everyone, no rule may be broken.
-KERNEL void sisr_open(Team team, int island, Model model, u64 seed, i64 step, Plans plans, const float* base_penalties,
-                      int growth) {
+// Until a plan is known that serves everyone, no rule may be broken. The exception is a `lenient_access` above 0, as the
+// penalty for forbidden edges: where few are allowed, no route can be built one customer at a time without them.
+DEVICE void set_penalties(Team team, Island& island, const float* base, float lenient_access, bool missing, bool known) {
+    ROLLED for (int rule = team.rank; rule < RULES; rule += team.size) {
+        float penalty = min_of((rule < STEERED_RULES ? island.multiples[rule] : 1) * base[rule], FORBIDDING / 2);
+        if (missing || !known) penalty = FORBIDDING;
+        island.penalties.of[rule] = rule == ACCESS && !known && lenient_access > 0 ? lenient_access : penalty;
+    }
+}
+
+KERNEL void sisr_open(Team team, int island, Model model, u64 seed, i64 step, Plans plans, const float* base_penalties, float lenient_access, int growth) {
     const Plan whole = plans.plan(model, island);
     const int parts = whole.island.parts;
     Random random(seed, ~island, step);
     const Listing all(team, model, row(plans.genes, island, model.n));
     cut_into_parts(team, all, parts, random);
 
-    const bool strict = lay_others(team, whole, all) > 0 || (UNSERVED && plans.best(team).value.violation > 0);
-    ROLLED for (int rule = team.rank; rule < RULES; rule += team.size)
-        whole.island.penalties.of[rule] =
-            strict || rule == ACCESS ? FORBIDDING : min_of(whole.island.multiples[rule] * base_penalties[rule], FORBIDDING / 2);
+    const bool missing = lay_others(team, whole, all) > 0, known = !UNSERVED || !plans.best(team).value.violation;
+    set_penalties(team, whole.island, base_penalties, lenient_access, missing, known);
     int* listed = team.take<int>(plans.most_slots);
     lay_routes(team, whole, all, listed, share_slots(team, plans, island, all, growth, listed));
 

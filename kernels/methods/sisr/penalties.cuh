@@ -6,7 +6,7 @@ constexpr Cost NO_LIMIT = Cost(1) << 61;  // above any price
 constexpr float FORBIDDING = 1e20f;       // a penalty at which one unit costs DEAREST
 
 enum Rule { LOAD, TIME, DISTANCE, ACCESS, RULES };
-constexpr int STEERED_RULES = ACCESS;  // access has no degrees, so it is never traded
+constexpr int STEERED_RULES = ACCESS;  // the penalty for access stays above the cost of any plan
 
 DEVICE Cost charge(float penalty, i64 excess) {
     return excess > 0 ? 1 + Cost(min_of(penalty * min_of(float(excess), 1e18f), float(DEAREST))) : 0;
