@@ -22,6 +22,7 @@ from gpuopt.search.routes.start import Genes, finder, first_genes, mean_edge, to
 from gpuopt.search.routes.teamwork import HOT_STEPS, TEAMS_PER_ROUTE, USUAL_REMOVED, Workload
 
 MOST_NEIGHBOURS = 64
+WAVES = 2  # of teams in a round. One is over before the host has launched the next, and waits on its slowest step
 MOST_GENES, MOST_DRAFT_BYTES = 2**26, 2**29  # in a default population
 FIRST_MULTIPLES = (10.0, 10.0, 10.0)  # of the base penalties for load, time and distance
 ABSENCES_TO_DOUBLE = 16  # failures to place a customer that double the price of leaving it out
@@ -80,11 +81,11 @@ class SISR(Method):
         return self if self.scheme or self.islands else dataclasses.replace(self, scheme="parts")
 
     def default_population(self, problem: Model, budget: Budget, width: int) -> int:
-        """One wave of teams for rounds. Otherwise a multiple of `width`, with a chain for each affordable part."""
+        """Whole waves of teams for rounds. Otherwise a multiple of `width`, with a chain for each affordable part."""
         if self.scheme == "rounds":
             form = self.form(problem)
             size = step_size(_routing(problem), form, self.removed or USUAL_REMOVED, "rounds", 1)
-            teams = resident_teams(self, problem, width, "sisr_propose", step_scratch(form, size))
+            teams = WAVES * resident_teams(self, problem, width, "sisr_propose", step_scratch(form, size))
             return max(min(teams, MOST_DRAFT_BYTES // (8 * sum(Words.of(form)[1:]) * size.most_stops)), 1)
         work = Workload(_routing(problem), budget, width)
         chains = (self.islands or work.affordable_islands(width)) * min(self.parts or work.fewest_parts, work.n)

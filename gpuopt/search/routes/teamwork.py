@@ -27,7 +27,7 @@ EPOCH_STEPS, EPOCH_ROUNDS = 1500, 32
 FEWEST_EPOCHS, SHORTEST_EPOCH = 200, 8  # penalties are steered between epochs, so a run needs many
 
 MANY_CHAINS = 256  # more than a processor has cores
-TEAMS_PER_ROUTE = 12  # further teams on one plan would mostly lose their claims
+TEAMS_PER_ROUTE = 20  # further teams on one plan would mostly lose their claims
 
 
 class Teamwork(NamedTuple):
