@@ -27,6 +27,7 @@ _DEFERRED = {
     "experiments": ("Experiment", "solve_on_islands"),
     "models.custom": ("Between", "CompileWarning", "Problem", "Scratch"),
     "solving.asktell": ("AskTell",),
+    "solving.bilevel": ("Bilevel", "Follower"),
     "solving.covering": ("Covering", "cover"),
     "solving.scipy_style": ("minimize",),
 }
@@ -35,6 +36,7 @@ if TYPE_CHECKING:
     from gpuopt.experiments import Experiment, solve_on_islands
     from gpuopt.models.custom import Between, CompileWarning, Problem, Scratch
     from gpuopt.solving.asktell import AskTell
+    from gpuopt.solving.bilevel import Bilevel, Follower
     from gpuopt.solving.covering import Covering, cover
     from gpuopt.solving.scipy_style import minimize
 else:
@@ -59,6 +61,7 @@ __all__ = [
     "AskTell",
     "BackendError",
     "Between",
+    "Bilevel",
     "Binary",
     "Box",
     "Clinic",
@@ -68,6 +71,7 @@ __all__ = [
     "Covering",
     "CoveringArray",
     "Experiment",
+    "Follower",
     "GpuoptError",
     "InputError",
     "Integer",

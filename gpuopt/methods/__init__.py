@@ -10,6 +10,7 @@ __all__ = ["AT_START", "REGISTRY", "Budget", "Earlier", "Method", "Search", "Spa
 if TYPE_CHECKING:
     from gpuopt.methods.aia_pso import AIAPSO as AIAPSO
     from gpuopt.methods.as_mps import ASMPS as ASMPS
+    from gpuopt.methods.clonal import Clonal as Clonal
     from gpuopt.methods.cma_es import CMAES as CMAES
     from gpuopt.methods.co_mps import CoMPS as CoMPS
     from gpuopt.methods.d_mps import DMPS as DMPS
@@ -19,13 +20,18 @@ if TYPE_CHECKING:
     from gpuopt.methods.dynasearch import Dynasearch as Dynasearch
     from gpuopt.methods.eax import EAX as EAX
     from gpuopt.methods.ga import GA as GA
+    from gpuopt.methods.hybrid import Hybrid as Hybrid
     from gpuopt.methods.ils import ILS as ILS
     from gpuopt.methods.mmas import MMAS as MMAS
+    from gpuopt.methods.moea import MOEA as MOEA
+    from gpuopt.methods.mopso import MOPSO as MOPSO
+    from gpuopt.methods.mosa import MOSA as MOSA
     from gpuopt.methods.mps import MPS as MPS
     from gpuopt.methods.nm_pso import NMPSO as NMPSO
     from gpuopt.methods.np import NP as NP
     from gpuopt.methods.np_ga import NPGA as NPGA
     from gpuopt.methods.np_sa import NPSA as NPSA
+    from gpuopt.methods.nsga2 import NSGA2 as NSGA2
     from gpuopt.methods.obpso import OBPSO as OBPSO
     from gpuopt.methods.paco import PACO as PACO
     from gpuopt.methods.pso import PSO as PSO
