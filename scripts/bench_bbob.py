@@ -2,7 +2,8 @@
 
 A run has 5,000 evaluations for each variable, and stops early within 1e-8 of the optimum, which counts as solved. It
 scores the share that it reaches of 51 targets, evenly spaced in the logarithm from 1e2 to 1e-8 above the optimum.
-Both sides call the same COCO function, point by point. Times are of the processor, with our kernels already compiled.
+Ours gets COCO's function for a batch at a time, and pycma for a point.
+Times are of the processor, with our kernels already compiled.
 
 With --store, finished runs are kept in that file and not made again, so the benchmark can be run in parts.
 """
@@ -37,7 +38,7 @@ def run_gpuopt(function: Any, method: str, seed: int, plain: bool) -> Run:
     if plain:
         problem = gpuopt.Problem(space, lambda x: function(x), jit=False)
     else:
-        problem = gpuopt.Problem(space, lambda rows: [function(x) for x in rows], batch=True)
+        problem = gpuopt.Problem(space, lambda rows: function(rows), batch=True)
     budget, optimum = EVALUATIONS_EACH * function.dimension, function.best_value()
     options: dict[str, Any] = {"evaluations": budget, "seed": seed, "backend": "cpu", "threads": 1}
     gpuopt.solve(problem, method, iterations=0, **options)

@@ -94,8 +94,9 @@ class RoundsMethod(Method):
             # A twin runs one iteration to a launch.
             for one in span.cut(1) if teams > 1 or self.twins else [span]:
                 search.launch(kernel, teams, scratch, span=one._replace(stage=ASK), **arguments)
+                telling = one._replace(stage=TELL)
                 while search.score_externally(*batch):
-                    search.launch(kernel, teams, scratch, span=one._replace(stage=TELL), **arguments)
+                    search.launch(kernel, teams, scratch, span=telling, **arguments)
         else:
             search.launch(kernel, teams, scratch, span=span, **arguments)
         spent = int(search.download(state.spent)[0])

@@ -26,6 +26,8 @@ def solve(problem, method, **options):
 @every_method
 def test_the_host_evaluating_changes_nothing(method):
     case = next(case for case in all_cases().values() if case.method.name == method)
+    if hasattr(case.method, "derivatives"):  # the host has none
+        case = dataclasses.replace(case, method=dataclasses.replace(case.method, derivatives=False))
     outside = gpuopt.load("g06")
     outside.device = lambda precise=False: outside.external()
     fused, external = (

@@ -39,6 +39,8 @@ struct Strategy {
 
     static constexpr double LOCAL_SHARE = 0.25;  // evaluations for small runs, per evaluation of the others
     static constexpr double LOCAL_SPAN = 4.6;    // their sigma is up to e to this power smaller
+    // A run ends at these: a spread of costs relative to their size, or to its lag behind the best; and a width.
+    static constexpr double FLAT = 1e-12, HOPELESS = 1e-6, NARROWEST = 1e-15;
     // With noise: how much more the samples must differ than the copies do, and the factors that bring that about.
     static constexpr double LEAST_CONTRAST = 1.3, WIDENING = 1.08;
     static constexpr double MORE_EFFORT = 1.1, LESS_EFFORT = 0.97, MOST_EFFORT = 1e6;
@@ -228,14 +230,14 @@ struct Strategy {
         const double width = now.distribution.width;
         const bool comparable = median.violation == 0 && batch.best.violation == 0 && !batch.noisy;
         const double lag = comparable ? median.cost - batch.best.cost : 0.0;
-        now.settled = spread <= max_of(1e-12 * abs_of(median.cost), 1e-4 * lag) ? now.settled + 1 : 0;
+        now.settled = spread <= max_of(FLAT * abs_of(median.cost), HOPELESS * lag) ? now.settled + 1 : 0;
         const bool narrower = width < now.narrowest / 2, better = median < now.record;
         if (narrower) now.narrowest = width;
         if (better) now.record = median;
         now.idle = narrower || better || now.effort > 1 ? 0 : now.idle + 1;
         const int generations = 1 + batch.n / offspring();  // in which it samples every direction
         const int patience = now.distribution.discrete ? 40 : 4;  // a change of level is rare by then
-        const bool collapsed = !(width > 1e-15 && is_finite(width));
+        const bool collapsed = !(width > NARROWEST && is_finite(width));
         return collapsed || now.settled > patience * generations || now.idle > 50 + 50 * generations;
     }
 };
