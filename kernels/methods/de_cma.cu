@@ -31,7 +31,8 @@ struct Portfolio {
 
     static constexpr int SWEPT = 20;  // the most variables in one turn
     static constexpr int TENURE = 5;  // how many times longer the search may grow before a record counts for nothing
-    static constexpr double SWEEP_REFUND = 0.5;
+    static constexpr double SWEEP_REFUND = 0.5;   // further turns that a successful sweep earns
+    static constexpr double PLANNED_SHARE = 0.8;  // of the evaluations left, which CMA-ES sizes its runs for
 
     const Batch& batch;
     Notes& now;
@@ -46,7 +47,7 @@ struct Portfolio {
           now(now),
           sharing(sharing),
           island(batch, heap, now.island, evolving, t),
-          strategy(batch, heap, now.strategy, adapting, t, 0.8),
+          strategy(batch, heap, now.strategy, adapting, t, PLANNED_SHARE),
           sweep{batch, now.sweep} {}
 
     DEVICE int ask(Team team, Random random) {
@@ -95,7 +96,7 @@ struct Portfolio {
         double least_charge = infinity();
         for (int arm = 0; arm < ARMS; ++arm)
             if (share(arm) > 0 && now.charged[arm] < least_charge) least_charge = now.charged[arm], now.arm = Arm(arm);
-        if (island.closing() && sharing.de_share > 0) now.arm = EVOLUTION;
+        if (island.closing()) now.arm = EVOLUTION;
     }
 };
 

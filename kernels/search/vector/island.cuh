@@ -1,5 +1,5 @@
 // An island of differential evolution with local search, which is one team's work. It evolves one population after
-// another, of varied sizes, and between generations spends part of its evaluations on errands.
+// another, of varied sizes, and between generations spends part of its evaluations on local searches.
 #include "search/vector/descent.cuh"
 #include "search/vector/evolution.cuh"
 #include "search/vector/rounds.cuh"
@@ -16,7 +16,7 @@ RECORD Evolving {
 };
 
 struct Island {
-    enum Errand {
+    enum LocalSearch {
         NONE,
         REPAIR,  // move an infeasible member onto the constraints
         POLISH,  // descend from the best point
@@ -31,11 +31,11 @@ struct Island {
         Evolution::Notes evolution;
         Descent::Notes descent;
         Score polished;        // the best score when it was last polished
-        Score before;          // and when the present errand began
-        double polish_credit;  // evaluations that errands have earned
+        Score before;          // and when the present local search began
+        double polish_credit;  // evaluations that local searches have earned
         double repair_credit;
-        Errand errand;
-        int cost;  // of the errand so far
+        LocalSearch local;
+        int cost;  // of the local search so far
         int failures;
         int member;
         int window;  // the first variable to move, when they do not all fit
@@ -64,8 +64,8 @@ struct Island {
           descent(batch, heap, now.descent, min_of(rules.block, batch.n)) {}
 
     DEVICE int ask(Team team, Random random) {
-        if (now.errand == MUTATE) return mutants(team, random);
-        if (now.errand != NONE) return descent.ask(team, batch.differentiable && rules.derivatives && !now.relaxed);
+        if (now.local == MUTATE) return mutants(team, random);
+        if (now.local != NONE) return descent.ask(team, batch.differentiable && rules.derivatives && !now.relaxed);
         if (now.evolution.size) return evolution.ask(team, random, rules.tournament);
         return batch.scatter(team, next_size(), random);
     }
@@ -79,22 +79,22 @@ struct Island {
     // Take in a round's scores, and return what the round cost.
     DEVICE int advance(Team team, int count, Random random) {
         int work = whole_passes(count, rules.lanes);
-        if (now.errand == NONE) {
+        if (now.local == NONE) {
             evolve(team, count);
         } else {
-            if (now.errand != MUTATE) work += descend(team, count);
+            if (now.local != MUTATE) work += descend(team, count);
             now.cost += work;
         }
         if (!descent.running()) {
             team.sync();
-            const Errand next = conclude(team, random.fork(-2));
-            if ((now.errand = next) != NONE) set_out(team, random.fork(-3));
+            const LocalSearch next = conclude(team, random.fork(-2));
+            if ((now.local = next) != NONE) set_out(team, random.fork(-3));
         }
         return work;
     }
 
-    // Whether the present errand, if any, set out from the best point rather than from one of the island's own.
-    DEVICE bool refining() const { return now.errand == POLISH || now.errand >= KICK; }
+    // Whether the present local search, if any, set out from the best point rather than from one of the island's own.
+    DEVICE bool refining() const { return now.local == POLISH || now.local >= KICK; }
 
     // Whether the best point is new, and there are only just enough evaluations left to polish it.
     DEVICE bool closing() const {
@@ -136,9 +136,9 @@ struct Island {
         return b.cost - a.cost > 1e-9 * abs_of(a.cost);
     }
 
-    // Close the errand that has ended, if any, and choose the next.
-    DEVICE Errand conclude(Team team, Random random) {
-        const Errand ended = now.errand;
+    // Close the local search that has ended, if any, and choose the next.
+    DEVICE LocalSearch conclude(Team team, Random random) {
+        const LocalSearch ended = now.local;
         if (ended == REPAIR) {
             now.repair_credit -= now.cost;
             if (now.descent.score < evolution.scores[now.member]) {
@@ -146,8 +146,8 @@ struct Island {
                 copy_vector(team, evolution.members.column(now.member), descent.x, batch.n);
             }
         } else if (ended != NONE) {
-            // An errand that improves on the best point costs less, and each that fails makes the next dearer, so
-            // local search goes on for as long as it pays.
+            // A local search that improves on the best point costs less, and each that fails makes the next dearer, so
+            // they go on for as long as they pay.
             const bool paid = clearly_better(batch.best, now.before);
             now.failures = paid ? 0 : min_of(now.failures + 1, 60);
             now.polish_credit -= now.cost * (paid ? 0.1 : 1 + now.failures / 10);
@@ -165,32 +165,32 @@ struct Island {
         if (rules.polish == 0 || !(now.polish_credit > 0 || closing())) return NONE;
         if (rough) return POLISH;
         const int first = batch.n > rules.block ? KICK : LEADER;  // part of a descent will not overtake the best point
-        return Errand(first + random.below(MUTATE + 1 - first));
+        return LocalSearch(first + random.below(MUTATE + 1 - first));
     }
 
     DEVICE_CALL void set_out(Team team, Random random) {
         const Box& box = batch.box;
-        const Errand errand = now.errand;
+        const LocalSearch kind = now.local;
         const bool continuing = now.relaxed;  // from where the relaxed descent ended, with the discrete variables held
         now.cost = 0;
         now.before = batch.best;
-        if (errand == MUTATE) return;
+        if (kind == MUTATE) return;
 
         const int chosen = random.below(batch.n), other = random.below(batch.n);
         const bool relaxes = random.bits() & 1;
         bool discrete = false;
         ROLLED for (int d = team.rank; d < batch.n && !continuing; d += team.size) {
             const double anywhere = random.skip(d).uniform(box.lower[d], box.upper[d]);
-            descent.x[d] = errand == REPAIR ? evolution.members[d][now.member]
-                           : errand == LEADER ? evolution.members[d][now.evolution.leader]
-                           : errand == FRESH || (errand == KICK && (d == chosen || d == other)) ? anywhere
+            descent.x[d] = kind == REPAIR ? evolution.members[d][now.member]
+                           : kind == LEADER ? evolution.members[d][now.evolution.leader]
+                           : kind == FRESH || (kind == KICK && (d == chosen || d == other)) ? anywhere
                                                                                                 : batch.best_genes[d];
             discrete |= box.discrete(d);
         }
-        now.relaxed = team.any(discrete) && relaxes && errand != REPAIR;
-        if (errand == POLISH && batch.n > rules.block) now.window = (now.window + (3 * rules.block + 3) / 4) % batch.n;
-        descent.begin(team, errand == REPAIR, errand == POLISH ? now.window : chosen,
-                      [&](int d) { return (now.relaxed || !box.discrete(d)) && !(errand == PINNED && d == chosen); });
+        now.relaxed = team.any(discrete) && relaxes && kind != REPAIR;
+        if (kind == POLISH && batch.n > rules.block) now.window = (now.window + (3 * rules.block + 3) / 4) % batch.n;
+        descent.begin(team, kind == REPAIR, kind == POLISH ? now.window : chosen,
+                      [&](int d) { return (now.relaxed || !box.discrete(d)) && !(kind == PINNED && d == chosen); });
     }
 
     DEVICE_CALL int mutants(Team team, Random random) const {
@@ -203,7 +203,7 @@ struct Island {
     }
 };
 
-// `champion` is the best point of all islands at some earlier iteration. Errands start from it, so the islands
+// `champion` is the best point of all islands at some earlier iteration. Local searches start from it, so the islands
 // improve one point together while their populations stay apart.
 DEVICE void adopt_champion(Team team, int t, int n, const Rounds& rounds, const double* champion, Score score) {
     if (!(score < rounds.best_scores[t])) return;
