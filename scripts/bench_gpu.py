@@ -55,7 +55,6 @@ def measure(run: Run, threads: int | None) -> dict[str, Any]:
         "rate": record["evaluations"] / (record["seconds"] - (history[0][0] if history else 0)),  # after set-up
         "history": history,
         "longest_launch": max(kernel["longest"] for kernel in kernels),
-        "assumed_seconds": sum(kernel["seconds"] for kernel in kernels if not kernel["cost_measured_on"]),
         "core_seconds": time.process_time() - began,
     }
 
