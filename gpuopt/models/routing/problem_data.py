@@ -113,7 +113,7 @@ class ProblemData:
 
     def type_of(self, vehicle: int) -> int:
         """Vehicles are numbered type by type."""
-        return int(np.searchsorted(self.first_vehicles, vehicle, side="right")) - 1
+        return int(self.first_vehicles.searchsorted(vehicle, side="right")) - 1
 
     def _by_node(self, values: Any, what: str) -> Any:
         values = aligned(values, self.distances.labels or self.labels, what)

@@ -22,7 +22,7 @@ from gpuopt.models.base import DeviceModel, Model, Solution, Verdict, tidy
 from gpuopt.models.inputs import is_whole
 from gpuopt.models.routing.ordering import curve_order
 from gpuopt.models.routing.problem_data import ProblemData
-from gpuopt.models.routing.schedule import Route, drive
+from gpuopt.models.routing.schedule import Route, drive, drive_all
 from gpuopt.models.routing.unserved import Unserved, explain, request
 from gpuopt.models.routing.vehicles import VehicleType
 from gpuopt.models.spaces import Permutation
@@ -58,6 +58,7 @@ class VRP(ProblemData, Model):
     """
 
     kind = "vrp"
+    check_effort = 6
 
     @cached_property
     def space(self) -> Permutation:  # type: ignore[override]
@@ -125,7 +126,7 @@ class VRP(ProblemData, Model):
         return [list(map(int, route)) for route in solution]
 
     def _drive(self, routes: list[list[int]]) -> list[Route]:
-        return [drive(self, vehicle, route) for vehicle, route in enumerate(routes) if route]
+        return drive_all(self, {vehicle: route for vehicle, route in enumerate(routes) if route})
 
     def _left_out(self, routes: list[list[int]]) -> list[int]:
         return sorted(set(self.customers).difference(*routes))
