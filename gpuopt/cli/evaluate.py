@@ -7,7 +7,7 @@ from gpuopt import formats
 from gpuopt.cli import problems
 from gpuopt.cli.arguments import Argument
 from gpuopt.cli.solutions import LONG_SOLUTION, print_solution
-from gpuopt.cli.terminal import AsJson, Status, complain, figure, judgement, print_facts, print_json
+from gpuopt.cli.terminal import AsJson, Status, complain, figure, judgement, named_objectives, print_facts, print_json
 from gpuopt.models.routing.vrp import VRP
 
 
@@ -28,6 +28,7 @@ def command(
             {
                 "problem": problem.name,
                 "objective": verdict.objective,
+                **({"objectives": verdict.objectives} if verdict.objectives else {}),
                 "feasible": verdict.feasible,
                 "violations": verdict.violations,
                 "stated_cost": stored.cost,
@@ -40,7 +41,9 @@ def command(
         notes += [("unit", problem.unit)] if problem.unit else []
         if isinstance(problem, VRP) and not math.isnan(verdict.objective) and problem.space.n <= LONG_SOLUTION:
             print_solution(problem, stored.solution)
-        judged = judgement(verdict.objective, verdict.violations, verdict.details)
+        judged = judgement(
+            named_objectives(problem, verdict.objective, verdict.objectives), verdict.violations, verdict.details
+        )
         print_facts([("problem", problems.describe(problem)), *notes, *judged])
     if stored.cost and stored.cost % 1 and problem.notes().get("rounding") == "tsplib":
         complain("note", "the stated cost has decimals, so it may be meant for --rounding exact")

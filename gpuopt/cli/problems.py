@@ -103,4 +103,5 @@ def say_what_was_understood(problem: Model) -> None:
 def describe(problem: Model) -> str:
     one, many = _ITEMS.get(problem.kind, ("variable", "variables"))
     n = problem.cities.n if isinstance(problem, TSP) else problem.space.n
-    return f"{problem.name} ({problem.kind}, {n:,} {one if n == 1 else many}{', maximising' * problem.maximize})"
+    aim = f", {problem.objectives} objectives" if problem.objectives > 1 else ", maximising" * problem.maximize
+    return f"{problem.name} ({problem.kind}, {n:,} {one if n == 1 else many}{aim})"

@@ -1,5 +1,6 @@
 """`gpuopt solve`."""
 
+import dataclasses
 import os
 import sys
 from collections.abc import Callable
@@ -12,12 +13,23 @@ from gpuopt.cli import problems
 from gpuopt.cli.arguments import Argument
 from gpuopt.cli.progress import progress_display
 from gpuopt.cli.solutions import LONG_SOLUTION, print_solution
-from gpuopt.cli.terminal import RAY, AsJson, Status, amount, figure, judgement, print_facts, print_json
+from gpuopt.cli.terminal import (
+    RAY,
+    AsJson,
+    Status,
+    amount,
+    figure,
+    judgement,
+    named_objectives,
+    print_facts,
+    print_json,
+)
 from gpuopt.errors import InputError
 from gpuopt.formats.itinerary import named_faults
 from gpuopt.methods import make_method
 from gpuopt.models.base import Model, Solution
 from gpuopt.search import Method
+from gpuopt.solving.front import preferences
 from gpuopt.solving.loop import solve
 from gpuopt.solving.options import SEARCH, takes_options
 from gpuopt.solving.result import Result
@@ -39,7 +51,11 @@ def command(
     islands: Annotated[int | None, Argument("N", "Searches on as many devices, sharing their best.", SEARCH)] = None,
     exchanges: Annotated[int | None, Argument("N", "How often islands share. By default 9 times.", SEARCH)] = None,
     ray: Annotated[str | None, RAY._replace(group=SEARCH)] = None,
-    out: Annotated[str | None, Argument("FILE", "Write the solution: .tour, .sol, .json, .csv.", OUTPUT)] = None,
+    weights: Annotated[str | None, Argument("W1,W2", "Of several objectives, for the compromise.", OUTPUT)] = None,
+    goals: Annotated[str | None, Argument("G1,G2", "Values of those objectives to aim for.", OUTPUT)] = None,
+    out: Annotated[
+        str | None, Argument("FILE", "Write the solution or front: .tour, .sol, .json, .csv.", OUTPUT)
+    ] = None,
     plot: Annotated[str | None, Argument("FILE", "Draw it and the convergence: .png, .svg, .pdf.", OUTPUT)] = None,
     as_json: AsJson = False,
     **options: Any,
@@ -49,6 +65,7 @@ def command(
     search = _search(islands, exchanges, ray, checkpoint, checkpoint_every)
     reading = problems.reading_options(options)
     problem = problems.open_problem(source, **reading)
+    preferred = _preferences(problem, weights, goals)
     if out is not None:
         formats.check_writable(out, problem)
         for read in filter(None, (source, reading["fleet"], reading["distances"], reading["durations"])):
@@ -65,6 +82,8 @@ def command(
     problems.say_what_was_understood(problem)
     with progress_display() as show, redirect_stdout(sys.stderr):  # Ray prints when a worker dies
         result = search(problem, chosen, callback=show, **options)
+    if preferred and result.front_solutions:
+        result = _with_compromise(result, preferred)
 
     record, written = formats.annotate(problem, result.to_dict()), False
     try:  # the file first, in case of a closed pipe; but a full disk must not lose the result either
@@ -96,6 +115,30 @@ def _search(
 
     saving: dict[str, Any] = {"checkpoint": checkpoint, "checkpoint_every": every}
     return partial(solve_on_islands, islands=islands, exchanges=exchanges, ray=ray, **saving)
+
+
+def _preferences(problem: Model, weights: str | None, goals: str | None) -> dict[str, list[float]]:
+    preferred = {}
+    for name, text in ("weights", weights), ("goals", goals):
+        if text is None:
+            continue
+        if problem.objectives == 1:
+            raise InputError(f"--{name} is for several objectives, but {problem.name} has one")
+        try:
+            preferred[name] = [float(part) for part in text.split(",")]
+        except ValueError:
+            raise InputError(f"--{name} takes numbers with commas between them, not {text!r}") from None
+    preferences(problem.objectives, preferred.get("weights"), preferred.get("goals"))
+    return preferred
+
+
+def _with_compromise(result: Result, preferred: dict[str, list[float]]) -> Result:
+    _, objectives, solution = result.compromise(**preferred)
+    rule = " and ".join(f"the {name} {', '.join(map(figure, values))}" for name, values in preferred.items())
+    details = result.details | {"compromise": f"by {rule}"}
+    return dataclasses.replace(
+        result, objective=objectives[0], objectives=objectives, solution=solution, details=details
+    )
 
 
 def _configured(name: str, settings: list[str]) -> str | Method:
@@ -142,5 +185,7 @@ def _run_facts(problem: Model, result: Result, automatic: bool) -> list[tuple[st
         ("search", f"{result.seconds:.2f} s, {work}"),
         ("stopped", result.stop_reason),
         *([("unit", problem.unit)] if problem.unit else []),
-        *judgement(result.objective, faults, result.details),
+        *([] if result.front is None else [("front", f"{len(result.front):,} solutions")]),
+        *([("compromise", result.details["compromise"])] if result.front_solutions else []),
+        *judgement(named_objectives(problem, result.objective, result.objectives), faults, result.details),
     ]

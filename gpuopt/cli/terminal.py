@@ -12,6 +12,7 @@ from rich.text import Text
 
 from gpuopt.cli.arguments import Argument
 from gpuopt.formats import json_text, printable
+from gpuopt.models.base import Model
 
 if TYPE_CHECKING:
     from rich.table import Table
@@ -70,11 +71,17 @@ def print_columns(rows: Sequence[Sequence[str]], words: int) -> None:
         out.print(line, style=None if number else "bold", soft_wrap=True)
 
 
-def judgement(objective: float, violations: Sequence[str], details: Mapping[str, Any]) -> list[tuple[str, str | Text]]:
+def named_objectives(problem: Model, only: float, several: Sequence[float]) -> dict[str, float]:
+    return dict(zip(problem.objective_names, several, strict=True)) if several else {"objective": only}
+
+
+def judgement(
+    objectives: Mapping[str, float], violations: Sequence[str], details: Mapping[str, Any]
+) -> list[tuple[str, str | Text]]:
     """The facts that say how good a solution is."""
     interval = details.get("confidence_interval")
     return [
-        ("objective", Text(figure(objective), "bold")),
+        *((printable(name), Text(figure(value), "bold")) for name, value in objectives.items()),
         *([("95% interval", "{:.6g} to {:.6g}".format(*interval))] if interval else []),
         *((f"  {part}", f"{cost:.6g}") for part, cost in details.get("costs", {}).items()),
         ("feasible", Text("no", "bold red") if violations else Text("yes", "green")),

@@ -72,7 +72,7 @@ def check_solution(path: PathLike, problem: Model) -> tuple[StoredSolution, Verd
         reading.cost = scaled_cost(reading.cost, verdict.objective)
     if reading.cost is not None and _differs(reading.cost, verdict.objective):
         faults.append(f"the file states a cost of {reading.cost}, but the true cost is {verdict.objective:.12g}")
-    return stored, Verdict(verdict.objective, tuple(faults), verdict.details)
+    return stored, Verdict(verdict.objective, tuple(faults), verdict.details, verdict.objectives)
 
 
 def _differs(stated: str, true: float) -> bool:

@@ -9,12 +9,14 @@ from typing import Any
 import numpy as np
 
 from gpuopt.formats.fleet import res_text
+from gpuopt.formats.fronts import front_csv
 from gpuopt.formats.itinerary import plan_record, unserved_reasons, visit_facts
 from gpuopt.formats.numbering import file_ids, sol_numbers
 from gpuopt.formats.output import check_destination, csv_text, write_atomically
 from gpuopt.formats.source import PathLike
 from gpuopt.models.base import Model, Solution
 from gpuopt.models.clinic import Appointment, Clinic
+from gpuopt.models.composite import Composite
 from gpuopt.models.routing.cvrp import CVRP
 from gpuopt.models.routing.tsp import TSP
 from gpuopt.models.routing.vrp import VRP
@@ -45,6 +47,8 @@ def annotate(problem: Model, record: Record) -> dict[str, Any]:
         annotated |= plan_record(problem, record["solution"])
     if isinstance(problem, Clinic):
         return {**annotated, "timetable": [row._asdict() for row in problem.timetable(record["solution"])]}
+    if isinstance(problem.space, Composite):  # whose solution is a list for each part
+        return annotated
     if isinstance(problem.space, Box):
         names = [variable.name for variable in problem.space.variables]
         return {**annotated, "variables": dict(zip(names, record["solution"], strict=True))}
@@ -136,6 +140,8 @@ def _json(problem: Model, record: Record) -> str:
 
 def _csv(problem: Model, record: Record) -> str:
     solution = record["solution"]
+    if "front" in record:
+        return front_csv(problem, record)
     if isinstance(problem, Clinic):
         return csv_text([Appointment._fields, *problem.timetable(solution)])
     if isinstance(problem.space, Box):

@@ -30,7 +30,7 @@ class MOEA(ParetoMethod):
     source = '#include "methods/moea.cu"'
     kernel = "moea_breed"
 
-    inheritance: float = parameter(0.6, "the chance that a child is made as its parent was", least=0, most=1)
+    inheritance: float = parameter(0.5, "the chance that a child is made as its parent was", least=0, most=1)
     crossover: float = parameter(0.8, "the chance of a crossover otherwise", least=0, most=1)
 
     def thinning(self, progress: float) -> Thinning:

@@ -18,6 +18,7 @@ from gpuopt.models.smtwt import SMTWT
 from gpuopt.models.spaces import Box
 from gpuopt.plots.charts import draw_convergence, draw_design, draw_gantt, draw_timetable
 from gpuopt.plots.fleet import draw_plan, draw_timeline
+from gpuopt.plots.fronts import draw_front
 from gpuopt.plots.maps import draw_routes, draw_tour
 from gpuopt.plots.style import BLUE, STYLE, brief
 from gpuopt.solving.result import Result
@@ -46,7 +47,8 @@ def save(path: PathLike, problem: Model, result: Result) -> None:
 def draw(problem: Model, result: Result) -> Figure:
     """A Matplotlib figure with two axes: the solution, and the best objective over time.
 
-    A fleet's plan that has times gets its timeline as a third.
+    A fleet's plan that has times gets its timeline as a third. With several objectives they are the front, and the
+    compromise.
     """
     from matplotlib import rc_context
     from matplotlib.figure import Figure
@@ -59,6 +61,9 @@ def draw(problem: Model, result: Result) -> Figure:
             draw_timeline(timeline, problem, result.solution)
         else:
             left, right = figure.subplots(1, 2, width_ratios=(3, 2))
+        if result.front is not None:
+            draw_front(left, result)
+            left = right  # for the compromise
         if isinstance(problem, VRP):
             draw_plan(left, problem, result.solution)
         elif isinstance(problem, TSP):
@@ -74,8 +79,12 @@ def draw(problem: Model, result: Result) -> Figure:
         else:
             left.plot(result.solution, ".", color=BLUE)
             left.set(title="Order", xlabel="position", ylabel="item")
-        draw_convergence(right, result)
         objective = f"{result.objective:.6g} {problem.unit}" if problem.unit else f"{result.objective:.10g}"
+        if result.front is None:
+            draw_convergence(right, result)
+        else:
+            named = zip(result.objective_names, result.objectives, strict=True)
+            objective = brief(", ".join(f"{name} = {value:.6g}" for name, value in named), 90)
         title = f"{brief(problem.name, 60)}: {objective}{'' if result.feasible else ' (infeasible)'}"
         figure.suptitle(title, x=0.01, ha="left", fontsize=13, fontweight="bold")
     return figure
