@@ -1,7 +1,6 @@
-"""Every kernel compiles for real GPUs."""
+"""Every kernel compiles for real GPUs, with every kind of model."""
 
 import re
-from functools import cache
 
 import numpy as np
 import pytest
@@ -11,31 +10,17 @@ from gpuopt.backends.source import assemble
 from gpuopt.resources import KERNELS
 from gpuopt.search.selection import Selection
 from tests.cases import PROBLEMS, all_cases
-from tests.support.nvrtc import Recorder, assert_fit_for_gpus, assert_parameters_agree, build, draft, with_kernels
-
-
-@cache
-def first_cases():
-    """For each kernel and kind of problem, the first thorough case that has it. Methods share some kernels."""
-    cases = [case for case in all_cases().values() if case.thorough]
-    return {(kernel, case.model.kind): case.name for case in reversed(cases) for kernel in case.source.signatures}
+from tests.support.nvrtc import Recorder, assert_fit_for_gpus, build
 
 
 @pytest.mark.parametrize("case", all_cases().values(), ids=all_cases())
-def test_method(case, exhaustive):
+def test_method(case):
     recorder = Recorder()
     case.solve(backend=recorder, iterations=0)
     own = [source for source in recorder.sources if "pick_best" not in source.signatures]
     assert own
     for source in own:
-        if exhaustive:
-            assert_fit_for_gpus(source)
-            continue
-        new = [name for name in source.signatures if first_cases().get((name, case.model.kind)) == case.name]
-        if len(new) < len(source.signatures):
-            assert_parameters_agree(source, draft(source.text))
-        if new:
-            assert_fit_for_gpus(with_kernels(source, new))
+        assert_fit_for_gpus(source)
 
 
 @pytest.mark.parametrize("family", PROBLEMS)
