@@ -1,0 +1,77 @@
+"""What MkDocs adds to these pages: the README as the front page and the menu, and a reference from the docstrings."""
+
+import os
+import re
+from pathlib import Path
+
+from mkdocs.config.defaults import MkDocsConfig
+from mkdocs.structure.files import File, Files
+from mkdocs.structure.pages import Page
+
+import gpuopt
+from gpuopt.methods import BUILT_IN, REGISTRY
+
+DOCS = Path(__file__).resolve().parent
+README = DOCS.parent / "README.md"
+LINK = re.compile(r"\[([^\]]*)\]\((?!https?:)([^)#]+)")
+CODE = re.compile(r"(```.*?```)", re.DOTALL)
+
+REFERENCE = {
+    "gpuopt": [name for name in gpuopt.__all__ if callable(getattr(gpuopt, name))],
+    "gpuopt.methods": ["Method", *(REGISTRY[name].__name__ for name in BUILT_IN)],
+    "gpuopt.experiments": ["read_store", "summarise", "write_report"],
+    "gpuopt.plots": ["draw", "save"],
+}
+
+
+def on_config(config: MkDocsConfig) -> None:
+    """Each row of the README's table of pages is a section of the menu."""
+    rows = re.findall(r"(?m)^\| (.+?) \| (\[.+) \|$", README.read_text().partition("\n## Manual\n")[2])
+    sections = [
+        {topic: [{title[0].upper() + title[1:]: path.removeprefix("docs/")} for title, path in LINK.findall(pages)]}
+        for topic, pages in rows
+    ]
+    reference = {"API reference": [{module: f"reference/{module}.md"} for module in REFERENCE]}
+    config.nav = [{"Home": "index.md"}, *sections, reference]
+
+
+def on_files(files: Files, config: MkDocsConfig) -> None:
+    files.append(File.generated(config, "index.md", abs_src_path=str(README)))
+    for page in files.documentation_pages():
+        for _, link in LINK.findall(CODE.sub("", page.content_string)):
+            target = _target(page, link)
+            if not target.is_relative_to(DOCS) and target.exists() and not files.get_file_from_path(_place(target)):
+                files.append(_copy(target, config))
+    for module, names in REFERENCE.items():
+        entries = "".join(f"::: {module}.{name}\n\n" for name in names)
+        files.append(File.generated(config, f"reference/{module}.md", content=f"# {module}\n\n{entries}"))
+
+
+def on_page_markdown(markdown: str, page: Page, **_: object) -> str:
+    """Links are written for the repository, so lead each to its target's place in the site."""
+
+    def relink(link: re.Match[str]) -> str:
+        place = _place(_target(page.file, link[2]))
+        return f"[{link[1]}]({os.path.relpath(place, Path(page.file.src_uri).parent)}"
+
+    return "".join(part if CODE.match(part) else LINK.sub(relink, part) for part in CODE.split(markdown))
+
+
+def _target(page: File, link: str) -> Path:
+    return (Path(page.abs_src_path or DOCS).parent / link).resolve()
+
+
+def _place(target: Path) -> str:
+    if target == README:
+        return "index.md"
+    if target.is_relative_to(DOCS):
+        return target.relative_to(DOCS).as_posix()
+    return f"repository/{target.relative_to(DOCS.parent).as_posix()}.md"
+
+
+def _copy(target: Path, config: MkDocsConfig) -> File:
+    """A page that shows a file from outside the manual, or each file of a folder."""
+    paths = sorted(path for path in target.iterdir() if path.is_file()) if target.is_dir() else [target]
+    shown = [f"## {path.name}\n\n````{path.suffix[1:]}\n{path.read_text()}````\n" for path in paths]
+    title = target.relative_to(DOCS.parent).as_posix()
+    return File.generated(config, _place(target), content="\n".join([f"# {title}\n", *shown]))
