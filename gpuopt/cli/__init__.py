@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Sequence
 
 import gpuopt
-from gpuopt.cli import doctor, evaluate, experiment, listing, report, solve
+from gpuopt.cli import doctor, evaluate, experiment, explain, listing, report, solve
 from gpuopt.cli.arguments import Command, parse
 from gpuopt.cli.terminal import Status, complain, show_warning
 from gpuopt.errors import GpuoptError
@@ -15,6 +15,7 @@ from gpuopt.solving.signals import sigterm_interrupts
 COMMANDS: dict[str, Command] = {
     "solve": solve.command,
     "evaluate": evaluate.command,
+    "explain": explain.command,
     "experiment": experiment.command,
     "report": report.command,
     "list": listing.command,

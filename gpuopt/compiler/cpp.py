@@ -14,10 +14,12 @@ from numpy.typing import NDArray
 
 from gpuopt.compiler import statements as s
 from gpuopt.compiler.expressions import FOLDS, ZERO, Expr, Type, const, convert, walk
+from gpuopt.compiler.fusion import effort_of
 from gpuopt.compiler.ranges import Range
 
 MODERATE_ANGLE = 2.0**30  # far inside the reach of the short argument reduction in core/functions.cuh
 SMALL_EXPONENT = 1.875
+MOST_UNROLLED = 32  # trips, and operations in each
 LARGE_BUFFER = 1024  # entries, from which small integers are worth packing
 
 _INFIX = {
@@ -112,10 +114,10 @@ class Writer:
         self._scopes[-1].lines += [f"{heading} {{".lstrip(), *(f"    {line}" for line in inner.lines), "}"]
 
     @contextmanager
-    def loop(self, index: Expr, count: Expr | None, first: str = "0") -> Iterator[str]:
+    def loop(self, index: Expr, count: Expr | None, unrolled: bool = False) -> Iterator[str]:
         name, type = self._new_name("k"), cpp_type("int", index.range)
         test = "" if count is None else f"{name} < {self.value(count)}"
-        with self.braces(f"for ({type} {name} = {first}; {test}; ++{name})", is_loop=True):
+        with self.braces(f"{'UNROLL ' * unrolled}for ({type} {name} = 0; {test}; ++{name})", is_loop=True):
             self.bind(index, name)
             yield name
 
@@ -146,7 +148,7 @@ class Writer:
                         with self.braces(heading):
                             self.statements(arm)
             case s.Loop(index, count, body):
-                with self.loop(index, count):
+                with self.loop(index, count, _is_short_recurrence(statement)):
                     self.statements(body)
             case s.Block(label, body):
                 name = self._labels[label] = self._new_name("end")
@@ -262,7 +264,7 @@ class Writer:
         if op in ("table", "load", "peek"):
             return self.entry(expr.data, args, self._offset_text(expr.data, names))
         if op == "x":
-            return f"x[{names[0]}]" if expr.data is None else f"x.template at<{expr.data}>({names[0]})"
+            return f"x[{names[0]}]"
         if op == "noise":
             return "noise.uniform()"
         if op == "where":
@@ -296,6 +298,15 @@ def _offset(memory: s.Buffer | s.Table, indices: Sequence[Expr]) -> Expr:
     for size, index in zip(memory.shape, indices, strict=True):
         offset = offset * const(size) + index
     return offset
+
+
+def _is_short_recurrence(loop: s.Loop) -> bool:
+    """Unrolled, it passes each trip's result to the next in a register rather than through memory."""
+    if loop.count is None or loop.count.op != "const" or loop.count.data > MOST_UNROLLED:
+        return False
+    reads = {inner.value.data for inner in loop.body if isinstance(inner, s.Let)}
+    recurs = any(type(inner) is s.Store and inner.buffer.shape and inner.buffer in reads for inner in loop.body)
+    return recurs and effort_of(loop.body) <= MOST_UNROLLED
 
 
 def _has_scope(expr: Expr) -> bool:

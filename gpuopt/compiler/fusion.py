@@ -27,7 +27,7 @@ USUAL_TRIPS = 16  # of a loop whose count is not known
 STORE_EFFORT = 2
 
 
-def without_dead_code(body: Body, results: set[Buffer]) -> Body:
+def without_dead_code(body: Body, results: set[Any]) -> Body:
     """Only what leads to a guard, or to one of the `results`."""
     live: set[Any] = set(results)
 
@@ -101,6 +101,17 @@ def fused(body: Body, worthwhile: Callable[[Define], bool] | None = None) -> Bod
 
 def _trips(count: Expr | None) -> float:
     return USUAL_TRIPS if count is None or count.range.high == math.inf else max(count.range.high, 1)
+
+
+def effort_of(body: Body) -> float:
+    """A rough count of the operations."""
+    total = 0.0
+    for statement in body:
+        own = 1 + sum(expr.effort for expr in statement.expressions())
+        trips = statement.buffer.size if isinstance(statement, Define) else 1
+        inner = sum(map(effort_of, statement.bodies()))
+        total += trips * own + inner * (_trips(statement.count) if isinstance(statement, Loop) else 1)
+    return total
 
 
 def _count_reads(body: Body) -> Counter[Buffer]:

@@ -62,7 +62,7 @@ def _solve(
             return new_pin(pin.type, pin.range), last
         return where(index > 0, substitute(following, {index: apply("maximum", index - 1, 0)}), first), last
     for op, operation in FOLDS.items():
-        if (term := _term(following, pin, operation)) is None:
+        if (term := term_of(following, pin, operation)) is None:
             continue
         if op == "sum" and pin.type == "int" and index not in term.anchors:
             return first + index * term, first + count * term
@@ -72,14 +72,14 @@ def _solve(
     return None
 
 
-def _term(value: Expr, pin: Expr, operation: str) -> Expr | None:
+def term_of(value: Expr, pin: Expr, operation: str) -> Expr | None:
     """The term for which `value` is `operation(pin, term)`."""
     neutral = {"add": 0, "multiply": 1, "logical_or": False}.get(operation)
     if value is pin:
         return None if neutral is None else convert(const(neutral), pin.type)
     holding = [k for k, arg in enumerate(value.args) if pin in arg.anchors]
     if value.op == "where" and holding == [1, 2]:
-        arms = [_term(arm, pin, operation) for arm in value.args[1:]]
+        arms = [term_of(arm, pin, operation) for arm in value.args[1:]]
         return where(value.args[0], arms[0], arms[1]) if arms[0] and arms[1] else None
     subtracts = (value.op, operation, holding) == ("subtract", "add", [0])
     if len(holding) != 1 or not (value.op == operation or subtracts):
@@ -87,5 +87,5 @@ def _term(value: Expr, pin: Expr, operation: str) -> Expr | None:
     inner, other = value.args[holding[0]], value.args[1 - holding[0]]
     if inner is pin:
         return -other if subtracts else other
-    rest = _term(inner, pin, operation)
+    rest = term_of(inner, pin, operation)
     return rest and apply(value.op, rest, other)

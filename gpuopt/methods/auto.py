@@ -8,8 +8,10 @@ from gpuopt.backends import Backend
 from gpuopt.errors import InputError
 from gpuopt.methods.registry import BUILT_IN, REGISTRY, make_method
 from gpuopt.models.base import Model
+from gpuopt.models.composite import Composite
 from gpuopt.models.spaces import Box, Permutation
 from gpuopt.search import Budget, Method
+from gpuopt.search.local import pricing_of
 from gpuopt.search.rounds import constraint_count
 
 
@@ -46,8 +48,29 @@ def discrete(at: Situation) -> bool:
     return isinstance(at.problem.space, Box) and bool(at.problem.space.levels.all())
 
 
-def many_free_variables(at: Situation) -> bool:
-    return at.n > 20 and constraint_count(at.problem) == 0
+def unconstrained(at: Situation) -> bool:
+    return constraint_count(at.problem) == 0
+
+
+def priced(at: Situation) -> bool:
+    """Whether it is a compiled function or a formula without noise."""
+    return pricing_of(at.problem) is not None
+
+
+def many_variables(at: Situation) -> bool:
+    return at.n > 20
+
+
+def few_levels_or_free(at: Situation) -> bool:
+    """Under constraints, `de` does better over wide ranges, which it treats as real."""
+    return constraint_count(at.problem) == 0 or (
+        isinstance(at.problem.space, Box) and at.problem.space.levels.max() <= 64
+    )
+
+
+def has_order(at: Situation) -> bool:
+    parts = at.problem.space.parts if isinstance(at.problem.space, Composite) else (at.problem.space,)
+    return any(isinstance(part, Permutation) for part in parts)
 
 
 def suits_the_portfolio(at: Situation) -> bool:
@@ -58,11 +81,11 @@ def suits_the_portfolio(at: Situation) -> bool:
 
 
 def several_objectives(at: Situation) -> bool:
-    return getattr(at.problem, "objectives", 1) > 1
+    return at.problem.objectives > 1
 
 
 def few_evaluations(at: Situation) -> bool:
-    """Whether a spline is likely to repay its cost. docs/mps.md has the measurements."""
+    """Whether a spline is likely to repay its cost. docs/papers/mps.md has the measurements."""
     return at.n <= 100 and at.evaluations <= min(200 * at.n, 2000)
 
 
@@ -95,7 +118,19 @@ TABLE = (
     Row("d-mps", "Up to 100 discrete variables, with few evaluations to spend", (discrete, few_evaluations), 11),
     Row("mps", "Up to 100 other variables, with few evaluations to spend", (vector, few_evaluations), 11),
     Row("sa", "A covering array", (kind("covering-array"),), 10),
-    Row("sa", "Over 20 variables, all discrete and unconstrained", (discrete, many_free_variables), 3),
+    Row("adaptive-sa", "A compiled function of a permutation, alone or with other variables", (has_order, priced), 3),
+    Row(
+        "adaptive-sa",
+        "A compiled function or formula of over 20 discrete variables",
+        (discrete, many_variables, few_levels_or_free, priced),
+        3,
+    ),
+    Row(
+        "sa",
+        "Any other function of over 20 discrete variables, unconstrained",
+        (discrete, many_variables, unconstrained),
+        3,
+    ),
     Row(
         "de-cma",
         "Real variables with no constraints, or with inequalities and perhaps noise",

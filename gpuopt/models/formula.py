@@ -3,6 +3,8 @@
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from gpuopt.compiler.build import whole_function
 from gpuopt.compiler.cpp import Tables, literal
 from gpuopt.compiler.formula.graph import Output, needed
@@ -15,6 +17,7 @@ from gpuopt.compiler.statements import Program
 from gpuopt.models.base import DeviceModel
 from gpuopt.models.constrained import DEFAULT_TOLERANCE, ConstrainedModel
 from gpuopt.models.inputs import Floats
+from gpuopt.models.pricing import Pricing
 from gpuopt.models.spaces import Box
 
 __all__ = ["Formula", "Translator"]
@@ -90,6 +93,17 @@ class Formula(ConstrainedModel):
         )
         fields = {"space": self.space.fields(), "data": tables.packed()}
         return DeviceModel(source, fields, scale=-1.0 if self.maximize else 1.0)
+
+    def pricing(self) -> Pricing:
+        return self._pricing
+
+    @cached_property
+    def _pricing(self) -> Pricing:
+        from gpuopt.compiler.incremental.plan import plan
+
+        size = self.program.returned.size
+        outputs = {"source": np.arange(size, dtype=np.int32), "sign": np.ones(size), "bound": np.zeros(size)}
+        return Pricing(plan(self.program, "double", permutation=False, minimised=True), outputs, decoded=False)
 
     def identity(self) -> list[Any]:
         places = {index: k for k, index in enumerate(self._nodes)}

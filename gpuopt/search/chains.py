@@ -30,7 +30,7 @@ class Annealing(Method):
 
     def default_population(self, problem: Model, budget: Budget, width: int) -> int:
         chains = width * (32 if isinstance(problem.space, Box) else 4 if problem.space.n < 200 else 1)
-        chains = max(chains, 16) if problem.batched else chains  # a call for a few rows is mostly overhead
+        chains = max(chains, 16 if problem.batched else problem.parallel)  # a call for a few rows is mostly overhead
         return max(1, min(chains, (budget.evaluations or 2**62) // (200 * problem.space.n)))
 
     def start(self, search: Search) -> State:
@@ -52,10 +52,13 @@ class Annealing(Method):
         search.iterate("chains_start", count, AT_START, batch, chains=state, start=search.plain_start(), alike=alike)
         return state
 
+    def epoch_length(self, search: Search) -> int:
+        steps = search.budget.iterations or (search.budget.evaluations or 2**62) // search.population
+        return self.epoch or max(32, min(steps // 32, 1000 * search.n))
+
     def epochs(self, search: Search, state: State, span: Span) -> Iterator[Span]:
         """The pieces of `span` to walk. Chains exchange solutions after each piece that ends an epoch."""
-        steps = search.budget.iterations or (search.budget.evaluations or 2**62) // search.population
-        epoch = self.epoch or max(32, min(steps // 32, 1000 * search.n))
+        epoch = self.epoch_length(search)
         for piece in span.cut(epoch):
             yield piece
             state.evaluations += piece.length * search.population

@@ -1,5 +1,5 @@
 // Simulated annealing, a crew to each chain. A step is one move.
-#include "search/chains.cuh"
+#include "search/thermostat.cuh"
 
 // Temperatures change only between blocks of steps, so that the lanes can try a block's moves side by side.
 constexpr int BLOCK_STEPS = 32;
@@ -14,27 +14,6 @@ RECORD Schedule {
     DEVICE double acceptance(double progress) const { return geometric(first_acceptance, last_acceptance, progress); }
     DEVICE double temperature(double progress) const {
         return geometric(first_temperature, last_temperature, progress);
-    }
-};
-
-// Steers a temperature so that a given share of uphill moves is accepted, whatever the scale of the costs.
-struct Thermostat {
-    double temperature;  // 0 until the first rise sets the scale
-    double tried;
-    double accepted;
-
-    DEVICE bool accepts(double rise, Random random) const { return metropolis(rise, temperature, random); }
-
-    DEVICE void count(double rise, bool taken) {
-        if (temperature == 0 && is_finite(rise)) temperature = rise;
-        tried += 1, accepted += taken;
-    }
-
-    // The gain lets the temperature move by many orders of magnitude within the budget, and no faster.
-    DEVICE void steer(double share, double pace) {
-        const double gain = clamp(200 * pace / share, 0.01, 0.5);
-        temperature *= exp_of(clamp(gain * (share * tried - accepted), -1.0, 1.0));
-        tried = accepted = 0;
     }
 };
 

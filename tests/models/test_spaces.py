@@ -3,7 +3,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gpuopt import Box, InputError, Integer, Real, Variable
+import gpuopt
+from gpuopt import Box, InputError, Integer, Permutation, Real, Variable
 
 MIXED = Box(
     [Variable("r", -1, 2), Variable("k", -3, 3, 1), Variable("t", 0, 0.3, 0.1), Variable("v", values=(9, 1.5, 4))]
@@ -54,3 +55,19 @@ def test_faults_are_named():
 def test_bad_bounds(make, message):
     with pytest.raises(InputError, match=message):
         make()
+
+
+def test_choices_that_are_text_are_searched_by_position_and_shown_as_text():
+    space = Box([Variable("metal", values=("tin", "steel", "tin")), Variable("width", 1, 2)])
+    assert space.decode(space.encode([["steel", 1.5]])[0]) == ["steel", 1.5]
+    assert space.faults(["gold", 1.5]) == ["metal = 'gold' is not one of 'tin', 'steel'"]
+    with pytest.raises(InputError, match="mix text and numbers"):
+        Variable("metal", values=("tin", 2))
+
+
+@given(st.permutations(range(6)))
+def test_a_composite_keeps_each_part(order):
+    space, solution = gpuopt.Composite(Permutation(6), gpuopt.Binary(2)), [order, [1, 0]]
+    (genes,) = space.encode([solution])
+    assert space.decode(genes) == solution == [part.tolist() for part in space.presented(space.values(genes))]
+    assert space.faults([order, [1, 2]]) == ["part 1: x[1] = 2 is not between 0 and 1"]

@@ -7,6 +7,7 @@ import time
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -20,6 +21,7 @@ from gpuopt.models.custom.opened import Opened, on_host, seconds_for
 from gpuopt.models.custom.source import HOST_STACK_BYTES, addresses, encoding, preamble, python_model
 from gpuopt.models.custom.statement import Part, some_genes
 from gpuopt.models.inputs import Floats
+from gpuopt.models.pricing import Pricing
 
 if TYPE_CHECKING:
     from gpuopt.models.custom.translation import Translation
@@ -130,6 +132,20 @@ class Compiled(Opened):
 
     def device(self, precise: bool = False) -> DeviceModel:
         return self._form
+
+    def pricing(self) -> Pricing | None:
+        """None if moves must go through `Model::evaluate`."""
+        return self._pricing
+
+    @cached_property
+    def _pricing(self) -> Pricing | None:
+        if self.obstacle or not self.repeatable:
+            return None
+        began = time.perf_counter()
+        pricing = self.translation.pricing(self)
+        self.backend.counters.compile_seconds += time.perf_counter() - began
+        device = "gpu" if self.backend.architecture else self.backend.name
+        return pricing if pricing.plan.stack_bytes <= STACK_BYTES[device] else None
 
     def check(self, solution: Sequence[Any], shown_from: int = 0) -> Verdict:
         """By the user's own functions. Their generators give draws that the seed decides, and are left as they were."""

@@ -15,7 +15,9 @@ from gpuopt.compiler.ranges import Range
 from gpuopt.compiler.refusal import Refusal
 from gpuopt.compiler.statements import Program, Solution, type_of
 from gpuopt.models.custom.interpreted import Interpreted
+from gpuopt.models.custom.opened import Opened
 from gpuopt.models.custom.statement import SKIPPED, Statement
+from gpuopt.models.pricing import Pricing
 from gpuopt.models.spaces import Box, Permutation
 
 MOST_DUAL_BYTES = 8 << 10  # of stack, beyond which differences serve for derivatives
@@ -30,6 +32,13 @@ class Translation:
     tables: Tables
     stack_bytes: int
     differentiable: bool
+
+    def pricing(self, problem: Opened) -> Pricing:
+        from gpuopt.compiler.incremental.plan import plan
+
+        ordered = isinstance(problem.space, Permutation)
+        found = plan(self.program, _value_type(problem.statement), ordered, minimised=not problem.maximize)
+        return Pricing(found, {name: problem.outputs.fields[name] for name in ("source", "sign", "bound")}, not ordered)
 
 
 def translate(plain: Interpreted, bounds_check: bool) -> Translation:

@@ -24,11 +24,12 @@ RECORD Model {
 #else
         if (reinterpret_cast<Values>(values_at)(space, genes, data, seed, salt, returned)) return;
 #endif
-        report(genes, returned);
+        for (int k = 0; k < RETURNED; ++k) returned[k] = not_a_number();
+        report(genes);
     }
 
-    DEVICE_CALL void report(Genes genes, double* returned) const {
-        for (int k = 0; k < RETURNED; ++k) returned[k] = not_a_number();
+    template <class Faulty>
+    DEVICE_CALL void report(Faulty genes) const {
         if (atomic_add(faults, 1) == 0)
             for (int i = 0; i < space.n; ++i) suspects[i] = genes[i];
         else atomic_add(faults, -1);

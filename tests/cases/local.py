@@ -1,0 +1,33 @@
+"""One problem has all three kinds of structure: links between neighbours, a loop with a state, and terms."""
+
+import numpy as np
+
+from gpuopt import Permutation, Problem
+from gpuopt.methods import VNS, AdaptiveSA
+from tests.cases import Case
+
+N = 37
+DISTANCES, FLOWS = np.random.default_rng(2).integers(1, 99, (2, N, N))
+
+
+def lateness(order):
+    clock = late = 0
+    for job in order:
+        clock += FLOWS[0, job]
+        late += max(clock - 15 * FLOWS[1, job], 0)
+    return late
+
+
+def mixed(order):
+    return DISTANCES[order, np.roll(order, 1)].sum() + FLOWS[np.arange(N), order].sum() + 0.1 * lateness(order)
+
+
+PRICED = Problem(Permutation(N), mixed, lambda order: order[0] - 5, jit=True)
+
+CASES = [
+    Case(PRICED, AdaptiveSA(epoch=100, resample=0.5), 2, 700, thorough=False, label="python"),
+    Case("formula", AdaptiveSA(epoch=100, resample=0.5), 3, 300),
+    Case("tsp", AdaptiveSA(), 2, 200, thorough=False),
+    Case("tsp", VNS(descent="sampled"), 2, 200, thorough=False),
+    Case("formula", VNS(descent="steepest", epoch=100), 2, 900),
+]
