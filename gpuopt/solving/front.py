@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from gpuopt.errors import InputError
-from gpuopt.models.base import Model, Solution, signs_of
+from gpuopt.models.base import Model, Solution, Verdict, signs_of
 from gpuopt.models.inputs import Floats, finite_array
 
 COMPROMISE = "the point whose worst objective is nearest its best, as a share of the front's range"
@@ -38,6 +38,25 @@ def checked_front(
     kept = np.flatnonzero(moocore.is_nondominated(values * signs))
     kept = kept[np.lexsort((values[kept] * signs).T[::-1])]
     return values[kept] + 0.0, [problem.decode(row) for row in genes[kept]]
+
+
+def stated_compromise(
+    problem: Model, front: Floats, solutions: list[Solution], recheck: bool
+) -> tuple[Solution, Verdict]:
+    row = compromise_row(front, problem.senses)
+    objectives = tuple(front[row].tolist())
+    details = problem.check(solutions[row]).details if recheck else {}
+    return solutions[row], Verdict(objectives[0], (), {**details, "compromise": COMPROMISE}, objectives)
+
+
+def nearest_to_feasible(
+    problem: Model, genes: NDArray[Any], outcome: Floats, recheck: bool
+) -> tuple[Solution, Verdict]:
+    """What a result has in place of a compromise, if its front is empty."""
+    solution, objectives = problem.decode(genes), tuple((outcome[:-1] * signs_of(problem.senses)).tolist())
+    if recheck and not (verdict := problem.check(solution)).feasible:
+        return solution, verdict
+    return solution, Verdict(objectives[0], ("it was not scored as feasible",), objectives=objectives)
 
 
 def compromise_row(

@@ -13,11 +13,11 @@ from typing import Any, Unpack
 from gpuopt.backends import Counters
 from gpuopt.errors import InputError
 from gpuopt.methods.auto import resolve
-from gpuopt.models.base import Fallback, Model, Solution, Verdict, signs_of
+from gpuopt.models.base import Fallback, Model, Solution, Verdict
 from gpuopt.models.batch import require_model
 from gpuopt.models.inputs import real_number, whole_number
 from gpuopt.search import Budget, Method, Search, Span
-from gpuopt.solving.front import COMPROMISE, checked_front, compromise_row
+from gpuopt.solving.front import checked_front, nearest_to_feasible, stated_compromise
 from gpuopt.solving.layouts import StateLost, layout_mark, restored
 from gpuopt.solving.options import Options, checked_workers, completed
 from gpuopt.solving.pacing import Pacer, less_closing_time, milestone_after
@@ -341,18 +341,9 @@ class Solver:
         genes, outcomes = self.method.front(self.search, self.state)
         front, solutions = checked_front(problem, genes, outcomes, recheck)
         if solutions:
-            row = compromise_row(front, problem.senses)
-            solution, objectives = solutions[row], tuple(front[row].tolist())
-            details = problem.check(solution).details if recheck else {}
-            verdict = Verdict(objectives[0], (), {**details, "compromise": COMPROMISE}, objectives)
-        else:  # the nearest to feasible
-            solution, objectives = (
-                problem.decode(genes[0]),
-                tuple((outcomes[0, :-1] * signs_of(problem.senses)).tolist()),
-            )
-            verdict = Verdict(objectives[0], ("it was not scored as feasible",), objectives=objectives)
-            if recheck and not (checked := problem.check(solution)).feasible:
-                verdict = checked
+            solution, verdict = stated_compromise(problem, front, solutions, recheck)
+        else:
+            solution, verdict = nearest_to_feasible(problem, genes[0], outcomes[0], recheck)
         return dataclasses.replace(
             self._report(stop_reason, solution, verdict, list(self.history)),
             objectives=verdict.objectives,
