@@ -5,6 +5,7 @@
 enum Operator { CROSS, SHIFT_FEW, SHIFT_ALL };
 
 constexpr int SUITORS = 8;
+constexpr double LEAPS = 0.04;  // of the children
 constexpr double INDEX = 20, MUTATIONS = 0.5;  // of the crossover, and the polynomial mutation after it
 
 RECORD Lineage {
@@ -47,7 +48,18 @@ DEVICE void shift(Solo, const S& box, double* x, const double* a, const double* 
     }
 }
 
-// Permutations have no differences.
+// Draw one variable afresh, a quarter of the time at each bound: the pieces of a front often lie on opposite ones.
+template <class S>
+DEVICE void leap(Solo, const S& box, double* x, Random random) {
+    const int d = random.below(box.n);
+    const double to = box.hold(d, box.lower[d] + random.uniform(-0.5, 1.5) * (box.upper[d] - box.lower[d]));
+    x[d] = box.discrete(d) ? box.level(d, to) + 0.5 : to;
+}
+
+// Permutations have neither bounds nor differences.
+template <class S>
+DEVICE void leap(Crew, const S&, int*, Random) {}
+
 template <class S>
 DEVICE void shift(Crew team, const S& space, int* x, const int*, const int*, double, double, Random random) {
     space.mutate(team, x, random, 0.0);
@@ -65,7 +77,9 @@ KERNEL void moea_breed(Crew team, int k, Model model, u64 seed, Span span, Pool 
         };
         const Gene *mother = row(all.best_genes, parent, n), *father = mate(0);
         copy(team, child, mother, n);
-        if (chosen == CROSS) {
+        if (random.uniform() < LEAPS) {
+            leap(team, model.space, child, random.fork(2));
+        } else if (chosen == CROSS) {
             recombine(team, model.space, mother, father, child, INDEX, random.fork(2));
             perturb(team, model.space, child, MUTATIONS, INDEX, random.fork(3));
         } else if (chosen == SHIFT_FEW) {
