@@ -89,6 +89,7 @@ class Model(ABC):
     """A problem to solve."""
 
     kind: ClassVar[str]
+    check_effort: ClassVar[int] = 1  # how long `check` takes for each item, as a multiple of a tour's
     name: str
     space: Space
     maximize: bool = False  # the first objective, if there are several

@@ -126,7 +126,9 @@ class Solver:
             self._opening = [self.evaluations, self._iteration_cost()]
         else:
             self._resume(resume)
-        self._pacer = Pacer(less_closing_time(self.budget, problem.space.n), self._planned_iterations())
+        self._pacer = Pacer(
+            less_closing_time(self.budget, problem.space.n * problem.check_effort), self._planned_iterations()
+        )
         with self.keeping_best():
             self._take_stock()
 
