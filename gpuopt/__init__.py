@@ -29,6 +29,7 @@ _DEFERRED = {
     "solving.asktell": ("AskTell",),
     "solving.bilevel": ("Bilevel", "Follower"),
     "solving.covering": ("Covering", "cover"),
+    "solving.explain": ("Explanation", "explain"),
     "solving.scipy_style": ("minimize",),
 }
 
@@ -38,6 +39,7 @@ if TYPE_CHECKING:
     from gpuopt.solving.asktell import AskTell
     from gpuopt.solving.bilevel import Bilevel, Follower
     from gpuopt.solving.covering import Covering, cover
+    from gpuopt.solving.explain import Explanation, explain
     from gpuopt.solving.scipy_style import minimize
 else:
 
@@ -71,6 +73,7 @@ __all__ = [
     "Covering",
     "CoveringArray",
     "Experiment",
+    "Explanation",
     "Follower",
     "GpuoptError",
     "InputError",
@@ -90,6 +93,7 @@ __all__ = [
     "__version__",
     "cover",
     "evaluate",
+    "explain",
     "load",
     "methods",
     "minimize",

@@ -33,6 +33,7 @@ LONG = (
     "tests/backends/test_cuda.py::test_every_method",
     "tests/backends/test_toolchain.py::test_ziglang",
     "tests/cli/test_commands.py::test_doctor_runs",
+    "tests/compiler/test_incremental.py::test_every_price",
     "tests/methods/test_survival.py::test_the_kernels_build",
     "tests/models/custom/test_snippet.py::test_the_trial_of_deltas",
     "tests/models/formula/test_kernels.py::test_the_catalogs_largest",

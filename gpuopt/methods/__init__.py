@@ -8,6 +8,7 @@ from gpuopt.search import AT_START, Budget, Earlier, Method, Search, Span, State
 __all__ = ["AT_START", "REGISTRY", "Budget", "Earlier", "Method", "Search", "Span", "State", "make_method", "parameter"]
 
 if TYPE_CHECKING:
+    from gpuopt.methods.adaptive_sa import AdaptiveSA as AdaptiveSA
     from gpuopt.methods.aia_pso import AIAPSO as AIAPSO
     from gpuopt.methods.as_mps import ASMPS as ASMPS
     from gpuopt.methods.clonal import Clonal as Clonal
@@ -40,6 +41,7 @@ if TYPE_CHECKING:
     from gpuopt.methods.saost import SAOST as SAOST
     from gpuopt.methods.sisr import SISR as SISR
     from gpuopt.methods.tsp_mps import TSPMPS as TSPMPS
+    from gpuopt.methods.vns import VNS as VNS
 else:
     _FRAMEWORK = globals().pop("__all__")
 
