@@ -10,17 +10,17 @@ from gpuopt.backends.source import assemble
 from gpuopt.resources import KERNELS
 from gpuopt.search.selection import Selection
 from tests.cases import PROBLEMS, all_cases
-from tests.support.nvrtc import Recorder, assert_fit_for_gpus, build
+from tests.support.nvrtc import ARCHITECTURES, Recorder, assert_fit_for_gpus, build
 
 
 @pytest.mark.parametrize("case", all_cases().values(), ids=all_cases())
-def test_method(case):
+def test_method(case, exhaustive):
     recorder = Recorder()
     case.solve(backend=recorder, iterations=0)
     own = [source for source in recorder.sources if "pick_best" not in source.signatures]
     assert own
     for source in own:
-        assert_fit_for_gpus(source)
+        assert_fit_for_gpus(source, ARCHITECTURES if case.thorough or exhaustive else ARCHITECTURES[:1])
 
 
 @pytest.mark.parametrize("family", PROBLEMS)

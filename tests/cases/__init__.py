@@ -1,7 +1,7 @@
 """Tiny solves that between them launch every kernel. Each module here lists some as `CASES`.
 
-Every case goes through the conformance suite, and is assembled for each GPU architecture. The `thorough` ones are
-built with full optimisation, and run under both sanitizers. `pytest --exhaustive` treats all cases so.
+Every case goes through the conformance suite, and is assembled for a GPU. The `thorough` ones are assembled for each
+architecture, built with full optimisation, and run under both sanitizers. `pytest --exhaustive` treats all cases so.
 """
 
 import importlib
