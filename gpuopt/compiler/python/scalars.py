@@ -15,6 +15,7 @@ from gpuopt.compiler.statements import type_of
 
 SMALL = 2**31
 """Adding no more than this is not checked for overflow, which would take 2^31 additions in one evaluation."""
+MOST_ADDED, MOST_TRIPS = 2**56, 2**20  # by one addition, over all trips of the loops around it
 LARGEST_PRODUCT_POWER = 16
 EXACT = 2.0**53
 
@@ -163,7 +164,7 @@ def _on_integers(name: str, a: Expr, b: Expr = FALSE) -> Expr:
         case "square":
             return _checked("multiply", a, a)
         case "add" | "subtract" if min(a.range.size, b.range.size) > SMALL:
-            return _checked(name, a, b)
+            return _checked_sum(name, a, b)
         case "multiply" if min(a.range.size, b.range.size) > 1:
             return _checked(name, a, b)
         case "floor_divide" | "remainder" if b.range.has(0):  # NumPy gives 0
@@ -183,6 +184,16 @@ def _checked(name: str, a: Expr, b: Expr) -> Expr:
     overflows = abs(apply(name, convert(a, "float"), convert(b, "float"))) >= float(LARGEST)
     trace().guard(overflows)
     return apply(name, where(overflows, 0, a), b)
+
+
+def _checked_sum(name: str, a: Expr, b: Expr) -> Expr:
+    """In a loop only the term is checked, so that a running total stays a plain sum."""
+    result, trips = apply(name, a, b), trace().trips_since(-1)
+    if result.range.size < INF or not 1 < trips <= MOST_TRIPS:
+        return _checked(name, a, b)
+    term = a if b.op == "pin" and a.op != "pin" else b
+    trace().guard(abs(term) >= MOST_ADDED // int(trips))
+    return result
 
 
 def _power(base: Scalar, exponent: Scalar, dtype: np.dtype[Any], python: bool | None) -> Scalar:
