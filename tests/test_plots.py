@@ -79,3 +79,14 @@ def test_a_plan_has_a_legend_directions_and_a_timeline():
     assert sum(text.arrow_patch is not None for text in left.texts) >= len(routes)
     served = [bars.get_segments() for bars in timeline.collections if bars.get_label() == "serving"]
     assert [[bar[0, 0] for bar in bars] for bars in served] == [[v.start for v in r.visits[1:-1]] for r in routes]
+
+
+def test_a_design_may_have_text_and_parts():
+    metal = [gpuopt.Variable("metal", values=("steel", "tin"))]
+    for space, cost in (
+        (metal, lambda x: len(x[0])),
+        (gpuopt.Composite(metal, gpuopt.Permutation(2)), lambda x: len(x[0][0])),
+    ):
+        problem = gpuopt.Problem(space, cost, jit=False)
+        figure = gpuopt.plots.draw(problem, gpuopt.solve(problem, "ga", iterations=2, seed=1, backend="numpy"))
+        assert figure.axes[0].get_yticklabels()[0].get_text().endswith("= tin")

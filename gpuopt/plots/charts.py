@@ -11,7 +11,7 @@ from gpuopt.models.base import Solution
 from gpuopt.models.clinic import Clinic
 from gpuopt.models.clinic.parts import clock
 from gpuopt.models.smtwt import SMTWT
-from gpuopt.models.spaces import Box
+from gpuopt.models.spaces import Box, Variable
 from gpuopt.plots.style import BLUE, COLOURS, GREY, INK, NAMED, RED, brief, name_rows
 from gpuopt.solving.result import Result
 
@@ -88,18 +88,23 @@ def draw_timetable(axes: Axes, clinic: Clinic, minutes: Solution) -> None:
     name_rows(axes, [f"{row.time}  {row.patient}" for row in clinic.timetable(minutes)], "patient")
 
 
+def _value(variable: Variable, value: float, digits: int) -> str:
+    return brief(variable.shown(value)) if variable.texts else f"{value:.{digits}g}"
+
+
 def draw_design(axes: Axes, space: Box, design: Solution) -> None:
     span, rows = space.most - space.least, np.arange(space.n)
-    share = np.where(span > 0, (design - space.least) / np.where(span > 0, span, 1), 0.5)
+    values = space.values(space.encode([design]))[0]
+    share = np.where(span > 0, (values - space.least) / np.where(span > 0, span, 1), 0.5)
     colours = np.where(np.minimum(share, 1 - share) < 1e-9, RED, BLUE)
     axes.scatter(share, rows, s=45 if space.n <= NAMED else 8, c=colours, zorder=3)
     axes.set(title="Design, between its bounds" + " (red: at a bound)" * (RED in colours), xlim=(-0.14, 1.14))
     axes.set_xticks([0, 1], ["lower bound", "upper bound"])
-    name_rows(axes, [f"{v.name} = {x:.7g}" for v, x in zip(space.variables, design, strict=True)], "variable")
+    name_rows(axes, [f"{v.name} = {_value(v, x, 7)}" for v, x in zip(space.variables, values, strict=True)], "variable")
     if space.n > NAMED:
         axes.vlines([0, 1], 0, space.n, GREY)
         return
     axes.hlines(rows, 0, 1, GREY, lw=4)
     for row, variable in enumerate(space.variables):
-        axes.text(-0.02, row, f"{variable.lower:.5g}", ha="right", va="center", fontsize=8)
-        axes.text(1.02, row, f"{variable.upper:.5g}", va="center", fontsize=8)
+        axes.text(-0.02, row, _value(variable, variable.lower, 5), ha="right", va="center", fontsize=8)
+        axes.text(1.02, row, _value(variable, variable.upper, 5), va="center", fontsize=8)
