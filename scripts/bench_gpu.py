@@ -21,7 +21,7 @@ from modelled.devices import DEVICES, Card
 from gpuopt.models.base import Model
 
 VERSION = 1
-INSTANCES = ("X-n502-k39", "X-n749-k98", "X-n1001-k43", "Antwerp1", "rl5915", "usa13509", "d18512")
+INSTANCES = ("X-n502-k39", "X-n766-k71", "X-n1001-k43", "Antwerp1", "rl5915", "usa13509", "d18512")
 OBJECTIVES = {"python-30": 30, "python-200": 200}  # sizes of examples/quadratic_assignment.py
 CLOSE_GAP = 0.1  # per cent
 PROCESSOR = "cpu16"
