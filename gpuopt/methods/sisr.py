@@ -29,7 +29,8 @@ ABSENCES_TO_DOUBLE = 16  # failures to place a customer that double the price of
 MOST_ROUNDS = 2**15  # that a claim can count
 FIRST_EXCHANGE = 0.3  # of the budget
 MOST_EXCHANGES, EXCHANGES_PER_ISLAND = 40, 10
-WINDOW_HEAT = 3.0  # windows raise the barriers between plans, so a full run is hotter by this multiple
+WINDOW_HEAT, WINDOW_HEAT_CUSTOMERS = 3.0, 300
+"""Windows raise the barriers between plans, so a run starts hotter. A larger problem could not recover from that."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -202,10 +203,11 @@ class SISR(Method):
         if _form(search).vehicle_weight:  # the annealing begins once the fleet is settled
             progress = max(progress - PACKING_SHARE, 0) / (1 - PACKING_SHARE)
         heat = math.sqrt(state.chains_worth / max(pace * search.n * HOT_STEPS, state.chains_worth))
+        if _form(search).rules.windows:
+            heat *= 1 + WINDOW_HEAT * heat * min(WINDOW_HEAT_CUSTOMERS / search.n, 1) ** 2
         last = min(self.last_temperature, self.first_temperature)
         first = max(self.first_temperature * heat, last)
-        ruggedness = 1 + WINDOW_HEAT * heat * _form(search).rules.windows
-        return float(state.edge * ruggedness * first * (last / first) ** progress)
+        return float(state.edge * first * (last / first) ** progress)
 
     def _exchanges_now(self, state: State, progress: float) -> bool:
         """They are spread evenly over the later part of the budget."""

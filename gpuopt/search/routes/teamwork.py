@@ -17,6 +17,7 @@ HOT_STEPS = 1000
 
 USUAL_REMOVED, HURRIED_REMOVED = 10.0, 6.0
 UNHURRIED_STEPS = 10_000  # for each customer
+LONG_ROUTE_CUSTOMERS = 25
 
 FEW_ISLANDS, MOST_ISLANDS = 8, 128
 PART_ROUTES, PART_CUSTOMERS = 5, 60  # at least, to leave something to rearrange
@@ -80,12 +81,13 @@ class Workload:
         return int(max(min(ample, math.sqrt(FEW_ISLANDS * ample), MOST_ISLANDS), 1))
 
     def removed(self, chains: int) -> float:
-        """With windows a large step is slow and seldom succeeds, so a short budget does better with small ones."""
+        """On long routes with windows a large step is slow, so a short budget does better with small ones."""
         if isinstance(self.problem, CVRP):
             return USUAL_REMOVED
+        slow = self.problem.windowed and self.n >= LONG_ROUTE_CUSTOMERS * self.routes
         hurried = self.iterations(chains) * chains < UNHURRIED_STEPS * self.n
         partners = 2 * len(self.problem.pairs) / self.n  # which are removed too
-        return (HURRIED_REMOVED if self.problem.windowed and hurried else USUAL_REMOVED) / (1 + partners / 2)
+        return (HURRIED_REMOVED if slow and hurried else USUAL_REMOVED) / (1 + partners / 2)
 
     def teamwork(self, chains: int, scheme: str | None, islands: int | None, parts: int | None) -> Teamwork:
         """With the parameters that the user has set. Each part needs a chain, and in its scheme each chain a part."""
