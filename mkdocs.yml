@@ -35,10 +35,12 @@ plugins:
       handlers:
         python:
           options:
-            filters: ["!^_"]
+            # The members that users call. The others are for the authors of methods.
+            filters: ["^(array|ask|best|compromise|estimate|finish|random|read|records|run|schedule|tell|timetable|to_dict|unserved)$"]
             members_order: source
             merge_init_into_class: true
             separate_signature: true
+            show_bases: false
             show_root_heading: true
             show_root_full_path: false
             show_signature_annotations: true

@@ -1,7 +1,9 @@
 """What MkDocs adds to these pages: the README as the front page and the menu, and a reference from the docstrings."""
 
+import dataclasses
 import os
 import re
+from importlib import import_module
 from pathlib import Path
 
 from mkdocs.config.defaults import MkDocsConfig
@@ -9,16 +11,17 @@ from mkdocs.structure.files import File, Files
 from mkdocs.structure.pages import Page
 
 import gpuopt
-from gpuopt.methods import BUILT_IN, REGISTRY
+from gpuopt.methods import BUILT_IN, REGISTRY, Method
 
 DOCS = Path(__file__).resolve().parent
 README = DOCS.parent / "README.md"
 LINK = re.compile(r"\[([^\]]*)\]\((?!https?:)([^)#]+)")
 CODE = re.compile(r"(```.*?```)", re.DOTALL)
 
+PUBLIC = [name for name in gpuopt.__all__ if callable(getattr(gpuopt, name))]
 REFERENCE = {
-    "gpuopt": [name for name in gpuopt.__all__ if callable(getattr(gpuopt, name))],
-    "gpuopt.methods": ["Method", *(REGISTRY[name].__name__ for name in BUILT_IN)],
+    "gpuopt": sorted(PUBLIC, key=lambda name: (name[0].isupper(), name.lower())),  # functions, then classes
+    "gpuopt.methods": [*(REGISTRY[name].__name__ for name in BUILT_IN), "Method"],
     "gpuopt.experiments": ["read_store", "summarise", "write_report"],
     "gpuopt.plots": ["draw", "save"],
 }
@@ -43,7 +46,7 @@ def on_files(files: Files, config: MkDocsConfig) -> None:
             if not target.is_relative_to(DOCS) and target.exists() and not files.get_file_from_path(_place(target)):
                 files.append(_copy(target, config))
     for module, names in REFERENCE.items():
-        entries = "".join(f"::: {module}.{name}\n\n" for name in names)
+        entries = "\n\n".join(_entry(module, name) for name in names)
         files.append(File.generated(config, f"reference/{module}.md", content=f"# {module}\n\n{entries}"))
 
 
@@ -55,6 +58,20 @@ def on_page_markdown(markdown: str, page: Page, **_: object) -> str:
         return f"[{link[1]}]({os.path.relpath(place, Path(page.file.src_uri).parent)}"
 
     return "".join(part if CODE.match(part) else LINK.sub(relink, part) for part in CODE.split(markdown))
+
+
+def _entry(module: str, name: str) -> str:
+    """A method's parameters carry their own descriptions, which its docstring does not repeat."""
+    directive, thing = f"::: {module}.{name}", getattr(import_module(module), name)
+    if thing is Method:
+        return f"{directive}\n    options: {{filters: ['!^_']}}"
+    if module != "gpuopt.methods":
+        return directive
+    fields = [field for field in dataclasses.fields(thing) if field.metadata]
+    rows = "".join(f"| `{field.name}` | `{field.default!r}` | {field.metadata['doc']} |\n" for field in fields)
+    table = f"| Parameter | Default | Meaning |\n| --- | --- | --- |\n{rows}" if fields else ""
+    options = "options: {members: false, show_signature: false, separate_signature: false}"
+    return f"{directive}\n    {options}\n\nIts name is `{thing.name}`, and it takes {thing.accepts()}.\n\n{table}"
 
 
 def _target(page: File, link: str) -> Path:
