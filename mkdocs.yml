@@ -37,6 +37,7 @@ plugins:
           options:
             # The members that users call. The others are for the authors of methods.
             filters: ["^(array|ask|best|compromise|estimate|finish|random|read|records|run|schedule|tell|timetable|to_dict|unserved)$"]
+            line_length: 100
             members_order: source
             merge_init_into_class: true
             separate_signature: true

@@ -17,6 +17,7 @@ DOCS = Path(__file__).resolve().parent
 README = DOCS.parent / "README.md"
 LINK = re.compile(r"\[([^\]]*)\]\((?!https?:)([^)#]+)")
 CODE = re.compile(r"(```.*?```)", re.DOTALL)
+UNSEARCHED = "---\nsearch: {exclude: true}\n---\n"
 
 PUBLIC = [name for name in gpuopt.__all__ if callable(getattr(gpuopt, name))]
 REFERENCE = {
@@ -91,4 +92,4 @@ def _copy(target: Path, config: MkDocsConfig) -> File:
     paths = sorted(path for path in target.iterdir() if path.is_file()) if target.is_dir() else [target]
     shown = [f"## {path.name}\n\n````{path.suffix[1:]}\n{path.read_text()}````\n" for path in paths]
     title = target.relative_to(DOCS.parent).as_posix()
-    return File.generated(config, _place(target), content="\n".join([f"# {title}\n", *shown]))
+    return File.generated(config, _place(target), content="\n".join([UNSEARCHED, f"# {title}\n", *shown]))
