@@ -1,4 +1,4 @@
-"""Nelder-Mead particle swarm with gradient repair (Liu and Yang, 2012). docs/swarms.md lists the departures."""
+"""Nelder-Mead particle swarm with gradient repair (Liu and Yang, 2012). docs/papers/swarms.md lists departures."""
 
 from dataclasses import dataclass
 

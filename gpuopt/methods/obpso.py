@@ -1,4 +1,4 @@
-"""Opposition-based barebones particle swarm (Wang, 2012). docs/swarms.md lists the departures."""
+"""Opposition-based barebones particle swarm (Wang, 2012). docs/papers/swarms.md lists departures."""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,4 @@
-"""Particle swarms tuned by an outer genetic or immune search (Wu, 2012). docs/swarms.md lists the departures."""
+"""Particle swarms tuned by an outer genetic or immune search (Wu, 2012). docs/papers/swarms.md lists departures."""
 
 from dataclasses import dataclass
 from typing import Any, ClassVar
