@@ -78,7 +78,7 @@ def time_to_close_gap(run: Run, figures: dict[str, Any]) -> str:
 
 
 def rate(run: Run, figures: dict[str, Any]) -> str:
-    return f"{figures['rate'] / 1e6:,.1f} M"
+    return f"{figures['rate'] / 1e6:.3g} M"
 
 
 def rows(results: Results, device: str, problems: set[str], cell: Any) -> Iterator[list[Any]]:
