@@ -49,6 +49,13 @@ def on_this_device(function: Callable[P, T]) -> Callable[P, T]:
     return there
 
 
+def _by_value(signature: Signature, packed: bytes) -> tuple[Any, ...]:
+    """CuPy passes a NumPy scalar at its own width, and an array of one struct by value. Copying structs is slow."""
+    buffer, fields = bytearray(packed), signature.layout.fields or {}
+    views = [np.frombuffer(buffer, dtype, 1, offset) for dtype, offset, *_ in fields.values()]
+    return tuple(view if view.dtype.names else view[0] for view in views)
+
+
 class Cuda(Backend):
     name = "cuda"
     shares_memory = False
@@ -168,10 +175,7 @@ class Cuda(Backend):
                 spill = None  # so that its memory can be used again
                 spill = self.zeros(geometry.global_bytes, np.uint8)
             grid = spill.data.ptr if geometry.global_bytes else 0, scratch, items
-            packed = np.frombuffer(signature.pack(grid, arguments, self._address), signature.layout)
-            # CuPy passes a NumPy scalar at its own width, and an array of one struct by value.
-            fields = [packed[name] for name in signature.layout.names or ()]
-            values = tuple(field.copy() if field.dtype.names else field[0] for field in fields)
+            values = _by_value(signature, signature.pack(grid, arguments, self._address))
             with self._explained():
                 if geometry.shared_bytes > SHARED_BYTES_UNASKED:
                     kernel.max_dynamic_shared_size_bytes = geometry.shared_bytes
