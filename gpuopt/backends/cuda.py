@@ -51,7 +51,8 @@ def on_this_device(function: Callable[P, T]) -> Callable[P, T]:
 
 def _by_value(signature: Signature, packed: bytes) -> tuple[Any, ...]:
     """CuPy passes a NumPy scalar at its own width, and an array of one struct by value. Copying structs is slow."""
-    buffer, fields = bytearray(packed), signature.layout.fields or {}
+    buffer = bytearray(packed)
+    fields: Mapping[str, Any] = signature.layout.fields or {}
     views = [np.frombuffer(buffer, dtype, 1, offset) for dtype, offset, *_ in fields.values()]
     return tuple(view if view.dtype.names else view[0] for view in views)
 
