@@ -4,12 +4,27 @@ that after a change to one of the two, the other is never read."""
 from collections.abc import Hashable
 from typing import Any, NamedTuple
 
+from gpuopt.compiler.fusion import without_dead_code
 from gpuopt.compiler.refusal import Refusal
-from gpuopt.compiler.statements import Block, Body, Copy, Declare, Define, Exit, If, Loop, Statement, Store, Table
+from gpuopt.compiler.statements import (
+    Block,
+    Body,
+    Buffer,
+    Copy,
+    Declare,
+    Define,
+    Exit,
+    If,
+    Loop,
+    Statement,
+    Store,
+    Table,
+    every,
+)
 
 
 class Sharing(NamedTuple):
-    pairs: frozenset[frozenset[Any]] = frozenset()  # of memory that may be one object in Python
+    pairs: frozenset[frozenset[Any]] = frozenset()  # that may be one object in Python; a lone one holds some twice
     stale: frozenset[Any] = frozenset()  # memory that has missed a change to its partner
 
     def join(self, other: "Sharing") -> "Sharing":
@@ -22,8 +37,16 @@ class Sharing(NamedTuple):
         return Sharing(frozenset(pair for pair in self.pairs if memory not in pair), self.stale - {memory})
 
 
-def check_aliasing(body: Body) -> None:
-    _follow(body, Sharing(), {})
+def check_aliasing(body: Body, results: set[Buffer]) -> None:
+    """Reads that lead nowhere are no matter. A change to a copy is, even if the copy is never read."""
+    copies = [statement for statement in every(body) if isinstance(statement, Copy)]
+    shared = {memory for copy in copies for memory in (copy.target, copy.source) if isinstance(memory, Buffer)}
+    _follow(without_dead_code(body, results | shared), Sharing(), {})
+
+
+def _is_one_object(copy: Copy) -> bool:
+    """Whether it copies all of its source, rather than one of the rows."""
+    return len(copy.source.shape) < len(copy.target.shape)
 
 
 def _follow(body: Body, now: Sharing, exits: dict[Hashable, Sharing]) -> Sharing:
@@ -32,8 +55,10 @@ def _follow(body: Body, now: Sharing, exits: dict[Hashable, Sharing]) -> Sharing
         match statement:
             case Copy(target, source, whole):
                 shared, stale = {source} | now.partners(source), source in now.stale
+                again = not whole and frozenset((target, source)) in now.pairs and _is_one_object(statement)
+                twice = {target} if again or frozenset([source]) in now.pairs else set()
                 now = now.renewed(target) if whole else now
-                pairs = {frozenset((target, other)) for other in shared - {target}}
+                pairs = {frozenset((target, other)) for other in shared - {target} | twice}
                 now = Sharing(now.pairs | pairs, now.stale | {target} if stale else now.stale)
             case Declare(buffer) | Define(buffer):
                 now = now.renewed(buffer)
@@ -41,7 +66,8 @@ def _follow(body: Body, now: Sharing, exits: dict[Hashable, Sharing]) -> Sharing
                 partners = now.partners(buffer)
                 if any(isinstance(partner, Table) for partner in partners):
                     raise Refusal("it may change data that outlives the call", statement.place)
-                now = Sharing(now.pairs, now.stale | partners)
+                itself = {buffer} if frozenset([buffer]) in now.pairs else set()
+                now = Sharing(now.pairs, now.stale | partners | itself)
             case If(_, then, otherwise):
                 now = _follow(then, now, exits).join(_follow(otherwise, now, exits))
             case Loop(body=inner):

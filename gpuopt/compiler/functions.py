@@ -50,9 +50,9 @@ def compile_functions(functions: Sequence[Call], n: int, bounds_check: bool = Tr
         limit = sys.getrecursionlimit()
         sys.setrecursionlimit(max(limit, RECURSION_LIMIT))
         try:
-            body = without_dead_code(_settled(functions, known, returned).body, {returned})
-            check_aliasing(body)
-            return Traced(Program(flattened(body), returned, n), known.generators)
+            body = _settled(functions, known, returned).body
+            check_aliasing(body, {returned})
+            return Traced(Program(flattened(without_dead_code(body, {returned})), returned, n), known.generators)
         finally:
             sys.setrecursionlimit(limit)
 

@@ -1,11 +1,14 @@
 """Many compiled functions in one build, since compiling is most of a test's time."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from gpuopt import Problem
 from gpuopt.backends import Numpy
 from gpuopt.compiler.build import whole_function
 from gpuopt.compiler.cpp import Tables
+from gpuopt.compiler.statements import Program
 from gpuopt.models.custom.interpreted import Interpreted
 from gpuopt.models.custom.statement import some_genes
 from gpuopt.models.custom.translation import translate
@@ -23,13 +26,24 @@ KERNEL void run_all(Solo team, int item, int which, const i64* data, const doubl
 AS_INTEGERS = "struct Whole { const double* x; DEVICE i64 operator[](int i) const { return i64(x[i]); } };\n"
 
 
+class Compiled(NamedTuple):
+    problem: Interpreted
+    program: Program
+
+
+def compiled(space, function):
+    problem = Interpreted(Problem(space, function).statement, Numpy(), lambda: False)
+    return Compiled(problem, translate(problem, bounds_check=True).program)
+
+
 class Batch:
     def __init__(self, programs):
-        """`programs` are pairs of a space and a function."""
-        self.problems = [Interpreted(Problem(*pair).statement, Numpy(), lambda: False) for pair in programs]
+        """`programs` are pairs of a space and a function, which may be `compiled` already."""
+        pairs = [pair if isinstance(pair, Compiled) else compiled(*pair) for pair in programs]
+        self.problems = [problem for problem, _ in pairs]
         self.tables, texts, cases = Tables(), [], []
-        for k, problem in enumerate(self.problems):
-            function = whole_function(translate(problem, bounds_check=True).program, self.tables).text
+        for k, (problem, program) in enumerate(pairs):
+            function = whole_function(program, self.tables).text
             texts.append(f"namespace p{k} {{\n{function.replace('DEVICE', 'DEVICE_CALL')}}}\n")
             x = "Whole{x}" if problem.statement.dtype.kind == "i" else "x"
             cases.append(f"case {k}: sound[item] = p{k}::run({x}, data, noise, found + item); break;")

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from gpuopt import Integer, Real
 from gpuopt.backends import Cpu
 from gpuopt.compiler.refusal import Refusal
-from tests.compiler.harness import Batch
+from tests.compiler.harness import Batch, compiled
 
 N = 6
 NAMES = {
@@ -117,11 +117,9 @@ def check(body_list):
     for k, body in enumerate(body_list):
         space, function = spaces[k % 2], function_of(body, with_source=k % 3 > 0)
         try:
-            Batch([(space, function)])
+            kept.append((body, compiled(space, function)))
         except Refusal as refusal:
             assert "raises" in str(refusal), f"{refusal}\n{body}"
-        else:
-            kept.append((body, (space, function)))
     batch, backend = Batch([program for _, program in kept]), Cpu(1, ("-O0", "-march=native"))
     for k, (body, _) in enumerate(kept):
         try:

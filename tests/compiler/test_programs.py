@@ -29,17 +29,18 @@ def unfinished(batch, backend):
     return {name for k, name in enumerate(PROGRAMS) if batch.compare(k, backend) < 1}
 
 
+@pytest.mark.long
 def test_each_gives_the_interpreters_answer_and_builds_for_a_gpu():
     assert unfinished(from_source(), QUICK) == set()
     assert "gpuopt_run_all" in draft(assemble(from_source().source).text).ptx
 
 
-def test_so_does_each_when_optimised_and_on_the_emulator(exhaustive):
-    if not exhaustive:
-        pytest.skip("only with --exhaustive")
+@pytest.mark.long
+def test_so_does_each_when_optimised_and_on_the_emulator():
     assert unfinished(from_source(), Cpu(1)) == unfinished(from_source(), Emulator()) == set()
 
 
+@pytest.mark.long
 def test_so_does_each_without_its_source(monkeypatch):
     monkeypatch.setitem(sys.modules, "typed", module := types.ModuleType("typed"))
     exec(compile(Path(programs.__file__).read_text(), "<typed>", "exec"), vars(module))

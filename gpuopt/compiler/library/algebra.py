@@ -1,16 +1,19 @@
-"""Products, norms, distances and small linear systems."""
+"""Products, norms and distances."""
 
+from dataclasses import replace
+from functools import reduce
 from typing import Any
 
 import numpy as np
 
 from gpuopt.compiler.expressions import Expr, clamp
+from gpuopt.compiler.library.checks import takes_only
 from gpuopt.compiler.python import arrays, scalars
 from gpuopt.compiler.python.arrays import as_array
 from gpuopt.compiler.python.native import module_of
 from gpuopt.compiler.python.registry import implements, method, primitive
 from gpuopt.compiler.python.trace import invoke, trace
-from gpuopt.compiler.python.values import BOOL, Array, Scalar, Size, remembered
+from gpuopt.compiler.python.values import BOOL, Array, Scalar, Size, is_pandas, remembered
 from gpuopt.compiler.refusal import Refusal
 
 
@@ -77,9 +80,21 @@ def _is_sparse(value: Any) -> bool:
     return module_of(type(value)).startswith("scipy.sparse")
 
 
+def _frame_product(a: Any, b: Any) -> Any:
+    """With a vector it is a Series."""
+    frame, other = (a, b) if is_pandas(a, "DataFrame") else (b, a)
+    summed, kept = (frame.columns, frame.index) if frame is a else (frame.index, frame.columns)
+    takes_only(as_array(other).ndim == 1, "products of a DataFrame and a vector; use `to_numpy()`")
+    arrays.labels_of(other, replace(as_array(other), labels=summed))
+    return replace(matmul(as_array(a), as_array(b)), labels=kept)
+
+
 @implements("numpy.matmul")
 @primitive
 def matmul(a: Any, b: Any) -> Any:
+    if is_pandas(a, "DataFrame") or is_pandas(b, "DataFrame"):
+        return _frame_product(a, b)
+    arrays.labels_of(a, b)
     if _is_sparse(a):
         return _sparse_product(a, b)
     if _is_sparse(b):
@@ -94,11 +109,13 @@ def matmul(a: Any, b: Any) -> Any:
 
 
 @implements("numpy.dot")
-@method((np.ndarray, object), "dot")
 def dot(a: Any, b: Any) -> Any:
-    return np.multiply(a, b) if np.isscalar(a) or np.isscalar(b) else _at_most_matrices(a, b)
+    if np.isscalar(a) or np.isscalar(b):
+        return np.multiply(a, b)
+    return _at_most_matrices(np.asarray(a), np.asarray(b))
 
 
+@method(object, "dot")
 @primitive
 def _at_most_matrices(a: Any, b: Any) -> Any:
     if not _is_sparse(b) and as_array(b).ndim > 2:
@@ -106,7 +123,10 @@ def _at_most_matrices(a: Any, b: Any) -> Any:
     return matmul(a, b)
 
 
+_is_labelled = primitive(lambda a: arrays.labels_of(a) is not None)
+method(np.ndarray, "dot")(lambda a, b: _at_most_matrices(a, b) if _is_labelled(a) else dot(a, b))
 implements("numpy.inner")(lambda a, b: dot(a, np.transpose(b)))
+implements("numpy.linalg.multi_dot")(lambda arrays: reduce(np.dot, arrays))
 implements("numpy.vdot")(lambda a, b: matmul(np.ravel(a), np.ravel(b)))
 implements("numpy.outer")(lambda a, b: np.ravel(a)[:, None] * np.ravel(b))
 implements("numpy.trace")(method(np.ndarray, "trace")(lambda a: np.sum(np.diagonal(a))))
@@ -115,6 +135,7 @@ implements("numpy.trace")(method(np.ndarray, "trace")(lambda a: np.sum(np.diagon
 @implements("numpy.cross")
 def cross(a: Any, b: Any) -> Any:
     a, b = np.asarray(a), np.asarray(b)
+    takes_only(a.shape[-1] == b.shape[-1] and a.shape[-1] in (2, 3), "cross products of two vectors of one length")
     if a.shape[-1] == 2:
         return a[..., 0] * b[..., 1] - a[..., 1] * b[..., 0]
     return np.roll(a, -1, -1) * np.roll(b, 1, -1) - np.roll(a, 1, -1) * np.roll(b, -1, -1)
@@ -126,18 +147,13 @@ def norm(x: Any, ord: Any = None, axis: Any = None, keepdims: bool = False) -> A
     if ord is None or ord == "fro":
         return np.sqrt(np.sum(x * x, axis, keepdims=keepdims))
     sizes = np.abs(x)
-    if axis is None and x.ndim == 2:
-        return np.max(np.sum(sizes, _axis_of_matrix_norm(ord)))
+    takes_only(not isinstance(axis, tuple), "this norm along one axis")
+    if axis is None and x.ndim > 1:
+        takes_only(x.ndim == 2 and ord in (1, np.inf) and not keepdims, "matrix norms that need no singular values")
+        return np.max(np.sum(sizes, int(ord != 1)))
     if abs(ord) == np.inf:
         return (np.max if ord > 0 else np.min)(sizes, axis, keepdims=keepdims)
     return np.sum(1.0 * (sizes != 0) if ord == 0 else sizes**ord, axis, keepdims=keepdims) ** (1 / (ord or 1))
-
-
-@primitive
-def _axis_of_matrix_norm(order: Any) -> int:
-    if order not in (1, np.inf):
-        raise Refusal("the compiler has no norm that takes singular values")
-    return int(order != 1)
 
 
 _METRICS = {
@@ -151,8 +167,23 @@ for _name, _metric in _METRICS.items():
     implements(f"scipy.spatial.distance.{_name}")(lambda u, v, _metric=_metric: _metric(np.subtract(u, v)))
 
 
-@implements("scipy.spatial.distance.cdist", "scipy.spatial.distance_matrix")
+implements("scipy.spatial.distance.minkowski")(lambda u, v, p=2: norm(np.subtract(u, v), p))
+implements("scipy.spatial.distance.cosine")(lambda u, v: np.clip(1 - dot(u, v) / (norm(u) * norm(v)), 0, 2))
+implements("scipy.spatial.distance_matrix")(lambda x, y, p=2: norm(np.asarray(x)[:, None] - np.asarray(y), p, -1))
+
+
+@implements("scipy.spatial.distance.squareform")
+def square_form(X: Any) -> Any:
+    takes_only(np.ndim(X) == 1, "the square form of a vector")
+    size = int(np.ceil(np.sqrt(2 * len(X))))
+    table = np.zeros((size, size), X.dtype)
+    table[np.triu_indices(size, 1)] = X
+    return table + table.T
+
+
+@implements("scipy.spatial.distance.cdist")
 def cross_distances(XA: Any, XB: Any, metric: str = "euclidean") -> Any:
+    takes_only(metric in _METRICS, f"the metrics {', '.join(_METRICS)}")
     return _METRICS[metric](np.asarray(XA)[:, None] - np.asarray(XB))
 
 
@@ -160,33 +191,3 @@ def cross_distances(XA: Any, XB: Any, metric: str = "euclidean") -> Any:
 def pair_distances(X: Any, metric: str = "euclidean") -> Any:
     points, (first, second) = np.asarray(X), np.triu_indices(len(X), 1)
     return _METRICS[metric](points[first] - points[second])
-
-
-def _eliminated(a: Any, b: Any) -> Any:
-    """Gauss-Jordan elimination with partial pivoting: the solution of `a @ x = b`, and the determinant."""
-    size = len(a)
-    table, determinant = np.concatenate((a, b), axis=1) * 1.0, np.float64(1)
-    for k in range(size):
-        best = k
-        for i in range(k + 1, size):
-            best = i if abs(table[i, k]) > abs(table[best, k]) else best
-        pivot = table[best, k]
-        determinant = determinant * (pivot if best == k else -pivot)
-        row = table[best] / (pivot if pivot != 0 else 1.0)
-        table[best] = table[k]
-        table -= table[:, k : k + 1] * row
-        table[k] = row
-    return table[:, size:], determinant
-
-
-@implements("numpy.linalg.solve", "scipy.linalg.solve")
-def solve(a: Any, b: Any) -> Any:
-    b = np.asarray(b)
-    solution, determinant = _eliminated(np.asarray(a), b.reshape(len(b), -1))
-    if determinant == 0:
-        raise np.linalg.LinAlgError
-    return solution.reshape(b.shape).copy()
-
-
-implements("numpy.linalg.inv", "scipy.linalg.inv")(lambda a: solve(a, np.eye(len(a))))
-implements("numpy.linalg.det", "scipy.linalg.det")(lambda a: _eliminated(np.asarray(a), np.zeros((len(a), 1)))[1])

@@ -1,20 +1,16 @@
-"""Python's built-in functions, and those of `itertools`, `functools`, `operator` and `copy`."""
+"""Python's built-in functions, and their like in `math` and `operator`."""
 
-import itertools
-import operator
-from collections.abc import Callable
 from dataclasses import replace
-from functools import partial, reduce
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from gpuopt.compiler.expressions import apply, const
+from gpuopt.compiler.expressions import apply
+from gpuopt.compiler.library.checks import NOTHING, require, takes_only
 from gpuopt.compiler.library.sequences import ranking
-from gpuopt.compiler.python import arrays, containers, iteration, operations, scalars
+from gpuopt.compiler.python import containers, iteration, operations, scalars
 from gpuopt.compiler.python.choices import tabulate
-from gpuopt.compiler.python.indexing import steps
-from gpuopt.compiler.python.native import native
 from gpuopt.compiler.python.registry import implements, primitive
 from gpuopt.compiler.python.trace import invoke, trace
 from gpuopt.compiler.python.values import (
@@ -24,90 +20,21 @@ from gpuopt.compiler.python.values import (
     Array,
     Choice,
     Scalar,
-    Size,
     Stream,
     Symbolic,
     as_scalar,
-    as_size,
     is_dynamic,
     is_number,
-    whole,
 )
 from gpuopt.compiler.ranges import INF
 from gpuopt.compiler.refusal import Refusal
 
-NOTHING = object()
+SPLITTER = 2.0**27 + 1
 
 implements("builtins.len")(primitive(operations.length))
 for _name, _operator in scalars.OPERATORS.items():
     _names = ["builtins.abs", "operator.abs"] if _operator is abs else [f"operator.{_operator.__name__}"]
     implements(*_names)(primitive(lambda *operands, _name=_name: operations.operate(_name, *operands)))
-
-
-@implements("builtins.range")
-@primitive
-def range_(start: Any, stop: Any = None, step: Any = 1) -> Stream:
-    first, last = (0, as_size(start)) if stop is None else (as_size(start), as_size(stop))
-    if is_dynamic(step) or not step:
-        raise Refusal("the step of a range depends on x, or is 0")
-    return iteration.counting(first, steps(const(first), const(last), int(step)), int(step))
-
-
-def _derived(sources: list[Stream], size: Size, item: Callable[[Size], Any]) -> Stream:
-    if not all(source.ordered for source in sources):
-        raise Refusal("it goes through a set, in an order that only Python knows; sort it first")
-    return Stream(size, item, plain=all(source.plain for source in sources), unroll=any(s.unroll for s in sources))
-
-
-def _sized(iterable: Any, k: int = 0) -> Any:
-    items = iteration.stream(iterable)
-    if items.item is not None:
-        return items
-    trace().path += (k,)
-    return iteration.stream(containers.collected(items))
-
-
-def _shorter(a: Size, b: Size) -> Size:
-    return min(a, b) if isinstance(a, int) and isinstance(b, int) else a if a is b else apply("minimum", a, b)
-
-
-@implements("builtins.zip", always=True)
-@primitive
-def zip_(*iterables: Any, strict: bool = False) -> Stream:
-    sources = [_sized(iterable, k) for k, iterable in enumerate(iterables)]
-    size = reduce(arrays.same_size if strict else _shorter, [source.size for source in sources])
-    return _derived(sources, size, lambda i: tuple(source.item(i) for source in sources))
-
-
-@implements("builtins.enumerate", always=True)
-@primitive
-def enumerate_(iterable: Any, start: Any = 0) -> Stream:
-    source = _sized(iterable)
-    return _derived([source], source.size, lambda i: (operations.operate("add", whole(i), start), source.item(i)))
-
-
-@implements("builtins.reversed", always=True)
-@primitive
-def reversed_(sequence: Any) -> Stream:
-    source = _sized(sequence)
-
-    def item(i: Size) -> Any:
-        back = apply("maximum", const(source.size) - 1 - i, 0)
-        return source.item(back.data if back.op == "const" else back)
-
-    return _derived([source], source.size, item)
-
-
-@implements("builtins.map", always=True)
-def map_(function: Any, *iterables: Any) -> Any:
-    if len(iterables) == 1:
-        return (function(item) for item in iterables[0])
-    return (function(*items) for items in zip(*iterables))  # noqa: B905
-
-
-@implements("builtins.filter", always=True)
-def filter_(test: Any, iterable: Any) -> Any:
-    return (item for item in iterable if (item if test is None else test(item)))
 
 
 @implements("builtins.list")
@@ -127,13 +54,23 @@ def _is_vector(items: Any) -> bool:
     return isinstance(items, Array) and items.ndim == 1 and items.labels is None and items.dtype in (BOOL, INT, FLOAT)
 
 
-@implements("builtins.sum", "math.fsum")
+@implements("builtins.sum")
 def sum_(iterable: Any, start: Any = 0) -> Any:
     if _is_vector(iterable):
         return start + iterable.sum()
     for item in iterable:
         start = start + item
     return start
+
+
+@implements("math.fsum")
+def compensated_sum(iterable: Any) -> Any:
+    """Neumaier's (1974), which is as good as twice the precision."""
+    total = lost = 0.0
+    for item in iterable:
+        before, total = total, total + float(item)
+        lost += (before - total) + item if abs(before) >= abs(item) else (item - total) + before
+    return float(total + lost if np.isfinite(total) else total)
 
 
 @implements("math.prod")
@@ -149,7 +86,26 @@ def _or(a: Any, b: Any) -> Any:
 
 
 @implements("builtins.any")
+@primitive
 def any_(iterable: Any) -> Any:
+    """A fold over all items, unless it shows that Python stops at the first true one."""
+    t = trace()
+    site, effects = t.site("stops"), t.effects
+    if t.facts.get(site):
+        with t.within("stopping"):
+            return invoke(_any_until_true, iterable)
+    found = invoke(_any_of_all, iterable)
+    return found if t.effects == effects else t.restart(site)
+
+
+def _any_until_true(iterable: Any) -> Any:
+    for item in iterable:  # noqa: SIM110
+        if item:
+            return True
+    return False
+
+
+def _any_of_all(iterable: Any) -> Any:
     found = False
     for item in iterable:
         found = _or(found, item)
@@ -192,11 +148,17 @@ def _extreme(op: str, arguments: Any, key: Any, default: Any) -> Any:
         for item in items:
             best = _better(best, item, op)
         return best
+    if key is not None and default is NOTHING and isinstance(items, list):  # by position, so that it is not a copy
+        return items[_extreme(op, (range(len(items)),), lambda k: key(items[k]), NOTHING)]
     best = best_rank = None
+    ties_matter, tied = key is not None and _is_unordered(items), False
     for item in items:
         rank = item if key is None else key(item)
         if best_rank is None or (rank < best_rank if op == "minimum" else rank > best_rank):
-            best, best_rank = item, rank
+            best, best_rank, tied = item, rank, False
+        elif ties_matter and rank == best_rank:
+            tied = True
+    require(not tied)
     if best_rank is None:
         if default is NOTHING:
             raise ValueError
@@ -205,6 +167,7 @@ def _extreme(op: str, arguments: Any, key: Any, default: Any) -> Any:
 
 
 _present = primitive(iteration.definite)
+_is_unordered = primitive(lambda items: not iteration.stream(items).ordered)
 
 
 @implements("builtins.min")
@@ -226,37 +189,8 @@ def _in_any_order(iterable: Any) -> Any:
 def sorted_(iterable: Any, *, key: Any = None, reverse: Any = False) -> Any:
     items = _in_any_order(iterable) if key is None else list(iterable)
     keys = items if key is None else [key(item) for item in items]
+    require(all(rank == rank for rank in keys))  # with NaN among them, the order depends on the method
     return [items[k] for k in ranking(keys, reverse)]
-
-
-@implements("builtins.iter", always=True)
-@primitive
-def iter_(iterable: Any) -> Stream:
-    return replace(iteration.stream(iterable), made_at=next(trace().clock))
-
-
-@primitive
-def _use_once(iterator: Any) -> None:
-    if not isinstance(iterator, Stream) or iterator.begun or not trace().is_certain_since(iterator.made_at):
-        raise Refusal("it takes more than the first item of an iterator by `next`")
-    iterator.begun = True
-
-
-@implements("builtins.next", always=True)
-def next_(iterator: Any, default: Any = NOTHING) -> Any:
-    _use_once(iterator)
-    for item in _unbegun(iterator):
-        return item
-    if default is NOTHING:
-        raise StopIteration
-    return default
-
-
-@primitive
-def _unbegun(iterator: Stream) -> Stream:
-    if not iterator.ordered:
-        raise Refusal("it takes the first item of a set")
-    return replace(iterator, begun=False)
 
 
 def _converter(kind: type, dtype: np.dtype[Any]) -> None:
@@ -274,12 +208,27 @@ for _kind, _dtype in (int, INT), (float, FLOAT), (bool, BOOL):
 
 @implements("builtins.round")
 def round_(number: Any, ndigits: Any = None) -> Any:
-    return int(np.rint(number)) if ndigits is None else _as_before(np.round(number, ndigits), number)
+    if ndigits is None:
+        return int(np.rint(number))
+    if not _is_pythons(number):
+        return np.round(number, ndigits)
+    if ndigits <= 0 or np.asarray(number).dtype.kind != "f":
+        return np.round(number, ndigits).item()
+    scale = 10.0**ndigits
+    scaled = number * scale
+    error = _error_of_product(number, scale)  # Python rounds the exact product, so that decides a seeming tie
+    is_tie = scaled - np.floor(scaled) == 0.5 and error != 0
+    return float((scaled + 0.5 * np.sign(error) if is_tie else np.rint(scaled)) / scale)
 
 
-@primitive
-def _as_before(value: Scalar, original: Any) -> Scalar:
-    return replace(value, python=as_scalar(original).python)
+_is_pythons = primitive(lambda number: as_scalar(number).python is not False)
+
+
+def _error_of_product(a: Any, b: Any) -> Any:
+    """Dekker, "A floating-point technique for extending the available precision" (1971)."""
+    a_high, b_high = SPLITTER * a - (SPLITTER * a - a), SPLITTER * b - (SPLITTER * b - b)
+    a_low, b_low = a - a_high, b - b_high
+    return a_high * b_high - a * b + a_high * b_low + a_low * b_high + a_low * b_low
 
 
 @implements("builtins.pow")
@@ -299,7 +248,9 @@ def isinstance_(value: Any, kinds: Any) -> bool:
         return isinstance(value, kinds)
     if isinstance(value, Scalar):
         flavours = (True, False) if value.python is None else (value.python,)
-        answers = {isinstance(scalars.example(replace(value, python=flavour)), kinds) for flavour in flavours}
+        dtypes = (value.dtype, INT) if value.python is not False and value.dtype == FLOAT else (value.dtype,)
+        examples = [replace(value, python=flavour, dtype=dtype) for flavour in flavours for dtype in dtypes]
+        answers = {isinstance(scalars.example(example), kinds) for example in examples}
     else:
         answers = {issubclass(operations.kind_of(value), kinds)}
     if len(answers) > 1 or operations.kind_of(value) is object:
@@ -313,6 +264,28 @@ def getattr_(owner: Any, name: Any) -> Any:
     return tabulate(getattr, owner, name) if isinstance(name, Choice) else operations.get_attribute(owner, name)
 
 
+@implements("builtins.hasattr")
+@primitive
+def hasattr_(owner: Any, name: str) -> bool:
+    if isinstance(owner, Scalar) and owner.python is not None:
+        return hasattr(scalars.example(owner), name)
+    takes_only(not isinstance(owner, Symbolic) or operations.kind_of(owner) in (list, np.ndarray), "hasattr of arrays")
+    return hasattr(operations.kind_of(owner) if isinstance(owner, Symbolic) else owner, name)
+
+
+@implements("builtins.super", always=True)
+@primitive
+def super_(kind: type, instance: Any) -> Any:
+    takes_only(not isinstance(instance, Symbolic), "super() of an object that does not change with x")
+    return super(kind, instance)
+
+
+@implements("warnings.filterwarnings", "warnings.simplefilter", always=True)
+@primitive
+def filter_warnings(action: str, *_: Any, **__: Any) -> None:
+    takes_only(action == "ignore", "filters that ignore warnings")
+
+
 @implements("builtins.slice")
 @primitive
 def slice_(*parts: Any) -> slice:
@@ -323,68 +296,3 @@ def slice_(*parts: Any) -> slice:
 @primitive
 def partial_(function: Any, /, *arguments: Any, **keywords: Any) -> Any:
     return partial(primitive(invoke), function, *arguments, **keywords)
-
-
-@implements("functools.reduce")
-def reduce_(function: Any, iterable: Any, initial: Any = None) -> Any:
-    for item in iterable:
-        initial = item if initial is None else function(initial, item)
-    return initial
-
-
-@implements("copy.copy")
-def copy(value: Any) -> Any:
-    return value if isinstance(value, tuple) else value.copy()
-
-
-@implements("itertools.pairwise")
-def pairwise(iterable: Any) -> Any:
-    items = list(iterable)
-    return zip(items[:-1], items[1:])  # noqa: B905, RUF007
-
-
-@implements("itertools.accumulate")
-def accumulate(iterable: Any, func: Any = operator.add, *, initial: Any = None) -> Any:
-    totals = [] if initial is None else [initial]
-    for item in iterable:
-        totals.append(func(totals[-1], item) if totals else item)
-    return totals
-
-
-@implements("itertools.chain")
-def chain(first: Any, *others: Any) -> Any:
-    items = list(first)
-    for other in others:
-        items = items + list(other)
-    return items
-
-
-def _by_positions(name: str) -> None:
-    """Python arranges the positions, and the items are looked up."""
-
-    @implements(f"itertools.{name}")
-    @primitive
-    def arranged(*arguments: Any, **keywords: Any) -> Stream:
-        sources = [_sized(given, k) for k, given in enumerate(arguments if name == "product" else arguments[:1])]
-        if not all(isinstance(source.size, int) for source in sources):
-            return invoke(_pairs, arguments[0]) if (name, arguments[1:]) == ("combinations", (2,)) else _unsized(name)
-        ranges = [range(source.size) for source in sources]
-        positions = iteration.stream(native(getattr(itertools, name), *ranges, *arguments[len(sources) :], **keywords))
-
-        def item(i: Size) -> Any:
-            return tuple(sources[k % len(sources)].item(as_size(at)) for k, at in enumerate(positions.item(i)))  # type: ignore[misc]
-
-        return _derived(sources, positions.size, item)  # type: ignore[arg-type]
-
-
-def _pairs(iterable: Any) -> Any:
-    items = list(iterable)
-    return ((items[i], items[j]) for i in range(len(items)) for j in range(i + 1, len(items)))
-
-
-def _unsized(name: str) -> Any:
-    raise Refusal(f"the compiler's itertools.{name} needs sequences of a fixed length")
-
-
-for _name in "combinations", "permutations", "product":
-    _by_positions(_name)

@@ -1,25 +1,24 @@
 """The methods of lists, tuples, sets and dicts that depend on x. A set or a dict is a list that is searched."""
 
-from collections import Counter, defaultdict
+from collections import Counter, defaultdict, deque
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from gpuopt.compiler.library.checks import NOTHING, in_order, require
+from gpuopt.compiler.library.sequences import MOST_COUNTED
 from gpuopt.compiler.python import containers, iteration, layouts
 from gpuopt.compiler.python.choices import Untabulated, identity, tabulate
 from gpuopt.compiler.python.containers import append, put, shorten
 from gpuopt.compiler.python.layouts import made
 from gpuopt.compiler.python.native import may_change, native
-from gpuopt.compiler.python.operations import truth
 from gpuopt.compiler.python.registry import implements, method, primitive
 from gpuopt.compiler.python.trace import invoke, trace
 from gpuopt.compiler.python.values import Array, List, Maybe, Stream, Symbolic, is_dynamic, is_number, remembered
 from gpuopt.compiler.refusal import Refusal
 
-NOTHING = object()
-SEQUENCES, SETS = (list, tuple), (set, frozenset)
-MOST_COUNTED = 4096  # distinct integers that are worth a table of counts
+SEQUENCES, SETS, QUEUES = (list, tuple), (set, frozenset), (list, deque)
 
 
 @method(Maybe, "equal")
@@ -84,12 +83,13 @@ def less(a: Any, b: Any) -> Any:
 method(SEQUENCES, "__gt__")(lambda a, b: b < a)
 method(SEQUENCES, "__le__")(lambda a, b: not b < a)
 method(SEQUENCES, "__ge__")(lambda a, b: not a < b)
+method(SEQUENCES, "__getitem__")(primitive(containers.get_item))
 method(list, "copy")(lambda items: list(items))
 
 
 @method(list, "__mul__")
 def repeated(items: Any, times: Any) -> Any:
-    return [items[k % len(items)] + 0 for k in range(len(items) * times)]
+    return [items[k % len(items)] + 0 for k in range(len(items) * times)]  # the sum refuses lists, which Python shares
 
 
 @method(list, "__setitem__")
@@ -97,25 +97,19 @@ def set_item(items: Any, key: Any, value: Any) -> None:
     if not isinstance(key, slice):
         return put(items, key, value)
     positions, values = list(range(len(items)))[key], list(value)
-    _require(len(positions) == len(values))
+    require(len(positions) == len(values))
     for k, item in zip(positions, values):  # noqa: B905
         put(items, k, item)
     return None
 
 
-@primitive
-def _require(holds: Any) -> None:
-    """Otherwise the interpreter must take over."""
-    trace().guard(~truth(holds))
-
-
-@method(list, "extend")
+@method(QUEUES, "extend")
 def extend(items: Any, more: Any) -> None:
     for item in list(more):
         append(items, item)
 
 
-@method(list, "pop")
+@method(QUEUES, "pop")
 def pop(items: Any, index: Any = -1) -> Any:
     item = _stored_item(items, index)
     for k in range(index + len(items) if index < 0 else index, len(items) - 1):
@@ -136,12 +130,24 @@ def insert(items: Any, index: Any, item: Any) -> None:
     put(items, place, item)
 
 
-@method(list, "remove")
+method(deque, "popleft")(lambda items: pop(items, 0))
+method(deque, "appendleft")(lambda items, item: insert(items, 0, item))
+
+
+@implements("collections.deque")
+def deque_(iterable: Any) -> Any:
+    found: Any = deque()
+    for item in in_order(iterable):
+        found.append(item)
+    return found
+
+
+@method(QUEUES, "remove")
 def remove(items: Any, item: Any) -> None:
     pop(items, index(items, item))
 
 
-@method((list, set, dict), "clear")
+@method((list, set, dict, deque), "clear")
 def clear(items: Any) -> None:
     for _ in range(len(items)):
         shorten(items)
@@ -225,11 +231,11 @@ method(SETS, "__eq__")(lambda a, b: len(a) == len(b) and a <= b)
 
 
 @method(SETS, "__or__", "union")
-def union(a: Any, b: Any) -> Any:
-    both: Any = set()
-    update_set(both, a)
-    update_set(both, b)
-    return both
+def union(*sets: Any) -> Any:
+    found: Any = set()
+    for items in sets:
+        update_set(found, items)
+    return found
 
 
 @implements("builtins.dict")
@@ -237,7 +243,7 @@ def dict_(source: Any = (), **more: Any) -> Any:
     found = _plain(dict, source)
     if found is None:
         found = {}
-        for key, value in source.items() if isinstance(source, dict) else source:
+        for key, value in source.items() if isinstance(source, dict) else in_order(source):
             found[key] = value
     for key in more:
         found[key] = more[key]
@@ -247,9 +253,23 @@ def dict_(source: Any = (), **more: Any) -> Any:
 @implements("collections.Counter")
 def counter(source: Any) -> Any:
     counts: Any = Counter()
-    for item in source:
+    if isinstance(source, dict):
+        for key, count in source.items():
+            counts[key] = count
+        return counts
+    for item in in_order(source):
         counts[item] += 1
     return counts
+
+
+@method(Counter, "most_common")
+def most_common(counts: Any, n: Any = None) -> Any:
+    return sorted(counts.items(), key=lambda pair: pair[1], reverse=True)[:n]
+
+
+@method(dict, "class fromkeys")
+def from_keys(keys: Any, value: Any = None) -> Any:
+    return {key: value for key in keys}  # noqa: C420
 
 
 @implements("collections.defaultdict")
@@ -321,7 +341,7 @@ def _is_own(table: Any) -> bool:
 
 @primitive
 def _tabulated_get(table: Any, key: Any, default: Any) -> Any:
-    if isinstance(table, List) or is_dynamic(table) and not isinstance(table, Symbolic):  # noqa: RUF021
+    if isinstance(table, List) or (is_dynamic(table) and not isinstance(table, Symbolic)):
         return NOTHING
     try:
         return tabulate(dict.get, table, key, default) if default is not None else NOTHING
@@ -343,7 +363,7 @@ def set_value(table: Any, key: Any, value: Any) -> None:
     if (k := _find(table, key)) < 0:
         append(table, (key, value))
     elif isinstance(value, (list, set, dict, np.ndarray)):
-        _require(False)
+        require(False)
     else:
         put(table, k, (key, value))
 

@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from gpuopt.compiler.expressions import Expr, const, convert, where
+from gpuopt.compiler.expressions import Expr, apply, const, convert, where
+from gpuopt.compiler.library.checks import takes_only
 from gpuopt.compiler.python import arrays, indexing, iteration, scalars
 from gpuopt.compiler.python.registry import implements, method, primitive
-from gpuopt.compiler.python.values import Array, Scalar, Size, as_scalar, as_size, is_number
+from gpuopt.compiler.python.values import Array, Scalar, Size, as_scalar, as_size, folded, is_number
 from gpuopt.compiler.statements import type_of
 
 
@@ -43,6 +44,7 @@ def full(shape: Any, fill_value: Any, dtype: Any = None) -> Any:
 @implements("numpy.arange")
 @primitive
 def arange(start: Any, stop: Any = None, step: int = 1, dtype: Any = int) -> Any:
+    takes_only(isinstance(step, int), "a fixed whole step in arange")
     first, last = (0, as_size(start)) if stop is None else (as_size(start), as_size(stop))
     count = indexing.steps(const(first), const(last), step)
     return array(iteration.counting(first, count, step), dtype)
@@ -60,7 +62,17 @@ implements("numpy.fromiter")(lambda iter, dtype: array(list(iter), dtype))
 
 @implements("numpy.linspace")
 def linspace(start: Any, stop: Any, num: int = 50, endpoint: bool = True) -> Any:
-    return start + np.arange(num) * ((stop - start) / max(num - endpoint, 1))
+    span = np.subtract(stop, start)
+    k = np.arange(num)[(...,) + (None,) * np.ndim(span)]
+    points = k * (span / max(num - endpoint, 1)) + start
+    return np.where(k == num - 1, stop, points) if endpoint and num > 1 else points
+
+
+@implements("numpy.asarray_chkfinite")
+def finite_array(a: Any, dtype: Any = None) -> Any:
+    if not np.isfinite(a).all():
+        raise ValueError
+    return np.asarray(a, dtype)
 
 
 @method(np.ndarray, "fill")
@@ -96,14 +108,18 @@ def diag(v: Any, k: int = 0) -> Any:
 
 @implements("numpy.diagonal")
 @method(np.ndarray, "diagonal")
+@primitive
 def diagonal(a: Any, offset: int = 0) -> Any:
-    along = np.arange(min(a.shape[0] - max(-offset, 0), a.shape[1] - max(offset, 0)))
-    return a[along + max(-offset, 0), along + max(offset, 0)]
+    given, down, across = arrays.as_array(a), max(-offset, 0), max(offset, 0)
+    takes_only(given.ndim == 2, "the diagonal of a matrix")
+    size = apply("maximum", apply("minimum", const(given.shape[0]) - down, const(given.shape[1]) - across), 0)
+    return given.view((folded(size),), lambda i: (i[0] + down, i[0] + across))
 
 
 @primitive
 def _band(a: Any, k: int, upper: bool) -> Any:
     given = arrays.as_array(a)
+    takes_only(given.ndim >= 2, "the triangle of a matrix")
 
     def entry(*i: Expr) -> Scalar:
         kept = i[-1] - i[-2] >= k if upper else i[-1] - i[-2] <= k

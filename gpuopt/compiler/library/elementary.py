@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from gpuopt.compiler.expressions import where
+from gpuopt.compiler.library.checks import takes_only
 from gpuopt.compiler.python import arrays, operations, scalars
 from gpuopt.compiler.python.registry import F, implements, method, primitive
 from gpuopt.compiler.python.trace import invoke, trace
@@ -24,7 +25,9 @@ def each(function: Any, *operands: Any) -> Any:
     """A function of numbers, on all entries. It gets them as floats."""
 
     def compute(*numbers: Scalar) -> Scalar:
-        return replace(as_scalar(invoke(function, *(scalars.cast(number, FLOAT) for number in numbers))), python=False)
+        value = as_scalar(invoke(function, *(scalars.cast(number, FLOAT) for number in numbers)))
+        is_single = np.result_type(*map(scalars.example, numbers)) == np.float32
+        return scalars.cast(value, np.dtype(np.float32) if is_single else value.dtype)
 
     return arrays.elementwise(compute, *operands)
 
@@ -39,14 +42,41 @@ def ufunc(*names: str) -> Callable[[F], F]:
     return register
 
 
-@method(np.vectorize, "__call__")
+@implements("numpy.vectorize")
 @primitive
-def vectorized(wrapper: Any, *operands: Any) -> Any:
+def vectorize(pyfunc: Any) -> Any:
+    return partial(_vectorized, pyfunc)
+
+
+@method(np.vectorize, "__call__")
+def call_vectorized(wrapper: Any, *operands: Any) -> Any:
+    takes_only(wrapper.otypes in (None, "d") and not (wrapper.signature or wrapper.excluded), "a plain np.vectorize")
+    return _vectorized(wrapper.pyfunc, *operands, as_floats=wrapper.otypes == "d")
+
+
+@primitive
+def _vectorized(function: Any, *operands: Any, as_floats: bool = False) -> Any:
+    """NumPy gives all results the type of the first, so that type must not depend on x."""
+
     def compute(*numbers: Scalar) -> Scalar:
-        given = [replace(number, python=True) for number in numbers]
-        return scalars.cast(as_scalar(invoke(wrapper.pyfunc, *given)), FLOAT)
+        t, mixtures = trace(), trace().mixtures
+        value = as_scalar(invoke(function, *(replace(number, python=True) for number in numbers)))
+        takes_only(as_floats or t.mixtures == mixtures, "np.vectorize of a function with one type of result")
+        return scalars.cast(value, FLOAT if as_floats else value.dtype)
 
     return arrays.elementwise(compute, *operands)
+
+
+@implements("numpy.piecewise")
+def piecewise(x: Any, condlist: Any, funclist: Any) -> Any:
+    x, conditions = np.asarray(x), list(condlist)
+    takes_only(x.ndim == 1, "np.piecewise of a vector")
+    if len(funclist) == len(conditions) + 1:
+        conditions.append(~np.any(np.array(conditions), 0))
+    found = np.zeros_like(x)
+    for condition, piece in zip(conditions, funclist, strict=True):
+        found[condition] = piece if np.isscalar(piece) else piece(x[condition])
+    return found
 
 
 @implements("numpy.where")
@@ -69,6 +99,11 @@ def select(condlist: Any, choicelist: Any, default: Any = 0) -> Any:
     return default
 
 
+def _numeric(a: Any) -> Any:
+    """A list as an array, and a number, an array or a Series as it is."""
+    return np.asarray(a) if isinstance(a, (list, tuple)) else a
+
+
 @implements("numpy.clip")
 @method(np.ndarray, "clip")
 def clip(
@@ -81,6 +116,7 @@ def clip(
     lower: Any = None,
     upper: Any = None,
 ) -> Any:
+    a = _numeric(a)
     for bound in a_min, min, lower:
         a = a if bound is None else np.maximum(a, bound)
     for bound in a_max, max, upper:
@@ -91,8 +127,9 @@ def clip(
 @implements("numpy.round", "numpy.around")
 @method(np.ndarray, "round")
 def round_(a: Any, decimals: int = 0) -> Any:
-    if np.asarray(a).dtype.kind != "f" and decimals >= 0:
-        return a + 0
+    a = _numeric(a)
+    if np.asarray(a).dtype.kind != "f":
+        return np.add(a, 0) if decimals >= 0 else round_(np.multiply(a, 1.0), decimals).astype(int)
     scale = 10.0 ** abs(decimals)
     return np.rint(a * scale) / scale if decimals >= 0 else np.rint(a / scale) * scale
 
@@ -111,7 +148,7 @@ implements("numpy.allclose")(lambda a, b, **options: bool(np.all(is_close(a, b, 
 implements("numpy.array_equal")(lambda a, b: np.shape(a) == np.shape(b) and bool(np.all(np.equal(a, b))))
 implements("numpy.fmax")(lambda a, b: np.where(np.isnan(a) | np.greater(b, a), b, a))
 implements("numpy.fmin")(lambda a, b: np.where(np.isnan(a) | np.less(b, a), b, a))
-implements("numpy.real", "numpy.conj")(lambda a: a)
+implements("numpy.real")(_numeric)
 implements("numpy.fix")(lambda a: np.trunc(a))
 implements("numpy.divmod")(lambda a, b: (np.floor_divide(a, b), np.remainder(a, b)))
 implements("numpy.fmod")(lambda a, b: np.remainder(np.abs(a), np.abs(b)) * np.where(np.less(a, 0), -1, 1))
@@ -225,6 +262,8 @@ def gcd(a: Any, b: Any) -> Any:
 @method(np.ndarray, "astype")
 @primitive
 def as_type(values: Any, dtype: Any, copy: bool = True) -> Any:
+    if not copy and values.dtype == dtype:
+        return values
     return arrays.elementwise(partial(scalars.cast, dtype=np.dtype(dtype)), values)
 
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from gpuopt.compiler.expressions import node
+from gpuopt.compiler.library.checks import require
 from gpuopt.compiler.library.creation import shape_of
 from gpuopt.compiler.python import arrays
 from gpuopt.compiler.python.native import may_change, native
@@ -57,11 +58,10 @@ def integers(low: Any, high: Any = None, size: Any = None, *, endpoint: bool = F
 
 def choice(a: Any, size: Any = None, *, p: Any = None) -> Any:
     count = len(a) if np.ndim(a) else a
-    k = (
-        integers(count, None, size)
-        if p is None
-        else np.minimum(np.searchsorted(np.cumsum(p), _shares(size)), count - 1)
-    )
+    if p is None:
+        k = integers(count, None, size)
+    else:
+        k = np.minimum(np.searchsorted(np.cumsum(p), _shares(size)), count - 1)
     return np.asarray(a)[k] if np.ndim(a) else k
 
 
@@ -80,8 +80,25 @@ def _binomial(n: Any, p: Any) -> Any:
     return count
 
 
+def _gamma(shape: Any) -> Any:
+    """Marsaglia and Tsang (2000), with their boost for a shape below 1."""
+    require(shape > 0)
+    d = shape + (shape < 1) - 1 / 3
+    while True:
+        z = normal()
+        v = (1 + z / np.sqrt(9 * d)) ** 3
+        if v > 0 and np.log(_shares(None)) < z * z / 2 + d * (1 - v + np.log(v)):
+            return d * v * (_shares(None) ** (1 / shape) if shape < 1 else 1.0)
+
+
+def triangular(left: Any, mode: Any, right: Any, size: Any = None) -> Any:
+    share, width = _shares(size, left, mode, right), np.subtract(right, left)
+    rising = left + np.sqrt(share * width * (mode - left))
+    return np.where(share * width < mode - left, rising, right - np.sqrt((1 - share) * width * (right - mode)))
+
+
 @primitive
-def _counts(function: Any, size: Any, *parameters: Any) -> Any:
+def _each_draw(function: Any, size: Any, *parameters: Any) -> Any:
     blank = _shares(size, *parameters)
     return arrays.elementwise(
         lambda _, *numbers: replace(as_scalar(invoke(function, *numbers)), python=False), blank, *parameters
@@ -99,8 +116,11 @@ NUMPY = {
     "standard_normal": lambda size=None: normal(size=size),
     "lognormal": lambda mean=0.0, sigma=1.0, size=None: np.exp(normal(mean, sigma, size)),
     "exponential": lambda scale=1.0, size=None: -np.log(_shares(size, scale)) * scale,
-    "poisson": lambda lam=1.0, size=None: _counts(_poisson, size, lam),
-    "binomial": lambda n, p, size=None: _counts(_binomial, size, n, p),
+    "triangular": triangular,
+    "weibull": lambda a, size=None: (-np.log(_shares(size, a))) ** np.divide(1, a),
+    "gamma": lambda shape, scale=1.0, size=None: _each_draw(lambda k, s: _gamma(k) * s, size, shape, scale),
+    "poisson": lambda lam=1.0, size=None: _each_draw(_poisson, size, lam),
+    "binomial": lambda n, p, size=None: _each_draw(_binomial, size, n, p),
 }
 PYTHON = {
     **dict.fromkeys(("gauss", "normalvariate"), lambda mu=0.0, sigma=1.0: float(mu + sigma * normal())),

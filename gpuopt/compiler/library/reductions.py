@@ -1,14 +1,16 @@
 """Sums, extremes and statistics of arrays."""
 
+import statistics
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from gpuopt.compiler.expressions import FALSE, Expr, convert, where
+from gpuopt.compiler.library.checks import require
 from gpuopt.compiler.python import arrays, scalars
 from gpuopt.compiler.python.registry import implements, method, primitive
-from gpuopt.compiler.python.trace import trace
+from gpuopt.compiler.python.trace import invoke
 from gpuopt.compiler.python.values import BOOL, FLOAT, INT, Array, Scalar, whole
 from gpuopt.compiler.ranges import INF
 
@@ -16,11 +18,15 @@ from gpuopt.compiler.ranges import INF
 def _reduced(op: str, values: Any, axis: Any, keepdims: bool, dtype: Any = None, opposite: bool = False) -> Any:
     """A pandas Series passes over NaN. A selection by a mask is reduced in place, with neutral entries for the rest."""
     array, skips = arrays.as_array(values), arrays.labels_of(values) is not None
+    if dtype is not None:
+        array = arrays.as_array(arrays.elementwise(lambda number: scalars.cast(number, np.dtype(dtype)), array))
+    if skips and op in ("least", "most"):
+        require(invoke(np.any, invoke(np.equal, array, array)))
     mask: Array | None = None
     if array.selection and axis is None and not keepdims and op in ("sum", "product", "any"):
         array, mask = array.selection
     adds = op in ("sum", "product") and array.dtype.kind in "biu"
-    own = BOOL if op == "any" else INT if adds else array.dtype
+    own = BOOL if op == "any" else array.dtype if not adds else np.dtype(np.uint64) if array.dtype.kind == "u" else INT
     neutral: Any = {"sum": 0, "product": 1, "least": INF, "most": -INF, "any": FALSE}[op]
 
     def reduce(part: Array) -> Scalar:
@@ -58,7 +64,7 @@ _register("any", "all", opposite=True)
 def _count(values: Any, axis: Any) -> Any:
     array = arrays.as_array(values)
     if arrays.labels_of(values) is not None:
-        return trace().call(np.sum, (trace().call(np.equal, (array, array), {}),), {})
+        return invoke(np.sum, invoke(np.equal, array, array))
     axes = range(array.ndim) if axis is None else axis if isinstance(axis, tuple) else (axis,)
     return whole(arrays.total_size([array.shape[k] for k in axes]))
 
@@ -89,14 +95,30 @@ implements("numpy.ptp")(lambda a, axis=None: np.max(a, axis) - np.min(a, axis))
 implements("numpy.count_nonzero")(lambda a, axis=None: np.sum(np.not_equal(a, 0), axis))
 implements("numpy.nansum")(lambda a, axis=None: np.sum(np.where(np.isnan(a), 0, a), axis))
 implements("numpy.nanmean")(lambda a, axis=None: np.nansum(a, axis) / np.sum(~np.isnan(a), axis))
-implements("numpy.nanmax")(lambda a, axis=None: np.max(np.where(np.isnan(a), -np.inf, a), axis))
-implements("numpy.nanmin")(lambda a, axis=None: np.min(np.where(np.isnan(a), np.inf, a), axis))
-implements("statistics.mean", "statistics.fmean")(lambda data: float(mean(list(data))))
-implements("statistics.median")(lambda data: float(np.median(list(data))))
-implements("statistics.variance")(lambda data: float(variance(list(data), ddof=1)))
-implements("statistics.pvariance")(lambda data: float(variance(list(data))))
-implements("statistics.stdev")(lambda data: float(np.std(list(data), ddof=1)))
-implements("statistics.pstdev")(lambda data: float(np.std(list(data))))
+implements("numpy.nanmax")(lambda a, axis=None: -_least_number(np.negative(a), axis))
+implements("numpy.nanmin")(lambda a, axis=None: _least_number(a, axis))
+
+
+def _least_number(a: Any, axis: Any) -> Any:
+    a = np.asarray(a)
+    if a.dtype.kind != "f":
+        return np.min(a, axis)
+    return np.where(np.isnan(a).all(axis), np.nan, np.min(np.where(np.isnan(a), np.inf, a), axis))
+
+
+def _sample(data: Any, least: int = 1) -> Any:
+    values = np.array(list(data))
+    if len(values) < least:
+        raise statistics.StatisticsError
+    return values
+
+
+implements("statistics.mean", "statistics.fmean")(lambda data: float(mean(_sample(data))))
+implements("statistics.median")(lambda data: float(np.median(_sample(data))))
+implements("statistics.variance")(lambda data: float(variance(_sample(data, 2), ddof=1)))
+implements("statistics.pvariance")(lambda data: float(variance(_sample(data))))
+implements("statistics.stdev")(lambda data: float(np.std(_sample(data, 2), ddof=1)))
+implements("statistics.pstdev")(lambda data: float(np.std(_sample(data))))
 
 
 @implements("numpy.average")
@@ -113,6 +135,8 @@ def average(a: Any, axis: Any = None, weights: Any = None) -> Any:
 
 def _first_extreme(pick: Callable[..., Any], a: Any, axis: Any) -> Any:
     """The first entry that is NaN, or else the first that equals the extreme."""
+    if _is_series(a):
+        require(not np.isnan(a).any())
     a = np.ravel(a) if axis is None else np.moveaxis(a, axis, -1)
     hits = (a == pick(a, -1, keepdims=True)) | np.isnan(a)
     return np.min(np.where(hits, np.arange(a.shape[-1]), np.maximum(a.shape[-1] - 1, 0)), -1)
@@ -130,23 +154,48 @@ def argmax(a: Any, axis: Any = None) -> Any:
     return _first_extreme(np.max, a, axis)
 
 
+def _sorted_first(a: Any, axis: Any) -> Any:
+    """Sorted along an axis, which then comes first."""
+    return np.sort(np.ravel(a)) if axis is None else np.moveaxis(np.sort(a, axis), axis, 0)
+
+
 @implements("numpy.quantile")
 def quantile(a: Any, q: Any, axis: Any = None) -> Any:
-    ordered = np.sort(np.ravel(a)) if axis is None else np.sort(a, axis).swapaxes(0, axis)
+    if not np.all(np.greater_equal(q, 0) & np.less_equal(q, 1)):
+        raise ValueError
+    ordered = _sorted_first(a, axis)
     place = np.multiply(q, len(ordered) - 1)
     below = np.floor(place).astype(int)
     low, high = ordered[below], ordered[np.minimum(below + 1, len(ordered) - 1)]
-    return low + (high - low) * (place - below)
+    share = place - below
+    return low + (high - low) * (share[(...,) + (None,) * (ordered.ndim - 1)] if np.ndim(q) else share)
+
+
+@implements("numpy.median")
+def median(a: Any, axis: Any = None) -> Any:
+    ordered = _sorted_first(a, axis)
+    require(len(ordered) > 0)
+    return (ordered[(len(ordered) - 1) // 2] * 1.0 + ordered[len(ordered) // 2]) / 2
 
 
 implements("numpy.percentile")(lambda a, q, axis=None: quantile(a, np.divide(q, 100), axis))
-implements("numpy.median")(lambda a, axis=None: quantile(a, 0.5, axis))
+
+
+def _standard_moment(a: Any, order: int, axis: Any) -> Any:
+    deviations = np.asarray(a) - np.mean(np.asarray(a), axis, keepdims=True)
+    return np.mean(deviations**order, axis) / np.mean(deviations**2, axis) ** (order / 2)
+
+
+implements("scipy.stats.skew")(lambda a, axis=0: _standard_moment(a, 3, axis))
+implements("scipy.stats.kurtosis")(lambda a, axis=0, fisher=True: _standard_moment(a, 4, axis) - 3 * fisher)
 
 
 @implements("numpy.cov")
 def covariance(m: Any, y: Any = None, *, rowvar: bool = True, ddof: Any = 1) -> Any:
-    rows = np.atleast_2d(m if y is None else np.vstack((m, y)))
-    rows = rows if rowvar or y is not None else rows.T
+    def variables(table: Any) -> Any:
+        return np.atleast_2d(table if rowvar else np.transpose(table))
+
+    rows = variables(m) if y is None else np.vstack((variables(m), variables(y)))
     centred = rows - mean(rows, 1, keepdims=True)
     return np.squeeze(centred @ centred.T / (rows.shape[1] - ddof))
 

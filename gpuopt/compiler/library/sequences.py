@@ -1,13 +1,15 @@
 """Running totals, sorting, counting and interpolating."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from gpuopt.compiler.library.checks import require, takes_only
 from gpuopt.compiler.python import arrays
 from gpuopt.compiler.python.registry import implements, method, primitive
-from gpuopt.compiler.python.trace import invoke, trace
+from gpuopt.compiler.python.trace import invoke
 from gpuopt.compiler.python.values import as_scalar, as_size, room
 
 GAPS = (1750, 701, 301, 132, 57, 23, 10, 4, 1)  # Ciura, "Best increments for the average case of Shellsort" (2001)
@@ -21,8 +23,9 @@ def _gaps_below(size: Any) -> Any:
 
 def ranking(keys: Any, reverse: bool = False) -> Any:
     """The positions of the keys in order; of equal ones, the earlier first."""
-    order = np.arange(len(keys))
-    for gap in _gaps_below(len(keys)):
+    order, gaps, stage = np.arange(len(keys)), _gaps_below(len(keys)), 0
+    while stage < len(gaps):  # a `for` over so few would be unrolled
+        gap, stage = gaps[stage], stage + 1
         for i in range(gap, len(keys)):
             moved, j = order[i], i
             while j >= gap:
@@ -48,11 +51,8 @@ def _row_by_row(function: Any, a: Any, axis: Any, dtype: Any) -> Any:
 
 
 def _vector_ranking(keys: Any) -> Any:
-    _unless_nan(np.isnan(keys).any())
+    require(not np.isnan(keys).any())
     return ranking(keys)
-
-
-_unless_nan = primitive(lambda found: trace().guard(found.expr))
 
 
 @implements("numpy.argsort")
@@ -72,12 +72,31 @@ def sort_in_place(a: Any, axis: int = -1, kind: Any = None) -> None:
     a[...] = sort(a, axis)
 
 
+implements("numpy.partition")(lambda a, kth, axis=-1: sort(a, axis))
+implements("numpy.argpartition")(lambda a, kth, axis=-1: argsort(a, axis))
+
+
+@implements("numpy.apply_along_axis")
+def apply_along_axis(func1d: Any, axis: int, arr: Any, *arguments: Any) -> Any:
+    takes_only(np.ndim(arr) == 2, "apply_along_axis of a matrix")
+    found = np.array([func1d(row, *arguments) for row in np.moveaxis(arr, axis, -1)])
+    return found if found.ndim == 1 else np.moveaxis(found, -1, axis)
+
+
 @implements("numpy.lexsort")
 def lexsort(keys: Any) -> Any:
+    require(not np.isnan(keys).any())
     return ranking(list(zip(*keys[::-1], strict=True)))
 
 
+_labels = primitive(arrays.labels_of)
+_labelled = primitive(lambda values, labels: replace(values, labels=labels))
+
+
 def accumulate(join: Any, a: Any, axis: Any) -> Any:
+    if (labels := _labels(a)) is not None:  # pandas passes over NaN
+        require(not np.isnan(a).any())
+        return _labelled(accumulate(join, np.asarray(a), None), labels)
     a = np.asarray(a)
     dtype = np.int64 if a.dtype.kind in "biu" and join in (np.add, np.multiply) else a.dtype
 
@@ -108,8 +127,13 @@ _REDUCTIONS: dict[Any, Any] = {np.add: np.sum, np.multiply: np.prod, np.maximum:
 _REDUCTIONS |= {np.logical_or: np.any, np.logical_and: np.all}
 
 method(np.ufunc, "accumulate")(lambda join, array, axis=0: accumulate(join, array, axis))
-method(np.ufunc, "reduce")(lambda join, array, axis=0: _REDUCTIONS[join](array, axis))
 method(np.ufunc, "outer")(lambda join, a, b: join(np.asarray(a)[(...,) + (None,) * np.ndim(b)], b))
+
+
+@method(np.ufunc, "reduce")
+def reduce(join: Any, array: Any, axis: Any = 0) -> Any:
+    takes_only(join in _REDUCTIONS, "`reduce` of sums, products, extremes and truths")
+    return _REDUCTIONS[join](np.asarray(array), axis)
 
 
 @method(np.ufunc, "at")
@@ -134,6 +158,8 @@ def bincount(x: Any, weights: Any = None, minlength: int = 0) -> Any:
     x = np.asarray(x) + 0
     totals = np.zeros(max(_most_of(x), minlength), int if weights is None else float)
     amounts = np.ones(len(x), int) if weights is None else np.asarray(weights)
+    if len(amounts) != len(x):
+        raise ValueError
     for k in range(len(x)):
         if x[k] < 0:
             raise ValueError
@@ -181,7 +207,7 @@ def search_sorted(a: Any, v: Any, side: str = "left") -> Any:
         found = 0
         for bit in range(_bits(len(a)) - 1, -1, -1):
             trial = min(found + (1 << bit), len(a))
-            if a[trial - 1] < value if side == "left" else a[trial - 1] <= value:
+            if not (a[trial - 1] >= value if side == "left" else a[trial - 1] > value):  # NaN comes last
                 found = trial
         return found
 
@@ -198,6 +224,47 @@ implements("bisect.bisect_right")(lambda a, x: int(search_sorted(a, x, "right"))
 def digitize(x: Any, bins: Any, right: bool = False) -> Any:
     bins, side = np.asarray(bins), "left" if right else "right"
     return search_sorted(bins, x, side) if bins[0] <= bins[-1] else len(bins) - search_sorted(bins[::-1], x, side)
+
+
+@implements("numpy.histogram")
+def histogram(a: Any, bins: Any = 10, range: Any = None) -> Any:
+    a = np.ravel(a)
+    if not np.ndim(bins):
+        low, high = (a.min(), a.max()) if range is None else range
+        require(low < high)
+        bins = np.linspace(low, high, bins + 1)
+    bins = np.asarray(bins)
+    inside = a[(a >= bins[0]) & (a <= bins[-1])]
+    counts = np.zeros(len(bins) - 1, int)
+    np.add.at(counts, np.minimum(search_sorted(bins, inside, "right"), len(counts)) - 1, 1)
+    return counts, bins
+
+
+@method("scipy interp1d", "__call__")
+def linear_interpolant(curve: Any, x: Any) -> Any:
+    takes_only(curve._kind == "linear" and curve.y.ndim == 1, "interp1d of the linear kind")
+    outside = np.less(x, curve.x[0]) | np.greater(x, curve.x[-1])
+    if curve.bounds_error and np.any(outside):
+        raise ValueError
+    k = np.clip(search_sorted(curve.x, x), 1, len(curve.x) - 1)
+    line = np.diff(curve.y)[k - 1] / np.diff(curve.x)[k - 1] * (x - curve.x[k - 1]) + curve.y[k - 1]
+    if curve.bounds_error or curve._extrapolate:
+        return line
+    filling = np.where(np.less(x, curve.x[0]), curve._fill_value_below.item(), curve._fill_value_above.item())
+    return np.where(outside, filling, line)
+
+
+@method("scipy PPoly", "__call__")
+def piecewise_polynomial(curve: Any, x: Any) -> Any:
+    """CubicSpline, PchipInterpolator and their like."""
+    rises = curve.x[0] < curve.x[-1]
+    takes_only(curve.c.ndim == 2 and rises and curve.extrapolate != "periodic", "splines of one value, not periodic")
+    k = np.clip(search_sorted(curve.x, x, "right"), 1, len(curve.x) - 1) - 1
+    value = 0.0
+    for coefficients in curve.c:
+        value = value * (x - curve.x[k]) + coefficients[k]
+    inside = np.greater_equal(x, curve.x[0]) & np.less_equal(x, curve.x[-1])
+    return value if curve.extrapolate else np.where(inside, value, np.nan)
 
 
 @implements("numpy.interp")
@@ -222,6 +289,13 @@ def polyval(p: Any, x: Any) -> Any:
 
 implements("numpy.polynomial.polynomial.polyval")(lambda x, c: polyval(c[::-1], x))
 method(np.poly1d, "__call__")(lambda polynomial, x: polyval(polynomial.coeffs, x))
+implements("numpy.poly1d")(lambda c_or_r: partial(polyval, np.array(c_or_r)))
+
+
+@implements("numpy.correlate")
+def correlate(a: Any, v: Any, mode: str = "valid") -> Any:
+    takes_only(len(a) >= len(v), "correlate with the longer vector first")
+    return convolve(a, np.flip(v), mode)
 
 
 @implements("numpy.convolve")
@@ -234,6 +308,14 @@ def convolve(a: Any, v: Any, mode: str = "full") -> Any:
 
 
 @implements("numpy.gradient")
-def gradient(f: Any, spacing: Any = 1.0) -> Any:
-    (_,), step = np.shape(f), float(spacing)
-    return np.concatenate(([f[1] - f[0]], (f[2:] - f[:-2]) / 2.0, [f[-1] - f[-2]])) / step
+def gradient(f: Any, spacing: Any = 1.0, *, axis: Any = None) -> Any:
+    takes_only((np.ndim(f) == 1 or isinstance(axis, int)) and not np.ndim(spacing), "an even gradient along one axis")
+    f = np.moveaxis(f, axis or 0, 0)
+    slopes = np.concatenate((f[1:2] - f[:1], (f[2:] - f[:-2]) / 2.0, f[-1:] - f[-2:-1])) / spacing
+    return np.moveaxis(slopes, 0, axis or 0)
+
+
+@implements("numpy.vander")
+def vandermonde(x: Any, N: Any = None, increasing: bool = False) -> Any:
+    powers = np.arange(len(x) if N is None else N)
+    return np.asarray(x)[:, None] ** (powers if increasing else powers[::-1])

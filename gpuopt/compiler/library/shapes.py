@@ -4,15 +4,18 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from numpy.lib.array_utils import normalize_axis_index
+from numpy.lib.array_utils import normalize_axis_index, normalize_axis_tuple
 
 from gpuopt.compiler.expressions import ZERO, Expr, apply, clamp, const, convert, where
+from gpuopt.compiler.library.checks import takes_only
 from gpuopt.compiler.library.creation import shape_of
 from gpuopt.compiler.python import arrays, indexing, iteration
 from gpuopt.compiler.python.arrays import as_array
+from gpuopt.compiler.python.cells import allocate, read, write
+from gpuopt.compiler.python.layouts import layout_of
 from gpuopt.compiler.python.registry import F, implements, method, primitive
 from gpuopt.compiler.python.trace import trace
-from gpuopt.compiler.python.values import Array, Scalar, Stream, as_size, room, whole
+from gpuopt.compiler.python.values import Array, Scalar, Stream, as_size, is_dynamic, is_number, room, whole
 from gpuopt.compiler.statements import Indices, type_of
 
 
@@ -25,7 +28,7 @@ both("shape", True)(primitive(lambda a: tuple(map(whole, as_array(a).shape))))
 both("ndim", True)(primitive(lambda a: as_array(a).ndim))
 both("size", True)(primitive(lambda a: whole(arrays.total_size(as_array(a).shape))))
 method((np.ndarray, Scalar), "attribute dtype")(primitive(lambda a: as_array(a).dtype))
-implements("numpy.isscalar")(primitive(lambda value: isinstance(value, Scalar)))
+implements("numpy.isscalar")(primitive(lambda value: is_number(value)))
 implements("numpy.broadcast_to")(primitive(lambda array, shape: arrays.broadcast(as_array(array), shape_of(shape))))
 
 
@@ -38,13 +41,23 @@ def reshape(a: Any, shape: Any) -> Array:
         rest = arrays.total_size([size for k, size in enumerate(sizes) if k != free[0]])
         sizes[free[0]] = as_size(whole(const(total) // apply("maximum", rest, 1)))
     arrays.same_size(total, arrays.total_size(sizes))
-    return arrays.reshaped(given, sizes)
+    return arrays.reshaped(_viewed_or_copied(given), sizes)
+
+
+def _viewed_or_copied(array: Array) -> Array:
+    """NumPy may copy what is not contiguous. A marked copy lets aliasing.py refuse where that could show."""
+    if not getattr(array.memory, "mutable", False) or arrays.is_contiguous(array):
+        return array
+    layout = layout_of(array)
+    write(cells := allocate(layout, trace().site("reshaped")), layout.parts(array))
+    return read(layout, cells, None)
 
 
 method(np.ndarray, "reshape")(lambda a, *shape: reshape(a, shape[0] if len(shape) == 1 else shape))
-both("ravel")(primitive(lambda a: arrays.flat(as_array(a))))
+both("ravel")(primitive(lambda a: arrays.flat(_viewed_or_copied(as_array(a)))))
 method(np.ndarray, "flatten")(lambda a: np.ravel(a).copy())
-method(np.ndarray, "attribute flat")(lambda a: np.ravel(a))
+method(np.ndarray, "attribute flat")(primitive(lambda a: arrays.flat(as_array(a))))
+method(Scalar, "attribute ndim")(lambda number: 0)
 
 
 @implements("numpy.transpose")
@@ -78,7 +91,8 @@ def swap_axes(a: Any, axis1: int, axis2: int) -> Array:
 @both("squeeze")
 def squeeze(a: Any, axis: Any = None) -> Any:
     a = np.asarray(a)
-    return a[tuple([0 if size == 1 and axis in (None, k, k - a.ndim) else slice(None) for k, size in _axes(a)])]
+    named = range(a.ndim) if axis is None else normalize_axis_tuple(axis, a.ndim)
+    return a[tuple([0 if size == 1 and k in named else slice(None) for k, size in _axes(a)])]
 
 
 _axes = primitive(lambda a: Stream(a.ndim, lambda k: (k, whole(a.shape[k])), unroll=True))
@@ -112,7 +126,7 @@ def flip(m: Any, axis: Any = None) -> Any:
 
 @implements("numpy.take_along_axis")
 def take_along_axis(arr: Any, indices: Any, axis: int = -1) -> Any:
-    grid = list(np.indices(indices.shape, sparse=True))
+    grid = list(np.indices(arr.shape, sparse=True))
     grid[axis] = indices
     return arr[tuple(grid)]
 
@@ -121,13 +135,17 @@ def take_along_axis(arr: Any, indices: Any, axis: int = -1) -> Any:
 @primitive
 def open_mesh(*vectors: Any) -> tuple[Array, ...]:
     given = [indexing.true_positions(v) if v.dtype == bool else v for v in map(as_array, vectors)]
-    shapes = [[v.shape[0] if j == k else 1 for j in range(len(given))] for k, v in enumerate(given)]
-    return tuple(v.view(shapes[k], lambda i, k=k: (i[k],)) for k, v in enumerate(given))  # type: ignore[misc]
+
+    def along(axis: int, vector: Array) -> Array:
+        return vector.view([vector.shape[0] if k == axis else 1 for k in range(len(given))], lambda i: (i[axis],))
+
+    return tuple(along(axis, vector) for axis, vector in enumerate(given))
 
 
 @implements("numpy.meshgrid")
 def mesh(x: Any, y: Any, *, indexing: str = "xy") -> Any:
-    across, down = np.asarray(x)[:, None] + np.zeros_like(y), np.zeros_like(x)[:, None] + np.asarray(y)
+    shape = np.size(x), np.size(y)
+    across, down = np.full(shape, np.ravel(x)[:, None]), np.full(shape, np.ravel(y))
     return (across.T, down.T) if indexing == "xy" else (across, down)
 
 
@@ -147,6 +165,11 @@ def _gathered(a: Any, axis: Any, size: Any, source: Any) -> Array:
 @implements("numpy.roll")
 @primitive
 def roll(a: Any, shift: Any, axis: Any = None) -> Array:
+    if isinstance(shift, tuple):
+        for amount, along in zip(shift, axis if isinstance(axis, tuple) else (axis,) * len(shift), strict=True):
+            a = roll(a, amount, along)
+        return a
+
     def source(i: Expr, size: Expr) -> Expr:
         length = apply("maximum", size, 1)
         return (i + -const(as_size(shift)) % length) % length
@@ -159,7 +182,10 @@ def roll(a: Any, shift: Any, axis: Any = None) -> Array:
 @primitive
 def repeat(a: Any, repeats: Any, axis: Any = None) -> Array:
     if not isinstance(repeats, int | np.integer):
-        positions = as_array(np.repeat(np.arange(len(repeats)), repeats))
+        takes_only(not is_dynamic(repeats), "np.repeat with counts that do not depend on x")
+        size = arrays.total_size(as_array(a).shape) if axis is None else as_array(a).shape[axis]
+        arrays.same_size(size, room(size))
+        positions = as_array(np.repeat(np.arange(room(size)), repeats))
         return _gathered(a, axis, lambda _: positions.shape[0], lambda i, _: positions.at(i))
     return _gathered(a, axis, lambda size: size * repeats, lambda i, _: i // repeats)
 
@@ -211,6 +237,8 @@ method(type(np.c_), "__getitem__")(lambda _, parts: np.column_stack(parts))
 @implements("numpy.insert")
 def insert(arr: Any, obj: Any, values: Any) -> Any:
     arr = np.ravel(arr)
+    if abs(obj) > len(arr):
+        raise IndexError
     return concatenate((arr[:obj], np.ravel(values).astype(arr.dtype), arr[obj:]))
 
 
@@ -218,18 +246,30 @@ def insert(arr: Any, obj: Any, values: Any) -> Any:
 def delete(arr: Any, obj: Any, axis: Any = None) -> Any:
     arr = np.ravel(arr) if axis is None else np.asarray(arr)
     size = arr.shape[axis or 0]
+    if isinstance(obj, slice) or np.ndim(obj):
+        stays = np.ones(size, bool)
+        stays[obj] = False
+        return _along(arr, axis or 0, stays)
     kept, gone = np.arange(size - 1), range(size)[obj]
     return _along(arr, axis or 0, kept + (kept >= gone))
 
 
 @implements("numpy.pad")
 def pad(array: Any, pad_width: Any, mode: str = "constant", *, constant_values: Any = 0) -> Any:
-    (_,), (before, after) = array.shape, np.broadcast_to(pad_width, 2)
-    first, last = {"constant": (constant_values, constant_values), "edge": (array[0], array[-1])}[mode]
+    takes_only(np.ndim(array) == 1 and mode in ("constant", "edge"), "constant or edge padding of a vector")
+    array, (before, after) = np.asarray(array), np.broadcast_to(pad_width, 2)
+    first, last = np.broadcast_to(constant_values, 2) if mode == "constant" else (array[0], array[-1])
     return concatenate((np.full(before, first, array.dtype), array, np.full(after, last, array.dtype)))
 
 
-@implements("numpy.split", "numpy.array_split")
+@implements("numpy.split")
+def split_equally(ary: Any, indices_or_sections: Any, axis: int = 0) -> Any:
+    if not np.ndim(indices_or_sections) and ary.shape[axis] % indices_or_sections:
+        raise ValueError
+    return split(ary, indices_or_sections, axis)
+
+
+@implements("numpy.array_split")
 def split(ary: Any, indices_or_sections: Any, axis: int = 0) -> Any:
     size = ary.shape[axis]
     if np.ndim(indices_or_sections):
@@ -239,11 +279,30 @@ def split(ary: Any, indices_or_sections: Any, axis: int = 0) -> Any:
     return [_along(ary, axis, slice(cuts[k], cuts[k + 1])) for k in range(len(cuts) - 1)]
 
 
+@implements("numpy.lib.stride_tricks.sliding_window_view")
+@primitive
+def sliding_windows(x: Any, window_shape: int) -> Array:
+    given = as_array(x)
+    takes_only(given.ndim == 1 and isinstance(given.shape[0], int), "sliding windows over a vector of a fixed length")
+    if (count := room(given.shape[0]) - window_shape + 1) < 1:
+        trace().throw(ValueError)
+    return given.view((count, window_shape), lambda i: (i[0] + i[1],))
+
+
+def _as_edge(values: Any, a: Any, axis: int) -> Any:
+    """A single number stands for one more entry along the axis."""
+    return values if np.ndim(values) else np.full(_along(a, axis, slice(1)).shape, values)
+
+
 @implements("numpy.diff")
 def diff(a: Any, n: int = 1, axis: int = -1, prepend: Any = None, append: Any = None) -> Any:
     a = np.asarray(a)
-    a = a if prepend is None else np.append(prepend, a)
-    a = a if append is None else np.append(a, append)
+    if n == 0:
+        return a
+    if prepend is not None:
+        a = concatenate((_as_edge(prepend, a, axis), a), axis)
+    if append is not None:
+        a = concatenate((a, _as_edge(append, a, axis)), axis)
     later, earlier = _along(a, axis, slice(1, None)), _along(a, axis, slice(None, -1))
     change = later != earlier if a.dtype == bool else later - earlier
     return change if n == 1 else diff(change, n - 1, axis)

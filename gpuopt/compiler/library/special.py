@@ -1,4 +1,4 @@
-"""`scipy.special`, the distributions of `scipy.stats` that follow from it, and their namesakes in `math`.
+"""`scipy.special`, and its namesakes in `math`.
 
 The series and continued fractions are those of Abramowitz and Stegun, Handbook of Mathematical Functions (1964).
 """
@@ -8,10 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from gpuopt.compiler.library.elementary import each, ufunc
-from gpuopt.compiler.python.registry import implements, method, primitive
-from gpuopt.compiler.python.trace import invoke
-from gpuopt.compiler.refusal import Refusal
+from gpuopt.compiler.library.elementary import ufunc
+from gpuopt.compiler.python.registry import implements
 
 ROOT_PI, ROOT_TWO, ROOT_TAU = math.sqrt(math.pi), math.sqrt(2), math.sqrt(math.tau)
 SERIES_REACH = 2.0
@@ -107,7 +105,6 @@ implements("math.erf")(lambda x: float(erf(np.float64(x))))
 implements("math.erfc")(lambda x: float(erfc(np.float64(x))))
 implements("math.gamma")(lambda x: _as_math(gamma(np.float64(x)), x))
 implements("math.lgamma")(lambda x: _as_math(log_gamma(np.float64(x)), x))
-ufunc("scipy.special.erfinv")(lambda y: normal_quantile((1 + y) / 2) / ROOT_TWO)
 ufunc("scipy.special.expit")(lambda x: 1 / (1 + np.exp(-x)))
 ufunc("scipy.special.log_expit")(lambda x: -np.logaddexp(0, -x))
 ufunc("scipy.special.logit")(lambda p: np.log(p / (1 - p)))
@@ -116,12 +113,30 @@ ufunc("scipy.special.xlog1py")(lambda x, y: 0.0 if x == 0 and y == y else x * np
 ufunc("scipy.special.entr")(lambda x: 0.0 if x == 0 else -np.inf if x < 0 else -x * np.log(x))
 ufunc("scipy.special.rel_entr")(lambda x, y: x * np.log(x / y) if x > 0 and y > 0 else 0.0 if x == 0 <= y else np.inf)
 ufunc("scipy.special.betaln")(lambda a, b: log_gamma(a) + log_gamma(b) - log_gamma(a + b))
-ufunc("scipy.special.beta")(lambda a, b: gamma(a) * gamma(b) / gamma(a + b))
 ufunc("scipy.special.factorial")(lambda n: 0.0 if n < 0 else gamma(n + 1))
 ufunc("scipy.special.huber")(lambda d, r: np.inf if d < 0 else r * r / 2 if abs(r) <= d else d * (abs(r) - d / 2))
 ufunc("scipy.special.log1p")(lambda x: np.log1p(x))
 ufunc("scipy.special.expm1")(lambda x: np.expm1(x))
-implements("scipy.optimize.rosen")(lambda x: np.sum(100.0 * (x[1:] - x[:-1] ** 2) ** 2 + (1 - x[:-1]) ** 2, axis=0))
+
+
+@ufunc("scipy.special.erfinv")
+def inverse_erf(y: Any) -> Any:
+    """Near 0, where the quantile's argument has lost digits, one step of Newton's method restores them."""
+    x = np.sign(y) * -normal_quantile((1 - abs(y)) / 2) / ROOT_TWO
+    return x - (erf(x) - y) * ROOT_PI / 2 * np.exp(x * x) if abs(y) < 0.5 else x
+
+
+@ufunc("scipy.special.beta")
+def beta(a: Any, b: Any) -> Any:
+    if a > 0 and b > 0:
+        return np.exp(log_gamma(a) + log_gamma(b) - log_gamma(a + b))
+    return gamma(a) * gamma(b) / gamma(a + b)
+
+
+@implements("scipy.optimize.rosen")
+def rosenbrock(x: Any) -> Any:
+    x = np.asarray(x)
+    return np.sum(100.0 * (x[1:] - x[:-1] ** 2) ** 2 + (1 - x[:-1]) ** 2, axis=0)
 
 
 @implements("scipy.special.logsumexp")
@@ -135,26 +150,3 @@ def log_sum_exp(a: Any, axis: Any = None, *, keepdims: bool = False) -> Any:
 def softmax(x: Any, axis: Any = None) -> Any:
     weights = np.exp(x - np.max(x, axis=axis, keepdims=True))
     return weights / np.sum(weights, axis=axis, keepdims=True)
-
-
-_NORMAL = {
-    "pdf": lambda z, scale: np.exp(-z * z / 2) / ROOT_TAU / scale,
-    "logpdf": lambda z, scale: -z * z / 2 - math.log(ROOT_TAU) - np.log(scale),
-    "cdf": lambda z, scale: each(normal_share, z),
-    "sf": lambda z, scale: each(normal_share, -z),
-    "logcdf": lambda z, scale: each(log_normal_share, z),
-}
-
-
-def _normal(name: str, x: Any, loc: Any = 0, scale: Any = 1) -> Any:
-    x = np.asarray(x) if isinstance(x, (list, tuple)) else x
-    found = loc + scale * each(normal_quantile, x) if name == "ppf" else _NORMAL[name]((x - loc) / scale, scale)
-    return np.where(np.greater(scale, 0), found, np.nan)
-
-
-@method(object, "distribution")
-@primitive
-def distribution(owner: Any, name: str, *arguments: Any, **keywords: Any) -> Any:
-    if getattr(owner, "name", None) != "norm" or name not in (*_NORMAL, "ppf"):
-        raise Refusal(f"the compiler has no scipy.stats {name} but the normal distribution's")
-    return invoke(_normal, name, *arguments, **keywords)

@@ -1,6 +1,7 @@
 """Whole arrays: making them, broadcasting, reducing and writing."""
 
 import math
+from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
@@ -19,6 +20,7 @@ from gpuopt.compiler.python.values import (
     Stream,
     as_scalar,
     describe,
+    folded,
     is_dynamic,
     is_number,
     is_pandas,
@@ -49,17 +51,18 @@ def traced_over(shape: Sequence[Size], compute: Callable[..., Any]) -> tuple[Ind
             result = compute(*indices)
         except Ended:
             raise Refusal("an operation on every entry always raises") from None
-    if all(isinstance(statement, Guard) for statement in body):
-        for statement in body:
-            t.guard(any_of(indices, shape, statement.fails))  # type: ignore[attr-defined]
+    guards = [statement for statement in body if isinstance(statement, Guard)]
+    if len(guards) == len(body):
+        for guard in guards:
+            t.guard(_folded("any", indices, shape, guard.fails))
         body = []
     return indices, result, body
 
 
-def any_of(indices: Indices, shape: Sequence[Size], test: Expr) -> Expr:
+def _folded(op: str, indices: Indices, shape: Sequence[Size], term: Expr) -> Expr:
     for index, count in reversed(list(zip(indices, shape, strict=True))):
-        test = fold("any", index, count, test)
-    return test
+        term = fold(op, index, count, term)
+    return term
 
 
 def define(shape: Sequence[Size], compute: Callable[..., Scalar]) -> Array:
@@ -78,7 +81,7 @@ def defined(shape: Sequence[Size], indices: Indices, number: Scalar, body: Seque
 
 
 def copied(array: Array) -> Array:
-    return replace(define(array.shape, array.scalar), labels=array.labels)
+    return replace(define(array.shape, array.scalar), labels=array.labels, mixed=array.mixed)
 
 
 def writable(array: Array) -> Buffer:
@@ -112,7 +115,7 @@ def mutable_copy(array: Array, site: Any) -> Array:
     copy = new_buffer(array.dtype, array.shape, site)
     trace().emit(Declare(writable(copy), partly=not all(isinstance(size, int) for size in array.shape)))
     assign(copy, array)
-    return replace(copy, labels=array.labels)
+    return replace(copy, labels=array.labels, mixed=array.mixed)
 
 
 def as_array(value: Any) -> Array:
@@ -126,7 +129,7 @@ def as_array(value: Any) -> Array:
         return _plain_array(value)
     if isinstance(value, tuple | list):
         return stack(value)
-    if isinstance(value, List) and value.kind in (list, tuple) and value.item is not None:
+    if isinstance(value, List) and value.kind in (list, tuple, deque) and value.item is not None:
         return value.item.as_array(value)
     if isinstance(value, Stream) and value.size is not None and (item := value.item):
         return define((value.size,), lambda i: replace(as_scalar(item(i)), python=False))
@@ -238,13 +241,10 @@ def broadcast(array: Array, shape: Sequence[Size]) -> Array:
             same_size(size, wanted)
 
     def locate(indices: Indices) -> Indices:
-        return tuple(
-            clamp(i, 0, max(room(size) - 1, 0)) for i, size in zip(indices[len(shape) - len(own) :], own, strict=True)
-        )
+        last = zip(indices[len(shape) - len(own) :], own, strict=True)
+        return tuple(ZERO if _is_one(size) else clamp(i, 0, max(room(size) - 1, 0)) for i, size in last)
 
-    return array.view(
-        shape, lambda indices: tuple(ZERO if _is_one(s) else i for i, s in zip(locate(indices), own, strict=True))
-    )
+    return array.view(shape, locate)
 
 
 def labels_of(*operands: Any) -> Any:
@@ -284,16 +284,10 @@ def reduce_entries(op: str, shape: Sequence[Size], entry: Callable[..., Expr]) -
     indices, term, body = traced_over(shape, entry)
     if body:
         raise Refusal("it reduces something that is not a plain expression")
-
-    def folded(op: str, term: Expr) -> Expr:
-        for index, count in reversed(list(zip(indices, shape, strict=True))):
-            term = fold(op, index, count, term)
-        return term
-
-    total = folded(op, term)
-    if total.type == "int" and total.range.size == INF and (op == "product" or term.range.size > SMALL):
-        if op in ("sum", "product"):
-            trace().guard(abs(folded(op, convert(term, "float"))) >= float(LARGEST))
+    total = _folded(op, indices, shape, term)
+    may_overflow = op == "product" or (op == "sum" and term.range.size > SMALL)
+    if may_overflow and total.type == "int" and total.range.size == INF:
+        trace().guard(abs(_folded(op, indices, shape, convert(term, "float"))) >= float(LARGEST))
     return total
 
 
@@ -324,7 +318,7 @@ def total_size(shape: Sequence[Size]) -> Size:
     found = const(1)
     for size in shape:
         found = found * size
-    return found.data if found.op == "const" else found
+    return folded(found)
 
 
 def reshaped(array: Array, shape: Sequence[Size]) -> Array:
@@ -340,6 +334,17 @@ def reshaped(array: Array, shape: Sequence[Size]) -> Array:
         return (clamp(flat, 0, max(room(array.shape[0]) - 1, 0)), *found) if array.shape else ()
 
     return array.view(shape, locate)
+
+
+def is_contiguous(array: Array) -> bool:
+    """Whether its entries surely follow each other in memory, in row-major order."""
+    indices = tuple(new_index(size) if const(size).range.high > 1 else ZERO for size in array.shape)
+
+    def offset(shape: Sequence[Size], indices: Indices) -> Expr:
+        return sum((i * total_size(shape[k + 1 :]) for k, i in enumerate(indices)), ZERO)
+
+    first = offset(array.memory.shape, array.locate((ZERO,) * array.ndim))
+    return difference(offset(array.memory.shape, array.locate(indices)) - first, offset(array.shape, indices)) == 0
 
 
 def flat(array: Array) -> Array:

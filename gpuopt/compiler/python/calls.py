@@ -1,14 +1,17 @@
 """What a call means: the user's function is traced, a library's is looked up, or Python makes it now."""
 
 import inspect
+from abc import ABCMeta
 from collections.abc import Callable, Sequence
+from dataclasses import replace
+from enum import EnumType
 from functools import partial
-from types import BuiltinMethodType, FunctionType, MethodType, ModuleType
+from types import FunctionType, MethodType, ModuleType
 from typing import Any
 
 import numpy as np
 
-from gpuopt.compiler.python import arrays, control, operations
+from gpuopt.compiler.python import arrays, control, objects, operations
 from gpuopt.compiler.python.choices import Untabulated, tabulate
 from gpuopt.compiler.python.iteration import definite
 from gpuopt.compiler.python.layouts import made
@@ -22,10 +25,10 @@ from gpuopt.compiler.python.native import (
     module_of,
     native,
 )
-from gpuopt.compiler.python.registry import METHODS, PRIMITIVES, implementation
+from gpuopt.compiler.python.registry import METHODS, PRIMITIVES, implementation, library_method
 from gpuopt.compiler.python.source import plain_function
 from gpuopt.compiler.python.trace import trace
-from gpuopt.compiler.python.values import Array, Choice, Closure, Method, Symbolic, as_scalar, describe, is_dynamic
+from gpuopt.compiler.python.values import Array, Choice, Closure, Method, Symbolic, as_scalar, is_dynamic
 from gpuopt.compiler.refusal import Refusal
 from gpuopt.compiler.statements import Buffer
 
@@ -51,8 +54,11 @@ def call(inline: Inline, function: Any, arguments: Sequence[Any], keywords: dict
     if isinstance(function, FunctionType) and function in PRIMITIVES:
         return _call_primitive(function, arguments, keywords)
     entry = implementation(function)
-    if entry and (entry.always or _any_dynamic(arguments, keywords)):
-        return _call_known(entry.function, _title(function), arguments, keywords)
+    has_output = isinstance(function, np.ufunc) and len(arguments) > function.nin
+    if entry and not has_output and (entry.always or _any_dynamic(arguments, keywords)):
+        result = _call_known(entry.function, _title(function), arguments, keywords)
+        keeps_labels = isinstance(function, np.ufunc) and not function.signature and isinstance(result, Array)
+        return replace(result, labels=arrays.labels_of(*arguments)) if keeps_labels else result
     if owner is not None and not isinstance(owner, ModuleType):
         if isinstance(function, MethodType) and not is_library(function) and not isinstance(owner, GENERATORS):
             return again(function.__func__, (owner, *arguments), keywords)
@@ -61,14 +67,16 @@ def call(inline: Inline, function: Any, arguments: Sequence[Any], keywords: dict
         return again(function.__wrapped__, arguments, keywords)
     if isinstance(function, type) and issubclass(function, tuple) and hasattr(function, "_fields"):
         return native(function, *arguments, **keywords)
-    if (own := METHODS.get((type(function), "__call__"))) and _any_dynamic(arguments, keywords):
+    if (own := library_method(type(function), "__call__")) and _any_dynamic((function, *arguments), keywords):
         return again(own, (function, *arguments), keywords)
     if is_library(function) or (isinstance(function, type) and issubclass(function, GENERATORS)):
         return _call_library(function, _title(function), arguments, keywords)
     if isinstance(function, FunctionType):
         return inline(function, arguments, keywords)
-    if isinstance(function, type) and type(function) is type and getattr(function, "__new__", None) is object.__new__:
-        return _construct(function, arguments, keywords)
+    if isinstance(function, EnumType):
+        return _call_library(function, _title(function), arguments, keywords)
+    if type(function) in (type, ABCMeta) and function.__new__ is object.__new__:
+        return objects.construct(function, arguments, keywords)
     if callable(function) and isinstance(type(function).__call__, FunctionType):
         return again(type(function).__call__, (function, *arguments), keywords)
     raise Refusal(f"it calls {_title(function)}, which the compiler cannot see into")
@@ -77,7 +85,7 @@ def call(inline: Inline, function: Any, arguments: Sequence[Any], keywords: dict
 def _title(function: Any) -> str:
     name = getattr(function, "__name__", None)
     module = module_of(function).partition("._")[0]
-    return describe(function) if name is None else name if module == "builtins" else f"{module}.{name}"
+    return type(function).__name__ if name is None else name if module == "builtins" else f"{module}.{name}"
 
 
 def _any_dynamic(arguments: Sequence[Any], keywords: dict[str, Any]) -> bool:
@@ -137,6 +145,10 @@ def call_method(owner: Any, name: str, arguments: Sequence[Any], keywords: dict[
         return trace().call(METHODS[object, "draw"], (owner, name, *arguments), keywords)
     if module_of(type(owner)).startswith("scipy.stats") and _any_dynamic(arguments, keywords):
         return trace().call(METHODS[object, "distribution"], (owner, name, *arguments), keywords)
+    if getattr(owner, "labels", None) is not None and isinstance(owner, Array):
+        return trace().call(METHODS[object, "series method"], (owner, name, *arguments), keywords)
+    if isinstance(owner, type) and (own := METHODS.get((owner, f"class {name}"))):
+        return _call_known(own, title, arguments, keywords)
     if not isinstance(owner, Symbolic):
         looked_at = arguments[:-1] if name in KEEP_THEIR_ARGUMENTS else arguments
         searches = name in ("index", "count", "remove", "sort") and is_dynamic(owner)
@@ -174,22 +186,3 @@ def _call_one_of(choice: Choice, first: int, arguments: Sequence[Any], keywords:
         return this()
     chosen = choice.index.equals(as_scalar(first).expr)
     return control.branch(chosen, this, lambda: _call_one_of(choice, first + 1, arguments, keywords))
-
-
-def _construct(kind: type, arguments: Sequence[Any], keywords: dict[str, Any]) -> Any:
-    """A real instance, whose attributes may be stand-ins."""
-    t = trace()
-    instance: Any = object.__new__(kind)
-    if not hasattr(instance, "__dict__"):
-        raise Refusal(f"it makes a {kind.__name__}, which has slots")
-    t.adopt(instance, t.site("made"))
-    initialise = kind.__init__  # type: ignore[misc]
-    if (
-        hasattr(kind, "__dataclass_fields__")
-        and not hasattr(kind, "__post_init__")
-        and initialise.__code__.co_filename.startswith("<")
-    ):
-        native(initialise, instance, *arguments, **keywords)
-    elif not isinstance(initialise, BuiltinMethodType) and initialise is not object.__init__:
-        t.call(initialise, (instance, *arguments), keywords)
-    return instance

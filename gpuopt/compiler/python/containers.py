@@ -1,17 +1,19 @@
 """Lists that depend on x: building, reading and changing them."""
 
+from collections import deque
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 from gpuopt.compiler.expressions import Expr, clamp, const
 from gpuopt.compiler.python import arrays, control, iteration, layouts
+from gpuopt.compiler.python.cells import write
 from gpuopt.compiler.python.indexing import position, sliced
 from gpuopt.compiler.python.layouts import join, layout_of, made, widen
 from gpuopt.compiler.python.native import may_change
 from gpuopt.compiler.python.registry import method, primitive
 from gpuopt.compiler.python.trace import trace
-from gpuopt.compiler.python.values import Array, List, Size, Stream, is_dynamic, whole
+from gpuopt.compiler.python.values import Array, List, Size, Stream, folded, is_dynamic
 from gpuopt.compiler.refusal import Refusal
 
 MOST_ITEMS = 2**14
@@ -58,13 +60,16 @@ def _without_assignments(item: Callable[[Size], Any], index: Expr) -> Any:
 
 
 @primitive
-@method(list, "append")
+@method((list, deque), "append")
 def append(items: Any, value: Any) -> None:
     if not isinstance(items, List):
         may_change(items)
         return items.append(value)
     t, key = trace(), iteration.growth_key(items)
-    t.appended[key or ""] = wanted = t.appended.get(key or "", items.first_length) + t.trips_since(items.made_at)
+    if key in t.iterated:
+        raise Refusal(iteration.RESIZED)
+    t.effects += 1
+    t.appended[key] = wanted = t.appended.get(key, items.first_length) + t.trips_since(items.made_at)
     most = control.usual_capacity() if items.made_at < 0 or wanted > MOST_ITEMS else MOST_ITEMS
     capacity = int(min(wanted + 2 * (items.made_at < 0), most))  # a merged list may have begun with an item or two
     widen(items, fixed=False, item=join(items.item, layout_of(value)), capacity=max(capacity, items.capacity))
@@ -72,7 +77,7 @@ def append(items: Any, value: Any) -> None:
     size = const(items.size())
     t.guard(size >= items.capacity)
     end = clamp(size, 0, items.capacity - 1)
-    layouts.write([column.row(end) for column in items.columns], items.item.parts(value), whole=False)
+    write([column.row(end) for column in items.columns], items.item.parts(value), whole=False)
     arrays.store(items.length, (), end + 1)
     return None
 
@@ -83,6 +88,8 @@ def shorten(items: List) -> None:
     _require_plain_items(items)
     widen(items, fixed=False)
     assert isinstance(items.length, Array)
+    if (key := iteration.growth_key(items)) in trace().iterated:
+        trace().iterated[key] = True
     arrays.store(items.length, (), clamp(const(items.size()) - 1, 0, items.capacity))
 
 
@@ -91,11 +98,12 @@ def put(items: List, index: Any, value: Any) -> None:
     _require_plain_items(items)
     widen(items, item=join(items.item, layout_of(value)))
     at = position(index, items.size())
-    layouts.write([column.row(at) for column in items.columns], items.item.parts(value), whole=False)
+    write([column.row(at) for column in items.columns], items.item.parts(value), whole=False)
 
 
 def _require_plain_items(items: List) -> None:
     """Another name may still refer to an inner list, whose place would be reused."""
+    trace().effects += 1
     if items.item is not None and any(leaf.shared for leaf in items.item.leaves()):
         raise Refusal("it replaces or removes a list or an array inside a list that depends on x")
 
@@ -107,16 +115,12 @@ def get_item(sequence: Any, key: Any) -> Any:
     assert size is not None and item is not None
     if not isinstance(key, slice):
         at = position(key, size)
-        return item(at.data if at.op == "const" else at)
+        return item(folded(at))
     count, place = sliced(key, size)
     kind = sequence.kind if isinstance(sequence, List) else tuple if isinstance(sequence, tuple) else list
     return collected(
-        Stream(count, lambda i: item(_plain(place(const(i)))), plain=items.plain and not is_dynamic(key)), kind
+        Stream(count, lambda i: item(folded(place(const(i)))), plain=items.plain and not is_dynamic(key)), kind
     )
-
-
-def _plain(index: Expr) -> Size:
-    return index.data if index.op == "const" else index
 
 
 def concatenated(a: Any, b: Any, kind: type) -> Any:
@@ -127,15 +131,10 @@ def concatenated(a: Any, b: Any, kind: type) -> Any:
     split, rest = const(first.size), const(second.size)
 
     def part(items: Stream, index: Expr, size: Expr) -> Any:
-        return items.item(_plain(clamp(index, 0, max(size.range.high - 1, 0))))  # type: ignore[misc]
+        return items.at(folded(clamp(index, 0, max(size.range.high - 1, 0))))
 
     def item(i: Size) -> Any:
         at = const(i)
         return control.branch(at < split, lambda: part(first, at, split), lambda: part(second, at - split, rest))
 
-    return collected(Stream(_plain(split + rest), item), kind)
-
-
-@primitive
-def length_of(items: Any) -> Any:
-    return whole(iteration.pairs(items).size) if isinstance(items, List) else len(items)  # type: ignore[arg-type]
+    return collected(Stream(folded(split + rest), item), kind)

@@ -6,9 +6,10 @@ from functools import reduce
 from typing import Any
 
 from gpuopt.compiler.expressions import Expr, const, convert, new_index, where
-from gpuopt.compiler.python import layouts
+from gpuopt.compiler.python.arrays import writable
+from gpuopt.compiler.python.cells import Layout, Leaf, Part, allocate, read, write
 from gpuopt.compiler.python.choices import identity
-from gpuopt.compiler.python.layouts import Items, Layout, Part, join, layout_of
+from gpuopt.compiler.python.layouts import Items, join, layout_of
 from gpuopt.compiler.python.trace import PATIENCE, Edge, Ended, Label, Restart, Variables, trace
 from gpuopt.compiler.python.values import Array, Unbound, Unknown, is_dynamic
 from gpuopt.compiler.ranges import INF
@@ -39,7 +40,8 @@ def _joined(variable: Variable, values: Sequence[Any], known: Any = None) -> Lay
     if not wanted and (isinstance(known, Unknown) or any(value is Unbound for value in values)):
         return Unknown()
     try:
-        return reduce(join, map(layout_of, values), None if isinstance(known, Unknown) else known)  # type: ignore[return-value]
+        first: Any = None if isinstance(known, Unknown) else known
+        return reduce(join, map(layout_of, values), first)
     except Refusal as refusal:
         return Unknown(refusal.reason)
 
@@ -73,20 +75,20 @@ def _merge(site: Hashable, edges: list[Edge], before: Variables, meeting: Statem
             pairs = zip(layout.leaves(), *map(layout.parts, values), strict=True)
             merged[variable] = layout.value((_selected(test, *pair) for pair in pairs), None)
         else:
-            cells = layouts.allocate(layout, own)
+            cells = allocate(layout, own)
             for edge, value in zip(edges, values, strict=True):
                 with t.writing(edge.body):
-                    layouts.write(cells, layout.parts(value))
+                    write(cells, layout.parts(value))
             kept.append((variable, layout, cells, _grower(own)))
     if test is None or kept:
         t.emit(meeting)
-    t.variables = merged | {variable: layouts.read(*rest) for variable, *rest in kept}  # type: ignore[arg-type]
+    t.variables = merged | {variable: read(layout, cells, grow) for variable, layout, cells, grow in kept}
     if isinstance(result := t.variables.pop(RESULT), Unknown):
         raise Refusal(result.reason)
     return result
 
 
-def _selected(test: Expr, leaf: layouts.Leaf, a: Any, b: Any) -> Expr:
+def _selected(test: Expr, leaf: Leaf, a: Any, b: Any) -> Expr:
     if a is None or b is None:
         return a or b or convert(0, type_of(leaf.dtype))
     return where(test, a, b)
@@ -180,8 +182,8 @@ def repeat(count: Expr | None, run: Callable[[Expr], None]) -> None:
             if isinstance(layout, Unknown):
                 t.variables[variable] = layout
             else:
-                cells, parts = layouts.allocate(layout, own), layout.parts(value)
-                layouts.write(cells, parts)
+                cells, parts = allocate(layout, own), layout.parts(value)
+                write(cells, parts)
                 carried[variable] = layout, cells, parts
     outside = dict(t.variables)
 
@@ -207,7 +209,7 @@ def repeat(count: Expr | None, run: Callable[[Expr], None]) -> None:
             middle = body[header:]
             for variable, parts in nexts.items():
                 _hasten(carried[variable][1], pins[variable], parts)
-                layouts.write(carried[variable][1], parts)
+                write(carried[variable][1], parts)
 
     t.variables = outside
     plain = not any(leaf.shared for layout, *_ in carried.values() for leaf in layout.leaves())
@@ -222,7 +224,7 @@ def repeat(count: Expr | None, run: Callable[[Expr], None]) -> None:
     if count is None:
         raise Ended
     for variable, (layout, cells, _) in carried.items():
-        t.variables[variable] = layouts.read(layout, cells, _grower((site, variable_site(variable))))
+        t.variables[variable] = read(layout, cells, _grower((site, variable_site(variable))))
 
 
 def _learn(site: Hashable, variable: Variable, *values: Any) -> Layout | Unknown:
@@ -244,8 +246,8 @@ def _enter(site: Hashable, variable: Variable, layout: Layout, cells: list[Array
     """Give the variable its value at the start of a trip. Arrays are copied, so that the trip's end can replace all."""
     t, own = trace(), (site, variable_site(variable))
     if any(leaf.shared for leaf in layout.leaves()):
-        working = layouts.allocate(layout, (own, "working"))
-        layouts.write(working, layout.parts(layouts.read(layout, cells, None)))
+        working = allocate(layout, (own, "working"))
+        write(working, layout.parts(read(layout, cells, None)))
         cells = working
     parts = [cell if leaf.shared else t.pinned(cell.at()) for cell, leaf in zip(cells, layout.leaves(), strict=True)]
     t.variables[variable] = layout.value(iter(parts), _grower(own))
@@ -255,13 +257,9 @@ def _enter(site: Hashable, variable: Variable, layout: Layout, cells: list[Array
 def _hasten(cells: list[Array], pins: list[Any], parts: list[Part]) -> None:
     """A number that is worked out from itself will outgrow any range, so spare the passes that would show it."""
     for cell, pin, part in zip(cells, pins, parts, strict=True):
-        if (
-            isinstance(part, Expr)
-            and isinstance(pin, Expr)
-            and pin in part.anchors
-            and (part.op == "add" or part.type == "float")
-        ):
-            trace().note_store(cell.memory, part, hasty=True)  # type: ignore[arg-type]
+        if isinstance(part, Expr) and isinstance(pin, Expr) and pin in part.anchors:
+            if part.op == "add" or part.type == "float":
+                trace().note_store(writable(cell), part, hasty=True)
 
 
 def _carried(pin: Expr, first: Any, following: Any) -> Carried:

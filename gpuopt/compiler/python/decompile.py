@@ -356,8 +356,8 @@ class _Reader:
                 items = take(2 * count)
                 stack.append(ast.Dict(items[::2], items[1::2]))
             case "BUILD_CONST_KEY_MAP":
-                keys = list(map(ast.Constant, stack.pop().value))
-                stack.append(ast.Dict(keys, take(count)))  # type: ignore[arg-type]
+                keys: list[Any] = list(map(ast.Constant, stack.pop().value))
+                stack.append(ast.Dict(keys, take(count)))
             case "LIST_EXTEND" | "SET_UPDATE" | "LIST_APPEND" if count == 1 and hasattr(stack[-2], "elts"):
                 (item,) = take(1)
                 stack[-1].elts.append(item if op == "LIST_APPEND" else ast.Starred(item, ast.Load()))

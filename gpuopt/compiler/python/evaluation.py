@@ -4,12 +4,14 @@ import ast
 import builtins
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from gpuopt.compiler.python import containers, control, iteration, operations
+from gpuopt.compiler.python import containers, control, iteration, objects, operations
 from gpuopt.compiler.python.choices import Untabulated, tabulate
 from gpuopt.compiler.python.layouts import made
+from gpuopt.compiler.python.native import module_of
 from gpuopt.compiler.python.operations import boolean, operate, truth
 from gpuopt.compiler.python.source import prepared
 from gpuopt.compiler.python.trace import invoke, trace
@@ -54,6 +56,8 @@ OPERATORS: dict[type, str] = {
     ast.GtE: "greater_equal",
 }
 Comprehension = ast.ListComp | ast.SetComp | ast.DictComp | ast.GeneratorExp
+REFERENCES = (ast.Name, ast.Attribute, ast.Subscript)
+MAKE_ITERATORS = (zip, enumerate, reversed, map, filter, iter)
 
 
 def open_scope(scope: Scope) -> Scope:
@@ -78,7 +82,7 @@ class Evaluator:
     def at(self, node: ast.AST) -> Iterator[None]:
         t = trace()
         outer = t.path, t.node, t.place
-        t.path, t.node = self.scope.path, node  # type: ignore[assignment]
+        t.path, t.node = self.scope.path, node
         if not self._is_ours and hasattr(node, "lineno"):
             t.place = Place(self.scope.function.__code__.co_filename, node.lineno)
         try:
@@ -124,10 +128,11 @@ class Evaluator:
                     if (scope := self.owner_of(name)) is None:
                         raise Refusal(f"it assigns to {name!r}, which outlives the call")
                     trace().variables[scope, name] = value
+                    trace().effects += scope is not self.scope
                 case ast.Subscript(container, key):
                     operations.set_item(self.value(container), self.value(key), value)
                 case ast.Attribute(owner, name):
-                    operations.set_attribute(self.value(owner), name, value)
+                    objects.set_attribute(iteration.definite(self.value(owner)), name, value)
                 case ast.Tuple(targets) | ast.List(targets):
                     self._unpack(targets, value)
 
@@ -145,6 +150,8 @@ class Evaluator:
             value = self._value(node)
         if isinstance(value, Symbolic) and not isinstance(value, Stream | Closure):
             trace().activity += 1
+        if id(value) in trace().iterators and not self._is_ours and isinstance(node, REFERENCES):
+            trace().note_read(value, (self.owner_of(node.id) if isinstance(node, ast.Name) else None, ast.dump(node)))
         return value
 
     def test(self, node: ast.expr) -> Any:
@@ -197,10 +204,7 @@ class Evaluator:
             case ast.Attribute(owner, name):
                 return operations.get_attribute(self.value(owner), name)
             case ast.Call(function, arguments, keywords):
-                callee, given = self.value(function), self.values(arguments)
-                return t.call(
-                    callee, given, self._entries([(k.arg and ast.Constant(k.arg), k.value) for k in keywords])
-                )
+                return self._call(self.value(function), arguments, keywords)
             case ast.Tuple(items) | ast.List(items):
                 return self._display(items, tuple if isinstance(node, ast.Tuple) else list)
             case ast.Set(items):
@@ -225,8 +229,24 @@ class Evaluator:
                     _formatted, self.value(value), conversion, specification and self.value(specification)
                 )
             case ast.Yield(value):
-                return containers.append(self.load(".yielded"), value and self.value(value))
+                return self.give(value and self.value(value))
+            case ast.YieldFrom(value):
+                return iteration.for_each(self.value(value), self.give)
         raise Refusal(f"the compiler does not take {type(node).__name__} expressions")
+
+    def give(self, item: Any) -> None:
+        """What `yield` does."""
+        raise Refusal("it yields where the compiler cannot follow")
+
+    def _call(self, function: Any, arguments: list[ast.expr], keywords: list[ast.keyword]) -> Any:
+        given = self.values(arguments)
+        if function is super and not given:
+            code = self.scope.function.__code__
+            given = [self.load("__class__"), self.load(code.co_varnames[0])]
+        named = self._entries([(keyword.arg and ast.Constant(keyword.arg), keyword.value) for keyword in keywords])
+        result = trace().call(function, given, named)
+        is_iterator = any(function is maker for maker in MAKE_ITERATORS) or module_of(function) == "itertools"
+        return trace().one_shot(result) if is_iterator and not self._is_ours else result
 
     def _display(self, items: list[ast.expr], kind: type) -> Any:
         if not any(isinstance(item, ast.Starred) for item in items):
@@ -234,9 +254,10 @@ class Evaluator:
         joined: Any = ()
         for item in items:
             with self.at(item):
-                starred = isinstance(item, ast.Starred)
-                part = containers.collected(self.value(item.value), tuple) if starred else (self.value(item),)  # type: ignore[attr-defined]
-                joined = operate("add", joined, part)
+                if isinstance(item, ast.Starred):
+                    joined = operate("add", joined, containers.collected(self.value(item.value), tuple))
+                else:
+                    joined = operate("add", joined, (self.value(item),))
         return containers.collected(joined, kind)
 
     def _entries(self, entries: list[tuple[Any, ast.expr]]) -> dict[Any, Any]:
@@ -282,8 +303,10 @@ class Evaluator:
     def closure(self, node: ast.Lambda | ast.FunctionDef) -> Closure:
         self._capture()
         given, positional = node.args, node.args.posonlyargs + node.args.args
-        pairs = [*zip(reversed(positional), reversed(given.defaults), strict=False)]
-        pairs += zip(given.kwonlyargs, given.kw_defaults, strict=True)  # type: ignore[arg-type]
+        pairs = [
+            *zip(reversed(positional), reversed(given.defaults), strict=False),
+            *zip(given.kwonlyargs, given.kw_defaults, strict=True),
+        ]
         return Closure(prepared(node), self.scope, {name.arg: self.value(value) for name, value in pairs if value})
 
     def _capture(self) -> None:
@@ -294,6 +317,8 @@ class Evaluator:
     def _comprehension(self, node: Comprehension) -> Any:
         clauses = node.generators
         names = {inner.id for clause in clauses for inner in ast.walk(clause.target) if isinstance(inner, ast.Name)}
+        if _binds_late(node.value if isinstance(node, ast.DictComp) else node.elt, names):
+            raise Refusal("its lambdas would all see the last value of the loop's variable; bind that as a default")
         source = iteration.stream(self.value(clauses[0].iter))
 
         def within(run: Callable[[Evaluator], Any]) -> Any:
@@ -306,25 +331,18 @@ class Evaluator:
 
         def item(inner: Evaluator, index: Any) -> Any:
             with inner.at(clauses[0]):
-                inner.assign(clauses[0].target, source.item(index))  # type: ignore[misc]
+                inner.assign(clauses[0].target, source.at(index))
             return inner.element(node)
 
         if len(clauses) == 1 and not clauses[0].ifs and source.item is not None:
-            items = Stream(
-                source.size,
-                lambda i: within(lambda inner: item(inner, i)),
-                None,
-                source.plain,
-                source.ordered,
-                source.unroll,
-            )
+            items = replace(source, item=lambda i: within(lambda inner: item(inner, i)), made_at=next(trace().clock))
         else:
             items = Stream(
                 each=lambda use: within(lambda inner: inner.clause(node, 0, source, use)), ordered=source.ordered
             )
         if isinstance(node, ast.GeneratorExp):
             self._capture()
-            return items
+            return items if self._is_ours else trace().one_shot(items)
         return invoke({ast.ListComp: list, ast.SetComp: set, ast.DictComp: dict}[type(node)], items)
 
     def element(self, node: Comprehension) -> Any:
@@ -350,6 +368,14 @@ class Evaluator:
 
         with self.at(clause):
             iteration.for_each(source, trip, any_order=k == 0)
+
+
+def _binds_late(element: ast.AST, names: set[str]) -> bool:
+    """Whether a comprehension's element holds a lambda that reads one of its variables."""
+    if isinstance(element, ast.Lambda):
+        read = {node.id for node in ast.walk(element.body) if isinstance(node, ast.Name)}
+        return bool(read & names - prepared(element).names)
+    return not isinstance(element, ast.Call) and any(_binds_late(n, names) for n in ast.iter_child_nodes(element))
 
 
 def _joined(*parts: str) -> str:

@@ -2,7 +2,8 @@
 
 import ast
 import importlib
-from collections.abc import Sequence
+import warnings
+from collections.abc import Callable, Sequence
 from functools import partial
 from inspect import Parameter, Signature
 from types import FunctionType
@@ -10,13 +11,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gpuopt.compiler.expressions import TRUE, Expr, either
 from gpuopt.compiler.python import control, iteration, operations
 from gpuopt.compiler.python.evaluation import OPERATORS, Evaluator, close_scope, open_scope
-from gpuopt.compiler.python.layouts import made
+from gpuopt.compiler.python.operations import boolean, truth
 from gpuopt.compiler.python.registry import resolve_names
 from gpuopt.compiler.python.source import Definition, definition_of
 from gpuopt.compiler.python.trace import Label, invoke, trace
-from gpuopt.compiler.python.values import Array, Closure, List, Scope, Symbolic, Unbound, Unknown, is_number
+from gpuopt.compiler.python.values import Array, Closure, List, Scope, Stream, Symbolic, Unbound, Unknown, is_number
 from gpuopt.compiler.refusal import Refusal
 
 MOST_CALLS = 24  # within each other
@@ -32,30 +34,31 @@ class Jumps(NamedTuple):
 def inline(function: FunctionType | Closure, arguments: Sequence[Any], keywords: dict[str, Any]) -> Any:
     t = trace()
     if isinstance(function, Closure):
-        definition, defaults, outer, parent = (
-            function.definition,
-            function.defaults,
-            function.scope.function,
-            function.scope,
-        )
+        definition, defaults = function.definition, function.defaults
+        outer, parent = function.scope.function, function.scope
     else:
         definition, outer, parent = definition_of(function), function, None
         positional = [argument.arg for argument in definition.arguments.posonlyargs + definition.arguments.args]
         defaults = dict(zip(reversed(positional), reversed(function.__defaults__ or ()), strict=False))
         defaults |= function.__kwdefaults__ or {}
-    if t.depth >= MOST_CALLS:
-        raise Refusal(f"{definition.name} calls itself to a depth that is too great, or depends on x")
     bound = _signature(definition.arguments, defaults).bind(*arguments, **keywords)
     bound.apply_defaults()
-    scope = open_scope(Scope(t.site(definition), definition.names | {".yielded"}, outer, parent))
-    t.variables.update({(scope, name): value for name, value in bound.arguments.items()})
     if rest := definition.arguments.kwarg:
         t.adopt(bound.arguments[rest.arg], t.site("keywords"))
-    t.depth += 1
-    try:
-        return Executor(scope, definition).run()
-    finally:
-        t.depth -= 1
+    site = t.site(definition)
+
+    def run(use: Callable[[Any], None] | None = None) -> Any:
+        if t.depth >= MOST_CALLS:
+            raise Refusal(f"{definition.name} calls itself to a depth that is too great, or depends on x")
+        scope = open_scope(Scope(site, definition.names, outer, parent))
+        t.variables.update({(scope, name): value for name, value in bound.arguments.items()})
+        t.depth += 1
+        try:
+            return Executor(scope, definition, use).run()
+        finally:
+            t.depth -= 1
+
+    return t.one_shot(Stream(each=run)) if definition.yields else run()
 
 
 def _signature(given: ast.arguments, defaults: dict[str, Any]) -> Signature:
@@ -77,16 +80,24 @@ def _signature(given: ast.arguments, defaults: dict[str, Any]) -> Signature:
 
 
 class Executor(Evaluator):
-    """Of the statements of one call. A generator runs to its end at once, and gives a list."""
+    """Of the statements of one call. A generator hands each item to `use`, which traces the loop that takes it."""
 
-    def __init__(self, scope: Scope, definition: Definition) -> None:
+    def __init__(self, scope: Scope, definition: Definition, use: Callable[[Any], None] | None) -> None:
         super().__init__(scope)
         self._definition, self._loops, self._end = definition, list[Jumps](), Label()
+        self._use, self._outer_handlers = use, trace().handlers
+
+    def give(self, item: Any) -> None:
+        t = trace()
+        assert self._use is not None
+        own, t.handlers = t.handlers, self._outer_handlers
+        try:
+            self._use(item)
+        finally:
+            t.handlers = own
 
     def run(self) -> Any:
         t = trace()
-        if self._definition.yields:
-            t.variables[self.scope, ".yielded"] = made([])
 
         def body(end: Label) -> None:
             self._end = end
@@ -121,7 +132,7 @@ class Executor(Evaluator):
                 control.block(partial(self._for if isinstance(statement, ast.For) else self._while, statement), "break")
             case ast.Return(value):
                 result = value and self.value(value)
-                t.variables[self.scope, "return"] = self.load(".yielded") if self._definition.yields else result
+                t.variables[self.scope, "return"] = result
                 close_scope(self.scope)
                 if statement not in self._definition.tails:
                     t.leave(self._end)
@@ -138,12 +149,15 @@ class Executor(Evaluator):
                 t.guard(~self.test(test), AssertionError)
             case ast.FunctionDef(name, decorator_list=[]):
                 self.assign(ast.Name(name), self.closure(statement))
-            case ast.With([ast.withitem(ast.Call(context, [], settings), None)], body) if (
-                self.value(context) is np.errstate
+            case ast.With([ast.withitem(ast.Call(context, [], settings), None)], body) if self.value(context) in (
+                np.errstate,
+                warnings.catch_warnings,
             ):
                 if any(self.value(setting.value) not in ("ignore", "warn") for setting in settings):
                     raise Refusal("it asks NumPy to raise on floating-point errors")
                 self.execute(body)
+            case ast.Match(subject, cases):
+                self._match(self.value(subject), cases)
             case ast.Import() | ast.ImportFrom(level=0):
                 self._import(statement)
             case ast.Delete(targets) if all(isinstance(target, ast.Name) for target in targets):
@@ -160,7 +174,9 @@ class Executor(Evaluator):
         if not isinstance(target, ast.Subscript):
             old = self.load(target.id) if isinstance(target, ast.Name) else self.value(target)
             trace().activity += isinstance(old, Symbolic)
-            return self.assign(target, operations.in_place(name, old, self.value(value)))
+            new = operations.in_place(name, old, self.value(value))
+            changed_in_place = new is old and isinstance(target, ast.Attribute) and isinstance(old, Array | List)
+            return None if changed_in_place else self.assign(target, new)
         container, key = self.value(target.value), self.value(target.slice)
         if isinstance(container, Array | List) and name in ("add", "subtract") and not _calls(value):
             amount = self.value(value)
@@ -174,6 +190,27 @@ class Executor(Evaluator):
             new = operations.in_place(name, old, amount)
             copied = operations.kind_of(container) is np.ndarray
             return operations.set_item(container, key, new) if new is not old or copied else None
+
+    def _match(self, subject: Any, cases: list[ast.match_case]) -> None:
+        if not cases:
+            return
+        case = cases[0]
+        with self.at(case.pattern):
+            fits = self._fits(subject, case.pattern)
+            if (guard := case.guard) is not None:
+                fits = truth(control.branch(fits, lambda: boolean(self.test(guard)), lambda: False))
+        with self.at(case):
+            control.branch(fits, partial(self.execute, case.body), partial(self._match, subject, cases[1:]))
+
+    def _fits(self, subject: Any, pattern: ast.pattern) -> Expr:
+        match pattern:
+            case ast.MatchValue(value):
+                return truth(operations.operate("equal", subject, self.value(value)))
+            case ast.MatchOr(patterns):
+                return either(self._fits(subject, inner) for inner in patterns)
+            case ast.MatchAs(None, None):
+                return TRUE
+        raise Refusal("the compiler's `match` takes only values, `|` and `_`")
 
     def _trip(self, body: list[ast.stmt], past: Label) -> None:
         def run(onward: Label) -> None:

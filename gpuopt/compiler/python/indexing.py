@@ -155,7 +155,7 @@ def indexed(array: Array, key: Any) -> tuple[Array, bool]:
 
 
 def _positions(given: Array, size: Size) -> Array:
-    if given.dtype.kind == "f":
+    if given.dtype.kind == "f" and room(arrays.total_size(given.shape)):
         raise Refusal("it indexes by floats")
     return arrays.define(given.shape, lambda *i: Scalar(position(given.at(*i), size), INT, False))
 
@@ -179,6 +179,9 @@ def get_item(array: Array, key: Any) -> Scalar | Array:
 
 def set_item(array: Array, key: Any, value: Any) -> None:
     arrays.writable(array)
+    trace().effects += 1
+    if array.mixed:
+        raise Refusal("it writes to an array whose dtype depends on x; give it one dtype from the start")
     if is_number(value) and (mask := _as_mask(array, key)) is not None:
         number, mask = cast(as_scalar(value), array.dtype).expr, arrays.copied(mask)
         indices, _, body = arrays.traced_over(

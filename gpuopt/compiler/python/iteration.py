@@ -9,8 +9,8 @@ import numpy as np
 from gpuopt.compiler.expressions import Expr, clamp, const
 from gpuopt.compiler.python import arrays, control, layouts
 from gpuopt.compiler.python.choices import choose, tabulate
-from gpuopt.compiler.python.native import native
-from gpuopt.compiler.python.trace import trace
+from gpuopt.compiler.python.native import is_users, native
+from gpuopt.compiler.python.trace import invoke, trace
 from gpuopt.compiler.python.values import (
     Array,
     Choice,
@@ -33,7 +33,9 @@ from gpuopt.compiler.refusal import Refusal
 
 ALWAYS_UNROLLED, MOST_UNROLLED = 3, 500
 MOST_PLAIN_STEPS = 20_000  # of loops that do not depend on x; the kernels take over from there
-SHORT = 8  # a plain sequence of values that depend on x is unrolled up to here
+SHORT = 8  # a plain sequence of names, or of values that depend on x, is unrolled up to here
+RESIZED = "it changes the length of a list while going through it"
+UNORDERED = "it goes through a set, in an order that only Python knows; sort it first"
 
 
 def definite(value: Any) -> Any:
@@ -76,28 +78,28 @@ def stream(value: Any) -> Stream:
         return counting(value.start, len(value), value.step)
     if isinstance(value, Choice):
         return _chosen_stream(value)
-    if isinstance(value, List):
-        keys = issubclass(value.kind, dict)
+    if isinstance(value, List) and not value.is_object:
         kept = pairs(value)
-        return replace(kept, item=lambda i: kept.item(i)[0]) if keys else kept  # type: ignore[misc]
+        return replace(kept, item=lambda i: kept.at(i)[0]) if issubclass(value.kind, dict) else kept
     if isinstance(value, Array | np.ndarray) and value.dtype.kind in "biuf":
         return _rows(value)
+    if is_users(own := getattr(value.kind if isinstance(value, List) else type(value), "__iter__", None)):
+        return stream(invoke(own, value))
     if isinstance(value, Symbolic | Iterator):
         raise Refusal(f"it goes through {describe(value)}")
     items = value if isinstance(value, list | tuple | str) else native(tuple, value)
-    mixed = (
-        isinstance(value, Sized) and not is_pandas(value, "NDFrame") and len(items) <= SHORT and holds_objects(items)
-    )
-    return Stream(len(items), lambda i: item_at(items, i), plain=True, unroll=mixed)
+    short = isinstance(value, Sized) and not is_pandas(value, "NDFrame") and len(items) <= SHORT
+    names = short and not isinstance(value, str) and all(isinstance(item, str) for item in items)  # often of a dict
+    mixed = names or (short and holds_objects(items))
+    return Stream(len(items), lambda i: item_at(items, i), plain=True, unroll=mixed, lists=(items,))
 
 
 def pairs(items: List) -> Stream:
     """The items as they are kept: for a dict, each key with its value."""
     size = 0 if items.item is None else items.size()
     last = max(items.capacity - 1, 0)
-    return Stream(
-        size, lambda i: layouts.item_of(items, clamp(const(i), 0, last)), ordered=items.kind not in (set, frozenset)
-    )
+    ordered = items.kind not in (set, frozenset)
+    return Stream(size, lambda i: layouts.item_of(items, clamp(const(i), 0, last)), ordered=ordered, lists=(items,))
 
 
 def counting(start: Size, size: Size, step: int) -> Stream:
@@ -140,27 +142,45 @@ def _chosen_stream(choice: Choice) -> Stream:
 
 def for_each(iterable: Any, body: Callable[[Any], None], any_order: bool = False) -> None:
     t, items = trace(), stream(iterable)
-    site, length = t.site("course"), len(iterable) if isinstance(iterable, list) else None
-    appended = t.appended.get(key := growth_key(iterable))
     if not (items.ordered or any_order):
-        raise Refusal("it goes through a set, in an order that only Python knows; sort it first")
+        raise Refusal(UNORDERED)
     if items.each is not None:
         return items.each(body)
-    size, item = items.size, items.item
-    assert size is not None and item is not None
+    stored = {key: source for source in items.lists if (key := growth_key(source))}
+    plain = [source for source in items.lists if isinstance(source, list)]
+    lengths, plain_lengths = {key: source.size() for key, source in stored.items()}, list(map(len, plain))
+
+    def trip(position: Size) -> None:
+        body(items.at(position))
+        for key, source in stored.items():
+            if t.iterated[key]:  # which is harmless on a path that then leaves the loop
+                t.guard(~const(source.size()).equals(lengths[key]))
+        if plain_lengths != list(map(len, plain)):
+            raise Refusal(RESIZED)
+
+    watched = lengths.keys() - t.iterated.keys()
+    t.iterated |= dict.fromkeys(watched, False)
+    try:
+        return _trips(items, trip)
+    finally:
+        for key in watched:
+            del t.iterated[key]
+
+
+def _trips(items: Stream, trip: Callable[[Size], None]) -> None:
+    """Unrolled, in Python or as a loop."""
+    t, size = trace(), items.size
+    site = t.site("course")
     if isinstance(size, int) and (size <= ALWAYS_UNROLLED or items.unroll or t.facts.get(site) == "unrolled"):
         for k in range(size):
-            body(item(k))
-    elif not (isinstance(size, int) and items.plain and stays_plain(site, size, lambda k: body(item(k)))):
+            trip(k)
+    elif not (isinstance(size, int) and items.plain and stays_plain(site, size, trip)):
         try:
-            control.repeat(const(size), lambda index: body(item(index)))
+            control.repeat(const(size), trip)
         except Refusal:
             if t.settled and isinstance(size, int) and size <= MOST_UNROLLED:
                 t.restart(site, "unrolled")
             raise
-    if t.appended.get(key) != appended or (length is not None and length != len(iterable)):
-        raise Refusal("it changes the length of a list while going through it")
-    return None
 
 
 def growth_key(value: Any) -> Any:
@@ -202,4 +222,4 @@ def unpacked(iterable: Any, count: int | None = None) -> list[Any]:
     size = items.size if count is None else arrays.same_size(count, items.size)
     if not items.ordered or (count is None and not isinstance(size, int)):
         raise Refusal("it unpacks a number of values that depends on x")
-    return [items.item(k) for k in range(room(size) if count is None else count)]
+    return [items.at(k) for k in range(room(size) if count is None else count)]

@@ -1,23 +1,24 @@
 """How a value is kept in variables and buffers: when paths meet, from one trip of a loop to the next, and in a list.
 
-A layout says which numbers and arrays, its leaves, a value consists of. Two layouts join into one that holds both.
+These are the layouts of cells.py. Two layouts join into one that holds both.
 """
 
-from abc import ABC, abstractmethod
-from collections import Counter, defaultdict
+from collections import Counter, defaultdict, deque, namedtuple
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from functools import reduce
-from typing import Any, NamedTuple
+from functools import cache, reduce
+from typing import Any
 
 import numpy as np
 
 from gpuopt.compiler.expressions import FALSE, TRUE, ZERO, Expr, clamp, const, convert
 from gpuopt.compiler.python import arrays, scalars
+from gpuopt.compiler.python.cells import Grow, Layout, Leaf, Part, allocate, read, write
 from gpuopt.compiler.python.choices import choose, identity, rebuilt_tuple
 from gpuopt.compiler.python.trace import trace
 from gpuopt.compiler.python.values import (
     BOOL,
+    COLLECTIONS,
     INT,
     Array,
     Choice,
@@ -32,42 +33,14 @@ from gpuopt.compiler.python.values import (
     dtype_of,
     is_dynamic,
     is_number,
-    new_buffer,
+    is_own_object,
     owner,
     remembered,
     room,
     table_view,
 )
 from gpuopt.compiler.refusal import Refusal
-from gpuopt.compiler.statements import Block, Buffer, Copy, Declare, Solution, type_of
-
-COLLECTIONS = (list, tuple, set, frozenset, dict)
-Grow = Callable[["Layout"], None] | None
-
-
-class Leaf(NamedTuple):
-    dtype: np.dtype[Any]
-    shape: tuple[int, ...] = ()
-    shared: bool = False  # it belongs to an object that can change, so it is read where it lies
-
-
-Part = Expr | Array | None
-"""The value of one leaf. None stands for any."""
-
-
-class Layout(ABC):
-    @abstractmethod
-    def leaves(self) -> list[Leaf]: ...
-
-    @abstractmethod
-    def parts(self, value: Any) -> list[Part]: ...
-
-    @abstractmethod
-    def value(self, parts: Iterator[Any], grow: Grow) -> Any: ...
-
-    def as_array(self, items: List) -> Array:
-        """A list of such values, as an array."""
-        raise Refusal("it makes an array of something other than numbers")
+from gpuopt.compiler.statements import Buffer, Solution, type_of
 
 
 @dataclass(frozen=True)
@@ -151,6 +124,7 @@ class Grid(Layout):
     dtype: np.dtype[Any]
     room: tuple[int, ...]
     fixed: tuple[bool, ...]  # whether each axis always fills its room
+    mixed: bool = False  # for some x its dtype is narrower
 
     def leaves(self) -> list[Leaf]:
         return [Leaf(INT) for fixed in self.fixed if not fixed] + [Leaf(self.dtype, self.room, shared=True)]
@@ -164,7 +138,7 @@ class Grid(Layout):
         shape = [
             most if fixed else clamp(next(parts), 0, most) for most, fixed in zip(self.room, self.fixed, strict=True)
         ]
-        return replace(next(parts), shape=tuple(shape), dtype=self.dtype)
+        return replace(next(parts), shape=tuple(shape), dtype=self.dtype, mixed=self.mixed)
 
     def as_array(self, items: List) -> Array:
         if not all(self.fixed):
@@ -181,6 +155,10 @@ class Items(Layout):
     fixed: bool  # it always fills its capacity
     item: Layout | None
     default: Any = None
+
+    @classmethod
+    def of(cls, items: List) -> "Items":
+        return cls(items.kind, items.capacity, isinstance(items.length, int), items.item, items.default)
 
     def leaves(self) -> list[Leaf]:
         columns = (
@@ -252,15 +230,16 @@ def layout_of(value: Any, open_up: bool = False) -> Layout:
     if isinstance(value, Maybe):
         return Optional(value.absent, layout_of(value.value))
     if isinstance(value, List):
-        return Items(value.kind, value.capacity, isinstance(value.length, int), value.item, value.default)
+        return Items.of(value)
     if isinstance(value, tuple):
         return Fields(type(value), tuple(map(layout_of, value)))
     own = open_up or id(owner(value) if isinstance(value, np.ndarray) else value) in trace().locals
     if isinstance(value, Array) or (own and isinstance(value, np.ndarray)):
         if getattr(value, "labels", None) is not None:
             raise Refusal("it keeps a pandas Series from one branch or trip to the next")
-        return Grid(value.dtype, tuple(map(room, value.shape)), tuple(isinstance(s, int) for s in value.shape))
-    if own and isinstance(value, COLLECTIONS):
+        fixed = tuple(isinstance(size, int) for size in value.shape)
+        return Grid(value.dtype, tuple(map(room, value.shape)), fixed, getattr(value, "mixed", False))
+    if is_own_object(value) or (own and isinstance(value, COLLECTIONS)):
         items = _plain_items(value)
         item = reduce(join, map(layout_of, items)) if items else None
         return Items(_kind(value), len(items), True, item, _default(value))
@@ -270,14 +249,25 @@ def layout_of(value: Any, open_up: bool = False) -> Layout:
 
 
 def _kind(value: Any) -> type:
-    return Counter if isinstance(value, Counter) else next(kind for kind in COLLECTIONS if isinstance(value, kind))
+    if isinstance(value, deque) and value.maxlen is not None:
+        raise Refusal("it changes a deque that has a `maxlen`")
+    return next((kind for kind in (Counter, *COLLECTIONS) if isinstance(value, kind)), type(value))
 
 
 def _default(value: Any) -> Any:
     return value.default_factory if isinstance(value, defaultdict) else None
 
 
+@cache
+def attribute_tuple(names: tuple[str, ...]) -> Any:
+    """The type of the one item of a stored object. Its fields are numbered, since some names would not be allowed."""
+    fields = [f"field{k}" for k in range(len(names))]
+    return type("Attributes", (namedtuple("Attributes", fields),), {"names": names})
+
+
 def _plain_items(value: Any) -> list[Any]:
+    if not isinstance(value, COLLECTIONS):
+        return [attribute_tuple(tuple(vars(value)))(*vars(value).values())]
     return list(value.items() if isinstance(value, dict) else value)
 
 
@@ -303,7 +293,8 @@ def join(a: Layout | None, b: Layout | None) -> Any:
             return Fields(a.kind, tuple(map(join, a.fields, b.fields)))
         case Grid(), Grid() if len(a.room) == len(b.room) and (a.dtype == BOOL) == (b.dtype == BOOL):
             fixed = tuple(f and g and p == q for f, g, p, q in zip(a.fixed, b.fixed, a.room, b.room, strict=True))
-            return Grid(np.result_type(a.dtype, b.dtype), tuple(map(max, a.room, b.room)), fixed)
+            mixed = a.mixed or b.mixed or a.dtype != b.dtype
+            return Grid(np.result_type(a.dtype, b.dtype), tuple(map(max, a.room, b.room)), fixed, mixed)
         case Items(), Items() if (a.kind, a.default) == (b.kind, b.default):
             same = a.fixed and b.fixed and a.capacity == b.capacity
             return Items(a.kind, max(a.capacity, b.capacity), same, join(a.item, b.item), a.default)
@@ -312,20 +303,16 @@ def join(a: Layout | None, b: Layout | None) -> Any:
 
 def _lone_absence(layout: Layout) -> Any:
     """None or Unbound if that is all that the layout holds, and otherwise False."""
-    lone = isinstance(layout, Options) and len(layout.options) == 1
-    return layout.options[0] if lone and any(layout.options[0] is x for x in (None, Unbound)) else False  # type: ignore[attr-defined]
+    options = layout.options if isinstance(layout, Options) else ()
+    return options[0] if len(options) == 1 and (options[0] is None or options[0] is Unbound) else False
 
 
 def _noun(layout: Layout) -> str:
     if isinstance(layout, Options):
         return describe(layout.options[0])
-    return (
-        f"a {layout.kind.__name__}"
-        if isinstance(layout, Fields | Items)
-        else "an array"
-        if isinstance(layout, Grid)
-        else "a number"
-    )
+    if isinstance(layout, Fields | Items):
+        return f"a {layout.kind.__name__}"
+    return "an array" if isinstance(layout, Grid) else "a number"
 
 
 def _opened(choice: Choice) -> Array | List:
@@ -336,13 +323,17 @@ def _opened(choice: Choice) -> Array | List:
     return List(list, array.shape[0], (array,), Number(array.dtype, True), room(array.shape[0]))
 
 
+def can_be_stored(value: Any) -> bool:
+    return isinstance(value, list | set | dict | deque) or is_own_object(value)
+
+
 def as_list(value: Any) -> List:
     """Any collection in columns. One that the function made is kept so from the start, since it may change later."""
     if isinstance(value, List):
         return value
     if isinstance(value, Choice):
         return as_list(_opened(value))
-    if (local := trace().locals.get(id(value))) and isinstance(value, list | set | dict):
+    if (local := trace().locals.get(id(value))) and can_be_stored(value):
         trace().restart((local.site, "stored"))
     return listed(value)
 
@@ -351,12 +342,13 @@ def listed(value: Any) -> List:
     """A copy of a plain collection."""
     items = _plain_items(value)
     layout = reduce(join, map(layout_of, items)) if items else None
+    columns: Sequence[Array] = ()
     if isinstance(layout, Number):
-        columns: Sequence[Array] = [arrays.as_array(tuple(items))]
-    else:
-        columns = _allocated(Items(list, len(items), True, layout).leaves(), trace().site("listed"))
+        columns = [arrays.as_array(tuple(items))]
+    elif layout is not None:
+        columns = allocate(Items(list, len(items), True, layout), trace().site("listed"))
         for k, item in enumerate(items):
-            write([column.row(const(k)) for column in columns], layout.parts(item), whole=False)  # type: ignore[union-attr]
+            write([column.row(const(k)) for column in columns], layout.parts(item), whole=False)
     return List(_kind(value), len(items), tuple(columns), layout, len(items), default=_default(value))
 
 
@@ -375,7 +367,7 @@ def build_list(size: Size, compute: Callable[[Expr], Any], kind: type = list, it
             for part, leaf in zip(parts, layout.leaves(), strict=True)
         ]
     else:
-        columns = _allocated(Items(list, room(size), True, layout).leaves(), trace().site("built"))
+        columns = allocate(Items(list, room(size), True, layout), trace().site("built"))
         with trace().writing(body):
             write([column.row(index) for column in columns], parts, whole=False)
         arrays.nested_loops((index,), (size,), body)
@@ -389,48 +381,16 @@ def item_of(items: List, index: Expr) -> Any:
     def grow(wider: Layout) -> None:
         widen(items, item=wider)
 
-    return read(items.item, [column.row(index) for column in items.columns], grow)
+    return read(items.item, [column.row(index) for column in items.columns], grow if items.grow else None)
 
 
 def widen(items: List, **changes: Any) -> None:
     """Make sure that the list's layout also holds one with these changes."""
-    layout = layout_of(items)
-    if join(layout, replace(layout, **changes)) != layout:  # type: ignore[type-var]
+    layout = Items.of(items)
+    if join(layout, wider := replace(layout, **changes)) != layout:
         if items.grow is None:
             raise Refusal("it changes a collection that it did not make")
-        items.grow(replace(layout, **changes))  # type: ignore[type-var]
-
-
-def _allocated(leaves: Sequence[Leaf], site: Hashable) -> list[Array]:
-    cells = [new_buffer(leaf.dtype, leaf.shape, (site, k)) for k, leaf in enumerate(leaves)]
-    for cell in cells:
-        trace().emit(Declare(arrays.writable(cell), partly=True))
-    return cells
-
-
-def allocate(layout: Layout, site: Hashable) -> list[Array]:
-    return _allocated(layout.leaves(), site)
-
-
-def read(layout: Layout, cells: Sequence[Array], grow: Grow) -> Any:
-    parts = [
-        cell if leaf.shared else trace().pinned(cell.at()) for cell, leaf in zip(cells, layout.leaves(), strict=True)
-    ]
-    return layout.value(iter(parts), grow)
-
-
-def write(cells: Sequence[Array], parts: Sequence[Part], whole: bool = True, shared: bool = True) -> None:
-    """With `whole`, the cells are all of their buffers. With `shared`, Python would not have copied."""
-    t = trace()
-    for cell, part in zip(cells, parts, strict=True):
-        if isinstance(part, Expr):
-            arrays.store(cell, (), part)
-        elif part is not None:
-            if shared and not isinstance(part.memory, Buffer) and part.memory.site is not None:
-                t.restart((part.memory.site, "stored"))
-            with t.writing([]) as body:
-                arrays.assign(replace(cell, shape=part.shape), part)
-            t.emit(Copy(arrays.writable(cell), part.memory, whole, body) if shared else Block(None, body))
+        items.grow(wider)
 
 
 def made(value: Any) -> Any:
@@ -444,10 +404,11 @@ def made(value: Any) -> Any:
         t.learn((site, "layout"), join(t.facts.get((site, "layout")), wider))
         t.restart((site, "stored"))
 
-    if t.facts.get((site, "stored")) and isinstance(value, List | list | set | dict):
+    if t.facts.get((site, "stored")) and (isinstance(value, List) or can_be_stored(value)):
         items = value if isinstance(value, List) else listed(value)
         layout = join(t.facts.get((site, "layout")), layout_of(items))
-        write(cells := allocate(layout, site), layout.parts(replace(items, grow=None)), shared=False)
+        nested = items.item is not None and any(leaf.shared for leaf in items.item.leaves())
+        write(cells := allocate(layout, site), layout.parts(replace(items, grow=None)), shared=nested)
         return replace(read(layout, cells, grow), made_at=next(t.clock), first_length=items.capacity)
     for array in (value,) if isinstance(value, Array) else value.columns if isinstance(value, List) else ():
         array.memory.site = array.memory.site or (site if isinstance(array.memory, Buffer | Solution) else None)

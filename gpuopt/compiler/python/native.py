@@ -3,6 +3,7 @@
 import itertools
 import random
 import sys
+import sysconfig
 from collections import deque
 from collections.abc import Callable, Iterator
 from types import FunctionType
@@ -11,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from gpuopt.compiler.python.choices import MOST_ENTRIES
-from gpuopt.compiler.python.layouts import made
+from gpuopt.compiler.python.layouts import can_be_stored, made
 from gpuopt.compiler.python.trace import trace
 from gpuopt.compiler.python.values import describe, owner
 from gpuopt.compiler.refusal import Refusal
@@ -24,17 +25,20 @@ PURE_MODULES = frozenset(
 EFFECTS = frozenset(
     {"print", "open", "input", "exec", "eval", "next", "setattr", "delattr", "breakpoint", "id", "globals", "locals"}
     | {"save", "savez", "savetxt", "load", "loadtxt", "genfromtxt", "fromfile", "tofile", "seterr", "rvs", "sample"}
-    | {"copyto", "put", "place", "putmask", "fill_diagonal", "at", "insort", "insort_left", "insort_right", "super"}
+    | {"copyto", "put", "place", "putmask", "fill_diagonal", "at", "insort", "insort_left", "insort_right"}
     | {"setitem", "delitem", "iadd", "write", "to_csv", "to_excel", "to_pickle", "to_parquet", "read_csv", "plot"}
     | {"add_edge", "add_node", "add_edges_from", "add_nodes_from", "remove_edge", "remove_node"}
+    | {"random", "rand", "random_array", "now", "today", "utcnow", "resample", "shuffle"}
 )
 MUTATORS = frozenset(
     {"append", "extend", "insert", "pop", "remove", "clear", "sort", "reverse", "add", "discard", "update"}
     | {"setdefault", "popitem", "fill", "resize", "partition", "appendleft", "popleft", "rotate", "subtract"}
+    | {"extendleft", "move_to_end", "symmetric_difference_update"}
     | {"difference_update", "intersection_update", "__setitem__", "__delitem__", "__next__", "send"}
 )
 GENERATORS = (np.random.Generator, np.random.RandomState, random.Random)
 MUTABLE = (list, set, dict, deque, np.ndarray)
+_INSTALLED = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
 
 
 def module_of(value: Any) -> str:
@@ -47,12 +51,19 @@ def is_library(value: Any) -> bool:
     return module_of(value).partition(".")[0] in PURE_MODULES
 
 
+def is_users(function: Any) -> bool:
+    """Whether it is written in Python, and not in an installed package."""
+    if not isinstance(function, FunctionType) or is_library(function):
+        return False
+    return not function.__code__.co_filename.startswith(_INSTALLED)
+
+
 def native(function: Callable[..., Any], /, *arguments: Any, **keywords: Any) -> Any:
     """The result, or the exception as the traced code would meet it."""
     try:
         held = [function(*arguments, **keywords)]
         if isinstance(held[0], Iterator):
-            return _exhausted(held[0])
+            return trace().one_shot(_exhausted(held[0]))
     except Refusal:
         raise
     except Exception as error:
@@ -85,11 +96,12 @@ def may_change(value: Any, plainly: bool = True) -> None:
     """Return if a plain object can be changed here and now. If the change is not `plainly` the same for all x, it is
     stored from the next pass on."""
     t = trace()
+    t.effects += 1
     local = t.locals.get(id(owner(value) if isinstance(value, np.ndarray) else value))
     if local is None:
         raise Refusal(f"it changes {describe(value)} that outlives the call, which kernels cannot do")
     if plainly and t.is_certain_since(local.made_at):
         return
-    if not isinstance(value, list | set | dict | np.ndarray):
+    if not (can_be_stored(value) or isinstance(value, np.ndarray)):
         raise Refusal(f"it changes {describe(value)} in a branch or a loop that depends on x")
     t.restart((local.site, "stored"))

@@ -1,20 +1,21 @@
 """Python's operators, subscripts and attributes, on any mix of plain values and stand-ins."""
 
+import inspect
 import operator
-from collections import Counter, defaultdict
+from collections import Counter, defaultdict, deque
 from dataclasses import replace
 from types import FunctionType, MethodType
 from typing import Any
 
 import numpy as np
 
-from gpuopt.compiler.expressions import FALSE, Expr, const
-from gpuopt.compiler.python import arrays, containers, indexing, iteration, scalars
+from gpuopt.compiler.expressions import FALSE, TRUE, Expr, const
+from gpuopt.compiler.python import arrays, containers, indexing, iteration, objects, scalars
 from gpuopt.compiler.python.choices import Untabulated, tabulate
 from gpuopt.compiler.python.iteration import definite
 from gpuopt.compiler.python.layouts import made, widen
-from gpuopt.compiler.python.native import is_library, may_change, native
-from gpuopt.compiler.python.registry import METHODS
+from gpuopt.compiler.python.native import is_library, is_users, may_change, native
+from gpuopt.compiler.python.registry import METHODS, library_method
 from gpuopt.compiler.python.trace import invoke, trace
 from gpuopt.compiler.python.values import (
     BOOL,
@@ -37,7 +38,7 @@ from gpuopt.compiler.python.values import (
 from gpuopt.compiler.refusal import Refusal
 from gpuopt.compiler.statements import Add
 
-KINDS = (Counter, dict, list, tuple, set, frozenset, np.ndarray, str)
+KINDS = (Counter, dict, list, tuple, set, frozenset, deque, np.ndarray, str)
 
 
 def kind_of(value: Any) -> type:
@@ -55,10 +56,16 @@ def kind_of(value: Any) -> type:
 def method_of(value: Any, name: str) -> Any:
     """The library's version of a method, or the one in the user's class."""
     kind = kind_of(value)
-    if found := next((METHODS[base, name] for base in kind.__mro__ if (base, name) in METHODS), None):
+    if found := library_method(kind, name):
         return found
     own = getattr(kind, name, None)
     return own if isinstance(own, FunctionType) and not is_library(kind) and not issubclass(kind, Symbolic) else None
+
+
+def _own_method(value: Any, name: str) -> Any:
+    """A special method of the user's. Python must not run it unseen, since it may have effects."""
+    own = getattr(value.kind if isinstance(value, List) else type(value), name, None)
+    return own if is_users(own) and (isinstance(value, List) or not isinstance(value, Symbolic)) else None
 
 
 def boolean(test: Expr) -> Any:
@@ -66,11 +73,17 @@ def boolean(test: Expr) -> Any:
 
 
 def truth(value: Any) -> Expr:
+    if own := _own_method(value, "__bool__") or _own_method(value, "__len__"):
+        return truth(invoke(own, value))
     match value:
         case Scalar():
             return scalars.truth(value)
         case Maybe():
             return value.present & truth(value.value)
+        case List(is_object=True):
+            return TRUE
+        case Stream() if id(value) in trace().iterators:
+            return TRUE
         case List() | Stream(size=int() | Expr()):
             return const(iteration.stream(value).size) > 0
         case Choice():
@@ -105,21 +118,25 @@ def operate(name: str, *operands: Any) -> Any:
         return invoke(METHODS[Maybe, name], *sorted(operands, key=lambda operand: not isinstance(operand, Maybe)))
     operands = tuple(map(definite, operands))
     plainly = scalars.OPERATORS[name]
-    if not any(map(is_dynamic, operands)):
+    special = f"__{plainly.__name__.strip('_')}__"
+    if not any(map(is_dynamic, operands)) and not _own_method(operands[0], special):
         return native(plainly, *operands)
     if all(map(is_number, operands)):
         return scalars.calculate(name, *operands)
     kinds = [kind_of(operand) for operand in operands]
     if name == "matmul":
         return invoke(np.matmul, *operands)
-    if np.ndarray in kinds or any(is_pandas(operand, "DataFrame") for operand in operands):
+    if any(is_pandas(operand, "DataFrame") for operand in operands):
+        return invoke(METHODS[object, "frame operation"], name, *operands)
+    if np.ndarray in kinds or (name != "multiply" and _is_number_and_sequence(operands, kinds)):
         return new_result(ufunc(name, *operands))
+    if name == "multiply" and kinds[1] is list and is_number(operands[0]):
+        operands, kinds = operands[::-1], kinds[::-1]
     if name in ("add", "multiply") and kinds[0] in (list, tuple):
         if not any(isinstance(operand, Symbolic) for operand in operands):
             return native(plainly, *operands)
         if name == "add" and kinds[0] is kinds[1]:
             return containers.concatenated(operands[0], operands[1], kinds[0])
-    special = f"__{plainly.__name__.strip('_')}__"
     if own := method_of(operands[0], special):
         return invoke(own, *operands)
     if own := method_of(operands[-1], f"__r{special[2:]}"):
@@ -128,6 +145,12 @@ def operate(name: str, *operands: Any) -> Any:
         if not any(isinstance(operand, Choice) for operand in operands):
             return name == "not_equal"
     return _tabulated(plainly, *operands)
+
+
+def _is_number_and_sequence(operands: tuple[Any, ...], kinds: list[type]) -> bool:
+    """NumPy's numbers treat a list as an array."""
+    numpys = any(isinstance(v, np.number) or (isinstance(v, Scalar) and v.python is False) for v in operands)
+    return numpys and (list in kinds or tuple in kinds)
 
 
 def new_result(value: Any) -> Any:
@@ -143,27 +166,29 @@ def ufunc(name: str, *operands: Any) -> Scalar | Array:
     result = arrays.elementwise(compute, *operands)
     selections = [operand.selection for operand in operands if isinstance(operand, Array) and operand.selection]
     masks = {id(mask.memory) for _, mask in selections}
-    if (
-        len(masks) == 1
-        and len(selections) + sum(map(is_number, operands)) == len(operands)
-        and result.dtype.kind != "i"
-    ):
-        wholes = [operand if is_number(operand) else operand.selection[0] for operand in operands]
-        return replace(result, selection=(arrays.elementwise(compute, *wholes), selections[0][1]))  # type: ignore[arg-type]
-    return result
+    if len(masks) > 1 or not selections or result.dtype.kind == "i" or not isinstance(result, Array):
+        return result
+    if len(selections) + sum(map(is_number, operands)) < len(operands):
+        return result
+    wholes = [operand if is_number(operand) else operand.selection[0] for operand in operands]
+    return replace(result, selection=(arrays.as_array(arrays.elementwise(compute, *wholes)), selections[0][1]))
 
 
 def in_place(name: str, target: Any, value: Any) -> Any:
     """`target += value` and its like."""
     target, kind = definite(target), kind_of(target)
-    if kind is np.ndarray and not is_pandas(target, "Series"):
+    if is_pandas(target, "NDFrame"):
+        raise Refusal("it changes a pandas object in place")
+    if kind is np.ndarray:
         result = operate(name, target, value)
         if not np.can_cast(result.dtype, target.dtype, "same_kind"):
             trace().throw(TypeError)
         set_item(target, Ellipsis, result)
     elif (kind, name) in ((list, "add"), (set, "bitwise_or")):
         invoke(get_attribute(target, "extend" if kind is list else "update"), value)
-    elif kind in (list, set, dict, Counter) or method_of(target, f"__i{scalars.OPERATORS[name].__name__}__"):
+    elif own := method_of(target, f"__i{scalars.OPERATORS[name].__name__.strip('_')}__"):
+        return invoke(own, target, value)
+    elif kind in (list, set, dict, deque, Counter):
         raise Refusal(f"it changes {describe(target)} in place by an operator that the compiler lacks")
     else:
         return operate(name, target, value)
@@ -181,13 +206,14 @@ def add_to_entry(array: Any, key: Any, amount: Any) -> bool:
         dtype, python, _ = scalars.common(Scalar(FALSE, array.item.dtype, array.item.python), as_scalar(amount))
         widen(array, item=replace(array.item, dtype=dtype, python=python))
         array = replace(array.columns[0], shape=(array.size(),))
-    if not isinstance(array, Array) or array.ndim != len(keys) or array.labels is not None:
+    if not isinstance(array, Array) or array.ndim != len(keys) or array.labels is not None or array.mixed:
         return False
     number = as_scalar(amount).expr
     if array.dtype != np.float64 and not (
         array.dtype == np.int64 and number.type != "float" and number.range.size <= scalars.SMALL
     ):
         return False
+    trace().effects += 1
     arrays.store(indexing.indexed(array, key)[0], (), number, Add)
     return True
 
@@ -201,12 +227,13 @@ def look_up(container: Any, key: Any) -> Any:
 
 def get_item(container: Any, key: Any) -> Any:
     container, key = definite(container), definite(key)
+    if own := _own_method(container, "__getitem__"):
+        return invoke(own, container, key)
     if not isinstance(container, Symbolic) and not is_dynamic(key):
         if isinstance(container, defaultdict) and key not in container and id(container) in trace().locals:
             may_change(container, plainly=not isinstance(container.default_factory, Symbolic))
             return container.setdefault(key, invoke(container.default_factory))
-        own = method_of(container, "__getitem__") if is_dynamic_object(container) else None
-        return invoke(own, container, key) if own else native(look_up, container, key)
+        return native(look_up, container, key)
     kind = kind_of(container)
     if (
         is_pandas(container, "NDFrame", "_LocationIndexer", "_ScalarAccessIndexer")
@@ -218,7 +245,7 @@ def get_item(container: Any, key: Any) -> Any:
         return made(result) if isinstance(result, Array) and result.memory is not array.memory else result
     if isinstance(container, Choice) and not is_dynamic(key):
         return _tabulated(look_up, container, key)
-    if kind in (list, tuple, str, range, Stream) or (kind is np.ndarray and is_number(key)):
+    if kind in (list, tuple, deque, str, range, Stream) or (kind is np.ndarray and is_number(key)):
         return containers.get_item(container, key)
     if not isinstance(container, List) and not (id(container) in trace().locals and _is_changing(container)):
         try:
@@ -228,10 +255,6 @@ def get_item(container: Any, key: Any) -> Any:
     if own := method_of(container, "__getitem__"):
         return invoke(own, container, key)
     return _tabulated(look_up, container, key)
-
-
-def is_dynamic_object(value: Any) -> bool:
-    return not isinstance(value, KINDS) and is_dynamic(value)
 
 
 def _is_changing(container: Any) -> bool:
@@ -244,7 +267,9 @@ def set_item(container: Any, key: Any, value: Any) -> None:
     container, key = definite(container), definite(key)
     if isinstance(container, Array) and container.labels is None:
         return indexing.set_item(container, key, definite(value))
-    if isinstance(container, List) and (own := method_of(container, "__setitem__")):
+    if own := method_of(container, "__setitem__") if isinstance(container, Symbolic) else None:
+        return invoke(own, container, key, value)
+    if own := _own_method(container, "__setitem__"):
         return invoke(own, container, key, value)
     keeps_anything = isinstance(container, list | dict) and not isinstance(key, slice)
     may_change(container, plainly=not is_dynamic(key) and (keeps_anything or not is_dynamic(value)))
@@ -253,6 +278,8 @@ def set_item(container: Any, key: Any, value: Any) -> None:
 
 def contains(container: Any, item: Any) -> Any:
     container = definite(container)
+    if own := _own_method(container, "__contains__"):
+        return boolean(truth(invoke(own, container, item)))
     if not (
         is_dynamic(item)
         or isinstance(container, Symbolic)
@@ -273,8 +300,13 @@ def get_attribute(owner: Any, name: str) -> Any:
     owner = definite(owner)
     kind = kind_of(owner) if isinstance(owner, Symbolic) else type(owner)
     declared = getattr(kind, name, None) if not is_library(kind) and not issubclass(kind, Symbolic) else None
-    if isinstance(declared, property) and (isinstance(owner, Choice) or is_dynamic(owner)):
+    if isinstance(declared, property) and (is_dynamic(owner) or is_users(declared.fget)):
         return invoke(declared.fget, owner)
+    if isinstance(owner, List) and owner.is_object:
+        if objects.has_attribute(owner, name):
+            return objects.stored_attribute(owner, name)
+        if not isinstance(inspect.getattr_static(kind, name, None), FunctionType):
+            return native(getattr, kind, name)
     if not isinstance(owner, Symbolic):
         return native(getattr, owner, name)
     if isinstance(declared, FunctionType):
@@ -288,15 +320,11 @@ def get_attribute(owner: Any, name: str) -> Any:
     return Method(owner, name)
 
 
-def set_attribute(owner: Any, name: str, value: Any) -> None:
-    may_change(owner)
-    native(setattr, owner, name, value)
-
-
 def length(value: Any) -> Any:
     value = definite(value)
-    if isinstance(value, Symbolic):
-        size = iteration.stream(value).size
-        return trace().throw(TypeError) if size is None else whole(as_size(whole(size)))
-    own = method_of(value, "__len__") if is_dynamic_object(value) else None
-    return invoke(own, value) if own else native(len, value)
+    if own := _own_method(value, "__len__") or METHODS.get((type(value), "__len__")):
+        return invoke(own, value)
+    if not isinstance(value, Symbolic):
+        return native(len, value)
+    size = iteration.stream(value).size
+    return trace().throw(TypeError) if size is None else whole(as_size(whole(size)))

@@ -19,7 +19,7 @@ class Entry(NamedTuple):
 _BY_NAME: dict[str, Entry] = {}
 _BY_ID: dict[int, Entry] = {}
 _KEPT: list[Any] = []
-METHODS: dict[tuple[type, str], Callable[..., Any]] = {}
+METHODS: dict[tuple[type | str, str], Callable[..., Any]] = {}
 PRIMITIVES: set[Callable[..., Any]] = set()
 
 
@@ -38,13 +38,22 @@ def implements(*names: str, always: bool = False) -> Callable[[F], F]:
     return register
 
 
-def method(kinds: type | tuple[type, ...], *names: str) -> Callable[[F], F]:
+def method(kinds: type | str | tuple[type, ...], *names: str) -> Callable[[F], F]:
+    """For methods of these classes. One that must not be imported for this is given as "package Class"."""
+
     def register(function: F) -> F:
         for kind in kinds if isinstance(kinds, tuple) else (kinds,):
             METHODS.update({(kind, name): function for name in names})
         return function
 
     return register
+
+
+def library_method(kind: type, name: str) -> Callable[..., Any] | None:
+    keys = [
+        (key, name) for base in kind.__mro__ for key in (base, f"{base.__module__.partition('.')[0]} {base.__name__}")
+    ]
+    return next((METHODS[key] for key in keys if key in METHODS), None)
 
 
 def resolve_names() -> None:

@@ -97,6 +97,8 @@ def calculate(name: str, *operands: Any, ufunc: bool = False) -> Scalar:
             raise Refusal("Python and NumPy differ on this operation, and which applies depends on x") from None
         trace().throw(TypeError)
     dtype = np.asarray(shown).dtype
+    if not python and np.result_type(*map(example, args)) == np.float32:  # Python's numbers are rounded first
+        args = [cast(arg, np.dtype(np.float32)) if arg.python else arg for arg in args]
     if name in COMPARISONS:
         return Scalar(COMPARISONS[name](*(arg.expr for arg in args)), BOOL, python)
     if name in _TESTS:
@@ -139,7 +141,10 @@ def _on_floats(name: str, a: Expr, *rest: Expr) -> Expr:
         case "trunc":
             return where(a < 0, apply("ceil", a), apply("floor", a))
         case "floor_divide":
-            return where(rest[0].equals(0), a / rest[0], apply("rint", (a - real_remainder(a, rest[0])) / rest[0]))
+            (b,) = rest
+            if b.range.size == INF:
+                trace().guard(abs(b).equals(INF))
+            return where(b.equals(0), a / b, apply("rint", (a - real_remainder(a, b)) / b))
         case "remainder":
             return real_remainder(a, rest[0])
     return apply(name, a, *rest)
@@ -210,9 +215,8 @@ def _power(base: Scalar, exponent: Scalar, dtype: np.dtype[Any], python: bool | 
         return _fitted(_repeated(convert(a, "int"), int(known), lambda p, q: _checked("multiply", p, q)), dtype, python)
     a = convert(a, "float")
     if known is not None and (known == int(known) or abs(known) == 0.5):
-        result = (
-            apply("sqrt", a) if abs(known) == 0.5 else convert(_repeated(a, int(abs(known)), operator.mul), "float")
-        )
+        is_root = abs(known) == 0.5
+        result = apply("sqrt", a) if is_root else convert(_repeated(a, int(abs(known)), operator.mul), "float")
         result = const(1.0) / result if known < 0 else result
     else:
         result = apply("power", a, b)
@@ -253,6 +257,7 @@ def cast(number: Scalar, dtype: np.dtype[Any], python: bool | None = False) -> S
 def common(a: Scalar, b: Scalar) -> tuple[np.dtype[Any], bool | None, bool]:
     """The type of a number that may be either."""
     dtype = np.result_type(example(a), example(b))
+    trace().mixtures += a.dtype != b.dtype
     return dtype, a.python if a.python == b.python else None, dtype != BOOL and any(map(_may_be_boolean, (a, b)))
 
 

@@ -69,6 +69,15 @@ class Local:
     made_at: int
 
 
+@dataclass
+class OneShot:
+    """An iterator. Python uses it up, but here it would start again, so each name for it may be read only once."""
+
+    value: Any
+    made_at: int
+    readers: set[Hashable] = field(default_factory=set)
+
+
 class Trace:
     def __init__(self, known: Knowledge, call: Callable[[Any, Sequence[Any], dict[str, Any]], Any]) -> None:
         self.call = call
@@ -76,20 +85,33 @@ class Trace:
         self.known, self.facts, self.settled = known, known.facts, True
         self.body: Body = []
         self.variables: Variables = {}
-        self.path: tuple[Hashable, ...] = ()  # the calls that led here
+        self.path: Hashable = ()  # the calls that led here
         self.node: Hashable = None
         self.place: Place | None = None
         self.locals: dict[int, Local] = {}
+        self.iterators: dict[int, OneShot] = {}
+        self.iterated: dict[Hashable, bool] = {}  # the lists that open loops go through, and whether each has shrunk
         self.handlers: list[tuple[Any, Label]] = []
         self.labels: list[Label] = []
         self.forks: list[tuple[int, float]] = []  # of each open branch or loop: when it began, and its most trips
         self.activity = 0  # rises whenever something depends on x
+        self.effects = 0  # rises whenever something changes or may raise
+        self.mixtures = 0  # rises whenever a number is an integer for some x and a float for others
         self.plain_steps = self.depth = 0
         self.clock = itertools.count()
         self._statements = 0
 
     def site(self, *more: Hashable) -> Hashable:
         return (self.path, self.node, *more)
+
+    @contextmanager
+    def within(self, step: Hashable) -> Iterator[None]:
+        """Keeps apart the sites of several things that one node does."""
+        outer, self.path = self.path, (self.path, step)
+        try:
+            yield
+        finally:
+            self.path = outer
 
     def learn(self, site: Hashable, fact: Any) -> None:
         if self.facts.get(site) != fact:
@@ -161,6 +183,7 @@ class Trace:
         """Where `fails`, Python raises that exception; or, given none, it does what kernels cannot."""
         if not fails.range.high:
             return
+        self.effects += 1
         handler = next(
             (label for kinds, label in reversed(self.handlers) if raised and issubclass(raised, kinds)), None
         )
@@ -181,6 +204,17 @@ class Trace:
 
     def adopt(self, value: Any, site: Hashable) -> None:
         self.locals[id(value)] = Local(value, site, next(self.clock))
+
+    def one_shot(self, iterator: Any) -> Any:
+        if type(iterator) is not tuple or iterator:  # all empty tuples are one object
+            self.iterators[id(iterator)] = OneShot(iterator, next(self.clock))
+        return iterator
+
+    def note_read(self, value: Any, name: Hashable) -> None:
+        if iterator := self.iterators.get(id(value)):
+            if name in iterator.readers or self.trips_since(iterator.made_at) > 1:
+                raise Refusal("it uses an iterator more than once; make a list of it")
+            iterator.readers.add(name)
 
     def is_certain_since(self, moment: int) -> bool:
         """Whether the present statement runs exactly once for each time that the one at that moment did."""

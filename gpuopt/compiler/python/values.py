@@ -1,7 +1,8 @@
 """What stands for a Python value that depends on x. All other values are themselves."""
 
 import math
-from collections.abc import Callable, Hashable, Sequence
+from collections import deque
+from collections.abc import Callable, Hashable, ItemsView, Sequence, ValuesView
 from dataclasses import dataclass, field
 from types import FunctionType
 from typing import Any, ClassVar
@@ -16,6 +17,7 @@ from gpuopt.compiler.statements import Buffer, Indices, Solution, Table, type_of
 
 BOOL, INT, FLOAT = np.dtype(bool), np.dtype(np.int64), np.dtype(float)
 NUMBERS = (bool, int, float, np.bool_, np.integer, np.floating)
+COLLECTIONS = (list, tuple, set, frozenset, dict, deque)
 
 Size = int | Expr
 Memory = Buffer | Table | Solution
@@ -57,6 +59,7 @@ class Array(Symbolic):
     locate: Callable[[Indices], Indices] = tuple
     labels: Any = None  # the index, if it is a pandas Series
     selection: "tuple[Array, Array] | None" = None  # `whole` and `mask`, if it is `whole[mask]`
+    mixed: bool = False  # for some x its dtype is narrower
 
     def at(self, *indices: Expr) -> Expr:
         return self.memory.at(*self.locate(indices))
@@ -65,7 +68,10 @@ class Array(Symbolic):
         return Scalar(self.at(*indices), self.dtype, False)
 
     def view(self, shape: Sequence[Size], locate: Callable[[Indices], Indices]) -> "Array":
-        return Array(self.memory, tuple(shape), self.dtype, lambda indices: self.locate(locate(indices)))
+        def through(indices: Indices) -> Indices:
+            return self.locate(locate(indices))
+
+        return Array(self.memory, tuple(shape), self.dtype, through, mixed=self.mixed)
 
     def row(self, index: Expr) -> "Array":
         return self.view(self.shape[1:], lambda rest: (index, *rest))
@@ -86,7 +92,10 @@ class Choice(Symbolic):
 
 @dataclass(frozen=True, eq=False)
 class List(Symbolic):
-    """A list, tuple, set or dict (of pairs), with a column for each number that an item consists of."""
+    """A list, tuple, set or dict (of pairs), with a column for each number that an item consists of.
+
+    An object of the user's own class is a list of one item, the tuple of its attributes; see objects.py.
+    """
 
     noun = "collection"
     kind: type
@@ -98,6 +107,10 @@ class List(Symbolic):
     default: Any = None  # the factory of a defaultdict
     made_at: int = -1
     first_length: int = 0
+
+    @property
+    def is_object(self) -> bool:
+        return not issubclass(self.kind, COLLECTIONS)
 
     def size(self) -> Size:
         if not isinstance(self.length, Array):
@@ -138,8 +151,13 @@ class Stream(Symbolic):
     plain: bool = False  # its items may not depend on x
     ordered: bool = True  # they come in Python's order
     unroll: bool = False  # they are few, and may be of any types
+    lists: tuple[Any, ...] = ()  # that it reads from, which must keep their length meanwhile
     made_at: int = field(default_factory=lambda: next(trace().clock))
     begun: bool = False  # `next` has taken from it
+
+    def at(self, position: Size) -> Any:
+        assert self.item is not None
+        return self.item(position)
 
 
 @dataclass(eq=False)
@@ -179,14 +197,18 @@ def is_dynamic(value: Any) -> bool:
         return True
     if isinstance(value, slice):
         return any(map(is_dynamic, (value.start, value.stop, value.step)))
+    if isinstance(value, ValuesView | ItemsView):
+        return any(map(is_dynamic, value))
     if not isinstance(value, tuple) and (id(value) not in trace().locals or isinstance(value, np.ndarray)):
         return False
-    parts = value if isinstance(value, tuple | list | set) else value if isinstance(value, dict) else vars_of(value)
+    parts = value if isinstance(value, COLLECTIONS) else getattr(value, "__dict__", ())
     return any(map(is_dynamic, parts.values() if isinstance(parts, dict) else parts))
 
 
-def vars_of(value: Any) -> dict[str, Any]:
-    return dict(getattr(value, "__dict__", {}))
+def is_own_object(value: Any) -> bool:
+    """Whether it is an instance of the user's class that the function made."""
+    kind: Any = type(value)
+    return id(value) in trace().locals and kind.__new__ is object.__new__
 
 
 def is_number(value: Any) -> bool:
@@ -221,11 +243,9 @@ def as_scalar(value: Any) -> Scalar:
     if isinstance(value, Scalar):
         return value
     if isinstance(value, Array | np.ndarray) and not value.shape:
-        return (
-            as_scalar(value[()])
-            if isinstance(value, np.ndarray)
-            else Scalar(trace().pinned(value.at()), value.dtype, False)
-        )
+        if isinstance(value, np.ndarray):
+            return as_scalar(value[()])
+        return Scalar(trace().pinned(value.at()), value.dtype, False)
     if not isinstance(value, NUMBERS):
         raise Refusal(f"it uses {describe(value)} where a real number is needed")
     if isinstance(value, int | np.integer) and abs(int(value)) >= LARGEST:
@@ -235,6 +255,11 @@ def as_scalar(value: Any) -> Scalar:
         return Scalar(const(value), dtype_of(value), python)
     table = remembered(("number", id(value)), value, lambda: Table(np.array(value)))
     return Scalar(table.at(), dtype_of(value), python)
+
+
+def folded(expr: Expr) -> Size:
+    """An integer as Python's own, if it is known."""
+    return expr.data if expr.op == "const" else expr
 
 
 def whole(expr: Size) -> Any:
@@ -248,8 +273,7 @@ def as_size(value: Any) -> Size:
         return int(value)
     if (number := as_scalar(value)).expr.type == "float":
         raise Refusal("it uses a float where an integer is needed")
-    expr = number.expr + ZERO
-    return expr.data if expr.op == "const" else expr
+    return folded(number.expr + ZERO)
 
 
 def room(size: Size) -> int:
