@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from gpuopt.compiler.expressions import apply
+from gpuopt.compiler.expressions import apply, where
 from gpuopt.compiler.library.checks import NOTHING, require, takes_only
 from gpuopt.compiler.library.sequences import ranking
 from gpuopt.compiler.python import containers, iteration, operations, scalars
@@ -124,8 +124,16 @@ def _better(best: Any, other: Any, op: str) -> Any:
         return invoke(_by_comparing, best, other, op)
     a, b = as_scalar(best), as_scalar(other)
     chosen = scalars.select(b.expr < a.expr if op == "minimum" else b.expr > a.expr, b, a)
-    ordinary = all(number.expr.type != "float" or number.expr.range.size < INF for number in (a, b))
-    return replace(chosen, expr=apply(op, a.expr, b.expr)) if ordinary and chosen.dtype != BOOL else chosen
+    if chosen.dtype == BOOL:
+        return chosen
+    extreme = apply(op, a.expr, b.expr)  # which has a tighter range, but is NaN if either is
+    if not _may_be_nan(b):
+        return replace(chosen, expr=extreme)
+    return chosen if _may_be_nan(a) else replace(chosen, expr=where(b.expr.equals(b.expr), extreme, a.expr))
+
+
+def _may_be_nan(number: Scalar) -> bool:
+    return number.expr.type == "float" and number.expr.range.size == INF
 
 
 def _by_comparing(best: Any, other: Any, op: str) -> Any:
