@@ -114,10 +114,10 @@ class Writer:
         self._scopes[-1].lines += [f"{heading} {{".lstrip(), *(f"    {line}" for line in inner.lines), "}"]
 
     @contextmanager
-    def loop(self, index: Expr, count: Expr | None, unrolled: bool = False) -> Iterator[str]:
+    def loop(self, index: Expr, count: Expr | None, unrolling: str) -> Iterator[str]:
         name, type = self._new_name("k"), cpp_type("int", index.range)
         test = "" if count is None else f"{name} < {self.value(count)}"
-        with self.braces(f"{'UNROLL ' * unrolled}for ({type} {name} = 0; {test}; ++{name})", is_loop=True):
+        with self.braces(f"{unrolling}for ({type} {name} = 0; {test}; ++{name})", is_loop=True):
             self.bind(index, name)
             yield name
 
@@ -148,7 +148,9 @@ class Writer:
                         with self.braces(heading):
                             self.statements(arm)
             case s.Loop(index, count, body):
-                with self.loop(index, count, _is_short_recurrence(statement)):
+                with self.loop(
+                    index, count, "UNROLL " if _is_short_recurrence(statement) else _unrolling(count, effort_of(body))
+                ):
                     self.statements(body)
             case s.Block(label, body):
                 name = self._labels[label] = self._new_name("end")
@@ -253,7 +255,7 @@ class Writer:
         totals = {other: self._new_name("v") for other in [first, *ready] if other is first or other not in inside}
         for expr, total in totals.items():
             self.line(f"{self._type(expr)} {total} = {literal(_identity(expr))};")
-        with self.loop(index, count):
+        with self.loop(index, count, _unrolling(count, sum(expr.args[2].effort for expr in totals))):
             for expr, total in totals.items():
                 joined = Expr(FOLDS[expr.op], (expr, expr), None, expr.type, expr.range)
                 self.line(f"{total} = {self._formula(joined, [total, self.value(expr.args[2])])};")
@@ -298,6 +300,13 @@ def _offset(memory: s.Buffer | s.Table, indices: Sequence[Expr]) -> Expr:
     for size, index in zip(memory.shape, indices, strict=True):
         offset = offset * const(size) + index
     return offset
+
+
+def _unrolling(count: Expr | None, effort: float) -> str:
+    """Left to itself, NVRTC unrolls any loop of a known length, at a great cost in time and registers."""
+    if count is not None and count.range.high * effort <= 2 * MOST_UNROLLED:
+        return ""
+    return "BY_FOURS " if effort <= MOST_UNROLLED else "ROLLED "
 
 
 def _is_short_recurrence(loop: s.Loop) -> bool:

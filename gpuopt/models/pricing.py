@@ -31,19 +31,13 @@ class Pricing:
         )
         efforts = {name: getattr(plan, name) for name in ("term_effort", "link_effort", "trip_effort", "tail_effort")}
         shrink = max(1.0, max(efforts.values()) * problem.space.n / MOST_EFFORT / 16)
-        near = plan.neighbours.reshape(problem.space.n, 2, -1) if len(plan.neighbours) else None
         pricing = {
             **self.outputs,
             **{name: int(np.ceil(effort / shrink)) for name, effort in efforts.items()},
             "data": plan.tables.packed(),
-            "neighbours": None if near is None else np.ascontiguousarray(near[:, int(self.prefers_dear)]),
+            "neighbours": plan.neighbours,
             "symmetric": plan.symmetric,
             "tolerance": problem.tolerance,
             "ledger_size": plan.sums + 1 + plan.trace,
         }
         return dataclasses.replace(form, source=source, fields={**form.fields, "pricing": pricing})
-
-    @property
-    def prefers_dear(self) -> bool:
-        """Whether the cost falls as the first sum over neighbours rises."""
-        return bool(self.plan.link_slope * self.outputs["sign"][0] < 0)

@@ -2,6 +2,8 @@
 #include "core/functions.cuh"
 #include "core/random.cuh"
 
+#define BY_FOURS _Pragma("unroll 4")  // so that a lane has several loads under way; g++ ignores it
+
 // A model's data begins with the word at which each of its tables does.
 template <class T>
 DEVICE const T* table(const i64* data, int number) {

@@ -9,6 +9,7 @@ constexpr int BLOCK_STEPS = 64;       // that share a kind of move, a temperatur
 constexpr int STEP_EFFORT = 100;      // of drawing a move and deciding on it
 constexpr double LEAST_SHARE = 0.01;  // of the effort that a kind of move gets, beside 1 for the best kind
 constexpr double MEMORY = 0.02;       // the share of the budget over which a kind's success is averaged
+constexpr double FASTEST_COOLING = 40;  // factors of e, over the whole budget
 constexpr double FIRMNESS = 0.25;     // keeps a penalty curved as the temperature falls, in proportion to its slope
 
 // No rise is accepted in the last fiftieth of the budget, or for a few sweeps if those take longer.
@@ -43,7 +44,7 @@ struct Penalty {
 // What a chain has learned. The penalties follow it in memory.
 struct Notes {
     Thermostat thermostat;
-    double scale;  // a rise, by which the temperature is first set
+    double scale;  // a rise, by which the temperature is first set; then a falling floor under it
     double kind;
     double sweep;          // the variable at which the next block of single changes begins
     double gain;           // in this block: how far the energy has moved, in temperatures
@@ -89,6 +90,13 @@ DEVICE void choose_kind(Notes& notes, const Schedule& schedule, double progress)
     int next = 0;
     for (int k = 1; k < KINDS; ++k) next = schedule.breadths[k] > 0 && notes.clocks[k] < notes.clocks[next] ? k : next;
     notes.kind = next, notes.gain = notes.effort = 0;
+}
+
+// The first descent is no faster than FASTEST_COOLING, so that the few decisions of a larger scale are annealed too.
+DEVICE void steer_temperature(Notes& notes, const Schedule& schedule, double progress, double pace) {
+    notes.thermostat.steer(geometric(schedule.first_acceptance, schedule.last_acceptance, progress), pace, 0.002);
+    notes.scale *= max_of(1 - max_of(FASTEST_COOLING * pace * BLOCK_STEPS, 1e-5), 0.3);
+    notes.thermostat.temperature = max_of(notes.thermostat.temperature, notes.scale);
 }
 
 DEVICE void steer_penalties(Notes& notes, const Schedule& schedule, double pace) {
@@ -185,9 +193,7 @@ KERNEL void adaptive_walk(Team team, int c, Model model, Pricing pricing, u64 se
             const double progress = span.progress(last);
             if (notes.thermostat.temperature == 0) notes.thermostat = {notes.scale};
             const bool cold = quenched(progress, span.pace, model.space.n);
-            if (!cold)
-                notes.thermostat.steer(geometric(schedule.first_acceptance, schedule.last_acceptance, progress),
-                                       span.pace, 0.002);
+            if (!cold) steer_temperature(notes, schedule, progress, span.pace);
             steer_penalties(notes, schedule, span.pace);
             if (notes.kind == 0) notes.sweep = int(notes.sweep + BLOCK_STEPS) % model.space.n;
             choose_kind(notes, schedule, progress);

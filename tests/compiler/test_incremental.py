@@ -46,7 +46,7 @@ def tardiness(order):
     clock = total = 0
     for job in order:
         clock += W[job]
-        total += max(0, clock - 5.0 * TIMES[job, 0])
+        total += max(0, clock - 5 * TIMES[job, 0])
     return total
 
 
@@ -119,8 +119,9 @@ def test_a_move_is_given_up_only_if_it_could_not_be_accepted():
 def test_neighbours_are_the_cheapest_links_and_symmetry_is_seen():
     one_way, both_ways = (plan_of(Permutation(N), ORDERS[name][0]) for name in ("tour", "tour in a generator"))
     assert (one_way.symmetric, both_ways.symmetric) == (False, True)
-    assert one_way.neighbours[:, 0, 0].tolist() == (D[:N, :N] + 9 * np.eye(N)).argmin(axis=1).tolist()
-    assert plan_of(Permutation(N), lambda p: 1 / from_the_depot(p)).link_slope == -1
+    assert one_way.neighbours[:, 0].tolist() == (D[:N, :N] + 9 * np.eye(N)).argmin(axis=1).tolist()
+    dearest = plan_of(Permutation(N), lambda p: 1 / from_the_depot(p)).neighbours[:, 0]
+    assert dearest.tolist() == (D[:N, :N] - 9 * np.eye(N)).argmax(axis=1).tolist()
 
 
 def test_new_data_of_the_same_shape_need_no_new_build():

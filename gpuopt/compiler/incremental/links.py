@@ -1,5 +1,6 @@
 """Sums over neighbours in a permutation. A move changes only the links at its junctions."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ from gpuopt.compiler.incremental.sums import Terms, static_parts
 from gpuopt.compiler.statements import Table
 
 MOST_ODD_TERMS = 4  # such as the way back to the start
-NEIGHBOURS = 8
+NEIGHBOURS, SPREAD_OUT = 8, 4
 MOST_COMPARED = 6000  # items, of which every pair is priced beforehand
 ROWS_AT_ONCE = 256
 
@@ -60,21 +61,38 @@ def as_link(terms: Terms, ends: tuple[Expr, Expr], n: int) -> Link | None:
     return Link(ends, term, rest)
 
 
-def survey(link: Link, n: int) -> tuple[bool, NDArray[Any]]:
-    """Whether a link costs the same both ways; and for each item the cheapest to follow it, then the dearest."""
+def survey(link: Link, n: int, sign: float) -> tuple[bool, NDArray[np.int32] | None]:
+    """Whether a link costs the same both ways; and for each item, good ones to follow it if `sign * cost` should be
+    low. Neither is known if the items are too many."""
     if n > MOST_COMPARED:
-        return False, np.zeros(0, np.int32)
+        return False, None
     symmetric, items, lists = True, np.arange(n), []
-    few = min(NEIGHBOURS, n - 1)
+
+    def costs(first: NDArray[Any], second: NDArray[Any]) -> NDArray[Any]:
+        found = evaluate(link.cost, dict(zip(link.ends, (first, second), strict=True)))
+        return sign * np.broadcast_to(found, np.broadcast_shapes(first.shape, second.shape)).astype(float)
+
     for first in range(0, n, ROWS_AT_ONCE):
         rows = items[first : first + ROWS_AT_ONCE, None]
-        there, back = (
-            np.broadcast_to(evaluate(link.cost, dict(zip(link.ends, pair, strict=True))), (len(rows), n)).astype(float)
-            for pair in ((rows, items), (items, rows))
+        onward = costs(rows, items)
+        symmetric &= np.array_equal(onward, costs(items, rows), equal_nan=True)
+        lists.append(
+            _neighbours(
+                np.where(rows == items, np.inf, np.nan_to_num(onward, nan=1e308)), lambda picks: costs(picks, items)
+            )
         )
-        symmetric &= np.allclose(there, back, rtol=1e-13, atol=0, equal_nan=True)
-        ranked = [
-            np.argsort(np.where(rows == items, np.nan, costs), axis=1, kind="stable") for costs in (there, -there)
-        ]
-        lists.append(np.stack([order[:, np.arange(NEIGHBOURS) % few] for order in ranked], axis=1))
     return symmetric, np.concatenate(lists).astype(np.int32)
+
+
+def _neighbours(onward: NDArray[Any], costs_from: Callable[[NDArray[Any]], NDArray[Any]]) -> NDArray[Any]:
+    """First the cheapest that are not cheaper still from an earlier pick, as in a relative neighbourhood graph
+    (Toussaint, 1980), so that a cluster has ways out. Then the cheapest of the rest."""
+    rows, visible, picks = np.arange(len(onward)), onward.copy(), []
+    for k in range(NEIGHBOURS):
+        has_visible = (visible.min(axis=1) < np.inf) & (k < SPREAD_OUT)
+        picks.append(pick := np.where(has_visible, visible.argmin(axis=1), onward.argmin(axis=1)))
+        if k + 1 < SPREAD_OUT:
+            visible[costs_from(pick[:, None]) < visible] = np.inf
+        visible[rows, pick] = np.inf
+        onward[rows, pick] = np.finfo(float).max
+    return np.column_stack(picks)

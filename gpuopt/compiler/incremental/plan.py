@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -40,8 +40,7 @@ class Plan:
     trip_effort: float = 0.0
     tail_effort: float = 0.0
     symmetric: bool = True
-    link_slope: int = 1  # -1 if the first number returned falls as the first sum over neighbours rises
-    neighbours: NDArray[Any] = field(default_factory=lambda: np.zeros(0, np.int32))
+    neighbours: NDArray[Any] | None = None
     found: tuple[str, ...] = ()  # the kinds of structure, in words
     obstacle: str | None = None  # why moves are evaluated whole
 
@@ -209,7 +208,7 @@ def plan(program: Program, value_type: str, permutation: bool, minimised: bool) 
     fixed: Body = []
     trips, trace = list[float](), 0
     for k, statement in enumerate(tail):
-        if isinstance(statement, Loop):
+        if isinstance(statement, Loop) and not _is_short(statement):
             try:
                 scan = Scan(tail[:k], statement, tail[k + 1 :], program.returned, given, trace, n)
                 final, trace = final + scan.resumed(minimised), trace + scan.room
@@ -249,7 +248,7 @@ def plan(program: Program, value_type: str, permutation: bool, minimised: bool) 
         function(_HEADINGS["link"], linking, sums | {a: "a", b: "b", sign: "sign"}, tables),
         function(_HEADINGS["tail"], final, names, tables),
     ]
-    surveys = [survey(link, n) for _, link in splitter.links]
+    surveys = [survey(link, n, -1 if minimised == _falls(fixed, splitter.ledger) else 1) for _, link in splitter.links]
     flags = {"TERMS": bool(splitter.updating), "LINKS": bool(splitter.links), "SCANS": bool(trace), "WHOLE": False}
     result = Plan(
         _source(program, value_type, splitter.size, flags, "".join(text for text, _ in functions)),
@@ -265,10 +264,13 @@ def plan(program: Program, value_type: str, permutation: bool, minimised: bool) 
         trip_effort=float(np.mean(trips or 0)),
         tail_effort=tail_effort,
         symmetric=all(symmetric for symmetric, _ in surveys),
-        neighbours=surveys[0][1] if surveys else result.neighbours,
-        link_slope=-1 if splitter.links and _falls(fixed, splitter.ledger) else 1,
+        neighbours=surveys[0][1] if surveys else None,
         found=tuple(kind for kind, present in found.items() if present),
     )
+
+
+def _is_short(loop: Loop) -> bool:
+    return loop.count is not None and loop.count.range.high < FEWEST_TERMS
 
 
 def _falls(tail: Body, ledger: Buffer) -> bool:

@@ -126,7 +126,16 @@ def _is_rising_cost(cells: Cells, loop: Loop, after: Body, returned: Buffer) -> 
     (start,), (store,) = _starts(cells.buffer, loop), _stores(cells.buffer, loop)
     term, value = term_of(store.value, start.pin, "add"), results[0].value
     finals = [s.pin for s in after if isinstance(s, Let) and s.value.data is cells.buffer]
-    return term is not None and term.range.low >= 0 and any(convert(pin, "float") is value for pin in finals)
+    return term is not None and _never_negative(term) and any(convert(pin, "float") is value for pin in finals)
+
+
+def _never_negative(expr: Expr) -> bool:
+    """Ranges do not see that of Python's `max(0, value)` on floats."""
+    if expr.op == "where":
+        test, chosen, other = expr.args
+        larger = test.op in ("less", "less_equal") and {*test.args} == {chosen, other} and test.args[1] is chosen
+        return (any if larger else all)(map(_never_negative, (chosen, other)))
+    return expr.range.low >= 0 or (expr.op in ("add", "multiply") and all(map(_never_negative, expr.args)))
 
 
 def _reach(loop: Loop, before: Body, count: int, n: int) -> tuple[Table, Table]:
@@ -160,8 +169,8 @@ class Scan:
         self, before: Body, loop: Loop, after: Body, returned: Buffer, given: Resumption, offset: int, n: int
     ) -> None:
         inside = list(every(loop.body))
-        if loop.count is None or loop.count.op != "const" or loop.count.data < LOOKS:
-            raise Unsuited("a loop is short, or its length depends on x")
+        if loop.count is None or loop.count.op != "const":
+            raise Unsuited("a loop's length depends on x")
         if {s.label for s in inside if isinstance(s, Exit)} - {s.label for s in inside if isinstance(s, Block)}:
             raise Unsuited("a loop may end early")
         self.loop, self.count, self.given, self.offset = loop, loop.count.data, given, offset
