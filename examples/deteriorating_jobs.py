@@ -8,13 +8,10 @@ import numpy as np
 import gpuopt
 
 
-def total_completion(order, duration, extra, date, free_at):
-    total = 0
+def total_completion(order, machines, duration, extra, date):
+    total, free_at = 0, np.zeros(machines, int)
     for job in order:
-        machine = 0
-        for other in range(1, len(free_at)):
-            if free_at[other] < free_at[machine]:
-                machine = other
+        machine = free_at.argmin()
         late = free_at[machine] > date[job]
         free_at[machine] += duration[job] + (extra[job] if late else 0)
         total += free_at[machine]
@@ -22,8 +19,7 @@ def total_completion(order, duration, extra, date, free_at):
 
 
 def problem(machines, duration, extra, date):
-    free_at = gpuopt.Scratch(machines, int)  # each call gets its own zeros, as a GPU cannot allocate
-    return gpuopt.Problem(gpuopt.Permutation(len(duration)), total_completion, data=(duration, extra, date, free_at))
+    return gpuopt.Problem(gpuopt.Permutation(len(duration)), total_completion, data=(machines, duration, extra, date))
 
 
 def instance(jobs, machines=2, seed=0):

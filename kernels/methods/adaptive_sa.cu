@@ -5,12 +5,12 @@
 #include "search/local/chain.cuh"
 #include "search/thermostat.cuh"
 
-constexpr int BLOCK_STEPS = 64;       // that share a kind of move, a temperature and penalties
-constexpr int STEP_EFFORT = 100;      // of drawing a move and deciding on it
-constexpr double LEAST_SHARE = 0.01;  // of the effort that a kind of move gets, beside 1 for the best kind
-constexpr double MEMORY = 0.02;       // the share of the budget over which a kind's success is averaged
+constexpr int BLOCK_STEPS = 64;         // that share a kind of move, a temperature and penalties
+constexpr int STEP_EFFORT = 100;        // of drawing a move and deciding on it
+constexpr double LEAST_SHARE = 0.01;    // of the effort that a kind of move gets, beside 1 for the best kind
+constexpr double MEMORY = 0.02;         // the share of the budget over which a kind's success is averaged
 constexpr double FASTEST_COOLING = 40;  // factors of e, over the whole budget
-constexpr double FIRMNESS = 0.25;     // keeps a penalty curved as the temperature falls, in proportion to its slope
+constexpr double FIRMNESS = 0.25;       // keeps a penalty curved as the temperature falls, in proportion to its slope
 
 // No rise is accepted in the last fiftieth of the budget, or for a few sweeps if those take longer.
 DEVICE bool quenched(double progress, double pace, int n) { return progress > 1 - clamp(4 * n * pace, 0.02, 0.2); }
