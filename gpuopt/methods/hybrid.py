@@ -11,8 +11,9 @@ import numpy as np
 
 from gpuopt.errors import InputError
 from gpuopt.methods.registry import make_method
-from gpuopt.models.base import Model
+from gpuopt.models.base import DeviceModel, Model
 from gpuopt.search import Budget, Method, Search, Span, State, parameter
+from gpuopt.search.local import LocalSearch
 
 STAGE_SEEDS = 0xD1B54A32D192ED03  # a stride between seeds that no user would pick
 
@@ -47,6 +48,11 @@ class Hybrid(Method):
     def _shares(self) -> list[tuple[float, float]]:
         """The stretch of the budget that each stage has: the first method's, then one for each start of the second."""
         return list(pairwise([0.0, *np.linspace(self.share, 1, self.best + 1).tolist()]))
+
+    def form(self, problem: Model) -> DeviceModel:
+        """Both methods share one. That of a local search only adds the pricing of moves, so it serves the other too."""
+        local = [method for method in self._methods if isinstance(method, LocalSearch) and method.fits(problem)]
+        return local[0].form(problem) if local else problem.device()
 
     def default_population(self, problem: Model, budget: Budget, width: int) -> int:
         return self._methods[0].default_population(problem, _part_of(budget, self.share), width)

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import gpuopt
+from examples import deteriorating_jobs
 from gpuopt import InputError
 from gpuopt.methods import GA, PSO, Clonal, Hybrid, make_method
 from gpuopt.solving.solver import Solver
@@ -113,6 +114,13 @@ def test_a_hybrid_keeps_to_its_evaluations(evaluations):
 def test_a_hybrid_hands_over_by_the_clock():
     asked, _ = batches(Hybrid(first="ga", then="ga", then_population=3), None, 10, time_limit=0.5)
     assert (len(asked[0]), len(asked[-1])) == (10, 3)
+
+
+@pytest.mark.parametrize("then", ["sa", "vns"])
+def test_chains_go_on_from_a_population(then):
+    problem = deteriorating_jobs.problem(*deteriorating_jobs.instance(20))
+    joined = gpuopt.solve(problem, Hybrid(then=then, share=0.01, best=2), evaluations=20_000, population=20, **RUN)
+    assert joined.objective < gpuopt.solve(problem, "ga", evaluations=200, population=20, **RUN).objective
 
 
 def test_a_hybrid_is_stored_as_text():
