@@ -49,6 +49,6 @@ def _from_script(path: Path, name: str | None) -> Model:
         sys.path.remove(str(path.parent))
     found = [key for key, value in names.items() if isinstance(value, Model)]
     if name in found or (name is None and len(found) == 1):
-        return names[name or found[0]]  # type: ignore[no-any-return]
+        return names[name or found[0]]
     choices = f"name one of {', '.join(found)}, as in {path}:{found[0]}" if found else "it makes none at its top level"
     raise InputError(f"which problem of {path} is meant? {choices}")

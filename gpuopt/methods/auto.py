@@ -75,7 +75,7 @@ def has_order(at: Situation) -> bool:
 
 def suits_the_portfolio(at: Situation) -> bool:
     """Under constraints, `de` alone is the quicker, unless there may be noise."""
-    if discrete(at) or getattr(at.problem, "equalities", 0):
+    if discrete(at) or getattr(at.problem, "equalities", None):
         return False
     return constraint_count(at.problem) == 0 or not at.problem.repeatable
 

@@ -1,5 +1,6 @@
 """Variable neighbourhood search (Mladenović and Hansen, 1997), with the shakes of Ling (2012)."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -45,7 +46,7 @@ class VNS(LocalSearch):
         )
         return state
 
-    def _neighbourhoods(self, search: Search) -> list[tuple[int, int]]:
+    def _neighbourhoods(self, search: Search) -> Sequence[tuple[int, int]]:
         n, space = search.n, search.problem.space
         pairs = n * (n // 2)
         if isinstance(space, Box):

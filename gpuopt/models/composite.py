@@ -19,13 +19,14 @@ class Composite(Box):
     """
 
     def __init__(self, *parts: Permutation | Box | Sequence[Variable]) -> None:
-        self.parts = tuple(Box(part) if isinstance(part, list | tuple) else part for part in parts)
+        given: list[Any] = [Box(part) if isinstance(part, list | tuple) else part for part in parts]
+        self.parts: tuple[Permutation | Box, ...] = tuple(given)
         if not all(isinstance(part, Permutation | Box) and not isinstance(part, Composite) for part in self.parts):
             raise InputError("each part of a Composite is a Permutation, Real, Integer, Binary or list of Variables")
         variables: list[Variable] = []
         self._stretches = []
         for k, part in enumerate(self.parts):
-            own = part.variables if isinstance(part, Box) else [Variable(f"key {i}", 0, 1) for i in range(part.n)]  # type: ignore[union-attr]
+            own = part.variables if isinstance(part, Box) else [Variable(f"key {i}", 0, 1) for i in range(part.n)]
             self._stretches.append(slice(len(variables), len(variables) + len(own)))
             variables += [replace(variable, name=f"{variable.name} of part {k}") for variable in own]
         super().__init__(variables)
@@ -43,7 +44,7 @@ class Composite(Box):
         return [
             np.argsort(genes[stretch], kind="stable").tolist()
             if isinstance(part, Permutation)
-            else part.decode(genes[stretch])  # type: ignore[union-attr]
+            else part.decode(genes[stretch])
             for part, stretch in zip(self.parts, self._stretches, strict=True)
         ]
 
@@ -53,14 +54,14 @@ class Composite(Box):
                 raise InputError(f"solution {k}: {'; '.join(faults)}")
         columns = []
         for k, part in enumerate(self.parts):
-            genes = part.encode([solution[k] for solution in solutions])  # type: ignore[union-attr]
+            genes = part.encode([solution[k] for solution in solutions])
             columns.append((np.argsort(genes, axis=1) + 0.5) / part.n if isinstance(part, Permutation) else genes)
         return np.hstack(columns)
 
     def faults(self, design: Sequence[Any]) -> list[str]:
         if len(design) != len(self.parts) or not all(isinstance(own, list | tuple | np.ndarray) for own in design):
             return [f"the solution must be a list of {len(self.parts)} lists, one for each part"]
-        return [f"part {k}: {fault}" for k, part in enumerate(self.parts) for fault in part.faults(list(design[k]))]  # type: ignore[union-attr]
+        return [f"part {k}: {fault}" for k, part in enumerate(self.parts) for fault in part.faults(list(design[k]))]
 
 
 def _presented(part: Any, values: Any) -> Any:

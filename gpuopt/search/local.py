@@ -35,7 +35,7 @@ class LocalSearch(Annealing):
     def form(self, problem: Model) -> DeviceModel:
         moves = f'#include "search/local/{"vectors" if isinstance(problem.space, Box) else "orders"}.cuh"\n'
         if pricing := pricing_of(problem):
-            return pricing.form(problem, moves)  # type: ignore[no-any-return]
+            return pricing.form(problem, moves)
         form = problem.device()
         source = f'{form.source}constexpr bool DECODED = false;\n{moves}#include "search/local/evaluated.cuh"\n'
         return dataclasses.replace(form, source=source, fields={**form.fields, "pricing": {"ledger_size": 1}})

@@ -71,7 +71,7 @@ class _Splitter:
     def _statement(self, statement: Statement) -> Body:
         self.place = statement.place or self.place
         if isinstance(statement, Loop) and (scattered := self._attempt(self._scatter, statement)) is not None:
-            return scattered  # type: ignore[no-any-return]
+            return scattered
         return [statement.changed(self._expression, self.tail)]
 
     def _attempt(self, split: Any, part: Any) -> Any:
@@ -229,9 +229,9 @@ def plan(program: Program, value_type: str, permutation: bool, minimised: bool) 
     }
     if not any(found.values()) or moved > 0.9 * whole_effort:
         worst = max(fixed, key=lambda statement: effort_of([statement]))
-        reason = splitter.refusals.get(worst.place) or next(iter(splitter.refusals.values()), None)
-        reason = reason or "it has no long sum or loop of which a move changes only a little"
-        return _whole(program, value_type, whole_effort, reason + quoted(worst.place))
+        obstacle = splitter.refusals.get(worst.place) or next(iter(splitter.refusals.values()), None)
+        obstacle = obstacle or "it has no long sum or loop of which a move changes only a little"
+        return _whole(program, value_type, whole_effort, obstacle + quoted(worst.place))
 
     tables, sign = Tables(), new_pin("float", Range(-1, 1))
     sums, (a, b) = {splitter.ledger: "sums"}, splitter.ends
