@@ -160,6 +160,13 @@ def shared_rows(x):
     return sum(table[0])
 
 
+def shared_empty_list(x):
+    groups = [[]] * 4
+    for v in x:
+        groups[v].append(1)
+    return len(groups[0])
+
+
 def shallow_copy(x):
     table = [[0, 0] for _ in range(4)]
     other = table.copy()
@@ -192,6 +199,7 @@ COUNTED = Counted()
         (REALS, used_twice, "more than once"),
         (REALS, used_in_a_loop, "more than once"),
         (LABELS, shared_rows, "another name"),
+        (LABELS, shared_empty_list, "another name"),
         (LABELS, shallow_copy, "another name"),
         (REALS, ravel_copies, "another name"),
         (REALS, either_dtype, "dtype depends on x"),

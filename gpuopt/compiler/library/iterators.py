@@ -17,6 +17,8 @@ from gpuopt.compiler.python.trace import invoke, trace
 from gpuopt.compiler.python.values import Size, Stream, as_size, folded, is_dynamic, whole
 from gpuopt.compiler.refusal import Refusal
 
+MOST_PAIRED = 200  # plain items whose pairs Python lists; those of more come from two loops
+
 
 @implements("builtins.range")
 @primitive
@@ -176,10 +178,14 @@ def _pairs(iterable: Any) -> Any:
 def _by_positions(name: str) -> None:
     """Python arranges the positions, and the items are looked up."""
 
-    @implements(f"itertools.{name}")
+    @implements(f"itertools.{name}", always=True)
     @primitive
     def arranged(*arguments: Any, **keywords: Any) -> Stream:
-        if (name, arguments[1:]) == ("combinations", (2,)) and not _sized(arguments[0]).unroll:
+        takes_pairs = (name, arguments[1:]) == ("combinations", (2,))
+        many = takes_pairs and isinstance(arguments[0], range | list | tuple) and len(arguments[0]) > MOST_PAIRED
+        if not many and not any(map(is_dynamic, arguments)):
+            return native(getattr(itertools, name), *arguments, **keywords)
+        if takes_pairs and not _sized(arguments[0]).unroll:
             return invoke(_pairs, arguments[0])
         sources = [_sized(given, k) for k, given in enumerate(arguments if name == "product" else arguments[:1])]
         takes_only(all(isinstance(source.size, int) for source in sources), f"itertools.{name} of a fixed length")

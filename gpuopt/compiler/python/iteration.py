@@ -59,7 +59,8 @@ def item_at(sequence: Any, index: Size) -> Any:
         if any(isinstance(item, Closure) for item in sequence):
             return Choice(index, tuple(sequence))
         if holds_objects(sequence):
-            nested = any(leaf.shared for item in sequence for leaf in layouts.layout_of(item).leaves())
+            kept = [layouts.layout_of(item) for item in sequence]
+            nested = any(isinstance(k, layouts.Items) or any(leaf.shared for leaf in k.leaves()) for k in kept)
             return layouts.item_of(layouts.as_list(sequence) if nested else layouts.listed(sequence), index)
     return choose(index, sequence)
 

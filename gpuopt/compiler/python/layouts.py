@@ -338,10 +338,21 @@ def as_list(value: Any) -> List:
     return listed(value)
 
 
-def listed(value: Any) -> List:
-    """A copy of a plain collection."""
+def _share_lengths(layout: Layout | None, value: Any) -> None:
+    """A list whose copy may grow keeps its own length in memory too, so that aliasing.py sees both as one."""
+    if isinstance(layout, Fields) and isinstance(value, tuple):
+        for inner, part in zip(layout.fields, value, strict=True):
+            _share_lengths(inner, part)
+    elif isinstance(layout, Items) and not layout.fixed and isinstance(value, List) and value.grow:
+        widen(value, fixed=False)
+
+
+def listed(value: Any, later: Layout | None = None) -> List:
+    """A copy of a plain collection, whose items will `later` have that layout."""
     items = _plain_items(value)
     layout = reduce(join, map(layout_of, items)) if items else None
+    for item in items:
+        _share_lengths(later, item)
     columns: Sequence[Array] = ()
     if isinstance(layout, Number):
         columns = [arrays.as_array(tuple(items))]
@@ -354,9 +365,13 @@ def listed(value: Any) -> List:
 
 def build_list(size: Size, compute: Callable[[Expr], Any], kind: type = list, item: Layout | None = None) -> List:
     """`[compute(i) for i in range(size)]`."""
+    began = next(trace().clock)
 
     def leaves(index: Expr) -> tuple[Layout, list[Part]]:
         value = compute(index)
+        for part in value if isinstance(value, tuple) else (value,):
+            if isinstance(part, List) and part.kind is list and 0 <= part.made_at < began:  # one list for all items
+                widen(part, fixed=False)
         layout = join(item, layout_of(value))
         return layout, layout.parts(value)
 
@@ -405,8 +420,9 @@ def made(value: Any) -> Any:
         t.restart((site, "stored"))
 
     if t.facts.get((site, "stored")) and (isinstance(value, List) or can_be_stored(value)):
-        items = value if isinstance(value, List) else listed(value)
-        layout = join(t.facts.get((site, "layout")), layout_of(items))
+        known = t.facts.get((site, "layout"))
+        items = value if isinstance(value, List) else listed(value, known and known.item)
+        layout = join(known, layout_of(items))
         nested = items.item is not None and any(leaf.shared for leaf in items.item.leaves())
         write(cells := allocate(layout, site), layout.parts(replace(items, grow=None)), shared=nested)
         return replace(read(layout, cells, grow), made_at=next(t.clock), first_length=items.capacity)
