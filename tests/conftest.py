@@ -1,5 +1,6 @@
 import os
 import re
+import signal
 from pathlib import Path
 
 import pytest
@@ -47,6 +48,7 @@ def pytest_addoption(parser):
 
 
 def pytest_configure(config):
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's background jobs ignore Ctrl-C
     plain = config.args_source == config.ArgsSource.TESTPATHS
     if plain and not (config.option.markexpr or config.option.keyword or config.option.exhaustive):
         config.option.markexpr = "not long"

@@ -152,8 +152,10 @@ def test_forbidden_edges_are_avoided():
     distances = ONE_WAY.distances.matrix.copy()
     distances[1:, 1:][np.random.default_rng(1).random((9, 9)) < 0.4] = 1e12
     problem = CVRP(distances=distances, demands=ONE_WAY.demands, capacity=18)
-    assert "Length = i64" in problem.device().source
     assert gpuopt.solve(problem, PACO(unit=1), iterations=20, seed=1).objective < 300
+    wide = CVRP(distances=np.where(distances < 1e12, distances * 10**9, np.inf), demands=ONE_WAY.demands, capacity=18)
+    assert "Length = i64" in wide.device().source
+    assert gpuopt.solve(wide, PACO(unit=10**9), iterations=20, seed=1).objective < 300 * 10**9
 
 
 def test_the_defaults_are_the_papers(instances):

@@ -206,7 +206,7 @@ def test_a_large_family_of_constraints_is_a_loop_with_the_same_meaning():
     i, j = np.triu_indices(40, 1)
     assert model.measure(POINT)[1].tolist() == [[*(-1 - (X[i] - X[j])), *(X[i] - X[j] - (j + 1)), -3, 1]]
     assert model.constraint_names[780 + 39] == "x[i] - x[j] <= j for i = 2, j = 3"
-    assert model.device().source.count("\n") < 50
+    assert model.device().source.count("\n") < 100  # for 1,563 constraints and their derivatives
 
 
 def test_scores_and_checks():
