@@ -17,7 +17,7 @@ from tests.support.nvrtc import ARCHITECTURES, Recorder, assert_fit_for_gpus, bu
 def test_method(case, exhaustive):
     recorder = Recorder()
     case.solve(backend=recorder, iterations=0)
-    own = [source for source in recorder.sources if "pick_best" not in source.signatures]
+    own = [source for source in recorder.sources if source.signatures and "pick_best" not in source.signatures]
     assert own
     for source in own:
         assert_fit_for_gpus(source, ARCHITECTURES if case.thorough or exhaustive else ARCHITECTURES[:1])

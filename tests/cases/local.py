@@ -30,4 +30,5 @@ CASES = [
     Case("tsp", AdaptiveSA(), 2, 200, thorough=False),
     Case("tsp", VNS(descent="sampled"), 2, 200, thorough=False),
     Case("formula", VNS(descent="steepest", epoch=100), 2, 900),
+    *(Case(family, kind(), 2, 200, thorough=False) for family in ("cvrp", "smtwt") for kind in (AdaptiveSA, VNS)),
 ]

@@ -31,7 +31,20 @@ def every_rule(n=14):
     )
 
 
+def windows(n=12):
+    random = np.random.default_rng(1)
+    opens = random.integers(0, 200, n + 1) * (np.arange(n + 1) > 0)
+    return gpuopt.VRP(
+        random.integers(0, 60, (n + 1, 2)),
+        vehicles=gpuopt.VehicleType(capacity=9),
+        demands=[0, *random.integers(1, 4, n)],
+        time_windows=np.column_stack([opens, opens + np.where(opens, 120, 600)]),
+        rounding="tsplib",
+    )
+
+
 CASES = [
+    Case(windows(), SISR(parts=2, epoch=3), 3, 8, label="windows"),
     Case("cvrp", SISR(parts=2, epoch=7), 3, 16),
     Case("cvrp", SISR(islands=2, parts=1, epoch=7), 9, 16, label="rounds"),
     Case(every_rule(), SISR(parts=2, epoch=3), 4, 24, thorough=False),

@@ -103,6 +103,8 @@ def assert_parameters_agree(source, built):
 class Recorder(Emulator):
     """Notes the sources that a solve compiles, and the kernels that it launches."""
 
+    architecture = ARCHITECTURES[0]  # so that a user's functions take the form that they have on a GPU
+
     def __init__(self):
         super().__init__()
         self.sources, self.launched = [], set()

@@ -68,7 +68,8 @@ class Compiled(Opened):
             raise CompileError(reason)
         self._runner = _host_beside(backend) if self.obstacle else backend
         inlined = bool(self._runner.architecture)
-        source = f"{encoding(self.space)}{'#define INLINED' * inlined}\n{_flags(translation)}{translation.source}"
+        flags = "#define INLINED\n#define PROGRAM_CALL DEVICE\n" * inlined + _flags(translation)
+        source = f"{encoding(self.space)}{flags}{translation.source}"
         self._library = self._runner.compile(f'{source}#include "models/custom/library.cu"')
         data = translation.tables.packed()
         self._fields = self._runner.upload_fields({"space": self.space.fields(), "data": data})

@@ -1,4 +1,4 @@
-// The kernels of a library that holds a user's functions, on the host.
+// The kernels of a library that holds a user's functions.
 
 KERNEL void locate(Solo team, int, u64* addresses) {
 #ifndef INLINED

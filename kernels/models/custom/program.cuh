@@ -2,6 +2,10 @@
 // the flags NOISY and DECODED; and `run_dual` if DIFFERENTIABLE.
 #include "models/custom/entry.cuh"
 
+#ifndef PROGRAM_CALL
+#define PROGRAM_CALL DEVICE_CALL  // a method evaluates in many places, and each copy would be compiled
+#endif
+
 namespace program {
 
 DEVICE Value decode(const Space& space, int d, Gene gene) {
@@ -26,15 +30,15 @@ DEVICE bool with_values(const Space& space, Genes genes, Use use) {
 
 }  // namespace program
 
-DEVICE_CALL bool program_values(const Space& space, Genes genes, const i64* data, u64 seed, u64 salt,
-                                double* returned) {
+PROGRAM_CALL bool program_values(const Space& space, Genes genes, const i64* data, u64 seed, u64 salt,
+                                 double* returned) {
     Random noise = Random(seed).fork(salt);
     for (int d = 0; program::NOISY && d < program::N; ++d) noise = noise.fork(bits_as<i64>(double(genes[d])));
     return program::with_values(space, genes, [&](auto x) { return program::run(x, data, noise, returned); });
 }
 
 #ifdef DIFFERENTIABLE
-DEVICE_CALL bool program_slopes(const Space& space, Genes genes, int d, const i64* data, double* returned) {
+PROGRAM_CALL bool program_slopes(const Space& space, Genes genes, int d, const i64* data, double* returned) {
     Real dual[program::RETURNED];
     Random noise(0);
     const bool sound = program::with_values(
