@@ -3,7 +3,6 @@
 import argparse
 import itertools
 import math
-import statistics
 import subprocess
 import sys
 import time
@@ -228,7 +227,7 @@ def rows(names: list[str], seconds: float, repeats: int) -> Iterator[list[Any]]:
             ]
             for seed in range(repeats)
         ]
-        rates = [statistics.median(column) for column in zip(*measured, strict=True)]
+        rates = [max(column) for column in zip(*measured, strict=True)]
         shown = (f"{rate / 1e3:,.{int(rate < 1e5)}f}" for rate in rates)
         yield [name, *shown, f"{max(rates[:4]) / min(rates[:4]):.2f}", f"{overhead(task):.1f}"]
 

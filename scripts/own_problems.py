@@ -78,7 +78,7 @@ def read_project(folder: Path, name: str) -> tuple[list[list[int]], np.ndarray, 
     """Each activity's successors, duration and needs, and the resources' capacities."""
     sections = re.split(r"\*{20,}", (folder / f"rcpsp/{name}.sm").read_text())
     links, requests, limits = (
-        [[*map(int, line.split())] for line in text.splitlines() if re.match(r"\s+\d", line)] for text in sections[4:7]
+        [[*map(int, line.split())] for line in text.splitlines() if re.match(r"\s*\d", line)] for text in sections[4:7]
     )
     table = np.array(requests)
     return [[k - 1 for k in row[3:]] for row in links], table[:, 2], table[:, 3:], np.array(limits[0])

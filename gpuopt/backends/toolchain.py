@@ -29,6 +29,8 @@ FLAGS = (
 # The vectoriser of some versions of g++ fuses alternating sums and differences despite -ffp-contract=off. A flag
 # stops it in straight code. In loops only not vectorising does, so that is done if the assembly shows the need.
 GNU_FLAGS = ("-fno-tree-slp-vectorize", "-save-temps=obj")
+# Plain loads in place of gather instructions, which halve the speed of look-ups in a matrix on some Xeons.
+NO_GATHERS = "-mtune-ctrl=^use_gather,^use_gather_2parts,^use_gather_4parts"
 UNASKED_FUSION = re.compile(rb"\t(?:vfmaddsub|vfmsubadd|fcmla)")
 DIGEST_BYTES = 32
 
@@ -43,7 +45,7 @@ class Compiler:
     def load(self, text: str, flags: tuple[str, ...]) -> ctypes.CDLL:
         """The library built from `text`: from this process, from the disk cache, or compiled now."""
         stamp = self.executable.stat()
-        identity = (self.command, stamp.st_size, stamp.st_mtime_ns, FLAGS, GNU_FLAGS, flags, processor())
+        identity = (self.command, stamp.st_size, stamp.st_mtime_ns, FLAGS, GNU_FLAGS, NO_GATHERS, flags, processor())
         if (key := (identity, text)) not in _loaded:
             cached = cache_folder() / f"{hashlib.sha256(f'{identity}{text}'.encode()).hexdigest()[:32]}.so"
             _loaded[key] = _open_if_sound(cached) or self._build(text, flags, cached)
@@ -59,12 +61,17 @@ class Compiler:
         if done.returncode or not built.exists():
             raise CompileError(f"{shlex.join(self.command)} failed:\n{done.stderr.strip()[:4000]}")
 
+    def _own_flags(self) -> tuple[str, ...]:
+        if "Free Software Foundation" not in self._run("--version").stdout:
+            return ()
+        refused = self._run(NO_GATHERS, "-fsyntax-only", "-xc++", os.devnull).returncode
+        return GNU_FLAGS if refused else (*GNU_FLAGS, NO_GATHERS)
+
     def _build(self, text: str, flags: tuple[str, ...], cached: Path) -> ctypes.CDLL:
         with tempfile.TemporaryDirectory(prefix="gpuopt-") as folder:
             source, built = Path(folder, "kernels.cpp"), Path(folder, cached.name)
             source.write_text(text, encoding="utf-8")
-            is_gnu = "Free Software Foundation" in self._run("--version").stdout
-            flags = (*FLAGS, *(GNU_FLAGS if is_gnu else ()), *flags)
+            flags = (*FLAGS, *self._own_flags(), *flags)
             self._compile(source, built, flags)
             if any(UNASKED_FUSION.search(assembly.read_bytes()) for assembly in Path(folder).glob("*.s")):
                 self._compile(source, built, (*flags, "-fno-tree-vectorize"))

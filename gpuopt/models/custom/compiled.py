@@ -31,7 +31,7 @@ STACK_BYTES = {"gpu": 32 << 10, "emulator": HOST_STACK_BYTES, "cpu": 2 << 20}
 
 TRIAL_POINTS, TRIAL_SECONDS = 3, 0.05
 AGREEMENT = 1e-5  # which leaves room for sums in float32
-SLOW_SECONDS = 1e-4
+SLOW_SECONDS, TIMED_ROWS = 1e-4, 32
 
 
 class CompileWarning(UserWarning):
@@ -177,7 +177,10 @@ class Compiled(Opened):
     def affordable(self, seconds: float) -> int | None:
         if self._runner.architecture:
             return None
-        each = seconds_for(lambda: self._run(some_genes(self.space).repeat(2, axis=0)), seconds / 20) / 2
+        genes = some_genes(self.space)
+        each = seconds_for(lambda: self._run(genes.repeat(2, axis=0)), seconds / 20) / 2
+        if each * TIMED_ROWS < seconds / 20:  # then much of that was the launch
+            each = seconds_for(lambda: self._run(genes.repeat(TIMED_ROWS, axis=0)), 0) / TIMED_ROWS
         self._calls = 0
         return max(int(self._runner.width * seconds / each), 1) if each > SLOW_SECONDS else None
 
