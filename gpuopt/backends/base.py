@@ -5,6 +5,7 @@ import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, ClassVar
 from weakref import WeakValueDictionary
 
@@ -50,9 +51,16 @@ class Program:
 
     def launch(self, kernel: str, items: int, /, scratch: int = 0, **arguments: Any) -> None:
         """Run `kernel` once for each of `items`, giving each team `scratch` bytes."""
+        self._run(self.signatures[kernel], items, aligned_scratch(scratch), arguments)
+
+    def bind(self, kernel: str, items: int, /, scratch: int = 0, **arguments: Any) -> Callable[[], None]:
+        """The same launch, to be made many times. Its arguments are checked and cast only once."""
+        return partial(self._run, self.signatures[kernel], items, aligned_scratch(scratch), Fields(arguments))
+
+    def _run(self, signature: Signature, items: int, scratch: int, arguments: Mapping[str, Any]) -> None:
         if items > 0:
             self.counters.launches += 1
-            self.launcher(self.signatures[kernel], items, aligned_scratch(scratch), arguments)
+            self.launcher(signature, items, scratch, arguments)
 
 
 class Backend(ABC):

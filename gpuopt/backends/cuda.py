@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from functools import lru_cache
 from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
@@ -49,10 +50,11 @@ def on_this_device(function: Callable[P, T]) -> Callable[P, T]:
     return there
 
 
-def _by_value(signature: Signature, packed: bytes) -> tuple[Any, ...]:
+@lru_cache(maxsize=8)  # for launches that are made again and again
+def _by_value(layout: np.dtype[Any], packed: bytes) -> tuple[Any, ...]:
     """CuPy passes a NumPy scalar at its own width, and an array of one struct by value. Copying structs is slow."""
     buffer = bytearray(packed)
-    fields: Mapping[str, Any] = signature.layout.fields or {}
+    fields: Mapping[str, Any] = layout.fields or {}
     views = [np.frombuffer(buffer, dtype, 1, offset) for dtype, offset, *_ in fields.values()]
     return tuple(view if view.dtype.names else view[0] for view in views)
 
@@ -176,7 +178,7 @@ class Cuda(Backend):
                 spill = None  # so that its memory can be used again
                 spill = self.zeros(geometry.global_bytes, np.uint8)
             grid = spill.data.ptr if geometry.global_bytes else 0, scratch, items
-            values = _by_value(signature, signature.pack(grid, arguments, self._address))
+            values = _by_value(signature.layout, signature.pack(grid, arguments, self._address))
             with self._explained():
                 if geometry.shared_bytes > SHARED_BYTES_UNASKED:
                     kernel.max_dynamic_shared_size_bytes = geometry.shared_bytes

@@ -43,7 +43,7 @@ AddressOf = Callable[[Any, np.dtype[Any]], int]
 
 
 class Fields(dict[str, Any]):
-    """A record whose fields stay as they are, so that it is checked and cast only once."""
+    """A record, or a launch's arguments, whose fields stay as they are, so that it is checked and cast only once."""
 
     cast: tuple[np.dtype[Any], Any] | None = None
 
@@ -144,12 +144,20 @@ class Signature:
 
     def pack(self, grid: tuple[int, int, int], arguments: Mapping[str, Any], address_of: AddressOf) -> bytes:
         """Check and cast the arguments into one value of `layout`, after the fields of `Grid`."""
+        return self._pack(_pack_grid(*grid), *self._cast(arguments, address_of))
+
+    def _cast(self, arguments: Mapping[str, Any], address_of: AddressOf) -> Any:
+        if isinstance(arguments, Fields) and arguments.cast and arguments.cast[0] is self.layout:
+            return arguments.cast[1]
         if self._names != arguments.keys():
             raise KernelError(f"{self.name} takes {sorted(self._names)}, but got {sorted(arguments)}")
         try:
-            return self._pack(_pack_grid(*grid), *[p.cast(arguments[p.name], address_of) for p in self.parameters])
+            values = [p.cast(arguments[p.name], address_of) for p in self.parameters]
         except TypeError as error:
             raise KernelError(f"bad argument for {self.name}: {error}") from None
+        if isinstance(arguments, Fields):
+            arguments.cast = self.layout, values
+        return values
 
     def entry_point(self) -> str:
         """C++ for `gpuopt_<name>`: a CUDA kernel, or on the host a function of the packed arguments.

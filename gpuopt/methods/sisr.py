@@ -115,7 +115,7 @@ class SISR(Method):
                     steps = {"first": piece.first, "last": piece.last, "epoch": piece.first // state.epoch}
                     search.launch("sisr_walk", search.population, scratch, temperature=temperature, **steps, **given)
                 else:
-                    _run_rounds(search, piece, scratch, temperature, {**given, "proposals": proposals})
+                    _run_rounds(search, piece, scratch, temperature, {**given, "proposals": proposals}, stretch.first)
                 if piece.last % state.epoch == 0:
                     progress = span.progress(piece.last)
                     epochs.turn(piece.last, progress, self._exchanges_now(state, progress))
@@ -247,8 +247,11 @@ def _take_up(search: Search, state: State, genes: Genes, step: int) -> None:
     epochs.report()
 
 
-def _run_rounds(search: Search, piece: Span, scratch: int, temperature: float, given: dict[str, Any]) -> None:
-    for step in range(piece.first, piece.last):
-        clock = {"step": step, "round": 1 + step % MOST_ROUNDS, "temperature": temperature}
-        search.launch("sisr_propose", search.population, scratch, **clock, **given)
-        search.launch("sisr_commit", search.population, **given)
+def _run_rounds(
+    search: Search, piece: Span, scratch: int, temperature: float, given: dict[str, Any], first: int
+) -> None:
+    propose = search.bind("sisr_propose", search.population, scratch, first=first, temperature=temperature, **given)
+    commit = search.bind("sisr_commit", search.population, **given)
+    for _ in range(piece.length):
+        propose()
+        commit()

@@ -140,13 +140,21 @@ class Search:
 
     def launch(self, kernel: str, items: int, /, scratch: int = 0, **arguments: Any) -> None:
         """Run a kernel. One that declares `model` or `seed` gets it, and the scratch that the model needs."""
+        self._program.launch(kernel, items, **self._completed(kernel, scratch, arguments))
+
+    def bind(self, kernel: str, items: int, /, scratch: int = 0, **arguments: Any) -> Callable[[], None]:
+        """The same launch, to be made many times at less cost to the host."""
+        return self._program.bind(kernel, items, **self._completed(kernel, scratch, arguments))
+
+    def _completed(self, kernel: str, scratch: int, arguments: dict[str, Any]) -> dict[str, Any]:
         for parameter in self._program.signatures[kernel].parameters:
             if parameter.name == "model":
                 arguments.setdefault("model", self.model)
                 scratch += self.form.scratch
             elif parameter.name == "seed":
                 arguments.setdefault("seed", self.seed)
-        self._program.launch(kernel, items, scratch, **arguments)
+        arguments["scratch"] = scratch
+        return arguments
 
     def iterate(
         self, kernel: str, items: int, span: Span, batch: tuple[Array, ...], /, scratch: int = 0, **arguments: Any

@@ -173,6 +173,8 @@ class Distances:
         fields: dict[str, Any] = {
             "table": None,
             "points": None,
+            "lattice": None,
+            "spacing": 0.0,
             "radius": EARTH_RADIUS.get(self.metric, 0),
             "scale": scale,
             "n": self.n,
@@ -182,7 +184,7 @@ class Distances:
             exact = self.whole and scale == 1
             fields["table"] = (self.table if exact else fixed_point(self.table, scale)).astype(dtype)
         else:
-            fields["points"] = self.points
+            fields |= {"points": self.points, **_lattice(self.points)}
             formula, axes, rounding = self._formula, self.points.shape[1], self._rounding
             scaled = scale != 1 or not self.whole
         source = (
@@ -281,3 +283,10 @@ def warn_of_one_triangle(distances: Distances) -> None:
     for half in (distances.matrix, distances.matrix.T):
         if not half[-1].any() and not np.tril(half).any():
             warnings.warn("one triangle of the distances is all 0; if it is left out, pass d + d.T", stacklevel=3)
+
+
+def _lattice(points: Floats) -> dict[str, Any]:
+    """Coordinates in 30 bits, from which a GPU estimates distances. The spacing is a power of two that float32 holds."""
+    offsets = points - points.min(axis=0)
+    spacing = 2.0 ** min(max(math.frexp(offsets.max())[1] - 30, -60), 100)
+    return {"lattice": np.rint(offsets / spacing).clip(max=2**30).astype(np.int32), "spacing": spacing}

@@ -78,7 +78,7 @@ def fleet_form(problem: CVRP | VRP) -> FleetForm:
     distance = fields["distance"] = dict(fields["distance"])
     for record, key in ((distance, "table"), (fields, "travel_times"), (fields, "forbidden")):
         record[key] = None if record[key] is None else record[key][np.ix_(names, names)]
-    for record, key in ((distance, "points"), *((fields, key) for key in BY_NODE)):
+    for record, key in ((distance, "points"), (distance, "lattice"), *((fields, key) for key in BY_NODE)):
         record[key] = None if record[key] is None else record[key][names]
     if fields["allowed"] is not None:
         fields["allowed"] = fields["allowed"].take(names, axis=1)

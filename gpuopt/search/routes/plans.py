@@ -104,7 +104,7 @@ def new_proposals(search: Search, form: FleetForm, plans: dict[str, Any], size: 
     claimed_width = 2 * size.most_drafts + size.most_removed + 1
     return Fields(
         claims=search.zeros((plans["islands"], claims_width), np.int64),
-        headers=search.zeros((teams, 3), np.int64),
+        headers=search.zeros((teams, 4), np.int64),
         routes=search.zeros((teams, size.most_drafts, words.route), np.int64),
         stops=search.zeros((teams, size.most_stops, words.stops), np.int64),
         toggled=search.zeros((teams, size.most_removed), np.int32),

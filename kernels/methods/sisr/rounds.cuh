@@ -4,6 +4,7 @@
 #include "methods/sisr/step.cuh"
 
 constexpr int TEAM_BITS = 29, MARGIN_BITS = 18;  // of a claim; the bits above them count the rounds
+constexpr int RECORD_CUSTOMERS = 500;            // copied in a round on average, since the others wait for that team
 
 struct Proposal {
     i64 claim;  // 0 if there is nothing to commit
@@ -11,6 +12,7 @@ struct Proposal {
     int toggled_count;
     int claimed_count;
     int focus;
+    int round;  // counts from 1, so that every round is the same launch
 };
 
 // What may be claimed: a slot, a request that joins the plan, the idle vehicles of a type, or those of all types.
@@ -44,20 +46,23 @@ DEVICE int list_claims(const Team& team, const Plans& plans, const Drafts& draft
                            [&](int type, int place) { claimed[count + place] = plans.most_slots + model.nodes() + type; });
 }
 
-// Team c is on island c % islands. `round` counts from 1 since the claims were zero.
+// Team c is on island c % islands. The proposals were all zero before the step `first`.
 RESIDENT_WARPS(16)
-KERNEL void sisr_propose(Team team, int c, Model model, u64 seed, i64 step, int round, float temperature, Plans plans,
-                         Moves moves, Proposals proposals) {
+KERNEL void sisr_propose(Team team, int c, Model model, u64 seed, i64 first, float temperature, Plans plans, Moves moves,
+                         Proposals proposals) {
     if (!ROUNDS) return;
     const int island = c % plans.islands;
     const Plan plan = plans.plan(model, island);
-    if (c == island) plan.keep_record(team, row(plans.record_genes, island, model.n));
+    const int round = team.broadcast(proposals.header(c).round, 0) + 1;
+    const i64 step = first + round - 1;
+    if (c == island && step % (1 + model.n / RECORD_CUSTOMERS) == 0)
+        plan.keep_record(team, row(plans.record_genes, island, model.n));
     Drafts drafts(team, plan, moves);
     Random random(seed, c, step);
     const int centre = model.depots + random.below(model.n);
     const Attempt attempt = try_step(team, drafts, centre, temperature, random);
     const Change& change = attempt.change;
-    Proposal proposal{0, change.route_count, change.toggled_count, 0, attempt.focus};
+    Proposal proposal{0, change.route_count, change.toggled_count, 0, attempt.focus, round};
     if (change.route_count) {
         const i64 keenness = bits_as<u32>(float(attempt.margin)) >> (31 - MARGIN_BITS);
         proposal.claim = (i64(round) << MARGIN_BITS | keenness) << TEAM_BITS | c;

@@ -9,13 +9,15 @@ enum Rounding { NOT_ROUNDED, NEAREST, UP, NEXT, TENTHS };
 RECORD Distances {
     const Length* table;   // n by n, or null
     const double* points;  // n by AXES, or null; on a sphere they are unit vectors
+    const int* lattice;    // the points again, in multiples of `spacing`, to within a half
     double radius;
     double scale;
+    float spacing;
     int n;
 
     DEVICE Length operator()(int from, int to) const {
         if constexpr (METRIC == TABLE) return table[i64(from) * n + to];
-        if (Length length; QUICK && estimate(row(points, from, AXES), row(points, to, AXES), length)) return length;
+        if (Length length; QUICK && estimate(from, to, length)) return length;
         double length = between(row(points, from, AXES), row(points, to, AXES));
         if constexpr (ROUNDING == TENTHS) return Length(-floor_of(-floor_of(10 * length) * (scale / 10)));
         if constexpr (ROUNDING == NEAREST && !SCALED) return Length(length + 0.5);
@@ -31,20 +33,22 @@ RECORD Distances {
                                   (SCALED ? ROUNDING == NOT_ROUNDED : ROUNDING == NEAREST || ROUNDING == UP);
 
     // Says whether the length is certain: the estimate is further from a point of rounding than its error can be.
-    DEVICE bool estimate(const double* a, const double* b, Length& length) const {
+    DEVICE bool estimate(int from, int to, Length& length) const {
         float root, correction = 0, error;
         if constexpr (SCALED) {  // 27 bits are wanted, which take a step of Newton's method
+            const double *a = row(points, from, AXES), *b = row(points, to, AXES);
             double square = 0;
             for (int axis = 0; axis < AXES; ++axis) square += (a[axis] - b[axis]) * (a[axis] - b[axis]);
             square *= scale * scale;
             root = root_of(float(square));
             correction = float(fused(-double(root), root, square)) / (2 * root);
             error = 0x1p-13f;
-        } else {
+        } else {  // with no float64 at all
+            const int *a = row(lattice, from, AXES), *b = row(lattice, to, AXES);
             float square = 0;
             for (int axis = 0; axis < AXES; ++axis) square += float(a[axis] - b[axis]) * float(a[axis] - b[axis]);
-            root = root_of(square);
-            error = root * 0x1p-21f + 0x1p-14f;
+            root = root_of(square) * spacing;
+            error = root * 0x1p-21f + 2 * spacing + 0x1p-14f;
         }
         if (!(root >= 0x1p-10f && root <= 0x1p28f)) return false;
         constexpr int LIFT = 64;  // more than any correction, so that conversion rounds down
