@@ -29,8 +29,8 @@ ABSENCES_TO_DOUBLE = 16  # failures to place a customer that double the price of
 MOST_ROUNDS = 2**15  # that a claim can count
 FIRST_EXCHANGE = 0.3  # of the budget
 MOST_EXCHANGES, EXCHANGES_PER_ISLAND = 40, 10
-WINDOW_HEAT, WINDOW_HEAT_CUSTOMERS = 3.0, 300
-"""Windows raise the barriers between plans, so a run starts hotter. A larger problem could not recover from that."""
+FIRST_WINDOW_HEAT, LAST_WINDOW_HEAT, WINDOW_HEAT_CUSTOMERS = 2.0, 4.0, 300
+"""Windows raise the barriers between plans, so a run freezes sooner. A larger problem could not recover from heat."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -203,10 +203,9 @@ class SISR(Method):
         if _form(search).vehicle_weight:  # the annealing begins once the fleet is settled
             progress = max(progress - PACKING_SHARE, 0) / (1 - PACKING_SHARE)
         heat = math.sqrt(state.chains_worth / max(pace * search.n * HOT_STEPS, state.chains_worth))
-        if _form(search).rules.windows:
-            heat *= 1 + WINDOW_HEAT * heat * min(WINDOW_HEAT_CUSTOMERS / search.n, 1) ** 2
-        last = min(self.last_temperature, self.first_temperature)
-        first = max(self.first_temperature * heat, last)
+        windows = _form(search).rules.windows * heat * min(WINDOW_HEAT_CUSTOMERS / search.n, 1) ** 2
+        last = min(self.last_temperature, self.first_temperature) * (1 + LAST_WINDOW_HEAT * windows)
+        first = max(self.first_temperature * heat * (1 + FIRST_WINDOW_HEAT * windows), last)
         return float(state.edge * first * (last / first) ** progress)
 
     def _exchanges_now(self, state: State, progress: float) -> bool:

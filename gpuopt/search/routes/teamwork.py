@@ -16,6 +16,7 @@ HOT_STEPS = 1000
 """For each customer, to recover from the full first temperature. Shorter runs start cooler."""
 
 USUAL_REMOVED, HURRIED_REMOVED = 10.0, 6.0
+PAIRED_REMOVED = 9.0  # more if all customers are in pairs, which seldom fit into a small gap
 UNHURRIED_STEPS = 10_000  # for each customer
 LONG_ROUTE_CUSTOMERS = 25
 
@@ -86,8 +87,8 @@ class Workload:
             return USUAL_REMOVED
         slow = self.problem.windowed and self.n >= LONG_ROUTE_CUSTOMERS * self.routes
         hurried = self.iterations(chains) * chains < UNHURRIED_STEPS * self.n
-        partners = 2 * len(self.problem.pairs) / self.n  # which are removed too
-        return (HURRIED_REMOVED if slow and hurried else USUAL_REMOVED) / (1 + partners / 2)
+        paired = 2 * len(self.problem.pairs) / self.n
+        return (HURRIED_REMOVED if slow and hurried else USUAL_REMOVED) + PAIRED_REMOVED * paired
 
     def teamwork(self, chains: int, scheme: str | None, islands: int | None, parts: int | None) -> Teamwork:
         """With the parameters that the user has set. Each part needs a chain, and in its scheme each chain a part."""

@@ -101,7 +101,8 @@ struct Insertion {
     }
 
     DEVICE int type_for(const Route& route) const {
-        if (!MIXED || !refits || !route.size || !load_with(route).excess(model.type(route.type).capacity)) return route.type;
+        if (!MIXED || !refits || !route.size || model.type(route.type).sibling == route.type) return route.type;
+        if (!load_with(route).excess(model.type(route.type).capacity)) return route.type;
         return cheapest_sibling(drafts, route, load_with(route));
     }
 
