@@ -72,15 +72,17 @@ def until_best_known(chosen: Sequence[Instance], options: argparse.Namespace) ->
 
 
 def at_length(chosen: Sequence[Instance], options: argparse.Namespace) -> Iterator[Row]:
-    """The literature's budget: 2.4 s for each customer, on one core."""
-    for instance in chosen:
-        seconds = options.seconds or 2.4 * (instance.size - 1)
-        result = solve(instance.read(), options.seed, time=seconds, threads=1)
-        yield [instance.name, gap(instance, result), result.seconds]
+    """The literature's budget: 2.4 s for each customer, on one core. Each core takes an instance, the largest first."""
+    with ProcessPoolExecutor(usable_cores(), multiprocessing.get_context("spawn")) as pool:
+        runs = [
+            pool.submit(measured_solve, one, options.seconds or 2.4 * (one.size - 1), options.seed, threads=1)
+            for one in reversed(chosen)
+        ]
+        yield from (run.result() for run in reversed(runs))
 
 
-def measured_solve(instance: Instance, seconds: float, seed: int) -> Row:
-    result = solve(instance.read(), seed, time=seconds)
+def measured_solve(instance: Instance, seconds: float, seed: int, **options: Any) -> Row:
+    result = solve(instance.read(), seed, time=seconds, **options)
     return [instance.name, gap(instance, result), result.seconds]
 
 
@@ -97,12 +99,28 @@ def by_width(chosen: Sequence[Instance], options: argparse.Namespace) -> Iterato
         yield [instance.name, *(gap(instance, result) for result in results)]
 
 
-def with_means(rows: Iterable[Row]) -> Iterator[Row]:
+def over_seeds(
+    run: Callable[..., Iterable[Row]], chosen: Sequence[Instance], options: argparse.Namespace
+) -> Iterator[Row]:
+    """Each figure is the mean over the seeds."""
+    seeds = range(options.seed, options.seed + options.seeds)
+    tables = [run(chosen, argparse.Namespace(seconds=options.seconds, seed=seed)) for seed in seeds]
+    for rows in zip(*tables, strict=True):
+        names, *columns = zip(*rows, strict=True)
+        yield [names[0], *map(fmean, columns)]
+
+
+def with_means(suite: str, rows: Iterable[Row], summary: list[Row]) -> Iterator[Row]:
+    """The `summary` gets a row if the suite stops at the best known."""
     kept = []
     for name, *figures in rows:
         kept.append(figures)
         yield [name, *(f"{figure:z.2f}" for figure in figures)]
-    yield ["mean", *(f"{fmean(column):z.3f}" for column in zip(*kept, strict=True))]
+    means = [fmean(column) for column in zip(*kept, strict=True)]
+    if len(kept) > 1:
+        yield ["**Mean**", *(f"{mean:z.3f}" for mean in means)]
+    if SUITES[suite][0] is until_best_known:
+        summary.append([suite, f"{means[1] * len(kept):g} of {len(kept)}", f"{means[0]:z.3f}", f"{means[2]:.1f}"])
 
 
 PEER = beside_pyvrp, ["gpuopt gap %", "PyVRP gap %", "million steps/s"]
@@ -126,13 +144,17 @@ def main() -> None:
     parser.add_argument("--only", nargs="+", metavar="NAME", help="these instances in place of the suite's own")
     parser.add_argument("--seconds", type=float, help="for each run; by default 10, but for the long and large suites")
     parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--seeds", type=int, default=1, help="how many to average over, from that one on")
     options = parser.parse_args()
     if unknown := [name for name in options.only or [] if name not in instances()]:
         parser.error(f"best_known.csv does not list {', '.join(unknown)}")
+    summary: list[Row] = []
     for suite in options.suites:
         run, columns, names = SUITES[suite]
         chosen = [instances()[name] for name in options.only or names()]
-        print_table([suite, *columns], with_means(run(chosen, options)))
+        print_table([suite, *columns], with_means(suite, over_seeds(run, chosen, options), summary))
+    if summary:
+        print_table(["Suite", "At the best known", "Mean gap %", "Mean seconds"], summary)
 
 
 if __name__ == "__main__":

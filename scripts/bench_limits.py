@@ -39,6 +39,13 @@ def time_limits(methods: list[str]) -> Iterator[list[Any]]:
                 yield [name, family, f"{n:,}", f"{result.seconds:.2f}", f"{wait:.2f}"]
 
 
+def by_family(rows: list[list[Any]]) -> Iterator[list[Any]]:
+    for family, n in LARGE.items():
+        if own := [row for row in rows if row[1] == family]:
+            taken, slowest = [float(row[3]) for row in own], max(own, key=lambda row: float(row[4]))
+            yield [family, f"{n:,}", len(own), f"{min(taken)} to {max(taken)}", f"{slowest[4]}, for `{slowest[0]}`"]
+
+
 def first_answer(family: str, n: int) -> list[Any]:
     gpuopt.solve(random_problem(family, n), iterations=0, seed=1)  # loads libraries, and fills the kernel cache
     result = gpuopt.solve(random_problem(family, n), iterations=1, seed=1)
@@ -55,6 +62,7 @@ if __name__ == "__main__":
     parser.add_argument("methods", nargs="*", help="only these methods' time limits")
     methods = parser.parse_args().methods
     header = ["Method", "Problem", "Size", f"Seconds, of {LIMIT:g} allowed", "Longest wait, s"]
-    print_table(header, time_limits(methods or sorted(REGISTRY)))
+    print_table(header, rows := list(time_limits(methods or sorted(REGISTRY))))
+    print_table(["Problem", "Size", "Methods", *header[-2:]], by_family(rows))
     if not methods:
         print_table(["Problem", "Size", "Method", "Set-up and one iteration, s", "Peak memory, MB"], growth())

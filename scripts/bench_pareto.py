@@ -12,6 +12,7 @@ from pathlib import Path
 
 import moocore
 import numpy as np
+from common import print_table
 from pymoo.algorithms.moo.moead import MOEAD
 from pymoo.algorithms.moo.nsga2 import NSGA2
 from pymoo.algorithms.moo.nsga3 import NSGA3
@@ -66,8 +67,8 @@ def our_problem(name):
 
 def their_front(name, method, seed):
     problem = their_problem(name)
-    if method == "MOEA/D" and problem.has_constraints():
-        return None
+    if (method == "MOEA/D" and problem.has_constraints()) or (method == "SMS-EMOA" and problem.n_obj > 3):
+        return None  # it takes no constraints; its exact hypervolumes are for few objectives
     if method in ("NSGA-II", "SMS-EMOA"):
         algorithm = (NSGA2 if method == "NSGA-II" else SMSEMOA)(pop_size=POPULATION)
     else:
@@ -94,9 +95,9 @@ def timed(function, *arguments):
 
 
 def quality(names, methods, seeds, record):
+    """The last row counts the problems on which the first method's median is at least each other's."""
     runs = [json.loads(line) for line in record.read_text().splitlines()] if record.exists() else []
-    known = {tuple(run["key"]): run["hypervolume"] for run in runs}
-    print(f"| Problem | {' | '.join(methods)} |\n|{' --- |' * (len(methods) + 1)}")
+    known, table = {tuple(run["key"]): run["hypervolume"] for run in runs}, []
     for name in names:
         for key in ((name, method, seed) for method in methods for seed in seeds):
             if key not in known:
@@ -105,13 +106,14 @@ def quality(names, methods, seeds, record):
                 known[key] = np.nan if front is None else hypervolume(name, front)
                 with record.open("a") as file:
                     print(json.dumps({"key": key, "hypervolume": known[key], "seconds": seconds}), file=file)
-        medians = [np.median([known[name, method, seed] for seed in seeds]) for method in methods]
-        print(f"| {name} | {' | '.join(f'{median:.4f}'.replace('nan', '') for median in medians)} |", flush=True)
+        table.append([np.median([known[name, method, seed] for seed in seeds]) for method in methods])
+        yield [name, *(f"{median:.4f}".replace("nan", "") for median in table[-1])]
+    first, *others = np.transpose(table)
+    counts = (f"{(first >= other).sum()} of {np.isfinite(other).sum()}" for other in others)
+    yield [f"`{methods[0]}` is level or ahead on", "", *counts]
 
 
 def speed(names, seeds):
-    print("| Problem | pymoo's NSGA-II, s | `auto`, s | Times faster | `nsga2`, s | Times faster |")
-    print(f"|{' --- |' * 6}")
     for name in (name for name in names if name in gpuopt.catalog.names()):
         problem, theirs = gpuopt.load(name), np.median([timed(their_front, name, "NSGA-II", s)[1] for s in seeds])
         cells = [name, f"{theirs:.2f}"]
@@ -119,7 +121,7 @@ def speed(names, seeds):
             our_front(problem, method, 0)  # compiles
             ours = np.median([timed(our_front, problem, method, seed)[1] for seed in seeds])
             cells += [f"{ours:.3f}", f"{theirs / ours:.0f}"]
-        print(f"| {' | '.join(cells)} |", flush=True)
+        yield cells
 
 
 if __name__ == "__main__":
@@ -130,7 +132,9 @@ if __name__ == "__main__":
     parser.add_argument("--record", type=Path, default=Path("bench_pareto.jsonl"))
     parser.add_argument("--speed", action="store_true")
     given = parser.parse_args()
+    seeds = range(1, given.seeds + 1)
     if given.speed:
-        speed(given.problems, range(1, given.seeds + 1))
+        header = ["Problem", "pymoo's NSGA-II, s", "`auto`, s", "Times faster", "`nsga2`, s", "Times faster"]
+        print_table(header, speed(given.problems, seeds))
     else:
-        quality(given.problems, given.methods, range(1, given.seeds + 1), given.record)
+        print_table(["Problem", *given.methods], quality(given.problems, given.methods, seeds, given.record))

@@ -30,14 +30,16 @@ def solve(problem: gpuopt.TSP, seeds: Sequence[int], method: str = "auto", **bud
     return solve_seeds(problem, method, seeds, backend="cpu", **budget)
 
 
-def quality(chosen: list[Instance], seconds: float, seeds: range) -> Iterator[Row]:
-    every = []
+def quality(part: str, chosen: list[Instance], seconds: float, seeds: range, summary: list[Row]) -> Iterator[Row]:
+    every, times, missed = [], [], []
     for instance in chosen:
         runs = solve(instance.read(), seeds, time=seconds, target=instance.best_known)
         every += (gaps := [instance.gap(run.objective) for run in runs])
-        spent = statistics.mean(run.seconds for run in runs)
-        yield [instance.name, runs[0].method, gaps.count(0), round(statistics.mean(gaps), 4), round(spent, 2)]
-    yield ["all", "", f"{every.count(0)} of {len(every)}", round(statistics.mean(every), 4), ""]
+        times.append(statistics.mean(run.seconds for run in runs))
+        missed += [instance.name] * any(gaps)
+        yield [instance.name, runs[0].method, gaps.count(0), round(statistics.mean(gaps), 4), round(times[-1], 2)]
+    means = round(statistics.mean(every), 4), round(statistics.mean(times), 2)
+    summary.append([part, f"{every.count(0)} of {len(every)}", *means, ", ".join(missed)])
 
 
 def lkh_tour(instance: Instance, seed: int) -> list[int]:
@@ -112,6 +114,7 @@ def main() -> None:
     if unknown := {*options.parts} - {*parts} | {*options.instances} - instances().keys():
         parser.error(f"unknown: {', '.join(sorted(unknown))}")
     seeds = range(1, options.seeds + 1)
+    summary: list[Row] = []
     for part in options.parts:
         if part == "lkh":
             chosen = [instances()[name] for name in options.instances or LKH_INSTANCES]
@@ -126,9 +129,10 @@ def main() -> None:
             family, least, most = SIZES[part]
             named = [instances()[name] for name in options.instances or instances()]
             if chosen := [one for one in named if one.family == family and least <= one.size <= most]:
-                print_table(
-                    ["Instance", "Method", "Optimal", "Gap %", "Seconds"], quality(chosen, options.seconds, seeds)
-                )
+                header = ["Instance", "Method", "Optimal", "Gap %", "Seconds"]
+                print_table(header, quality(part, chosen, options.seconds, seeds, summary))
+    if summary:
+        print_table(["Part", "Runs at the optimum", "Mean gap %", "Mean seconds", "Missed"], summary)
 
 
 if __name__ == "__main__":

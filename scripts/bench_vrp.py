@@ -125,16 +125,21 @@ def compare(instance: Instance, options: argparse.Namespace) -> Row:
     return [instance.name, gaps, pyvrp_agrees(path, problem, ours) if path.suffix == ".vrp" else None]
 
 
-def family_rows(chosen: Sequence[Instance], options: argparse.Namespace) -> Iterator[Row]:
-    """A dash is no feasible plan, or none at the best known fleet. Means leave those out, and count the rest."""
-    columns = []
+def family_rows(chosen: Sequence[Instance], options: argparse.Namespace, summary: list[Row]) -> Iterator[Row]:
+    """A dash is no feasible plan, or none at the best known fleet. The `summary` gets the means of the rest."""
+    columns, verdicts = [], []
     for instance in chosen:
         name, gaps, agrees = compare(instance, options)
         columns.append(gaps)
+        verdicts += [] if agrees is None else [agrees]
         cells = [f"{gap:z.2f}" if math.isfinite(gap) else "-" for gap in gaps]
         yield [name, *cells, {True: "yes", False: "NO", None: ""}[agrees]]
-    kept = [list(filter(math.isfinite, column)) for column in zip(*columns, strict=True)]
-    yield ["mean", *(f"{fmean(gaps or [math.nan]):z.3f} ({len(gaps)} of {len(chosen)})" for gaps in kept), ""]
+    means = []
+    for column in zip(*columns, strict=True):
+        gaps = list(filter(math.isfinite, column))
+        means.append(f"{fmean(gaps or [math.nan]):z.2f}" + f" (on {len(gaps)})" * (len(gaps) < len(chosen)))
+    sizes = f"{len(chosen)}, of {chosen[0].size:,} to {chosen[-1].size:,} nodes"
+    summary.append([chosen[0].family, sizes, *means, f"{sum(verdicts)} of {len(verdicts)}" if verdicts else ""])
 
 
 def solve_large(seconds: float, seed: int, cores: int) -> Row:
@@ -149,7 +154,8 @@ def solve_large(seconds: float, seed: int, cores: int) -> Row:
         service_time=10,
     )
     result = gpuopt.solve(problem, time_limit=seconds, seed=seed, backend="cpu", threads=cores)
-    return [LARGE, result.feasible, result.history[0].objective, result.objective, seconds, result.seconds]
+    costs = [f"{cost:,.0f}" for cost in (result.history[0].objective, result.objective)]
+    return [f"{LARGE:,}", "yes" if result.feasible else "NO", *costs, seconds, f"{result.seconds:.2f}"]
 
 
 def main() -> None:
@@ -162,13 +168,16 @@ def main() -> None:
     parser.add_argument("--alone", action="store_true", help="do not run PyVRP's search")
     parser.add_argument("--seed", type=int, default=1)
     options = parser.parse_args()
+    header = ["gpuopt gap %", *["PyVRP gap %"] * (not options.alone), "Read back by PyVRP"]
+    summary: list[Row] = []
     for family in options.families:
         if family == "large":
             row = in_fresh_process(solve_large, options.seconds or 10, options.seed, options.cores)
-            print_table(["customers", "feasible", "first plan", "best", "limit", "seconds", "peak MB"], [row])
+            print_table(["Customers", "Feasible", "First plan", "Best", "Limit s", "Seconds", "Peak MB"], [row])
         elif chosen := family_of(family, options.count, options.only):
-            header = [family, "gpuopt gap %", *["PyVRP gap %"] * (not options.alone), "read back by PyVRP"]
-            print_table(header, family_rows(chosen, options))
+            print_table([family, *header], family_rows(chosen, options, summary))
+    if summary:
+        print_table(["Family", "Instances", *header], summary)
 
 
 if __name__ == "__main__":

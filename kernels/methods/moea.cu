@@ -5,7 +5,7 @@
 enum Operator { CROSS, SHIFT_FEW, SHIFT_ALL };
 
 constexpr int SUITORS = 8;
-constexpr double LEAPS = 0.04;  // of the children
+constexpr double LEAPS = 0.04, REACHES = 0.06;  // of the children
 constexpr double INDEX = 20, MUTATIONS = 0.5;  // of the crossover, and the polynomial mutation after it
 
 RECORD Lineage {
@@ -16,7 +16,7 @@ RECORD Lineage {
 };
 
 // Of a few random survivors, the one whose costs are nearest to those of `slot`, each against the widest gap seen.
-DEVICE int neighbour(const Pool& pool, int slot, Random random) {
+DEVICE int neighbour(const Pool& pool, int slot, int suitors, Random random) {
     const auto suitor = [&](int k) { return pool.order[random.skip(k).below(pool.population)]; };
     const auto gap = [&](int other, int j) { return abs_of(pool.outcome(other)[j] - pool.outcome(slot)[j]); };
     double scales[OBJECTIVES] = {}, nearest = infinity();
@@ -24,7 +24,7 @@ DEVICE int neighbour(const Pool& pool, int slot, Random random) {
         for (int j = 0, other = suitor(k); j < OBJECTIVES; ++j) scales[j] = max_of(scales[j], gap(other, j));
     for (double& scale : scales) scale = 1 / (scale + 1e-300);
     int chosen = suitor(0);
-    ROLLED for (int k = 0; k < SUITORS; ++k) {
+    ROLLED for (int k = 0; k < suitors; ++k) {
         const int other = suitor(k);
         double distance = 0;
         for (int j = 0; j < OBJECTIVES; ++j) distance += gap(other, j) * scales[j];
@@ -68,16 +68,23 @@ DEVICE void shift(Crew team, const S& space, int* x, const int*, const int*, dou
 KERNEL void moea_breed(Crew team, int k, Model model, u64 seed, Span span, Pool pool, Trials all, const Gene* start,
                        Lineage lineage) {
     run_trial(team, k, model, seed, span, pool, all, start, [&](Gene* child, Random random) {
-        const int n = model.space.n, parent = tournament(pool, random);
+        // The best in each objective rank first. A step away from a neighbour carries the front on past its end.
+        const bool reaches = random.uniform() < REACHES;
+        const int n = model.space.n;
+        const int parent = reaches ? pool.order[random.below(OBJECTIVES) % pool.population] : tournament(pool, random);
         int chosen = random.uniform() < lineage.crossover ? CROSS : random.bits() & 1 ? SHIFT_FEW : SHIFT_ALL;
         if (random.uniform() < lineage.inheritance) chosen = lineage.operators[parent];
+        if (reaches) chosen = SHIFT_ALL;
         const auto mate = [&](int label) {
-            const int slot = chosen == SHIFT_ALL ? neighbour(pool, parent, random.fork(label)) : tournament(pool, random);
-            return row(all.best_genes, slot, n);
+            if (chosen != SHIFT_ALL) return row(all.best_genes, tournament(pool, random), n);
+            return row(all.best_genes, neighbour(pool, parent, reaches ? 4 * SUITORS : SUITORS, random.fork(label)), n);
         };
         const Gene *mother = row(all.best_genes, parent, n), *father = mate(0);
         copy(team, child, mother, n);
-        if (random.uniform() < LEAPS) {
+        if (reaches) {
+            shift(team, model.space, child, mother, father, random.uniform(0, 1.5), 1.0, random.fork(2));
+            perturb(team, model.space, child, MUTATIONS, 50 * INDEX, random.fork(3));
+        } else if (random.uniform() < LEAPS) {
             leap(team, model.space, child, random.fork(2));
         } else if (chosen == CROSS) {
             recombine(team, model.space, mother, father, child, INDEX, random.fork(2));

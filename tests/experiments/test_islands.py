@@ -5,6 +5,7 @@ from gpuopt.experiments import islands, solve_on_islands
 from gpuopt.solving import pacing
 from gpuopt.solving.solver import Solver
 from tests.cases import PROBLEMS, all_cases
+from tests.cases.sisr import windows
 from tests.support.mortal import mortal
 
 TSP = PROBLEMS["tsp"]
@@ -53,6 +54,13 @@ def test_a_counted_search_does_not_depend_on_the_clock(here, monkeypatch, budget
     monkeypatch.setattr(pacing, "LAUNCH_SECONDS", 0)
     monkeypatch.setattr(islands, "REPORT_SECONDS", 0.001)
     assert essence(solve_on_islands(TSP, "ga", islands=3, **budget, **OPTIONS)) == essence(expected)
+
+
+def test_islands_plan_a_fleet(here):
+    problem, options = windows(30), OPTIONS | {"population": 1}
+    result = solve_on_islands(problem, islands=3, iterations=600, **options)
+    assert result.feasible
+    assert result.objective == problem.check(result.solution).objective < result.history[0].objective
 
 
 def test_one_island_is_a_plain_solve(here):
