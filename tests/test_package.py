@@ -98,6 +98,16 @@ def test_only_the_core_knows_the_target():
     assert [path for path in paths if any(word in path.read_text() for word in ("__CUDA", "threadIdx"))] == []
 
 
+def test_clang_format_reads_every_kernel_file_to_its_end():
+    """It passes in silence a file that it cannot parse."""
+    program, unread = pytest.importorskip("clang_format").get_executable("clang-format"), []
+    for path in (path for path in (ROOT / "kernels").rglob("*") if path.is_file()):
+        untidy = f"{path.read_text()}int   untidy ;\n"
+        tidied = subprocess.check_output([program, f"--assume-filename={path}"], input=untidy, text=True)
+        unread += [path] * (not tidied.endswith("int untidy;\n"))
+    assert unread == []
+
+
 def test_every_public_name_can_be_had():
     assert [getattr(gpuopt, name).__name__ for name in gpuopt.__all__ if name[0].isupper()] == [
         name for name in gpuopt.__all__ if name[0].isupper()

@@ -23,20 +23,23 @@ DEVICE T* row(T* table, i64 index, i64 width) {
 template <class Crew, class To, class From>
 DEVICE void copy(Crew team, To to, From from, int count, Site site = {}) {
     INDEPENDENT
-    ROLLED for (int i = team.rank; i < count; i += team.size) to[i] = from[i];
+    ROLLED for (int i = team.rank; i < count; i += team.size)
+        to[i] = from[i];
     team.sync(site);
 }
 
 template <class Crew, class To, class Value>
 DEVICE void fill(Crew team, To to, Value value, int count, Site site = {}) {
-    ROLLED for (int i = team.rank; i < count; i += team.size) to[i] = value;
+    ROLLED for (int i = team.rank; i < count; i += team.size)
+        to[i] = value;
     team.sync(site);
 }
 
 template <class Crew, class Values>
 DEVICE void reverse(Crew team, Values values, int count, Site site = {}) {
     INDEPENDENT
-    ROLLED for (int i = team.rank; i < count / 2; i += team.size) exchange(values[i], values[count - 1 - i]);
+    ROLLED for (int i = team.rank; i < count / 2; i += team.size)
+        exchange(values[i], values[count - 1 - i]);
     team.sync(site);
 }
 

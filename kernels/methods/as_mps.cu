@@ -48,7 +48,8 @@ struct Walker {
     DEVICE int item_at(int anchor) const { return anchor; }
 
     DEVICE void describe(Team team, int* places) const {
-        ROLLED for (int p = team.rank; p < model.space.n; p += team.size) places[p] = slot_of(p);
+        ROLLED for (int p = team.rank; p < model.space.n; p += team.size)
+            places[p] = slot_of(p);
         team.sync();
     }
 
@@ -126,14 +127,16 @@ struct Walker {
 
     DEVICE int booked(const int* slots, int slot) const {
         int count = 0;
-        ROLLED for (int p = 0; p < model.space.n; ++p) count += slots[p] == slot;
+        ROLLED for (int p = 0; p < model.space.n; ++p)
+            count += slots[p] == slot;
         return count;
     }
 
     // Fill `slots` with the timetable after a change, and say whether that is a new one which the class allows.
     DEVICE_CALL bool changed(Change change, int* slots) const {
         const int n = model.space.n, from = slot_of(change.patient);
-        ROLLED for (int p = 0; p < n; ++p) slots[p] = slot_of(p);
+        ROLLED for (int p = 0; p < n; ++p)
+            slots[p] = slot_of(p);
         if (change.kind == Change::SHIFT) {
             ROLLED for (int p = 0; p < n; ++p)
                 if (slots[p] >= from) slots[p] = next_slot(slots[p], change.to < 0 ? -1 : 1, gap(change.to, 0));
@@ -141,9 +144,11 @@ struct Walker {
             exchange(slots[change.patient], slots[change.to]);
         } else {
             int slot = slots[change.patient] = change.to;
-            ROLLED for (int moved = change.patient; slot >= 0 && slot != from && booked(slots, slot) > seats[slot];) {
+            ROLLED for (int moved = change.patient;
+                            slot >= 0 && slot != from && booked(slots, slot) > seats[slot];) {
                 int other = 0;
-                ROLLED while (other == moved || slots[other] != slot) ++other;
+                ROLLED while (other == moved || slots[other] != slot)
+                    ++other;
                 slot = slots[moved = other] = next_slot(slot, slot < from ? 1 : -1, 1);
             }
         }
@@ -165,7 +170,8 @@ struct Walker {
     // The cost of a timetable. If it is below `limit`, its patients' waiting becomes the burdens.
     DEVICE Cost adopt_if_below(Team team, const int* slots, Cost limit) const {
         i64 waits[PATIENTS];
-        ROLLED for (int p = 0; p < model.space.n; ++p) waits[p] = 0;
+        ROLLED for (int p = 0; p < model.space.n; ++p)
+            waits[p] = 0;
         const Cost cost = model.mean_cost(team, slots, waits);
         ROLLED for (int p = 0; p < model.space.n && cost < limit; ++p) {
             const i64 total = team.sum(waits[p]);
@@ -176,7 +182,8 @@ struct Walker {
 
     DEVICE void write(Team team, const int* slots) const {
         team.sync();
-        ROLLED for (int p = team.rank; p < model.space.n; p += team.size) genes[p] = slots[p] + 0.5;
+        ROLLED for (int p = team.rank; p < model.space.n; p += team.size)
+            genes[p] = slots[p] + 0.5;
         team.sync();
     }
 };
@@ -196,7 +203,8 @@ struct Assembly {
     DEVICE void put(int patient, int slot) const { slots[patient] = slot, --seats[slot]; }
 
     DEVICE void finish(Team team, double* genes) const {
-        ROLLED for (int p = team.rank; p < n; p += team.size) genes[p] = slots[p] + 0.5;
+        ROLLED for (int p = team.rank; p < n; p += team.size)
+            genes[p] = slots[p] + 0.5;
         team.sync();
     }
 };

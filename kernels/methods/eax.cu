@@ -70,7 +70,8 @@ DEVICE int mate_of(int t, int population, u64 seed, i64 step) {
 template <class Use>
 DEVICE void for_share(Team team, int share, int teams, int n, Use use) {
     const int last = int(i64(n) * (share + 1) / teams);
-    ROLLED for (int i = int(i64(n) * share / teams) + team.rank; i < last; i += team.size) use(i);
+    ROLLED for (int i = int(i64(n) * share / teams) + team.rank; i < last; i += team.size)
+        use(i);
 }
 
 KERNEL void eax_weigh(Solo, int city, Candidates lists, int* weights) {
@@ -93,8 +94,7 @@ KERNEL void eax_survey(Team team, int item, Model model, Candidates lists, Tours
         const int city = tour.order[p], *near = row(lists.near, city, lists.neighbours);
         const Length length = model.distance(city, tour.order[tour.wrap(p + 1)]);
         Survey seen{length, row(lists.near_lengths, city, lists.neighbours)[glance], p, p};
-        UNROLL
-        for (int k = 0; k < Survey::GLANCE; ++k) {
+        UNROLL for (int k = 0; k < Survey::GLANCE; ++k) {
             const int q = tour.place[near[min_of(k, glance)]];
             seen.low = min_of(seen.low, q);
             seen.high = max_of(seen.high, q);
@@ -124,8 +124,8 @@ DEVICE int grow_block(Team team, const Child& child, const Cycles& cycles, int* 
     ROLLED for (int base = 0; base < cycles.count; base += team.size) {
         const int cycle = base + team.rank;
         bool inside = false, outside = false;
-        if (cycle < cycles.count && cycle != centre && cycles.size(cycle) <= cycles.size(centre))
-            ROLLED for (int i = cycles.bounds[cycle]; i < cycles.bounds[cycle + 1]; ++i) {
+        if (cycle < cycles.count && cycle != centre && cycles.size(cycle) <= cycles.size(centre)) ROLLED
+            for (int i = cycles.bounds[cycle]; i < cycles.bounds[cycle + 1]; ++i) {
                 const bool in_largest = child.segments[child.segments.find(cycles.ports[i] >> 1)].subtour == largest;
                 outside |= in_largest;
                 inside |= !in_largest;
@@ -215,10 +215,12 @@ DEVICE bool adopt(Team team, const Segments& segments, const int* change) {
         taken |= old_links[i] != across(ends[i], segments.count);
     }
     if (team.any(taken)) return false;
-    ROLLED for (int i = team.rank; i < ports; i += team.size) segments.link(ends[i]) = ends[i ^ 1];
+    ROLLED for (int i = team.rank; i < ports; i += team.size)
+        segments.link(ends[i]) = ends[i ^ 1];
     team.sync();
     if (team.any(team.rank == 0 && segments.follow(segments.find(0), [](int, int) {}) == segments.n)) return true;
-    ROLLED for (int i = team.rank; i < ports; i += team.size) segments.link(ends[i]) = old_links[i];
+    ROLLED for (int i = team.rank; i < ports; i += team.size)
+        segments.link(ends[i]) = old_links[i];
     team.sync();
     return false;
 }
@@ -256,7 +258,8 @@ KERNEL void eax_adopt(Team team, int t, Model model, Tours tours, Census census,
         for_traded_edges(team, tours.at(t, n), census, change, [](int& count, int sign) { atomic_add(&count, sign); });
     }
     Placement* plan = brood.plan(t);
-    ROLLED for (int s = team.rank; s < cuts; s += team.size) plan[s].first = segments[s].tips[0];
+    ROLLED for (int s = team.rank; s < cuts; s += team.size)
+        plan[s].first = segments[s].tips[0];
     if (team.rank != 0) return;
     segments.follow(segments.find(0), [&](int entry, int passed) {
         const int way = entry & 1 ? -1 : 1;
@@ -275,7 +278,8 @@ KERNEL void eax_move(Team team, int item, Model model, Tours tours, Brood brood,
     for_share(team, item % teams, teams, tour.n, [&](int city) {
         const int p = tour.place[city];
         const Placement* to = brood.plan(t);
-        ROLLED for (int left = count; left > 1; left -= left / 2) to += to[left / 2].first <= p ? left / 2 : 0;
+        ROLLED for (int left = count; left > 1; left -= left / 2)
+            to += to[left / 2].first <= p ? left / 2 : 0;
         tour.order[tour.place[city] = to->origin + to->way * p] = city;
     });
 }

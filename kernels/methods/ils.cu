@@ -49,13 +49,15 @@ RECORD Cut {
     // A stretch as it stands. Takes 8 bytes of scratch for each city.
     DEVICE Tour copy_of(Team& team, int stretch, int n) const {
         const Tour tour{team.take<int>(size(stretch, n)), team.take<int>(size(stretch, n)), size(stretch, n)};
-        ROLLED for (int i = team.rank; i < tour.n; i += team.size) tour.order[i] = tour.place[i] = i;
+        ROLLED for (int i = team.rank; i < tour.n; i += team.size)
+            tour.order[i] = tour.place[i] = i;
         team.sync();
         return tour;
     }
 };
 
-// Renumber one position's candidates. It is also the time to keep a tour that is the best yet; `ils_try` notes its cost.
+// Renumber one position's candidates. It is also the time to keep a tour that is the best yet; `ils_try` notes its
+// cost.
 KERNEL void ils_cut(Solo, int i, Model model, Candidates lists, Tours tours, Cut cut) {
     const int n = model.space.n, k = lists.neighbours;
     const Tour tour = tours.at(CURRENT, n);
@@ -100,7 +102,8 @@ DEVICE Cost kick(Team team, Descent<Stretch>& descent, int reach, Random& random
     const Cost added = edge(0, b) + edge(c, a) + edge(b, 0) + edge(a, c);
     if (dropped < 0) return 0;  // the edge that closes the stretch
     const int lows[] = {0, a, b, 0}, highs[] = {a, b, c, c};
-    ROLLED for (int j = 0; j < 4; ++j) descent.flip(team, anchor, 1, lows[j], highs[j] - 1);
+    ROLLED for (int j = 0; j < 4; ++j)
+        descent.flip(team, anchor, 1, lows[j], highs[j] - 1);
     return dropped - added;
 }
 
@@ -124,8 +127,8 @@ KERNEL void ils_try(Team team, int chain, Model model, u64 seed, Span span, Tour
         Cost gain = 2 * logged < logs.room ? kick(team, descent, reach, random) : 0;
         gain += descent.run(team, depth);
         // Another tour of the same length is worth having, as a way across a plateau.
-        const bool keeps = gain ? -gain < heat * random.exponential()
-                                : changes_edges(team, descent.journal, logged, descent.logged);
+        const bool keeps =
+            gain ? -gain < heat * random.exponential() : changes_edges(team, descent.journal, logged, descent.logged);
         if (!keeps) {
             descent.tour.undo(team, descent.journal, logged, descent.logged);
             descent.logged = logged;

@@ -57,7 +57,8 @@ DEVICE double from_unit(const Box& box, int d, double unit) {
 
 DEVICE u64 fingerprint(const double* genes, int n) {
     Random hash(0);
-    ROLLED for (int d = 0; d < n; ++d) hash = hash.fork(bits_as<i64>(genes[d] + 0.0));
+    ROLLED for (int d = 0; d < n; ++d)
+        hash = hash.fork(bits_as<i64>(genes[d] + 0.0));
     return hash.key;
 }
 
@@ -105,12 +106,14 @@ KERNEL void mps_propose(Team team, int block, Model model, u64 seed, i64 step, A
                 genes[d] = from_unit(box, d, (number % levels + 0.5) / levels), number /= levels;
             }
         } else if (region == RESERVE || !is_finite(to)) {
-            ROLLED for (int d = 0; d < box.n; ++d) genes[d] = from_unit(box, d, random.uniform());
+            ROLLED for (int d = 0; d < box.n; ++d)
+                genes[d] = from_unit(box, d, random.uniform());
         } else {
             // Spheres of one size leave nothing between them, and then both regions are the inner one.
             sample_shell(box, spheres.centre, from < to ? from : 0, to, random, genes);
         }
-        ROLLED for (int d = 0; d < box.n; ++d) row(units, d, BLOCK)[i] = to_unit(box, d, genes[d]);
+        ROLLED for (int d = 0; d < box.n; ++d)
+            row(units, d, BLOCK)[i] = to_unit(box, d, genes[d]);
     }
     spline.evaluate(team, box.n, units, BLOCK, BLOCK, cheap.guesses + first);
     ROLLED for (int i = first + team.rank; i < first + BLOCK; i += team.size)
@@ -124,7 +127,7 @@ RECORD Drawing {
     int wanted;
     int first_region;
     double speed_up;
-    bool desperate;            // if no cheap point is feasible, take the one that is nearest to it
+    bool desperate;  // if no cheap point is feasible, take the one that is nearest to it
 };
 
 KERNEL void mps_draw(Team team, int, Model model, u64 seed, i64 step, Archive archive, Cheap cheap, Batch batch,
@@ -170,7 +173,8 @@ KERNEL void mps_draw(Team team, int, Model model, u64 seed, i64 step, Archive ar
         const auto unless_seen = [&](int i) { return Score{breach(i), Cost(!is_finite(cheap.guesses[i]))}; };
         take(row(cheap.cheap_points, least(team, REGIONS * size, unless_seen).index, n));
     }
-    ROLLED for (int k = team.rank; k < population; k += team.size) batch.in_use[k] = k < count;
+    ROLLED for (int k = team.rank; k < population; k += team.size)
+        batch.in_use[k] = k < count;
     if (team.rank == 0) *batch.drawn_count = count;
 }
 
@@ -226,12 +230,16 @@ KERNEL void mps_fit(Team team, int, Model model, Archive archive, Spline spline,
     const auto nearest = [&](int wanted, auto use) {
         const int edge = greatest_passing(31, [&](int gap) {
             int within = 0;
-            ROLLED for (int i = team.rank; i < size; i += team.size) within += gaps[i] < gap;
+            ROLLED for (int i = team.rank; i < size; i += team.size)
+                within += gaps[i] < gap;
             return team.sum(within) < wanted;
         });
         const int inside = compact(team, size, [&](int i) { return gaps[i] < edge; }, use);
-        compact(team, size, [&](int i) { return gaps[i] == edge; },
-                [&](int i, int k) { if (inside + k < wanted) use(i, inside + k); });
+        compact(
+            team, size, [&](int i) { return gaps[i] == edge; },
+            [&](int i, int k) {
+                if (inside + k < wanted) use(i, inside + k);
+            });
     };
     nearest(min_of(survey.neighbour_count, size), [&](int i, int k) {
         survey.neighbour_scores[k] = archive.point_scores[i];
@@ -245,12 +253,15 @@ KERNEL void mps_fit(Team team, int, Model model, Archive archive, Spline spline,
     fill(team, used, false, size);
     const auto add_knot = [&](int i, int k) {
         scores[k] = archive.point_scores[i];
-        ROLLED for (int d = 0; d < n; ++d) spline.axis(d)[k] = to_unit(box, d, row(archive.points, i, n)[d]);
+        ROLLED for (int d = 0; d < n; ++d)
+            spline.axis(d)[k] = to_unit(box, d, row(archive.points, i, n)[d]);
     };
     nearest(near, [&](int i, int k) { add_knot(i, k), used[i] = true; });
-    compact(team, size, [&](int i) { return !used[i]; }, [&](int i, int k) {
-        const auto share = [&](i64 passed) { return int(passed * (count - near) / (size - near)); };
-        if (share(k) < share(k + 1)) add_knot(i, near + share(k));
-    });
+    compact(
+        team, size, [&](int i) { return !used[i]; },
+        [&](int i, int k) {
+            const auto share = [&](i64 passed) { return int(passed * (count - near) / (size - near)); };
+            if (share(k) < share(k + 1)) add_knot(i, near + share(k));
+        });
     spline.fit(team, n, scores, count);
 }

@@ -65,7 +65,7 @@ struct SimplexSwarm {
         const bool flown = told == SCATTER || told == FLY;
         if (flown || told == SHRINK) {
             const int first = told == SHRINK ? 1 : batch.size - count;
-        ROLLED for (int k = team.rank; k < count; k += team.size)
+            ROLLED for (int k = team.rank; k < count; k += team.size)
                 accept(k, first ? order[first + k] : k);
             team.sync();
         }
@@ -85,8 +85,10 @@ struct SimplexSwarm {
 
   private:
     DEVICE_CALL void accept(int column, int i) const {
-        ROLLED for (int d = 0; d < batch.n; ++d) points[d][i] = batch.points[d][column];
-        ROLLED for (int k = 0; k < batch.m; ++k) values[k][i] = batch.values[k][column];
+        ROLLED for (int d = 0; d < batch.n; ++d)
+            points[d][i] = batch.points[d][column];
+        ROLLED for (int k = 0; k < batch.m; ++k)
+            values[k][i] = batch.values[k][column];
         scores[i] = batch.scores[column];
     }
 
@@ -108,7 +110,8 @@ struct SimplexSwarm {
     DEVICE int along_line(Team team, double share) const {
         for (int d = team.rank; d < batch.n; d += team.size) {
             double centre = 0;
-            ROLLED for (int v = 0; v < vertices - 1; ++v) centre += points[d][order[v]];
+            ROLLED for (int v = 0; v < vertices - 1; ++v)
+                centre += points[d][order[v]];
             centre /= vertices - 1;
             batch.points[d][0] = batch.box.hold(d, centre + share * (points[d][order[vertices - 1]] - centre));
         }
@@ -164,6 +167,6 @@ struct SimplexSwarm {
 };
 
 KERNEL void nm_pso_move(Team team, int t, Model model, u64 seed, Span span, Rounds rounds, Hybrid rules,
-                       int most_repaired) {
+                        int most_repaired) {
     run_rounds<SimplexSwarm>(team, t, model, seed, span, rounds, rules, most_repaired);
 }

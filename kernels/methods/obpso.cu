@@ -74,7 +74,8 @@ struct Barebones {
             double sum = table[cost][i];
             if (table[violation][i] > 0) {
                 sum = max_of(sum, now.mean_cost);
-                ROLLED for (int k = 0; k < batch.m; ++k) sum += weights[k] * table[batch.n + k][i];
+                ROLLED for (int k = 0; k < batch.m; ++k)
+                    sum += weights[k] * table[batch.n + k][i];
             }
             fitness[i] = finite_score(sum, 0);
         }
@@ -104,7 +105,8 @@ struct Barebones {
         for (int d = 0; d < batch.n; ++d) {
             const double* x = particles[d];
             double low = x[0], high = x[0];
-            ROLLED for (int i = team.rank; i < size; i += team.size) low = min_of(low, x[i]), high = max_of(high, x[i]);
+            ROLLED for (int i = team.rank; i < size; i += team.size)
+                low = min_of(low, x[i]), high = max_of(high, x[i]);
             const double ends = team.min(low) + team.max(high);
             ROLLED for (int i = team.rank; i < size; i += team.size)
                 batch.points[d][i] = batch.box.hold(d, ends - x[i]);
@@ -133,7 +135,8 @@ struct Barebones {
     DEVICE void record(Team team, Table to, int count) const {
         for (int i = team.rank; i < count; i += team.size) {
             const bool defined = is_finite(batch.scores[i].cost);
-            ROLLED for (int d = 0; d < batch.n; ++d) to[d][i] = batch.points[d][i];
+            ROLLED for (int d = 0; d < batch.n; ++d)
+                to[d][i] = batch.points[d][i];
             ROLLED for (int k = 0; k < batch.m; ++k)
                 to[batch.n + k][i] = defined ? batch.excess(k, batch.values[k][i]) : 0.0;
             to[cost][i] = batch.scores[i].cost;
@@ -160,7 +163,8 @@ struct Barebones {
     }
 
     DEVICE void replace(int to, int from) const {
-        ROLLED for (int r = 0; r < rows; ++r) particles[r][to] = particles[r][from];
+        ROLLED for (int r = 0; r < rows; ++r)
+            particles[r][to] = particles[r][from];
     }
 
     // Opposite points that are in the fitter half take the places of particles that are not.
@@ -171,8 +175,9 @@ struct Barebones {
         team.sync();
         rank_within(team, fitness, 2 * size, order);
         compact(team, size, [&](int p) { return order[p] >= size; }, [&](int p, int k) { newcomers[k] = order[p]; });
-        compact(team, size, [&](int p) { return order[size + p] < size; },
-                [&](int p, int k) { replace(order[size + p], newcomers[k]); });
+        compact(
+            team, size, [&](int p) { return order[size + p] < size; },
+            [&](int p, int k) { replace(order[size + p], newcomers[k]); });
     }
 
     DEVICE void remember(Team team, bool afresh) const {
@@ -180,7 +185,8 @@ struct Barebones {
         int* marks = team.take<int>(size);
         rate(team, particles, size, present);
         rate(team, memories, size, past);
-        ROLLED for (int i = team.rank; i < size; i += team.size) marks[i] = afresh || present[i] < past[i];
+        ROLLED for (int i = team.rank; i < size; i += team.size)
+            marks[i] = afresh || present[i] < past[i];
         copy_columns(team, memories, particles, rows, size, marks);
     }
 };

@@ -22,7 +22,8 @@ struct Walker : Sequence {
     DEVICE int wrap(int position) const { return position < model.space.n ? position : position - model.space.n; }
 
     DEVICE void describe(Team team, int* places) const {
-        ROLLED for (int i = team.rank; i < model.space.n; i += team.size) places[order[i]] = order[wrap(i + 1)];
+        ROLLED for (int i = team.rank; i < model.space.n; i += team.size)
+            places[order[i]] = order[wrap(i + 1)];
         team.sync();
     }
 

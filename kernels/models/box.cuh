@@ -85,8 +85,8 @@ DEVICE Score score_vector(const M& model, Vector x) {
     const double cost = model.measure(x, constraints);
     // Unrolled, a few stay in registers; thousands would take NVRTC many seconds. Adding 0 times each keeps NaN.
     constexpr int unrolled = count <= 64 ? count : 0;
-    UNROLL
-    for (int k = 0; k < unrolled; ++k) violation += excess(model, k, constraints[k]) + 0 * constraints[k];
+    UNROLL for (int k = 0; k < unrolled; ++k)
+        violation += excess(model, k, constraints[k]) + 0 * constraints[k];
     for (int k = unrolled; k < count; ++k) violation += excess(model, k, constraints[k]) + 0 * constraints[k];
     return finite_score(cost, violation);
 }

@@ -8,7 +8,8 @@ constexpr int NEVER = 1 << 30, MOST_PATIENTS = 256;
 
 template <class T>
 DEVICE void insert_in_order(T* values, int count, T value) {
-    ROLLED for (; count > 0 && value < values[count - 1]; --count) values[count] = values[count - 1];
+    ROLLED for (; count > 0 && value < values[count - 1]; --count)
+        values[count] = values[count - 1];
     values[count] = value;
 }
 
@@ -34,11 +35,13 @@ RECORD Model {
 
     // Patients of one type are alike, so the earliest of them gets the first one's random numbers, and so on.
     DEVICE void sort_alike(int* slots) const {
-        ROLLED for (int p = 0; p < space.n; ++p) insert_in_order(slots + first_alike[p], p - first_alike[p], slots[p]);
+        ROLLED for (int p = 0; p < space.n; ++p)
+            insert_in_order(slots + first_alike[p], p - first_alike[p], slots[p]);
     }
 
     DEVICE void read(Vector x, int* slots) const {
-        ROLLED for (int p = 0; p < space.n; ++p) slots[p] = int(space.level(p, x[p]));
+        ROLLED for (int p = 0; p < space.n; ++p)
+            slots[p] = int(space.level(p, x[p]));
         sort_alike(slots);
     }
 
@@ -53,13 +56,15 @@ RECORD Model {
     template <class T>
     DEVICE_CALL double mean_cost(T team, const int* slots, i64* waits) const {
         int booked[PATIENTS];  // in order of time, which leaves each day little to sort
-        ROLLED for (int p = 0; p < space.n; ++p) insert_in_order(booked, p, slots[p] * MOST_PATIENTS + p);
+        ROLLED for (int p = 0; p < space.n; ++p)
+            insert_in_order(booked, p, slots[p] * MOST_PATIENTS + p);
         return ordered_sum(team, replications, [&](int day) { return day_cost(booked, day, waits); }) / replications;
     }
 
   private:
     DEVICE int after_breaks(int time) const {
-        ROLLED for (const int* pause = breaks; pause[0] <= time; pause += 2) time = max_of(time, pause[1]);
+        ROLLED for (const int* pause = breaks; pause[0] <= time; pause += 2)
+            time = max_of(time, pause[1]);
         return time;
     }
 
@@ -80,7 +85,8 @@ RECORD Model {
             if (late != NEVER)
                 insert_in_order(queue, count++, i64(slot_times[booked[k] / MOST_PATIENTS] + late) * MOST_PATIENTS + p);
         }
-        ROLLED for (int m = 0; m < members; ++m) free[m] = arrives[m];
+        ROLLED for (int m = 0; m < members; ++m)
+            free[m] = arrives[m];
 
         double cost = 0;
         ROLLED for (int head = 0; head < count;) {
@@ -102,10 +108,12 @@ RECORD Model {
             }
             const i64 next = i64(free[member]) * MOST_PATIENTS + p;
             int at = head;
-            ROLLED for (; at + 1 < count && queue[at + 1] < next; ++at) queue[at] = queue[at + 1];
+            ROLLED for (; at + 1 < count && queue[at + 1] < next; ++at)
+                queue[at] = queue[at + 1];
             queue[at] = next;
         }
-        ROLLED for (int m = 0; m < members; ++m) cost += overtime_rates[m] * max_of(free[m] - shift_ends[m], 0);
+        ROLLED for (int m = 0; m < members; ++m)
+            cost += overtime_rates[m] * max_of(free[m] - shift_ends[m], 0);
         return cost;
     }
 };

@@ -122,8 +122,7 @@ RECORD Model {
     DEVICE void apply(Team team, double* genes, int* numbers, const Rewrite& move) const {
         const Tuples& tuples = space.tuples;
         const Ledger ledger(tuples, numbers);
-        UNROLL
-        for (int j = 0; j < STRENGTH; ++j) {
+        UNROLL for (int j = 0; j < STRENGTH; ++j) {
             const int r = move.r, changed = move.tuple.columns[j], symbol = move.tuple.symbols[j];
             const int step = symbol - ledger.cell(r, changed);
             if (step == 0) continue;
@@ -142,8 +141,7 @@ RECORD Model {
   private:
     DEVICE Tuple tuple_at(int index) const {
         Tuple tuple;
-        UNROLL
-        for (int j = 0, x = index % PER_SET; j < STRENGTH; ++j, x /= SYMBOLS)
+        UNROLL for (int j = 0, x = index % PER_SET; j < STRENGTH; ++j, x /= SYMBOLS)
             tuple.columns[j] = space.tuples.column(index / PER_SET, j), tuple.symbols[j] = x % SYMBOLS;
         return tuple;
     }
@@ -159,18 +157,17 @@ RECORD Model {
             const int x = tuples.spell(set, [&](int c) { return ledger.cell(r, c); });
             const u32* holders = ledger.holders + set * PER_SET + x;
             loss += (*holders & 0xFFFF) == 1;
-            UNROLL
-            for (int symbol = 0; symbol < SYMBOLS; ++symbol) gains[symbol] += holders[(symbol - old) * stride] == 0;
+            UNROLL for (int symbol = 0; symbol < SYMBOLS; ++symbol)
+                gains[symbol] += holders[(symbol - old) * stride] == 0;
         }
         Ranked<int> best{-1, 0};
-        UNROLL
-        for (int symbol = 0; symbol < SYMBOLS; ++symbol) {
+        UNROLL for (int symbol = 0; symbol < SYMBOLS; ++symbol) {
             const int gain = team.sum(gains[symbol]) << TIE_BITS | random.below(1 << TIE_BITS);
             if (symbol != old && symbol < tuples.symbols[changed] && gain > best.value) best = {gain, symbol};
         }
         Rewrite move{{}, r, team.sum(loss) - (best.value >> TIE_BITS)};
-        UNROLL
-        for (int j = 0; j < STRENGTH; ++j) move.tuple.columns[j] = changed, move.tuple.symbols[j] = best.index;
+        UNROLL for (int j = 0; j < STRENGTH; ++j)
+            move.tuple.columns[j] = changed, move.tuple.symbols[j] = best.index;
         return move;
     }
 
@@ -195,8 +192,7 @@ RECORD Model {
             INDEPENDENT
             for (int r = team.rank; r < rows; r += team.size) {
                 u32 touched = 0;
-                UNROLL
-                for (int j = 0; j < STRENGTH; ++j)
+                UNROLL for (int j = 0; j < STRENGTH; ++j)
                     touched |= -u32(ledger.cell(r, written.columns[j]) != written.symbols[j]) &
                                set_bits[written.columns[j] * set_words() + w];
                 prices[r] += count_bits(touched & ledger.sole[w * rows + r]) << TIE_BITS;
@@ -217,10 +213,8 @@ RECORD Model {
     static DEVICE void credit(Team team, const Ledger& ledger, const Tuple& written, const Tuple& missing,
                               int* prices) {
         bool shared[STRENGTH] = {}, overlaps = false, clashes = false;
-        UNROLL
-        for (int j = 0; j < STRENGTH; ++j) {
-            UNROLL
-            for (int i = 0; i < STRENGTH; ++i) {
+        UNROLL for (int j = 0; j < STRENGTH; ++j) {
+            UNROLL for (int i = 0; i < STRENGTH; ++i) {
                 const bool same = missing.columns[j] == written.columns[i];
                 shared[j] |= same, overlaps |= same, clashes |= same & (missing.symbols[j] != written.symbols[i]);
             }
@@ -229,8 +223,7 @@ RECORD Model {
         INDEPENDENT
         for (int r = team.rank; r < ledger.rows; r += team.size) {
             int holds = 1;
-            UNROLL
-            for (int j = 0; j < STRENGTH; ++j)
+            UNROLL for (int j = 0; j < STRENGTH; ++j)
                 holds &= shared[j] | (ledger.cell(r, missing.columns[j]) == missing.symbols[j]);
             prices[r] -= holds << TIE_BITS;
         }

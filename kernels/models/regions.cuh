@@ -38,8 +38,7 @@ struct Cell<S, int> {
             const int i = base + team.rank, j = i + random.skip(i - fixed).below(i == fixed ? choices : space.n - i);
             const int swaps = min_of(team.size, space.n - 1 - base);
             u32 earlier = 0;
-        ROLLED
-            for (int lane = 0; lane < swaps - 1; ++lane) {
+            ROLLED for (int lane = 0; lane < swaps - 1; ++lane) {
                 const int touched = team.broadcast(j, lane);
                 earlier |= u32((lane < team.rank) & ((touched == i) | (touched == j))) << lane;
             }
@@ -69,8 +68,11 @@ struct Cell<S, double> {
 
     template <class R>
     DEVICE Cell(const S& space, const R& regions, int r)
-        : space(space), order(row(regions.order, r, space.n)), fixed(regions.fixed[r]),
-          lower(row(regions.lower, r, space.n)), upper(row(regions.upper, r, space.n)) {}
+        : space(space),
+          order(row(regions.order, r, space.n)),
+          fixed(regions.fixed[r]),
+          lower(row(regions.lower, r, space.n)),
+          upper(row(regions.upper, r, space.n)) {}
 
     DEVICE bool holds(Crew, const double* x) const {
         bool strays = false;

@@ -17,13 +17,15 @@ RECORD Tuples {
     template <class Cell>
     DEVICE int spell(int set, Cell cell) const {
         int x = 0;
-        UNROLL
-        for (int j = STRENGTH - 1; j >= 0; --j) x = x * SYMBOLS + cell(column(set, j));
+        UNROLL for (int j = STRENGTH - 1; j >= 0; --j)
+            x = x * SYMBOLS + cell(column(set, j));
         return x;
     }
 
     template <class Genes>
-    DEVICE int symbol(Genes genes, int r, int c) const { return min_of(int(genes[r * columns + c]), symbols[c] - 1); }
+    DEVICE int symbol(Genes genes, int r, int c) const {
+        return min_of(int(genes[r * columns + c]), symbols[c] - 1);
+    }
 
     // A full count.
     template <class T, class Genes>

@@ -147,7 +147,7 @@ KERNEL void aia_breed(Solo, int j, u64 seed, Tuning tuning, Outer outer, Immunit
     const auto genome = [&](int i) { return row(tuning.genomes, i, PARAMETERS); };
     const auto promoted = [&](int i) {
         double likeness = 0;
-    ROLLED for (int p = 0; p < PARAMETERS; ++p)
+        ROLLED for (int p = 0; p < PARAMETERS; ++p)
             likeness += exp_of(-abs_of(genome(i)[p] - genome(outer.order[0])[p]));
         return i == outer.order[0] || likeness >= rules.recognition * PARAMETERS;
     };
@@ -161,8 +161,8 @@ KERNEL void aia_breed(Solo, int j, u64 seed, Tuning tuning, Outer outer, Immunit
         return;
     }
     int donors[2];
-    for (int& donor : donors)
-        do donor = random.below(outer.count);
+    for (int& donor : donors) do
+            donor = random.below(outer.count);
         while (!promoted(donor));
     const int point = random.below(PARAMETERS);
     for (int p = 0; p < PARAMETERS; ++p) trial[p] = genome(donors[0])[p];

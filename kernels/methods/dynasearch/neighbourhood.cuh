@@ -36,8 +36,7 @@ struct Programme {
             int i = count;
             for (int k = team.rank; k < count; k += team.size) i = min_of(i, bounds[k] == lowest ? k : count);
             i = team.min(i);
-        ROLLED
-            for (int ends = EXCHANGE; ends <= LAST_TO_FRONT; ++ends) {
+            ROLLED for (int ends = EXCHANGE; ends <= LAST_TO_FRONT; ++ends) {
                 const Parts move = line.parts(ends, i, j);
                 if (change[i] + line.bound(move) >= best) continue;
                 const Price exact = line.price(team, move);

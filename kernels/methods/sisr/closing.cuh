@@ -45,7 +45,9 @@ struct Whole {
         }
     }
 
-    DEVICE int customer(int slot, int position) const { return plan.track.stops[plan.routes[slot].first + position].node; }
+    DEVICE int customer(int slot, int position) const {
+        return plan.track.stops[plan.routes[slot].first + position].node;
+    }
 
     // As `Plan::save`.
     template <class Test>
@@ -83,8 +85,11 @@ struct Groups {
     int* needed;   // vehicles, as `Plan::idle`
 
     DEVICE Groups(Team& team, const Model& model)
-        : leaders(team.take<int>(model.nodes())), gains(team.take<Cost>(model.nodes())), needed(team.take<int>(model.types + 1)) {
-        ROLLED for (int node = team.rank; node < model.nodes(); node += team.size) leaders[node] = node;
+        : leaders(team.take<int>(model.nodes())),
+          gains(team.take<Cost>(model.nodes())),
+          needed(team.take<int>(model.types + 1)) {
+        ROLLED for (int node = team.rank; node < model.nodes(); node += team.size)
+            leaders[node] = node;
         fill(team, gains, 0, model.nodes());
         fill(team, needed, 0, model.types + 1);
     }
@@ -94,12 +99,17 @@ struct Groups {
     // Returns whether there are vehicles enough for the groups that gain.
     DEVICE bool compare(const Whole& own, const Whole& other, Cost absence) {
         const Model& model = own.plan.model;
-        ROLLED for (int side = 0; side < 2; ++side) join(side ? other : own);
-        ROLLED for (int node = model.depots; node < model.nodes(); ++node) leaders[node] = find(node);
-        ROLLED for (int side = 0; side < 2; ++side) weigh(side ? other : own, own.plan.island.penalties, absence, side ? -1 : 1);
-        ROLLED for (int side = 0; side < 2; ++side) count_vehicles(side ? other : own, side);
+        ROLLED for (int side = 0; side < 2; ++side)
+            join(side ? other : own);
+        ROLLED for (int node = model.depots; node < model.nodes(); ++node)
+            leaders[node] = find(node);
+        ROLLED for (int side = 0; side < 2; ++side)
+            weigh(side ? other : own, own.plan.island.penalties, absence, side ? -1 : 1);
+        ROLLED for (int side = 0; side < 2; ++side)
+            count_vehicles(side ? other : own, side);
         bool enough = needed[model.types] <= own.plan.island.most_routes;
-        ROLLED for (int type = 0; type < model.types; ++type) enough &= needed[type] <= model.type(type).count;
+        ROLLED for (int type = 0; type < model.types; ++type)
+            enough &= needed[type] <= model.type(type).count;
         return enough;
     }
 
@@ -125,9 +135,11 @@ struct Groups {
             gains[leaders[node]] = clamp(gains[leaders[node]] + sign * price, -NO_LIMIT, NO_LIMIT);
         };
         ROLLED for (int slot = 0; slot < side.slots; ++slot)
-            if (side.plan.routes[slot].size) add(side.customer(slot, 1), penalties.price(model, side.plan.routes[slot]));
+            if (side.plan.routes[slot].size)
+                add(side.customer(slot, 1), penalties.price(model, side.plan.routes[slot]));
         ROLLED for (int node = model.depots; UNSERVED && node < model.nodes(); ++node)
-            if (side.plan.where[node].slot == LEFT_OUT) add(node, model.prizes[node] == REQUIRED ? absence : model.prizes[node]);
+            if (side.plan.where[node].slot == LEFT_OUT)
+                add(node, model.prizes[node] == REQUIRED ? absence : model.prizes[node]);
     }
 
     DEVICE void count_vehicles(const Whole& side, bool taken) {

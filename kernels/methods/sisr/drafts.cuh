@@ -67,7 +67,8 @@ struct Drafts {
     DEVICE bool has(int slot) const {
         if (!(slot_bits & bit_of(slot))) return false;
         bool found = false;
-        ROLLED for (int k = 0; k < count; ++k) found |= routes[k].slot == slot;
+        ROLLED for (int k = 0; k < count; ++k)
+            found |= routes[k].slot == slot;
         return found;
     }
 
@@ -100,8 +101,10 @@ struct Drafts {
         const Stop* from = plan.track.stops + route.first;
         Stop* to = track.stops + used;
         const int k = add(team, route, route.size);
-        route.size = compact(team, route.size + 2, [&](int p) { return !removes(p); },
-                             [&](int p, int kept) { to[kept] = {from[p].node, removes(p + 1) ? STALE : from[p].leg}; }) - 2;
+        route.size = compact(
+                         team, route.size + 2, [&](int p) { return !removes(p); },
+                         [&](int p, int kept) { to[kept] = {from[p].node, removes(p + 1) ? STALE : from[p].leg}; }) -
+                     2;
         resurvey(team, k, route);
     }
 
@@ -120,7 +123,8 @@ struct Drafts {
         if (k == count) {
             const int slots = plan.part.last_slot - plan.part.first_slot, origin = random.below(slots);
             const auto slot_at = [&](int i) { return plan.part.first_slot + (origin + i) % slots; };
-            const int found = first_that(team, slots, [&](int i) { return !plan.routes[slot_at(i)].size && !has(slot_at(i)); });
+            const int found =
+                first_that(team, slots, [&](int i) { return !plan.routes[slot_at(i)].size && !has(slot_at(i)); });
             if (found == slots || !can_draft(0)) return NO_DRAFT;
             Route empty = plan.routes[slot_at(found)];
             add(team, empty, 0);
@@ -174,7 +178,8 @@ struct Drafts {
     DEVICE void settle(const Team& team, int request, bool served) {
         if (!UNSERVED) return;
         if (!served) rise += absence_price(request);
-        if (served == (plan.where[request].slot == LEFT_OUT)) store(team, toggled[toggled_count++], served ? -request : request);
+        if (served == (plan.where[request].slot == LEFT_OUT))
+            store(team, toggled[toggled_count++], served ? -request : request);
     }
 
     // Drop the drafts that are as the plan has them. If another does not fit in its slot, the change is empty.
@@ -195,7 +200,8 @@ struct Drafts {
     template <class Test>
     static DEVICE int first_that(const Team& team, int count, Test test) {
         ROLLED for (int base = 0; base < count; base += team.size)
-            if (const u32 votes = team.ballot(base + team.rank < count && test(base + team.rank))) return base + lowest_bit(votes);
+            if (const u32 votes = team.ballot(base + team.rank < count && test(base + team.rank)))
+                return base + lowest_bit(votes);
         return count;
     }
 

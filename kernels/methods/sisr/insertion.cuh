@@ -47,7 +47,8 @@ DEVICE Ranked<Length> least_detour(const Model& model, int node, const Stop* sto
 DEVICE int cheapest_sibling(const Drafts& drafts, const Route& route, const Load& load) {
     const Model& model = drafts.model;
     const auto price = [&](int type) {
-        return model.type(type).cost(route.distance) + charge(drafts.penalties.of[LOAD], load.excess(model.type(type).capacity));
+        return model.type(type).cost(route.distance) +
+               charge(drafts.penalties.of[LOAD], load.excess(model.type(type).capacity));
     };
     Ranked<Cost> best{price(route.type), route.type};
     for (int type = int(model.type(route.type).sibling); type != route.type; type = int(model.type(type).sibling))
@@ -83,7 +84,7 @@ struct Insertion {
     int node;
     bool refits;  // a route that is full may move to a larger vehicle
     Cost limit;   // the least price that is too much
-    u32 blinks;  // random bits
+    u32 blinks;   // random bits
     u32 blink_below;
     Place best;
 
@@ -109,7 +110,8 @@ struct Insertion {
     DEVICE void consider(int candidate, const Route& route, const Track& track, Stride stride) {
         const int index = type_for(route);
         const VehicleType& type = model.type(index);
-        const Cost base = type.cost(route.distance) + charge(drafts.penalties.of[LOAD], overload(route, index)) - route.price;
+        const Cost base =
+            type.cost(route.distance) + charge(drafts.penalties.of[LOAD], overload(route, index)) - route.price;
         if (base - type.unit_cost() * drafts.moves.shortcut >= best.price) return;
         const Host host{candidate, route, type, track, base};
         if (model.partner(node)) place_pair(host, stride);
@@ -149,14 +151,16 @@ struct Insertion {
     // Where every penalty grows with the detour, only the least detour needs a price.
     DEVICE void place_by_detour(const Host& host, Stride stride) {
         const auto price_of = [&](Length detour) {
-            return detour == FAR ? NO_LIMIT : host.base + host.type.unit_cost() * detour + length_penalties(host, detour);
+            return detour == FAR ? NO_LIMIT
+                                 : host.base + host.type.unit_cost() * detour + length_penalties(host, detour);
         };
         const Stop* stops = host.track.stops;
         Ranked<Length> found = least_detour(model, node, stops, host.route.size, stride, [](int) { return true; });
         if (price_of(found.value) >= best.price) return;
         const auto seen = [&](int p) { return is_seen(host.candidate, p); };
         if (!seen(found.index)) found = least_detour(model, node, stops, host.route.size, stride, seen);
-        if (price_of(found.value) < best.price) best = {price_of(found.value), Place::key_of(host.candidate, found.index, 0)};
+        if (price_of(found.value) < best.price)
+            best = {price_of(found.value), Place::key_of(host.candidate, found.index, 0)};
     }
 
     // With more time warp than this, no position can win.
@@ -181,7 +185,8 @@ struct Insertion {
     DEVICE Cost price_of(const Host& host, const Trial& trial, int p, Length out, const Load& peak) const {
         const int next = host.track.stops[p + 1].node;
         const float* penalty = drafts.penalties.of;
-        Cost price = host.base + host.type.unit_cost() * (trial.detour + out) + length_penalties(host, trial.detour + out);
+        Cost price =
+            host.base + host.type.unit_cost() * (trial.detour + out) + length_penalties(host, trial.detour + out);
         if (BARRED) price += charge(penalty[ACCESS], trial.barred + model.is_barred(trial.last, next));
         if (PICKUPS) price += charge(penalty[LOAD], peak.excess(host.type.capacity));
         if (WINDOWS) {
@@ -210,7 +215,8 @@ struct Insertion {
             trial.visit(model, node, in);
             Load peak = {};
             if (PICKUPS)
-                peak = (host.track.peaks[p].before + model.delivery(node)).at_least(host.track.peaks[p].after + model.pickup(node));
+                peak = (host.track.peaks[p].before + model.delivery(node))
+                           .at_least(host.track.peaks[p].after + model.pickup(node));
             offer(host, price_of(host, trial, p, out, peak), p, 0);
         });
     }
@@ -260,7 +266,8 @@ struct Insertion {
             ROLLED for (int p = first;; onward = stops[++p].leg) {
                 peak = peak.at_least(peaks[p].on + between);
                 if (!is_too_early(host, p, delivery, slack)) {
-                    const Length in = model.leg_into(trial.last, delivery), out = model.leg(delivery, stops[p + 1].node);
+                    const Length in = model.leg_into(trial.last, delivery),
+                                 out = model.leg(delivery, stops[p + 1].node);
                     if (least_price(trial.detour + in + out) < best.price) {
                         Trial whole = trial;
                         whole.visit(model, delivery, in);

@@ -37,7 +37,8 @@ DEVICE void halve(Team team, const Listing& all, int first, int middle, int last
     const auto customer = [&](int k, int eighths) { return all.node(routes[k], all.size(routes[k]) * eighths / 8); };
     const auto customers_up_to = [&](i64 key) {
         int total = 0;
-    ROLLED for (int k = team.rank; k < count; k += team.size) total += keys[k] <= key ? all.size(routes[k]) : 0;
+        ROLLED for (int k = team.rank; k < count; k += team.size)
+            total += keys[k] <= key ? all.size(routes[k]) : 0;
         return team.sum(total);
     };
     const int one = random.below(count), other = (one + 1 + random.below(count - 1)) % count;
@@ -78,9 +79,11 @@ DEVICE int share_slots(Team team, const Plans& plans, int island, const Listing&
     const Model& model = all.model;
     const int parts = plans.plan(model, island).island.parts;
     int routes = 0;
-    ROLLED for (int r = team.rank; r < all.count; r += team.size) routes += all.is_served(r);
+    ROLLED for (int r = team.rank; r < all.count; r += team.size)
+        routes += all.is_served(r);
     routes = team.sum(routes);
-    const int spare = min_of(SPARE_SLOTS * parts + routes * growth / 8, plans.most_slots - model.types - routes) / parts;
+    const int spare =
+        min_of(SPARE_SLOTS * parts + routes * growth / 8, plans.most_slots - model.types - routes) / parts;
     fill(team, listed, -1, model.types + routes + spare * parts);
     int slots = model.types;
     ROLLED for (int index = 0; index < parts; ++index) {
@@ -98,25 +101,27 @@ DEVICE void lay_routes(Team team, const Plan& plan, const Listing& all, const in
     const Model& model = plan.model;
     const auto size_of = [&](int slot) { return listed[slot] < 0 ? 0 : all.size(listed[slot]); };
     const int spare = SPARE_ROOM + 2 * ((model.n + slots - 1) / slots);
-    running_sum<int>(team, slots, [&](int slot) { return size_of(slot) + spare + 2; }, [&](int slot, int end) {
-        Route route = {};
-        route.size = size_of(slot);
-        route.room = route.size + spare;
-        route.first = end - route.room - 2;
-        route.slot = slot;
-        route.type = route.size ? all.type(listed[slot]) : slot < model.types ? slot : 0;
-        const Track track = plan.track + route.first;
-        track.stops[0] = {int(model.type(route.type).start), STALE};
-        ROLLED for (int p = 1; p <= route.size; ++p) {
-            const int node = all.node(listed[slot], p - 1);
-            track.stops[p] = {node, STALE};
-            plan.where[node] = {all.parts[listed[slot]], slot, p};
-        }
-        track.stops[route.size + 1] = {int(model.type(route.type).end), 0};
-        survey(Solo(team), model, track, route);
-        route.price = plan.island.penalties.price(model, route);
-        plan.routes[slot] = route;
-    });
+    running_sum<int>(
+        team, slots, [&](int slot) { return size_of(slot) + spare + 2; },
+        [&](int slot, int end) {
+            Route route = {};
+            route.size = size_of(slot);
+            route.room = route.size + spare;
+            route.first = end - route.room - 2;
+            route.slot = slot;
+            route.type = route.size ? all.type(listed[slot]) : slot < model.types ? slot : 0;
+            const Track track = plan.track + route.first;
+            track.stops[0] = {int(model.type(route.type).start), STALE};
+            ROLLED for (int p = 1; p <= route.size; ++p) {
+                const int node = all.node(listed[slot], p - 1);
+                track.stops[p] = {node, STALE};
+                plan.where[node] = {all.parts[listed[slot]], slot, p};
+            }
+            track.stops[route.size + 1] = {int(model.type(route.type).end), 0};
+            survey(Solo(team), model, track, route);
+            route.price = plan.island.penalties.price(model, route);
+            plan.routes[slot] = route;
+        });
 }
 
 // Place the depots and the unserved, and return how many of those are required.
@@ -125,7 +130,8 @@ DEVICE int lay_others(Team team, const Plan& plan, const Listing& all) {
     int missing = 0;
     ROLLED for (int r = team.rank; UNSERVED && r < all.count; r += team.size) {
         if (all.is_served(r)) continue;
-        ROLLED for (int k = 0; k < all.size(r); ++k) plan.where[all.node(r, k)] = {all.parts[r], LEFT_OUT, 0};
+        ROLLED for (int k = 0; k < all.size(r); ++k)
+            plan.where[all.node(r, k)] = {all.parts[r], LEFT_OUT, 0};
         missing += plan.model.prizes[all.node(r, 0)] == REQUIRED;
     }
     return team.sum(missing);
@@ -135,12 +141,13 @@ DEVICE int lay_others(Team team, const Plan& plan, const Listing& all) {
 DEVICE void take_stock(Team team, const Plan& plan, int first_member, int* idle) {
     const Model& model = plan.model;
     Totals mine = {};
-    const int size = compact(team, model.nodes(), [&](int node) { return plan.where[node].part == plan.index; },
-                             [&](int node, int k) {
-                                 plan.members[first_member + k] = node;
-                                 if (UNSERVED && plan.where[node].slot == LEFT_OUT && model.partner(node) >= 0)
-                                     mine.add(Totals::of_unserved(model, node));
-                             });
+    const int size = compact(
+        team, model.nodes(), [&](int node) { return plan.where[node].part == plan.index; },
+        [&](int node, int k) {
+            plan.members[first_member + k] = node;
+            if (UNSERVED && plan.where[node].slot == LEFT_OUT && model.partner(node) >= 0)
+                mine.add(Totals::of_unserved(model, node));
+        });
     ROLLED for (int slot = plan.part.first_slot + team.rank; slot < plan.part.last_slot; slot += team.size) {
         mine.add(Totals::of_route(model, plan.routes[slot]));
         if (plan.routes[slot].size) atomic_add(idle + plan.routes[slot].type, -1);
@@ -163,9 +170,10 @@ DEVICE void share_vehicles(Team team, const Plan& plan, const int* idle, int tur
         plan.idle[type] = int(max_of(idle[type], 0) * (place + 1) / parts - max_of(idle[type], 0) * place / parts);
 }
 
-// Until a plan is known that serves everyone, no rule may be broken. The exception is a `lenient_access` above 0, as the
-// penalty for forbidden edges: where few are allowed, no route can be built one customer at a time without them.
-DEVICE void set_penalties(Team team, Island& island, const float* base, float lenient_access, bool missing, bool known) {
+// Until a plan is known that serves everyone, no rule may be broken. The exception is a `lenient_access` above 0, as
+// the penalty for forbidden edges: where few are allowed, no route can be built one customer at a time without them.
+DEVICE void set_penalties(Team team, Island& island, const float* base, float lenient_access, bool missing,
+                          bool known) {
     ROLLED for (int rule = team.rank; rule < RULES; rule += team.size) {
         float penalty = min_of((rule < STEERED_RULES ? island.multiples[rule] : 1) * base[rule], FORBIDDING / 2);
         if (missing || !known) penalty = FORBIDDING;
@@ -173,7 +181,8 @@ DEVICE void set_penalties(Team team, Island& island, const float* base, float le
     }
 }
 
-KERNEL void sisr_open(Team team, int island, Model model, u64 seed, i64 step, Plans plans, const float* base_penalties, float lenient_access, int growth) {
+KERNEL void sisr_open(Team team, int island, Model model, u64 seed, i64 step, Plans plans, const float* base_penalties,
+                      float lenient_access, int growth) {
     const Plan whole = plans.plan(model, island);
     const int parts = whole.island.parts;
     Random random(seed, ~island, step);
@@ -196,5 +205,6 @@ KERNEL void sisr_open(Team team, int island, Model model, u64 seed, i64 step, Pl
         listed_so_far += plan.part.size;
     }
     const int turn = random.below(parts);
-    ROLLED for (int index = 0; index < parts; ++index) share_vehicles(team, plans.plan(model, island, index), idle, turn);
+    ROLLED for (int index = 0; index < parts; ++index)
+        share_vehicles(team, plans.plan(model, island, index), idle, turn);
 }

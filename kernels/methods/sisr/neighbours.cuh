@@ -9,7 +9,7 @@ KERNEL void sisr_neighbours(Solo, int item, const double* points, const int* nam
     const double* here = row(points, item, axes);
     const auto square_to = [&](const double* low, const double* high) {
         double square = 0;
-    ROLLED for (int axis = 0; axis < axes; ++axis) {
+        ROLLED for (int axis = 0; axis < axes; ++axis) {
             const double gap = max_of(max_of(low[axis] - here[axis], here[axis] - high[axis]), 0.0);
             square += gap * gap;
         }
@@ -23,5 +23,6 @@ KERNEL void sisr_neighbours(Solo, int item, const double* points, const int* nam
         ROLLED for (int i = leaf * leaf_size; i < min_of((leaf + 1) * leaf_size, n); ++i)
             if (i != item) nearest.offer(square_to(row(points, i, axes), row(points, i, axes)), names[i], wanted);
     });
-    ROLLED for (int k = 0; k < wanted; ++k) row(found, names[item], wanted)[k] = nearest.cities[k];
+    ROLLED for (int k = 0; k < wanted; ++k)
+        row(found, names[item], wanted)[k] = nearest.cities[k];
 }

@@ -28,7 +28,8 @@ struct Penalties {
 
     DEVICE Cost price(const Model& model, const Route& route) const {
         Cost total = route.size ? model.type(route.type).cost(route.distance) : 0;
-        UNROLL for (int rule = 0; rule < RULES; ++rule) total += charge(of[rule], excess_of(model, route, rule));
+        UNROLL for (int rule = 0; rule < RULES; ++rule)
+            total += charge(of[rule], excess_of(model, route, rule));
         return total;
     }
 };
@@ -44,7 +45,8 @@ struct Totals {
     static DEVICE Totals of_route(const Model& model, const Route& route) {
         if (!route.size) return {};
         i64 excess = 0;
-        UNROLL for (int rule = 0; rule < RULES; ++rule) excess += excess_of(model, route, rule);
+        UNROLL for (int rule = 0; rule < RULES; ++rule)
+            excess += excess_of(model, route, rule);
         return {model.type(route.type).cost(route.distance), excess, 0, 1, route.size};
     }
 

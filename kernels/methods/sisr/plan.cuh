@@ -70,7 +70,8 @@ struct Plan {
         int count = running_sum<int>(team, part.last_slot - part.first_slot, size_of, [&](int k, int end) {
             const int size = size_of(k);
             const Stop* stops = track.stops + own[k].first + 1;
-        ROLLED for (int p = 1; p < size; ++p) genes[end - size + p] = model.gene_of(stops[p].node);
+        ROLLED for (int p = 1; p < size; ++p)
+                genes[end - size + p] = model.gene_of(stops[p].node);
             if (size) genes[end - size] = model.first_gene_of(stops[0].node, own[k].type);
         });
         if (!UNSERVED || count == part.size) return count;
@@ -80,10 +81,10 @@ struct Plan {
             return absent ? model.stops_in(node) : 0;
         };
         return count + running_sum<int>(team, part.size, stops_of, [&](int k, int end) {
-            const int size = stops_of(k);
-            if (size) genes[count + end - size] = model.first_gene_of(member(k), model.types);
-            if (size == 2) genes[count + end - 1] = model.gene_of(model.partner(member(k)));
-        });
+                   const int size = stops_of(k);
+                   if (size) genes[count + end - size] = model.first_gene_of(member(k), model.types);
+                   if (size == 2) genes[count + end - 1] = model.gene_of(model.partner(member(k)));
+               });
     }
 
     // Note the part as it stands in the island's row of `record_genes`, if it is the best of this epoch.
@@ -117,7 +118,8 @@ struct Plan {
             if (route.size) atomic_add(idle + route.type, -1);
         }
         if (team.rank == 0) {
-            ROLLED for (int k = 0; UNSERVED && k < change.toggled_count; ++k) toggle(change.toggled[k], rise);
+            ROLLED for (int k = 0; UNSERVED && k < change.toggled_count; ++k)
+                toggle(change.toggled[k], rise);
             atomic_add(idle + model.types, -int(rise.routes));
             atomic_add(&part.totals.cost, rise.cost);
             atomic_add(&part.totals.excess, rise.excess);

@@ -57,17 +57,23 @@ struct Candidates {
     u64 listed_bits;
     int count = 0;
 
-    DEVICE const Route& route(int k) const { return list[k] < 0 ? drafts.routes[~list[k]] : drafts.plan.routes[list[k]]; }
+    DEVICE const Route& route(int k) const {
+        return list[k] < 0 ? drafts.routes[~list[k]] : drafts.plan.routes[list[k]];
+    }
     DEVICE Track track(int k) const { return (list[k] < 0 ? drafts.track : drafts.plan.track) + route(k).first; }
 
     // Only the routes that this step has touched may be overloaded.
     DEVICE void add_drafts(const Team& team) {
-        add_all(team, drafts.count, [](int k) { return ~k; }, [&](int k) {
-            const Route& route = drafts.routes[k];
-            const i64 more = insertion.overload(route, route.type) - (PICKUPS ? 0 : excess_of(drafts.model, route, LOAD));
-            const bool affordable = (more <= 0) | (drafts.penalties.of[LOAD] * float(more) < float(insertion.limit));
-            return (route.size > 0) & insertion.is_allowed(route.type) & (affordable | (MIXED && insertion.refits));
-        });
+        add_all(
+            team, drafts.count, [](int k) { return ~k; },
+            [&](int k) {
+                const Route& route = drafts.routes[k];
+                const i64 more =
+                    insertion.overload(route, route.type) - (PICKUPS ? 0 : excess_of(drafts.model, route, LOAD));
+                const bool affordable =
+                    (more <= 0) | (drafts.penalties.of[LOAD] * float(more) < float(insertion.limit));
+                return (route.size > 0) & insertion.is_allowed(route.type) & (affordable | (MIXED && insertion.refits));
+            });
     }
 
     // Of routes that share a bit, only the first is listed. That is one more kind of blink.
@@ -98,18 +104,25 @@ struct Candidates {
         const Part& part = drafts.plan.part;
         const int slots = part.last_slot - part.first_slot, tried = min_of(slots, drafts.moves.far_routes);
         const int first = part.first_slot + (tried < slots ? random.below(slots - tried + 1) : 0);
-        add_all(team, tried, [&](int k) { return first + k; },
-                [&](int k) { return (drafts.plan.routes[first + k].size > 0) & has_room(first + k) & !drafts.has(first + k); });
+        add_all(
+            team, tried, [&](int k) { return first + k; },
+            [&](int k) {
+                return (drafts.plan.routes[first + k].size > 0) & has_room(first + k) & !drafts.has(first + k);
+            });
     }
 
     DEVICE void add_new(const Team& team, int only) {
         const Model& model = drafts.model;
-        add_all(team, MIXED ? model.types : 1, [](int type) { return type; }, [&](int index) {
-            if ((only != ANY_TYPE && index != only) || !drafts.can_open(index) || !insertion.is_allowed(index)) return false;
-            const VehicleType& type = model.type(index);
-            const int partner = model.partner(insertion.node), last = partner ? partner : insertion.node;
-            return type.cost(Cost(model.leg_into(int(type.start), insertion.node)) + model.leg(last, int(type.end))) < insertion.limit;
-        });
+        add_all(
+            team, MIXED ? model.types : 1, [](int type) { return type; },
+            [&](int index) {
+                if ((only != ANY_TYPE && index != only) || !drafts.can_open(index) || !insertion.is_allowed(index))
+                    return false;
+                const VehicleType& type = model.type(index);
+                const int partner = model.partner(insertion.node), last = partner ? partner : insertion.node;
+                return type.cost(Cost(model.leg_into(int(type.start), insertion.node)) +
+                                 model.leg(last, int(type.end))) < insertion.limit;
+            });
     }
 
   private:
@@ -148,16 +161,20 @@ DEVICE Place least_place(const Team& team, const Place& mine) {
 enum Outcome { PLACED, TOO_DEAR, NO_SPACE };
 
 // Put a request in its cheapest place, if that costs less than `limit`.
-DEVICE Outcome place(Team team, Drafts& drafts, int request, Cost limit, const Manner& manner, int only_type, Random random) {
+DEVICE Outcome place(Team team, Drafts& drafts, int request, Cost limit, const Manner& manner, int only_type,
+                     Random random) {
     const Model& model = drafts.model;
     const Moves& moves = drafts.moves;
-    Insertion insertion{drafts, model, request, manner.refits, limit, u32(random.key), u32(moves.blink_rate * 0x1p32f), {limit, NO_PLACE}};
-    Candidates candidates{drafts, insertion, team.take<int>(moves.most_drafts + 2 * NEAR + moves.far_routes + model.types), drafts.slot_bits};
+    const u32 blinks = u32(random.key), blink_below = u32(moves.blink_rate * 0x1p32f);
+    Insertion insertion{drafts, model, request, manner.refits, limit, blinks, blink_below, {limit, NO_PLACE}};
+    int* list = team.take<int>(moves.most_drafts + 2 * NEAR + moves.far_routes + model.types);
+    Candidates candidates{drafts, insertion, list, drafts.slot_bits};
     if (only_type == ANY_TYPE) {
         // A low price found early spares looking at late positions and at overloaded routes.
         if (WINDOWS) candidates.add_drafts(team);
         if (manner.far) candidates.add_far(team, random.skip(~0u));
-        const bool all_listed = manner.far && moves.far_routes >= drafts.plan.part.last_slot - drafts.plan.part.first_slot;
+        const bool all_listed =
+            manner.far && moves.far_routes >= drafts.plan.part.last_slot - drafts.plan.part.first_slot;
         ROLLED for (int k = 0; !all_listed && k < model.stops_in(request); ++k)
             candidates.add_near(team, k ? model.partner(request) : request);
         if (!WINDOWS) candidates.add_drafts(team);
@@ -166,7 +183,8 @@ DEVICE Outcome place(Team team, Drafts& drafts, int request, Cost limit, const M
     if (!candidates.count) return TOO_DEAR;
 
     // There are as many groups as candidates, rounded up to a power of two.
-    const int group_bits = team.size == 1 || candidates.count == 1 ? 0 : min_of(1 + highest_bit(candidates.count - 1), 5);
+    const int group_bits =
+        team.size == 1 || candidates.count == 1 ? 0 : min_of(1 + highest_bit(candidates.count - 1), 5);
     const int groups = 1 << group_bits;
     const Stride stride{team.rank >> group_bits, team.size >> group_bits};
     ROLLED for (int k = team.rank & (groups - 1); k < candidates.count; k += groups)
@@ -175,7 +193,9 @@ DEVICE Outcome place(Team team, Drafts& drafts, int request, Cost limit, const M
     if (best.key == NO_PLACE) return TOO_DEAR;
 
     const int chosen = candidates.list[best.candidate()], type = insertion.type_for(candidates.route(best.candidate()));
-    const int k = chosen < 0 ? ~chosen : chosen < model.types ? drafts.open(team, chosen, random.skip(~1u)) : drafts.draft(team, chosen);
+    const int k = chosen < 0             ? ~chosen
+                  : chosen < model.types ? drafts.open(team, chosen, random.skip(~1u))
+                                         : drafts.draft(team, chosen);
     if (k == NO_DRAFT) return NO_SPACE;
     [[maybe_unused]] const Cost before = drafts.rise;
     drafts.insert(team, k, request, best.after(), best.second(), type, chosen >= 0);
@@ -190,13 +210,15 @@ DEVICE bool recreate(Team team, Drafts& drafts, const Manner& manner, Cost allow
     int* ordered = team.take<int>(drafts.pooled);
     order_pool(team, drafts, random, ordered);
     bool monotone = drafts.moves.triangular;
-    ROLLED for (int k = 0; BARRED && k < drafts.count; ++k) monotone &= !excess_of(drafts.model, drafts.routes[k], ACCESS);
+    ROLLED for (int k = 0; BARRED && k < drafts.count; ++k)
+        monotone &= !excess_of(drafts.model, drafts.routes[k], ACCESS);
     ROLLED for (int k = 0; k < drafts.pooled; ++k) {
         const int request = ordered[k], only_type = k ? ANY_TYPE : manner.first_type;
         const Cost left = monotone || k == drafts.pooled - 1 ? allowance - drafts.rise : NO_LIMIT;
         const Cost absence = drafts.absence_price(request);
         Cost limit = left;
-        if (absence < NO_LIMIT && only_type == ANY_TYPE) limit = min_of(left, absence + charge(manner.eagerness - 1, absence));
+        if (absence < NO_LIMIT && only_type == ANY_TYPE)
+            limit = min_of(left, absence + charge(manner.eagerness - 1, absence));
         const Outcome outcome = place(team, drafts, request, limit, manner, only_type, random.fork(k));
         if (outcome == NO_SPACE || (outcome == TOO_DEAR && (absence == NO_LIMIT || absence >= left))) return false;
         drafts.settle(team, request, outcome == PLACED);

@@ -37,19 +37,22 @@ RECORD Proposals {
 
 DEVICE int list_claims(const Team& team, const Plans& plans, const Drafts& drafts, const Change& change, int* claimed) {
     const Model& model = drafts.model;
-    ROLLED for (int k = team.rank; k < change.route_count; k += team.size) claimed[k] = change.routes[k].slot;
+    ROLLED for (int k = team.rank; k < change.route_count; k += team.size)
+        claimed[k] = change.routes[k].slot;
     int count = change.route_count;
     if (UNSERVED)
-        count += compact(team, change.toggled_count, [&](int k) { return change.toggled[k] < 0; },
-                         [&](int k, int place) { claimed[count + place] = plans.most_slots - change.toggled[k]; });
-    return count + compact(team, model.types + 1, [&](int type) { return drafts.idle[type] < drafts.plan.idle[type]; },
-                           [&](int type, int place) { claimed[count + place] = plans.most_slots + model.nodes() + type; });
+        count += compact(
+            team, change.toggled_count, [&](int k) { return change.toggled[k] < 0; },
+            [&](int k, int place) { claimed[count + place] = plans.most_slots - change.toggled[k]; });
+    return count + compact(
+                       team, model.types + 1, [&](int type) { return drafts.idle[type] < drafts.plan.idle[type]; },
+                       [&](int type, int place) { claimed[count + place] = plans.most_slots + model.nodes() + type; });
 }
 
 // Team c is on island c % islands. The proposals were all zero before the step `first`.
 RESIDENT_WARPS(16)
-KERNEL void sisr_propose(Team team, int c, Model model, u64 seed, i64 first, float temperature, Plans plans, Moves moves,
-                         Proposals proposals) {
+KERNEL void sisr_propose(Team team, int c, Model model, u64 seed, i64 first, float temperature, Plans plans,
+                         Moves moves, Proposals proposals) {
     if (!ROUNDS) return;
     const int island = c % plans.islands;
     const Plan plan = plans.plan(model, island);

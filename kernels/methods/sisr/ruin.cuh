@@ -90,7 +90,8 @@ DEVICE void pool_unserved(const Team& team, Drafts& drafts, int centre, int focu
     drafts.pooled += min_of(room, compact(team, drafts.moves.reach, is_unserved, [&](int k, int place) {
                                 if (place < room) pool[place] = near[k];
                             }));
-    ROLLED for (int k = first; k < drafts.pooled; ++k) drafts.rise -= drafts.absence_price(drafts.pool[k]);
+    ROLLED for (int k = first; k < drafts.pooled; ++k)
+        drafts.rise -= drafts.absence_price(drafts.pool[k]);
 }
 
 // 2-opt*: the first draft and draft `second` trade what follows their gaps, if that keeps the capacities and the
@@ -101,7 +102,8 @@ DEVICE void cross_tails(const Team& team, Drafts& drafts, int second, Gaps gaps,
     const Track one = drafts.track + a.first, other = drafts.track + b.first;
     const auto head_load = [&](const Stop* stops, int gap) {
         Load load = {};
-        ROLLED for (int p = 1 + team.rank; p <= gap; p += team.size) load = load + model.delivery(stops[p].node);
+        ROLLED for (int p = 1 + team.rank; p <= gap; p += team.size)
+            load = load + model.delivery(stops[p].node);
         return total_load(team, load);
     };
     const Load a_head = head_load(one.stops, gaps.first), b_head = head_load(other.stops, gaps.second);
@@ -110,7 +112,8 @@ DEVICE void cross_tails(const Team& team, Drafts& drafts, int second, Gaps gaps,
                !(b_kept + a.load - a_head).excess(model.type(b.type).capacity);
     };
     const bool forwards = PICKUPS || fits(b_head);
-    const bool turned = SYMMETRIC && !WINDOWS && !PICKUPS && !BARRED && fits(b.load - b_head) && (!forwards || random.below(2));
+    const bool turned =
+        SYMMETRIC && !WINDOWS && !PICKUPS && !BARRED && fits(b.load - b_head) && (!forwards || random.below(2));
     if (!forwards && !turned) return;
     if (WINDOWS && (one.heads[gaps.first].leave > other.tails[gaps.second + 1].latest ||
                     other.heads[gaps.second].leave > one.tails[gaps.first + 1].latest))
@@ -156,9 +159,12 @@ DEVICE void change_type(const Team& team, Drafts& drafts, int k, int type) {
     const auto stays = [&](int p) { return model.may_serve(type, from[p].node) || model.partner(from[p].node); };
     const int room = drafts.moves.most_removed - drafts.pooled, size = route.size;
     int* pool = drafts.pool + drafts.pooled;
-    const int ejected = !BARRED ? 0 : compact(team, size, [&](int p) { return !stays(p); }, [&](int p, int place) {
-        if (place < room) pool[place] = from[p].node;
-    });
+    const int ejected = !BARRED ? 0
+                                : compact(
+                                      team, size, [&](int p) { return !stays(p); },
+                                      [&](int p, int place) {
+                                          if (place < room) pool[place] = from[p].node;
+                                      });
     if (ejected > room) return;
     drafts.pooled += ejected;
     route.first = drafts.take_stops(size);
@@ -180,7 +186,8 @@ DEVICE bool change_vehicles(const Team& team, Drafts& drafts, Random& random) {
     const bool trades = drafts.count > 1 && drafts.routes[0].size && drafts.routes[1].size && random.below(2);
     if (trades) type = drafts.routes[1].type;
     else if (drafts.idle[type] <= 0) return true;
-    ROLLED for (int k = 0; k <= int(trades); ++k) change_type(team, drafts, k, k ? own : type);
+    ROLLED for (int k = 0; k <= int(trades); ++k)
+        change_type(team, drafts, k, k ? own : type);
     return drafts.idle[own] >= 0 && drafts.idle[type] >= 0;
 }
 

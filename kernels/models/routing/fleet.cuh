@@ -23,23 +23,32 @@ struct Load {
     template <class Combine>
     DEVICE Load with(const Load& other, Combine combine) const {
         Load result;
-        UNROLL for (int k = 0; k < DIMENSIONS; ++k) result.amount[k] = combine(amount[k], other.amount[k]);
+        UNROLL for (int k = 0; k < DIMENSIONS; ++k)
+            result.amount[k] = combine(amount[k], other.amount[k]);
         return result;
     }
-    DEVICE Load operator+(const Load& other) const { return with(other, [](i64 a, i64 b) { return a + b; }); }
-    DEVICE Load operator-(const Load& other) const { return with(other, [](i64 a, i64 b) { return a - b; }); }
-    DEVICE Load at_least(const Load& other) const { return with(other, [](i64 a, i64 b) { return max_of(a, b); }); }
+    DEVICE Load operator+(const Load& other) const {
+        return with(other, [](i64 a, i64 b) { return a + b; });
+    }
+    DEVICE Load operator-(const Load& other) const {
+        return with(other, [](i64 a, i64 b) { return a - b; });
+    }
+    DEVICE Load at_least(const Load& other) const {
+        return with(other, [](i64 a, i64 b) { return max_of(a, b); });
+    }
 
     DEVICE i64 excess(const Load& capacity) const {
         i64 total = 0;
-        UNROLL for (int k = 0; k < DIMENSIONS; ++k) total += max_of<i64>(amount[k] - capacity.amount[k], 0);
+        UNROLL for (int k = 0; k < DIMENSIONS; ++k)
+            total += max_of<i64>(amount[k] - capacity.amount[k], 0);
         return total;
     }
 };
 
 template <class Crew>
 DEVICE Load total_load(Crew team, Load mine) {
-    UNROLL for (int k = 0; k < DIMENSIONS; ++k) mine.amount[k] = team.sum(mine.amount[k]);
+    UNROLL for (int k = 0; k < DIMENSIONS; ++k)
+        mine.amount[k] = team.sum(mine.amount[k]);
     return mine;
 }
 
@@ -80,13 +89,13 @@ RECORD Model {
     const bool* forbidden;    // node by node, or null
     const bool* allowed;      // type by node, or null
     const i64* vehicle_types;
-    const int* names;    // the problem's own number for each node
-    const int* numbers;  // and the reverse
+    const int* names;     // the problem's own number for each node
+    const int* numbers;   // and the reverse
     Cost vehicle_weight;  // above any cost, if the fewest vehicles come first; otherwise 0
     int n;                // customers
     int depots;
     int types;
-    int fewest_routes;   // no plan that serves the required customers has fewer
+    int fewest_routes;    // no plan that serves the required customers has fewer
     bool lone_backhauls;  // a route may open with one
 
     DEVICE int nodes() const { return n + depots; }

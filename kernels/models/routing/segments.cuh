@@ -103,12 +103,14 @@ DEVICE void summarise_times(const Model& model, const Track& track, const Route&
     ROLLED for (int p = from; p <= route.size; ++p)
         track.heads[p] = head = head.then(travel(p - 1), model.window(stops[p].node));
     Tail tail = track.tails[to + 1];
-    ROLLED for (int p = to; p > 0; --p) track.tails[p] = tail = tail.after(model.window(stops[p].node), travel(p));
+    ROLLED for (int p = to; p > 0; --p)
+        track.tails[p] = tail = tail.after(model.window(stops[p].node), travel(p));
 }
 
 DEVICE void summarise_loads(const Model& model, const Track& track, int size) {
     Load on = {};
-    ROLLED for (int p = 1; p <= size; ++p) on = on + model.delivery(track.stops[p].node);
+    ROLLED for (int p = 1; p <= size; ++p)
+        on = on + model.delivery(track.stops[p].node);
     Load most = on;
     ROLLED for (int p = 0; p <= size; ++p) {
         on = on + model.pickup(track.stops[p].node) - model.delivery(track.stops[p].node);
@@ -116,7 +118,8 @@ DEVICE void summarise_loads(const Model& model, const Track& track, int size) {
         track.peaks[p].before = most = most.at_least(on);
     }
     most = on;
-    ROLLED for (int p = size; p >= 0; --p) track.peaks[p].after = most = most.at_least(track.peaks[p].on);
+    ROLLED for (int p = size; p >= 0; --p)
+        track.peaks[p].after = most = most.at_least(track.peaks[p].on);
 }
 
 // Bring the summaries up to date, and the figures of `route` that follow from them. The heads before position `from`

@@ -21,7 +21,8 @@ struct Changed {
 
     DEVICE T operator[](int i) const {
         T value = x[i];
-        UNROLL for (int k = 0; k < COUNT; ++k) value = i == at[k] ? to[k] : value;
+        UNROLL for (int k = 0; k < COUNT; ++k)
+            value = i == at[k] ? to[k] : value;
         return value;
     }
 };
@@ -135,7 +136,8 @@ struct Solution {
     }
 
     DEVICE bool differ(int d, int e) const {
-        if (box.lower[d] != box.lower[e] || box.upper[d] != box.upper[e] || box.levels[d] != box.levels[e]) return false;
+        if (box.lower[d] != box.lower[e] || box.upper[d] != box.upper[e] || box.levels[d] != box.levels[e])
+            return false;
         return box.discrete(d) ? box.level(d, genes[d]) != box.level(e, genes[e]) : genes[d] != genes[e];
     }
 
@@ -167,7 +169,8 @@ struct Solution {
         const double range = box.upper[d] - box.lower[d];
         up = has_room(d, up) ? up : !up;
         const bool small = box.discrete(d) && range <= 8;
-        const double size = small ? 0 : range * random.uniform() * power_of_two(-2 - random.below(6 + int(22 * progress)));
+        const double size =
+            small ? 0 : range * random.uniform() * power_of_two(-2 - random.below(6 + int(22 * progress)));
         if (!box.discrete(d)) return box.hold(d, up ? genes[d] + size : genes[d] - size);
         return clamp(box.level(d, genes[d]) + (up ? 1 : -1) * (1 + floor_of(size)), 0.0, range - 1) + 0.5;
     }

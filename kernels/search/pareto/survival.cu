@@ -25,8 +25,8 @@ DEVICE void sweep_block(Team team, const Pool& pool, Sweep sweep, const int* seq
         for (int j = 0; j < OBJECTIVES; ++j) own[j] = row(sweep.lined_up, j, count)[at];
         for (int i = first + team.rank; i < at; i += team.size) {
             int covers = -1;
-    UNROLL
-            for (int j = 0; j < OBJECTIVES; ++j) covers &= -(row(sweep.lined_up, j, count)[i] <= own[j]);
+            UNROLL for (int j = 0; j < OBJECTIVES; ++j)
+                covers &= -(row(sweep.lined_up, j, count)[i] <= own[j]);
             front = max_of(front, (sweep.fronts[i] + 1) & covers);
         }
         front = pool.outcome(sequence[at])[OBJECTIVES] > 0 ? at : team.max(front);
@@ -171,8 +171,8 @@ KERNEL void sweep_earlier(Team team, int item, Pool pool, Sweep sweep, const int
         if (!matters) continue;
         for (int i = tile * TILE; i < (tile + 1) * TILE; ++i) {
             int covers = -1;
-            UNROLL
-            for (int j = 0; j < OBJECTIVES; ++j) covers &= -(row(sweep.lined_up, j, count)[i] <= own[j]);
+            UNROLL for (int j = 0; j < OBJECTIVES; ++j)
+                covers &= -(row(sweep.lined_up, j, count)[i] <= own[j]);
             front = max_of(front, (sweep.fronts[i] + 1) & covers);
         }
     }

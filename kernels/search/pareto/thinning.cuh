@@ -51,8 +51,7 @@ struct Cloud {
         int nearest = PRICELESS - 1;
         for (int i = team.rank; i < size; i += team.size) {
             float sum = 0;
-        UNROLL
-            for (int j = 0; j < OBJECTIVES; ++j) {
+            UNROLL for (int j = 0; j < OBJECTIVES; ++j) {
                 const float gap = max_of(real(axis(j)[i]) - own[j], 0.0f);
                 sum += gap * gap;
             }

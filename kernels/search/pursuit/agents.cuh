@@ -36,7 +36,8 @@ struct Agent {
         int* weights = team.take<int>(max_of(n, size));
         double* values = team.take<double>(size);
         Change *neighbours = team.take<Change>(size), *drawn = team.take<Change>(2 * size);
-        ROLLED for (int i = team.rank; i < n; i += team.size) weights[i] = walker.urge(i, cost);
+        ROLLED for (int i = team.rank; i < n; i += team.size)
+            weights[i] = walker.urge(i, cost);
         team.sync();
         const int anchor = discriminate(team, weights, n, random.uniform(), 1);
         if (anchor < 0) return false;
@@ -61,7 +62,8 @@ struct Agent {
             ROLLED for (int k = team.rank; k < size; k += team.size)
                 weights[k] = neighbours[k].kind < 0 ? 0 : weight_of(values[k] / highest);
             team.sync();
-            ROLLED for (int left = big ? tuning.big_draws : tuning.small_draws; left > 0 && count < allowance; --left) {
+            ROLLED for (int left = big ? tuning.big_draws : tuning.small_draws; left > 0 && count < allowance;
+                            --left) {
                 const int k = discriminate(team, weights, size, random.uniform(), tuning.speed_up);
                 if (k < 0) break;
                 store(team, drawn[count++], neighbours[k]);
@@ -78,8 +80,9 @@ struct Agent {
         ROLLED for (int effort = tuning.effort; untried > 0 && min_of(effort, allowance) > 0;) {
             const int anchor = cursor / each, first = cursor % each;
             const int tried = min_of(min_of(each - first, untried), min_of(effort, allowance));
-            const int count = compact(team, tried, [&](int k) { return walker.trial(anchor, first + k).kind >= 0; },
-                                      [&](int k, int at) { changes[at] = walker.trial(anchor, first + k); });
+            const int count = compact(
+                team, tried, [&](int k) { return walker.trial(anchor, first + k).kind >= 0; },
+                [&](int k, int at) { changes[at] = walker.trial(anchor, first + k); });
             cursor = (cursor + tried) % all, untried -= tried, effort -= tried;
             if (!try_changes(team, changes, count, true)) continue;
             improved = true;
@@ -149,7 +152,8 @@ KERNEL void agents_elect(Team team, int, int n, Agents agents, Memory memory, Le
         const Score score = agents.seed_scores[a];
         if (!(score < elites[worst])) continue;
         bool known = false;
-        ROLLED for (int e = team.rank; e < memory.elite_count; e += team.size) known |= elites[e] == score;
+        ROLLED for (int e = team.rank; e < memory.elite_count; e += team.size)
+            known |= elites[e] == score;
         if (team.any(known)) continue;
         if (team.rank == 0) elites[worst] = score;
         copy(team, row(memory.best_genes, worst, n), row(agents.seeds, a, n), n);
@@ -161,8 +165,10 @@ KERNEL void agents_elect(Team team, int, int n, Agents agents, Memory memory, Le
     const double total = ordered_sum(team, memory.elite_count, cost_of);
     i64 spent = 0;
     int listed = 0;
-    ROLLED for (int a = team.rank; a < agents.count; a += team.size) spent += agents.spent[a];
-    ROLLED for (int e = team.rank; e < memory.elite_count; e += team.size) listed += !elites[e].violation;
+    ROLLED for (int a = team.rank; a < agents.count; a += team.size)
+        spent += agents.spent[a];
+    ROLLED for (int e = team.rank; e < memory.elite_count; e += team.size)
+        listed += !elites[e].violation;
     spent = team.sum(spent), listed = team.sum(listed);
     if (team.rank != 0) return;
     *ledger.evaluated = spent, *ledger.elite_total = total, *ledger.voters = agents.count + listed;

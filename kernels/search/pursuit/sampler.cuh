@@ -11,13 +11,15 @@ DEVICE int weight_of(double share) { return 1 + int(clamp(share, 0.0, 1.0) * ((1
 template <class Test>
 DEVICE int greatest_passing(int bits, Test test) {
     int found = 0;
-    ROLLED for (int bit = bits - 1; bit >= 0; --bit) found |= int(test(found | 1 << bit)) << bit;
+    ROLLED for (int bit = bits - 1; bit >= 0; --bit)
+        found |= int(test(found | 1 << bit)) << bit;
     return found;
 }
 
 DEVICE i64 weight_from(Team team, const int* weights, int count, int least) {
     i64 sum = 0;
-    ROLLED for (int i = team.rank; i < count; i += team.size) sum += weights[i] >= least ? weights[i] : 0;
+    ROLLED for (int i = team.rank; i < count; i += team.size)
+        sum += weights[i] >= least ? weights[i] : 0;
     return team.sum(sum);
 }
 
@@ -32,8 +34,9 @@ DEVICE_CALL int discriminate(Team team, int* weights, int count, double uniform,
         greatest_passing(WEIGHT_BITS, [&](int least) { return weight_from(team, weights, count, least) > goal; });
     const int among_equals = int((goal - weight_from(team, weights, count, weight + 1)) / weight);
     int drawn = -1;
-    compact(team, count, [&](int i) { return weights[i] == weight; },
-            [&](int i, int k) { drawn = k == among_equals ? i : drawn; });
+    compact(
+        team, count, [&](int i) { return weights[i] == weight; },
+        [&](int i, int k) { drawn = k == among_equals ? i : drawn; });
     drawn = team.max(drawn);
     store(team, weights[drawn], 0);
     return drawn;

@@ -15,9 +15,11 @@ RECORD Spline {
     // The values at the first `count` columns of a table, a lane to each. Ends synchronised.
     DEVICE void evaluate(Team team, int n, const double* points, int width, int count, double* values) const {
         double* squares = team.take<double>(count);
-        ROLLED for (int i = team.rank; i < count; i += team.size) values[i] = *level, squares[i] = 0;
+        ROLLED for (int i = team.rank; i < count; i += team.size)
+            values[i] = *level, squares[i] = 0;
         ROLLED for (int j = 0; j < *knot_count; ++j) {
-            ROLLED for (int d = 0; d < n; ++d) add_squares(team, row(points, d, width), axis(d)[j], count, squares);
+            ROLLED for (int d = 0; d < n; ++d)
+                add_squares(team, row(points, d, width), axis(d)[j], count, squares);
             const double coefficient = coefficients[j];
             INDEPENDENT
             for (int i = team.rank; i < count; i += team.size)
@@ -35,8 +37,10 @@ RECORD Spline {
         double* matrix = team.take<double>(i64(count) * count);
         ROLLED for (int j = 0; j < count; ++j) {
             double* line = row(matrix, j, count);
-            ROLLED for (int i = team.rank; i < count; i += team.size) line[i] = 0;
-            ROLLED for (int d = 0; d < n; ++d) add_squares(team, axis(d), axis(d)[j], count, line);
+            ROLLED for (int i = team.rank; i < count; i += team.size)
+                line[i] = 0;
+            ROLLED for (int d = 0; d < n; ++d)
+                add_squares(team, axis(d), axis(d)[j], count, line);
             ROLLED for (int i = team.rank; i < count; i += team.size)
                 line[i] = root_of(line[i]) - ceiling - (i == j) * NUGGET;
         }
@@ -70,7 +74,8 @@ RECORD Spline {
         }
         team.sync();
         const double mean = ordered_sum(team, count, [&](int j) { return coefficients[j]; }) / max_of(count, 1);
-        ROLLED for (int i = team.rank; i < count; i += team.size) coefficients[i] -= mean;
+        ROLLED for (int i = team.rank; i < count; i += team.size)
+            coefficients[i] -= mean;
         team.sync();
         return mean;
     }
@@ -90,7 +95,8 @@ RECORD Spline {
         }
         ROLLED for (int k = count - 1; k >= 0; --k) {
             const double solved = coefficients[k] / min_of(row(matrix, k, count)[k], -NUGGET);
-            ROLLED for (int j = team.rank; j < k; j += team.size) coefficients[j] -= row(matrix, j, count)[k] * solved;
+            ROLLED for (int j = team.rank; j < k; j += team.size)
+                coefficients[j] -= row(matrix, j, count)[k] * solved;
             store(team, coefficients[k], solved);
         }
     }

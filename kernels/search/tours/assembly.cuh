@@ -116,8 +116,8 @@ struct Child {
         int *positions = sizes, cuts = 0;
         bool at_zero = false;
         team.sync();
-        ROLLED for (int c = 0; c < count; cuts += cycles.size(chosen[c++]))
-            ROLLED for (int i = team.rank; i < cycles.size(chosen[c]); i += team.size) {
+        ROLLED for (int c = 0; c < count; cuts += cycles.size(chosen[c++])) ROLLED
+            for (int i = team.rank; i < cycles.size(chosen[c]); i += team.size) {
                 positions[cuts + i] = cut_at(cycles.ports[cycles.bounds[chosen[c]] + i], a.n);
                 at_zero |= positions[cuts + i] == 0;
             }
@@ -162,8 +162,7 @@ struct Child {
             const Edge inner = edge(here, p, side);
             const Length detour = bridge - inner.length;
             if (least_rating(detour) > best.rating) continue;
-            UNROLL
-            for (int far_side = 0; far_side <= SYMMETRIC; ++far_side) {
+            UNROLL for (int far_side = 0; far_side <= SYMMETRIC; ++far_side) {
                 const Edge outer = edge(there, q, far_side);
                 const Length cost = detour - outer.length + length(inner.mate, outer.mate);
                 const Join join{max_of(cost, least_rating(detour)), 2 * p + side, 2 * q + far_side};

@@ -35,15 +35,17 @@ KERNEL void candidates_from_table(Team team, int city, Model model, Candidates l
         const auto reduced = [&](int from, int to) { return model.distance(from, to) - prices[from] - prices[n + to]; };
         int* chosen = team.take<int>(MOST_NEIGHBOURS);
         char* status = team.take<char>(n);
-        ROLLED for (int to = team.rank; to < n; to += team.size) status[to] = to == city ? TAKEN : OPEN;
+        ROLLED for (int to = team.rank; to < n; to += team.size)
+            status[to] = to == city ? TAKEN : OPEN;
         team.sync();
         ROLLED for (int j = 0; j < lists.neighbours; ++j) {
             const bool spreading = 2 * j < lists.neighbours;
             // Counting on from the city spreads ties over all cities.
             const auto after = [&](int i) { return city + i < n ? city + i : city + i - n; };
-            const int next = after(least(team, n, [&](int i) {
-                return reduced(city, after(i)) + BEHIND * (status[after(i)] & (TAKEN | spreading));
-            }).index);
+            const int next =
+                after(least(team, n, [&](int i) {
+                          return reduced(city, after(i)) + BEHIND * (status[after(i)] & (TAKEN | spreading));
+                      }).index);
             ROLLED for (int to = team.rank; spreading && to < n; to += team.size)
                 status[to] |= reduced(next, to) < max_of<Cost>(reduced(city, to), 1);
             if (team.rank == 0) chosen[j] = next;
@@ -100,11 +102,13 @@ KERNEL void candidates_from_points(Solo solo, int item, Model model, Candidates 
                 if (chosen[j] == other) return;
             if (count < lists.neighbours) chosen[count++] = other;
         };
-        ROLLED for (int j = 0; j < lists.neighbours / 2; ++j) choose(nearest.cities[j]);
+        ROLLED for (int j = 0; j < lists.neighbours / 2; ++j)
+            choose(nearest.cities[j]);
         ROLLED for (int j = 0; j < EACH; ++j)
             for (const auto& sector : sectors)
                 if (j < sector.count) choose(sector.cities[j]);
-        ROLLED for (int j = 0; j < nearest.count; ++j) choose(nearest.cities[j]);
+        ROLLED for (int j = 0; j < nearest.count; ++j)
+            choose(nearest.cities[j]);
         enlist(solo, model.distance, lists, city, chosen);
     }
 }

@@ -63,8 +63,7 @@ struct Cycles {
     DEVICE void trace(Node* nodes, int* path, int n, int p, int wanted, Random& random) {
         Node here = nodes[p];
         ROLLED for (int step = 0;;) {
-            UNROLL
-            for (int on_b = 0; on_b < 2; ++on_b) {
+            UNROLL for (int on_b = 0; on_b < 2; ++on_b) {
                 const int open = ~here.used >> 2 * on_b & 3;
                 int side = !on_b;
                 if (SYMMETRIC && step) side = open == 3 ? random.bits() & 1 : open >> 1;

@@ -36,7 +36,8 @@ struct Descent {
     // Queue the cities at places `first` up to `last` of the guide, while no others wait.
     DEVICE void wake_range(Team team, int first, int last) {
         head = 0, waiting = last - first;
-        ROLLED for (int i = team.rank; i < waiting; i += team.size) queued[queue[i] = lists.guide[first + i]] = true;
+        ROLLED for (int i = team.rank; i < waiting; i += team.size)
+            queued[queue[i] = lists.guide[first + i]] = true;
         team.sync();
     }
 
@@ -106,7 +107,8 @@ struct Descent {
     }
 
     DEVICE void retire(Team team, int count) {
-        ROLLED for (int i = team.rank; i < count; i += team.size) queued[queue[tour.wrap(head + i)]] = false;
+        ROLLED for (int i = team.rank; i < count; i += team.size)
+            queued[queue[tour.wrap(head + i)]] = false;
         head = tour.wrap(head + count), waiting -= count;
         team.sync();
     }

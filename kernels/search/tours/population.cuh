@@ -29,7 +29,8 @@ DEVICE int draw_candidate(Team team, const Candidates& lists, const int* weights
     const int k = lists.neighbours, *near = row(lists.near, city, k);
     const auto weight = [&](int j) { return j < k ? !visited[near[j]] * (weights ? row(weights, city, k)[j] : 1) : 0; };
     int total = 0;
-    ROLLED for (int j = team.rank; j < k; j += team.size) total += weight(j);
+    ROLLED for (int j = team.rank; j < k; j += team.size)
+        total += weight(j);
     if (!(total = team.sum(total))) return -1;
     ROLLED for (int base = 0, left = weights ? random.below(total) : 0;; base += team.size) {
         const int sum = team.scan(weight(base + team.rank));

@@ -36,7 +36,8 @@ struct Probe {
     // one side of it or the other.
     DEVICE int branches() const {
         int nearer = 0;
-        ROLLED for (int j = 0; j < lists.neighbours; ++j) nearer += candidate_length(j) < lead;
+        ROLLED for (int j = 0; j < lists.neighbours; ++j)
+            nearer += candidate_length(j) < lead;
         return nearer * (1 + SYMMETRIC);
     }
 
@@ -60,7 +61,8 @@ struct Probe {
     // A noted flip, by its cities.
     DEVICE Flip noted(int flip) const {
         const auto city = [&](int at) {
-            ROLLED for (int earlier = flip; earlier--;) at = mirrored(at, earlier);
+            ROLLED for (int earlier = flip; earlier--;)
+                at = mirrored(at, earlier);
             return city_at(at);
         };
         return {city(lows[flip] - 1), city(lows[flip]), city(highs[flip]), city(highs[flip] + 1)};
@@ -123,9 +125,11 @@ struct Probe {
             const int joined = candidate(j), was = first_position(joined);
             if (was == loose_was + 1 || was == loose_was - 1 || joined == anchor) continue;  // an edge of the tour
             int at = was;
-            ROLLED for (int flip = 0; flip < flips; ++flip) at = mirrored(at, flip);
+            ROLLED for (int flip = 0; flip < flips; ++flip)
+                at = mirrored(at, flip);
             int before = at - 1;
-            ROLLED for (int flip = flips; flip--;) before = mirrored(before, flip);
+            ROLLED for (int flip = flips; flip--;)
+                before = mirrored(before, flip);
             if (before != was + 1 && before != was - 1) continue;  // an edge that this move has added
             const int freed = city_at(before);
             const Cost open = rest + distance(freed, joined);

@@ -40,7 +40,8 @@ struct Segments {
         int s = 0;
         ROLLED for (int left = sorted; left > 1; left -= left / 2)
             s += all[s + left / 2].tips[0] <= position ? left / 2 : 0;
-        ROLLED while (position > all[s].tips[1]) s = all[s].rest;
+        ROLLED while (position > all[s].tips[1])
+            s = all[s].rest;
         return s;
     }
 
@@ -54,7 +55,8 @@ struct Segments {
         ROLLED for (int i = team.rank; i < count; i += team.size) {
             const int position = positions[i];
             int s = 0;
-            ROLLED for (int j = 0; j < count; ++j) s += positions[j] < position + (j < i);
+            ROLLED for (int j = 0; j < count; ++j)
+                s += positions[j] < position + (j < i);
             all[s].tips[0] = position;
             all[s ? s - 1 : count - 1].tips[1] = s ? position - 1 : n - 1;
             all[s].links[0] = across(2 * s, count);

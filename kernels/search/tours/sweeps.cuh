@@ -34,9 +34,12 @@ DEVICE bool find_moves(Team team, const Model& model, const Candidates& lists, c
         Probe<Distances> probe = probe_at(max_of(team.broadcast(city, owner), 0), branch < 0 ? -1 : 1);
         const Cost gain = busy ? probe.search(branch < 0 ? branch + before : branch, moves.depth) : 0;
         const u64 found = team.ballot(gain > 0);
-        const auto found_among = [&](int first, int count) { return count && (found >> first & ((1ull << count) - 1)); };
+        const auto found_among = [&](int first, int count) {
+            return count && (found >> first & ((1ull << count) - 1));
+        };
         if (gain > 0 && !found_among(team.rank - turn, turn)) {
-            ROLLED for (int j = 0; j < probe.flips; ++j) moves.journal(first_slot + owner)[j] = probe.noted(j);
+            ROLLED for (int j = 0; j < probe.flips; ++j)
+                moves.journal(first_slot + owner)[j] = probe.noted(j);
             moves.move_sizes[first_slot + owner] = probe.flips;
             moves.move_gains[first_slot + owner] = gain;
         }

@@ -28,7 +28,8 @@ struct Tour {
     }
 
     DEVICE void index(Team team) const {
-        ROLLED for (int i = team.rank; i < n; i += team.size) place[order[i]] = i;
+        ROLLED for (int i = team.rank; i < n; i += team.size)
+            place[order[i]] = i;
         team.sync();
     }
 
@@ -83,11 +84,9 @@ struct Tour {
             const int pairs = min_of(left, min_of(n - low, high + 1));
             ROLLED for (int base = team.rank; base < pairs; base += BATCH * team.size) {
                 int a[BATCH], b[BATCH];
-                UNROLL
-                for (int k = 0; k < BATCH; ++k)
+                UNROLL for (int k = 0; k < BATCH; ++k)
                     if (const int i = base + k * team.size; i < pairs) a[k] = order[low + i], b[k] = order[high - i];
-                UNROLL
-                for (int k = 0; k < BATCH; ++k)
+                UNROLL for (int k = 0; k < BATCH; ++k)
                     if (const int i = base + k * team.size; i < pairs) {
                         order[low + i] = b[k], order[high - i] = a[k];
                         place[b[k]] = low + i, place[a[k]] = high - i;

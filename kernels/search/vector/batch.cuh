@@ -19,7 +19,8 @@ DEVICE Table take_table(Scratch& from, int rows, int width) { return {from.take<
 
 // All lanes must call it. Ends synchronised.
 DEVICE_CALL void copy_vector(Team team, Vector to, Vector from, int n) {
-    ROLLED for (int d = team.rank; d < n; d += team.size) to[d] = from[d];
+    ROLLED for (int d = team.rank; d < n; d += team.size)
+        to[d] = from[d];
     team.sync();
 }
 
@@ -69,7 +70,7 @@ struct Batch {
     // A search sets it to ask for derivatives, of point i along variable `axes[i]`, in place of costs and values.
     const int* axes = nullptr;
     double progress = 0;  // the share of the budget that is spent
-    bool noisy = false;  // one evaluation proves nothing, so the search keeps the best point itself
+    bool noisy = false;   // one evaluation proves nothing, so the search keeps the best point itself
 
     DEVICE double excess(int k, double value) const {
         return max_of(k < inequalities ? value : abs_of(value) - tolerance, 0.0);
@@ -89,7 +90,8 @@ struct Batch {
             INDEPENDENT
             for (int i = team.rank; i < count; i += team.size) sums[i] += excess(k, values[k][i]) + 0 * values[k][i];
         }
-        ROLLED for (int i = team.rank; i < count; i += team.size) scores[i] = finite_score(scores[i].cost, sums[i]);
+        ROLLED for (int i = team.rank; i < count; i += team.size)
+            scores[i] = finite_score(scores[i].cost, sums[i]);
         team.sync();
     }
 
@@ -117,7 +119,8 @@ DEVICE auto measure_batch(Team team, const M& model, const Batch& batch, int cou
 template <class M>
 DEVICE void measure_batch(Team team, const M& model, const Batch& batch, int count, u64 salt, long) {
     score_columns(team, salted(model, salt), batch.points.at, batch.points.width, count, batch.scores);
-    ROLLED for (int i = team.rank; i < count && batch.m; i += team.size) batch.values[0][i] = batch.scores[i].violation;
+    ROLLED for (int i = team.rank; i < count && batch.m; i += team.size)
+        batch.values[0][i] = batch.scores[i].violation;
     team.sync();
 }
 
@@ -125,7 +128,8 @@ DEVICE void measure_batch(Team team, const M& model, const Batch& batch, int cou
 template <class M, class = double>
 constexpr bool has_gradient = false;
 template <class M>
-constexpr bool has_gradient<M, decltype(static_cast<const M*>(nullptr)->gradient(Vector(nullptr), 0, Vector(nullptr)))> = true;
+constexpr bool
+    has_gradient<M, decltype(static_cast<const M*>(nullptr)->gradient(Vector(nullptr), 0, Vector(nullptr)))> = true;
 
 template <class M>
 DEVICE void differentiate_batch(Team team, const M& model, const Batch& batch, int count) {

@@ -24,18 +24,20 @@ struct FullCovariance {
     double* work;  // room for a row of either, or of the samples
 
     DEVICE_CALL void reset(Team team, Table table) const {
-        ROLLED for (int r = 0; r < n; ++r)
-            ROLLED for (int c = team.rank; c < n; c += team.size) table[r][c] = r == c;
+        ROLLED for (int r = 0; r < n; ++r) ROLLED
+            for (int c = team.rank; c < n; c += team.size) table[r][c] = r == c;
         team.sync();
     }
 
     // Turn columns of z into steps, in place.
     DEVICE void transform(Team team, Table steps, int count) const {
-        ROLLED for (int r = n - 1; r >= 0; --r) combine_rows(team, factor[r], steps, r + 1, count, steps[r]);
+        ROLLED for (int r = n - 1; r >= 0; --r)
+            combine_rows(team, factor[r], steps, r + 1, count, steps[r]);
     }
 
     DEVICE void transform(Team team, const double* normal, double* step) const {
-        ROLLED for (int r = team.rank; r < n; r += team.size) step[r] = dot(factor[r], normal, r + 1);
+        ROLLED for (int r = team.rank; r < n; r += team.size)
+            step[r] = dot(factor[r], normal, r + 1);
         team.sync();
     }
 
@@ -52,10 +54,12 @@ struct FullCovariance {
             float* weighted = reinterpret_cast<float*>(work);
             const double along = rank_one * ranking.path[r];
             INDEPENDENT
-            ROLLED for (int i = team.rank; i < count; i += team.size) weighted[i] = weights[i] * normals[i];
+            ROLLED for (int i = team.rank; i < count; i += team.size)
+                weighted[i] = weights[i] * normals[i];
             team.sync();
             ROLLED for (int c = team.rank; c <= r; c += team.size)
-                update[r][c] = fused(kept, update[r][c], fused(along, ranking.path[c], share * dot(weighted, z[c], count)));
+                update[r][c] =
+                    fused(kept, update[r][c], fused(along, ranking.path[c], share * dot(weighted, z[c], count)));
             team.sync();
         }
     }
@@ -63,10 +67,12 @@ struct FullCovariance {
     // Move what has been learnt into the factor.
     DEVICE_CALL void refresh(Team team) const {
         ROLLED for (int c = 0; c < n; ++c) {
-            ROLLED for (int r = c + team.rank; r < n; r += team.size) work[r] = update[r][c] - dot(update[r], update[c], c);
+            ROLLED for (int r = c + team.rank; r < n; r += team.size)
+                work[r] = update[r][c] - dot(update[r], update[c], c);
             team.sync();
             const double inverse = 1 / root_of(work[c]);
-            ROLLED for (int r = c + team.rank; r < n; r += team.size) update[r][c] = work[r] * inverse;
+            ROLLED for (int r = c + team.rank; r < n; r += team.size)
+                update[r][c] = work[r] * inverse;
             team.sync();
         }
         ROLLED for (int r = 0; r < n; ++r) {
@@ -94,12 +100,14 @@ struct LimitedCovariance {
         double stretch = first_stretch(), *along = work;
         ROLLED for (int j = 0; j < used; ++j, stretch *= WEAKER) {
             combine_rows(team, paths[j], steps, n, count, along);
-            ROLLED for (int i = team.rank; i < count; i += team.size) along[i] *= stretch;
+            ROLLED for (int i = team.rank; i < count; i += team.size)
+                along[i] *= stretch;
             ROLLED for (int d = 0; d < n; ++d) {
                 const double pull = paths[j][d];
                 double* step = steps[d];
                 INDEPENDENT
-                ROLLED for (int i = team.rank; i < count; i += team.size) step[i] = fused(pull, along[i], step[i]);
+                ROLLED for (int i = team.rank; i < count; i += team.size)
+                    step[i] = fused(pull, along[i], step[i]);
             }
             team.sync();
         }
@@ -119,10 +127,12 @@ struct LimitedCovariance {
 
     // How much longer A would make a vector that lay along all the paths.
     DEVICE double elongation(Team team) const {
-        ROLLED for (int j = team.rank; j < memory; j += team.size) work[j] = dot(paths[j], paths[j], n);
+        ROLLED for (int j = team.rank; j < memory; j += team.size)
+            work[j] = dot(paths[j], paths[j], n);
         team.sync();
         double product = 1, stretch = first_stretch();
-        ROLLED for (int j = 0; j < memory; ++j, stretch *= WEAKER) product *= 1 + stretch * work[j];
+        ROLLED for (int j = 0; j < memory; ++j, stretch *= WEAKER)
+            product *= 1 + stretch * work[j];
         team.sync();
         return product;
     }

@@ -80,8 +80,8 @@ struct Descent {
     DEVICE_CALL int ask(Team team, bool exact) const {
         const int trials = now.phase == STEP && now.length < 1 ? TRIALS : 1;
         const int count = min_of(now.phase == PROBE ? now.moving - now.probed : trials, batch.size);
-        ROLLED for (int d = 0; d < batch.n; ++d)
-            ROLLED for (int i = team.rank; i < count; i += team.size) batch.points[d][i] = x[d];
+        ROLLED for (int d = 0; d < batch.n; ++d) ROLLED
+            for (int i = team.rank; i < count; i += team.size) batch.points[d][i] = x[d];
         team.sync();
         if (exact && now.phase == PROBE) batch.axes = variables + now.probed;
         ROLLED for (int i = team.rank; i < count && now.phase == PROBE && !exact; i += team.size) {
@@ -113,7 +113,8 @@ struct Descent {
     // How many bounds and constraints the planned step ends on.
     DEVICE int active_constraints(Team team) const {
         int mine = 0;
-        ROLLED for (int k = team.rank; k < batch.m + now.moving; k += team.size) mine += plan.multipliers[k] != 0;
+        ROLLED for (int k = team.rank; k < batch.m + now.moving; k += team.size)
+            mine += plan.multipliers[k] != 0;
         return team.sum(mine);
     }
 
@@ -144,7 +145,8 @@ struct Descent {
 
     DEVICE_CALL double merit(double cost, Vector at) const {
         double sum = now.repairs ? 0.0 : cost;
-        ROLLED for (int k = 0; k < batch.m; ++k) sum += penalties[k] * batch.excess(k, at[k]);
+        ROLLED for (int k = 0; k < batch.m; ++k)
+            sum += penalties[k] * batch.excess(k, at[k]);
         return sum;
     }
 
@@ -178,7 +180,8 @@ struct Descent {
             double* normal = plan.normals[k];
             const double length = root_of(dot(normal, normal, now.moving));
             lengths[k] = length > 0 && is_finite(length) ? length : infinity();
-            ROLLED for (int j = 0; j < now.moving; ++j) normal[j] /= lengths[k];
+            ROLLED for (int j = 0; j < now.moving; ++j)
+                normal[j] /= lengths[k];
         }
         team.sync();
         while (now.phase == PROBE) {
@@ -216,7 +219,8 @@ struct Descent {
             weights[j] = (step[j] / root_of(expected * curvature) - damped / curvature) * now.length;
         }
         team.sync();
-        ROLLED for (int j = 0; j < n && now.curved; ++j) add_scaled(team.rank, plan.factor[j], weights[j], plan.step, n);
+        ROLLED for (int j = 0; j < n && now.curved; ++j)
+            add_scaled(team.rank, plan.factor[j], weights[j], plan.step, n);
         team.sync();
     }
 
@@ -226,8 +230,8 @@ struct Descent {
         if (now.repairs || !now.curved) {
             const double steepness = now.repairs ? 0.0 : root_of(dot(gradient, gradient, n));
             const double scale = steepness > 0 ? root_of(0.1 / steepness) : 1.0;
-            ROLLED for (int j = 0; j < n; ++j)
-                ROLLED for (int i = team.rank; i < n; i += team.size) plan.factor[j][i] = i == j ? scale : 0.0;
+            ROLLED for (int j = 0; j < n; ++j) ROLLED
+                for (int i = team.rank; i < n; i += team.size) plan.factor[j][i] = i == j ? scale : 0.0;
         }
         // If the linearised constraints contradict each other, ask for less and less of what they lack.
         double demand = 1;
@@ -237,7 +241,8 @@ struct Descent {
             if (attempt == 4) return false;
             if (attempt || now.score.violation > 1e-6) demand *= 0.3;
         }
-        ROLLED for (int j = team.rank; j < n; j += team.size) pull[j] = gradient[j];
+        ROLLED for (int j = team.rank; j < n; j += team.size)
+            pull[j] = gradient[j];
         add_reactions(team, pull);
         team.sync();
         ROLLED for (int k = team.rank; k < m; k += team.size) {
@@ -264,7 +269,8 @@ struct Descent {
         team.sync();
         ROLLED for (int k = team.rank; k < m; k += team.size) {
             double terms = 0;
-            ROLLED for (int j = 0; j < now.moving; ++j) terms += abs_of(plan.normals[k][j]) * sizes[j];
+            ROLLED for (int j = 0; j < now.moving; ++j)
+                terms += abs_of(plan.normals[k][j]) * sizes[j];
             const bool equality = k >= batch.inequalities;
             const double band = equality ? batch.tolerance / lengths[k] : 0.0, value = values[k] / lengths[k];
             const double inside = margin * terms * (1 << 2 * now.repairs);

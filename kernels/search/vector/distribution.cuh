@@ -124,7 +124,8 @@ struct Distribution {
         now.offspring = count;
         const int mu = count / 2;
         float* ones = reinterpret_cast<float*>(work);
-        ROLLED for (int i = team.rank; i < count; i += team.size) weights[i] = raw_weight(i), ones[i] = 1;
+        ROLLED for (int i = team.rank; i < count; i += team.size)
+            weights[i] = raw_weight(i), ones[i] = 1;
         team.sync();
         const float* worse = weights + mu;
         const double positive = dot(weights, ones, mu), negative = -dot(worse, ones, count - mu);
@@ -150,7 +151,8 @@ struct Distribution {
             const float* z = normals[d];
             double* x = points[d];
             INDEPENDENT
-            ROLLED for (int i = team.rank; i < count; i += team.size) x[i] = z[i];
+            ROLLED for (int i = team.rank; i < count; i += team.size)
+                x[i] = z[i];
         }
         team.sync();
         if (limited.memory) limited.transform(team, paths_used(), points, count);
@@ -168,7 +170,8 @@ struct Distribution {
             if (!outside) continue;
             const Fold fold(box, d);
             INDEPENDENT
-            ROLLED for (int i = team.rank; i < count; i += team.size) x[i] = fold(x[i]);
+            ROLLED for (int i = team.rank; i < count; i += team.size)
+                x[i] = fold(x[i]);
         }
         team.sync();
     }
@@ -182,13 +185,15 @@ struct Distribution {
             positive[i] = now.positive_scale * max_of(weights[i], 0.0f);
         }
         team.sync();
-        ROLLED for (int d = team.rank; d < n; d += team.size) shift[d] = dot(positive, normals[d], count);
+        ROLLED for (int d = team.rank; d < n; d += team.size)
+            shift[d] = dot(positive, normals[d], count);
         team.sync();
         scale_weights(team, normals);
 
         if (limited.memory) limited.transform(team, paths_used(), shift, work);
         else full.transform(team, shift, work);
-        ROLLED for (int d = team.rank; d < n; d += team.size) mean[d] += now.sigma * scales[d] * work[d];
+        ROLLED for (int d = team.rank; d < n; d += team.size)
+            mean[d] += now.sigma * scales[d] * work[d];
 
         const bool steady = adapt_step_size(team);
         const Ranking ranking{normals, weights, shift, path, count};
@@ -209,11 +214,13 @@ struct Distribution {
     DEVICE void scale_weights(Team team, Normals normals) const {
         const int count = now.offspring;
         float* squares = reinterpret_cast<float*>(work);
-        ROLLED for (int i = team.rank; i < count; i += team.size) squares[i] = 1e-9f;
+        ROLLED for (int i = team.rank; i < count; i += team.size)
+            squares[i] = 1e-9f;
         ROLLED for (int d = 0; d < n; ++d) {
             const float* z = normals[d];
             INDEPENDENT
-            ROLLED for (int i = team.rank; i < count; i += team.size) squares[i] += z[i] * z[i];
+            ROLLED for (int i = team.rank; i < count; i += team.size)
+                squares[i] += z[i] * z[i];
         }
         ROLLED for (int i = team.rank; i < count; i += team.size)
             weights[i] *= weights[i] > 0 ? now.positive_scale : now.negative_scale * n / squares[i];
@@ -222,7 +229,8 @@ struct Distribution {
 
     DEVICE void extend(Team team, double* along, double rate, bool moving) const {
         const double gain = moving ? root_of(rate * (2 - rate) * now.mu_effective) : 0.0;
-        ROLLED for (int d = team.rank; d < n; d += team.size) along[d] = (1 - rate) * along[d] + gain * shift[d];
+        ROLLED for (int d = team.rank; d < n; d += team.size)
+            along[d] = (1 - rate) * along[d] + gain * shift[d];
         team.sync();
     }
 
@@ -264,7 +272,8 @@ struct Distribution {
         ROLLED for (int d = team.rank; d < n; d += team.size) {
             const float* z = ranking.normals[d];
             float excess = float(-now.weight_sum);
-            ROLLED for (int i = 0; i < ranking.count; ++i) excess += weights[i] * z[i] * z[i];
+            ROLLED for (int i = 0; i < ranking.count; ++i)
+                excess += weights[i] * z[i] * z[i];
             scales[d] *= exp_of(0.5 * rate * excess);
         }
         team.sync();

@@ -43,10 +43,13 @@ struct Evolution {
         now = {};
         now.size = count;
         now.relaxed_for = relaxed_for;
-        for (int d = 0; d < batch.n; ++d) ROLLED for (int i = team.rank; i < count; i += team.size)
+        for (int d = 0; d < batch.n; ++d) ROLLED
+            for (int i = team.rank; i < count; i += team.size)
                 members[d][i] = members[d][count + i] = batch.points[d][i];
-        ROLLED for (int i = team.rank; i < count; i += team.size) scores[i] = batch.scores[i];
-        ROLLED for (int h = team.rank; h < HISTORY; h += team.size) scale_history[h] = rate_history[h] = 0.5;
+        ROLLED for (int i = team.rank; i < count; i += team.size)
+            scores[i] = batch.scores[i];
+        ROLLED for (int h = team.rank; h < HISTORY; h += team.size)
+            scale_history[h] = rate_history[h] = 0.5;
         int* order = team.take<int>(count);
         rank_within(team, batch.scores, count, order);
         const double level = scores[order[count / 5]].violation;
@@ -93,7 +96,7 @@ struct Evolution {
             INDEPENDENT
             ROLLED for (int i = team.rank; i < size; i += team.size) {
                 const double to = fused(scale[i], (x[guides[i]] - x[i]) + (x[firsts[i]] - x[seconds[i]]), x[i]);
-                const bool below = sort_key(to) < lower, above = sort_key(to) > upper;
+                const bool below = sort_key(to)<lower, above = sort_key(to)> upper;
                 const double inside = below | above ? fused(0.5, x[i], below ? half_lower : half_upper) : to;
                 const bool crosses = (int(draws.skip(i).bits() >> 2) < chances[i]) | (forced[i] == d);
                 trial[i] = crosses ? inside : x[i];
@@ -121,7 +124,8 @@ struct Evolution {
     DEVICE bool converged(Team team) const {
         if (now.level > 0) return false;
         Score worst = now.leading;
-        ROLLED for (int i = team.rank; i < now.size; i += team.size) worst = max_of(worst, scores[i]);
+        ROLLED for (int i = team.rank; i < now.size; i += team.size)
+            worst = max_of(worst, scores[i]);
         worst = team.max(worst);
         if (now.leading.violation > 0) return worst.violation - now.leading.violation <= 1e-6 * now.leading.violation;
         const double lag = now.leading.cost - batch.best.cost, spread = worst.cost - now.leading.cost;
@@ -147,8 +151,8 @@ struct Evolution {
         }
         team.sync();
         // Round by round, so that no comparison waits for the one before it.
-        ROLLED for (int round = 1; round < tournament; ++round)
-            ROLLED for (int i = team.rank; i < size; i += team.size) {
+        ROLLED for (int round = 1; round < tournament; ++round) ROLLED
+            for (int i = team.rank; i < size; i += team.size) {
                 const int rival = choices.skip(i * draws_each + 7 + round).below(size);
                 guides[i] += (rival - guides[i]) * (keys[rival] < keys[guides[i]]);
             }
@@ -165,7 +169,8 @@ struct Evolution {
             // Costs and violations have different units, so each gain is a share of what there was to gain.
             const bool closer = trial.violation < parent.violation;
             const double gained = closer ? parent.violation - trial.violation : parent.cost - trial.cost;
-            const double share = gained / (closer ? parent.violation : parent.cost - min_of(trial.cost, now.leading.cost));
+            const double share =
+                gained / (closer ? parent.violation : parent.cost - min_of(trial.cost, now.leading.cost));
             const i64 gain = share > 0 ? int(share * WHOLE_GAIN) : 0, scale = int(scales[i] * ONE) + 1;
             gains += gain;
             rate_sum += gain * int(rates[i] * ONE);
@@ -193,7 +198,8 @@ struct Evolution {
                 x[size + i] = parent, x[i] = child;
             }
         }
-        ROLLED for (int k = team.rank; k < count; k += team.size) scores[winners[k]] = batch.scores[winners[k]];
+        ROLLED for (int k = team.rank; k < count; k += team.size)
+            scores[winners[k]] = batch.scores[winners[k]];
         team.sync();
     }
 };

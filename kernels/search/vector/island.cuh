@@ -181,10 +181,10 @@ struct Island {
         bool discrete = false;
         ROLLED for (int d = team.rank; d < batch.n && !continuing; d += team.size) {
             const double anywhere = random.skip(d).uniform(box.lower[d], box.upper[d]);
-            descent.x[d] = kind == REPAIR ? evolution.members[d][now.member]
+            descent.x[d] = kind == REPAIR   ? evolution.members[d][now.member]
                            : kind == LEADER ? evolution.members[d][now.evolution.leader]
                            : kind == FRESH || (kind == KICK && (d == chosen || d == other)) ? anywhere
-                                                                                                : batch.best_genes[d];
+                                                                                            : batch.best_genes[d];
             discrete |= box.discrete(d);
         }
         now.relaxed = team.any(discrete) && relaxes && kind != REPAIR;
@@ -196,7 +196,8 @@ struct Island {
     DEVICE_CALL int mutants(Team team, Random random) const {
         const int count = min_of(batch.size, 32);
         for (int i = team.rank; i < count; i += team.size) {
-            ROLLED for (int d = 0; d < batch.n; ++d) batch.points[d][i] = batch.best_genes[d];
+            ROLLED for (int d = 0; d < batch.n; ++d)
+                batch.points[d][i] = batch.best_genes[d];
             batch.box.mutate(Solo(team), batch.points.column(i), random.fork(i), 0.2);
         }
         return count;

@@ -47,7 +47,8 @@ struct Lagrangian {
     DEVICE_CALL void rate(Team team, const Score* scores, Table values, int count, double* merits) const {
         ROLLED for (int i = team.rank; i < count; i += team.size) {
             double sum = scores[i].cost;
-            ROLLED for (int k = 0; k < m; ++k) sum += multipliers[k] * values[k][i];
+            ROLLED for (int k = 0; k < m; ++k)
+                sum += multipliers[k] * values[k][i];
             merits[i] = sum;
         }
         team.sync();
@@ -55,7 +56,8 @@ struct Lagrangian {
         weigh(team, moments(count, [&](int i) { return merits[i]; }).deviation, values, count);
         ROLLED for (int i = team.rank; i < count; i += team.size) {
             double sum = scores[i].cost;
-            ROLLED for (int k = 0; k < m; ++k) sum += term(k, values[k][i] + insets[k]);
+            ROLLED for (int k = 0; k < m; ++k)
+                sum += term(k, values[k][i] + insets[k]);
             merits[i] = is_finite(sum) ? sum : infinity();
         }
         team.sync();

@@ -30,7 +30,8 @@ struct NoiseWatch {
 
     DEVICE int ask(Team team, Random random) {
         if (!now.testing) return search.ask(team, random);
-        ROLLED for (int i = 0; i < COPIES; ++i) copy_vector(team, batch.points.column(i), batch.best_genes, batch.n);
+        ROLLED for (int i = 0; i < COPIES; ++i)
+            copy_vector(team, batch.points.column(i), batch.best_genes, batch.n);
         return COPIES;
     }
 

@@ -19,7 +19,8 @@ struct Quadratic {
         Work work{team.take<double>(n), team.take<double>(n),  team.take<double>(n),
                   team.take<int>(n),    team.take<int>(m + n), 0};
         for (int k = team.rank; k < m + n; k += team.size) multipliers[k] = 0, work.sides[k] = 0;
-        ROLLED for (int j = team.rank; j < n && gradient; j += team.size) work.parts[j] = -dot(factor[j], gradient, n);
+        ROLLED for (int j = team.rank; j < n && gradient; j += team.size)
+            work.parts[j] = -dot(factor[j], gradient, n);
         team.sync();
         combine_rows(team, work.parts, factor, gradient ? n : 0, n, step);
 
@@ -90,7 +91,8 @@ struct Quadratic {
         add_scaled(team.rank, work.direction, shift, factor[q], n);
         ROLLED for (int j = q; j < n; ++j)
             add_scaled(team.rank, factor[j], -(j == q ? lead : work.parts[j]) / (shift * lead), work.direction, n);
-        ROLLED for (int j = team.rank; j <= q; j += team.size) triangle[q][j] = j == q ? -shift : work.parts[j];
+        ROLLED for (int j = team.rank; j <= q; j += team.size)
+            triangle[q][j] = j == q ? -shift : work.parts[j];
         if (team.rank == 0) work.active[q] = k, work.sides[k] = side;
         team.sync();
     }
@@ -109,7 +111,8 @@ struct Quadratic {
             team.sync();
             ROLLED for (int later = c + 1 + team.rank; later <= q; later += team.size)
                 rotate(triangle[later][c], triangle[later][c + 1]);
-            ROLLED for (int i = team.rank; i < n; i += team.size) rotate(factor[c][i], factor[c + 1][i]);
+            ROLLED for (int i = team.rank; i < n; i += team.size)
+                rotate(factor[c][i], factor[c + 1][i]);
             if (team.rank == 0) work.active[c] = work.active[c + 1];
             team.sync();
             copy_vector(team, triangle[c], triangle[c + 1], c + 1);

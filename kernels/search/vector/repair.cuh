@@ -31,10 +31,12 @@ struct Repair {
         const int n = batch.n, probed = min_of(now.count - now.moved, batch.points.width / n);
         for (int d = 0; d < n; ++d) {
             double* to = batch.points[d];
-        ROLLED for (int k = team.rank; k < now.count && !probed; k += team.size) to[k] = points[d][broken[k]];
+            ROLLED for (int k = team.rank; k < now.count && !probed; k += team.size)
+                to[k] = points[d][broken[k]];
             ROLLED for (int k = 0; k < probed; ++k) {
                 const double gene = points[d][broken[now.moved + k]], probing = probe(batch.box, d, gene);
-                ROLLED for (int j = team.rank; j < n; j += team.size) to[k * n + j] = j == d ? probing : gene;
+                ROLLED for (int j = team.rank; j < n; j += team.size)
+                    to[k * n + j] = j == d ? probing : gene;
             }
         }
         return probed ? probed * n : now.count;
@@ -43,12 +45,14 @@ struct Repair {
     // Whether every point has now taken its step.
     DEVICE bool tell(Team team, int count) {
         if (now.moved < now.count) {
-            ROLLED for (int column = 0; column < count; column += batch.n) move(team, broken[now.moved++], column);
+            ROLLED for (int column = 0; column < count; column += batch.n)
+                move(team, broken[now.moved++], column);
             return false;
         }
         for (int k = team.rank; k < count; k += team.size) {
             scores[broken[k]] = batch.scores[k];
-            ROLLED for (int r = 0; r < batch.m; ++r) values[r][broken[k]] = batch.values[r][k];
+            ROLLED for (int r = 0; r < batch.m; ++r)
+                values[r][broken[k]] = batch.values[r][k];
         }
         team.sync();
         return true;
@@ -68,7 +72,8 @@ struct Repair {
             runs[d] = batch.points[d][column + d] - points[d][i], step[d] = 0;
         for (int r = 0; r < count; ++r) {
             double *rises = slopes(r), value = values[rows[r]][i];
-            ROLLED for (int d = team.rank; d < n; d += team.size) rises[d] = slope(rises[d] - value, runs[d]);
+            ROLLED for (int d = team.rank; d < n; d += team.size)
+                rises[d] = slope(rises[d] - value, runs[d]);
         }
         team.sync();
 
@@ -81,8 +86,8 @@ struct Repair {
             // A little too far, so that the error of the differences does not leave the point just outside.
             if (team.rank == 0) system[r][count] = values[rows[r]][i] * (1 + 0x1p-20);
         }
-        for (int p = 0; team.sync(), p < count; ++p)
-            ROLLED for (int r = 0; r < count; ++r)
+        for (int p = 0; team.sync(), p < count; ++p) ROLLED
+            for (int r = 0; r < count; ++r)
                 if (r != p && system[r][p] != 0)
                     add_scaled(team.rank, &system[r][p + 1], -system[r][p] / system[p][p], &system[p][p + 1],
                                count - p);

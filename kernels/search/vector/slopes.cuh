@@ -8,7 +8,8 @@ DEVICE_CALL T dot(const T* a, const T* b, int count) {
     int i = 0;
     ROLLED for (; i + 4 <= count; i += 4)
         for (int j = 0; j < 4; ++j) sums[j] += a[i + j] * b[i + j];
-    ROLLED for (; i < count; ++i) sums[0] += a[i] * b[i];
+    ROLLED for (; i < count; ++i)
+        sums[0] += a[i] * b[i];
     return (sums[0] + sums[1]) + (sums[2] + sums[3]);
 }
 

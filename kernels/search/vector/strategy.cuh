@@ -156,8 +156,10 @@ struct Strategy {
             const Random draws = random.fork(d);
             float* z = normals[d];
             INDEPENDENT
-            ROLLED for (int i = team.rank; i < count; i += team.size) z[i] = single_normal(draws.skip(2 * i));
-            ROLLED for (int i = team.rank; i < now.centres; i += team.size) z[count + i] = 0;
+            ROLLED for (int i = team.rank; i < count; i += team.size)
+                z[i] = single_normal(draws.skip(2 * i));
+            ROLLED for (int i = team.rank; i < now.centres; i += team.size)
+                z[count + i] = 0;
         }
         team.sync();
     }
@@ -170,7 +172,8 @@ struct Strategy {
             const int column = now.told + i;
             add(scores[column].cost, batch.scores[i].cost);
             add(scores[column].violation, batch.scores[i].violation);
-            ROLLED for (int k = 0; k < batch.m; ++k) add(values[k][column], batch.values[k][i]);
+            ROLLED for (int k = 0; k < batch.m; ++k)
+                add(values[k][column], batch.values[k][i]);
         }
         team.sync();
     }
@@ -178,7 +181,8 @@ struct Strategy {
     DEVICE Landmarks rank(Team team) const {
         const int count = offspring();
         i64* keys = reinterpret_cast<i64*>(distribution.work);
-        ROLLED for (int i = team.rank; i < count; i += team.size) keys[i] = sort_key(merits[i]);
+        ROLLED for (int i = team.rank; i < count; i += team.size)
+            keys[i] = sort_key(merits[i]);
         team.sync();
         Landmarks mine{};
         ROLLED for (int i = team.rank; i < count; i += team.size) {
@@ -193,7 +197,8 @@ struct Strategy {
     }
 
     // The copies of the mean differ by noise alone. If the samples differ by little more, their ranks say little, and
-    // the next generation needs more evaluations and longer steps. The mean is a better point than the luckiest sample, so it is kept as the best.
+    // the next generation needs more evaluations and longer steps. The mean is a better point than the luckiest sample,
+    // so it is kept as the best.
     DEVICE_CALL void weigh_noise(Team team) {
         const Score* copies = scores + offspring();
         const Moments noise = moments(now.centres, [&](int i) { return copies[i].cost; });
@@ -235,7 +240,7 @@ struct Strategy {
         if (narrower) now.narrowest = width;
         if (better) now.record = median;
         now.idle = narrower || better || now.effort > 1 ? 0 : now.idle + 1;
-        const int generations = 1 + batch.n / offspring();  // in which it samples every direction
+        const int generations = 1 + batch.n / offspring();        // in which it samples every direction
         const int patience = now.distribution.discrete ? 40 : 4;  // a change of level is rare by then
         const bool collapsed = !(width > NARROWEST && is_finite(width));
         return collapsed || now.settled > patience * generations || now.idle > 50 + 50 * generations;

@@ -24,8 +24,8 @@ struct Sweep {
     // Each trial is drawn from its own slice of the octaves, or of the valley.
     DEVICE_CALL int ask(Team team, Random random) const {
         const int d = now.variable, each = trials(), count = each * (now.found ? now.found : 2);
-        ROLLED for (int other = 0; other < batch.n; ++other)
-            ROLLED for (int i = team.rank; i < count; i += team.size) batch.points[other][i] = batch.best_genes[other];
+        ROLLED for (int other = 0; other < batch.n; ++other) ROLLED
+            for (int i = team.rank; i < count; i += team.size) batch.points[other][i] = batch.best_genes[other];
         ROLLED for (int i = team.rank; i < count; i += team.size) {
             const int side = i / each;
             const double along = (i % each + random.skip(i).uniform()) / each;
