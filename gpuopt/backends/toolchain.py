@@ -14,6 +14,7 @@ import tempfile
 import threading
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
 from gpuopt.backends.machine import processor
@@ -51,27 +52,21 @@ class Compiler:
             _loaded[key] = _open_if_sound(cached) or self._build(text, flags, cached)
         return _loaded[key]
 
-    def _run(self, *arguments: str) -> subprocess.CompletedProcess[str]:
+    def run(self, *arguments: str) -> subprocess.CompletedProcess[str]:
         # Ctrl-C at the terminal should reach Python, which then stops the compiler.
         command = [*self.command, *arguments]
         return subprocess.run(command, capture_output=True, text=True, errors="replace", start_new_session=True)
 
     def _compile(self, source: Path, built: Path, flags: tuple[str, ...]) -> None:
-        done = self._run(*flags, str(source), "-o", str(built))
+        done = self.run(*flags, str(source), "-o", str(built))
         if done.returncode or not built.exists():
             raise CompileError(f"{shlex.join(self.command)} failed:\n{done.stderr.strip()[:4000]}")
-
-    def _own_flags(self) -> tuple[str, ...]:
-        if "Free Software Foundation" not in self._run("--version").stdout:
-            return ()
-        refused = self._run(NO_GATHERS, "-fsyntax-only", "-xc++", os.devnull).returncode
-        return GNU_FLAGS if refused else (*GNU_FLAGS, NO_GATHERS)
 
     def _build(self, text: str, flags: tuple[str, ...], cached: Path) -> ctypes.CDLL:
         with tempfile.TemporaryDirectory(prefix="gpuopt-") as folder:
             source, built = Path(folder, "kernels.cpp"), Path(folder, cached.name)
             source.write_text(text, encoding="utf-8")
-            flags = (*FLAGS, *self._own_flags(), *flags)
+            flags = (*FLAGS, *_own_flags(self), *flags)
             self._compile(source, built, flags)
             if any(UNASKED_FUSION.search(assembly.read_bytes()) for assembly in Path(folder).glob("*.s")):
                 self._compile(source, built, (*flags, "-fno-tree-vectorize"))
@@ -80,6 +75,14 @@ class Compiler:
                 return _open_if_sound(cached) or ctypes.CDLL(str(built))
             except OSError as error:
                 raise CompileError(f"the compiled kernels cannot be loaded: {error}") from None
+
+
+@cache
+def _own_flags(compiler: Compiler) -> tuple[str, ...]:
+    if "Free Software Foundation" not in compiler.run("--version").stdout:
+        return ()
+    refused = compiler.run(NO_GATHERS, "-fsyntax-only", "-xc++", os.devnull).returncode
+    return GNU_FLAGS if refused else (*GNU_FLAGS, NO_GATHERS)
 
 
 def _publish(library: bytes, cached: Path) -> None:

@@ -53,11 +53,11 @@ class Opened(ConstrainedModel):
 
     @property
     def senses(self) -> tuple[bool, ...]:
-        return self.statement.several.senses if self.statement.several else super().senses
+        return self.statement.objectives.senses
 
     @property
     def objective_names(self) -> tuple[str, ...]:
-        return self.statement.several.names if self.statement.several else super().objective_names
+        return self.statement.objectives.names
 
     def assessment(self) -> str:
         digits = "".join(str(int(sense)) for sense in self.senses)

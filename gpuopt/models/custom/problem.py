@@ -89,11 +89,11 @@ class Problem(Model):
 
     @property
     def senses(self) -> tuple[bool, ...]:
-        return self.statement.several.senses if self.statement.several else super().senses
+        return self.statement.objectives.senses
 
     @property
     def objective_names(self) -> tuple[str, ...]:
-        return self.statement.several.names if self.statement.several else super().objective_names
+        return self.statement.objectives.names
 
     def open(self, backend: Backend, halted: Callable[[], bool] = lambda: False) -> Opened:
         if self._snippets or self.batched:

@@ -88,6 +88,10 @@ class Statement:
     skip_infeasible: bool = False
     several: Objectives | None = None  # where there is more than one
 
+    @property
+    def objectives(self) -> Objectives:
+        return self.several or Objectives(("f1",), (self.maximize,))
+
     def batch(self, values: Any) -> Any:
         """Rows of `space.values` as a batch function gets them."""
         if isinstance(self.space, Composite):
