@@ -84,7 +84,7 @@ def rate(run: Run, figures: dict[str, Any]) -> str:
 def rows(results: Results, device: str, problems: set[str], cell: Any) -> Iterator[list[Any]]:
     for problem, seconds, seed, share in sorted({run[:4] for run in results if run.problem in problems}):
         runs = [Run(problem, seconds, seed, share, *on) for on in ((PROCESSOR, 1), (device, 1), (device, 2))]
-        cells = [f"{cell(run, results[run])} (`{results[run]['method']}`)" if run in results else "" for run in runs]
+        cells = [cell(run, results[run]) if run in results else "" for run in runs]
         yield [problem, seconds, seed, "whole" if share == 1 else f"1/{1 / share:g}", *cells]
 
 
@@ -92,15 +92,14 @@ def print_tables(results: Results, device: str) -> None:
     public = {run.problem for run in results} - OBJECTIVES.keys()
     tours = {name for name in public if instances()[name].family == "tsp"}
     tables = (
-        ("Gap to the best known", public, gap),
-        (f"Time to a gap of {CLOSE_GAP}%", tours, time_to_close_gap),
-        ("Evaluations a second", OBJECTIVES.keys() & {run.problem for run in results}, rate),
+        ("Modelled gap", public, gap),
+        (f"Modelled time to a gap of {CLOSE_GAP}%", tours, time_to_close_gap),
+        ("Modelled evaluations a second", OBJECTIVES.keys() & {run.problem for run in results}, rate),
     )
-    header = ["Problem", "Limit s", "Seed", "Of each device", PROCESSOR, device, "Warps twice as slow"]
+    header = ["Limit s", "Seed", "Of each device", f"`{PROCESSOR}`", f"`{device}`", "With warps twice as slow"]
     for title, problems, cell in tables:
         if problems:
-            print(f"\n{title}, modelled")
-            print_table(header, rows(results, device, problems, cell))
+            print_table([title, *header], rows(results, device, problems, cell))
 
 
 def main() -> None:

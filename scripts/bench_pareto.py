@@ -8,6 +8,7 @@ Runs are kept in `--record`, so the table can be made in parts.
 import argparse
 import json
 import time
+from functools import cache
 from pathlib import Path
 
 import moocore
@@ -65,15 +66,21 @@ def our_problem(name):
     )
 
 
+@cache
+def directions(objectives):
+    return get_reference_directions("energy", objectives, POPULATION, seed=1)
+
+
 def their_front(name, method, seed):
     problem = their_problem(name)
-    if (method == "MOEA/D" and problem.has_constraints()) or (method == "SMS-EMOA" and problem.n_obj > 3):
-        return None  # it takes no constraints; its exact hypervolumes are for few objectives
+    if method == "MOEA/D" and problem.has_constraints():
+        return None
+    if method == "SMS-EMOA" and problem.n_obj > 3:  # its exact hypervolumes are slow there
+        return None
     if method in ("NSGA-II", "SMS-EMOA"):
         algorithm = (NSGA2 if method == "NSGA-II" else SMSEMOA)(pop_size=POPULATION)
     else:
-        directions = get_reference_directions("energy", problem.n_obj, POPULATION, seed=1)
-        algorithm = (NSGA3 if method == "NSGA-III" else MOEAD)(directions)
+        algorithm = (NSGA3 if method == "NSGA-III" else MOEAD)(directions(problem.n_obj))
     population = minimize(problem, algorithm, ("n_eval", EVALUATIONS), seed=seed).pop
     return population.get("F")[population.get("CV")[:, 0] <= 0]
 
