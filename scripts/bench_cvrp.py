@@ -4,10 +4,11 @@ import argparse
 import multiprocessing
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from statistics import fmean
 from typing import Any
 
-from common import Instance, folder, in_fresh_process, instances, print_table, solve_seeds
+from common import Instance, folder, in_fresh_process, instances, on_each_core, print_table, solve_seeds
 
 import gpuopt
 from gpuopt.backends.machine import usable_cores
@@ -71,19 +72,14 @@ def until_best_known(chosen: Sequence[Instance], options: argparse.Namespace) ->
         yield [instance.name, gap(instance, result), float(result.stop_reason == "target"), result.seconds]
 
 
-def at_length(chosen: Sequence[Instance], options: argparse.Namespace) -> Iterator[Row]:
-    """The literature's budget: 2.4 s for each customer, on one core. Each core takes an instance, the largest first."""
-    with ProcessPoolExecutor(usable_cores(), multiprocessing.get_context("spawn")) as pool:
-        runs = [
-            pool.submit(measured_solve, one, options.seconds or 2.4 * (one.size - 1), options.seed, threads=1)
-            for one in reversed(chosen)
-        ]
-        yield from (run.result() for run in reversed(runs))
-
-
-def measured_solve(instance: Instance, seconds: float, seed: int, **options: Any) -> Row:
-    result = solve(instance.read(), seed, time=seconds, **options)
+def measured_solve(instance: Instance, seconds: float | None, seed: int, **options: Any) -> Row:
+    """By default with the literature's budget, of 2.4 s for each customer."""
+    result = solve(instance.read(), seed, time=seconds or 2.4 * (instance.size - 1), **options)
     return [instance.name, gap(instance, result), result.seconds]
+
+
+def at_length(chosen: Sequence[Instance], options: argparse.Namespace) -> list[Row]:
+    return on_each_core(partial(measured_solve, seconds=options.seconds, seed=options.seed, threads=1), chosen)
 
 
 def with_memory(chosen: Sequence[Instance], options: argparse.Namespace) -> Iterator[Row]:

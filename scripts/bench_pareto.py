@@ -101,19 +101,20 @@ def timed(function, *arguments):
     return function(*arguments), time.process_time() - began
 
 
-def quality(names, methods, seeds, record):
-    """The last row counts the problems on which the first method's median is at least each other's."""
+def quality(names, seeds, record):
+    """`seeds` has each method's. The last row counts the problems on which the first is at least each other."""
+    methods = list(seeds)
     runs = [json.loads(line) for line in record.read_text().splitlines()] if record.exists() else []
     known, table = {tuple(run["key"]): run["hypervolume"] for run in runs}, []
     for name in names:
-        for key in ((name, method, seed) for method in methods for seed in seeds):
+        for key in ((name, method, seed) for method in methods for seed in seeds[method]):
             if key not in known:
                 run = (our_front, our_problem(name)) if key[1] in OURS else (their_front, name)
                 front, seconds = timed(*run, *key[1:])
                 known[key] = np.nan if front is None else hypervolume(name, front)
                 with record.open("a") as file:
                     print(json.dumps({"key": key, "hypervolume": known[key], "seconds": seconds}), file=file)
-        table.append([np.median([known[name, method, seed] for seed in seeds]) for method in methods])
+        table.append([np.median([known[name, method, seed] for seed in seeds[method]]) for method in methods])
         yield [name, *(f"{median:.4f}".replace("nan", "") for median in table[-1])]
     first, *others = np.transpose(table)
     counts = (f"{(first >= other).sum()} of {np.isfinite(other).sum()}" for other in others)
@@ -136,6 +137,7 @@ if __name__ == "__main__":
     parser.add_argument("problems", nargs="*", default=list(PROBLEMS))
     parser.add_argument("--methods", nargs="+", default=[*OURS, *THEIRS], choices=[*OURS, *THEIRS])
     parser.add_argument("--seeds", type=int, default=5)
+    parser.add_argument("--slow-seeds", type=int, help="fewer, for pymoo's methods but NSGA-II")
     parser.add_argument("--record", type=Path, default=Path("bench_pareto.jsonl"))
     parser.add_argument("--speed", action="store_true")
     given = parser.parse_args()
@@ -144,4 +146,5 @@ if __name__ == "__main__":
         header = ["Problem", "pymoo's NSGA-II, s", "`auto`, s", "Times faster", "`nsga2`, s", "Times faster"]
         print_table(header, speed(given.problems, seeds))
     else:
-        print_table(["Problem", *given.methods], quality(given.problems, given.methods, seeds, given.record))
+        by_method = {method: seeds[: given.slow_seeds] if method in THEIRS[1:] else seeds for method in given.methods}
+        print_table(["Problem", *given.methods], quality(given.problems, by_method, given.record))

@@ -7,10 +7,11 @@ import argparse
 import statistics
 import time
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
-from common import Instance, in_fresh_process, instances, print_table, solve_seeds
+from common import Instance, in_fresh_process, instances, on_each_core, print_table, solve_seeds
 
 import gpuopt
 
@@ -55,24 +56,26 @@ def lkh_tour(instance: Instance, seed: int) -> list[int]:
     return [city - 1 for city in _elkai.solve_problem(f"{settings}PROBLEM_FILE = :stdin:\n", problem)]
 
 
-def against_lkh(chosen: list[Instance], seconds: float, seeds: range) -> Iterator[Row]:
+def lkh_row(instance: Instance, seconds: float, seeds: range) -> Row:
     """Each has one core and stops at the optimum. Failing that, LKH ends its run, and we end at the time limit."""
-    ratios = []
-    for instance in chosen:
-        problem, theirs, ours = instance.read(), [], []
-        for seed in seeds:
-            began = time.perf_counter()
-            tour = lkh_tour(instance, seed)
-            theirs.append((time.perf_counter() - began, problem.check(tour).objective))
-            (run,) = solve(instance.read(), [seed], time=seconds, target=instance.best_known, threads=1)
-            ours.append((run.seconds, run.objective))
-        row: Row = [instance.name]
-        times = [statistics.geometric_mean(spent for spent, _ in runs) for runs in (theirs, ours)]
-        for runs, spent in zip((theirs, ours), times, strict=True):
-            row += [sum(instance.gap(length) == 0 for _, length in runs), round(spent, 2)]
-        ratios.append(times[1] / times[0])
-        yield [*row, round(ratios[-1], 3)]
-    yield ["geometric mean", "", "", "", "", round(statistics.geometric_mean(ratios), 3)]
+    problem, theirs, ours = instance.read(), [], []
+    for seed in seeds:
+        began = time.perf_counter()
+        tour = lkh_tour(instance, seed)
+        theirs.append((time.perf_counter() - began, problem.check(tour).objective))
+        (run,) = solve(instance.read(), [seed], time=seconds, target=instance.best_known, threads=1)
+        ours.append((run.seconds, run.objective))
+    row: Row = [instance.name]
+    times = [statistics.geometric_mean(spent for spent, _ in runs) for runs in (theirs, ours)]
+    for runs, spent in zip((theirs, ours), times, strict=True):
+        row += [sum(instance.gap(length) == 0 for _, length in runs), round(spent, 2)]
+    return [*row, times[1] / times[0]]
+
+
+def against_lkh(chosen: list[Instance], seconds: float, seeds: range) -> Iterator[Row]:
+    rows = on_each_core(partial(lkh_row, seconds=seconds, seeds=seeds), chosen)
+    yield from ([*row, round(ratio, 3)] for *row, ratio in rows)
+    yield ["geometric mean", "", "", "", "", round(statistics.geometric_mean(row[-1] for row in rows), 3)]
 
 
 def large_run(name: str, seconds: float, seed: int) -> Row:

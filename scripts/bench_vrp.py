@@ -112,8 +112,11 @@ def compare(instance: Instance, options: argparse.Namespace) -> Row:
     """Where the fewest vehicles come first, a gap is given only at the best known fleet."""
     path, seconds = path_of(instance), options.seconds or SECONDS[instance.family]
     problem = gpuopt.read(path, rounding=instance.rounding)
-    ours = gpuopt.solve(problem, time_limit=seconds, seed=options.seed, backend="cpu", threads=options.cores)
-    found, fewest = [(ours.details["vehicles"], ours.objective if ours.feasible else math.inf)], problem.fewest_vehicles
+    fewest = problem.fewest_vehicles
+    target = instance.best_known + 0.005 if options.alone and not fewest else None  # published to two decimals
+    budget = {"time_limit": seconds, "target": target}
+    ours = gpuopt.solve(problem, seed=options.seed, backend="cpu", threads=options.cores, **budget)
+    found = [(ours.details["vehicles"], ours.objective if ours.feasible else math.inf)]
     if not options.alone:
         with tempfile.TemporaryDirectory() as scratch:
             theirs = path if path.suffix == ".vrp" else Path(scratch, "converted.vrp")
@@ -165,7 +168,7 @@ def main() -> None:
     parser.add_argument("--only", nargs="+", metavar="NAME", help="these instances alone")
     parser.add_argument("--seconds", type=float, help="for each run; by default 10 or 20, by the family")
     parser.add_argument("--cores", type=int, default=usable_cores())
-    parser.add_argument("--alone", action="store_true", help="do not run PyVRP's search")
+    parser.add_argument("--alone", action="store_true", help="without PyVRP's search, and only until the best known")
     parser.add_argument("--seed", type=int, default=1)
     options = parser.parse_args()
     header = ["gpuopt gap %", *["PyVRP gap %"] * (not options.alone), "Read back by PyVRP"]

@@ -16,6 +16,7 @@ from typing import Any
 
 import gpuopt
 from gpuopt.backends import Cpu
+from gpuopt.backends.machine import usable_cores
 from gpuopt.experiments import Experiment
 from gpuopt.models.base import Model
 
@@ -74,6 +75,12 @@ def solve_seeds(
         if experiment.run(store, workers=workers).failed:
             sys.exit("A run failed, so the table would be incomplete.")
         return [record.result for record in experiment.records(store)]
+
+
+def on_each_core(function: Callable[[Instance], list[Any]], chosen: Sequence[Instance]) -> list[list[Any]]:
+    """The row that `function` gives for each instance. Each core takes one at a time, the last and largest first."""
+    with ProcessPoolExecutor(usable_cores(), multiprocessing.get_context("spawn")) as pool:
+        return list(pool.map(function, chosen[::-1]))[::-1]
 
 
 def in_fresh_process(function: Callable[..., list[Any]], *arguments: Any) -> list[Any]:

@@ -42,7 +42,8 @@ def test_every_method_takes_in_an_elite_in_mid_run(case):
     if elite.feasible and case.model.repeatable:
         assert result.feasible
         reached = min(sign * result.front[:, 0]) if case.model.objectives > 1 else sign * result.objective
-        assert reached <= sign * elite.objective + 1e-6 * abs(elite.objective)
+        fleets = [getattr(case.model, "fewest_vehicles", False) and one.details["vehicles"] for one in (result, elite)]
+        assert (fleets[0], reached) <= (fleets[1], sign * elite.objective + 1e-6 * abs(elite.objective))
 
 
 @pytest.mark.parametrize("budget", [{"iterations": 90}, {"evaluations": 700}, {"iterations": 900, "target": 9000}])

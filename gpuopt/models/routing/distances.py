@@ -286,7 +286,7 @@ def warn_of_one_triangle(distances: Distances) -> None:
 
 
 def _lattice(points: Floats) -> dict[str, Any]:
-    """Coordinates in 30 bits, from which a GPU estimates distances. The spacing is a power of two that float32 holds."""
+    """Coordinates in 30 bits, from which a GPU estimates distances. Their spacing is a float32 power of two."""
     offsets = points - points.min(axis=0)
     spacing = 2.0 ** min(max(math.frexp(offsets.max())[1] - 30, -60), 100)
     return {"lattice": np.rint(offsets / spacing).clip(max=2**30).astype(np.int32), "spacing": spacing}
