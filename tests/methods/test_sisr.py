@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 import gpuopt
 from gpuopt.methods import SISR
+from gpuopt.search.routes.epochs import Epochs
 from gpuopt.search.routes.start import nearest
 from gpuopt.solving.solver import Solver
 from tests.cases import PROBLEMS
@@ -50,6 +51,19 @@ def test_it_finds_the_optimum_under_every_limit(n, idle, max_length, seed):
     result, optimum = gpuopt.solve(problem, iterations=600, population=2, seed=1, backend="cpu"), brute_force(problem)
     assert result.feasible == (optimum is not None)
     assert optimum is None or result.objective == pytest.approx(optimum)
+
+
+def test_no_route_dissolves_into_overloaded_neighbours(monkeypatch):
+    places = np.vstack([[0, 0], 100 + np.random.default_rng(0).random((60, 2)) * 10])  # far from the depot
+    problem, fleets = gpuopt.CVRP(places, demands=[0] + [1] * 60, capacity=10), []
+
+    def counted(epochs, *phase, turn=Epochs.turn):
+        turn(epochs, *phase)
+        fleets.append((epochs.search.download(epochs.plans["genes"]) < 0).sum())
+
+    monkeypatch.setattr(Epochs, "turn", counted)
+    gpuopt.solve(problem, SISR(epoch=50), iterations=10_000, population=1, seed=1, backend="cpu")
+    assert min(fleets) == 6
 
 
 def test_one_way_streets_with_forbidden_edges_need_64_bits(backend):

@@ -4,6 +4,10 @@
 constexpr float STEERING = 0.05f, MOST_STEERING = 0.5f;  // the change in a penalty from one epoch to the next
 constexpr float LEAST_MULTIPLE = 0.01f, MOST_MULTIPLE = 1e12f;
 
+// The least that a vehicle's worth of overload costs, in dearest routes. Near 1, whole routes would dissolve into their
+// neighbours, and opening them again undoes much of the annealing.
+constexpr float ROUTES_PER_OVERLOAD = 1.5f;
+
 // The search numbers the nodes so that near ones share cache lines. `names` maps one numbering to the other.
 DEVICE void renumber(Team team, const Model& model, int* to, const int* genes, const int* names) {
     ROLLED for (int i = team.rank; i < model.n; i += team.size) {
@@ -59,11 +63,26 @@ struct Whole {
     }
 };
 
+// The most that any route costs for a unit of its vehicle's capacity.
+DEVICE float dearest_capacity(Team team, const Whole& own) {
+    float dearest = 0;
+    ROLLED for (int slot = team.rank; slot < own.slots; slot += team.size) {
+        const Route& route = own.plan.routes[slot];
+        const VehicleType& type = own.plan.model.type(route.type);
+        float capacity = 0;
+        UNROLL for (int k = 0; k < DIMENSIONS; ++k)
+            capacity += float(type.capacity.amount[k]);
+        if (route.size) dearest = max_of(dearest, float(type.cost(route.distance)) / max_of(capacity, 1.0f));
+    }
+    return team.max(dearest);
+}
+
 // A penalty rises while the plan breaks its rule and falls otherwise, so the rule is kept about half of the time.
 // It rises faster if many routes break it, or if it has been broken for long.
 DEVICE void steer(Team team, const Whole& own) {
     Island& island = own.plan.island;
     if (island.penalties.strict()) return;
+    const float least_load_penalty = ROUTES_PER_OVERLOAD * dearest_capacity(team, own);
     ROLLED for (int rule = 0; rule < STEERED_RULES; ++rule) {
         int broken = 0;
         ROLLED for (int slot = team.rank; slot < own.slots; slot += team.size)
@@ -72,7 +91,8 @@ DEVICE void steer(Team team, const Whole& own) {
         if (team.rank != 0) continue;
         const int streak = island.streaks[rule] = broken ? min_of(island.streaks[rule] + 1, 100) : 0;
         const float rise = clamp(STEERING / 2 * float(max_of(broken, streak - 2)), STEERING, MOST_STEERING);
-        const float factor = 1 + (broken ? rise : -STEERING);
+        float factor = 1 + (broken ? rise : -STEERING);
+        if (rule == LOAD) factor = max_of(factor, least_load_penalty / island.penalties.of[LOAD]);
         island.multiples[rule] = clamp(island.multiples[rule] * factor, LEAST_MULTIPLE, MOST_MULTIPLE);
     }
 }
