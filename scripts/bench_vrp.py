@@ -141,7 +141,8 @@ def family_rows(chosen: Sequence[Instance], options: argparse.Namespace, summary
     for column in zip(*columns, strict=True):
         gaps = list(filter(math.isfinite, column))
         means.append(f"{fmean(gaps or [math.nan]):z.2f}" + f" (on {len(gaps)})" * (len(gaps) < len(chosen)))
-    sizes = f"{len(chosen)}, of {chosen[0].size:,} to {chosen[-1].size:,} nodes"
+    extremes = " to ".join(f"{size:,}" for size in sorted({chosen[0].size, chosen[-1].size}))
+    sizes = f"{len(chosen)}, of {extremes} nodes"
     summary.append([chosen[0].family, sizes, *means, f"{sum(verdicts)} of {len(verdicts)}" if verdicts else ""])
 
 
