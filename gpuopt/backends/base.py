@@ -12,6 +12,7 @@ from weakref import WeakValueDictionary
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
+from gpuopt.backends.declarations import Declarations
 from gpuopt.backends.machine import host_memory
 from gpuopt.backends.signatures import Fields, Signature
 from gpuopt.backends.source import Source, assemble
@@ -45,9 +46,17 @@ class Counters:
 class Program:
     """Compiled kernels."""
 
-    signatures: Mapping[str, Signature]
+    source: Source
     launcher: Launcher
     counters: Counters
+
+    @property
+    def signatures(self) -> Mapping[str, Signature]:
+        return self.source.signatures
+
+    @property
+    def declarations(self) -> Declarations:
+        return self.source.declarations
 
     def launch(self, kernel: str, items: int, /, scratch: int = 0, **arguments: Any) -> None:
         """Run `kernel` once for each of `items`, giving each team `scratch` bytes."""
@@ -92,7 +101,7 @@ class Backend(ABC):
         except CompileError as error:
             raise CompileError(source.first_error(str(error)) + str(error)) from None
         self.counters.compile_seconds += time.perf_counter() - began
-        return Program(source.signatures, launcher, self.counters)
+        return Program(source, launcher, self.counters)
 
     def allocated(self) -> int:
         return sum(array.nbytes for array in self._arrays.values())
@@ -176,10 +185,17 @@ def check_array(array: Any, kind: Any, element: np.dtype[Any]) -> None:
     """Kernels ignore strides and types, so anything but a contiguous array of `element` would be misread."""
     if not isinstance(array, kind):
         raise TypeError(f"expected an array on this backend, not {type(array).__name__}")
-    if array.dtype != element:
+    if array.dtype != element and not _has_rows_of(array, element):
         raise TypeError(f"expected an array of {element}, not {array.dtype}")
     if not array.flags.c_contiguous:
         raise TypeError("the array is not contiguous")
+
+
+def _has_rows_of(array: Any, element: np.dtype[Any]) -> bool:
+    """A table of plain numbers may stand for an array of structs, if each row is the size of one or it is empty."""
+    if not element.names or array.dtype.names or not array.shape:
+        return False
+    return array.shape[-1] * array.dtype.itemsize in (0, element.itemsize)
 
 
 def host_address(array: Any, element: np.dtype[Any]) -> int:

@@ -2,9 +2,9 @@
 
     RESIDENT_WARPS(16)  (optional)
     KERNEL void name(Team team, int item, const int* genes, Chains chains) { ... }
-    RECORD Chains { one field a line; then a blank line before any member function };
 
-`using A = B;` at the start of a line is followed. The compiler confirms each record's layout.
+A parameter is a scalar, a struct, or a pointer to either; `declarations.py` reads the types. The compiler confirms the
+size of each struct that a kernel takes or points to.
 """
 
 import operator
@@ -17,21 +17,11 @@ from typing import Any
 
 import numpy as np
 
+from gpuopt.backends.declarations import POINTER, Declarations, Variable
+from gpuopt.backends.declarations import SCALARS as SCALARS
 from gpuopt.errors import KernelError
 
-SCALARS = {
-    "bool": "?",
-    "char": "i1",
-    "unsigned char": "u1",
-    "short": "i2",
-    "unsigned short": "u2",
-    "int": "i4",
-    "u32": "u4",
-    "i64": "i8",
-    "u64": "u8",
-    "float": "f4",
-    "double": "f8",
-}
+_KERNEL = re.compile(r"(?m)^(?:RESIDENT_WARPS\((.+)\)\s+)?KERNEL void (\w+)\(([^)]*)\)")
 MAX_ARGUMENT_BYTES = 4096
 
 LANES = 32
@@ -50,26 +40,36 @@ class Fields(dict[str, Any]):
 
 @dataclass(frozen=True)
 class Parameter:
-    """A kernel parameter or a record's field: a scalar, a pointer to `element`, or a record of `fields`."""
+    """A kernel's parameter or a record's field: a scalar, a fixed array, a pointer to `element`, or a record."""
 
     name: str
     declared: str
     dtype: np.dtype[Any]
     element: np.dtype[Any] | None = None
     fields: tuple["Parameter", ...] = ()
+    struct: str = ""  # the one that it is, holds or points to
 
     def cast(self, value: Any, address_of: AddressOf) -> Any:
-        """`value` as `_packer` takes it: a number, or bytes for a record."""
+        """`value` as `_packer` takes it: a number, or bytes for a record or a fixed array."""
         try:
             if self.element is not None:
                 return 0 if value is None else address_of(value, self.element)
             if self.fields:
                 return self._cast_record(value, address_of)
-            return self._convert(value)
+            return self._cast_array(value) if self.dtype.shape else self._convert(value)
         except (KeyError, AttributeError) as error:
             raise TypeError(f"{self.name}: lacks a field: {error}") from None
         except (TypeError, ValueError, OverflowError) as error:
             raise TypeError(f"{self.name}: {error}") from None
+
+    def _cast_array(self, value: Any) -> bytes:
+        given = np.asarray(value)
+        if given.shape != self.dtype.shape:
+            raise ValueError(f"expected the shape {self.dtype.shape}, not {given.shape}")
+        array = given.astype(self.dtype.base)
+        if self.dtype.base.kind in "iu" and not np.array_equal(array, given):
+            raise ValueError(f"{given.tolist()} does not fit in {self.declared}")
+        return array.tobytes()
 
     @cached_property
     def _convert(self) -> Callable[[Any], Any]:
@@ -108,7 +108,7 @@ def _packer(layout: np.dtype[Any]) -> Callable[..., bytes]:
     code, end = "=", 0
     for dtype, offset, *_ in (layout.fields or {}).values():
         plain = {"i8": "q", "u8": "Q"}.get(dtype.str[1:], dtype.char)
-        code += f"{offset - end}x" + (f"{dtype.itemsize}s" if dtype.names else plain)
+        code += f"{offset - end}x" + (f"{dtype.itemsize}s" if dtype.kind == "V" else plain)
         end = offset + dtype.itemsize
     return struct.Struct(f"{code}{layout.itemsize - end}x").pack
 
@@ -185,43 +185,34 @@ class Signature:
 
 def _layout_checks(parameters: tuple[Parameter, ...]) -> Iterator[str]:
     for p in parameters:
-        if p.fields:
-            note = f"the host misread the fields of {p.declared}"
-            yield f'static_assert(sizeof({p.declared}) == {p.dtype.itemsize}, "{note}");\n'
+        if p.struct:
+            size = (p.dtype.base if p.element is None else p.element).itemsize
+            yield f'static_assert(sizeof({p.struct}) == {size}, "the host misread the fields of {p.struct}");\n'
             yield from _layout_checks(p.fields)
 
 
-def read_signatures(source: str) -> dict[str, Signature]:
+def _parameter(variable: Variable, declarations: Declarations) -> Parameter:
+    name, declared, base, pointer, shape = variable
+    element = declarations.dtype(base)
+    struct = base if declarations.is_struct(base) else ""
+    if pointer and not shape:
+        return Parameter(name, declared, POINTER, element=element.base, struct=struct)
+    if pointer:
+        raise KernelError(f"{name} is an array of pointers, which the host cannot fill")
+    declared = declared.removeprefix("const ")
+    if shape or not struct:
+        return Parameter(name, declared, np.dtype((element.base, shape + element.shape)), struct=struct)
+    fields = tuple(_parameter(field, declarations) for field in declarations.fields(base))
+    return Parameter(name, declared, element, fields=fields, struct=struct)
+
+
+def read_signatures(declarations: Declarations) -> dict[str, Signature]:
     """The signature of each kernel in an assembled source."""
-    source = re.sub(r"(?m)^[ \t]*//.*\n|//.*", "", source)
-    aliases = {"Score": "Cost", **dict(re.findall(r"(?m)^using (\w+) = ([\w ]+);", source))}
-    records = dict(re.findall(r"(?ms)^RECORD (\w+) \{(.*?)(?:\n[ \t]*\n|\};)", source))
-
-    def resolve(name: str) -> str:
-        while name in aliases and name not in (*SCALARS, "Team"):
-            name = aliases[name]
-        return name
-
-    def parameter(text: str) -> Parameter:
-        match = re.fullmatch(r"((?:const )?([\w ]+?)(\*)?) (\w+)", " ".join(text.split()))
-        if not match:
-            raise KernelError(f"cannot read the declaration {text.strip()!r}")
-        declared, base, pointer, name = match.groups()
-        base = resolve(base)
-        if base in SCALARS:
-            scalar = np.dtype(SCALARS[base])
-            if pointer:
-                return Parameter(name, declared, np.dtype("u8"), element=scalar)
-            return Parameter(name, declared.removeprefix("const "), scalar)
-        if pointer or base not in records:
-            raise KernelError(f"{text.strip()!r} is not a scalar, a pointer to scalars or a RECORD")
-        fields = tuple(parameter(field) for field in records[base].split(";") if field.strip())
-        return Parameter(name, base, _layout(fields), fields=fields)
-
     signatures = {}
-    for warps, name, listed in re.findall(r"(?m)^(?:RESIDENT_WARPS\((.+)\)\s+)?KERNEL void (\w+)\(([^)]*)\)", source):
+    for warps, name, listed in _KERNEL.findall(declarations.text):
         team, _item, *rest = listed.split(",")
-        signatures[name] = Signature(name, resolve(team.split()[0]), tuple(map(parameter, rest)), warps)
+        parameters = tuple(_parameter(declarations.variable(text), declarations) for text in rest)
+        signatures[name] = Signature(name, declarations.resolve(team.split()[0]), parameters, warps)
         if signatures[name].layout.itemsize > MAX_ARGUMENT_BYTES:
             raise KernelError(f"the arguments of {name} take over {MAX_ARGUMENT_BYTES} bytes")
     return signatures

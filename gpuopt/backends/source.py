@@ -2,8 +2,9 @@
 
 import re
 from dataclasses import dataclass
-from functools import cache, lru_cache
+from functools import cache, cached_property, lru_cache
 
+from gpuopt.backends.declarations import Declarations
 from gpuopt.backends.signatures import Signature, read_signatures
 from gpuopt.errors import CompileError
 from gpuopt.moved import KERNEL_FILES, present_name
@@ -14,6 +15,10 @@ from gpuopt.resources import KERNELS
 class Source:
     text: str
     signatures: dict[str, Signature]
+
+    @cached_property
+    def declarations(self) -> Declarations:
+        return Declarations(self.text)
 
     def first_error(self, log: str) -> str:
         """The first error in a compiler's log with the line that it is about, which the compiler had no file for."""
@@ -58,11 +63,17 @@ def whole_file(name: str) -> str:
     return inline_includes(_read(name), name)
 
 
+@cache
+def kernel_file(name: str) -> Declarations:
+    """What a kernel file declares with its includes, for the types and constants that do not depend on a model."""
+    return Declarations(whole_file(name))
+
+
 @lru_cache(maxsize=256)
 def assemble(text: str) -> Source:
     """`text` with the core before it, its includes inlined, and an entry point for each kernel."""
     seen: set[str] = set()
     whole = inline_includes('#include "core/random.cuh"', seen=seen) + "\n" + inline_includes(text, seen=seen)
-    signatures = read_signatures(whole)
+    signatures = read_signatures(Declarations(whole))
     entries = "".join(signature.entry_point() for signature in signatures.values())
     return Source(f'{whole}\n#line 1 "entry points"\n{entries}', signatures)

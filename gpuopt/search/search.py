@@ -11,11 +11,12 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from gpuopt.backends import Array, Backend, Program, Width
 from gpuopt.backends.base import Shape, Twins
+from gpuopt.backends.source import kernel_file
 from gpuopt.models.base import DeviceModel, Model
 from gpuopt.models.constrained import ConstrainedModel
 from gpuopt.search.selection import Selection
 
-ASK, TELL, FUSED = 1, 2, 3
+ASK, TELL, FUSED = map(kernel_file("core/span.cuh").constant, ("ASK", "TELL", "FUSED"))
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,7 @@ class Budget:
 
 
 class Span(NamedTuple):
-    """The iterations from `first` up to `last`, as in kernels/core/span.cuh."""
+    """The iterations from `first` up to `last`. Kernels take it as their record `Span`."""
 
     first: int
     last: int
@@ -111,8 +112,25 @@ class Search:
             other._branches = {}
         return self._branches[key]
 
+    def dtype(self, name: str) -> np.dtype[Any]:
+        """The NumPy type of a scalar, an alias or a struct in the kernels' source."""
+        return self._program.declarations.dtype(name)
+
+    def constant(self, name: str) -> Any:
+        """The value of a `constexpr` variable or an enum's member in the kernels' source."""
+        return self._program.declarations.constant(name)
+
+    def room(self, name: str, count: int = 1) -> int:
+        """The bytes of scratch that `team.take<name>(count)` uses."""
+        return self._program.declarations.room(name, count)
+
     def zeros(self, shape: Shape, dtype: DTypeLike) -> Array:
         return self._backend.zeros(shape, dtype)
+
+    def allocate(self, name: str, *shape: int) -> Array:
+        """A zeroed array of a type in the kernels' source. Downloaded, an array of structs has their fields' names."""
+        element = self.dtype(name)
+        return self.zeros((*shape, *element.shape), element.base)
 
     def genes(self, *shape: int) -> Array:
         """Room for individuals."""

@@ -80,7 +80,7 @@ def test_a_strided_array_is_refused():
 
 
 def test_a_record_that_the_host_misreads_does_not_compile():
-    source = "RECORD Gap {\n    int a;\n\n    double b;\n};\nKERNEL void use(Solo, int, Gap gap) {}"
+    source = "RECORD Gap {\n    int a;\n#if 0\n    double b;\n#endif\n};\nKERNEL void use(Solo, int, Gap gap) {}"
     with pytest.raises(CompileError, match="misread the fields of Gap"):
         Emulator().compile(source)
 

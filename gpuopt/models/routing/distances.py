@@ -10,6 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from gpuopt.backends.declarations import CompileOptions, define
+from gpuopt.backends.source import kernel_file
 from gpuopt.errors import InputError, unknown
 from gpuopt.models.frames import aligned, labelled_matrix, labels_of, ordered_axes
 from gpuopt.models.inputs import Floats, binary_scale, exact_scale, finite_array, fixed_point, is_whole
@@ -21,10 +23,12 @@ TABLE_LIMIT = 2000
 MAX_COORDINATE = 1e150  # its square must be finite
 NARROW_LIMIT = 2.0**27  # 16 such lengths fit in an int
 
-# The kernels' Metric and, under TSPLIB's rules, Rounding (kernels/models/routing/distances.cuh).
-_TABLE, _EUCLIDEAN, _ATT, _MANHATTAN, _MAXIMUM, _SPHERE = range(6)
-_NOT_ROUNDED, _NEAREST, _UP, _NEXT, _TENTHS = range(5)
+_constant = kernel_file("models/routing/distances.cuh").constant
+_TABLE, _EUCLIDEAN, _ATT, _SPHERE = map(_constant, ("TABLE", "EUCLIDEAN", "ATT", "SPHERE"))
+_MANHATTAN, _MAXIMUM = map(_constant, ("MANHATTAN", "MAXIMUM"))
+_NOT_ROUNDED, _NEAREST, _UP, _NEXT, _TENTHS = map(_constant, ("NOT_ROUNDED", "NEAREST", "UP", "NEXT", "TENTHS"))
 ROUNDINGS = ("tsplib", "exact", "dimacs")
+# Each metric's formula, and its rounding under TSPLIB's rules.
 METRICS = {
     "euclidean": (_EUCLIDEAN, _NEAREST),
     "ceiling": (_EUCLIDEAN, _UP),
@@ -39,9 +43,13 @@ EARTH_RADIUS = {"geo": 6378.388, "great-circle": 6371.0088}
 
 @dataclass(frozen=True)
 class DeviceDistances:
-    source: str  # what kernels/models/routing/distances.cuh needs defined
+    options: CompileOptions  # of kernels/models/routing/distances.cuh
     fields: dict[str, Any]
     scale: float  # device units in one unit of distance
+
+    @property
+    def source(self) -> str:
+        return define(self.options)
 
 
 class Distances:
@@ -187,12 +195,15 @@ class Distances:
             fields |= {"points": self.points, **_lattice(self.points)}
             formula, axes, rounding = self._formula, self.points.shape[1], self._rounding
             scaled = scale != 1 or not self.whole
-        source = (
-            f"using Length = {'int' if narrow else 'i64'};\n"
-            f"constexpr bool SYMMETRIC = {int(self.symmetric)}, SCALED = {int(scaled)};\n"
-            f"constexpr int METRIC = {formula}, AXES = {axes}, ROUNDING = {rounding};\n"
-        )
-        return DeviceDistances(source, fields, scale)
+        options: CompileOptions = {
+            "Length": dtype,
+            "SYMMETRIC": self.symmetric,
+            "SCALED": scaled,
+            "METRIC": formula,
+            "AXES": axes,
+            "ROUNDING": rounding,
+        }
+        return DeviceDistances(options, fields, scale)
 
     def _scale(self, precise: bool, also: Sequence[float]) -> tuple[float, bool]:
         """Device units in one unit of distance, and whether 32 bits hold them well enough."""

@@ -22,7 +22,7 @@ def candidate_lists(search: Search, neighbours: int) -> dict[str, Any]:
     shape = n, min(neighbours, n - 1)
     lists = {
         "near": search.zeros(shape, np.int32),
-        "near_lengths": search.zeros(shape, np.int32 if "Length = int" in search.form.source else np.int64),
+        "near_lengths": search.allocate("Length", *shape),
         "guide": search.upload(guide),
         "guide_place": search.upload(np.argsort(guide).astype(np.int32)),
         "neighbours": shape[1],
