@@ -9,7 +9,7 @@ from gpuopt.errors import KernelError
 
 Number = bool | int | float
 
-_TOKEN = re.compile(r"0[xX][\w.]+(?:(?<=[pP])[-+]\d+)?|\.?\d(?:[eE][-+]|[\w.'])*|[\w:]*\w|<<|>>|[<>=!]=|&&|\|\||\S")
+_TOKEN = re.compile(r"0[xX](?:[pP][-+]|[\w.])+|\.?\d(?:[eE][-+]|[\w.'])*|[\w:]*\w|<<|>>|[<>=!]=|&&|\|\||\S")
 
 
 def _divide(a: Number, b: Number) -> Number:
