@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from gpuopt import methods
 from gpuopt.catalog import load
+from gpuopt.compat import names as _old_names  # noqa: F401  (it installs an import hook)
 from gpuopt.errors import BackendError, CompileError, GpuoptError, InputError, KernelError
 from gpuopt.formats import read, read_solution, write_solution
 from gpuopt.models.batch import evaluate

@@ -15,14 +15,32 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
-def blocks(page, language):
-    return re.findall(rf"(?ms)^```{language}\n(.*?)^```", page.read_text())
+def blocks(text, language):
+    return tuple(re.findall(rf"(?ms)^```{language}\n(.*?)^```", text))
 
 
-def commands(page):
-    """The arguments of each call of gpuopt in the page's `sh` blocks."""
-    lines = [line.rpartition("&& ")[2] for block in blocks(page, "sh") for line in block.splitlines()]
-    return [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("gpuopt ")]
+def program_of(text):
+    """What a page runs: its files, its Python, and the arguments of each call of gpuopt in its `sh` blocks.
+
+    A file is shown as a block whose first line is a comment with its name.
+    """
+    files = [(named[1], block) for block in blocks(text, "toml") if (named := re.match(r"# ([\w-]+\.toml)\n", block))]
+    lines = [line.rpartition("&& ")[2] for block in blocks(text, "sh") for line in block.splitlines()]
+    commands = [tuple(shlex.split(line, comments=True)[1:]) for line in lines if line.startswith("gpuopt ")]
+    return tuple(files), "\n".join(blocks(text, "python")), tuple(commands)
+
+
+def run_page(text):
+    """In the current folder."""
+    files, python, commands = program_of(text)
+    Path("problems").symlink_to(ROOT / "problems")
+    for name, content in (*files, ("page.py", python)):
+        Path(name).write_text(content)
+    runpy.run_path(str(Path("page.py").absolute()))
+    for arguments in commands:
+        with pytest.raises(SystemExit) as ended:
+            cli.main(list(arguments))
+        assert not ended.value.code, arguments
 
 
 @pytest.fixture
@@ -30,23 +48,16 @@ def hurried(monkeypatch):
     """Examples ask for seconds of search, which prove no more than a moment of it does."""
     monkeypatch.setattr(Solver, "seconds", property(lambda self, real=Solver.seconds.fget: 20 * real(self)))
     yield
-    REGISTRY.defined.pop("climb", None)  # which extending.md defines
+    for name, kind in list(REGISTRY.defined.items()):
+        if kind.__module__ == "<run_path>":  # a page defined it
+            del REGISTRY.defined[name]
 
 
-@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python") or commands(p)], ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [p for p in PAGES if any(program_of(p.read_text()))], ids=lambda page: page.name)
 @pytest.mark.filterwarnings("error::gpuopt.CompileWarning")
 def test_examples_run(page, hurried, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    Path("problems").symlink_to(ROOT / "problems")
-    for block in blocks(page, "toml"):  # a file is shown as a block whose first line is a comment with its name
-        if named := re.match(r"# ([\w-]+\.toml)\n", block):
-            Path(named[1]).write_text(block)
-    Path("page.py").write_text("\n".join(blocks(page, "python")))
-    runpy.run_path(str(tmp_path / "page.py"))
-    for arguments in commands(page):
-        with pytest.raises(SystemExit) as ended:
-            cli.main(arguments)
-        assert not ended.value.code, arguments
+    run_page(page.read_text())
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -13,15 +13,15 @@ from pathlib import Path
 import pytest
 
 import gpuopt
-from gpuopt import moved
 from gpuopt.backends.source import inline_includes
+from gpuopt.compat import names
 
 ROOT = Path(__file__).parents[1]
 
 # A layer may import only those before it.
 LAYERS = [
-    *("version", "errors", "resources", "moved", "processes"),
-    *("backends", "compiler", "models", "formats", "catalog", "search", "methods", "solving", "experiments"),
+    *("version", "errors", "resources", "compat.names", "moved", "processes"),
+    *("backends", "compiler", "models", "formats", "catalog", "search", "methods", "compat", "solving", "experiments"),
 ]
 
 
@@ -45,20 +45,26 @@ def test_a_wheel_built_from_the_source_archive_works_outside_the_checkout(tmp_pa
     ]
 
 
-def imported_parts(path):
+def layer_of(name):
+    """The innermost one that holds a module, or a name in a module."""
+    holders = [layer for layer in LAYERS if f"{name}.".startswith(f"gpuopt.{layer}.")]
+    return max(holders, key=len, default=name)
+
+
+def imported_layers(path):
     for node in ast.walk(ast.parse(path.read_text())):
         if isinstance(node, ast.Import | ast.ImportFrom):
             prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
-            names = [f"{prefix}{alias.name}".split(".") for alias in node.names]
-            yield from (name[1] if len(name) > 1 else "the whole package" for name in names if name[0] == "gpuopt")
+            imported = [f"{prefix}{alias.name}" for alias in node.names]
+            yield from (layer_of(name) for name in imported if name.split(".")[0] == "gpuopt")
 
 
 @pytest.mark.parametrize("layer", LAYERS)
 def test_imports_run_one_way(layer):
-    paths = [*(ROOT / "gpuopt").glob(f"{layer}.py"), *(ROOT / "gpuopt" / layer).rglob("*.py")]
+    paths = [path for path in (ROOT / "gpuopt").rglob("*.py") if layer_of(module_name(path)) == layer]
     assert paths
     for path in paths:
-        assert set(imported_parts(path)) <= set(LAYERS[: LAYERS.index(layer) + 1]), path
+        assert set(imported_layers(path)) <= set(LAYERS[: LAYERS.index(layer) + 1]), path
 
 
 def module_name(path):
@@ -81,16 +87,16 @@ def test_no_files_import_each_other_in_a_circle():
     assert len(list(TopologicalSorter(graph).static_order())) == len(modules)
 
 
-@pytest.mark.parametrize("old", [*moved.MODULES, "gpuopt.methods.twins.ga"])
+@pytest.mark.parametrize("old", [*names.MODULES, "gpuopt.methods.twins.ga"])
 def test_a_module_keeps_its_old_name(old):
-    assert import_module(old) is import_module(moved.present_name(old, moved.MODULES, "."))
+    assert import_module(old) is import_module(names.present_name(old, names.MODULES, "."))
     assert import_module(old).__name__ != old
 
 
 def test_a_kernel_file_keeps_its_old_name():
     old, new = (f'#include "{folder}/vector/slopes.cuh"' for folder in ("methods", "search"))
     assert inline_includes(old) == inline_includes(new)
-    assert all((ROOT / "kernels" / new).exists() for new in moved.KERNEL_FILES.values())
+    assert all((ROOT / "kernels" / new).exists() for new in names.KERNEL_FILES.values())
 
 
 def test_only_the_core_knows_the_target():

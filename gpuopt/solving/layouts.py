@@ -5,35 +5,13 @@ from collections.abc import Callable
 from typing import Any
 
 from gpuopt.backends import Backend
+from gpuopt.compat.migrations import KERNEL_DIGESTS_0_1, migrated
 from gpuopt.search import Earlier, Method, Search, State
 from gpuopt.search.rounds import RoundsMethod
 from gpuopt.solving.identity import bare_code, digest
 from gpuopt.solving.snapshot import Snapshot, cost_units, thaw
 
 TWINS = "-twins"
-
-RELEASED_KERNELS = {
-    "e6b47d17350746e256543c99e17f0735": "aia-pso rga-pso",
-    "80efbaa1cf6cd3ddfbba471c45bfa382": "as-mps",
-    "c902eb377c2fc0c3673e5105b4bafcd8": "co-mps",
-    "13dac02dca0440ae16485a232b64bbeb": "d-mps mps",
-    "d5bd12a42e3793b6cd0a06361ee8d2e3": "de",
-    "eb9f3533d6af3418716c74731e10ffa8": "dynasearch",
-    "cefc63759fec0a2c32104982625db38a": "eax",
-    "9dd7e80fe3d1073141de83c5057c3d3b": "ga",
-    "85439f5d385cf6186e46c9ef6a71a18e": "ils",
-    "696e8e3de1442f042abcb3c78b76468a": "mmas",
-    "3702edb2fa9ed888871b940e9c20fbde": "nm-pso",
-    "1b330cf5fba454ed1da280de69d0caec": "np np-ga np-sa",
-    "4cfd389efed2ed2b28a192cea6074c52": "obpso",
-    "d2f290d3dfbf98a3f29365231def7aae": "paco",
-    "c8008b34d6df254f2c09c90d827028e5": "pso",
-    "d72152ed9fb62da353b3dc15c5895ca7": "sa",
-    "b91b7e6501a516a267a13875ba3fc36b": "saost",
-    "081ebfaacf75b85054bacadc010b1973": "sisr",
-    "94486514a0381c65cdbb96ba5f86ab97": "tsp-mps",
-}
-"""The first release marked a state with a digest of its kernels and all that they include. These are layout 1."""
 
 
 class StateLost(Exception):
@@ -67,7 +45,7 @@ def restored(saved: Snapshot, method: Method, search: Search, backend: Backend) 
     start, state = thaw(saved, backend, search.form)
     if layout < present:
         evaluations = state.evaluations
-        state = method.migrate(search, Earlier(state, layout, same_costs, saved.iterations - saved.restarted[0]))
+        state = migrated(method, search, Earlier(state, layout, same_costs, saved.iterations - saved.restarted[0]))
         if state is None:
             raise other_build
         state.evaluations = evaluations
@@ -80,12 +58,12 @@ def _saved_layout(saved: Snapshot, method: Method, backend: Backend, same_shapes
     if saved.kernels == layout_mark(method, backend):
         return method.layout_version or 1
     if method.layout_version is None:
-        # The first release's digest covered our headers too, so it cannot tell whether the method itself has changed.
+        # Version 0.1's digest covered our headers too, so it cannot tell whether the method itself has changed.
         return 1 if re.fullmatch("[0-9a-f]{32}", mark) and same_shapes() else None
     if numbered := re.fullmatch(r"layout (\d+)", mark):
         return int(numbered[1])
     from_outside = mark.startswith("source ") or (len(mark) == 32 and not type(method).__module__.startswith("gpuopt."))
-    return 1 if mark in RELEASED_KERNELS or from_outside else None
+    return 1 if mark in KERNEL_DIGESTS_0_1 or from_outside else None
 
 
 def _same_shapes(saved: Snapshot, method: Method, search: Search, backend: Backend) -> bool:

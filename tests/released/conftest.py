@@ -1,17 +1,8 @@
-import json
-import zipfile
-
 import pytest
 
-from tests.released.work import HERE
+from tests.released.releases import RELEASES
 
 
-@pytest.fixture(scope="session")
-def archive():
-    with zipfile.ZipFile(HERE / "stored.zip") as opened:
-        yield opened
-
-
-@pytest.fixture(scope="session")
-def facts(archive):
-    return json.loads(archive.read("facts.json"))
+@pytest.fixture(params=RELEASES, ids=lambda release: release.version)
+def release(request):
+    return request.param

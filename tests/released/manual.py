@@ -1,48 +1,53 @@
-"""The first release's manual and examples still run. That is slow, so ask for it: `pytest tests/released/manual.py`."""
+"""The manual and the examples of each release still run. A page whose code is still in the manual runs there."""
 
 import runpy
 import subprocess
+from functools import cache
 
 import pytest
 
-from tests.test_docs import ROOT, hurried  # noqa: F401
-from tests.test_docs import test_examples_run as run_page
+from tests.released.releases import RELEASES
+from tests.test_docs import PAGES, ROOT, hurried, program_of, run_page  # noqa: F401
 
-RELEASE = "09717fc"
+pytestmark = pytest.mark.filterwarnings("error::gpuopt.CompileWarning")
 
 
 def git(*arguments):
-    return subprocess.run(["git", *arguments], cwd=ROOT, capture_output=True, check=True).stdout
+    return subprocess.run(["git", *arguments], cwd=ROOT, capture_output=True, check=True).stdout.decode()
+
+
+@cache
+def files_of(release):
+    names = git("ls-tree", "-r", "--name-only", release.commit, "README.md", "docs", "examples").split()
+    return {name: git("show", f"{release.commit}:{name}") for name in names if name.endswith((".md", ".py"))}
+
+
+def distinct(wanted, content, known=()):
+    """The `wanted` files of the releases whose `content` is not `known`, each once."""
+    found = {}
+    for release in RELEASES:
+        for name, text in files_of(release).items():
+            if wanted(name) and content(text) not in known:
+                found.setdefault(content(text), pytest.param(text, id=f"{release.version}-{name}"))
+    return list(found.values())
 
 
 try:
-    FILES = git("ls-tree", "-r", "--name-only", RELEASE, "README.md", "docs", "examples").decode().split()
+    NOTHING_NEW = {program_of(text) for text in ("", *(page.read_text() for page in PAGES))}
+    OLD_PAGES = distinct(lambda name: name.endswith(".md"), program_of, NOTHING_NEW)
+    OLD_EXAMPLES = distinct(lambda name: name.startswith("examples/"), str)
 except (OSError, subprocess.CalledProcessError):
-    pytest.skip(f"this copy has no git history back to {RELEASE}", allow_module_level=True)
+    pytest.skip("this copy has no git history back to the releases", allow_module_level=True)
 
 
-@pytest.fixture(scope="module")
-def release(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("release")
-    for name in FILES:
-        (folder / name).parent.mkdir(exist_ok=True)
-        (folder / name).write_bytes(git("show", f"{RELEASE}:{name}"))
-    return folder
+@pytest.mark.parametrize("text", OLD_PAGES)
+def test_a_page(text, hurried, tmp_path, monkeypatch):  # noqa: F811
+    monkeypatch.chdir(tmp_path)
+    run_page(text)
 
 
-def has_examples(name):
-    text = git("show", f"{RELEASE}:{name}")
-    return b"```python" in text or b"```sh" in text
-
-
-@pytest.mark.parametrize("name", [name for name in FILES if name.endswith(".md") and has_examples(name)])
-@pytest.mark.filterwarnings("error::gpuopt.CompileWarning")
-def test_a_page(name, release, hurried, tmp_path, monkeypatch):  # noqa: F811
-    run_page(release / name, hurried, tmp_path, monkeypatch)
-
-
-@pytest.mark.parametrize("name", [name for name in FILES if name.endswith(".py")])
-@pytest.mark.filterwarnings("error::gpuopt.CompileWarning")
-def test_an_example(name, release, hurried, capsys):  # noqa: F811
-    runpy.run_path(str(release / name), run_name="__main__")
+@pytest.mark.parametrize("text", OLD_EXAMPLES)
+def test_an_example(text, hurried, tmp_path, capsys):  # noqa: F811
+    (tmp_path / "example.py").write_text(text)
+    runpy.run_path(str(tmp_path / "example.py"), run_name="__main__")
     assert capsys.readouterr().out

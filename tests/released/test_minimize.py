@@ -1,13 +1,12 @@
-"""The problem behind a call of `minimize` has the digest that the first release put in its checkpoints."""
-
-import sys
+"""The problem behind a call of `minimize` has the digest that version 0.1 put in its checkpoints."""
 
 import pytest
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
 import gpuopt
 from gpuopt.solving.snapshot import Snapshot
-from tests.released.work import bowl
+from tests.released.releases import RELEASES
+from tests.released.work_0_1 import bowl
 
 RELEASED = {False: "f8af7f0c6285c40f9c502dd5a43128f4", True: "ffee716ce5dd572e50ba30c7ef6c65ad"}
 
@@ -20,7 +19,7 @@ def stored_digest(path, vectorized):
 
 
 @pytest.mark.parametrize("vectorized", RELEASED)
-def test_it_is_the_same_problem(facts, tmp_path, vectorized):
-    if list(sys.version_info[:2]) != facts["python"]:
+def test_it_is_the_same_problem(tmp_path, vectorized):
+    if not RELEASES[0].recognises("python"):
         pytest.skip("the digests are of another version of Python's bytecode")
     assert stored_digest(tmp_path / "file", vectorized) == RELEASED[vectorized]

@@ -1,0 +1,4 @@
+"""What exists only for the programs and files of earlier releases. docs/upgrading.md says what carries over.
+
+`names` forwards old imports and `#include`s, and depends on nothing. The other modules read stored work.
+"""
