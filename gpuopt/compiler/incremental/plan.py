@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from gpuopt.compiler.build import function
 from gpuopt.compiler.cpp import Tables
-from gpuopt.compiler.expressions import FOLDS, ZERO, Expr, const, convert, new_index, new_pin, node, substitute, walk
+from gpuopt.compiler.expressions import FOLDS, ZERO, Expr, const, convert, new_index, new_temp, node, substitute, walk
 from gpuopt.compiler.fusion import effort_of, fused, without_dead_code
 from gpuopt.compiler.incremental.links import Link, as_link, survey
 from gpuopt.compiler.incremental.scans import Resumption, Scan
@@ -53,8 +53,8 @@ class _Splitter:
             entries[0].type if entries else "int",
             Range(min((e.range.low for e in entries), default=0), max((e.range.high for e in entries), default=0)),
         )
-        self.change = Change(new_pin("int", Range(0, self.n - 1)), new_pin(type, hull), new_pin(type, hull))
-        self.ends = new_pin(type, hull), new_pin(type, hull)
+        self.change = Change(new_temp("int", Range(0, self.n - 1)), new_temp(type, hull), new_temp(type, hull))
+        self.ends = new_temp(type, hull), new_temp(type, hull)
         self.ledger, self.size = Buffer("float", (MOST_SUMS,), ANY), 0
         self.opening: Body = []
         self.updating: Body = []
@@ -105,14 +105,14 @@ class _Splitter:
 
     def _sum(self, total: Expr) -> Expr | None:
         """A sum inside loops has a cell for each of their trips."""
-        if total.impure or any(not isinstance(anchor, Expr) or anchor.op != "index" for anchor in total.anchors):
+        if total.impure or any(not isinstance(var, Expr) or var.op != "index" for var in total.free_vars):
             raise Unsuited("the terms of a sum depend on something that is worked out from all of x")
         counted = (
             total
             if total.op == "sum"
             else node("sum", (*total.args[:2], convert(total.args[2], "int")), None, "int", Range(0, INF))
         )
-        outer = [(expr, const(expr.range.high + 1)) for expr in walk(total) if expr in total.anchors]
+        outer = [(expr, const(expr.range.high + 1)) for expr in walk(total) if expr in total.free_vars]
         parts = list(spread(outer, counted))
         if parts[0][1] is counted:
             raise Unsuited("the number of terms in a sum depends on x")
@@ -149,7 +149,7 @@ class _Splitter:
         expressions = [expr for s in every([loop]) for expr in s.expressions()]
         if not all(isinstance(leaf, Add | Guard) for _, leaf in leaves) or not any(expr.varies for expr in expressions):
             return None
-        if any(expr.impure or not expr.anchors <= indices for expr in expressions) or any(
+        if any(expr.impure or not expr.free_vars <= indices for expr in expressions) or any(
             c is None for loops, _ in leaves for _, c in loops
         ):
             return None
@@ -183,7 +183,7 @@ def _leaves(statement: Statement, loops: Any) -> Iterator[tuple[Loops, Any]]:
 
 def _is_worth_inlining(define: Define) -> bool:
     """So that a sum sees the entries of x that it reads. One that holds a sum itself is only read from the ledger."""
-    plain = all(isinstance(anchor, Expr) and anchor.op == "index" for anchor in define.value.anchors)
+    plain = all(isinstance(var, Expr) and var.op == "index" for var in define.value.free_vars)
     largest = max((expr.args[2].effort if expr.op in FOLDS else 0 for expr in walk(define.value)), default=0)
     only_sums = all(
         expr.op not in FOLDS or expr.op in ("sum", "any") or expr.effort < MOST_INLINED for expr in walk(define.value)
@@ -201,9 +201,9 @@ def plan(program: Program, value_type: str, permutation: bool, minimised: bool) 
     )
 
     position = Range(0, n)
-    pins = new_pin("int", position), new_pin("int", position), new_pin("float", ANY), new_pin("bool", TRUTH)
+    temps = new_temp("int", position), new_temp("int", position), new_temp("float", ANY), new_temp("bool", TRUTH)
     traces = Buffer("float", (1,), ANY, mutable=True), Buffer("int", (1,), ANY, mutable=True)
-    given = Resumption(*pins, *traces, Buffer("int", (2,), Range(0, 2**30), mutable=True))
+    given = Resumption(*temps, *traces, Buffer("int", (2,), Range(0, 2**30), mutable=True))
     final: Body = []
     fixed: Body = []
     trips, trace = list[float](), 0
@@ -233,7 +233,7 @@ def plan(program: Program, value_type: str, permutation: bool, minimised: bool) 
         obstacle = obstacle or "it has no long sum or loop of which a move changes only a little"
         return _whole(program, value_type, whole_effort, obstacle + quoted(worst.place))
 
-    tables, sign = Tables(), new_pin("float", Range(-1, 1))
+    tables, sign = Tables(), new_temp("float", Range(-1, 1))
     sums, (a, b) = {splitter.ledger: "sums"}, splitter.ends
     linking: Body = [Add(splitter.ledger, (const(cell),), link.cost * sign) for cell, link in splitter.links]
     names = sums | {program.returned: "returned"} | dict(zip(given, Resumption._fields, strict=True))
@@ -275,9 +275,9 @@ def _is_short(loop: Loop) -> bool:
 
 def _falls(tail: Body, ledger: Buffer) -> bool:
     """Whether the ledger is negated or inverted on its way to the first result, as in a fitness of 1 / length."""
-    expr = next((s.value for s in tail if isinstance(s, Store) and ledger in s.value.anchors), ZERO)
+    expr = next((s.value for s in tail if isinstance(s, Store) and ledger in s.value.free_vars), ZERO)
     falls = False
-    while holding := [k for k, arg in enumerate(expr.args) if ledger in arg.anchors]:
+    while holding := [k for k, arg in enumerate(expr.args) if ledger in arg.free_vars]:
         other = expr.args[1 - holding[0]] if expr.op in ("multiply", "divide") else ZERO
         falls ^= expr.op == "negative" or (expr.op in ("subtract", "divide") and holding[0] == 1)
         falls ^= bool(other.range.high < 0)

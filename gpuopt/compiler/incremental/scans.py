@@ -17,7 +17,7 @@ from gpuopt.compiler.expressions import (
     either,
     fold,
     new_index,
-    new_pin,
+    new_temp,
     node,
     substitute,
     walk,
@@ -77,7 +77,7 @@ def _unravelled(k: Expr, shape: tuple[int, ...]) -> Indices:
 
 def _accesses(body: Body, buffer: Buffer) -> list[Expr]:
     roots = [expr for statement in every(body) for expr in statement.expressions()]
-    return [expr for expr in walk(*roots) if expr.op in ("peek", "load") and expr.data is buffer]
+    return [expr for expr in walk(*roots) if expr.op in ("mutable_load", "load") and expr.data is buffer]
 
 
 def _cells(buffer: Buffer, loop: Loop, after: Body, count: int) -> Cells:
@@ -86,7 +86,7 @@ def _cells(buffer: Buffer, loop: Loop, after: Body, count: int) -> Cells:
     if len(shifts) == 1 and (shift := shifts.pop()) is not None and shift >= 0:
         rows = [access.args[0] for access in _accesses(loop.body, buffer)]
         later = {loop.index: np.arange(1, count)}
-        known = all(not row.varies and row.anchors <= {loop.index} for row in rows)
+        known = all(not row.varies and row.free_vars <= {loop.index} for row in rows)
         near = known and all(
             np.isin(later[loop.index] + shift - column(row, later, count - 1), (0, 1)).all() for row in rows
         )
@@ -101,7 +101,7 @@ def _cells(buffer: Buffer, loop: Loop, after: Body, count: int) -> Cells:
 
 
 def _starts(buffer: Buffer, loop: Loop) -> list[Let]:
-    return [s for s in loop.body if isinstance(s, Let) and s.value.op == "peek" and s.value.data is buffer]
+    return [s for s in loop.body if isinstance(s, Let) and s.value.op == "mutable_load" and s.value.data is buffer]
 
 
 def _stores(buffer: Buffer, loop: Loop) -> list[Store]:
@@ -111,11 +111,11 @@ def _stores(buffer: Buffer, loop: Loop) -> list[Store]:
 def _adds_up(buffer: Buffer, loop: Loop) -> bool:
     """It is read once at the start of a trip, and only to add to it."""
     starts, stores = _starts(buffer, loop), _stores(buffer, loop)
-    names = {buffer, *(start.pin for start in starts)}
-    users = [s for s in every(loop.body) if any(expr.anchors & names for expr in s.expressions())]
+    names = {buffer, *(start.temp for start in starts)}
+    users = [s for s in every(loop.body) if any(expr.free_vars & names for expr in s.expressions())]
     if not (len(starts) == len(stores) == 1 and len(users) == 2 and stores[0] in loop.body):
         return False
-    return term_of(stores[0].value, starts[0].pin, "add") is not None
+    return term_of(stores[0].value, starts[0].temp, "add") is not None
 
 
 def _is_rising_cost(cells: Cells, loop: Loop, after: Body, returned: Buffer) -> bool:
@@ -124,9 +124,9 @@ def _is_rising_cost(cells: Cells, loop: Loop, after: Body, returned: Buffer) -> 
     if not cells.adds_up or returned.size != 1 or len(results) != 1:
         return False
     (start,), (store,) = _starts(cells.buffer, loop), _stores(cells.buffer, loop)
-    term, value = term_of(store.value, start.pin, "add"), results[0].value
-    finals = [s.pin for s in after if isinstance(s, Let) and s.value.data is cells.buffer]
-    return term is not None and _never_negative(term) and any(convert(pin, "float") is value for pin in finals)
+    term, value = term_of(store.value, start.temp, "add"), results[0].value
+    finals = [s.temp for s in after if isinstance(s, Let) and s.value.data is cells.buffer]
+    return term is not None and _never_negative(term) and any(convert(temp, "float") is value for temp in finals)
 
 
 def _never_negative(expr: Expr) -> bool:
@@ -144,13 +144,13 @@ def _reach(loop: Loop, before: Body, count: int, n: int) -> tuple[Table, Table]:
     trips = {loop.index: np.arange(count)}
     first, last = np.full(n, count), np.zeros(n, int)
     found = [read for statement in every(loop.body) for expr in statement.expressions() for read in reads(expr)]
-    if not found or any(not read.anchors <= {loop.index} for read, _ in found):
+    if not found or any(not read.free_vars <= {loop.index} for read, _ in found):
         raise Unsuited("a loop does not go along x one entry at a time")
     for read, _ in found:
         positions = column(read.args[0], trips, count)
         np.minimum.at(first, positions, trips[loop.index])
         np.maximum.at(last, positions, trips[loop.index])
-    used = {anchor for statement in every([loop]) for expr in statement.expressions() for anchor in expr.anchors}
+    used = {var for statement in every([loop]) for expr in statement.expressions() for var in expr.free_vars}
     feeding = without_dead_code([s for s in before if not isinstance(s, Guard)], used)
     for read, _ in (read for statement in every(feeding) for expr in statement.expressions() for read in reads(expr)):
         if read.args[0].op != "const":
@@ -192,11 +192,11 @@ class Scan:
 
     def _saved(self, cells: Cells, trip: Expr, k: Expr = ZERO) -> Expr:
         trace, at = self._slot(cells, trip, k)
-        return convert(node("peek", (at,), trace, trace.type, cells.buffer.range), cells.buffer.type)
+        return convert(node("mutable_load", (at,), trace, trace.type, cells.buffer.range), cells.buffer.type)
 
     @staticmethod
     def _present(cells: Cells, trip: Expr, k: Expr = ZERO) -> Expr:
-        return node("peek", cells.place(trip, k), cells.buffer, cells.buffer.type, cells.buffer.range)
+        return node("mutable_load", cells.place(trip, k), cells.buffer, cells.buffer.type, cells.buffer.range)
 
     def _for_state(self, make: Callable[[Cells, Expr], Store]) -> Body:
         counters = [new_index(cells.size) for cells in self.state]
@@ -228,7 +228,7 @@ class Scan:
 
     def resumed(self, minimised: bool) -> Body:
         given, count, label = self.given, self.count, object()
-        start, step, trip = self.first_trip.at(given.first), new_index(count), new_pin("int", self.loop.index.range)
+        start, step, trip = self.first_trip.at(given.first), new_index(count), new_temp("int", self.loop.index.range)
         following = trip + 1
         looks: Body = [self._rejoin(following, label)]
         if self.cost and minimised:

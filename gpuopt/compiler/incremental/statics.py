@@ -88,7 +88,7 @@ def reads(root: Expr, loops: Loops = ()) -> list[tuple[Expr, Loops]]:
         if expr.op == "x":
             if expr.args[0].varies:
                 raise Unsuited("which entries of x are read depends on x")
-            found.append((expr, loops if any(index in expr.anchors for index, _ in loops) else ()))
+            found.append((expr, loops if any(index in expr.free_vars for index, _ in loops) else ()))
         elif expr.op in FOLDS:
             if expr.args[1].varies:
                 raise Unsuited("the length of a loop depends on x")

@@ -13,7 +13,7 @@ from gpuopt.compiler.expressions import (
     convert,
     fold,
     new_index,
-    new_pin,
+    new_temp,
     rebuilt,
     substitute,
     walk,
@@ -91,7 +91,7 @@ def static_parts(roots: list[Expr], indices: frozenset[Expr]) -> list[Expr]:
     """The largest parts that depend on these indices and on nothing else."""
 
     def is_part(expr: Expr) -> bool:
-        return not expr.varies and bool(expr.anchors) and expr.anchors <= indices
+        return not expr.varies and bool(expr.free_vars) and expr.free_vars <= indices
 
     return [expr for expr in walk(*roots, into=lambda expr: not is_part(expr)) if is_part(expr)]
 
@@ -144,8 +144,8 @@ def _is_mirrored(terms: Terms, slots: list[Expr], points: Points, positions: NDA
     there, back = np.lexsort(positions), np.lexsort(positions[::-1])
     if slots[0].type != "int" or not np.array_equal(positions[:, there], positions[::-1][:, back]):
         return False
-    pins = {read: new_pin("int", read.range) for read in slots}
-    term = substitute(terms.term, pins)
+    temps = {read: new_temp("int", read.range) for read in slots}
+    term = substitute(terms.term, temps)
     parts = static_parts([term], frozenset(points))
     columns = [column(part, points, len(there)) for part in parts]
     if not all(np.array_equal(values[there], values[back]) for values in columns):
@@ -155,7 +155,7 @@ def _is_mirrored(terms: Terms, slots: list[Expr], points: Points, positions: NDA
         return False
     levels = np.arange(low, high + 1)
     given = {part: values[kinds, None, None] for part, values in zip(parts, columns, strict=True)}
-    first, second = pins.values()
+    first, second = temps.values()
     try:
         ways = [evaluate(term, given | {a: levels[:, None], b: levels}) for a, b in ((first, second), (second, first))]
     except IndexError:  # the two entries have ranges of their own
@@ -188,7 +188,7 @@ def _listed(
     effort = (new - old).effort * len(which) / n
     if old_cell is not new_cell:
         return [Loop(index, length, [Add(ledger, (old_cell,), -old), Add(ledger, (new_cell,), new)])], effort
-    if index in new_cell.anchors:
+    if index in new_cell.free_vars:
         return [Loop(index, length, [Add(ledger, (new_cell,), new - old)])], effort
     return [Add(ledger, (new_cell,), fold("sum", index, length, new - old))], effort
 
