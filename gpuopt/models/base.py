@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpuopt.backends import Backend
+from gpuopt.backends.declarations import CompileOptions
 from gpuopt.models.spaces import Permutation, Space
 
 Solution = list[Any]
@@ -53,6 +54,7 @@ class DeviceModel:
     scratch: int = 0  # bytes that `Model::evaluate` takes from its team
     external: bool = False  # kernels cannot evaluate it: `Model.score` does, between launches
     calls_back: bool = False  # `Model::evaluate` calls the interpreter
+    options: CompileOptions = field(default_factory=dict, kw_only=True)  # those that `source` begins by defining
 
     def objective(self, costs: Any) -> Any:
         """Kernels' costs in the user's units. Integers that need no scaling stay exact."""
