@@ -1,4 +1,3 @@
-import zipfile
 from itertools import permutations
 
 import numpy as np
@@ -12,7 +11,8 @@ from gpuopt.search.routes.epochs import Epochs
 from gpuopt.search.routes.start import nearest
 from gpuopt.solving.solver import Solver
 from tests.cases import PROBLEMS
-from tests.released import work
+from tests.released import work_0_1
+from tests.released.releases import RELEASES
 
 
 def scattered(n, capacity, seed=0, **options):
@@ -166,7 +166,7 @@ def test_a_long_budget_on_a_small_problem_goes_to_many_islands():
 
 
 def test_a_released_checkpoint_goes_on_from_the_routes_that_its_chains_had(tmp_path, monkeypatch):
-    (solve,) = (solve for solve in work.SOLVES if solve.method == SISR(parts=2, epoch=7))
+    (solve,) = (solve for solve in work_0_1.SOLVES if solve.method == SISR(parts=2, epoch=7))
     migrate, routes = SISR.migrate, []
 
     def watched(method, search, earlier):
@@ -178,5 +178,5 @@ def test_a_released_checkpoint_goes_on_from_the_routes_that_its_chains_had(tmp_p
         return state
 
     monkeypatch.setattr(SISR, "migrate", watched)
-    solve.run(zipfile.ZipFile(work.HERE / "stored.zip").extract(solve.name, tmp_path))
+    solve.run(RELEASES[0].extract(solve.name, tmp_path))
     assert routes[0] == routes[1]
