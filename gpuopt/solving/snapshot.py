@@ -4,7 +4,7 @@ import hashlib
 import io
 import json
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields
 from typing import Any, TypeVar
 
@@ -44,6 +44,7 @@ class Snapshot:
     solution: Solution
     state: Any  # from `freeze`
     arrays: Arrays
+    probes: Sequence[Any] = ()  # the values of a problem stated in code, at fixed points
 
     def to_bytes(self) -> bytes:
         header = {field.name: getattr(self, field.name) for field in fields(self)}
