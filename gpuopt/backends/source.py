@@ -6,8 +6,8 @@ from functools import cache, cached_property, lru_cache
 
 from gpuopt.backends.declarations import Declarations
 from gpuopt.backends.signatures import Signature, read_signatures
+from gpuopt.compat.names import KERNEL_FILES, present_name
 from gpuopt.errors import CompileError
-from gpuopt.moved import KERNEL_FILES, present_name
 from gpuopt.resources import KERNELS
 
 
