@@ -81,5 +81,5 @@ def _follow(body: Body, now: Sharing, exits: dict[Hashable, Sharing]) -> Sharing
 
 
 def _check_reads(statement: Statement, now: Sharing) -> None:
-    if now.stale and any(expr.anchors & now.stale for expr in statement.expressions()):
+    if now.stale and any(expr.free_vars & now.stale for expr in statement.expressions()):
         raise Refusal("it reads a list or an array that was changed under another name; copy it", statement.place)

@@ -16,8 +16,8 @@ def function(heading: str, body: Body, names: dict[Any, str], tables: Tables, du
     """`names` are the parameters that the statements use. The function returns false after a fault."""
     body = without_dead_code(body, set(names))
     writer = Writer(tables, [expr for statement in every(body) for expr in statement.expressions()], dual)
-    for anchor, name in names.items():
-        writer.bind(anchor, name)
+    for var, name in names.items():
+        writer.bind(var, name)
     writer.statements(body)
     return Function(f"{heading} {{\n{writer.text()}    return true;\n}}\n", writer.stack_bytes)
 

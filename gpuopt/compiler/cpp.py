@@ -19,7 +19,7 @@ from gpuopt.compiler.ranges import Range
 
 MODERATE_ANGLE = 2.0**30  # far inside the reach of the short argument reduction in core/functions.cuh
 SMALL_EXPONENT = 1.875
-MOST_UNROLLED = 32  # trips, and operations in each
+MAX_UNROLLED = 32  # trips, and operations in each
 LARGE_BUFFER = 1024  # entries, from which small integers are worth packing
 
 _INFIX = {
@@ -102,9 +102,9 @@ class Writer:
     def line(self, text: str) -> None:
         self._scopes[-1].lines.append(text)
 
-    def bind(self, anchor: Any, name: str) -> None:
-        """Say what an index, a pin or a buffer is called."""
-        self._scopes[-1].names[anchor] = name
+    def bind(self, var: Any, name: str) -> None:
+        """Say what an index, a temporary or a buffer is called."""
+        self._scopes[-1].names[var] = name
 
     @contextmanager
     def braces(self, heading: str, is_loop: bool = False) -> Iterator[None]:
@@ -127,8 +127,8 @@ class Writer:
 
     def _statement(self, statement: s.Statement) -> None:
         match statement:
-            case s.Let(pin, value):
-                self.bind(pin, self._constant(self._type(pin), self.value(value), self._scopes[-1]))
+            case s.Let(temp, value):
+                self.bind(temp, self._constant(self._type(temp), self.value(value), self._scopes[-1]))
             case s.Define(buffer, indices, counts, value):
                 self.declare(buffer, partly=any(count.op != "const" for count in counts))
                 body: s.Body = [s.Store(buffer, indices, value)]
@@ -191,7 +191,7 @@ class Writer:
         for expr in walk(root, into=lambda expr: not (self._name_of(expr) or _has_scope(expr))):
             if expr.op == "const" or self._name_of(expr):
                 continue
-            if expr.op in ("index", "pin"):
+            if expr.op in ("index", "temp"):
                 raise LookupError("a value is used outside the branch or loop that made it")
             names = fleeting if expr.impure else self._home(expr).names
             with self._within(self._home(expr)):
@@ -204,13 +204,13 @@ class Writer:
                     names[expr] = self._constant(self._type(expr), formula, self._scopes[-1])
         return name(root)
 
-    def _name_of(self, anchor: Any) -> str | None:
-        return next((scope.names[anchor] for scope in reversed(self._scopes) if anchor in scope.names), None)
+    def _name_of(self, var: Any) -> str | None:
+        return next((scope.names[var] for scope in reversed(self._scopes) if var in scope.names), None)
 
     def _home(self, expr: Expr) -> _Scope:
         home = self._scopes[-1]
         for outer, scope in zip(self._scopes[-2::-1], self._scopes[::-1], strict=False):
-            if expr.impure or any(anchor in scope.names for anchor in expr.anchors):
+            if expr.impure or any(var in scope.names for var in expr.free_vars):
                 break
             home = outer if scope.is_loop else home
         return home
@@ -249,7 +249,7 @@ class Writer:
         ready = [
             other
             for other in self._folds.get(index, ())
-            if other.args[1] is count and not self._name_of(other) and all(map(self._name_of, other.anchors))
+            if other.args[1] is count and not self._name_of(other) and all(map(self._name_of, other.free_vars))
         ]
         inside = set(walk(*(other.args[2] for other in [first, *ready])))
         totals = {other: self._new_name("v") for other in [first, *ready] if other is first or other not in inside}
@@ -263,7 +263,7 @@ class Writer:
 
     def _formula(self, expr: Expr, names: list[str]) -> str:
         op, args, type = expr.op, expr.args, self._type(expr)
-        if op in ("table", "load", "peek"):
+        if op in ("table", "load", "mutable_load"):
             return self.entry(expr.data, args, self._offset_text(expr.data, names))
         if op == "x":
             return f"x[{names[0]}]"
@@ -304,18 +304,18 @@ def _offset(memory: s.Buffer | s.Table, indices: Sequence[Expr]) -> Expr:
 
 def _unrolling(count: Expr | None, effort: float) -> str:
     """Left to itself, NVRTC unrolls any loop of a known length, at a great cost in time and registers."""
-    if count is not None and count.range.high * effort <= 2 * MOST_UNROLLED:
+    if count is not None and count.range.high * effort <= 2 * MAX_UNROLLED:
         return ""
-    return "BY_FOURS " if effort <= MOST_UNROLLED else "ROLLED "
+    return "BY_FOURS " if effort <= MAX_UNROLLED else "ROLLED "
 
 
 def _is_short_recurrence(loop: s.Loop) -> bool:
     """Unrolled, it passes each trip's result to the next in a register rather than through memory."""
-    if loop.count is None or loop.count.op != "const" or loop.count.data > MOST_UNROLLED:
+    if loop.count is None or loop.count.op != "const" or loop.count.data > MAX_UNROLLED:
         return False
     reads = {inner.value.data for inner in loop.body if isinstance(inner, s.Let)}
     recurs = any(type(inner) is s.Store and inner.buffer.shape and inner.buffer in reads for inner in loop.body)
-    return recurs and effort_of(loop.body) <= MOST_UNROLLED
+    return recurs and effort_of(loop.body) <= MAX_UNROLLED
 
 
 def _has_scope(expr: Expr) -> bool:
@@ -324,12 +324,10 @@ def _has_scope(expr: Expr) -> bool:
 
 
 def _identity(fold: Expr) -> Any:
-    if fold.op in ("least", "most"):
-        end = fold.range.high if fold.op == "least" else fold.range.low
+    if fold.op in ("min", "max"):
+        end = fold.range.high if fold.op == "min" else fold.range.low
         return (
-            math.inf * (1 if fold.op == "least" else -1)
-            if fold.type == "float"
-            else int(max(min(end, 2**62), -(2**62)))
+            math.inf * (1 if fold.op == "min" else -1) if fold.type == "float" else int(max(min(end, 2**62), -(2**62)))
         )
     return {"bool": bool, "int": int, "float": float}[fold.type](fold.op == "product")
 

@@ -1,6 +1,6 @@
 """The expressions of the typed form: a graph of operations on booleans, integers and floats.
 
-Equal expressions are one object. Each is safe to evaluate wherever its anchors are in scope, whatever tests came
+Equal expressions are one object. Each is safe to evaluate wherever its free variables are in scope, whatever tests came
 before, so a writer may hoist it and an analysis may move it. Operations are named after NumPy's.
 """
 
@@ -18,7 +18,7 @@ Operand = Union["Expr", bool, int, float]
 
 COMPARISONS = ("less", "less_equal", "equal")
 LOGICAL = ("logical_and", "logical_or", "logical_not")
-FOLDS = {"sum": "add", "product": "multiply", "least": "minimum", "most": "maximum", "any": "logical_or"}
+FOLDS = {"sum": "add", "product": "multiply", "min": "minimum", "max": "maximum", "any": "logical_or"}
 """Each has the arguments (index, count, term), and joins the terms in order by that operation."""
 
 FUNCTIONS = (
@@ -30,39 +30,53 @@ CASTS: dict[str, Callable[[Any], Any]] = {
     "float32": lambda value: np.float64(np.float32(value)),
     "int": np.int64,
 }
-IMPURE = ("peek", "noise")
+IMPURE = ("mutable_load", "noise")
 """These give another value at another time, so a statement must use them at once."""
 
-_EFFORT = {"const": 0, "index": 0, "pin": 0, "divide": 6, "sqrt": 6, "floor_divide": 4, "remainder": 4, "power": 80}
+_EFFORT = {"const": 0, "index": 0, "temp": 0, "divide": 6, "sqrt": 6, "floor_divide": 4, "remainder": 4, "power": 80}
 _KNOWN: WeakValueDictionary[tuple[Any, ...], "Expr"] = WeakValueDictionary()
 
 
 class Expr:
     """Besides NumPy's operations and the folds, `op` may be:
 
-    const   the number `data`
-    index   the counter of a loop or a fold
-    pin     a value that a `Let` has fixed
-    x       the solution's entry at a position
-    table   an entry of the user's data, the `Table` in `data`
-    load    an entry of a `Buffer` that never changes once it is filled
-    peek    an entry of a `Buffer` as it is now
-    noise   a fresh uniform draw
-    clamp   its argument, held within `data`
+    const         the number `data`
+    index         the counter of a loop or a fold
+    temp          a value that a `Let` has fixed
+    x             the solution's entry at a position
+    table         an entry of the user's data, the `Table` in `data`
+    load          an entry of a `Buffer` that never changes once it is filled
+    mutable_load  an entry of a `Buffer` as it is now
+    noise         a fresh uniform draw
+    clamp         its argument, held within `data`
+
+    `free_vars` are the indices, temporaries and buffers that must be in scope where it is evaluated.
     """
 
-    __slots__ = ("__weakref__", "anchors", "args", "data", "effort", "impure", "loops", "op", "range", "type", "varies")
+    __slots__ = (
+        "__weakref__",
+        "args",
+        "data",
+        "effort",
+        "free_vars",
+        "impure",
+        "loops",
+        "op",
+        "range",
+        "type",
+        "varies",
+    )
 
     def __init__(self, op: str, args: tuple["Expr", ...], data: Any, type: Type, range: Range) -> None:
         self.op, self.args, self.data, self.type, self.range = op, args, data, type, range
-        own = {self} if op in ("index", "pin") else {data} if op in ("load", "peek") else set()
-        self.anchors: frozenset[Any] = frozenset(own).union(*(arg.anchors for arg in args))
+        own = {self} if op in ("index", "temp") else {data} if op in ("load", "mutable_load") else set()
+        self.free_vars: frozenset[Any] = frozenset(own).union(*(arg.free_vars for arg in args))
         self.impure: bool = op in IMPURE or any(arg.impure for arg in args)
-        self.varies: bool = op in ("x", "pin", "load", *IMPURE) or any(arg.varies for arg in args)  # with x, perhaps
+        self.varies: bool = op in ("x", "temp", "load", *IMPURE) or any(arg.varies for arg in args)  # with x, perhaps
         self.effort: float = _EFFORT.get(op, 30.0 if op in FUNCTIONS else 1.0) + sum(arg.effort for arg in set(args))
         self.loops: bool = op in FOLDS or any(arg.loops for arg in args)
         if op in FOLDS:
-            self.anchors -= {args[0]}
+            self.free_vars -= {args[0]}
             self.effort = (args[2].effort + 1) * max(args[1].range.high, 1)
 
     def __repr__(self) -> str:
@@ -144,8 +158,8 @@ def new_index(count: Operand) -> Expr:
     return Expr("index", (), None, "int", Range(0, max(const(count).range.high - 1, 0)))
 
 
-def new_pin(type: Type, range: Range) -> Expr:
-    return Expr("pin", (), None, type, range)
+def new_temp(type: Type, range: Range) -> Expr:
+    return Expr("temp", (), None, type, range)
 
 
 def convert(value: Operand, type: Type) -> Expr:
@@ -249,7 +263,7 @@ def _simplified(op: str, a: Expr, b: Expr = ZERO, c: Expr = ZERO) -> Expr | None
 
 
 def fold(op: str, index: Expr, count: Operand, term: Expr) -> Expr:
-    """`least` and `most` need a count of 1 or more."""
+    """`min` and `max` need a count of 1 or more."""
     count = const(count)
     term = convert(term, "int") if term.type == "bool" and op != "any" else term
     if count is const(1):
@@ -274,7 +288,7 @@ def rebuilt(old: Expr, args: tuple[Expr, ...]) -> Expr:
         return fold(old.op, *args)
     if old.op == "clamp":
         return clamp(args[0], *old.data)
-    if old.op in ("x", "table", "load", "peek"):
+    if old.op in ("x", "table", "load", "mutable_load"):
         return node(old.op, args, old.data, old.type, old.range)
     return apply(old.op, *args)
 

@@ -21,7 +21,7 @@ from gpuopt.compiler.ranges import ANY
 from gpuopt.compiler.refusal import Refusal
 from gpuopt.compiler.statements import Buffer, Place, Program, Store
 
-MOST_PASSES = 200
+MAX_PASSES = 200
 RECURSION_LIMIT = 5000  # each level of the traced code takes a dozen of ours
 _ONE_AT_A_TIME = threading.RLock()  # the filters of warnings, and that limit, belong to the process
 
@@ -58,7 +58,7 @@ def compile_functions(functions: Sequence[Call], n: int, bounds_check: bool = Tr
 
 
 def _settled(functions: Sequence[Call], known: Knowledge, returned: Buffer) -> Trace:
-    for known.passes in range(MOST_PASSES):
+    for known.passes in range(MAX_PASSES):
         t = Trace(known, partial(calls.call, execution.inline))
         known.generators.clear()
         token, first = CURRENT.set(t), 0

@@ -34,7 +34,7 @@ def without_dead_code(body: Body, results: set[Any]) -> Body:
     def needed(statement: Statement) -> bool:
         match statement:
             case Let():
-                return statement.pin in live
+                return statement.temp in live
             case Store() | Define() | Declare():
                 return statement.buffer in live
             case Guard():
@@ -49,7 +49,7 @@ def without_dead_code(body: Body, results: set[Any]) -> Body:
         known = len(live)
         for statement in reversed(list(every(body))):
             if needed(statement):
-                live.update(*(expr.anchors for expr in statement.expressions()))
+                live.update(*(expr.free_vars for expr in statement.expressions()))
     return kept(body)
 
 
@@ -126,7 +126,7 @@ def _count_reads(body: Body) -> Counter[Buffer]:
                 count(trips, loops)
                 count(term, [*loops, ({index}, _trips(trips))])
             elif expr not in seen and expr.op == "load":
-                depth = max((k + 1 for k, (own, _) in enumerate(loops) if own & expr.anchors), default=0)
+                depth = max((k + 1 for k, (own, _) in enumerate(loops) if own & expr.free_vars), default=0)
                 reads[expr.data] += math.prod(trips for _, trips in loops[:depth])  # type: ignore[assignment]
             seen.add(expr)
 
@@ -136,7 +136,7 @@ def _count_reads(body: Body) -> Counter[Buffer]:
             if isinstance(statement, Define):
                 inner = loops + [({i}, _trips(n)) for i, n in zip(statement.indices, statement.counts, strict=True)]
             elif isinstance(statement, Loop):
-                made = [getattr(s, "pin", None) or getattr(s, "buffer", None) for s in every(statement.body)]
+                made = [getattr(s, "temp", None) or getattr(s, "buffer", None) for s in every(statement.body)]
                 inner = [*loops, ({statement.index, *made}, _trips(statement.count))]
             for expr in statement.expressions():
                 count(expr, inner)

@@ -68,7 +68,7 @@ class Buffer:
     site: Hashable = None
 
     def at(self, *indices: Expr) -> Expr:
-        return node("peek" if self.mutable else "load", indices, self, self.type, self.range)
+        return node("mutable_load" if self.mutable else "load", indices, self, self.type, self.range)
 
     @property
     def size(self) -> int:
@@ -102,7 +102,7 @@ Body = list[Statement]
 
 @dataclass(eq=False)
 class Let(Statement):
-    pin: Expr
+    temp: Expr
     value: Expr
 
 

@@ -25,7 +25,7 @@ _NAMES = {
     "atan": "arctan",
     "atan2": "arctan2",
 }
-_FOLDS = {"fold +": "sum", "fold *": "product", "fold min": "least", "fold max": "most"}
+_FOLDS = {"fold +": "sum", "fold *": "product", "fold min": "min", "fold max": "max"}
 _TESTS = {
     "<": Expr.__lt__,
     ">": Expr.__gt__,

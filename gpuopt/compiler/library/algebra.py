@@ -38,7 +38,7 @@ def contract(inputs: list[str], output: str, operands: list[Array]) -> Any:
             return product.expr
 
         total = arrays.reduce_entries("any" if dtype == BOOL else "sum", [sizes[k] for k in summed], term)
-        return scalars.cast(Scalar(total if output else trace().pinned(total), dtype, False), dtype)
+        return scalars.cast(Scalar(total if output else trace().snapshot(total), dtype, False), dtype)
 
     return arrays.define([sizes[letter] for letter in output], entry) if output else entry()
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from gpuopt.compiler.library.checks import NOTHING, in_order, require
-from gpuopt.compiler.library.sequences import MOST_COUNTED
+from gpuopt.compiler.library.sequences import MAX_COUNTED
 from gpuopt.compiler.python import containers, iteration, layouts
 from gpuopt.compiler.python.choices import Untabulated, identity, tabulate
 from gpuopt.compiler.python.containers import append, put, shorten
@@ -181,7 +181,7 @@ def _distinct(values: Any) -> Any:
     if not isinstance(values, Array) or values.ndim != 1 or values.dtype.kind != "i":
         return None
     low, high = values.memory.range
-    if high - low > MOST_COUNTED:
+    if high - low > MAX_COUNTED:
         return None
     return made(replace(layouts.as_list(invoke(list, invoke(np.unique, values))), kind=set))
 

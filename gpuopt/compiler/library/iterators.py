@@ -17,7 +17,7 @@ from gpuopt.compiler.python.trace import invoke, trace
 from gpuopt.compiler.python.values import Size, Stream, as_size, folded, is_dynamic, whole
 from gpuopt.compiler.refusal import Refusal
 
-MOST_PAIRED = 200  # plain items whose pairs Python lists; those of more come from two loops
+MAX_PAIRED = 200  # plain items whose pairs Python lists; those of more come from two loops
 
 
 @implements("builtins.range")
@@ -182,7 +182,7 @@ def _by_positions(name: str) -> None:
     @primitive
     def arranged(*arguments: Any, **keywords: Any) -> Stream:
         takes_pairs = (name, arguments[1:]) == ("combinations", (2,))
-        many = takes_pairs and isinstance(arguments[0], range | list | tuple) and len(arguments[0]) > MOST_PAIRED
+        many = takes_pairs and isinstance(arguments[0], range | list | tuple) and len(arguments[0]) > MAX_PAIRED
         if not many and not any(map(is_dynamic, arguments)):
             return native(getattr(itertools, name), *arguments, **keywords)
         if takes_pairs and not _sized(arguments[0]).unroll:

@@ -18,13 +18,13 @@ from gpuopt.compiler.python.values import FLOAT, Scalar, as_scalar, is_dynamic, 
 from gpuopt.compiler.ranges import Range
 from gpuopt.compiler.refusal import Refusal
 
-LEAST_DRAW = 2.0**-32
+MIN_DRAW = 2.0**-32
 
 
 @primitive
 def _share() -> Scalar:
     """Strictly between 0 and 1."""
-    draw = node("noise", (), object(), "float", Range(LEAST_DRAW, 1 - LEAST_DRAW))
+    draw = node("noise", (), object(), "float", Range(MIN_DRAW, 1 - MIN_DRAW))
     return Scalar(draw, FLOAT, False)
 
 
@@ -33,7 +33,9 @@ def _shares(size: Any, *parameters: Any) -> Any:
     """One for each entry of `size`, or else of the parameters."""
     shapes = [arrays.as_array(value).shape for value in parameters if not is_number(value)]
     shape = arrays.broadcast_shape((), *shapes) if size is None else shape_of(size)
-    return arrays.define(shape, lambda *_: _share()) if shape else replace(_share(), expr=trace().pinned(_share().expr))
+    return (
+        arrays.define(shape, lambda *_: _share()) if shape else replace(_share(), expr=trace().snapshot(_share().expr))
+    )
 
 
 def normal(loc: Any = 0.0, scale: Any = 1.0, size: Any = None) -> Any:

@@ -20,14 +20,14 @@ def _reduced(op: str, values: Any, axis: Any, keepdims: bool, dtype: Any = None,
     array, skips = arrays.as_array(values), arrays.labels_of(values) is not None
     if dtype is not None:
         array = arrays.as_array(arrays.elementwise(lambda number: scalars.cast(number, np.dtype(dtype)), array))
-    if skips and op in ("least", "most"):
+    if skips and op in ("min", "max"):
         require(invoke(np.any, invoke(np.equal, array, array)))
     mask: Array | None = None
     if array.selection and axis is None and not keepdims and op in ("sum", "product", "any"):
         array, mask = array.selection
     adds = op in ("sum", "product") and array.dtype.kind in "biu"
     own = BOOL if op == "any" else array.dtype if not adds else np.dtype(np.uint64) if array.dtype.kind == "u" else INT
-    neutral: Any = {"sum": 0, "product": 1, "least": INF, "most": -INF, "any": FALSE}[op]
+    neutral: Any = {"sum": 0, "product": 1, "min": INF, "max": -INF, "any": FALSE}[op]
 
     def reduce(part: Array) -> Scalar:
         def entry(*indices: Expr) -> Expr:
@@ -54,8 +54,8 @@ def _register(op: str, *names: str, opposite: bool = False) -> None:
 
 _register("sum", "sum")
 _register("product", "prod")
-_register("least", "min", "amin")
-_register("most", "max", "amax")
+_register("min", "min", "amin")
+_register("max", "max", "amax")
 _register("any", "any")
 _register("any", "all", opposite=True)
 

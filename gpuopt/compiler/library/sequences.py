@@ -13,7 +13,7 @@ from gpuopt.compiler.python.trace import invoke
 from gpuopt.compiler.python.values import as_scalar, as_size, room
 
 GAPS = (1750, 701, 301, 132, 57, 23, 10, 4, 1)  # Ciura, "Best increments for the average case of Shellsort" (2001)
-MOST_COUNTED = 4096  # distinct integers that are worth a table of counts
+MAX_COUNTED = 4096  # distinct integers that are worth a table of counts
 
 
 @primitive
@@ -173,7 +173,7 @@ def bincount(x: Any, weights: Any = None, minlength: int = 0) -> Any:
 def _span(values: Any) -> Any:
     """The least and the greatest that integers can be, if they are close enough to be counted in a table."""
     low, high = values.memory.range
-    return (low, high) if values.dtype.kind == "i" and high - low <= MOST_COUNTED else None
+    return (low, high) if values.dtype.kind == "i" and high - low <= MAX_COUNTED else None
 
 
 @implements("numpy.unique")

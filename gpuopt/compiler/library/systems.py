@@ -9,7 +9,7 @@ from gpuopt.compiler.python.registry import implements
 from gpuopt.compiler.python.values import Unknown
 
 JACOBI_SWEEPS = 12  # the error is squared by each, once it is small
-LEAST_PIVOT = 1e-6  # relative to its column; below that LAPACK's answer has few digits, or another rank
+MIN_PIVOT = 1e-6  # relative to its column; below that LAPACK's answer has few digits, or another rank
 
 
 def _square(a: Any) -> Any:
@@ -92,7 +92,7 @@ def _least_squares(a: Any, b: Any) -> Any:
     lengths, upper = np.linalg.norm(columns, axis=1), np.zeros((count, count + 1))
     for k in range(count):
         length = np.linalg.norm(columns[k])
-        require(length > LEAST_PIVOT * lengths[k])
+        require(length > MIN_PIVOT * lengths[k])
         unit = columns[k] / length
         upper[k, k:] = columns[k:] @ unit
         columns -= np.outer(upper[k], unit)

@@ -33,7 +33,7 @@ from gpuopt.compiler.ranges import INF, LARGEST, Range
 from gpuopt.compiler.refusal import Refusal
 from gpuopt.compiler.statements import Body, Buffer, Declare, Define, Guard, Indices, Loop, Statement, Store, type_of
 
-MOST_SELECTED = 6  # numbers that are chosen among by tests; more are stored
+MAX_SELECTED = 6  # numbers that are chosen among by tests; more are stored
 
 
 def nested_loops(indices: Indices, shape: Sequence[Size], body: Body) -> None:
@@ -98,7 +98,7 @@ def store(array: Array, indices: Indices, value: Expr, statement: type[Store] = 
     buffer = writable(array)
     value = convert(value, buffer.type)
     result = value if statement is Store else array.at(*indices) + value
-    trace().note_store(buffer, result, hasty=statement is not Store)
+    trace().note_store(buffer, result, widen_now=statement is not Store)
     trace().emit(statement(buffer, array.locate(indices), value))
 
 
@@ -190,7 +190,7 @@ def stack(parts: Sequence[Any]) -> Array:
             value = where(k.equals(j), entries[j](*rest), value)
         return Scalar(convert(value, type_of(dtype)), dtype, False)
 
-    if len(parts) <= MOST_SELECTED:
+    if len(parts) <= MAX_SELECTED:
         return define((len(parts), *shape), chosen)
     indices = tuple(map(new_index, shape))
     values = [convert(entry(*indices), type_of(dtype)) for entry in entries]
@@ -276,9 +276,9 @@ def elementwise(compute: Callable[..., Scalar], *operands: Any) -> Scalar | Arra
 
 def reduce_entries(op: str, shape: Sequence[Size], entry: Callable[..., Expr]) -> Expr:
     """One of the folds, over all indices within a shape."""
-    if any(isinstance(size, int) and size == 0 for size in shape) and op not in ("least", "most"):
+    if any(isinstance(size, int) and size == 0 for size in shape) and op not in ("min", "max"):
         return const({"sum": 0, "product": 1, "any": False}[op])
-    if op in ("least", "most"):
+    if op in ("min", "max"):
         for size in shape:
             trace().guard(const(size) < 1, ValueError)
     indices, term, body = traced_over(shape, entry)
@@ -305,7 +305,7 @@ def reduce_axes(array: Array, axis: Any, keepdims: bool, reduce: Callable[[Array
 
     if not kept and not keepdims:
         number = part()
-        return replace(number, expr=trace().pinned(number.expr))
+        return replace(number, expr=trace().snapshot(number.expr))
     result = define([array.shape[k] for k in kept], part)
     if not keepdims:
         return result

@@ -34,8 +34,8 @@ from gpuopt.compiler.statements import Buffer
 
 Inline = Callable[[Any, Sequence[Any], dict[str, Any]], Any]
 
-MOST_TABULATED = 100_000
-MOST_ALTERNATIVES = 32
+MAX_TABULATED = 100_000
+MAX_ALTERNATIVES = 32
 KEEP_THEIR_ARGUMENTS = ("append", "insert", "appendleft")  # without looking at the last
 
 
@@ -133,7 +133,7 @@ def _call_library(function: Any, title: str, arguments: Sequence[Any], keywords:
         return result
     try:
         if not _any_dynamic((), keywords) and not any(map(callable, arguments)):
-            return tabulate(partial(function, **keywords) if keywords else function, *arguments, most=MOST_TABULATED)
+            return tabulate(partial(function, **keywords) if keywords else function, *arguments, most=MAX_TABULATED)
     except Untabulated:
         pass
     raise Refusal(f"the compiler has no {title} for values that depend on x")
@@ -176,8 +176,8 @@ def _by_name(owner: Any, name: str, *arguments: Any, **keywords: Any) -> Any:
 
 
 def _call_one_of(choice: Choice, first: int, arguments: Sequence[Any], keywords: dict[str, Any]) -> Any:
-    if len(choice.options) > MOST_ALTERNATIVES:
-        raise Refusal(f"it calls one of more than {MOST_ALTERNATIVES} functions, depending on x")
+    if len(choice.options) > MAX_ALTERNATIVES:
+        raise Refusal(f"it calls one of more than {MAX_ALTERNATIVES} functions, depending on x")
 
     def this() -> Any:
         return trace().call(choice.options[first], arguments, keywords)

@@ -51,7 +51,7 @@ def allocate(layout: Layout, site: Hashable) -> list[Array]:
 
 def read(layout: Layout, cells: Sequence[Array], grow: Grow) -> Any:
     parts = [
-        cell if leaf.shared else trace().pinned(cell.at()) for cell, leaf in zip(cells, layout.leaves(), strict=True)
+        cell if leaf.shared else trace().snapshot(cell.at()) for cell, leaf in zip(cells, layout.leaves(), strict=True)
     ]
     return layout.value(iter(parts), grow)
 

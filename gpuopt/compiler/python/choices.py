@@ -13,8 +13,8 @@ from gpuopt.compiler.python.trace import trace
 from gpuopt.compiler.python.values import NUMBERS, Choice, Scalar, is_dynamic, remembered, table_view
 from gpuopt.compiler.ranges import LARGEST
 
-MOST_ENTRIES = 5_000_000
-MOST_FIELDS = 16
+MAX_ENTRIES = 5_000_000
+MAX_FIELDS = 16
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ def _reader(options: Sequence[Any]) -> Callable[[Expr], Any]:
             flavours = {not issubclass(kind, np.generic) for kind in kinds}
             python = flavours.pop() if len(flavours) == 1 else None
             return lambda index: Scalar(table_view(values).at(index), values.dtype, python)
-    if len(kinds) == 1 and isinstance(first, tuple) and len(first) <= MOST_FIELDS:
+    if len(kinds) == 1 and isinstance(first, tuple) and len(first) <= MAX_FIELDS:
         if all(len(option) == len(first) for option in options):
             fields = [_reader(column) for column in zip(*options, strict=True)]
             return lambda index: rebuilt_tuple(type(first), [read(index) for read in fields])
@@ -70,7 +70,7 @@ def _cases(value: Any) -> tuple[list[Expr], list[Sequence[Any]], Callable[[Any],
         return [value.index], [value.options], next, id(value.options)
     if isinstance(value, Scalar):
         low, high = value.expr.range
-        if value.expr.type == "float" or high - low >= MOST_ENTRIES:
+        if value.expr.type == "float" or high - low >= MAX_ENTRIES:
             return None
         kind = {"b": bool}.get(value.dtype.kind, int) if value.python else value.dtype.type
         index = clamp(convert(value.expr, "int") - low, 0, high - low)
@@ -93,7 +93,7 @@ class Untabulated(Exception):
     """The arguments have too many cases."""
 
 
-def tabulate(function: Callable[..., Any], *arguments: Any, most: int = MOST_ENTRIES) -> Any:
+def tabulate(function: Callable[..., Any], *arguments: Any, most: int = MAX_ENTRIES) -> Any:
     """A pure function of choices and small integers, by calling it now on every case."""
     found = _cases(arguments)
     if found is None or math.prod(map(len, found[1])) > most:

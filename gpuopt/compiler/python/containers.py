@@ -16,7 +16,7 @@ from gpuopt.compiler.python.trace import trace
 from gpuopt.compiler.python.values import Array, List, Size, Stream, folded, is_dynamic
 from gpuopt.compiler.refusal import Refusal
 
-MOST_ITEMS = 2**14
+MAX_ITEMS = 2**14
 
 
 @primitive
@@ -44,7 +44,7 @@ def collected(iterable: Any, kind: type = list, any_order: bool = False) -> Any:
     try:
         return finished(layouts.build_list(size, lambda index: _without_assignments(item, index)))
     except Refusal:
-        if t.settled and isinstance(size, int) and size <= iteration.MOST_UNROLLED:
+        if t.settled and isinstance(size, int) and size <= iteration.MAX_UNROLLED:
             t.restart(site, "unrolled")
         raise
 
@@ -70,7 +70,7 @@ def append(items: Any, value: Any) -> None:
         raise Refusal(iteration.RESIZED)
     t.effects += 1
     t.appended[key] = wanted = t.appended.get(key, items.first_length) + t.trips_since(items.made_at)
-    most = control.usual_capacity() if items.made_at < 0 or wanted > MOST_ITEMS else MOST_ITEMS
+    most = control.usual_capacity() if items.made_at < 0 or wanted > MAX_ITEMS else MAX_ITEMS
     capacity = int(min(wanted + 2 * (items.made_at < 0), most))  # a merged list may have begun with an item or two
     widen(items, fixed=False, item=join(items.item, layout_of(value)), capacity=max(capacity, items.capacity))
     assert isinstance(items.length, Array)

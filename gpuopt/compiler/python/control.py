@@ -188,7 +188,7 @@ def repeat(count: Expr | None, run: Callable[[Expr], None]) -> None:
     outside = dict(t.variables)
 
     with t.fork(INF if count is None else count.range.high) as body:
-        pins = {variable: _enter(site, variable, *carried[variable][:2]) for variable in carried}
+        temps = {variable: _enter(site, variable, *carried[variable][:2]) for variable in carried}
         entered, header = dict(t.variables), len(body)
         try:
             run(index)
@@ -208,13 +208,13 @@ def repeat(count: Expr | None, run: Callable[[Expr], None]) -> None:
             nexts = {v: carried[v][0].parts(t.variables[v]) for v in going_on}
             middle = body[header:]
             for variable, parts in nexts.items():
-                _hasten(carried[variable][1], pins[variable], parts)
+                _widen_recurrences(carried[variable][1], temps[variable], parts)
                 write(carried[variable][1], parts)
 
     t.variables = outside
     plain = not any(leaf.shared for layout, *_ in carried.values() for leaf in layout.leaves())
     if count is not None and nexts is not None and len(nexts) == len(carried) and plain:
-        chains = [_carried(*parts) for v in carried for parts in zip(pins[v], carried[v][2], nexts[v], strict=True)]
+        chains = [_carried(*parts) for v in carried for parts in zip(temps[v], carried[v][2], nexts[v], strict=True)]
         if closed := closed_form(Loop(index, count, middle, place=place), chains):
             t.body += closed[0]
             finals = iter(closed[1])
@@ -249,18 +249,18 @@ def _enter(site: Hashable, variable: Variable, layout: Layout, cells: list[Array
         working = allocate(layout, (own, "working"))
         write(working, layout.parts(read(layout, cells, None)))
         cells = working
-    parts = [cell if leaf.shared else t.pinned(cell.at()) for cell, leaf in zip(cells, layout.leaves(), strict=True)]
+    parts = [cell if leaf.shared else t.snapshot(cell.at()) for cell, leaf in zip(cells, layout.leaves(), strict=True)]
     t.variables[variable] = layout.value(iter(parts), _grower(own))
     return parts
 
 
-def _hasten(cells: list[Array], pins: list[Any], parts: list[Part]) -> None:
+def _widen_recurrences(cells: list[Array], temps: list[Any], parts: list[Part]) -> None:
     """A number that is worked out from itself will outgrow any range, so spare the passes that would show it."""
-    for cell, pin, part in zip(cells, pins, parts, strict=True):
-        if isinstance(part, Expr) and isinstance(pin, Expr) and pin in part.anchors:
+    for cell, temp, part in zip(cells, temps, parts, strict=True):
+        if isinstance(part, Expr) and isinstance(temp, Expr) and temp in part.free_vars:
             if part.op == "add" or part.type == "float":
-                trace().note_store(writable(cell), part, hasty=True)
+                trace().note_store(writable(cell), part, widen_now=True)
 
 
-def _carried(pin: Expr, first: Any, following: Any) -> Carried:
-    return Carried(pin, first or convert(const(0), pin.type), following or pin)
+def _carried(temp: Expr, first: Any, following: Any) -> Carried:
+    return Carried(temp, first or convert(const(0), temp.type), following or temp)

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 
 from gpuopt.compiler.refusal import Refusal
 
-MOST_STEPS = 50_000
+MAX_STEPS = 50_000
 NULL, ITERATOR, SAVED = object(), object(), object()
 
 _OPERATORS: dict[str, Any] = {
@@ -132,7 +132,7 @@ class _Reader:
         body: list[Any] = []
         while k is not None and (entering or k != stop):
             self._taken += 1
-            if self._taken > MOST_STEPS or any(
+            if self._taken > MAX_STEPS or any(
                 k in (loop.first, loop.follow) for loop in loops[:-1] if k not in loops[-1][::2]
             ):
                 raise Refusal(f"{self.code.co_name} has no source, and its bytecode is too tangled to follow")

@@ -21,7 +21,7 @@ from gpuopt.compiler.python.trace import Label, invoke, trace
 from gpuopt.compiler.python.values import Array, Closure, List, Scope, Stream, Symbolic, Unbound, Unknown, is_number
 from gpuopt.compiler.refusal import Refusal
 
-MOST_CALLS = 24  # within each other
+MAX_CALLS = 24  # within each other
 
 
 class Jumps(NamedTuple):
@@ -48,7 +48,7 @@ def inline(function: FunctionType | Closure, arguments: Sequence[Any], keywords:
     site = t.site(definition)
 
     def run(use: Callable[[Any], None] | None = None) -> Any:
-        if t.depth >= MOST_CALLS:
+        if t.depth >= MAX_CALLS:
             raise Refusal(f"{definition.name} calls itself to a depth that is too great, or depends on x")
         scope = open_scope(Scope(site, definition.names, outer, parent))
         t.variables.update({(scope, name): value for name, value in bound.arguments.items()})
@@ -240,7 +240,7 @@ class Executor(Evaluator):
                 control.branch(self.test(loop.test), lambda: None, lambda: t.leave(finished))
                 self._trip(loop.body, past)
 
-            iteration.stays_plain(site, iteration.MOST_PLAIN_STEPS + 1, trip)
+            iteration.stays_plain(site, iteration.MAX_PLAIN_STEPS + 1, trip)
             control.repeat(None, trip)
 
         control.block(run, "finished")

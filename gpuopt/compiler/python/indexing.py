@@ -78,7 +78,7 @@ def true_positions(mask: Array) -> Array:
     """As `np.flatnonzero`."""
     t, mask = trace(), arrays.flat(mask)
     most = room(mask.shape[0])
-    count = clamp(t.pinned(arrays.reduce_entries("sum", mask.shape, mask.at)), 0, most)
+    count = clamp(t.snapshot(arrays.reduce_entries("sum", mask.shape, mask.at)), 0, most)
     found, filled = Buffer("int", (most,), Range(0, max(most - 1, 0))), Buffer("int", (), Range(0, most), mutable=True)
     index = new_index(mask.shape[0])
     keep: Body = [Store(found, (filled.at(),), index), Add(filled, (), const(1))]

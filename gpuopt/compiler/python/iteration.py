@@ -31,8 +31,8 @@ from gpuopt.compiler.python.values import (
 )
 from gpuopt.compiler.refusal import Refusal
 
-ALWAYS_UNROLLED, MOST_UNROLLED = 3, 500
-MOST_PLAIN_STEPS = 20_000  # of loops that do not depend on x; the kernels take over from there
+ALWAYS_UNROLLED, MAX_UNROLLED = 3, 500
+MAX_PLAIN_STEPS = 20_000  # of loops that do not depend on x; the kernels take over from there
 SHORT = 8  # a plain sequence of names, or of values that depend on x, is unrolled up to here
 RESIZED = "it changes the length of a list while going through it"
 UNORDERED = "it goes through a set, in an order that only Python knows; sort it first"
@@ -179,7 +179,7 @@ def _trips(items: Stream, trip: Callable[[Size], None]) -> None:
         try:
             control.repeat(const(size), trip)
         except Refusal:
-            if t.settled and isinstance(size, int) and size <= MOST_UNROLLED:
+            if t.settled and isinstance(size, int) and size <= MAX_UNROLLED:
                 t.restart(site, "unrolled")
             raise
 
@@ -197,7 +197,7 @@ def stays_plain(site: Any, most: int, step: Callable[[int], None]) -> bool:
             step(k)
         finally:
             t.plain_steps += 1
-            if t.activity != before or t.plain_steps > MOST_PLAIN_STEPS:
+            if t.activity != before or t.plain_steps > MAX_PLAIN_STEPS:
                 t.learn(site, "loop")
         if site in t.facts:
             break

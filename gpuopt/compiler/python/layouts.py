@@ -194,7 +194,7 @@ class Items(Layout):
             return super().as_array(items)
         rows, width = items.size(), const(self.capacity)
         if not self.fixed:
-            width = clamp(trace().pinned(items.columns[0].at(ZERO)), 0, self.capacity)
+            width = clamp(trace().snapshot(items.columns[0].at(ZERO)), 0, self.capacity)
             trace().guard(arrays.reduce_entries("any", (rows,), lambda i: ~items.columns[0].at(i).equals(width)))
         return arrays.define((rows, width.data if self.fixed else width), items.columns[-1].scalar)
 

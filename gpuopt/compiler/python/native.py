@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from gpuopt.compiler.python.choices import MOST_ENTRIES
+from gpuopt.compiler.python.choices import MAX_ENTRIES
 from gpuopt.compiler.python.layouts import can_be_stored, made
 from gpuopt.compiler.python.trace import trace
 from gpuopt.compiler.python.values import describe, owner
@@ -75,8 +75,8 @@ def native(function: Callable[..., Any], /, *arguments: Any, **keywords: Any) ->
 
 def _exhausted(iterator: Iterator[Any]) -> tuple[Any, ...]:
     endless = isinstance(iterator, itertools.count | itertools.cycle)
-    items = () if endless else tuple(itertools.islice(iterator, MOST_ENTRIES))
-    if endless or len(items) == MOST_ENTRIES:
+    items = () if endless else tuple(itertools.islice(iterator, MAX_ENTRIES))
+    if endless or len(items) == MAX_ENTRIES:
         raise Refusal("it uses an iterator that has no end in sight")
     return items
 

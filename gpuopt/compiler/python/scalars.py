@@ -15,7 +15,7 @@ from gpuopt.compiler.statements import type_of
 
 SMALL = 2**31
 """Adding no more than this is not checked for overflow, which would take 2^31 additions in one evaluation."""
-MOST_ADDED, MOST_TRIPS = 2**56, 2**20  # by one addition, over all trips of the loops around it
+MAX_ADDED, MAX_TRIPS = 2**56, 2**20  # by one addition, over all trips of the loops around it
 LARGEST_PRODUCT_POWER = 16
 EXACT = 2.0**53
 
@@ -194,10 +194,10 @@ def _checked(name: str, a: Expr, b: Expr) -> Expr:
 def _checked_sum(name: str, a: Expr, b: Expr) -> Expr:
     """In a loop only the term is checked, so that a running total stays a plain sum."""
     result, trips = apply(name, a, b), trace().trips_since(-1)
-    if result.range.size < INF or not 1 < trips <= MOST_TRIPS:
+    if result.range.size < INF or not 1 < trips <= MAX_TRIPS:
         return _checked(name, a, b)
-    term = a if b.op == "pin" and a.op != "pin" else b
-    trace().guard(abs(term) >= MOST_ADDED // int(trips))
+    term = a if b.op == "temp" and a.op != "temp" else b
+    trace().guard(abs(term) >= MAX_ADDED // int(trips))
     return result
 
 

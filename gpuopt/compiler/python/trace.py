@@ -11,12 +11,12 @@ from contextvars import ContextVar
 from dataclasses import dataclass, field
 from typing import Any, NoReturn
 
-from gpuopt.compiler.expressions import TRUE, Expr, Type, new_pin
+from gpuopt.compiler.expressions import TRUE, Expr, Type, new_temp
 from gpuopt.compiler.ranges import Range
 from gpuopt.compiler.refusal import Refusal
 from gpuopt.compiler.statements import Block, Body, Buffer, Exit, Guard, If, Let, Place, Statement
 
-MOST_STATEMENTS = 30_000
+MAX_STATEMENTS = 30_000
 PATIENCE = 3  # passes in which a range may grow before it is given up as unbounded
 
 Variables = dict[tuple[Any, str], Any]
@@ -123,27 +123,27 @@ class Trace:
         self.learn(site, fact)
         raise Restart
 
-    def range_at(self, site: Hashable, type: Type, seen: Range | None = None, hasty: bool = False) -> Range:
-        """The range of what is kept at a site, once it also holds `seen`. A `hasty` one is known to keep growing."""
+    def range_at(self, site: Hashable, type: Type, seen: Range | None = None, widen_now: bool = False) -> Range:
+        """The range of what is kept at a site, once it also holds `seen`. With `widen_now`, it will keep growing."""
         key = (site, type, "range")
         old: Range | None = self.facts.get(key)
         if seen is not None and (old is None or not seen.within(*old)):
             passes = self.known.growths.setdefault(key, set())
             passes.add(self.known.passes)
-            patient = old is None or not (hasty or len(passes) > PATIENCE)
+            patient = old is None or not (widen_now or len(passes) > PATIENCE)
             self.learn(key, seen if old is None else old.hull(seen) if patient else old.widened(seen))
         found: Range = self.facts.get(key, Range(0, 0))
         return found
 
-    def note_store(self, buffer: Buffer, value: Expr, hasty: bool = False) -> None:
+    def note_store(self, buffer: Buffer, value: Expr, widen_now: bool = False) -> None:
         if buffer.mutable:
-            buffer.range = self.range_at(buffer.site, buffer.type, value.range, hasty)
+            buffer.range = self.range_at(buffer.site, buffer.type, value.range, widen_now)
 
     def emit(self, statement: Statement) -> None:
         self._statements += 1
         self.activity += 1
-        if self._statements > MOST_STATEMENTS:
-            raise Refusal(f"it unrolls into more than {MOST_STATEMENTS:,} statements")
+        if self._statements > MAX_STATEMENTS:
+            raise Refusal(f"it unrolls into more than {MAX_STATEMENTS:,} statements")
         statement.place = statement.place or self.place
         self.body.append(statement)
 
@@ -165,12 +165,12 @@ class Trace:
         finally:
             self.forks.pop()
 
-    def pinned(self, value: Expr) -> Expr:
+    def snapshot(self, value: Expr) -> Expr:
         """The value as it is now, whatever happens later."""
         if not value.impure:
             return value
-        self.emit(Let(pin := new_pin(value.type, value.range), value))
-        return pin
+        self.emit(Let(temp := new_temp(value.type, value.range), value))
+        return temp
 
     def leave(self, label: Label) -> NoReturn:
         way: Body = []

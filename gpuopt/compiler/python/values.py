@@ -117,7 +117,7 @@ class List(Symbolic):
             return self.length
         t, memory = trace(), self.length.memory
         memory.range = t.range_at(memory.site, "int", Range(0, self.capacity))  # known at once, which spares passes
-        return clamp(t.pinned(self.length.at()), 0, self.capacity)
+        return clamp(t.snapshot(self.length.at()), 0, self.capacity)
 
 
 class Unbound:
@@ -245,7 +245,7 @@ def as_scalar(value: Any) -> Scalar:
     if isinstance(value, Array | np.ndarray) and not value.shape:
         if isinstance(value, np.ndarray):
             return as_scalar(value[()])
-        return Scalar(trace().pinned(value.at()), value.dtype, False)
+        return Scalar(trace().snapshot(value.at()), value.dtype, False)
     if not isinstance(value, NUMBERS):
         raise Refusal(f"it uses {describe(value)} where a real number is needed")
     if isinstance(value, int | np.integer) and abs(int(value)) >= LARGEST:

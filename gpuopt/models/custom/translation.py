@@ -20,8 +20,8 @@ from gpuopt.models.custom.statement import SKIPPED, Statement
 from gpuopt.models.pricing import Pricing
 from gpuopt.models.spaces import Box, Permutation
 
-MOST_DUAL_BYTES = 8 << 10  # of stack, beyond which differences serve for derivatives
-MOST_DUAL_LINES = 2000
+MAX_DUAL_BYTES = 8 << 10  # of stack, beyond which differences serve for derivatives
+MAX_DUAL_LINES = 2000
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,7 @@ def translate(plain: Interpreted, bounds_check: bool) -> Translation:
     except (LookupError, RecursionError) as error:
         raise Refusal(f"the compiler could not write it as C++ ({error})") from error
     smooth = isinstance(space, Box) and not space.levels.all() and not generators
-    differentiable = smooth and dual.stack_bytes <= MOST_DUAL_BYTES and dual.text.count("\n") <= MOST_DUAL_LINES
+    differentiable = smooth and dual.stack_bytes <= MAX_DUAL_BYTES and dual.text.count("\n") <= MAX_DUAL_LINES
     source = (
         f'#include "compiler/{"dual" if differentiable else "runtime"}.cuh"\n'
         f"namespace program {{\nusing Value = {_value_type(statement)};\n"
