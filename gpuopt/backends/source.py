@@ -15,6 +15,7 @@ from gpuopt.resources import KERNELS
 class Source:
     text: str
     signatures: dict[str, Signature]
+    given: str = ""  # the text before it was assembled
 
     @cached_property
     def declarations(self) -> Declarations:
@@ -76,4 +77,4 @@ def assemble(text: str) -> Source:
     whole = inline_includes('#include "core/random.cuh"', seen=seen) + "\n" + inline_includes(text, seen=seen)
     signatures = read_signatures(Declarations(whole))
     entries = "".join(signature.entry_point() for signature in signatures.values())
-    return Source(f'{whole}\n#line 1 "entry points"\n{entries}', signatures)
+    return Source(f'{whole}\n#line 1 "entry points"\n{entries}', signatures, text)
