@@ -62,7 +62,7 @@ class Method(ABC):
     @classmethod
     def accepts(cls) -> str:
         """The problems that it takes, in words."""
-        words = {Permutation: "permutations", Box: "vectors"}
+        words: dict[type, str] = {Permutation: "permutations", Box: "vectors"}
         kinds = ", ".join([model.kind for model in cls.models] or [words[space] for space in cls.spaces])
         return kinds + " with several objectives" * cls.several_objectives
 
