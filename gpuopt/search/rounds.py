@@ -99,7 +99,7 @@ class RoundsMethod(Method):
                     search.launch(kernel, teams, scratch, span=telling, **arguments)
         else:
             search.launch(kernel, teams, scratch, span=span, **arguments)
-        spent = int(search.download(state.spent)[0])
+        spent = search.download(state.spent)[0].item()
         state.evaluations, state.counted = state.evaluations + spent - state.counted, spent
 
 

@@ -1,0 +1,137 @@
+// Fits a curve in each lane: descents from the best of some samples until they stop paying, then a last one to full
+// precision. A curve's random numbers are keyed by its data, so its fit does not depend on its place among the others.
+#include "search/fitting/starts.cuh"
+
+// A row for each curve, or with a stride of 0, one for all.
+RECORD Rows {
+    const double* first;
+    i64 stride;
+
+    DEVICE const double* operator[](int curve) const { return row(first, curve, stride); }
+};
+
+RECORD Effort {
+    int samples;   // for each start
+    int restarts;  // in a row that find nothing better, after which the search ends
+    const u32* strides;
+    u64 seed;
+};
+
+RECORD Fitted {
+    double* parameters;
+    double* covariance;  // for residuals of unit variance
+    double* cost;
+    double* variance;  // of the residuals
+    bool* converged;
+    int* descents;
+};
+
+constexpr double ROUGH_TOLERANCE = 1e-6, FINE_TOLERANCE = 1e-15;
+constexpr int ROUGH_STEPS = 40, FINE_STEPS = 2000;
+constexpr double MIN_IMPROVEMENT = 1e-5;  // of the cost; less may be the same minimum again
+constexpr double ROUNDING = 1e-32;        // of a double, squared
+constexpr double EXACT = 1e8;             // a cost within this many times the rounding cannot be bettered
+constexpr double OTHER_MINIMUM = 0.25;    // what a restart counts for, unless it finds the best minimum afresh
+constexpr int PERSISTENCE = 4;            // how many times longer the search goes on while the residuals show a pattern
+
+struct Residuals {
+    int count = 0;
+    double squares = 0, lagged = 0;  // the sums of r[i]^2 and of r[i] r[i - 1], after the loss has tamed them
+    double curvature = 0;
+
+    DEVICE Residuals(const Curve& curve, const double* x) {
+        double last = 0;
+        curve.for_each_residual(x, [&](double residual) {
+            const Penalty penalty = penalty_of(residual * residual);
+            const double pull = penalty.weight * residual;
+            ++count;
+            squares += pull * pull;
+            lagged += pull * last;
+            curvature += penalty.curvature;
+            last = pull;
+        });
+    }
+
+    // Whether neighbours are alike, by a standard deviation of what noise would give. The model then misses something.
+    DEVICE bool patterned() const { return lagged * root_of(double(count)) > squares; }
+
+    // For a robust loss this is Huber's estimate (Robust Statistics, 1981, section 7.6) without its small correction.
+    DEVICE double variance(int free) const {
+        const double mean_curvature = curvature / count;
+        if (count <= free || !(mean_curvature > 0)) return infinity();
+        return squares / (count - free) / (mean_curvature * mean_curvature);
+    }
+};
+
+// The inverse of J'J. A fixed parameter has no variance, and one that the data do not determine has an infinite one.
+DEVICE void write_covariance(const GaussNewton<PARAMETERS>& model, Limits limits, double* covariance) {
+    constexpr double MAX_INFLATION = 1e13;  // of a variance by the other parameters, beyond which it is rounding error
+    const double none[PARAMETERS] = {};
+    bool held[PARAMETERS];
+    for (int j = 0; j < PARAMETERS; ++j)
+        held[j] = limits.lower[j] == limits.upper[j] || !(model.matrix[j][j] > MIN_CURVATURE);
+    const Factors<PARAMETERS> factors(model.matrix, none, held);
+    ROLLED for (int j = 0; j < PARAMETERS; ++j) {
+        double* column = row(covariance, j, PARAMETERS);
+        for (int i = 0; i < PARAMETERS; ++i) column[i] = i == j;
+        factors.solve(column);
+        const bool determined = !held[j] && column[j] * model.matrix[j][j] < MAX_INFLATION;
+        if (!determined && limits.lower[j] < limits.upper[j]) column[j] = infinity();
+    }
+}
+
+// Leaves the best minimum that it finds in `best`, and returns the number of descents.
+DEVICE int search_globally(const Marquardt& marquardt, Effort effort, Random random, const double* guess,
+                           Estimate& best) {
+    Starts starts(marquardt.curve, marquardt.limits, effort.strides, random);
+    int descents = 0;
+    double patience = 0;  // in restarts
+    do {
+        Estimate trial;
+        const bool has_best = descents > 0 && is_finite(best.model.cost);
+        const Start kind = has_best ? Starts::kind_of(descents) : Start::fresh;
+        if (descents == 0 && guess) copy_parameters(trial.x, guess);
+        else starts.choose(kind, effort.samples, best.x, trial.x);
+        marquardt.descend(trial, ROUGH_TOLERANCE, ROUGH_STEPS, has_best ? &best : nullptr);
+
+        if (descents++ == 0 || trial.model.cost < (1 - MIN_IMPROVEMENT) * best.model.cost) {
+            best = trial;
+            const bool doubtful = !is_finite(best.model.cost) || Residuals(marquardt.curve, best.x).patterned();
+            patience = doubtful ? PERSISTENCE * effort.restarts : effort.restarts;
+        } else {
+            const bool same = trial.model.cost <= best.model.cost * (1 + 1.0 / marquardt.curve.points);
+            patience -= same && (kind == Start::fresh || kind == Start::blind) ? 1 : OTHER_MINIMUM;
+        }
+    } while (patience > 0 && best.model.cost > EXACT * marquardt.resolution);
+    return descents;
+}
+
+KERNEL void fit_curves(Solo team, int item, const i64* data, int points, Rows t, Rows y, Rows factors, Rows lower,
+                       Rows upper, Rows guess, Effort effort, Fitted fitted) {
+    const Curve curve{program::Prediction(team, data, t[item]), y[item], factors[item], points};
+    const Limits limits{lower[item], upper[item]};
+    double size = 0;
+    ROLLED for (int i = 0; i < points; ++i) {
+        const double scaled = curve.y[i] * curve.factor[i];
+        if (curve.has(i)) size += scaled * scaled;
+    }
+    const Marquardt marquardt{curve, limits, ROUNDING * size};
+
+    bool guessed = guess.first;
+    for (int j = 0; guessed && j < PARAMETERS; ++j) guessed = is_finite(guess[item][j]);
+
+    const Random random(effort.seed, bits_as<i64>(size), AT_START);
+    Estimate best;
+    fitted.descents[item] = search_globally(marquardt, effort, random, guessed ? guess[item] : nullptr, best);
+    fitted.converged[item] = marquardt.descend(best, FINE_TOLERANCE, FINE_STEPS, nullptr);
+    fitted.cost[item] = best.model.cost;
+
+    int free = 0;
+    for (int j = 0; j < PARAMETERS; ++j) {
+        row(fitted.parameters, item, PARAMETERS)[j] = best.x[j];
+        free += limits.lower[j] < limits.upper[j];
+    }
+    fitted.variance[item] = Residuals(curve, best.x).variance(free);
+    if constexpr (LOSS != Loss::linear) best.model = curve.linearise<PARAMETERS, false>(best.x);
+    write_covariance(best.model, limits, row(fitted.covariance, item, PARAMETERS * PARAMETERS));
+}
