@@ -1,22 +1,19 @@
 """Finding the host's C++ compiler, and building shared libraries through a cache."""
 
 import ctypes
-import hashlib
 import importlib.util
 import os
-import platform
 import re
 import shlex
 import shutil
 import subprocess
 import sys
-import tempfile
-import threading
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cache
+from functools import lru_cache
 from pathlib import Path
 
+from gpuopt.backends import cache
 from gpuopt.backends.machine import processor
 from gpuopt.errors import BackendError, CompileError
 
@@ -33,7 +30,7 @@ GNU_FLAGS = ("-fno-tree-slp-vectorize", "-save-temps=obj")
 # Plain loads in place of gather instructions, which halve the speed of look-ups in a matrix on some Xeons.
 NO_GATHERS = "-mtune-ctrl=^use_gather,^use_gather_2parts,^use_gather_4parts"
 UNASKED_FUSION = re.compile(rb"\t(?:vfmaddsub|vfmsubadd|fcmla)")
-DIGEST_BYTES = 32
+DISK_IS_FULL = re.compile("No space left on device|Disk quota exceeded|File too large|File size limit exceeded")
 
 _loaded: dict[object, ctypes.CDLL] = {}
 
@@ -48,7 +45,7 @@ class Compiler:
         stamp = self.executable.stat()
         identity = (self.command, stamp.st_size, stamp.st_mtime_ns, FLAGS, GNU_FLAGS, NO_GATHERS, flags, processor())
         if (key := (identity, text)) not in _loaded:
-            cached = cache_folder() / f"{hashlib.sha256(f'{identity}{text}'.encode()).hexdigest()[:32]}.so"
+            cached = cache.entry(f"{identity}{text}", ".so")
             _loaded[key] = _open_if_sound(cached) or self._build(text, flags, cached)
         return _loaded[key]
 
@@ -59,25 +56,27 @@ class Compiler:
 
     def _compile(self, source: Path, built: Path, flags: tuple[str, ...]) -> None:
         done = self.run(*flags, str(source), "-o", str(built))
+        if done.returncode and (full := DISK_IS_FULL.search(done.stderr)):
+            raise cache.no_room(full[0])
         if done.returncode or not built.exists():
             raise CompileError(f"{shlex.join(self.command)} failed:\n{done.stderr.strip()[:4000]}")
 
     def _build(self, text: str, flags: tuple[str, ...], cached: Path) -> ctypes.CDLL:
-        with tempfile.TemporaryDirectory(prefix="gpuopt-") as folder:
-            source, built = Path(folder, "kernels.cpp"), Path(folder, cached.name)
+        with cache.workshop() as folder:
+            source, built = folder / "kernels.cpp", folder / cached.name
             source.write_text(text, encoding="utf-8")
             flags = (*FLAGS, *_own_flags(self), *flags)
             self._compile(source, built, flags)
-            if any(UNASKED_FUSION.search(assembly.read_bytes()) for assembly in Path(folder).glob("*.s")):
+            if any(UNASKED_FUSION.search(assembly.read_bytes()) for assembly in folder.glob("*.s")):
                 self._compile(source, built, (*flags, "-fno-tree-vectorize"))
-            _publish(built.read_bytes(), cached)
+            cache.publish(cached, built.read_bytes())
             try:
                 return _open_if_sound(cached) or ctypes.CDLL(str(built))
             except OSError as error:
                 raise CompileError(f"the compiled kernels cannot be loaded: {error}") from None
 
 
-@cache
+@lru_cache
 def _own_flags(compiler: Compiler) -> tuple[str, ...]:
     if "Free Software Foundation" not in compiler.run("--version").stdout:
         return ()
@@ -85,29 +84,12 @@ def _own_flags(compiler: Compiler) -> tuple[str, ...]:
     return GNU_FLAGS if refused else (*GNU_FLAGS, NO_GATHERS)
 
 
-def _publish(library: bytes, cached: Path) -> None:
-    """Add a library to the cache, if that can be written. A rename is atomic, so writers need no lock."""
-    draft = cached.with_suffix(f".{platform.node()}.{os.getpid()}.{threading.get_ident()}")
-    with suppress(OSError):
-        cached.parent.mkdir(parents=True, exist_ok=True, mode=0o700)
-        draft.write_bytes(library + hashlib.sha256(library).digest())
-        draft.replace(cached)
-    with suppress(OSError):
-        draft.unlink()
-
-
 def _open_if_sound(cached: Path) -> ctypes.CDLL | None:
-    """Loading a damaged library can crash the process, so each ends with a digest of the rest."""
+    """Loading a damaged library can crash the process, so the entry is checked first."""
     with suppress(OSError):
-        data = cached.read_bytes()
-        if hashlib.sha256(data[:-DIGEST_BYTES]).digest() == data[-DIGEST_BYTES:]:
+        if cache.read(cached) is not None:
             return ctypes.CDLL(str(cached))
     return None
-
-
-def cache_folder() -> Path:
-    default = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "gpuopt")
-    return Path(os.environ.get("GPUOPT_CACHE") or default).absolute()
 
 
 def find_compiler() -> Compiler:

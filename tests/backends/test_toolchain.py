@@ -1,26 +1,29 @@
 """Finding a compiler, and the cache of compiled kernels."""
 
+import errno
 import os
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
 
 import pytest
 
 import gpuopt
-from gpuopt.backends import Cpu, toolchain
+from gpuopt.backends import Cpu, cache, toolchain
 from tests.cases import PROBLEMS, all_cases
 
+ROOT = Path(__file__).parents[2]
 ANSWER = """
 from gpuopt.backends.toolchain import find_compiler
 print(find_compiler().load('extern "C" int answer() { return 42; }', ()).answer())
 """
 
 
-def spawn(cache):
-    environment, root = os.environ | {"GPUOPT_CACHE": str(cache)}, Path(__file__).parents[2]
+def spawn(folder):
+    environment = os.environ | {"GPUOPT_CACHE": str(folder)}
     return subprocess.Popen(
-        [sys.executable, "-c", ANSWER], env=environment, cwd=root, stdout=subprocess.PIPE, text=True
+        [sys.executable, "-c", ANSWER], env=environment, cwd=ROOT, stdout=subprocess.PIPE, text=True
     )
 
 
@@ -64,6 +67,40 @@ def test_a_cache_that_cannot_be_written_is_done_without(build, tmp_path, monkeyp
     (tmp_path / "file").touch()  # permissions do not stop root, but nobody can make a folder inside a file
     monkeypatch.setenv("GPUOPT_CACHE", str(tmp_path / "file" / "cache"))
     assert build() == 42
+
+
+def test_a_full_disk_is_named_with_its_cure(build, monkeypatch):
+    def full(*_, **__):
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Path, "write_bytes", full)  # only the cache is full
+        assert build() == 42
+    with monkeypatch.context() as patch, pytest.raises(gpuopt.BackendError, match=r"no room in .*No space.*TMPDIR"):
+        patch.setattr(Path, "write_text", full)
+        build()
+    monkeypatch.setenv("CXX", """sh -c 'ulimit -f 1; exec c++ "$@"' sh""")  # the compiler is the first to find out
+    with pytest.raises(gpuopt.BackendError, match=r"no room in .*TMPDIR") as caught:
+        build()
+    assert not isinstance(caught.value, gpuopt.CompileError)  # which would send a function to the interpreter
+
+
+def test_the_next_build_removes_what_a_killed_one_left_and_spares_a_running_one(build, tmp_path, monkeypatch):
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    killed = """
+import os
+from gpuopt.backends.cache import workshop
+with workshop() as folder:
+    (folder / "kernels.cpp").touch()
+    os.kill(os.getpid(), 9)
+"""
+    subprocess.run([sys.executable, "-c", killed], env=os.environ | {"TMPDIR": str(tmp_path)}, cwd=ROOT)
+    assert len(list(tmp_path.glob("*/kernels.cpp"))) == 1
+    with cache.workshop() as running:
+        (running / "kernels.cpp").touch()
+        build()
+        assert list(tmp_path.glob("*/kernels.cpp")) == [running / "kernels.cpp"]
+    assert [path.suffix for path in tmp_path.iterdir()] == [".so"]
 
 
 def test_a_wrong_cxx_is_named(monkeypatch):
