@@ -1,4 +1,4 @@
-"""Every method's kernels under AddressSanitizer, and as 32 real threads under ThreadSanitizer."""
+"""Every method's kernels under AddressSanitizer, and under ThreadSanitizer with a thread for each lane of each warp."""
 
 import pytest
 
@@ -42,3 +42,12 @@ def test_the_sanitizers_bite(sanitizer, sync, offset, report):
     assert done.returncode != 0
     assert report in done.stderr
     assert "source:4" in done.stderr
+
+
+def test_a_race_between_warps_is_found():
+    code = """
+source = "KERNEL void note(Team team, int item, int* notes) {{ if (team.rank == 0) notes[{place}] = item; }}"
+backend.compile(source).launch("note", 4, notes=backend.zeros(4, "i4"))
+"""
+    assert run_sanitized("thread", code.format(place="item")).returncode == 0
+    assert "data race" in run_sanitized("thread", code.format(place="item % 3")).stderr

@@ -40,7 +40,7 @@ def _address(array: Any, element: np.dtype[Any]) -> int:
 
 class Emulator(Backend):
     """`descending` runs lanes and warps in reverse. `sanitize` is "address" or "thread", for a process that has
-    that sanitizer's runtime preloaded; with "thread", each lane is a real thread."""
+    that sanitizer's runtime preloaded; with "thread", each lane of each warp is a real thread."""
 
     name = "emulator"
     width = Width.of_gpu(GPU, lambda *_: REGISTERS)
@@ -64,7 +64,7 @@ class Emulator(Backend):
         return Opaque(np.zeros(shape, dtype))
 
     def build(self, text: str) -> ctypes.CDLL:
-        return self._compiler.load(text, self._flags)
+        return self._compiler.load(f"{whole_file('host/flushing.h')}\n{text}", self._flags)
 
     def run_grid(self, entry: Any, packed: bytes, blocks: int, threads: int, shared_bytes: int) -> None:
         message = ctypes.create_string_buffer(MESSAGE_BYTES)

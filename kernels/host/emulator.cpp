@@ -1,5 +1,6 @@
-// Runs a CUDA grid one warp at a time. A lane is a fiber that runs from one collective to the next, or, with
-// GPUOPT_REAL_THREADS, a thread, so that ThreadSanitizer can see what no collective orders.
+// Runs a CUDA grid one warp at a time, each lane as a fiber that runs from one collective to the next. With
+// GPUOPT_REAL_THREADS all lanes of all warps run at once, as threads, so that ThreadSanitizer sees every pair of
+// accesses that no collective orders.
 #define _XOPEN_SOURCE 700
 #include <pthread.h>
 #include <stdio.h>
@@ -41,7 +42,6 @@ struct Warp {
     const char* arguments;
     char* message;
     Fiber scheduler;
-    char* stacks;
 };
 
 void wait_for_warp(Lane& lane);
@@ -66,32 +66,44 @@ void fail(Worker* worker, const char* condition, const char* file, int line) {
 
 #ifdef GPUOPT_REAL_THREADS
 
-// Barriers alternate: with one, ThreadSanitizer takes a quick lane's next arrival to precede a slow lane's waking.
-pthread_barrier_t meetings[2], opening, closing;
-Warp* running;
+constexpr int MAX_WARPS = 8;
 
-void wait_for_warp(Lane& lane) { pthread_barrier_wait(&meetings[lane.meetings & 1]); }
+// The threads of one warp. They are slow to start under the sanitizer, so they last, and run one launch at a time.
+struct Threads {
+    // Meetings alternate: with one barrier, ThreadSanitizer takes a quick lane's next arrival to precede a slow
+    // lane's waking.
+    pthread_barrier_t meetings[2], opening, closing;
+    Warp* warp;
+} threads[MAX_WARPS];
 
-void* serve(void* rank) {
-    for (;;) {
-        pthread_barrier_wait(&opening);
-        running->entry(&running->lanes[reinterpret_cast<size_t>(rank)], running->arguments);
-        pthread_barrier_wait(&closing);
+void wait_for_warp(Lane& lane) { pthread_barrier_wait(&threads[lane.index / LANES].meetings[lane.meetings & 1]); }
+
+void* serve(void* number) {
+    const size_t index = reinterpret_cast<size_t>(number);
+    for (Threads& own = threads[index / LANES];;) {
+        pthread_barrier_wait(&own.opening);
+        own.warp->entry(&own.warp->lanes[index % LANES], own.warp->arguments);
+        pthread_barrier_wait(&own.closing);
     }
 }
 
-// The threads are slow to start under the sanitizer, so they last. This build runs one launch at a time.
-void run_warp(Warp& warp, bool) {
-    if (!running) {
-        for (pthread_barrier_t& meeting : meetings) pthread_barrier_init(&meeting, nullptr, LANES);
-        pthread_barrier_init(&opening, nullptr, LANES + 1);
-        pthread_barrier_init(&closing, nullptr, LANES + 1);
-        pthread_t thread;
-        for (size_t k = 0; k < LANES; ++k) pthread_create(&thread, nullptr, serve, reinterpret_cast<void*>(k));
+void start_threads(size_t w) {
+    for (pthread_barrier_t& meeting : threads[w].meetings) pthread_barrier_init(&meeting, nullptr, LANES);
+    pthread_barrier_init(&threads[w].opening, nullptr, LANES + 1);
+    pthread_barrier_init(&threads[w].closing, nullptr, LANES + 1);
+    pthread_t thread;
+    for (size_t k = 0; k < LANES; ++k) pthread_create(&thread, nullptr, serve, reinterpret_cast<void*>(w * LANES + k));
+}
+
+// All warps are opened before any is closed, so nothing orders one after another.
+void run_warps(Warp* warps, int count, bool) {
+    if (count > MAX_WARPS) return void(snprintf(warps->message, MESSAGE_BYTES, "too many warps for real threads"));
+    for (int w = 0; w < count; ++w) {
+        if (!threads[w].warp) start_threads(w);
+        threads[w].warp = &warps[w];
     }
-    running = &warp;
-    pthread_barrier_wait(&opening);
-    pthread_barrier_wait(&closing);
+    for (int w = 0; w < count; ++w) pthread_barrier_wait(&threads[w].opening);
+    for (int w = 0; w < count; ++w) pthread_barrier_wait(&threads[w].closing);
 }
 
 #else
@@ -118,9 +130,7 @@ void report_stray(Warp& warp, int stray) {
              a.line, stray, file(b), b.line);
 }
 
-void run_warp(Warp& warp, bool descending) {
-    if (!warp.stacks) warp.stacks = static_cast<char*>(malloc(LANES * STACK_BYTES));
-    char* stacks = warp.stacks;
+void run_warp(Warp& warp, char* stacks, bool descending) {
     for (int k = 0; k < LANES; ++k) warp.lanes[k].fiber.prepare(stacks + k * STACK_BYTES, STACK_BYTES, run_lane);
     do {
         long long most = 0, next = 0;
@@ -138,6 +148,13 @@ void run_warp(Warp& warp, bool descending) {
     } while (warp.lanes[0].file && !*warp.message);
 }
 
+void run_warps(Warp* warps, int count, bool descending) {
+    char* stacks = static_cast<char*>(malloc(LANES * STACK_BYTES));
+    for (int w = 0; w < count && !*warps->message; ++w)
+        run_warp(warps[descending ? count - 1 - w : w], stacks, descending);
+    free(stacks);
+}
+
 #endif
 
 }  // namespace
@@ -145,23 +162,20 @@ void run_warp(Warp& warp, bool descending) {
 // `message` has MESSAGE_BYTES zeros, and gets the first fault.
 extern "C" void emulate(Entry entry, const char* arguments, int blocks, int in_block, int shared_bytes, int descending,
                         char* message) {
-    char* shared = shared_bytes ? static_cast<char*>(malloc(shared_bytes)) : nullptr;
-    Warp* warp = static_cast<Warp*>(calloc(1, sizeof(Warp)));
-    warp->entry = entry;
-    warp->arguments = arguments;
-    warp->message = message;
-    const int warps = blocks * in_block / LANES;
-    for (int w = 0; w < warps && !*message; ++w) {
-        for (int k = 0; k < LANES; ++k) {
-            const int index = (descending ? warps - 1 - w : w) * LANES + k;
-            Lane& lane = warp->lanes[k];
-            static_cast<Worker&>(lane) = {index, nullptr, 0, blocks * in_block, in_block, shared, meet, fail};
-            lane.warp = warp;
-            lane.meetings = 0;
-        }
-        run_warp(*warp, descending);
+    const int in_grid = blocks * in_block;
+    Warp* warps = static_cast<Warp*>(calloc(in_grid / LANES, sizeof(Warp)));
+    char* shared = nullptr;
+    for (int index = 0; index < in_grid; ++index) {
+        if (shared_bytes && index % in_block == 0) shared = static_cast<char*>(malloc(shared_bytes));
+        Warp& warp = warps[index / LANES];
+        warp.entry = entry;
+        warp.arguments = arguments;
+        warp.message = message;
+        Lane& lane = warp.lanes[index % LANES];
+        static_cast<Worker&>(lane) = {index, nullptr, 0, in_grid, in_block, shared, meet, fail};
+        lane.warp = &warp;
     }
-    free(warp->stacks);
-    free(warp);
-    free(shared);
+    run_warps(warps, in_grid / LANES, descending);
+    for (int index = 0; index < in_grid; index += in_block) free(warps[index / LANES].lanes[0].shared);
+    free(warps);
 }

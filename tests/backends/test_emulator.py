@@ -1,10 +1,13 @@
 """The faults that the emulator exists to find."""
 
+import platform
+
 import numpy as np
 import pytest
 
 from gpuopt import KernelError
-from gpuopt.backends import Emulator
+from gpuopt.backends import Cpu, Emulator
+from gpuopt.backends.toolchain import find_compiler
 
 SOURCE = """KERNEL void leaves_early(Team team, int) { if (team.rank != 7) team.sync(); }
 KERNEL void parts_ways(Team team, int) {
@@ -47,3 +50,23 @@ def test_the_host_cannot_read_a_device_array():
     for read in (lambda: array[0], lambda: np.asarray(array), lambda: list(array)):
         with pytest.raises(TypeError):
             read()
+
+
+@pytest.mark.skipif(platform.machine() != "x86_64" or find_compiler().command != ("g++",), reason="it flushes with g++")
+def test_subnormals_are_flushed_in_float32_alone_as_on_a_gpu():
+    source = """KERNEL void shrink(Solo, int, float small, float subnormal, double tiny, double* found) {
+        found[0] = small * small;
+        found[1] = subnormal * 1e30f;
+        found[2] = subnormal > 0;
+        found[3] = float(double(small) * small);
+        found[4] = tiny * tiny;
+        found[5] = small * 1e-10f;
+    }"""
+    results = []
+    for backend in Emulator(), Cpu(1):
+        found = backend.zeros(6, float)
+        backend.compile(source).launch("shrink", 1, small=1e-20, subnormal=1e-40, tiny=1e-155, found=found)
+        results.append(backend.download(found))
+    emulated, native = results
+    assert native.all()
+    assert emulated.tolist() == [0, 0, 0, 0, *native[4:]]
