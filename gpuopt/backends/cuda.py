@@ -1,28 +1,29 @@
 """The cuda backend: a thin layer over CuPy. It uses CuPy's current device and stream."""
 
+import functools
 import sys
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from functools import lru_cache
 from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
-from gpuopt.backends.base import Array, Backend, Counters, Launcher, Shape, Twins, check_array
+from gpuopt.backends import cache
+from gpuopt.backends.base import USABLE_SHARE, Array, Backend, Counters, Launcher, Shape, Twins, check_array
 from gpuopt.backends.grid import Gpu, lay_out
+from gpuopt.backends.nvrtc import NVRTC_OPTIONS, Builder
 from gpuopt.backends.signatures import LANES, Signature
 from gpuopt.backends.source import Source, assemble
-from gpuopt.backends.width import Width
+from gpuopt.backends.width import Width, thread_count
 from gpuopt.errors import BackendError, CompileError
 
 P = ParamSpec("P")
 T = TypeVar("T")
 
-# Fused multiply-adds would make results differ from those on a CPU.
-NVRTC_OPTIONS = ("--std=c++17", "--fmad=false")
 SHARED_BYTES_UNASKED = 48 * 1024  # a kernel has to opt in to more
 INSTALL = 'pip install "gpuopt[cuda12]" or "gpuopt[cuda13]", to match the driver'
+USE_CUDA_12 = 'pip uninstall cupy-cuda13x, and then pip install "gpuopt[cuda12]"'  # the two builds conflict
 NO_DEVICE, LAUNCH_TIMEOUT = 100, 702  # error codes of CUDA
 OLDEST_FOR_NVRTC_13 = 75
 PROBE = "KERNEL void probe(Team team, int item, int* lanes) { *lanes = team.sum(1); }"
@@ -50,13 +51,21 @@ def on_this_device(function: Callable[P, T]) -> Callable[P, T]:
     return there
 
 
-@lru_cache(maxsize=8)  # for launches that are made again and again
+@functools.lru_cache(maxsize=8)  # for launches that are made again and again
 def _by_value(layout: np.dtype[Any], packed: bytes) -> tuple[Any, ...]:
     """CuPy passes a NumPy scalar at its own width, and an array of one struct by value. Copying structs is slow."""
     buffer = bytearray(packed)
     fields: Mapping[str, Any] = layout.fields or {}
     views = [np.frombuffer(buffer, dtype, 1, offset) for dtype, offset, *_ in fields.values()]
     return tuple(view if view.dtype.names else view[0] for view in views)
+
+
+@functools.cache  # CuPy never unloads a module, so each is loaded once on each device
+def _kernel_in(cubin: bytes, name: str, cupy: Any, device: int) -> Any:
+    with cache.workshop() as folder:
+        path = folder / f"{name}.cubin"
+        path.write_bytes(cubin)
+        return cupy.RawModule(path=str(path)).get_function(f"gpuopt_{name}")
 
 
 class Cuda(Backend):
@@ -76,7 +85,8 @@ class Cuda(Backend):
             message = f"no usable NVIDIA driver or GPU was found ({error})"
             if error.status == NO_DEVICE:
                 raise NoDevice(message) from None
-            raise BackendError(f"{message}; install or update the driver, or {INSTALL}") from None
+            cure = f"install or update the driver, or if it is for CUDA 12, {USE_CUDA_12}"
+            raise BackendError(f"{message}; {cure}") from None
         try:
             self._nvrtc = cupy.cuda.nvrtc.getVersion()
         except RuntimeError as error:
@@ -105,7 +115,7 @@ class Cuda(Backend):
         except (RuntimeError, OSError) as error:
             cure = f"{INSTALL}, which bring NVRTC and the CUDA headers"
             if self._nvrtc[0] >= 13 and (self.architecture or 0) < OLDEST_FOR_NVRTC_13:
-                cure = 'NVRTC 13 no longer supports this card, so replace cupy-cuda13x: pip install "gpuopt[cuda12]"'
+                cure = f"NVRTC 13 no longer supports this card, so {USE_CUDA_12}"
             raise BackendError(f"kernels cannot run on {self.describe()} ({str(error).strip()}); {cure}") from None
         self.counters = Counters()
 
@@ -161,11 +171,39 @@ class Cuda(Backend):
         self.compile(text)
         return self._modules[assemble(text).text][kernel].num_regs
 
+    def _build(self, source: Source) -> dict[str, Any]:
+        cupy, nvrtc = self._cupy, self._cupy.cuda.nvrtc
+        if self.architecture is None or self.architecture not in nvrtc.getSupportedArchs():
+            # For a card that is newer than NVRTC, CuPy has the driver finish the build.
+            module = cupy.RawModule(code=source.text, options=NVRTC_OPTIONS)
+            return {name: module.get_function(f"gpuopt_{name}") for name in source.signatures}
+        built = Builder(nvrtc, self.architecture).build(source, source.signatures)
+        device = cupy.cuda.runtime.getDevice()
+        return {name: _kernel_in(kernel.cubin, name, cupy, device) for name, kernel in built.items()}
+
+    def _reserve_stack(self, name: str, frame: int) -> None:
+        """The driver keeps a frame for every thread that the card can hold. Reserving it now gets it counted."""
+        runtime = self._cupy.cuda.runtime
+        growth = (frame - runtime.deviceGetLimit(runtime.cudaLimitStackSize)) * (threads := thread_count(self._gpu))
+        if growth <= 0:
+            return
+        self._cupy.get_default_memory_pool().free_all_blocks()
+        free, _ = runtime.memGetInfo()
+        if growth > USABLE_SHARE * free:
+            raise BackendError(
+                f"out of memory: the kernel {name} keeps {frame:,} bytes of local arrays, which the driver reserves "
+                f"for each of {threads:,} threads. That is {growth / 1e9:,.1f} GB more, and {free / 1e9:,.1f} GB is "
+                'free. Use fewer variables or smaller arrays in the objective, or backend="cpu"'
+            )
+        runtime.deviceSetLimit(runtime.cudaLimitStackSize, frame)
+
     def _load(self, source: Source, twins: Twins) -> Launcher:
         with self._explained():
             if source.text not in self._modules:
-                module = self._cupy.RawModule(code=source.text, options=NVRTC_OPTIONS)
-                self._modules[source.text] = {name: module.get_function(f"gpuopt_{name}") for name in source.signatures}
+                built = self._build(source)
+                for name, kernel in built.items():
+                    self._reserve_stack(name, kernel.local_size_bytes)
+                self._modules[source.text] = built
             kernels = self._modules[source.text]
             registers = {name: kernel.num_regs for name, kernel in kernels.items()}
         spill: Array = None

@@ -4,6 +4,7 @@ import inspect
 import operator
 import re
 import sys
+from dataclasses import replace
 
 import cupy
 import numpy as np
@@ -11,7 +12,9 @@ import pytest
 
 import gpuopt
 from gpuopt import BackendError, CompileError
-from gpuopt.backends import Cuda, open_backend
+from gpuopt.backends import Cuda, Width, open_backend
+from gpuopt.backends.cuda import PROBE
+from gpuopt.backends.grid import Gpu
 from gpuopt.doctor import examine, problem_for
 from gpuopt.methods.registry import BUILT_IN, REGISTRY
 from tests.cases import PROBLEMS, all_cases
@@ -41,6 +44,7 @@ def parameter_names(function):
         *("zeros", "ndarray.get", "ndarray.set", "RawModule", "RawModule.get_function", "RawKernel.__call__"),
         *("cuda.runtime.getDevice", "cuda.runtime.getDeviceProperties", "cuda.nvrtc.getVersion"),
         *("cuda.get_current_stream", "cuda.runtime.setDevice", "cuda.runtime.memGetInfo", "get_default_memory_pool"),
+        *("cuda.runtime.deviceGetLimit", "cuda.runtime.deviceSetLimit", "cuda.nvrtc.getSupportedArchs"),
     ],
 )
 def test_the_stand_in_has_the_signatures_of_the_installed_cupy(path):
@@ -147,6 +151,33 @@ def test_starting_the_gpu_is_outside_the_time_limit(stand_in, monkeypatch):
 def test_only_free_memory_is_counted_on(stand_in):
     with pytest.raises(BackendError, match=r"can use 0\.2 GB"):
         Cuda().require(fake_cupy.MEMORY)
+
+
+def test_a_stack_is_reserved_for_every_thread_or_refused(stand_in, monkeypatch):
+    monkeypatch.setattr(fake_cupy, "limits", dict(fake_cupy.limits))
+    backend, get_function = Cuda(), fake_cupy.RawModule.get_function
+
+    def compile_with(frame):
+        def with_frame(module, name):
+            kernel = get_function(module, name)
+            kernel.local_size_bytes = frame
+            return kernel
+
+        monkeypatch.setattr(fake_cupy.RawModule, "get_function", with_frame)
+        backend._modules.clear()
+        backend.compile(PROBE)
+
+    before = backend.memory()
+    compile_with(1024 + 500_000)
+    assert before - backend.memory() == 500_000 * fake_cupy.THREADS
+    with pytest.raises(BackendError, match=r"probe keeps 2,000,000 bytes.*192 threads.*0\.3 GB more.*0\.2 GB is free"):
+        compile_with(2_000_000)
+
+
+def test_a_busy_card_leaves_a_function_less_stack():
+    card = Gpu(128, 24 * 2**30, 48, 24, 2**16, 100 * 2**10, 99 * 2**10)
+    rooms = [Width.of_gpu(replace(card, memory=gigabytes * 2**30), None).stack_room for gigabytes in (24, 3)]
+    assert rooms == [32 * 1024, 8 * 1024]
 
 
 def test_the_watchdog_is_named(stand_in, monkeypatch):

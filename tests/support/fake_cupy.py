@@ -16,7 +16,9 @@ from gpuopt.backends import Emulator
 from tests.support.fake_array import ndarray, on_device
 
 MEMORY = 1 << 28
+THREADS = 3 * 64
 thread = threading.local()
+limits = {runtime.cudaLimitStackSize: 1024}
 MAX_SHARED_BYTES = 99 * 1024
 
 
@@ -54,6 +56,7 @@ class RawKernel:
     def __init__(self, emulator, entry):
         self.emulator, self.entry = emulator, entry
         self.num_regs, self.max_dynamic_shared_size_bytes = 128, 48 * 1024
+        self.local_size_bytes = 0
 
     def __call__(self, grid, block, args, *, shared_mem=0):
         assert all(type(part) is tuple for part in (grid, block, args))
@@ -86,19 +89,34 @@ def setDevice(device):
     thread.device = device
 
 
+def deviceGetLimit(limit):
+    return limits[limit]
+
+
+def deviceSetLimit(limit, value):
+    if limit == runtime.cudaLimitStackSize and value * THREADS > MEMORY:
+        raise runtime.CUDARuntimeError(2)  # out of memory
+    limits[limit] = value
+
+
 def memGetInfo():
-    return MEMORY, 2 * MEMORY  # another program has the rest
+    return MEMORY - limits[runtime.cudaLimitStackSize] * THREADS, 2 * MEMORY  # another program has the rest
 
 
 def get_default_memory_pool():
-    return SimpleNamespace(free_bytes=lambda: 0)
+    return SimpleNamespace(free_bytes=lambda: 0, free_all_blocks=lambda: None)
 
 
 def getDeviceProperties(device):
-    limits = {"multiProcessorCount": 3, "maxThreadsPerMultiProcessor": 64, "totalGlobalMem": 2 * MEMORY}
-    limits |= {"maxBlocksPerMultiProcessor": 16, "regsPerMultiprocessor": 65536, "reservedSharedMemPerBlock": 1024}
-    limits |= {"sharedMemPerMultiprocessor": MAX_SHARED_BYTES + 1024, "sharedMemPerBlockOptin": MAX_SHARED_BYTES}
-    return {"name": b"Stand-in", "major": 8, "minor": 0, **limits}
+    facts = {"multiProcessorCount": 3, "maxThreadsPerMultiProcessor": 64, "totalGlobalMem": 2 * MEMORY}
+    facts |= {"maxBlocksPerMultiProcessor": 16, "regsPerMultiprocessor": 65536, "reservedSharedMemPerBlock": 1024}
+    facts |= {"sharedMemPerMultiprocessor": MAX_SHARED_BYTES + 1024, "sharedMemPerBlockOptin": MAX_SHARED_BYTES}
+    return {"name": b"Stand-in", "major": 8, "minor": 0, **facts}
+
+
+def getSupportedArchs():
+    """None, so that the backend hands over source, which the emulator can run, and not machine code."""
+    return ()
 
 
 def getVersion():
@@ -113,11 +131,14 @@ cuda = SimpleNamespace(
     compiler=compiler,
     driver=driver,
     memory=memory,
-    nvrtc=SimpleNamespace(getVersion=getVersion),
+    nvrtc=SimpleNamespace(getVersion=getVersion, getSupportedArchs=getSupportedArchs),
     runtime=SimpleNamespace(
         getDevice=getDevice,
         setDevice=setDevice,
         memGetInfo=memGetInfo,
+        deviceGetLimit=deviceGetLimit,
+        deviceSetLimit=deviceSetLimit,
+        cudaLimitStackSize=runtime.cudaLimitStackSize,
         getDeviceProperties=getDeviceProperties,
         CUDARuntimeError=runtime.CUDARuntimeError,
     ),

@@ -7,7 +7,7 @@ from functools import cache
 from cuda.bindings import nvrtc
 
 from gpuopt.backends import Emulator
-from gpuopt.backends.cuda import NVRTC_OPTIONS
+from gpuopt.backends.nvrtc import NVRTC_OPTIONS
 from gpuopt.backends.source import Source
 
 ARCHITECTURES = (75, 80, 90, 120)
