@@ -244,8 +244,8 @@ def _simplified(op: str, a: Expr, b: Expr = ZERO, c: Expr = ZERO) -> Expr | None
             return a
         case "multiply" if left == 1 or (whole and right == 0):
             return b
-        case "floor_divide" | "remainder" if right is not None and a.range.within(0, right - 1):
-            return a if op == "remainder" else ZERO
+        case "floor_divide" | "remainder" if right is not None and right > 0 and (digits := _divided(a, right)):
+            return digits[op == "remainder"]
         case "remainder" if right is not None and a.range.within(0, 2 * right - 1):
             return where(a < right, a, a - right)
         case "where" if left is not None or b is c:
@@ -259,6 +259,18 @@ def _simplified(op: str, a: Expr, b: Expr = ZERO, c: Expr = ZERO) -> Expr | None
             return a.args[0]
         case "int" if a.op == "float" and a.args[0].type == "int":
             return a.args[0]
+    return None
+
+
+def _divided(a: Expr, divisor: int) -> tuple[Expr, Expr] | None:
+    """The quotient and the remainder, if they can be read off, as they can from `row * divisor + column`."""
+    if divisor == 1:
+        return a, ZERO
+    if a.range.size < INF and (quotient := a.range.low // divisor) == a.range.high // divisor:
+        return const(quotient), a - quotient * divisor
+    multiple, rest = a.args if a.op == "add" else (a, ZERO)
+    if multiple.op == "multiply" and multiple.args[1] is const(divisor) and rest.range.within(0, divisor - 1):
+        return multiple.args[0], rest
     return None
 
 

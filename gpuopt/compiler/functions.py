@@ -3,31 +3,40 @@
 import sys
 import threading
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import replace
 from functools import partial
+from types import CellType, FunctionType
 from typing import Any, NamedTuple
 
 import numpy as np
 
 import gpuopt.compiler.library  # noqa: F401  (which registers itself)
 from gpuopt.compiler.aliasing import check_aliasing
-from gpuopt.compiler.expressions import ZERO, convert
+from gpuopt.compiler.counters import without_counters
+from gpuopt.compiler.expressions import ZERO, Expr, const, convert
 from gpuopt.compiler.fusion import flattened, without_dead_code
-from gpuopt.compiler.python import arrays, calls, execution, iteration
+from gpuopt.compiler.python import arrays, calls, control, execution, iteration
+from gpuopt.compiler.python.choices import choose
 from gpuopt.compiler.python.registry import resolve_names
-from gpuopt.compiler.python.trace import CURRENT, Ended, Knowledge, Restart, Trace
-from gpuopt.compiler.python.values import is_number
+from gpuopt.compiler.python.trace import CURRENT, MAX_STATEMENTS, Ended, Knowledge, Restart, Trace, trace
+from gpuopt.compiler.python.values import remembered
 from gpuopt.compiler.ranges import ANY
 from gpuopt.compiler.refusal import Refusal
-from gpuopt.compiler.statements import Buffer, Place, Program, Store
+from gpuopt.compiler.statements import Body, Buffer, Place, Program, Store, Table, every
 
 MAX_PASSES = 200
+MIN_GROUP = 8  # functions of one text, from which they are traced as a loop
+MAX_WRAPPERS = 4  # functions within functions, that are compared to find such groups
 RECURSION_LIMIT = 5000  # each level of the traced code takes a dozen of ours
 _ONE_AT_A_TIME = threading.RLock()  # the filters of warnings, and that limit, belong to the process
 
 
 class Call(NamedTuple):
-    """A function, how many numbers it returns, and what makes its arguments while it is traced."""
+    """A function, how many numbers it returns, and what makes its arguments while it is traced.
+
+    Functions of one text must take the same arguments.
+    """
 
     title: str
     function: Any
@@ -40,6 +49,13 @@ class Traced(NamedTuple):
     generators: list[Any]  # of random numbers, that the functions would draw from
 
 
+class Group(NamedTuple):
+    """Calls that are traced together, and where in the program's results each one's begin."""
+
+    calls: list[Call]
+    starts: list[int]
+
+
 def compile_functions(functions: Sequence[Call], n: int, bounds_check: bool = True) -> Traced:
     """Or raise a Refusal that says why not."""
     known = Knowledge(n, bounds_check)
@@ -50,29 +66,77 @@ def compile_functions(functions: Sequence[Call], n: int, bounds_check: bool = Tr
         limit = sys.getrecursionlimit()
         sys.setrecursionlimit(max(limit, RECURSION_LIMIT))
         try:
-            body = _settled(functions, known, returned).body
-            check_aliasing(body, {returned})
-            return Traced(Program(flattened(without_dead_code(body, {returned})), returned, n), known.generators)
+            body = [statement for group in _groups(functions) for statement in _compiled(group, known, returned)]
         finally:
             sys.setrecursionlimit(limit)
+    if sum(1 for _ in every(body)) > MAX_STATEMENTS:
+        raise Refusal(f"its functions come to more than {MAX_STATEMENTS:,} statements")
+    return Traced(Program(body, returned, n), list({id(own): own for own in known.generators}.values()))
 
 
-def _settled(functions: Sequence[Call], known: Knowledge, returned: Buffer) -> Trace:
+def _groups(functions: Sequence[Call]) -> list[Group]:
+    """Many functions of one text, such as constraints made by a comprehension, become one loop."""
+    alike: dict[Hashable, Group] = {}
+    start = 0
+    for call in functions:
+        group = alike.setdefault((_text(call.function), call.size), Group([], []))
+        group.calls.append(call)
+        group.starts.append(start)
+        start += call.size
+    parts = [[group] if len(group.calls) >= MIN_GROUP else _singly(group) for group in alike.values()]
+    return sorted((group for part in parts for group in part), key=lambda group: group.starts[0])
+
+
+def _singly(group: Group) -> list[Group]:
+    return [Group([call], [start]) for call, start in zip(*group, strict=True)]
+
+
+def _text(function: Any, depth: int = 0) -> Any:
+    """Equal for functions that differ only in their data."""
+    if not isinstance(function, FunctionType) or depth == MAX_WRAPPERS:
+        return id(function)
+    held = [*(function.__defaults__ or ()), *map(_contents, function.__closure__ or ())]
+    return id(function.__code__), *(_text(value, depth + 1) if callable(value) else type(value) for value in held)
+
+
+def _contents(cell: CellType) -> Any:
+    try:
+        return cell.cell_contents
+    except ValueError:  # it has not been assigned
+        return None
+
+
+def _compiled(group: Group, shared: Knowledge, returned: Buffer, dense: bool = True) -> Body:
+    """After a refusal it tries plainer ways: dicts and sets as lists, and each function by itself."""
+    known = replace(shared, facts={}, growths={}, generators=[], dense=dense)
+    try:
+        body = _settled(group, known, returned).body
+        check_aliasing(body, {returned})
+    except Refusal:
+        if dense and known.tried_dense:
+            return _compiled(group, shared, returned, dense=False)
+        if len(group.calls) > 1:
+            return [statement for single in _singly(group) for statement in _compiled(single, shared, returned)]
+        raise
+    shared.generators += known.generators
+    body = without_counters(flattened(without_dead_code(body, {returned})))
+    return flattened(without_dead_code(body, {returned}))
+
+
+def _settled(group: Group, known: Knowledge, returned: Buffer) -> Trace:
     for known.passes in range(MAX_PASSES):
         t = Trace(known, partial(calls.call, execution.inline))
         known.generators.clear()
-        token, first = CURRENT.set(t), 0
+        token = CURRENT.set(t)
         try:
-            for t.node, call in enumerate(functions):
-                _trace(t, call, returned, first)
-                first += call.size
+            _trace(group, returned)
         except Restart:
             continue
         except Refusal as refusal:
             if t.settled:
-                code = getattr(call.function, "__code__", None)
+                code = getattr(group.calls[0].function, "__code__", None)
                 place = refusal.place or (code and Place(code.co_filename, code.co_firstlineno))
-                raise Refusal(f"{call.title}: {refusal.reason}", place) from refusal.__cause__
+                raise Refusal(f"{group.calls[0].title}: {refusal.reason}", place) from refusal.__cause__
         finally:
             CURRENT.reset(token)
         if t.settled:
@@ -80,22 +144,40 @@ def _settled(functions: Sequence[Call], known: Knowledge, returned: Buffer) -> T
     raise Refusal("the sizes of its lists or arrays keep growing")
 
 
-def _trace(t: Trace, call: Call, returned: Buffer, first: int) -> None:
+def _trace(group: Group, returned: Buffer) -> None:
+    first = group.calls[0]
     try:
-        value = iteration.definite(t.call(call.function, call.arguments(), {}))
-        if is_number(value) and isinstance(value, int) and abs(value) > 2**53:
-            value = float(value)
-        numbers = arrays.flat(arrays.as_array(value))
-        arrays.same_size(call.size, numbers.shape[0])
+        if len(group.calls) == 1:
+            return _trace_call(first, returned, const(group.starts[0]))
+        functions = remembered(("functions", id(group)), group, lambda: [call.function for call in group.calls])
+        gaps = np.diff(group.starts)
+
+        def trip(k: Expr) -> None:
+            evenly_spaced = (gaps == gaps[0]).all()
+            start = k * int(gaps[0]) + group.starts[0] if evenly_spaced else Table(np.array(group.starts)).at(k)
+            _trace_call(first._replace(function=choose(k, functions)), returned, start)
+
+        return control.repeat(const(len(functions)), trip)
     except Ended:
         raise Refusal("it raises, or returns the wrong number of values, whatever x is") from None
     except Refusal:
         raise
     except Exception as error:
         raise Refusal(f"the compiler could not follow it ({type(error).__name__}: {error})") from error
+
+
+def _trace_call(call: Call, returned: Buffer, start: Expr) -> None:
+    t = trace()
+    value = iteration.definite(t.call(call.function, call.arguments(), {}))
+    if isinstance(value, int) and abs(value) > 2**53:
+        value = float(value)
+    numbers = arrays.flat(arrays.as_array(value))
+    arrays.same_size(call.size, numbers.shape[0])
+
+    def store(i: Expr) -> None:
+        t.emit(Store(returned, (i + start,), convert(numbers.at(i), "float")))
+
     if call.size == 1:
-        return t.emit(Store(returned, (ZERO + first,), convert(numbers.at(ZERO), "float")))
-    indices, _, body = arrays.traced_over(
-        (call.size,), lambda i: t.emit(Store(returned, (i + first,), convert(numbers.at(i), "float")))
-    )
+        return store(ZERO)
+    indices, _, body = arrays.traced_over((call.size,), store)
     return arrays.nested_loops(indices, (call.size,), body)

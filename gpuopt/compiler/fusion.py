@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from typing import Any
 
 from gpuopt.compiler.expressions import FOLDS, Expr, convert, rewrite, substitute, walk
@@ -25,6 +25,7 @@ from gpuopt.compiler.statements import (
 
 USUAL_TRIPS = 16  # of a loop whose count is not known
 STORE_EFFORT = 2
+CHEAP = 16  # the effort of a value that is worth computing again wherever it is needed
 
 
 def without_dead_code(body: Body, results: set[Any]) -> Body:
@@ -80,16 +81,13 @@ def fused(body: Body, worthwhile: Callable[[Define], bool] | None = None) -> Bod
         entries, effort = trips * define.buffer.size, define.value.effort
         return effort * reads[define.buffer] <= (effort + STORE_EFFORT) * entries + reads[define.buffer]
 
-    def inline(expr: Expr) -> Expr:
-        if expr.op != "load" or expr.data not in inlined:
-            return expr
-        define = inlined[expr.data]
-        return convert(substitute(define.value, dict(zip(define.indices, expr.args, strict=True))), expr.type)
+    def inline(root: Expr) -> Expr:
+        return root if root.free_vars.isdisjoint(inlined) else rewrite(root, lambda expr: _entry(inlined, expr))
 
     def fuse(body: Body, trips: float) -> Iterator[Statement]:
         for old in body:
             inner = trips * _trips(old.count) if isinstance(old, Loop) else trips
-            new = old.changed(lambda expr: rewrite(expr, inline), lambda body: list(fuse(body, inner)))  # noqa: B023
+            new = old.changed(inline, lambda body: list(fuse(body, inner)))  # noqa: B023
             movable = isinstance(new, Define) and not new.buffer.mutable and not new.value.impure
             if movable and isinstance(new, Define) and (worthwhile(new) if worthwhile else no_more_work(new, trips)):
                 inlined[new.buffer] = new
@@ -97,6 +95,49 @@ def fused(body: Body, worthwhile: Callable[[Define], bool] | None = None) -> Bod
                 yield new
 
     return list(fuse(body, 1))
+
+
+def expanded(body: Body, kept: Collection[Any] = ()) -> tuple[Body, Callable[[Expr], Expr]]:
+    """Straight-line statements with their temporaries and cheap arrays written out where they are read, and a function
+    that does so to a later expression. Arrays that are `kept` elsewhere afterwards need not be cheap."""
+    if any(statement.bodies() for statement in body):
+        return body, lambda expr: expr
+    written = {statement.buffer for statement in body if isinstance(statement, Store)}
+    folds = [expr for expr in walk(*(e for s in body for e in s.expressions())) if expr.op in FOLDS]
+    read_in_loops = {var for expr in folds for var in expr.args[2].free_vars}
+    temps: dict[Expr, Expr] = {}
+    arrays: dict[Buffer, Define] = {}
+
+    def expand(root: Expr) -> Expr:
+        if root.free_vars.isdisjoint(temps) and root.free_vars.isdisjoint(arrays):
+            return root
+        return rewrite(root, lambda expr: temps.get(expr) or _entry(arrays, expr))
+
+    def can_move(value: Expr) -> bool:
+        return value.free_vars.isdisjoint(written) and not is_noisy(value)
+
+    rest: Body = []
+    for old in body:
+        match new := old.changed(expand, list):
+            case Let(temp, value) if can_move(value) and not (value.loops and temp in read_in_loops):
+                temps[temp] = value
+            case Define(buffer, _, _, value) if can_move(value) and (value.effort <= CHEAP or buffer in kept):
+                arrays[buffer] = new
+            case _:
+                rest.append(new)
+    return rest, expand
+
+
+def is_noisy(value: Expr) -> bool:
+    return value.impure and any(expr.op == "noise" for expr in walk(value))
+
+
+def _entry(arrays: dict[Buffer, Define], expr: Expr) -> Expr:
+    """What a read of one of these arrays gives. Any other expression stays."""
+    if expr.op != "load" or expr.data not in arrays:
+        return expr
+    define = arrays[expr.data]
+    return convert(substitute(define.value, dict(zip(define.indices, expr.args, strict=True))), expr.type)
 
 
 def _trips(count: Expr | None) -> float:

@@ -1,5 +1,6 @@
 """Many compiled functions in one build, since compiling is most of a test's time."""
 
+import linecache
 from typing import NamedTuple
 
 import numpy as np
@@ -34,6 +35,15 @@ class Compiled(NamedTuple):
 def compiled(space, function):
     problem = Interpreted(Problem(space, function).statement, Numpy(), lambda: False)
     return Compiled(problem, translate(problem, bounds_check=True).program)
+
+
+def function_of(text, names=(), with_source=True):
+    """The function `f` that the text defines, where it can see these names."""
+    file, names = f"<generated {hash(text)} {with_source}>", dict(names)
+    if with_source:
+        linecache.cache[file] = len(text), None, text.splitlines(True), file
+    exec(compile(text, file, "exec"), names)
+    return names["f"]
 
 
 class Batch:

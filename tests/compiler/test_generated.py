@@ -1,6 +1,5 @@
 """Generated programs against the interpreter, with their source and without."""
 
-import linecache
 import math
 
 import numpy as np
@@ -10,7 +9,7 @@ from hypothesis import strategies as st
 from gpuopt import Integer, Real
 from gpuopt.backends import Cpu
 from gpuopt.compiler.refusal import Refusal
-from tests.compiler.harness import Batch, compiled
+from tests.compiler.harness import Batch, compiled, function_of
 
 N = 6
 NAMES = {
@@ -101,21 +100,12 @@ TEMPLATE = """def f(x):
 """
 
 
-def function_of(body, with_source):
-    text, names = TEMPLATE.format(body), dict(NAMES)
-    file = f"<generated {hash(text)} {with_source}>"
-    if with_source:
-        linecache.cache[file] = len(text), None, text.splitlines(True), file
-    exec(compile(text, file, "exec"), names)
-    return names["f"]
-
-
 def check(body_list):
     """A program that always raises is refused, and must indeed raise."""
     spaces = Real([-3] * N, 3), Integer([-2] * N, 3)
     kept = []
     for k, body in enumerate(body_list):
-        space, function = spaces[k % 2], function_of(body, with_source=k % 3 > 0)
+        space, function = spaces[k % 2], function_of(TEMPLATE.format(body), NAMES, with_source=k % 3 > 0)
         try:
             kept.append((body, compiled(space, function)))
         except Refusal as refusal:

@@ -6,27 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from gpuopt.compiler.expressions import apply, where
-from gpuopt.compiler.library.checks import NOTHING, require, takes_only
+from gpuopt.compiler.library.checks import in_any_order, in_order, require, takes_only
 from gpuopt.compiler.library.sequences import ranking
-from gpuopt.compiler.python import containers, iteration, operations, scalars
+from gpuopt.compiler.python import containers, operations, scalars
 from gpuopt.compiler.python.choices import tabulate
 from gpuopt.compiler.python.registry import implements, primitive
 from gpuopt.compiler.python.trace import invoke, trace
-from gpuopt.compiler.python.values import (
-    BOOL,
-    FLOAT,
-    INT,
-    Array,
-    Choice,
-    Scalar,
-    Stream,
-    Symbolic,
-    as_scalar,
-    is_dynamic,
-    is_number,
-)
-from gpuopt.compiler.ranges import INF
+from gpuopt.compiler.python.values import BOOL, FLOAT, INT, Array, Choice, Scalar, Symbolic, as_scalar, is_number
 from gpuopt.compiler.refusal import Refusal
 
 SPLITTER = 2.0**27 + 1
@@ -54,11 +40,14 @@ def _is_vector(items: Any) -> bool:
     return isinstance(items, Array) and items.ndim == 1 and items.labels is None and items.dtype in (BOOL, INT, FLOAT)
 
 
+_is_number = primitive(is_number)
+
+
 @implements("builtins.sum")
 def sum_(iterable: Any, start: Any = 0) -> Any:
     if _is_vector(iterable):
         return start + iterable.sum()
-    for item in iterable:
+    for item in in_any_order(iterable) if _is_number(start) else in_order(iterable):
         start = start + item
     return start
 
@@ -107,90 +96,19 @@ def _any_until_true(iterable: Any) -> Any:
 
 def _any_of_all(iterable: Any) -> Any:
     found = False
-    for item in iterable:
+    for item in in_any_order(iterable):
         found = _or(found, item)
     return found
 
 
 @implements("builtins.all")
 def all_(iterable: Any) -> Any:
-    return not any_(not item for item in iterable)
-
-
-@primitive
-def _better(best: Any, other: Any, op: str) -> Any:
-    """The first of equals, and `best` if either is NaN."""
-    if not (is_dynamic(best) or is_dynamic(other)) or not (is_number(best) and is_number(other)):
-        return invoke(_by_comparing, best, other, op)
-    a, b = as_scalar(best), as_scalar(other)
-    chosen = scalars.select(b.expr < a.expr if op == "minimum" else b.expr > a.expr, b, a)
-    if chosen.dtype == BOOL:
-        return chosen
-    extreme = apply(op, a.expr, b.expr)  # which has a tighter range, but is NaN if either is
-    if not _may_be_nan(b):
-        return replace(chosen, expr=extreme)
-    return chosen if _may_be_nan(a) else replace(chosen, expr=where(b.expr.equals(b.expr), extreme, a.expr))
-
-
-def _may_be_nan(number: Scalar) -> bool:
-    return number.expr.type == "float" and number.expr.range.size == INF
-
-
-def _by_comparing(best: Any, other: Any, op: str) -> Any:
-    return other if (other < best if op == "minimum" else other > best) else best
-
-
-@primitive
-def _can_be_read_twice(items: Any) -> bool:
-    return not isinstance(items, Stream) and operations.kind_of(items) in (list, tuple, np.ndarray)
-
-
-def _extreme(op: str, arguments: Any, key: Any, default: Any) -> Any:
-    items = arguments[0] if len(arguments) == 1 else arguments
-    if key is None and len(arguments) == 2:
-        return _better(arguments[0], arguments[1], op)
-    if key is None and default is NOTHING and _can_be_read_twice(items):
-        if len(items) == 0:
-            raise ValueError
-        best = next(iter(items))
-        for item in items:
-            best = _better(best, item, op)
-        return best
-    if key is not None and default is NOTHING and isinstance(items, list):  # by position, so that it is not a copy
-        return items[_extreme(op, (range(len(items)),), lambda k: key(items[k]), NOTHING)]
-    best = best_rank = None
-    ties_matter, tied = key is not None and _is_unordered(items), False
-    for item in items:
-        rank = item if key is None else key(item)
-        if best_rank is None or (rank < best_rank if op == "minimum" else rank > best_rank):
-            best, best_rank, tied = item, rank, False
-        elif ties_matter and rank == best_rank:
-            tied = True
-    require(not tied)
-    if best_rank is None:
-        if default is NOTHING:
-            raise ValueError
-        return default
-    return _present(best)
-
-
-_present = primitive(iteration.definite)
-_is_unordered = primitive(lambda items: not iteration.stream(items).ordered)
-
-
-@implements("builtins.min")
-def min_(*arguments: Any, key: Any = None, default: Any = NOTHING) -> Any:
-    return _extreme("minimum", arguments, key, default)
-
-
-@implements("builtins.max")
-def max_(*arguments: Any, key: Any = None, default: Any = NOTHING) -> Any:
-    return _extreme("maximum", arguments, key, default)
+    return not any_(not item for item in in_any_order(iterable))
 
 
 @primitive
 def _in_any_order(iterable: Any) -> Any:
-    return containers.collected(iterable, any_order=True)
+    return containers.collected(in_any_order(iterable), any_order=True)
 
 
 @implements("builtins.sorted")

@@ -1,4 +1,5 @@
-"""The methods of lists, tuples, sets and dicts that depend on x. A set or a dict is a list that is searched."""
+"""The methods of lists, tuples, sets and dicts that depend on x. A set or a dict is here a list that is searched;
+library/dense.py has the methods that differ where it has a slot for each key."""
 
 from collections import Counter, defaultdict, deque
 from dataclasses import replace
@@ -6,17 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from gpuopt.compiler.library.checks import NOTHING, in_order, require
-from gpuopt.compiler.library.sequences import MAX_COUNTED
-from gpuopt.compiler.python import containers, iteration, layouts
+from gpuopt.compiler.library.checks import NOTHING, in_any_order, in_order, require
+from gpuopt.compiler.library.dense import as_set, with_fixed_keys
+from gpuopt.compiler.python import containers, iteration
 from gpuopt.compiler.python.choices import Untabulated, identity, tabulate
 from gpuopt.compiler.python.containers import append, put, shorten
 from gpuopt.compiler.python.layouts import made
 from gpuopt.compiler.python.native import may_change, native
 from gpuopt.compiler.python.registry import implements, method, primitive
 from gpuopt.compiler.python.trace import invoke, trace
-from gpuopt.compiler.python.values import Array, List, Maybe, Stream, Symbolic, is_dynamic, is_number, remembered
-from gpuopt.compiler.refusal import Refusal
+from gpuopt.compiler.python.values import List, Maybe, Stream, Symbolic, is_dynamic, is_number, remembered
 
 SEQUENCES, SETS, QUEUES = (list, tuple), (set, frozenset), (list, deque)
 
@@ -168,27 +168,19 @@ def _plain(kind: Any, source: Any) -> Any:
     """The set or dict as Python's own, if its keys do not depend on x; otherwise None."""
     items = source if isinstance(source, Stream) else None
     if items is not None and items.plain and items.ordered:
-        source = containers.collected(items)
+        with trace().within("items"):
+            source = containers.collected(items)
+        if kind is dict and (table := with_fixed_keys(source)) is not None:
+            return table
     if isinstance(source, Symbolic):
         return None
     keys = source if kind is set or isinstance(source, dict) else [pair[0] for pair in source]
     return None if any(map(is_dynamic, keys)) else native(kind, source)
 
 
-@primitive
-def _distinct(values: Any) -> Any:
-    """Integers of a small range, each once, or None for anything else."""
-    if not isinstance(values, Array) or values.ndim != 1 or values.dtype.kind != "i":
-        return None
-    low, high = values.memory.range
-    if high - low > MAX_COUNTED:
-        return None
-    return made(replace(layouts.as_list(invoke(list, invoke(np.unique, values))), kind=set))
-
-
 @implements("builtins.set", "builtins.frozenset")
 def set_(source: Any) -> Any:
-    found = _distinct(source)
+    found = as_set(source)
     found = _plain(set, source) if found is None else found
     if found is None:
         found = set()
@@ -204,7 +196,7 @@ def add(items: Any, item: Any) -> None:
 
 @method(set, "update")
 def update_set(items: Any, more: Any) -> None:
-    for item in more:
+    for item in in_any_order(more):
         items.add(item)
 
 
@@ -218,7 +210,7 @@ def discard(items: Any, item: Any) -> None:
 def remove_member(items: Any, item: Any) -> None:
     if item not in items:
         raise KeyError
-    discard(items, item)
+    items.discard(item)
 
 
 method(SETS, "copy")(lambda a: {item for item in a})  # noqa: C416
@@ -226,6 +218,8 @@ method(SETS, "__and__", "intersection")(lambda a, b: {item for item in a if item
 method(SETS, "__sub__", "difference")(lambda a, b: {item for item in a if item not in b})
 method(SETS, "__le__", "issubset")(lambda a, b: all(item in b for item in a))
 method(SETS, "__ge__", "issuperset")(lambda a, b: all(item in a for item in b))
+method(SETS, "__lt__")(lambda a, b: len(a) < len(b) and a <= b)
+method(SETS, "__gt__")(lambda a, b: len(a) > len(b) and a >= b)
 method(SETS, "isdisjoint")(lambda a, b: not any(item in b for item in a))
 method(SETS, "__eq__")(lambda a, b: len(a) == len(b) and a <= b)
 
@@ -238,12 +232,41 @@ def union(*sets: Any) -> Any:
     return found
 
 
+@method(object, "starred union")
+def union_of_all(sets: Any, first: Any) -> Any:
+    """`first.union(*sets)`, or with None for the first, `set.union(*sets)`."""
+    found, count = set() if first is None else {item for item in first}, 0  # noqa: C416
+    for items in in_any_order(sets):
+        update_set(found, items)
+        count += 1
+    if first is None and count == 0:
+        raise TypeError
+    return found
+
+
+@method(SETS, "__xor__", "symmetric_difference")
+def symmetric_difference(a: Any, b: Any) -> Any:
+    return union(a - set(b), set(b) - a)
+
+
+@method(set, "difference_update", "__isub__")
+def difference_update(items: Any, others: Any) -> Any:
+    for item in others:
+        items.discard(item)
+    return items
+
+
+@method(set, "intersection_update", "__iand__")
+def intersection_update(items: Any, others: Any) -> Any:
+    return difference_update(items, items - set(others))
+
+
 @implements("builtins.dict")
 def dict_(source: Any = (), **more: Any) -> Any:
     found = _plain(dict, source)
     if found is None:
         found = {}
-        for key, value in source.items() if isinstance(source, dict) else in_order(source):
+        for key, value in in_order(source.items() if isinstance(source, dict) else source):
             found[key] = value
     for key in more:
         found[key] = more[key]
@@ -254,12 +277,31 @@ def dict_(source: Any = (), **more: Any) -> Any:
 def counter(source: Any) -> Any:
     counts: Any = Counter()
     if isinstance(source, dict):
-        for key, count in source.items():
+        for key, count in in_order(source.items()):
             counts[key] = count
         return counts
     for item in in_order(source):
         counts[item] += 1
     return counts
+
+
+@method(Counter, "update")
+def update_counts(counts: Any, more: Any) -> None:
+    if isinstance(more, dict):
+        for key, count in in_order(more.items()):
+            counts[key] += count
+    else:
+        for item in in_order(more):
+            counts[item] += 1
+
+
+method(Counter, "total")(lambda counts: sum(counts.values()))
+
+
+@method(dict, "update")
+def update_dict(table: Any, more: Any) -> None:
+    for key, value in in_order(more.items() if isinstance(more, dict) else more):
+        table[key] = value
 
 
 @method(Counter, "most_common")
@@ -275,16 +317,23 @@ def from_keys(keys: Any, value: Any = None) -> Any:
 @implements("collections.defaultdict")
 @primitive
 def default_dict(factory: Any) -> Any:
+    """For a factory of the user's own."""
     found: Any = defaultdict()
-    found.default_factory = _constant_factory(invoke(factory))
+    if is_number(value := invoke(factory)) and not is_dynamic(value):
+        found.default_factory = remembered(("factory", identity(value)), value, lambda: lambda: value)
+    else:
+        found.default_factory = remembered(("factory", trace().site()), None, Factory)
+        found.default_factory.function = factory
     return made(found)
 
 
-def _constant_factory(value: Any) -> Any:
-    """One object for each number, so that the layouts of all passes agree."""
-    if not is_number(value) or is_dynamic(value):
-        raise Refusal("the factory of a defaultdict gives something other than a fixed number")
-    return remembered(("factory", identity(value)), value, lambda: lambda: value)
+class Factory:
+    """Calls a function of the present pass. It is one object for all passes, so that their layouts agree."""
+
+    function: Any
+
+    def __call__(self) -> Any:
+        return self.function()
 
 
 @method(dict, "items")
@@ -307,7 +356,7 @@ def _listed(table: Any, name: str) -> Any:
 
 method(dict, "keys")(lambda table: (pair[0] for pair in items(table)))
 method(dict, "values")(lambda table: (pair[1] for pair in items(table)))
-method(dict, "copy")(lambda table: dict(items(table)))
+method(dict, "copy")(lambda table: dict(table.items()))
 
 
 @primitive

@@ -8,13 +8,14 @@ from functools import reduce
 from typing import Any
 
 from gpuopt.compiler.expressions import apply, const
-from gpuopt.compiler.library.checks import NOTHING, in_order, takes_only
+from gpuopt.compiler.library.checks import NOTHING, in_order, require, takes_only
 from gpuopt.compiler.python import arrays, containers, iteration, operations
 from gpuopt.compiler.python.indexing import steps
+from gpuopt.compiler.python.layouts import Fields, item_of
 from gpuopt.compiler.python.native import native
-from gpuopt.compiler.python.registry import implements, primitive
+from gpuopt.compiler.python.registry import implements, method, primitive
 from gpuopt.compiler.python.trace import invoke, trace
-from gpuopt.compiler.python.values import Size, Stream, as_size, folded, is_dynamic, whole
+from gpuopt.compiler.python.values import List, Size, Stream, as_size, folded, is_dynamic, whole
 from gpuopt.compiler.refusal import Refusal
 
 MAX_PAIRED = 200  # plain items whose pairs Python lists; those of more come from two loops
@@ -30,8 +31,8 @@ def range_(start: Any, stop: Any = None, step: Any = 1) -> Stream:
 
 
 def _derived(sources: list[Stream], size: Size, item: Callable[[Size], Any]) -> Stream:
-    if not all(source.ordered for source in sources):
-        raise Refusal(iteration.UNORDERED)
+    for source in sources:
+        iteration.require_order(source)
     plain, unroll = all(source.plain for source in sources), any(source.unroll for source in sources)
     return Stream(size, item, plain=plain, unroll=unroll, lists=sum((source.lists for source in sources), ()))
 
@@ -111,8 +112,7 @@ def next_(iterator: Any, default: Any = NOTHING) -> Any:
 
 @primitive
 def _unbegun(iterator: Stream) -> Stream:
-    if not iterator.ordered:
-        raise Refusal("it takes the first item of a set")
+    iteration.require_order(iterator)
     return replace(iterator, begun=False)
 
 
@@ -146,6 +146,49 @@ def chain(first: Any, *others: Any) -> Any:
     for other in others:
         items = items + list(other)
     return items
+
+
+@method(object, "starred chain")
+@method(itertools.chain, "class from_iterable")
+def chain_all(iterables: Any, _: Any = None) -> Any:
+    return (item for iterable in iterables for item in iterable)
+
+
+@method(object, "starred zip")
+def zip_all(rows: Any, _: Any, strict: bool = False) -> Any:
+    """Of tuples. With none, Python gives no columns at all."""
+    rows = list(rows)
+    require(len(rows) > 0)
+    return _columns(rows)
+
+
+@primitive
+def _columns(rows: Any) -> tuple[Any, ...]:
+    takes_only(isinstance(rows, List) and isinstance(rows.item, Fields), "`zip(*rows)` of tuples")
+
+    def column(k: int) -> Any:
+        with trace().within(k):
+            return containers.collected(Stream(rows.size(), lambda i: item_of(rows, const(i))[k]), tuple)
+
+    return tuple(map(column, range(len(rows.item.fields))))
+
+
+@implements("itertools.starmap")
+def star_map(function: Any, iterable: Any) -> Any:
+    return (function(*arguments) for arguments in iterable)
+
+
+@implements("itertools.islice")
+def sliced(iterable: Any, *bounds: Any) -> Any:
+    return list(iterable)[slice(*bounds)]
+
+
+@implements("itertools.takewhile")
+def take_while(test: Any, iterable: Any) -> Any:
+    for item in in_order(iterable):
+        if not test(item):
+            return
+        yield item
 
 
 @implements("itertools.count", always=True)

@@ -14,6 +14,7 @@ from gpuopt.compiler.python.trace import Ended, trace
 from gpuopt.compiler.python.values import (
     Array,
     Choice,
+    Dense,
     List,
     Scalar,
     Size,
@@ -31,7 +32,19 @@ from gpuopt.compiler.python.values import (
 )
 from gpuopt.compiler.ranges import INF, LARGEST, Range
 from gpuopt.compiler.refusal import Refusal
-from gpuopt.compiler.statements import Body, Buffer, Declare, Define, Guard, Indices, Loop, Statement, Store, type_of
+from gpuopt.compiler.statements import (
+    Add,
+    Body,
+    Buffer,
+    Declare,
+    Define,
+    Guard,
+    Indices,
+    Loop,
+    Statement,
+    Store,
+    type_of,
+)
 
 MAX_SELECTED = 6  # numbers that are chosen among by tests; more are stored
 
@@ -94,12 +107,18 @@ def writable(array: Array) -> Buffer:
     trace().restart((memory.site, "stored"))
 
 
-def store(array: Array, indices: Indices, value: Expr, statement: type[Store] = Store) -> None:
+def store(array: Array, indices: Indices, value: Expr) -> None:
     buffer = writable(array)
     value = convert(value, buffer.type)
-    result = value if statement is Store else array.at(*indices) + value
-    trace().note_store(buffer, result, widen_now=statement is not Store)
-    trace().emit(statement(buffer, array.locate(indices), value))
+    trace().note_store(buffer, value)
+    trace().emit(Store(buffer, array.locate(indices), value))
+
+
+def add(array: Array, indices: Indices, amount: Expr) -> None:
+    buffer = writable(array)
+    amount = convert(amount, buffer.type)
+    trace().note_addition(buffer, amount)
+    trace().emit(Add(buffer, array.locate(indices), amount))
 
 
 def assign(target: Array, source: Array) -> None:
@@ -135,6 +154,8 @@ def as_array(value: Any) -> Array:
         return define((value.size,), lambda i: replace(as_scalar(item(i)), python=False))
     if isinstance(value, Choice):
         return _chosen_array(value)
+    if isinstance(value, Dense) and value.kind is list:
+        value.fall_back()
     raise Refusal(f"it uses {describe(value)} as an array")
 
 

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from gpuopt.compiler.python import arrays, control, objects, operations
-from gpuopt.compiler.python.choices import Untabulated, tabulate
+from gpuopt.compiler.python.choices import Untabulated, choose, tabulate
 from gpuopt.compiler.python.iteration import definite
 from gpuopt.compiler.python.layouts import made
 from gpuopt.compiler.python.native import (
@@ -26,9 +26,20 @@ from gpuopt.compiler.python.native import (
     native,
 )
 from gpuopt.compiler.python.registry import METHODS, PRIMITIVES, implementation, library_method
-from gpuopt.compiler.python.source import plain_function
+from gpuopt.compiler.python.source import definition_of, plain_function
 from gpuopt.compiler.python.trace import trace
-from gpuopt.compiler.python.values import Array, Choice, Closure, Method, Symbolic, as_scalar, is_dynamic
+from gpuopt.compiler.python.values import (
+    Array,
+    Choice,
+    Closure,
+    Dense,
+    Method,
+    Scope,
+    Symbolic,
+    as_scalar,
+    is_dynamic,
+    remembered,
+)
 from gpuopt.compiler.refusal import Refusal
 from gpuopt.compiler.statements import Buffer
 
@@ -49,6 +60,8 @@ def call(inline: Inline, function: Any, arguments: Sequence[Any], keywords: dict
         return call_method(function.owner, function.name, arguments, keywords)
     if isinstance(function, partial):
         return again(function.func, (*function.args, *arguments), function.keywords | keywords)
+    if isinstance(function, Choice) and have_one_text(function.options):
+        return inline(_as_closure(function), arguments, keywords)
     if isinstance(function, Choice):
         return _call_one_of(function, 0, arguments, keywords)
     if isinstance(function, FunctionType) and function in PRIMITIVES:
@@ -113,7 +126,7 @@ def _call_known(function: Callable[..., Any], title: str, arguments: Sequence[An
         inspect.signature(function).bind(*arguments, **keywords)
     except TypeError as error:
         raise Refusal(f"the compiler's {title} does not take these arguments ({error})") from None
-    keeps_none = function in (METHODS[list, "append"], METHODS[dict, "get"])
+    keeps_none = function in (METHODS[list, "append"], METHODS[dict, "get"], METHODS[Dense, "get"])
     return trace().call(function, arguments if keeps_none else tuple(map(definite, arguments)), keywords)
 
 
@@ -173,6 +186,34 @@ def call_method(owner: Any, name: str, arguments: Sequence[Any], keywords: dict[
 
 def _by_name(owner: Any, name: str, *arguments: Any, **keywords: Any) -> Any:
     return getattr(owner, name)(*arguments, **keywords)
+
+
+def have_one_text(functions: Sequence[Any]) -> bool:
+    """Whether they differ only in their defaults and the variables that they have captured."""
+    if not all(isinstance(function, FunctionType) and not function.__kwdefaults__ for function in functions):
+        return False
+    texts = {(f.__code__, f.__code__.co_filename, id(f.__globals__), len(f.__defaults__ or ())) for f in functions}
+    return len(texts) == 1 and not is_library(functions[0]) and functions[0] not in PRIMITIVES
+
+
+def _as_closure(choice: Choice) -> Closure:
+    """One of several functions with one text, as a function whose defaults and captured variables are looked up."""
+    t, first = trace(), choice.options[0]
+
+    def columns() -> list[tuple[Any, ...]]:
+        rows = [[*(f.__defaults__ or ()), *(c.cell_contents for c in f.__closure__ or ())] for f in choice.options]
+        return list(zip(*rows, strict=True))
+
+    values = [
+        column[0] if all(value is column[0] for value in column) else choose(choice.index, column)
+        for column in remembered(("captured", id(choice.options)), choice.options, columns)
+    ]
+    definition, captured = definition_of(first), first.__code__.co_freevars
+    defaults = values[: len(values) - len(captured)]
+    scope = Scope(t.site("captured"), frozenset(captured), first)
+    t.variables.update({(scope, name): value for name, value in zip(captured, values[len(defaults) :], strict=True)})
+    positional = [argument.arg for argument in definition.arguments.posonlyargs + definition.arguments.args]
+    return Closure(definition, scope, dict(zip(reversed(positional), reversed(defaults), strict=False)))
 
 
 def _call_one_of(choice: Choice, first: int, arguments: Sequence[Any], keywords: dict[str, Any]) -> Any:

@@ -41,11 +41,16 @@ class Layout(ABC):
         """A list of such values, as an array."""
         raise Refusal("it makes an array of something other than numbers")
 
+    def joined(self, other: "Layout") -> "Layout | None":
+        """For a layout that `layouts.join` does not know: one that holds both, if there is one."""
+        return None
 
-def allocate(layout: Layout, site: Hashable) -> list[Array]:
+
+def allocate(layout: Layout, site: Hashable, cleared: bool = False) -> list[Array]:
+    """With `cleared`, the caller fills every entry."""
     cells = [new_buffer(leaf.dtype, leaf.shape, (site, k)) for k, leaf in enumerate(layout.leaves())]
     for cell in cells:
-        trace().emit(Declare(arrays.writable(cell), partly=True))
+        trace().emit(Declare(arrays.writable(cell), partly=not cleared))
     return cells
 
 

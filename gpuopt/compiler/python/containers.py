@@ -125,6 +125,8 @@ def get_item(sequence: Any, key: Any) -> Any:
 
 def concatenated(a: Any, b: Any, kind: type) -> Any:
     first, second = iteration.stream(a), iteration.stream(b)
+    iteration.require_order(first)
+    iteration.require_order(second)
     assert first.size is not None and second.size is not None
     if not (first.size and second.size):
         return collected(first if first.size else second, kind)

@@ -217,7 +217,7 @@ def repeat(count: Expr | None, run: Callable[[Expr], None]) -> None:
         chains = [_carried(*parts) for v in carried for parts in zip(temps[v], carried[v][2], nexts[v], strict=True)]
         if closed := closed_form(Loop(index, count, middle, place=place), chains):
             t.body += closed[0]
-            finals = iter(closed[1])
+            finals = iter([t.snapshot(value) for value in closed[1]])
             t.variables |= {variable: carried[variable][0].value(finals, None) for variable in carried}
             return
     t.emit(Loop(index, count, body, place=place))

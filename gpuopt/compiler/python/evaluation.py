@@ -11,14 +11,16 @@ from typing import Any
 from gpuopt.compiler.python import containers, control, iteration, objects, operations
 from gpuopt.compiler.python.choices import Untabulated, tabulate
 from gpuopt.compiler.python.layouts import made
-from gpuopt.compiler.python.native import module_of
+from gpuopt.compiler.python.native import is_library, module_of
 from gpuopt.compiler.python.operations import boolean, operate, truth
+from gpuopt.compiler.python.registry import METHODS
 from gpuopt.compiler.python.source import prepared
 from gpuopt.compiler.python.trace import invoke, trace
 from gpuopt.compiler.python.values import (
     BOOL,
     Closure,
     Maybe,
+    Method,
     Scalar,
     Scope,
     Stream,
@@ -58,6 +60,7 @@ OPERATORS: dict[type, str] = {
 Comprehension = ast.ListComp | ast.SetComp | ast.DictComp | ast.GeneratorExp
 REFERENCES = (ast.Name, ast.Attribute, ast.Subscript)
 MAKE_ITERATORS = (zip, enumerate, reversed, map, filter, iter)
+IGNORE_ORDER = (sum, min, max, set, sorted)
 
 
 def open_scope(scope: Scope) -> Scope:
@@ -239,7 +242,13 @@ class Evaluator:
         raise Refusal("it yields where the compiler cannot follow")
 
     def _call(self, function: Any, arguments: list[ast.expr], keywords: list[ast.keyword]) -> Any:
-        given = self.values(arguments)
+        if len(arguments) == 1 and isinstance(arguments[0], ast.ListComp) and any(function is f for f in IGNORE_ORDER):
+            with self.at(arguments[0]):
+                given = [self._comprehension(arguments[0], lazily=True)]
+        elif len(arguments) == 1 and isinstance(arguments[0], ast.Starred):
+            function, given = self._starred(function, arguments[0])
+        else:
+            given = self.values(arguments)
         if function is super and not given:
             code = self.scope.function.__code__
             given = [self.load("__class__"), self.load(code.co_varnames[0])]
@@ -247,6 +256,18 @@ class Evaluator:
         result = trace().call(function, given, named)
         is_iterator = any(function is maker for maker in MAKE_ITERATORS) or module_of(function) == "itertools"
         return trace().one_shot(result) if is_iterator and not self._is_ours else result
+
+    def _starred(self, function: Any, argument: ast.Starred) -> tuple[Any, list[Any]]:
+        """The function and the arguments for `function(*items)`. Some can take a number that depends on x."""
+        with self.at(argument):
+            items = self.value(argument.value)
+            owner = function.owner if isinstance(function, Method) else getattr(function, "__self__", None)
+            name = function.name if isinstance(function, Method) else getattr(function, "__name__", "")
+            is_ours = isinstance(function, Method) or is_library(function)
+            if is_ours and (whole := METHODS.get((object, f"starred {name}"))) and isinstance(items, Symbolic):
+                if not isinstance(iteration.stream(items).size, int):
+                    return whole, [items, owner]
+            return function, iteration.unpacked(items)
 
     def _display(self, items: list[ast.expr], kind: type) -> Any:
         if not any(isinstance(item, ast.Starred) for item in items):
@@ -314,7 +335,8 @@ class Evaluator:
         while scope is not None:
             scope.captured, scope = True, scope.parent
 
-    def _comprehension(self, node: Comprehension) -> Any:
+    def _comprehension(self, node: Comprehension, lazily: bool = False) -> Any:
+        """With `lazily`, a list that would come in no particular order is left as a generator."""
         clauses = node.generators
         names = {inner.id for clause in clauses for inner in ast.walk(clause.target) if isinstance(inner, ast.Name)}
         if _binds_late(node.value if isinstance(node, ast.DictComp) else node.elt, names):
@@ -338,9 +360,12 @@ class Evaluator:
             items = replace(source, item=lambda i: within(lambda inner: item(inner, i)), made_at=next(trace().clock))
         else:
             items = Stream(
-                each=lambda use: within(lambda inner: inner.clause(node, 0, source, use)), ordered=source.ordered
+                each=lambda use: within(lambda inner: inner.clause(node, 0, source, use, False)),
+                each_in_any_order=lambda use: within(lambda inner: inner.clause(node, 0, source, use, True)),
+                ordered=source.ordered,
+                put_in_order=source.put_in_order,
             )
-        if isinstance(node, ast.GeneratorExp):
+        if isinstance(node, ast.GeneratorExp) or (lazily and not items.ordered):
             self._capture()
             return items if self._is_ours else trace().one_shot(items)
         return invoke({ast.ListComp: list, ast.SetComp: set, ast.DictComp: dict}[type(node)], items)
@@ -350,7 +375,7 @@ class Evaluator:
             (self.value(node.key), self.value(node.value)) if isinstance(node, ast.DictComp) else self.value(node.elt)
         )
 
-    def clause(self, node: Comprehension, k: int, source: Any, use: Callable[[Any], None]) -> None:
+    def clause(self, node: Comprehension, k: int, source: Any, use: Callable[[Any], None], any_order: bool) -> None:
         clause = node.generators[k]
 
         def passing(tests: list[ast.expr]) -> None:
@@ -358,7 +383,7 @@ class Evaluator:
                 with self.at(tests[0]):
                     control.branch(self.test(tests[0]), lambda: passing(tests[1:]), lambda: None)
             elif k + 1 < len(node.generators):
-                self.clause(node, k + 1, self.value(node.generators[k + 1].iter), use)
+                self.clause(node, k + 1, self.value(node.generators[k + 1].iter), use, any_order)
             else:
                 use(self.element(node))
 
@@ -367,7 +392,7 @@ class Evaluator:
             passing(clause.ifs)
 
         with self.at(clause):
-            iteration.for_each(source, trip, any_order=k == 0)
+            iteration.for_each(source, trip, any_order=any_order or k == 0)
 
 
 def _binds_late(element: ast.AST, names: set[str]) -> bool:

@@ -12,14 +12,27 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpuopt.compiler.expressions import TRUE, Expr, either
-from gpuopt.compiler.python import control, iteration, operations
+from gpuopt.compiler.python import control, iteration, layouts, operations, order
+from gpuopt.compiler.python.choices import identity
 from gpuopt.compiler.python.evaluation import OPERATORS, Evaluator, close_scope, open_scope
 from gpuopt.compiler.python.operations import boolean, truth
 from gpuopt.compiler.python.registry import resolve_names
 from gpuopt.compiler.python.source import Definition, definition_of
 from gpuopt.compiler.python.trace import Label, invoke, trace
-from gpuopt.compiler.python.values import Array, Closure, List, Scope, Stream, Symbolic, Unbound, Unknown, is_number
+from gpuopt.compiler.python.values import (
+    Array,
+    Closure,
+    Dense,
+    List,
+    Scope,
+    Stream,
+    Symbolic,
+    Unbound,
+    Unknown,
+    is_number,
+)
 from gpuopt.compiler.refusal import Refusal
+from gpuopt.compiler.statements import Store, every
 
 MAX_CALLS = 24  # within each other
 
@@ -118,6 +131,8 @@ class Executor(Evaluator):
         match statement:
             case ast.Expr(value):
                 self.value(value)
+            case ast.Assign() if self._counts(statement):
+                pass
             case ast.Assign(targets, value):
                 found = self.value(value)
                 for target in targets:
@@ -178,8 +193,8 @@ class Executor(Evaluator):
             changed_in_place = new is old and isinstance(target, ast.Attribute) and isinstance(old, Array | List)
             return None if changed_in_place else self.assign(target, new)
         container, key = self.value(target.value), self.value(target.slice)
-        if isinstance(container, Array | List) and name in ("add", "subtract") and not _calls(value):
-            amount = self.value(value)
+        if name in ("add", "subtract") and self._may_add_in_place(container):
+            amount = self._amount(container, value)
             signed = operations.operate("subtract", 0, amount) if name == "subtract" and is_number(amount) else amount
             if operations.add_to_entry(container, key, signed):
                 return None
@@ -190,6 +205,30 @@ class Executor(Evaluator):
             new = operations.in_place(name, old, amount)
             copied = operations.kind_of(container) is np.ndarray
             return operations.set_item(container, key, new) if new is not old or copied else None
+
+    def _may_add_in_place(self, container: Any) -> bool:
+        return isinstance(container, Array | List | Dense) and not trace().facts.get(trace().site("reads first"))
+
+    def _amount(self, container: Any, node: ast.expr) -> Any:
+        """What is to be added to an entry. Python reads the entry first, which only shows if this changes it."""
+        t = trace()
+        start, amount = len(t.body), self.value(node)
+        memories = {array.memory for array in layouts.arrays_of(container)}
+        if any(isinstance(statement, Store) and statement.buffer in memories for statement in every(t.body[start:])):
+            t.restart(t.site("reads first"))
+        return amount
+
+    def _counts(self, statement: ast.Assign) -> bool:
+        """Trace `counts[key] = counts.get(key, 0) + amount` as one addition, if it is that."""
+        if (found := _counting(statement)) is None:
+            return False
+        target, amount = found
+        table = self.value(target.value)
+        if not isinstance(table, Dense) or not self._may_add_in_place(table):
+            return False
+        if not operations.add_to_entry(table, self.value(target.slice), self._amount(table, amount), from_zero=True):
+            trace().restart(trace().site("reads first"))
+        return True
 
     def _match(self, subject: Any, cases: list[ast.match_case]) -> None:
         if not cases:
@@ -228,8 +267,24 @@ class Executor(Evaluator):
             self.assign(loop.target, item)
             self._trip(loop.body, past)
 
-        iteration.for_each(self.value(loop.iter), trip, any_order=self._is_ours or _only_adds(loop.body))
+        items = iteration.stream(self.value(loop.iter))
+        if items.ordered or self._is_ours:
+            iteration.for_each(items, trip, any_order=self._is_ours)
+        elif not self._in_any_order(loop, items, trip):
+            iteration.require_order(items)
         self.execute(loop.orelse)
+
+    def _in_any_order(self, loop: ast.For, items: Stream, trip: Callable[[Any], None]) -> bool:
+        """Trace the loop in the order that the items happen to have, and say whether that is sure to be harmless."""
+        t, names = trace(), order.accumulators(loop, self._definition)
+        if names is None or t.handlers or not all(is_number(self.load(total)) for total in names[0]):
+            return False
+        start, before = len(t.body), dict(t.variables)
+        iteration.for_each(items, trip, any_order=True)
+        changed = {variable for variable, old in before.items() if identity(t.variables[variable]) != identity(old)}
+        expected = {(self.scope, name) for name in names[0] | names[1]}
+        returns = any(isinstance(node, ast.Return) for node in ast.walk(loop))
+        return changed <= expected and order.only_adds(t.body[start:], may_write=not returns)
 
     def _while(self, loop: Any, past: Label) -> None:
         t = trace()
@@ -276,20 +331,13 @@ class Executor(Evaluator):
         resolve_names()
 
 
-def _calls(node: ast.expr) -> bool:
-    """Whether it calls something by a name that might change an array."""
-    harmless = ("abs", "min", "max", "int", "float", "len")
-    return any(isinstance(n, ast.Call) and getattr(n.func, "id", "") not in harmless for n in ast.walk(node))
-
-
-def _only_adds(body: list[ast.stmt]) -> bool:
-    """Whether a loop's body only adds to totals that it does not read, so that the order of its trips is no matter."""
-    nodes = [node for statement in body for node in ast.walk(statement)]
-    updates = [node for node in nodes if isinstance(node, ast.stmt) and not isinstance(node, ast.If)]
-    totals = [
-        n.target.id
-        for n in updates
-        if isinstance(n, ast.AugAssign) and isinstance(n.op, ast.Add) and isinstance(n.target, ast.Name)
-    ]
-    read = {node.id for node in nodes if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Load)}
-    return len(totals) == len(updates) and not read & set(totals) and not any(isinstance(n, ast.List) for n in nodes)
+def _counting(statement: ast.Assign) -> tuple[ast.Subscript, ast.expr] | None:
+    """The target and the amount of `counts[key] = counts.get(key, 0) + amount`."""
+    match statement:
+        case ast.Assign(
+            [ast.Subscript(ast.Name(name), key) as target],
+            ast.BinOp(ast.Call(ast.Attribute(ast.Name(same), "get"), [again, ast.Constant(0)], []), ast.Add(), amount),
+        ) if name == same and ast.dump(key) == ast.dump(again):
+            if not any(isinstance(node, ast.Call | ast.NamedExpr) for node in ast.walk(key)):
+                return target, amount
+    return None

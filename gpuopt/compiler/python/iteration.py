@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sized
 from dataclasses import replace
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -10,11 +11,13 @@ from gpuopt.compiler.expressions import Expr, clamp, const
 from gpuopt.compiler.python import arrays, control, layouts
 from gpuopt.compiler.python.choices import choose, tabulate
 from gpuopt.compiler.python.native import is_users, native
+from gpuopt.compiler.python.registry import METHODS
 from gpuopt.compiler.python.trace import invoke, trace
 from gpuopt.compiler.python.values import (
     Array,
     Choice,
     Closure,
+    Dense,
     List,
     Maybe,
     Size,
@@ -79,6 +82,8 @@ def stream(value: Any) -> Stream:
         return counting(value.start, len(value), value.step)
     if isinstance(value, Choice):
         return _chosen_stream(value)
+    if isinstance(value, Dense):
+        return invoke(METHODS[Dense, "entries"], value, itemgetter(0))
     if isinstance(value, List) and not value.is_object:
         kept = pairs(value)
         return replace(kept, item=lambda i: kept.at(i)[0]) if issubclass(value.kind, dict) else kept
@@ -141,10 +146,18 @@ def _chosen_stream(choice: Choice) -> Stream:
     return Stream(size, lambda i: choose(clamp(first + i, 0, len(items) - 1), items))
 
 
+def require_order(items: Stream) -> None:
+    """Return only if the items come in Python's order."""
+    if not items.ordered:
+        if items.put_in_order is not None:
+            items.put_in_order()
+        raise Refusal(UNORDERED)
+
+
 def for_each(iterable: Any, body: Callable[[Any], None], any_order: bool = False) -> None:
     t, items = trace(), stream(iterable)
-    if not (items.ordered or any_order):
-        raise Refusal(UNORDERED)
+    if not any_order:
+        require_order(items)
     if items.each is not None:
         return items.each(body)
     stored = {key: source for source in items.lists if (key := growth_key(source))}
@@ -207,6 +220,7 @@ def stays_plain(site: Any, most: int, step: Callable[[int], None]) -> bool:
 def unpacked(iterable: Any, count: int | None = None) -> list[Any]:
     """The items, of which there must be a known number: `count`, if that is given."""
     items = stream(iterable)
+    require_order(items)
     if items.each is not None and count is None:
         found: list[Any] = []
         moment = next(trace().clock)
@@ -221,6 +235,6 @@ def unpacked(iterable: Any, count: int | None = None) -> list[Any]:
     if items.item is None or items.size is None:
         return unpacked(tuple(unpacked(items)), count)
     size = items.size if count is None else arrays.same_size(count, items.size)
-    if not items.ordered or (count is None and not isinstance(size, int)):
+    if count is None and not isinstance(size, int):
         raise Refusal("it unpacks a number of values that depends on x")
     return [items.at(k) for k in range(room(size) if count is None else count)]

@@ -11,17 +11,20 @@ from typing import Any
 
 import numpy as np
 
-from gpuopt.compiler.expressions import FALSE, TRUE, ZERO, Expr, clamp, const, convert
+from gpuopt.compiler.expressions import FALSE, TRUE, ZERO, Expr, clamp, const, convert, fold, new_index
+from gpuopt.compiler.fusion import expanded
 from gpuopt.compiler.python import arrays, scalars
 from gpuopt.compiler.python.cells import Grow, Layout, Leaf, Part, allocate, read, write
 from gpuopt.compiler.python.choices import choose, identity, rebuilt_tuple
-from gpuopt.compiler.python.trace import trace
+from gpuopt.compiler.python.registry import METHODS
+from gpuopt.compiler.python.trace import invoke, trace
 from gpuopt.compiler.python.values import (
     BOOL,
     COLLECTIONS,
     INT,
     Array,
     Choice,
+    Dense,
     List,
     Maybe,
     Scalar,
@@ -40,7 +43,7 @@ from gpuopt.compiler.python.values import (
     table_view,
 )
 from gpuopt.compiler.refusal import Refusal
-from gpuopt.compiler.statements import Buffer, Solution, type_of
+from gpuopt.compiler.statements import Body, Buffer, Define, Guard, Solution, type_of
 
 
 @dataclass(frozen=True)
@@ -231,6 +234,8 @@ def layout_of(value: Any, open_up: bool = False) -> Layout:
         return Optional(value.absent, layout_of(value.value))
     if isinstance(value, List):
         return Items.of(value)
+    if isinstance(value, Dense):
+        return value.layout
     if isinstance(value, tuple):
         return Fields(type(value), tuple(map(layout_of, value)))
     own = open_up or id(owner(value) if isinstance(value, np.ndarray) else value) in trace().locals
@@ -239,16 +244,18 @@ def layout_of(value: Any, open_up: bool = False) -> Layout:
             raise Refusal("it keeps a pandas Series from one branch or trip to the next")
         fixed = tuple(isinstance(size, int) for size in value.shape)
         return Grid(value.dtype, tuple(map(room, value.shape)), fixed, getattr(value, "mixed", False))
+    if isinstance(value, set | dict) and trace().known.dense and (local := trace().locals.get(id(value))):
+        trace().restart((local.site, "stored"))  # its own site decides whether it has slots
     if is_own_object(value) or (own and isinstance(value, COLLECTIONS)):
         items = _plain_items(value)
         item = reduce(join, map(layout_of, items)) if items else None
-        return Items(_kind(value), len(items), True, item, _default(value))
+        return Items(kind_of_collection(value), len(items), True, item, _default(value))
     if isinstance(value, Symbolic) or is_dynamic(value):
         raise Refusal(f"it keeps {describe(value)} from one branch or trip to the next, or in a list that depends on x")
     return Options.of([value])
 
 
-def _kind(value: Any) -> type:
+def kind_of_collection(value: Any) -> type:
     if isinstance(value, deque) and value.maxlen is not None:
         raise Refusal("it changes a deque that has a `maxlen`")
     return next((kind for kind in (Counter, *COLLECTIONS) if isinstance(value, kind)), type(value))
@@ -281,6 +288,8 @@ def join(a: Layout | None, b: Layout | None) -> Any:
         ):
             inners = [x.inner if isinstance(x, Optional) and x.absent is absent else x for x in (first, second)]
             return Optional(absent, reduce(join, [x for x in inners if _lone_absence(x) is not absent]))
+    if found := a.joined(b) or b.joined(a):
+        return found
     match a, b:
         case Number(), Number():
             return Number(*scalars.common(a.value(iter([ZERO]), None), b.value(iter([ZERO]), None)))
@@ -310,8 +319,8 @@ def _lone_absence(layout: Layout) -> Any:
 def _noun(layout: Layout) -> str:
     if isinstance(layout, Options):
         return describe(layout.options[0])
-    if isinstance(layout, Fields | Items):
-        return f"a {layout.kind.__name__}"
+    if kind := getattr(layout, "kind", None):
+        return f"a {kind.__name__}"
     return "an array" if isinstance(layout, Grid) else "a number"
 
 
@@ -333,6 +342,8 @@ def as_list(value: Any) -> List:
         return value
     if isinstance(value, Choice):
         return as_list(_opened(value))
+    if isinstance(value, Dense):
+        value.fall_back()
     if (local := trace().locals.get(id(value))) and can_be_stored(value):
         trace().restart((local.site, "stored"))
     return listed(value)
@@ -360,7 +371,7 @@ def listed(value: Any, later: Layout | None = None) -> List:
         columns = allocate(Items(list, len(items), True, layout), trace().site("listed"))
         for k, item in enumerate(items):
             write([column.row(const(k)) for column in columns], layout.parts(item), whole=False)
-    return List(_kind(value), len(items), tuple(columns), layout, len(items), default=_default(value))
+    return List(kind_of_collection(value), len(items), tuple(columns), layout, len(items), default=_default(value))
 
 
 def build_list(size: Size, compute: Callable[[Expr], Any], kind: type = list, item: Layout | None = None) -> List:
@@ -376,17 +387,37 @@ def build_list(size: Size, compute: Callable[[Expr], Any], kind: type = list, it
         return layout, layout.parts(value)
 
     (index,), (layout, parts), body = arrays.traced_over((size,), leaves)
-    if not body and all(isinstance(part, Expr) for part in parts) and not any(leaf.shared for leaf in layout.leaves()):
-        columns = [
-            arrays.defined((size,), (index,), Scalar(part, leaf.dtype, False))
-            for part, leaf in zip(parts, layout.leaves(), strict=True)
-        ]
-    else:
+    stored = trace().facts.get((trace().site("made"), "stored"))
+    columns = None if stored and body else _defined_columns(size, index, layout, parts, body)
+    if columns is None:
         columns = allocate(Items(list, room(size), True, layout), trace().site("built"))
         with trace().writing(body):
             write([column.row(index) for column in columns], parts, whole=False)
         arrays.nested_loops((index,), (size,), body)
     return List(kind, size, tuple(columns), layout, room(size))
+
+
+def _defined_columns(size: Size, index: Expr, layout: Layout, parts: list[Part], body: Body) -> list[Array] | None:
+    """Columns that are expressions of the index, and so can fuse, if the items are numbers or new arrays and lists."""
+    own = [statement.buffer for statement in body if isinstance(statement, Define)]
+    inner = [part for part in parts if isinstance(part, Array)]
+    if None in parts or any(part.memory not in own for part in inner) or len({a.memory for a in inner}) < len(inner):
+        return None
+    leaves = layout.leaves()
+    shapes = [part.shape if isinstance(part, Array) else None for part in parts]
+    if shapes != [leaf.shape if leaf.shared else None for leaf in leaves]:
+        return None
+    rest, expand = expanded(body, kept={part.memory for part in inner})
+    if not all(isinstance(statement, Guard) for statement in rest):
+        return None
+    for guard in rest:
+        trace().guard(fold("any", index, size, *guard.expressions()))
+    columns = []
+    for part, leaf in zip(parts, leaves, strict=True):
+        indices = tuple(map(new_index, leaf.shape))
+        entry = convert(expand(part.at(*indices) if isinstance(part, Array) else const(part)), type_of(leaf.dtype))
+        columns.append(arrays.defined((size, *leaf.shape), (index, *indices), Scalar(entry, leaf.dtype, False)))
+    return columns
 
 
 def item_of(items: List, index: Expr) -> Any:
@@ -408,6 +439,15 @@ def widen(items: List, **changes: Any) -> None:
         items.grow(wider)
 
 
+def arrays_of(value: Any) -> Sequence[Array]:
+    """Those that hold its entries."""
+    if isinstance(value, List):
+        return value.columns
+    if isinstance(value, Dense):
+        return value.cells
+    return (value,) if isinstance(value, Array) else ()
+
+
 def made(value: Any) -> Any:
     """A new object, which the function may change: in memory of its own if an earlier pass saw that it must be."""
     t = trace()
@@ -419,14 +459,19 @@ def made(value: Any) -> Any:
         t.learn((site, "layout"), join(t.facts.get((site, "layout")), wider))
         t.restart((site, "stored"))
 
-    if t.facts.get((site, "stored")) and (isinstance(value, List) or can_be_stored(value)):
-        known = t.facts.get((site, "layout"))
+    stored, known = t.facts.get((site, "stored")), t.facts.get((site, "layout"))
+    if stored and isinstance(value, Dense | set | dict) and t.known.dense and not isinstance(known, Items):
+        t.known.tried_dense = True
+        return invoke(METHODS[object, "in slots"], value, known, site, grow)
+    if stored and (isinstance(value, List) or can_be_stored(value)):
         items = value if isinstance(value, List) else listed(value, known and known.item)
         layout = join(known, layout_of(items))
         nested = items.item is not None and any(leaf.shared for leaf in items.item.leaves())
         write(cells := allocate(layout, site), layout.parts(replace(items, grow=None)), shared=nested)
         return replace(read(layout, cells, grow), made_at=next(t.clock), first_length=items.capacity)
-    for array in (value,) if isinstance(value, Array) else value.columns if isinstance(value, List) else ():
+    if isinstance(value, Dense):
+        value = value.layout.value(iter(value.cells), grow)
+    for array in arrays_of(value):
         array.memory.site = array.memory.site or (site if isinstance(array.memory, Buffer | Solution) else None)
     if isinstance(value, List):
         return replace(value, grow=grow)

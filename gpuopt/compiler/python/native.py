@@ -14,7 +14,7 @@ import numpy as np
 from gpuopt.compiler.python.choices import MAX_ENTRIES
 from gpuopt.compiler.python.layouts import can_be_stored, made
 from gpuopt.compiler.python.trace import trace
-from gpuopt.compiler.python.values import describe, owner
+from gpuopt.compiler.python.values import describe, is_pandas, owner, remembered
 from gpuopt.compiler.refusal import Refusal
 
 PURE_MODULES = frozenset(
@@ -36,6 +36,7 @@ MUTATORS = frozenset(
     | {"extendleft", "move_to_end", "symmetric_difference_update"}
     | {"difference_update", "intersection_update", "__setitem__", "__delitem__", "__next__", "send"}
 )
+ROW_READERS = ("itertuples", "iterrows")  # which are slow, and make new objects each time
 GENERATORS = (np.random.Generator, np.random.RandomState, random.Random)
 MUTABLE = (list, set, dict, deque, np.ndarray)
 _INSTALLED = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
@@ -61,6 +62,9 @@ def is_users(function: Any) -> bool:
 def native(function: Callable[..., Any], /, *arguments: Any, **keywords: Any) -> Any:
     """The result, or the exception as the traced code would meet it."""
     try:
+        if getattr(function, "__name__", "") in ROW_READERS and is_pandas(frame := function.__self__, "DataFrame"):  # type: ignore[attr-defined]
+            key = ("rows", id(frame), trace().site(), arguments, *keywords.items())
+            return trace().one_shot(remembered(key, frame, lambda: _exhausted(function(*arguments, **keywords))))
         held = [function(*arguments, **keywords)]
         if isinstance(held[0], Iterator):
             return trace().one_shot(_exhausted(held[0]))

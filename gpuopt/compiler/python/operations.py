@@ -21,6 +21,7 @@ from gpuopt.compiler.python.values import (
     BOOL,
     Array,
     Choice,
+    Dense,
     List,
     Maybe,
     Method,
@@ -36,7 +37,6 @@ from gpuopt.compiler.python.values import (
     whole,
 )
 from gpuopt.compiler.refusal import Refusal
-from gpuopt.compiler.statements import Add
 
 KINDS = (Counter, dict, list, tuple, set, frozenset, deque, np.ndarray, str)
 
@@ -46,9 +46,9 @@ def kind_of(value: Any) -> type:
     if isinstance(value, Choice):
         kinds = {kind_of(option) for option in {type(option): option for option in value.options}.values()}
         return kinds.pop() if len(kinds) == 1 else object
-    if isinstance(value, List | Array):
-        return value.kind if isinstance(value, List) else np.ndarray
-    if is_pandas(value, "Series"):
+    if isinstance(value, List | Dense):
+        return value.kind
+    if isinstance(value, Array) or is_pandas(value, "Series"):
         return np.ndarray
     return next((kind for kind in KINDS if isinstance(value, kind)), type(value))
 
@@ -56,6 +56,11 @@ def kind_of(value: Any) -> type:
 def method_of(value: Any, name: str) -> Any:
     """The library's version of a method, or the one in the user's class."""
     kind = kind_of(value)
+    if isinstance(value, Dense):
+        if (Dense, name) in METHODS and hasattr(kind, name):
+            return METHODS[Dense, name]
+        if kind is list:
+            value.fall_back()
     if found := library_method(kind, name):
         return found
     own = getattr(kind, name, None)
@@ -84,7 +89,7 @@ def truth(value: Any) -> Expr:
             return TRUE
         case Stream() if id(value) in trace().iterators:
             return TRUE
-        case List() | Stream(size=int() | Expr()):
+        case List() | Dense() | Stream(size=int() | Expr()):
             return const(iteration.stream(value).size) > 0
         case Choice():
             return truth(tabulate(bool, value))
@@ -195,8 +200,13 @@ def in_place(name: str, target: Any, value: Any) -> Any:
     return target
 
 
-def add_to_entry(array: Any, key: Any, amount: Any) -> bool:
-    """`array[key] += amount` as one statement, if that is a plain addition to one number."""
+def add_to_entry(array: Any, key: Any, amount: Any, from_zero: bool = False) -> bool:
+    """`array[key] += amount` as one statement, if that is a plain addition to one number.
+
+    With `from_zero`, a key that a dict lacks counts as 0.
+    """
+    if isinstance(array, Dense):
+        return invoke(METHODS[Dense, "add to entry"], array, definite(key), amount, from_zero)
     keys = key if type(key) is tuple else (key,)
     if not (is_number(amount) and all(map(is_number, keys))):
         return False
@@ -214,7 +224,7 @@ def add_to_entry(array: Any, key: Any, amount: Any) -> bool:
     ):
         return False
     trace().effects += 1
-    arrays.store(indexing.indexed(array, key)[0], (), number, Add)
+    arrays.add(indexing.indexed(array, key)[0], (), number)
     return True
 
 
@@ -231,9 +241,11 @@ def get_item(container: Any, key: Any) -> Any:
         return invoke(own, container, key)
     if not isinstance(container, Symbolic) and not is_dynamic(key):
         if isinstance(container, defaultdict) and key not in container and id(container) in trace().locals:
-            may_change(container, plainly=not isinstance(container.default_factory, Symbolic))
+            may_change(container, plainly=isinstance(container.default_factory, type | FunctionType))
             return container.setdefault(key, invoke(container.default_factory))
         return native(look_up, container, key)
+    if isinstance(container, Dense):
+        return invoke(METHODS[Dense, "__getitem__"], container, key)
     kind = kind_of(container)
     if (
         is_pandas(container, "NDFrame", "_LocationIndexer", "_ScalarAccessIndexer")
@@ -280,6 +292,8 @@ def contains(container: Any, item: Any) -> Any:
     container = definite(container)
     if own := _own_method(container, "__contains__"):
         return boolean(truth(invoke(own, container, item)))
+    if isinstance(container, Dense) and not isinstance(item, Maybe):
+        return invoke(METHODS[Dense, "__contains__"], container, item)
     if not (
         is_dynamic(item)
         or isinstance(container, Symbolic)

@@ -11,10 +11,13 @@ from contextvars import ContextVar
 from dataclasses import dataclass, field
 from typing import Any, NoReturn
 
+from numpy.typing import NDArray
+
+from gpuopt.compiler import static
 from gpuopt.compiler.expressions import TRUE, Expr, Type, new_temp
-from gpuopt.compiler.ranges import Range
+from gpuopt.compiler.ranges import INF, RULES, Range, product
 from gpuopt.compiler.refusal import Refusal
-from gpuopt.compiler.statements import Block, Body, Buffer, Exit, Guard, If, Let, Place, Statement
+from gpuopt.compiler.statements import Block, Body, Buffer, Define, Exit, Guard, If, Let, Place, Statement
 
 MAX_STATEMENTS = 30_000
 PATIENCE = 3  # passes in which a range may grow before it is given up as unbounded
@@ -58,6 +61,8 @@ class Knowledge:
     literals: dict[Hashable, Any] = field(default_factory=dict)  # the numbers that stand in the code
     generators: list[Any] = field(default_factory=list)  # of random numbers, that the program draws from
     passes: int = 0
+    dense: bool = True  # dicts and sets may have a slot for each key
+    tried_dense: bool = False
 
 
 @dataclass
@@ -89,6 +94,9 @@ class Trace:
         self.node: Hashable = None
         self.place: Place | None = None
         self.locals: dict[int, Local] = {}
+        self.made_at: dict[Buffer, int] = {}
+        self.definitions: dict[Any, Define] = {}
+        self._added: dict[Buffer, Range] = {}  # to one entry, by all additions so far
         self.iterators: dict[int, OneShot] = {}
         self.iterated: dict[Hashable, bool] = {}  # the lists that open loops go through, and whether each has shrunk
         self.handlers: list[tuple[Any, Label]] = []
@@ -137,7 +145,22 @@ class Trace:
 
     def note_store(self, buffer: Buffer, value: Expr, widen_now: bool = False) -> None:
         if buffer.mutable:
-            buffer.range = self.range_at(buffer.site, buffer.type, value.range, widen_now)
+            stored = self.range_at((buffer.site, "stores"), buffer.type, value.range, widen_now)
+            total = RULES["add"](stored, self._added.get(buffer, Range(0, 0)))
+            buffer.range = self.range_at(buffer.site, buffer.type, total, widen_now)
+
+    def note_addition(self, buffer: Buffer, amount: Expr) -> None:
+        """An integer grows by no more than all its additions together. A float's rounding is not worth bounding."""
+        trips = INF if buffer.type == "float" else self.trips_since(self.made_at.get(buffer, -1))
+        added = product(amount.range.hull(Range(0, 0)), Range(0, trips if trips == INF else int(trips)))
+        self._added[buffer] = added = RULES["add"](added, self._added.get(buffer, Range(0, 0)))
+        stored = self.range_at((buffer.site, "stores"), buffer.type)
+        buffer.range = self.range_at(buffer.site, buffer.type, RULES["add"](stored, added))
+
+    def fixed_contents(self, memory: Any) -> NDArray[Any] | None:
+        """The entries of a new array, if they do not depend on x or on an outer loop."""
+        define = self.definitions.get(memory)
+        return None if define is None else static.over(define.value, define.indices)
 
     def emit(self, statement: Statement) -> None:
         self._statements += 1
@@ -146,6 +169,8 @@ class Trace:
             raise Refusal(f"it unrolls into more than {MAX_STATEMENTS:,} statements")
         statement.place = statement.place or self.place
         self.body.append(statement)
+        if isinstance(statement, Define):
+            self.definitions[statement.buffer] = statement
 
     @contextmanager
     def writing(self, body: Body) -> Iterator[Body]:

@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Callable, Hashable, ItemsView, Sequence, ValuesView
 from dataclasses import dataclass, field
 from types import FunctionType
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NoReturn
 
 import numpy as np
 
@@ -120,6 +120,34 @@ class List(Symbolic):
         return clamp(t.snapshot(self.length.at()), 0, self.capacity)
 
 
+@dataclass(frozen=True, eq=False)
+class Dense(Symbolic):
+    """A dict, a set or a list of small values, with a slot for each key that it may hold; see dense.py."""
+
+    noun = "collection"
+    layout: Any
+    cells: tuple[Array, ...]  # one for each leaf of the layout; the next three are views of them, by slot
+    counts: Array | None  # how often each key was put in, unless all are always there
+    values: List
+    order: List | None  # the slots in their order of insertion
+    grow: Callable[[Any], None] | None
+    made_at: int = -1
+
+    @property
+    def kind(self) -> type:
+        return self.layout.kind
+
+    def widen(self, layout: Any) -> NoReturn:
+        """Start again with a layout that also holds this one."""
+        if self.grow is not None:
+            self.grow(layout)
+        raise Refusal("it changes a collection that it did not make")
+
+    def fall_back(self) -> NoReturn:
+        """Start again with a list of its items."""
+        self.widen(self.layout.searched())
+
+
 class Unbound:
     """What a variable holds before it is assigned."""
 
@@ -150,6 +178,8 @@ class Stream(Symbolic):
     each: Callable[[Callable[[Any], None]], None] | None = None
     plain: bool = False  # its items may not depend on x
     ordered: bool = True  # they come in Python's order
+    put_in_order: Callable[[], None] | None = None  # starts again so that they do, if that can be done
+    each_in_any_order: Callable[[Callable[[Any], None]], None] | None = None  # which also lets inner loops take any
     unroll: bool = False  # they are few, and may be of any types
     lists: tuple[Any, ...] = ()  # that it reads from, which must keep their length meanwhile
     made_at: int = field(default_factory=lambda: next(trace().clock))
@@ -307,6 +337,7 @@ def new_buffer(dtype: np.dtype[Any], shape: Sequence[Size], site: Hashable) -> A
     """Memory that may change. Its range is all that any pass has seen stored at that site."""
     type = type_of(dtype)
     buffer = Buffer(type, tuple(map(room, shape)), trace().range_at(site, type), mutable=True, site=site)
+    trace().made_at[buffer] = next(trace().clock)
     return Array(buffer, tuple(shape), dtype)
 
 

@@ -1,0 +1,109 @@
+"""Whether a user's `for` loop gives the same result in any order, so that it may go through a set or a dict's slots.
+
+It does if its trips only add to totals and arrays, keep extremes, and use variables that nothing else reads.
+"""
+
+import ast
+from collections.abc import Iterator, Sequence
+
+from gpuopt.compiler.python.source import Definition
+from gpuopt.compiler.statements import Add, Body, Declare, Define, Store, every
+
+COMPREHENSIONS = (ast.ListComp, ast.SetComp, ast.DictComp, ast.GeneratorExp)
+
+
+def accumulators(loop: ast.For, function: Definition) -> tuple[set[str], set[str]] | None:
+    """The names that the loop only accumulates in, and its temporaries; or None if order may matter."""
+    nodes = [node for statement in loop.body for node in ast.walk(statement)]
+    if any(isinstance(node, ast.Yield | ast.YieldFrom) for node in nodes) or _breaks(loop.body):
+        return None
+    names = [node for node in (*nodes, *ast.walk(loop.target)) if isinstance(node, ast.Name)]
+    assigned = {name.id for name in names if not isinstance(name.ctx, ast.Load)}
+    updates = [update for node in nodes if (update := _update(node))]
+    totals = set()
+    for name in assigned:
+        own = [(operation, mentions) for target, operation, mentions in updates if target == name]
+        only_there = sum(mentions for _, mentions in own) == sum(other.id == name for other in names)
+        if only_there and len({operation for operation, _ in own}) == 1:
+            totals.add(name)
+    returns = [node for node in nodes if isinstance(node, ast.Return)]
+    if len(set(map(ast.dump, returns))) > 1 or any(_reads(node) & assigned for node in returns):
+        return None
+    temporaries = assigned - totals
+    outside = {node for statement in function.body for node in ast.walk(statement)} - set(nodes)
+    if any(_reads(node) & temporaries for node in outside if isinstance(node, ast.Lambda | ast.FunctionDef)):
+        return None
+    return None if _stale_after(function.body, set(), loop, temporaries) is None else (totals, temporaries)
+
+
+def only_adds(body: Body, may_write: bool) -> bool:
+    """Whether these statements change earlier memory only by adding to it, and read none of what they add to."""
+    statements = list(every(body))
+    own = {statement.buffer for statement in statements if isinstance(statement, Declare | Define)}
+    stores = [statement for statement in statements if isinstance(statement, Store) and statement.buffer not in own]
+    read = {var for statement in statements for expr in statement.expressions() for var in expr.free_vars}
+    return all(may_write and isinstance(store, Add) and store.buffer not in read for store in stores)
+
+
+def _breaks(body: Sequence[ast.AST]) -> bool:
+    """Whether it leaves the loop that it is the body of."""
+    for node in body:
+        inner = node.orelse if isinstance(node, ast.For | ast.While) else list(ast.iter_child_nodes(node))
+        if isinstance(node, ast.Break) or _breaks(inner):
+            return True
+    return False
+
+
+def _update(node: ast.AST) -> tuple[str, str, int] | None:
+    """For `a += b`, `a = a + b` or `a = max(a, b)`: the name, the operation, and how often the name stands there."""
+    match node:
+        case ast.AugAssign(ast.Name(name), ast.Add() | ast.Sub()):
+            return name, "add", 1
+        case ast.Assign([ast.Name(name)], ast.BinOp(ast.Name(old), ast.Add() | ast.Sub())) if old == name:
+            return name, "add", 2
+        case ast.Assign([ast.Name(name)], ast.Call(ast.Name("min" | "max" as extreme), [_, _, *_] as given, [])):
+            if any(isinstance(argument, ast.Name) and argument.id == name for argument in given):
+                return name, extreme, 2
+    return None
+
+
+def _reads(node: ast.AST) -> set[str]:
+    """The variables of the enclosing function that it reads."""
+    if isinstance(node, ast.Name):
+        return {node.id} if isinstance(node.ctx, ast.Load) else set()
+    found = {name for child in ast.iter_child_nodes(node) for name in _reads(child)}
+    if isinstance(node, COMPREHENSIONS):
+        bound = {name for clause in node.generators for name in _targets(clause.target)}
+        return found - bound | _reads(node.generators[0].iter)
+    if isinstance(node, ast.Lambda):
+        return found - {argument.arg for argument in node.args.args} | _reads(node.args)
+    return found | set(_targets(node.target)) if isinstance(node, ast.AugAssign) else found
+
+
+def _targets(target: ast.AST) -> Iterator[str]:
+    return (node.id for node in ast.walk(target) if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store))
+
+
+def _stale_after(body: Sequence[ast.stmt], stale: set[str], loop: ast.For, temporaries: set[str]) -> set[str] | None:
+    """The temporaries that may still hold what some trip of the loop left in them; or None if such a one is read."""
+    for statement in body:
+        left = temporaries if loop in ast.walk(statement) else set()
+        if isinstance(statement, ast.If):
+            arms = [_stale_after(arm, stale, loop, temporaries) for arm in (statement.body, statement.orelse)]
+            if _reads(statement.test) & stale or arms[0] is None or arms[1] is None:
+                return None
+            stale = arms[0] | arms[1]
+        elif isinstance(statement, ast.For) and not statement.orelse:
+            within = (stale | left) - set(_targets(statement.target))
+            if _reads(statement.iter) & stale or _stale_after(statement.body, within, loop, temporaries) is None:
+                return None
+            stale = stale | left
+        elif isinstance(statement, ast.While) and not statement.orelse:
+            stale = stale | left
+            if _reads(statement.test) & stale or _stale_after(statement.body, stale, loop, temporaries) is None:
+                return None
+        elif _reads(statement) & (stale := stale | left):
+            return None
+        elif isinstance(statement, ast.Assign):
+            stale = stale - {name for target in statement.targets for name in _targets(target)}
+    return stale

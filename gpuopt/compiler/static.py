@@ -1,0 +1,55 @@
+"""Working out, on the host, an expression that depends on loop counters and data but not on x."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpuopt.compiler.expressions import FOLDS, Expr, calculate, walk
+
+MAX_POINTS = 2_000_000
+
+
+def over(expr: Expr, indices: Sequence[Expr]) -> NDArray[Any] | None:
+    """Its values, with an axis for each index; or None if it depends on anything else, or they are too many."""
+    if expr.varies or not expr.free_vars <= set(indices):
+        return None
+    shape = [index.range.high + 1 for index in indices]
+    trips = math.prod(max(inner.args[1].range.high, 1) for inner in walk(expr) if inner.op in FOLDS)
+    if not math.prod(shape) * trips <= MAX_POINTS:
+        return None
+    axes = np.indices(shape, sparse=True)
+    return np.broadcast_to(_evaluated(expr, dict(zip(indices, axes, strict=True))), shape)
+
+
+def _evaluated(root: Expr, given: Mapping[Expr, Any]) -> Any:
+    done = dict(given)
+    for expr in walk(root, into=lambda expr: expr.op not in FOLDS):
+        if expr in done:
+            continue
+        if expr.op in FOLDS:
+            done[expr] = _folded(expr, given)
+        elif expr.op == "const":
+            done[expr] = expr.data
+        elif expr.op == "table":
+            entries = expr.data.values[tuple(done[arg] for arg in expr.args)]
+            done[expr] = entries.astype(np.int64) if expr.type == "int" else entries
+        elif expr.op == "clamp":
+            done[expr] = np.clip(done[expr.args[0]], *expr.data)
+        else:
+            done[expr] = calculate(expr.op, *(done[arg] for arg in expr.args))
+    return done[root]
+
+
+def _folded(fold: Expr, given: Mapping[Expr, Any]) -> Any:
+    index, count, term = fold.args
+    trips = _evaluated(count, given)
+    total: Any = {"sum": 0, "product": 1, "any": False}.get(fold.op)
+    if total is None:
+        total = _evaluated(term, {**given, index: 0})
+    for k in range(np.max(trips)):
+        joined = calculate(FOLDS[fold.op], total, _evaluated(term, {**given, index: k}))
+        total = np.where(k < trips, joined, total)
+    return total

@@ -1,0 +1,381 @@
+"""First drafts of well-known combinatorial problems, in varied styles of plain Python. Each must compile."""
+
+import heapq
+import itertools
+import math
+import random
+from collections import Counter, defaultdict, deque
+from dataclasses import dataclass, field
+from enum import Enum
+
+import numpy as np
+
+from gpuopt import Binary, Composite, Integer, Permutation
+
+N, K = 24, 4
+R = random.Random(5)
+ORDERS, BITS, LABELS = Permutation(N), Binary(N), Integer([0] * N, K - 1)
+POINTS = [(R.uniform(0, 9), R.uniform(0, 9)) for _ in range(N)]
+WEIGHTS = [R.randint(1, 20) for _ in range(N)]
+EDGES = sorted({tuple(sorted(R.sample(range(N), 2))) for _ in range(3 * N)})
+NEIGHBOURS = {v: {b if a == v else a for a, b in EDGES if v in (a, b)} for v in range(N)}
+SETS = [set(R.sample(range(40), R.randint(2, 7))) for _ in range(N)]
+NAMES = [f"guest {k}" for k in range(N)]
+LIKES = {frozenset(R.sample(NAMES, 2)): R.randint(-5, 5) for _ in range(60)}
+CLAUSES = [[R.choice([-1, 1]) * (v + 1) for v in R.sample(range(N), 3)] for _ in range(80)]
+JOBS = [[(m, R.randint(1, 9)) for m in R.sample(range(K), K)] for _ in range(N // K)]
+OPERATIONS = [job for job in range(N // K) for _ in range(K)]
+STUDENTS = [sorted(R.sample(range(N), R.randint(2, 4))) for _ in range(30)]
+
+
+class Kind(Enum):
+    DRY = 1
+    COLD = 2
+
+
+@dataclass
+class Task:
+    name: str
+    length: int
+    kind: Kind
+    after: list = field(default_factory=list)
+    needs: dict = field(default_factory=dict)
+
+
+TASKS = [
+    Task(f"t{k}", R.randint(1, 5), R.choice(list(Kind)), R.sample(range(k), min(k, k % 3)), {"crew": R.randint(1, 3)})
+    for k in range(N)
+]
+DRAFTS = {}
+
+
+def over(space):
+    def register(function):
+        DRAFTS[function.__name__] = space, function
+        return function
+
+    return register
+
+
+@over(BITS)
+def maximum_coverage(x):
+    covered = set()
+    for chosen, members in zip(x, SETS, strict=True):
+        if chosen:
+            covered |= members
+    return len(covered) - 2 * sum(x)
+
+
+@over(BITS)
+def coverage_by_union(x):
+    return len(set().union(*(SETS[i] for i in range(N) if x[i])))
+
+
+@over(BITS)
+def dominating_set(x):
+    chosen = {v for v in range(N) if x[v]}
+    return len(chosen) + 5 * sum(1 for v in NEIGHBOURS if v not in chosen and not NEIGHBOURS[v] & chosen)
+
+
+@over(BITS)
+def clique(x):
+    members = [v for v, taken in enumerate(x) if taken]
+    return 3 * sum(b not in NEIGHBOURS[a] for a, b in itertools.combinations(members, 2)) - len(members)
+
+
+@over(BITS)
+def satisfiability(x):
+    return sum(not any(x[abs(literal) - 1] == (literal > 0) for literal in clause) for clause in CLAUSES)
+
+
+@over(BITS)
+def facility_location(x):
+    opened = [j for j in range(N) if x[j]]
+    if not opened:
+        return float("inf")
+    return sum(WEIGHTS[j] for j in opened) + sum(min(math.dist(p, POINTS[j]) for j in opened) for p in POINTS)
+
+
+@over(BITS)
+def diversity(x):
+    chosen = list(itertools.compress(POINTS, x))
+    return min((math.dist(a, b) for a, b in itertools.combinations(chosen, 2)), default=0)
+
+
+@over(BITS)
+def connected_parts(x):
+    parent = list(range(N))
+
+    def root(v):
+        while parent[v] != v:
+            parent[v] = parent[parent[v]]
+            v = parent[v]
+        return v
+
+    for a, b in EDGES:
+        if x[a] and x[b]:
+            parent[root(a)] = root(b)
+    return len({root(v) for v in range(N) if x[v]})
+
+
+@over(BITS)
+def reach(x):
+    distance, queue = {0: 0}, deque([0])
+    while queue:
+        here = queue.popleft()
+        for there in sorted(NEIGHBOURS[here]):
+            if x[there] and there not in distance:
+                distance[there] = distance[here] + 1
+                queue.append(there)
+    return sum(distance.values()) + 10 * (N - len(distance))
+
+
+@over(BITS)
+def breadth_first_over_sets(x):
+    seen, stack = {0}, [0]
+    while stack:
+        for there in NEIGHBOURS[stack.pop()]:
+            if x[there] and there not in seen:
+                seen.add(there)
+                stack.append(there)
+    return len(seen)
+
+
+@over(LABELS)
+def seating(x):
+    tables = defaultdict(list)
+    for guest, table in zip(NAMES, x, strict=True):
+        tables[table].append(guest)
+    joy = 0
+    for guests in tables.values():
+        for a, b in itertools.combinations(guests, 2):
+            joy += LIKES.get(frozenset((a, b)), 0)
+    return joy - sum(max(0, len(guests) - 6) ** 2 for guests in tables.values())
+
+
+@over(LABELS)
+def seating_by_name(x):
+    table_of = dict(zip(NAMES, x, strict=True))
+    return sum(liking for pair, liking in LIKES.items() if len({table_of[guest] for guest in pair}) == 1)
+
+
+@over(LABELS)
+def clustering(x):
+    clusters = {}
+    for point, label in zip(POINTS, x, strict=True):
+        clusters.setdefault(label, []).append(point)
+    total = 0.0
+    for points in clusters.values():
+        xs, ys = zip(*points, strict=True)
+        centre = sum(xs) / len(xs), sum(ys) / len(ys)
+        total += sum(math.dist(point, centre) ** 2 for point in points)
+    return total
+
+
+@over(LABELS)
+def balanced_loads(x):
+    load = {}
+    for weight, machine in zip(WEIGHTS, x, strict=True):
+        load[machine] = load.get(machine, 0) + weight
+    return max(load.values()) - min(load.values()) + 100 * (K - len(load))
+
+
+@over(LABELS)
+def compartments(x):
+    kinds = [set() for _ in range(K)]
+    weight = dict.fromkeys(range(K), 0)
+    for task, box in zip(TASKS, x, strict=True):
+        kinds[box].add(task.kind)
+        weight[box] += task.length
+    return sum(len(held) > 1 for held in kinds) + sum(max(0, w - 15) for w in weight.values())
+
+
+@over(LABELS)
+def nested_counts(x):
+    counts = defaultdict(lambda: defaultdict(int))
+    for task, team in zip(TASKS, x, strict=True):
+        counts[team][task.kind] += 1
+    return sum(abs(row[Kind.DRY] - row[Kind.COLD]) for row in counts.values())
+
+
+@over(LABELS)
+def teams(x):
+    members = {team: [i for i in range(N) if x[i] == team] for team in range(K)}
+    strength = [sum(WEIGHTS[i] for i in people) for people in members.values()]
+    return np.std(strength) + sum(abs(len(people) - N // K) for people in members.values())
+
+
+@over(Integer([0] * N, 7))
+def examinations(slot):
+    cost = 0
+    for exams in STUDENTS:
+        times = sorted(slot[exam] for exam in exams)
+        cost += sum(100 if a == b else 2 ** (3 - (b - a)) for a, b in itertools.pairwise(times) if b - a <= 3)
+    return cost + Counter(slot).most_common(1)[0][1]
+
+
+@over(Integer([0] * N, 5))
+def golfers(x):
+    met = Counter()
+    for week in (x[:8], x[8:16], x[16:]):
+        for group in range(6):
+            met.update(itertools.combinations([p for p in range(8) if week[p] == group], 2))
+    return sum(times - 1 for times in met.values() if times > 1)
+
+
+@over(Integer([0] * 8, 40))
+def golomb_ruler(x):
+    marks = sorted(x)
+    gaps = [b - a for a, b in itertools.combinations(marks, 2)]
+    return marks[-1] - marks[0] + 50 * (len(gaps) - len(set(gaps)))
+
+
+@over(Integer([1] * 16, 4))
+def sudoku(x):
+    grid = [list(x[4 * r : 4 * r + 4]) for r in range(4)]
+    boxes = [[grid[r + i][c + j] for i in range(2) for j in range(2)] for r in (0, 2) for c in (0, 2)]
+    return sum(4 - len(set(unit)) for unit in grid + [list(column) for column in zip(*grid, strict=True)] + boxes)
+
+
+@over(ORDERS)
+def queens(p):
+    lines = Counter(row + column for row, column in enumerate(p)), Counter(r - c for r, c in enumerate(p))
+    return sum(n * (n - 1) // 2 for counts in lines for n in counts.values())
+
+
+@over(ORDERS)
+def bandwidth(p):
+    position = {vertex: k for k, vertex in enumerate(p)}
+    return max(abs(position[a] - position[b]) for a, b in EDGES)
+
+
+@over(ORDERS)
+def greedy_colouring(p):
+    colour = {}
+    for v in p:
+        taken = {colour[u] for u in NEIGHBOURS[v] if u in colour}
+        colour[v] = next(c for c in itertools.count() if c not in taken)
+    return max(colour.values()) + 1
+
+
+@over(ORDERS)
+def first_fit(p):
+    bins = []
+    for item in p:
+        for contents in bins:
+            if sum(contents) + WEIGHTS[item] <= 40:
+                contents.append(WEIGHTS[item])
+                break
+        else:
+            bins.append([WEIGHTS[item]])
+    return len(bins) - sum((sum(contents) / 40) ** 2 for contents in bins) / len(bins)
+
+
+@over(ORDERS)
+def job_shop(p):
+    step, job_free, machine_free = defaultdict(int), defaultdict(int), defaultdict(int)
+    for job in (OPERATIONS[k] for k in p):
+        machine, length = JOBS[job][step[job]]
+        step[job] += 1
+        job_free[job] = machine_free[machine] = max(job_free[job], machine_free[machine]) + length
+    return max(job_free.values())
+
+
+@over(ORDERS)
+def project(p):
+    finish, used, waiting = {}, defaultdict(int), list(p)
+    while waiting:
+        k = next(k for k in waiting if all(before in finish for before in TASKS[k].after))
+        waiting.remove(k)
+        task = TASKS[k]
+        start = max((finish[before] for before in task.after), default=0)
+        while any(used[t] + task.needs["crew"] > 4 for t in range(start, start + task.length)):
+            start += 1
+        for t in range(start, start + task.length):
+            used[t] += task.needs["crew"]
+        finish[k] = start + task.length
+    return max(finish.values())
+
+
+@over(ORDERS)
+def parallel_machines(p):
+    free = [(0, machine) for machine in range(K)]
+    total = 0
+    for job in p:
+        time, machine = heapq.heappop(free)
+        heapq.heappush(free, (time + WEIGHTS[job], machine))
+        total += time
+    return total
+
+
+@over(ORDERS)
+def tool_switches(p):
+    loaded, switches = set(), 0
+    for job in p:
+        switches += len(SETS[job] - loaded)
+        loaded = SETS[job] | (loaded if len(loaded | SETS[job]) <= 12 else set())
+    return switches
+
+
+@over(ORDERS)
+def open_stacks(p):
+    first, last = {}, {}
+    for k, product in enumerate(p):
+        for customer in SETS[product]:
+            first.setdefault(customer, k)
+            last[customer] = k
+    return max(sum(first[c] <= k <= last[c] for c in first) for k in range(N))
+
+
+@dataclass
+class Route:
+    stops: list = field(default_factory=list)
+    load: int = 0
+
+    def length(self):
+        path = [(0, 0), *(POINTS[stop] for stop in self.stops), (0, 0)]
+        return sum(map(math.dist, path, path[1:]))
+
+
+@over(ORDERS)
+def vehicle_routes(p):
+    routes = [Route()]
+    for stop in p:
+        if routes[-1].load + WEIGHTS[stop] > 60:
+            routes.append(Route())
+        routes[-1].stops.append(stop)
+        routes[-1].load += WEIGHTS[stop]
+    return sum(route.length() for route in routes)
+
+
+@over(Composite(Permutation(N), Integer([0] * N, K - 1)))
+def sequences_on_machines(x):
+    order, machine = x
+    queues = {m: [job for job in order if machine[job] == m] for m in range(K)}
+    return sum(sum(itertools.accumulate(WEIGHTS[job] for job in queue)) for queue in queues.values())
+
+
+@over(Integer([0] * N, 3))
+def protein_folding(turns):
+    steps = {0: (1, 0), 1: (0, 1), 2: (-1, 0), 3: (0, -1)}
+    here, cells, overlaps = (0, 0), {(0, 0): 0}, 0
+    for k, turn in enumerate(turns, 1):
+        here = (here[0] + steps[turn][0], here[1] + steps[turn][1])
+        overlaps += here in cells
+        cells[here] = k
+    contacts = sum((a + 1, b) in cells and abs(cells[a + 1, b] - k) > 1 for (a, b), k in cells.items())
+    return 5 * overlaps - contacts
+
+
+@over(LABELS)
+def runs_of_shifts(x):
+    runs = [(shift, len(list(days))) for shift, days in itertools.groupby(x)]
+    return sum(length > 2 for shift, length in runs if shift != 0) + len(runs)
+
+
+@over(LABELS)
+def first_overfull(x):
+    for _, count in Counter(x).items():
+        if count > 8:
+            return 1000
+    return max(Counter(x), key=Counter(x).get)
