@@ -139,9 +139,12 @@ class Backend(ABC):
         def moved(value: Any) -> Any:
             if isinstance(value, Mapping):
                 return self.upload_fields(value)
-            return self.upload(value) if isinstance(value, np.ndarray) else value
+            return self.upload(value) if self._is_host_array(value) else value
 
         return Fields({name: moved(value) for name, value in fields.items()})
+
+    def _is_host_array(self, value: Any) -> bool:
+        return isinstance(value, np.ndarray)
 
     def write(self, array: Array, values: ArrayLike) -> None:
         """Overwrite a device array with host values, broadcasting them."""

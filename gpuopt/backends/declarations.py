@@ -16,6 +16,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from gpuopt.backends.constants import Number, evaluate
 from gpuopt.errors import KernelError
@@ -43,13 +44,16 @@ _COMMENTS = re.compile(r"(?m)^[ \t]*(?://|#).*\n|//.*|/\*(?s:.*?)\*/")
 _NOT_A_FIELD = re.compile(r"(static|using|template|friend|typedef|enum|struct)\b|[^=\[]*\(|.*\boperator\b")
 
 
+def cpp_name(scalar: DTypeLike) -> str:
+    return next(name for name, code in SCALARS.items() if np.dtype(code) == scalar)
+
+
 def define(options: CompileOptions) -> str:
     """The C++ that declares these options."""
-    names = {np.dtype(code): name for name, code in SCALARS.items()}
     lines = []
     for name, value in options.items():
         if isinstance(value, type):
-            lines.append(f"using {name} = {names[np.dtype(value)]};\n")
+            lines.append(f"using {name} = {cpp_name(value)};\n")
         elif isinstance(value, bool | np.bool_):
             lines.append(f"constexpr bool {name} = {int(value)};\n")
         else:

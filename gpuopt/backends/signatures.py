@@ -23,6 +23,8 @@ from gpuopt.errors import KernelError
 
 _KERNEL = re.compile(r"(?m)^(?:RESIDENT_WARPS\((.+)\)\s+)?KERNEL void (\w+)\(([^)]*)\)")
 MAX_ARGUMENT_BYTES = 4096
+STACKED = "__stacked"
+"""Ends the name of a kernel that `stack.py` has written. A source that has such kernels launches no others."""
 
 LANES = 32
 BLOCK = 64
@@ -209,7 +211,8 @@ def _parameter(variable: Variable, declarations: Declarations) -> Parameter:
 def read_signatures(declarations: Declarations) -> dict[str, Signature]:
     """The signature of each kernel in an assembled source."""
     signatures = {}
-    for warps, name, listed in _KERNEL.findall(declarations.text):
+    kernels = _KERNEL.findall(declarations.text)
+    for warps, name, listed in [kernel for kernel in kernels if kernel[1].endswith(STACKED)] or kernels:
         team, _item, *rest = listed.split(",")
         parameters = tuple(_parameter(declarations.variable(text), declarations) for text in rest)
         signatures[name] = Signature(name, declarations.resolve(team.split()[0]), parameters, warps)

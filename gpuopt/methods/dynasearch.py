@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gpuopt.models.base import DeviceModel, Model
 from gpuopt.models.smtwt import SMTWT
@@ -16,6 +17,15 @@ MOST_GENES = 2**24  # in a default population
 MOST_DISPATCHED = 50_000  # jobs that the host orders by R&M, over all its look-aheads
 
 
+def dispatched_orders(problem: SMTWT) -> NDArray[np.int32]:
+    """The schedules of a few dispatching rules, best first."""
+    n = problem.space.n
+    # Loose due dates favour a short look-ahead, and tight ones a share of the whole schedule.
+    lookaheads = (2, n / 20, n / 80)[: max(1, MOST_DISPATCHED // n)]
+    orders = np.array([edd(problem), wspt(problem), *(rachamadugu_morton(problem, k) for k in lookaheads)])
+    return orders[np.argsort(problem.score(orders)[:, 0], kind="stable")]
+
+
 @dataclass(frozen=True, kw_only=True)
 class Dynasearch(Method):
     """Chains that make the best set of independent swaps and insertions, kick, and merge their best schedules.
@@ -26,6 +36,7 @@ class Dynasearch(Method):
     name = "dynasearch"
     source = '#include "methods/dynasearch.cu"'
     models = (SMTWT,)
+    stacks = True
 
     swaps: int = parameter(6, "random swaps in a kick", least=1, most=1000)
     backtrack: int = parameter(5, "kicks between returns to the best schedule", least=1)
@@ -47,12 +58,7 @@ class Dynasearch(Method):
         return max(1, min(chains, MOST_GENES // problem.space.n))
 
     def start(self, search: Search) -> State:
-        problem, count = search.problem, search.population
-        assert isinstance(problem, SMTWT)
-        # Loose due dates favour a short look-ahead, and tight ones a share of the whole schedule.
-        lookaheads = (2, search.n / 20, search.n / 80)[: max(1, MOST_DISPATCHED // search.n)]
-        starts = np.array([edd(problem), wspt(problem), *(rachamadugu_morton(problem, k) for k in lookaheads)])
-        starts = starts[np.argsort(problem.score(starts)[:, 0], kind="stable")]
+        count, starts = search.population, search.each(dispatched_orders)
         if search.start is not None:
             # A lone chain takes the given start. Others need not wait for it if a rule does better.
             starts = np.array([search.start, *starts], np.int32)
@@ -85,4 +91,4 @@ class Dynasearch(Method):
         search.launch("dynasearch_share", count, chains=state)
 
     def details(self, search: Search, state: State) -> dict[str, Any]:
-        return {"kicks": int(search.download(state.kicks).sum())}
+        return {"kicks": search.download(state.kicks).sum().item()}

@@ -42,6 +42,7 @@ class ILS(SweepingMethod):
 
     name = "ils"
     source = '#include "methods/ils.cu"'
+    stacks = True
 
     neighbours: int = parameter(6, "candidate edges at each city", least=1, most=MOST_NEIGHBOURS)
     depth: int = parameter(10, "steps in a move: 1 is 2-opt, 2 adds Or-opt and 3-opt", least=1, most=MOST_DEPTH)

@@ -27,6 +27,10 @@ class Budget:
     iterations: int | None = None
     evaluations: int | None = None
 
+    @property
+    def only_timed(self) -> bool:
+        return self.iterations is None and self.evaluations is None
+
 
 class Span(NamedTuple):
     """The iterations from `first` up to `last`. Kernels take it as their record `Span`."""
@@ -111,6 +115,10 @@ class Search:
             other._program = self._backend.compile(f"{self.form.source}\n{source}", twins)
             other._branches = {}
         return self._branches[key]
+
+    def each(self, function: Callable[[Any], Any]) -> Any:
+        """`function(problem)`. In a stack it is called for each instance, and numbers and arrays become `Each`."""
+        return function(self.problem)
 
     def dtype(self, name: str) -> np.dtype[Any]:
         """The NumPy type of a scalar, an alias or a struct in the kernels' source."""

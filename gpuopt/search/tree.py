@@ -13,13 +13,13 @@ LEAF_SIZE = 12
 
 def plant_tree(search: Search, points: Floats) -> tuple[NDArray[np.int32], dict[str, Any]]:
     """The points' order in the tree, and the arguments that describe it to a kernel."""
-    order, boxes = _kd_tree(points)
+    order, boxes = kd_tree(points)
     leaves = len(boxes) // 2
     tree = {"boxes": search.upload(boxes), "leaves": leaves, "leaf_size": -(-len(points) // leaves)}
     return order.astype(np.int32), tree
 
 
-def _kd_tree(points: Floats) -> tuple[NDArray[np.int64], Floats]:
+def kd_tree(points: Floats) -> tuple[NDArray[np.int64], Floats]:
     """The points' order in a balanced k-d tree, and for each node, from 1, the least and greatest coordinates."""
     n = len(points)
     leaves = 1 << ((n - 1) // LEAF_SIZE).bit_length()

@@ -22,6 +22,8 @@ TABLE_LIMIT = 2000
 
 MAX_COORDINATE = 1e150  # its square must be finite
 NARROW_LIMIT = 2.0**27  # 16 such lengths fit in an int
+NARROW_RANGE = 2**14  # the longest length over a short one, up to which that leaves the short one enough digits
+SAMPLED_PLACES = 64  # from which a short length is found
 
 _constant = kernel_file("models/routing/distances.cuh").constant
 _TABLE, _EUCLIDEAN, _ATT, _SPHERE = map(_constant, ("TABLE", "EUCLIDEAN", "ATT", "SPHERE"))
@@ -106,8 +108,12 @@ class Distances:
         a, b = np.asarray(a), np.asarray(b)
         if self.matrix is not None:
             return self.table[a, b]
-        lengths = self._rounded(self._length([np.abs(axis[a] - axis[b]) for axis in self.points.T]))
+        lengths = self.across([np.abs(axis[a] - axis[b]) for axis in self.points.T])
         return np.where(a == b, 0.0, lengths) if self._rounding == _NEXT else lengths
+
+    def across(self, gaps: list[Floats]) -> Floats:
+        """The distances between points that lie so far apart along each axis."""
+        return self._rounded(self._length(gaps))
 
     def identity(self) -> list[Any]:
         return [self.coordinates, self.matrix, self.metric, self.rounding]
@@ -139,7 +145,7 @@ class Distances:
         """No distance is longer."""
         if self.matrix is not None:
             return float(self.table.max())
-        return float(self._rounded(self._length(list(np.ptp(self.points, axis=0)))))
+        return float(self.across(list(np.ptp(self.points, axis=0))))
 
     @cached_property
     def table(self) -> Floats:
@@ -213,10 +219,10 @@ class Distances:
         if None not in scales and (exact := max(filter(None, scales))) * longest <= wide_limit:
             return exact, exact * longest <= NARROW_LIMIT
         # A few huge entries, such as the penalties of forbidden edges, must not blur the ordinary ones.
-        sample = np.arange(min(self.n, 64))
+        sample = np.arange(min(self.n, SAMPLED_PLACES))
         lengths = self(sample[:, None], sample)
         typical = np.quantile(lengths[lengths > 0], 0.05) if lengths.any() else longest
-        narrow = not precise and typical >= longest * 2**-14
+        narrow = not precise and typical >= longest / NARROW_RANGE
         return binary_scale(longest, NARROW_LIMIT if narrow else wide_limit), bool(narrow)
 
     def _decimals(self, longest: float) -> Floats | None:

@@ -8,31 +8,44 @@ from numpy.typing import NDArray
 from gpuopt.models.inputs import Floats
 from gpuopt.models.routing.tsp import TSP
 from gpuopt.search.search import Search
-from gpuopt.search.tree import plant_tree
+from gpuopt.search.tree import kd_tree
 
 MOST_NEIGHBOURS = 32
 
 
 def candidate_lists(search: Search, neighbours: int) -> dict[str, Any]:
     """The fields of the record `Candidates`, for a method's state."""
-    problem, n = search.problem, search.n
-    assert isinstance(problem, TSP)
-    table, points = (search.form.fields["distance"][name] for name in ("table", "points"))
-    guide, tree = (np.arange(n, dtype=np.int32), None) if points is None else plant_tree(search, points)
-    shape = n, min(neighbours, n - 1)
-    lists = {
-        "near": search.zeros(shape, np.int32),
-        "near_lengths": search.allocate("Length", *shape),
-        "guide": search.upload(guide),
-        "guide_place": search.upload(np.argsort(guide).astype(np.int32)),
-        "neighbours": shape[1],
-    }
-    if tree is None:
-        prices = search.upload(city_prices(table, problem.tolls * search.form.scale, problem.distances.symmetric))
-        search.launch("candidates_from_table", n, n + 4 * MOST_NEIGHBOURS + 8, lists=lists, prices=prices)
+    n, width = search.n, min(neighbours, search.n - 1)
+    lists = {"near": search.zeros((n, width), np.int32), "near_lengths": search.allocate("Length", n, width)}
+    lists["neighbours"] = width
+    if search.form.fields["distance"]["points"] is None:
+        lists |= {name: search.upload(np.arange(n, dtype=np.int32)) for name in ("guide", "guide_place")}
+        scratch = search.room("int", MOST_NEIGHBOURS) + search.room("char", n)
+        search.launch("candidates_from_table", n, scratch, lists=lists, prices=search.upload(_prices(search)))
     else:
-        search.launch("candidates_from_points", n, 0, lists=lists, **tree)
+        tree = search.each(_tree)
+        lists |= {name: search.upload(tree[name]) for name in ("guide", "guide_place")}
+        leaves = len(tree["boxes"]) // 2
+        shape = {"leaves": leaves, "leaf_size": -(-n // leaves)}
+        search.launch("candidates_from_points", n, lists=lists, boxes=search.upload(tree["boxes"]), **shape)
     return lists
+
+
+def _tree(problem: TSP) -> dict[str, NDArray[Any]]:
+    guide, boxes = kd_tree(problem.distances.points)
+    return {"guide": guide.astype(np.int32), "guide_place": np.argsort(guide).astype(np.int32), "boxes": boxes}
+
+
+def _prices(search: Search) -> Any:
+    """Plain symmetric tours have none, so a stack of them needs no work for each instance."""
+    if search.constant("SYMMETRIC") and not search.form.offset:
+        return np.zeros((2, search.n), np.int64)
+    return search.each(_prices_of)
+
+
+def _prices_of(problem: TSP) -> NDArray[np.int64]:
+    form = problem.device(tabulate=True)
+    return city_prices(form.fields["distance"]["table"], problem.tolls * form.scale, problem.distances.symmetric)
 
 
 def city_prices(table: NDArray[Any], tolls: Floats, symmetric: bool) -> NDArray[np.int64]:

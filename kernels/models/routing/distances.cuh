@@ -18,6 +18,11 @@ RECORD Distances {
     DEVICE Length operator()(int from, int to) const {
         if constexpr (METRIC == TABLE) return table[i64(from) * n + to];
         if (Length length; QUICK && estimate(from, to, length)) return length;
+        return computed(from, to);
+    }
+
+    // From the points, in float64.
+    DEVICE Length computed(int from, int to) const {
         double length = between(row(points, from, AXES), row(points, to, AXES));
         if constexpr (ROUNDING == TENTHS) return Length(-floor_of(-floor_of(10 * length) * (scale / 10)));
         if constexpr (ROUNDING == NEAREST && !SCALED) return Length(length + 0.5);

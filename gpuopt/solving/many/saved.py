@@ -1,0 +1,135 @@
+"""The checkpoint of `solve_many`, which holds the instances that are finished. docs/many.md describes the format."""
+
+import dataclasses
+import io
+import json
+import time
+import zipfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gpuopt.backends import Counters
+from gpuopt.errors import InputError
+from gpuopt.formats.output import check_destination, write_atomically
+from gpuopt.formats.source import PathLike
+from gpuopt.models.base import Model
+from gpuopt.models.inputs import real_number
+from gpuopt.solving.many.results import Batch, Results
+from gpuopt.solving.result import Point, Result
+
+FORMAT, VERSION = "gpuopt many", 1
+MIN_SECONDS, MAX_SECONDS = 1.0, 60.0  # between two writes, by default
+WORK_TO_A_WRITE = 20  # the search runs at least so many times as long as the last write took
+
+
+class SavedResults:
+    """`call` is what must be the same for the file to be resumed: the instances, the method and the options."""
+
+    def __init__(self, path: PathLike, every: float | None, call: dict[str, Any]) -> None:
+        self.path, self._call = Path(path), json.loads(_as_json(call))
+        self._every = None if every is None else real_number(every, "the time between checkpoints", positive=True)
+        self._due = self._every or MIN_SECONDS
+        check_destination(self.path, [self.path.suffix.lower()])
+
+    def restore(self, results: Results, seeded: bool) -> None:
+        """Put what the file holds into `results`, if it exists. Unless the call was `seeded`, so are its seeds."""
+        if not self.path.exists():
+            return
+        try:
+            self._read(results, seeded)
+        except (InputError, OSError) as error:
+            reason = getattr(error, "strerror", None) or error
+            raise InputError(f"cannot resume from {self.path}: {reason}; remove it or name another file") from None
+        self._due += results.seconds
+
+    def _read(self, results: Results, seeded: bool) -> None:
+        content = self.path.read_bytes()
+        try:
+            with np.lib.npyio.NpzFile(io.BytesIO(content)) as archive:
+                arrays = dict(archive)
+            header = json.loads(arrays["header"].tobytes())
+            known, version = header["format"] == FORMAT, int(header["version"])
+        except Exception:  # a damaged archive raises errors of many kinds
+            known = False
+        if not known:
+            raise InputError("it is damaged, or no checkpoint of solve_many")
+        if version > VERSION:
+            raise InputError(f"it is version {version} of the format, but this gpuopt reads up to {VERSION}")
+        try:
+            self._compare(header["call"])
+            if seeded and not np.array_equal(arrays["seeds"], results.seeds):
+                raise InputError(f"it was made with other seeds, beginning with {arrays['seeds'][0]}")
+            results.seeds, results.seconds = arrays["seeds"], header["seconds"]
+            for k, (shared, names) in enumerate(header["batches"]):
+                details = {name: arrays[f"details {k} {j}"] for j, name in enumerate(names)}
+                columns = arrays[f"outcomes {k}"], arrays[f"genes {k}"], arrays[f"history {k}"]
+                results.add_batch(Batch(*columns, details, shared))
+            for number, record in header["lone"]:
+                results.add_lone(number, _revived(record, results.instances.problem(number)))
+        except (KeyError, TypeError, IndexError) as error:
+            raise InputError(f"it is damaged ({error})") from None
+
+    def _compare(self, saved: dict[str, Any]) -> None:
+        if saved["instances"] != self._call["instances"]:
+            raise InputError("it belongs to other problems, or to other data")
+        for name, value in self._call.items():
+            if saved.get(name) != value:
+                raise InputError(f"it was made with {name} {saved.get(name)}, not {value}")
+
+    def save_if_due(self, results: Results) -> None:
+        if results.seconds >= self._due:
+            self.save(results)
+
+    def save(self, results: Results) -> None:
+        began = time.perf_counter()
+        arrays, batches = {"seeds": results.seeds}, []
+        for k, whole in enumerate(results.batches):
+            batch = whole.part(results.finished[whole.outcomes["number"]])
+            arrays |= {f"outcomes {k}": batch.outcomes, f"genes {k}": batch.genes, f"history {k}": batch.history}
+            arrays |= {f"details {k} {j}": column for j, column in enumerate(batch.details.values())}
+            batches.append([batch.shared, list(batch.details)])
+        lone = [
+            [number, _record(result, results.instances.problem(number))]
+            for number, result in results.lone.items()
+            if results.finished[number]
+        ]
+        header = {"format": FORMAT, "version": VERSION, "call": self._call, "seconds": results.seconds}
+        arrays["header"] = np.frombuffer(_as_json(header | {"batches": batches, "lone": lone}).encode(), np.uint8)
+        file = io.BytesIO()
+        with zipfile.ZipFile(file, "w") as archive:
+            for name, array in arrays.items():
+                with archive.open(f"{name}.npy", "w", force_zip64=True) as entry:
+                    np.save(entry, array, allow_pickle=False)
+        write_atomically(self.path, file.getvalue())
+        usual = min(max(results.seconds / 10, MIN_SECONDS), MAX_SECONDS)
+        self._due = results.seconds + (self._every or max(usual, WORK_TO_A_WRITE * (time.perf_counter() - began)))
+
+
+def _as_json(value: Any) -> str:
+    return json.dumps(value, default=lambda other: other.tolist() if hasattr(other, "tolist") else repr(other))
+
+
+def _record(result: Result, problem: Model) -> dict[str, Any]:
+    """Solutions are stored as genes, since JSON would not keep their types."""
+    record = {field.name: getattr(result, field.name) for field in dataclasses.fields(result)}
+    for name, value in record.items():
+        if name.endswith("solutions") and value:
+            record[name] = problem.encode(value)
+    return record | {"solution": problem.encode([result.solution])[0], "counters": vars(result.counters)}
+
+
+def _revived(record: dict[str, Any], problem: Model) -> Result:
+    def decoded(genes: list[Any]) -> Any:
+        return problem.decode(np.array(genes, problem.space.dtype))
+
+    fields: dict[str, Any] = dict(record, solution=decoded(record["solution"]), counters=Counters(**record["counters"]))
+    fields["history"] = [Point(*point) for point in record["history"]]
+    fields["front"] = None if record["front"] is None else np.array(record["front"], float)
+    for name in ("violations", "objectives", "objective_names", "senses"):
+        fields[name] = tuple(record[name])
+    for name, value in record.items():
+        if name.endswith("solutions") and value:
+            fields[name] = [decoded(genes) for genes in value]
+    return Result(**fields)

@@ -1,0 +1,88 @@
+"""From the arguments of `solve_many` to its instances."""
+
+import copy
+import dataclasses
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
+from typing import Any
+
+from numpy.typing import NDArray
+
+from gpuopt.errors import InputError
+from gpuopt.models.base import Model
+from gpuopt.models.routing.tsp import TSP
+from gpuopt.solving.many.arrays import on_host
+from gpuopt.solving.many.instances import Instances, Listed, Stacked
+from gpuopt.solving.many.tours import StackedTours
+
+Data = dict[Any, NDArray[Any]]
+"""Arrays by their position or their keyword. The first axis of each is the instance."""
+
+
+def instances_of(problems: Any, data: Any) -> Instances:
+    if data is None:
+        if isinstance(problems, Model) or callable(problems):
+            raise InputError("solve_many takes a list of problems, or one problem and its stacked data=")
+        if isinstance(problems, str | bytes | Mapping) or not isinstance(problems, Iterable):
+            raise InputError(f"solve_many takes a list of problems, not {problems!r:.80}")
+        return Listed(list(problems))
+    if isinstance(problems, Model) and problems.kind == "custom":
+        return _of_problem(problems, data)
+    if not callable(problems):
+        kind = type(problems).__name__ if isinstance(problems, Model) else "TSP"
+        raise InputError(
+            f"data= goes with a Problem, or with what makes a problem: solve_many(gpuopt.{kind}, data=...)"
+        )
+    arrays = _checked(data)
+    if not len(next(iter(arrays.values()))):
+        return Listed([])
+    maker = problems.func if isinstance(problems, partial) else problems
+    kind_of_stack = StackedTours if maker is TSP else Stacked
+    return kind_of_stack(partial(_call, problems), arrays)
+
+
+def _call(make: Callable[..., Model], row: dict[Any, Any]) -> Model:
+    return make(*row.values()) if 0 in row else make(**row)
+
+
+def _checked(data: Any) -> Data:
+    """An entry that is None is left out."""
+    if not isinstance(data, Mapping):
+        data = dict(enumerate(data if type(data) in (tuple, list) else [data]))
+    arrays = {key: on_host(entry, f"data[{key!r}]") for key, entry in data.items() if entry is not None}
+    if not arrays:
+        raise InputError("data= holds no array")
+    for key, array in arrays.items():
+        if array.ndim == 0:
+            raise InputError(f"data[{key!r}] is a single value, but it needs a first axis for the instance")
+    counts = {key: len(array) for key, array in arrays.items()}
+    if len(set(counts.values())) > 1:
+        listed = ", ".join(f"data[{key!r}] has {count:,}" for key, count in counts.items())
+        raise InputError(f"the first axis of each array is the instance, but their lengths differ: {listed}")
+    return arrays
+
+
+def _of_problem(problem: Any, data: Any) -> Instances:
+    """The arrays replace the problem's own data, position by position. None keeps an entry for all instances."""
+    if isinstance(data, Mapping):
+        raise InputError("a Problem's data go by position, so give a tuple; None in it keeps the problem's own entry")
+    own, given = problem.statement.parts[0].data, len(data) if type(data) in (tuple, list) else 1
+    if given != len(own):
+        raise InputError(
+            f"data= has {given} entries, but the problem was stated with {len(own)}; state it with one instance's "
+            "data, and put None for an entry that all instances share"
+        )
+    arrays = _checked(data)
+    if not len(next(iter(arrays.values()))):
+        return Listed([])
+    return Stacked(partial(_with_data, problem), arrays)
+
+
+def _with_data(problem: Any, row: dict[Any, Any]) -> Model:
+    own = problem.statement.parts[0].data
+    data = tuple(row.get(position, entry) for position, entry in enumerate(own))
+    parts = tuple(part._replace(data=data) if part.data is own else part for part in problem.statement.parts)
+    instance: Any = copy.copy(problem)
+    instance.statement = dataclasses.replace(problem.statement, parts=parts)
+    model: Model = instance
+    return model
