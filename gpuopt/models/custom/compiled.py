@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpuopt.backends import Backend, Cpu
+from gpuopt.backends.linking import linked
 from gpuopt.errors import BackendError, CompileError
 from gpuopt.models.base import DeviceModel, Fallback, Verdict
 from gpuopt.models.custom.interpreted import Interpreted
@@ -39,8 +40,9 @@ class CompileWarning(UserWarning):
 
 
 def inlined_model(problem: Opened, translation: "Translation") -> DeviceModel:
-    """The form in which the functions are part of every kernel's source, as they are on a GPU."""
-    source = f"{preamble(problem, solo=True)}#define INLINED\n{_flags(translation)}{translation.source}"
+    """The form in which the functions are part of every kernel's source. A GPU builds them apart and links them."""
+    functions = f'{linked(translation.source)}#include "models/custom/declared.cuh"\n'
+    source = f"{preamble(problem, solo=True)}#define INLINED\n{_flags(translation)}{functions}"
     return python_model(problem, source, data=translation.tables.packed())
 
 
