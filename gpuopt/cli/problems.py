@@ -46,6 +46,7 @@ _READING: dict[str, Any] = {
     "durations": Annotated[_Text, Argument("FILE", "A matrix of travel times between the stops.", ROUTING)],
     "speed": Annotated[float | None, Argument("KM_PER_HOUR", "For travel times, in place of --durations.", ROUTING)],
     "minimize": Annotated[_Text, Argument("WHAT", "distance (the default) or duration, given both.", ROUTING)],
+    "depot": Annotated[_Text, Argument("LAT,LON", "The place of a depot that no row has.", ROUTING)],
     "from_stop": Annotated[_Text, Argument("STOP", "Where to start, by name or id.", ROUTING, "--from")],
     "to_stop": Annotated[_Text, Argument("STOP", "Where to end.", ROUTING, "--to")],
     "open_end": Annotated[bool, Argument("", "Do not return to the start.", ROUTING, "--open")],

@@ -1,19 +1,30 @@
 """What the TOML and JSON formats share: reading the text, and checking its keys and version."""
 
-import json
 import re
 import tomllib
 from collections.abc import Collection, Mapping
 from typing import Any
 
+import numpy as np
+
 from gpuopt.errors import InputError, unknown
-from gpuopt.formats.source import Source
-from gpuopt.models.inputs import whole_number
+from gpuopt.formats.source import MAX_MATRIX_NODES, Source
+from gpuopt.models.inputs import Floats, whole_number
 
 ABOUT = ("description", "source", "best_known", "best_solution")  # for the catalog; a model never holds them
 
+MAX_KEY_PARTS = 16  # tomllib's time and memory grow with the square of a dotted key's parts
+_TOML_TEXT = re.compile(  # the four kinds of string, and comments
+    r'"{3}(?:\\.|[^\\])*?(?:"{3,5}|\\?\Z)|"(?:\\.|[^"\\\n])*"?|'
+    r"'{3}.*?(?:'{3,5}|\Z)|'[^'\n]*'?|#[^\n]*",
+    re.DOTALL,
+)
+_LONG_KEY = re.compile(rf"(?:\.[ \t]*+[\w-]++[ \t]*+){{{MAX_KEY_PARTS}}}")
+
 
 def read_document(text: str) -> dict[str, Any]:
+    if _LONG_KEY.search(_TOML_TEXT.sub("text", text)):
+        raise InputError(f"a key has more than {MAX_KEY_PARTS} parts with dots between them")
     try:
         return tomllib.loads(text)
     except ValueError as error:
@@ -25,13 +36,17 @@ def read_document(text: str) -> dict[str, Any]:
         raise InputError("not valid TOML: lists or tables nest too deeply") from None
 
 
-def read_json(source: Source) -> Any:
-    try:
-        return json.loads(source.text, parse_int=lambda digits: int(digits) if len(digits) < 19 else float(digits))
-    except json.JSONDecodeError as error:
-        raise source.error(f"this is not valid JSON: {error.msg}", error.lineno) from None
-    except RecursionError:
-        raise source.error("its JSON is nested too deeply") from None
+def number_table(source: Source, what: str, rows: Any) -> Floats:
+    """A square matrix from JSON's list of rows, with NaN for null."""
+    if not isinstance(rows, list) or not rows or not all(isinstance(row, list) for row in rows):
+        raise source.error(f"{what} must have a list for each row")
+    source.limit(len(rows), MAX_MATRIX_NODES, "nodes in a matrix")
+    for number, row in enumerate(rows, 1):
+        if len(row) != len(rows):
+            raise source.error(f"{what} has {len(rows)} rows, but row {number} has {len(row)} entries")
+        if not set(map(type, row)) <= {int, float, type(None)}:
+            raise source.error(f"row {number} of {what} holds something other than numbers and null")
+    return np.array(rows, dtype=np.float64)
 
 
 def check_version(document: Mapping[str, Any], newest: int) -> None:

@@ -19,7 +19,7 @@ _MEANT_FOR = {
     "table": "sheets",
     "columns": "sheets",
     "begin": "sheets of jobs with dates or clock times",
-    **dict.fromkeys(("distances", "durations", "speed", "fleet", "minimize"), "sheets of stops"),
+    **dict.fromkeys(("distances", "durations", "speed", "fleet", "minimize", "depot"), "sheets of stops"),
     **dict.fromkeys(("start", "end", "closed"), "tours and sheets of stops"),
 }
 _FLAGS = {"columns": "--column", "start": "--from", "end": "--to", "closed": "--open"}
@@ -42,6 +42,9 @@ class Options:
 
     def take(self, name: str, default: Any = None) -> Any:
         return self._given.pop(name, default)
+
+    def give(self, name: str, value: Any) -> None:
+        self._given[name] = value
 
     def refuse_rest(self, source: Source) -> None:
         for name in self._given:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from datetime import datetime
 
-from gpuopt.formats.fleet import classic_reader, has_fleet_rules, read_vrplib
+from gpuopt.formats.fleet import classic_reader, has_fleet_rules, is_ortools, read_ortools, read_vrplib
 from gpuopt.formats.jobs import is_or_library, read_or_library
 from gpuopt.formats.keywords import has_keywords
 from gpuopt.formats.options import Options
@@ -38,6 +38,7 @@ def read(
     start: str | int | None = None,
     end: str | int | None = None,
     closed: bool | None = None,
+    depot: str | Sequence[float] | None = None,
 ) -> Model:
     """The problem in a file, which may be compressed. docs/files.md describes the formats and these options.
 
@@ -47,7 +48,7 @@ def read(
     For sheets: `sheet` picks one of a workbook's, `table` says whether it holds "places", "jobs" or a "matrix", and
     `columns` maps roles to headings. `begin` is when work on jobs with dates begins. `distances`, `durations` and
     `fleet` are further files, `speed` is in km/h, and `minimize` is "distance" or "duration". `start` and `end` are
-    a name or an id, and `closed=False` leaves out the way back.
+    a name or an id, and `closed=False` leaves out the way back. `depot` is the place of a depot that no row has.
 
     An option that does not apply to the file is an error. The problem's `reading` says what was understood.
     """
@@ -70,6 +71,8 @@ def _read_formula(source: Source, options: Options) -> Model:
 
 
 def _read_table(source: Source, options: Options) -> Model:
+    if is_json(source) and is_ortools(source.document):
+        return read_ortools(source, options)
     utilities = None if is_json(source) else find_utilities(source)
     return read_sheet(source, options) if utilities is None else read_utilities(utilities)
 

@@ -7,7 +7,6 @@ from decimal import Decimal
 from typing import Any, NamedTuple
 
 from gpuopt.errors import InputError
-from gpuopt.formats.documents import read_json
 from gpuopt.formats.fleet import is_res, read_res, read_sol, scaled_cost
 from gpuopt.formats.keywords import Keywords, has_keywords
 from gpuopt.formats.numbering import file_ids, renamed, sol_numbers
@@ -149,7 +148,7 @@ def _routes(source: Source, problem: CVRP) -> _Reading:
 
 
 def _json(source: Source, problem: Model) -> _Reading:
-    record = read_json(source)
+    record = source.document
     record = record if isinstance(record, dict) else {"solution": record}
     if record.get("version", FORMAT_VERSION) != FORMAT_VERSION:
         raise source.error(f"it is in version {record['version']!r} of the format; gpuopt reads {FORMAT_VERSION}")

@@ -2,24 +2,31 @@
 
 import codecs
 import io
+import json
 import os
 import re
 import warnings
 import zlib
 from dataclasses import dataclass
+from functools import cached_property, partial
 from importlib import import_module
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 from gpuopt.errors import InputError
-from gpuopt.formats.workbook import is_workbook, sheet_text
+from gpuopt.formats.workbook import Refusal, is_workbook, sheet_text
 
 PathLike = str | os.PathLike[str]
 
 MAX_BYTES = 512 * 2**20
 MAX_ITEMS = 2_000_000
 MAX_MATRIX_NODES = 10_000
+# Tables, JSON and workbooks pack to between a third and a fortieth of their size. Far beyond that lies only repetition,
+# by which a small file could take minutes and gigabytes to read.
+MAX_EXPANSION = 100
+ANY_EXPANSION_BYTES = 2 * 2**20  # so little is quick to read, whatever it holds
 
+_LONG_INTEGER = re.compile(r"[0-9]{19}")  # which may not fit 64 bits
 _COMPRESSED = {b"\x1f\x8b": "gzip", b"BZh": "bz2", b"\xfd7zXZ": "lzma"}
 _COMPRESSED_SUFFIXES = (".gz", ".bz2", ".xz")
 _ARCHIVES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # .zip and .ods; .xls
@@ -55,6 +62,16 @@ class Source:
         name = Path(os.fsencode(self.path).decode(errors="replace"))
         return Path(name.stem) if name.suffix.lower() in _COMPRESSED_SUFFIXES else name
 
+    @cached_property
+    def document(self) -> Any:
+        """The text as JSON."""
+        try:
+            return json.loads(self.text, parse_int=_integer if _LONG_INTEGER.search(self.text) else None)
+        except json.JSONDecodeError as error:
+            raise self.error(f"this is not valid JSON: {error.msg}", error.lineno) from None
+        except RecursionError:
+            raise self.error("its JSON is nested too deeply") from None
+
     def error(self, cause: object, line: int | None = None) -> InputError:
         return InputError(f"{self.path}{f', line {line}' if line else ''}: {cause}")
 
@@ -76,8 +93,9 @@ def load(path: PathLike, sheet: str | None = None, likely: str = "") -> Source:
     if (parts := re.fullmatch(r"(?is)(.*?\.xls[xm])#(.+)", name)) and not os.path.exists(name):
         name, sheet = parts.groups()
     try:
-        if is_workbook(data := _content(name)):
-            (text, sheet, notes), legacy = sheet_text(data, sheet, likely, MAX_BYTES), False
+        data, packed = _content(name)
+        if is_workbook(data):
+            (text, sheet, notes), legacy = sheet_text(data, sheet, likely, partial(_check_size, packed=packed)), False
         elif sheet is not None:
             raise ValueError("--sheet is for workbooks, and this is none")
         else:
@@ -100,27 +118,38 @@ def quoted(text: str) -> str:
     return repr(text if len(text) <= 40 else text[:37] + "...")
 
 
-def _content(path: str) -> bytes:
+def _integer(digits: str) -> int | float:
+    return int(digits) if len(digits) < 19 else float(digits)
+
+
+def _content(path: str) -> tuple[bytes, int]:
+    """The bytes once they are decompressed, and how many the file has."""
     with open(path, "rb") as file:
         if (size := os.fstat(file.fileno()).st_size) > MAX_BYTES:
             raise ValueError(f"its {size / 2**20:,.0f} MiB are more than the limit of {MAX_BYTES >> 20} MiB")
-        data = _bounded(file)
+        data = _bounded(file, MAX_BYTES)
     for magic, module in _COMPRESSED.items():
         if data.startswith(magic):
             codec = import_module(module)
             try:
-                return _bounded(codec.open(io.BytesIO(data)))
+                return _bounded(codec.open(io.BytesIO(data)), len(data)), len(data)
             except (OSError, EOFError, zlib.error, getattr(codec, "LZMAError", OSError)) as error:
                 raise ValueError(f"the compressed data is damaged or cut short ({error})") from None
-    return data
+    return data, len(data)
 
 
-def _bounded(stream: IO[bytes]) -> bytes:
+def _check_size(unpacked: int, packed: int) -> None:
+    if unpacked > MAX_BYTES:
+        raise Refusal(f"it unpacks to more than the limit of {MAX_BYTES >> 20} MiB")
+    if unpacked > max(ANY_EXPANSION_BYTES, MAX_EXPANSION * packed):
+        raise Refusal(f"it unpacks to over {MAX_EXPANSION} times its size; if that is meant, give it as plain text")
+
+
+def _bounded(stream: IO[bytes], packed: int) -> bytes:
     pieces, size = [], 0
     while piece := stream.read(2**20):
         size += len(piece)
-        if size > MAX_BYTES:
-            raise ValueError(f"it unpacks to more than the limit of {MAX_BYTES >> 20} MiB")
+        _check_size(size, packed)
         pieces.append(piece)
     return b"".join(pieces)
 

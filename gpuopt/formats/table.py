@@ -17,6 +17,8 @@ Row = tuple[int, list[str]]  # a line number, and the cells of the row that star
 
 _SEPARATORS = "\t;,| "
 _HEADER_WITHIN = 50  # rows
+_MAX_PADDING = 10  # cells for each character of the text, once short rows are filled up with empty ones
+_SMALL_TABLE = 1_000_000  # cells
 _DECLARATION = re.compile(r'"?sep=(.)"?\n', re.IGNORECASE)
 _UNIT = re.compile(r"\(.*?\)|\[.*?\]")
 _GROUPING = re.compile(r"(?<=\d)[ '\u2019\u00a0\u2009\u202f](?=\d{3}(?!\d))")
@@ -180,6 +182,9 @@ def all_rows(source: Source, separator: str) -> list[Row]:
     source.limit(source.text.count("\n") - _HEADER_WITHIN, 2 * MAX_ITEMS, "lines")
     rows = list(_rows(source, separator, source.text, strict=True))
     source.limit(len(rows) - 1, MAX_ITEMS, "rows")
+    line, widest = max(rows, key=lambda row: len(row[1]), default=(0, []))
+    if len(rows) * len(widest) > max(_SMALL_TABLE, _MAX_PADDING * len(source.text)):
+        raise source.error(f"this row has {len(widest):,} cells, and most of the {len(rows):,} rows far fewer", line)
     return rows
 
 
@@ -200,12 +205,15 @@ def _rows(source: Source, separator: str, text: str, *, strict: bool) -> Iterato
     start = 1
     try:
         for raw in reader:
-            line, start, cells = start, reader.line_num + 1, [cell.strip() for cell in raw]
-            if raw and raw[-1].endswith("\0"):
+            line, start = start, reader.line_num + 1
+            if not raw:
+                continue
+            cells = [cell.strip() for cell in raw]
+            if raw[-1].endswith("\0"):
                 if start - line == 1:
                     return
                 raise source.error("a quote that opens here is never closed", line)
-            remark = cells and cells[0].startswith(("#", "```")) and (separator == " " or not any(cells[1:]))
+            remark = cells[0].startswith(("#", "```")) and (separator == " " or not any(cells[1:]))
             if any(cells) and not remark and not (line == 1 and _DECLARATION.match(text)):
                 yield line, cells
     except csv.Error as error:

@@ -206,7 +206,7 @@ def test_faults(saved, text, cause):
 
 @pytest.mark.parametrize("text", [NAMED, json.dumps(ONE_WAY), "from,to,km\na,b,1\nc,d,1\n"])
 def test_the_limit_on_places(saved, monkeypatch, text):
-    for module in ("matrices", "services"):
-        monkeypatch.setattr(f"gpuopt.formats.sheets.{module}.MAX_MATRIX_NODES", 3)
+    for module in ("sheets.matrices", "documents"):
+        monkeypatch.setattr(f"gpuopt.formats.{module}.MAX_MATRIX_NODES", 3)
     with pytest.raises(InputError, match="4 nodes in a matrix are more than the limit of 3"):
         read(saved(text, "m.txt"))

@@ -99,3 +99,18 @@ def test_size_is_limited_before_and_after_unpacking(saved, monkeypatch):
 def test_options_are_checked(sample, options, cause):
     with pytest.raises(InputError, match=cause):
         read(PROBLEMS / "samples" / sample, **options)
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "cause"),
+    [
+        ("a.json.gz", gzip.compress(b"[]," * 2**20), "over 100 times its size"),
+        ("a.toml", 'minimize = "x"\n' + ".".join(['"a b"', "c"] * 20) + " = 1\n", "a key has more than 16 parts"),
+        ("a.csv", "x,y" + "," * 1500 + "\n" + "1,2\n" * 1000, "line 1: this row has 1,502 cells"),
+        ("a.csv", "from,to,km\n" + "".join(f"a{k},a{k + 1},1\n" for k in range(2100)), "only 2,100 pairs of its 2,101"),
+    ],
+    ids=["packed", "dotted", "padded", "sparse"],
+)
+def test_a_small_file_that_stands_for_a_huge_one_is_refused(saved, name, content, cause):
+    with pytest.raises(InputError, match=cause):
+        read(saved(content, name))

@@ -1,7 +1,7 @@
 """Problems from sheets. The shape of the whole table is looked at first, and single headings only after that."""
 
 from collections.abc import Callable
-from contextlib import suppress
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -9,13 +9,12 @@ import numpy as np
 from gpuopt.errors import InputError
 from gpuopt.formats.jobs import read_job_lines
 from gpuopt.formats.options import Options
-from gpuopt.formats.sheets.columns import Choices, Sheet
+from gpuopt.formats.sheets.columns import MAX_COLUMNS, Choices, Sheet
 from gpuopt.formats.sheets.headings import JOBS, PAIRS, STOPS, VEHICLES, Vocabulary
 from gpuopt.formats.sheets.jobs import read_jobs
+from gpuopt.formats.sheets.json_matrices import is_json, json_matrices
 from gpuopt.formats.sheets.matrices import Grid, Matrix, find_grid, grid_matrix, pair_matrices, unheaded_pairs
 from gpuopt.formats.sheets.routes import read_routes
-from gpuopt.formats.sheets.services import is_json, json_matrices
-from gpuopt.formats.sheets.travel import matched
 from gpuopt.formats.source import PathLike, Source, load, quoted
 from gpuopt.formats.table import Row, all_rows, head, likely_separator, looks_numeric, separators, warn_of_figures
 from gpuopt.formats.values import looks_like_degrees
@@ -40,8 +39,9 @@ def _paired(roles: Roles) -> bool:
     return {"origin", "destination"} <= roles and bool({"distance", "duration"} & roles)
 
 
+_JOB_ROLES = {"processing_time", "due_date"}
 _PAIRS = Layout("matrix", PAIRS, _paired)
-LAYOUTS = [Layout("places", STOPS, _located), _PAIRS, Layout("jobs", JOBS, {"processing_time", "due_date"}.issubset)]
+LAYOUTS = [Layout("places", STOPS, _located), _PAIRS, Layout("jobs", JOBS, _JOB_ROLES.issubset)]
 """The columns that identify each kind of sheet."""
 
 _SIDE_FILES = ("distances", "durations", "fleet")
@@ -72,10 +72,10 @@ def _problem(source: Source, options: Options) -> Model:
         return _job_lines(sheet, options) if sheet.guessed else read_jobs(sheet, options)
     if sheet is found:
         sheet.drop_totals()
-    matrices = [matched(matrix, sheet) for matrix in _side_matrices(options, choices)]
+    others = _side_matrices(options, choices)
     fleet = _fleet(options.take("fleet"), choices) if "fleet" in options else None
     choices.refuse_unmet(source)
-    return read_routes(sheet, options, matrices + ([] if isinstance(found, Sheet) else found), fleet)
+    return read_routes(sheet, options, [] if isinstance(found, Sheet) else found, others, fleet)
 
 
 def is_matrix(source: Source) -> bool:
@@ -86,15 +86,18 @@ def is_matrix(source: Source) -> bool:
 def _contents(source: Source, choices: Choices, table: str | None, *, located: bool = False) -> Sheet | list[Matrix]:
     """A sheet of stops or of jobs, or matrices. Stops that are `located` by another file need no coordinates."""
     if is_json(source):
-        return json_matrices(source)
+        return json_matrices(source, source.document)
     layouts = [layout for layout in LAYOUTS if table in (None, layout.table)]
     header = _find_header(source, layouts[:1] if located else layouts, choices)
     if header is None and located:
         header = _best_header(source, Layout("places", STOPS, any), choices)
     separator, rows = likely_separator(source), None
     if table in (None, "matrix"):
-        with suppress(*[InputError] * (header is not None)):  # the header's separator may be another
+        try:
             rows = all_rows(source, separator)
+        except InputError:
+            if header is None:  # otherwise the header's separator may be another, and serve
+                raise
         grid = find_grid(rows or [], certain=table == "matrix" and header is None)
         if grid and (header is None or _outweighs(source, grid, header)):
             return [grid_matrix(source, separator, grid)]
@@ -117,11 +120,25 @@ def _outweighs(source: Source, grid: Grid, header: Header) -> bool:
     return len(grid.cells) > 3
 
 
+def _possible_headers(source: Source, separator: str) -> list[Row]:
+    """The opening rows, as far as a header and what stands above it could reach."""
+    rows = head(source, separator)
+    cells_so_far = accumulate(len(set(cells)) for _, cells in rows)
+    return [
+        (line, cells[:MAX_COLUMNS])
+        for (line, cells), count in zip(rows, cells_so_far, strict=True)
+        if count <= 2 * MAX_COLUMNS
+    ]
+
+
 def _find_header(source: Source, layouts: list[Layout], choices: Choices) -> Header | None:
+    likely = likely_separator(source)
     for separator in separators(source):
-        opening = head(source, separator)
+        opening = _possible_headers(source, separator)
         for skipped, (_, cells) in enumerate(opening):
-            for layout in layouts if len(cells) > 1 else ():
+            if len(cells) < 2 or (separator == " " and any(likely in cell.strip(likely) for cell in cells)):
+                continue  # spaces that stand within cells separate nothing
+            for layout in layouts:
                 if layout.fits({meaning.role for meaning in choices.meanings(cells, layout.vocabulary)}):
                     return Header(layout, separator, opening[:skipped])
     return None
@@ -131,7 +148,7 @@ def _best_header(source: Source, layout: Layout, choices: Choices) -> Header | N
     """For a sheet that needs no column in particular: the first row with the most known headings."""
     best, most = None, 0
     for separator in dict.fromkeys([likely_separator(source), *separators(source)[:-1]]):
-        opening = head(source, separator)
+        opening = _possible_headers(source, separator)
         for skipped, (_, cells) in enumerate(opening):
             known = sum(meaning.role is not None for meaning in choices.meanings(cells, layout.vocabulary))
             if known > most and not any(map(looks_numeric, cells)):
@@ -167,6 +184,7 @@ def _unheaded(
     vocabulary, header = guesses.get(shape, (None, ""))
     if vocabulary is None or (shape == "a99" and table is None and not _in_degrees(rows, 1)):
         line, first = max(rows[:5], key=lambda row: sum(bool(STOPS.meaning(cell).role) for cell in row[1][:50]))
+        _refuse_half_a_layout(source, line, first, choices)
         raise source.error(
             f"cannot tell what problem {quoted(separator.join(first))} begins. A table needs the columns x and y, "
             "or latitude and longitude, or processing_time and due_date, or else is a square matrix. "
@@ -178,6 +196,16 @@ def _unheaded(
     sheet = Sheet(source, separator, (line, header.split()), rows, vocabulary, choices)
     sheet.guessed = True
     return sheet
+
+
+def _refuse_half_a_layout(source: Source, line: int, header: list[str], choices: Choices) -> None:
+    """Name the one column that a sheet of places or of jobs lacks."""
+    for vocabulary, needed in ((STOPS, {"x", "y"}), (STOPS, {"latitude", "longitude"}), (JOBS, _JOB_ROLES)):
+        roles = {meaning.role for meaning in choices.meanings(header[:MAX_COLUMNS], vocabulary)}
+        if len(missing := needed - roles) == 1:
+            (has,), (lacks,) = needed - missing, missing
+            cause = f"cannot tell what problem this is: there is a column for {has}, but none for {lacks}"
+            raise source.error(f"{cause}; name it with --column {lacks}=HEADING", line)
 
 
 def _refuse_other_triples(source: Source, rows: list[Row], table: str | None) -> None:

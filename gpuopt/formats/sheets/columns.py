@@ -8,7 +8,7 @@ import numpy as np
 
 from gpuopt.errors import InputError, unknown
 from gpuopt.formats.sheets.headings import JOBS, NAMING, PAIRS, STOPS, VEHICLES, Meaning, Vocabulary, is_aside, words_of
-from gpuopt.formats.sheets.units import Unit, factor, scaled
+from gpuopt.formats.sheets.units import CURRENCIES, CURRENCY_SIGNS, MONEY_SIZES, UNITS, Unit, factor, scaled
 from gpuopt.formats.source import Source, quoted
 from gpuopt.formats.table import Row, Table, heading, looks_numeric
 from gpuopt.formats.values import Ints, Values
@@ -30,7 +30,15 @@ _NEVER_EMPTY = (
 _TOTALS = {"total", "totals", "sum", "grandtotal", "subtotal"}
 _CLOCK = re.compile(r"\d\d?:\d\d.{0,20}|\d\d? ?[ap]m.{0,20}", re.IGNORECASE)
 _ID = re.compile(r"0|[1-9]\d{0,14}")
-_YES, _NO = {"1", "yes", "y", "true", "x", "ja", "oui", "si", "depot"}, {"", "0", "no", "n", "false", "nee", "nein"}
+YES = {"1", "yes", "y", "true", "t", "x", "ja", "oui", "si", "sí", "wahr", "vrai", "✓", "✔"}
+NO = {"", "0", "no", "n", "false", "f", "nee", "nein", "non", "falsch", "faux"}
+MAX_COLUMNS = 2000
+_NOT_AN_AMOUNT = re.compile(
+    r"phone|postcode|\b(id|no|nr|number|code|zip|postal|plz|tel|mobile|fax|year|account|ref|index|row|unnamed)\b"
+)
+_LEFT_OUT = re.compile(r"cancell?ed|done|completed?|finished|delivered|inactive|skip(ped)?|on hold|deleted|void", re.I)
+_MULTIPLE = re.compile(r"\b(x?10+|0{3}s?|k|tens|dozens?|hundreds?|thousands?|millions?|per|each)(\b|(?<=0)[a-z])")
+_NO_UNIT = {"", "-", "--", "unit", "units", "text", "name"}  # in a row of units, over a column of text
 
 
 class Choices:
@@ -83,15 +91,42 @@ def _called(title: str, header: Sequence[str]) -> list[int]:
     exact = [k for k, cell in enumerate(header) if cell == title]
     if title.isdecimal():
         return exact or [k for k in range(len(header)) if str(k + 1) == title]
-    return exact or [k for k, cell in enumerate(header) if words_of(cell) == words_of(title) != []]
+    alike = [k for k, cell in enumerate(header) if words_of(cell) == words_of(title) != []]
+    return exact or alike or [k for k, cell in enumerate(header) if heading(cell) == "".join(words_of(title)) != ""]
+
+
+def _is_unit(cell: str) -> bool:
+    words = words_of(cell)
+    money = any(word in CURRENCIES or word in MONEY_SIZES for word in words) or not CURRENCY_SIGNS.keys().isdisjoint(
+        cell
+    )
+    return money or "".join(words) in (*UNITS, "kmh", "hhmm", "deg", "degrees") or "°" in cell
+
+
+def _has_digits(cell: str) -> bool:
+    return bool(re.search(r"\d", cell))
+
+
+def _is_row_of_units(row: list[str], below: list[Row]) -> bool:
+    """Whether a row has words such as "kg" and "(min)" over the numbers, and nothing over the text."""
+    if not below or not any(map(_is_unit, row)) or any(re.match(r"[-+.]?\d", cell) for cell in row):
+        return False
+    figures = [any(_has_digits(cells[k]) for _, cells in below) for k in range(len(row))]
+    over_figures = [cell for cell, numeric in zip(row, figures, strict=True) if numeric]
+    over_text = [cell for cell, numeric in zip(row, figures, strict=True) if not numeric]
+    return any(map(_is_unit, over_figures)) and all(
+        c.strip("()[]").lower() in _NO_UNIT or _is_unit(c) for c in over_text
+    )
 
 
 class Sheet(Table):
     def __init__(
         self, source: Source, separator: str, header: Row, rows: list[Row], vocabulary: Vocabulary, choices: Choices
     ) -> None:
+        source.limit(len(header[1]), MAX_COLUMNS, "columns", header[0])
         super().__init__(source, separator, header, rows, {})
         self.vocabulary = vocabulary
+        self._move_units_into_headings()
         self.about = choices.meanings(self.header, vocabulary, final=True)
         self.meanings = [meaning.role for meaning in self.about]
         self.notes: list[str] = []  # what was understood, besides the columns
@@ -100,6 +135,23 @@ class Sheet(Table):
         for column, role in enumerate(self.meanings):
             if role not in _NEVER_EMPTY:
                 self.meanings[column] = role if any(cells[column] for _, cells in self.rows) else None
+
+    def _move_units_into_headings(self) -> None:
+        """From a row of units under the header, and from a column "unit" that names one for the column on its left."""
+        units = [""] * len(self.header)
+        if _is_row_of_units(self.rows[0][1], self.rows[1:50]):
+            units = [cell.strip("()[]") for cell in self.rows.pop(0)[1]]
+        for column, title in enumerate(self.header):
+            if column and heading(title) in ("unit", "uom", "currency"):
+                stated = {cell.lower() for cell in self.peek(column)} - {""}
+                left = self.vocabulary.meaning(self.header[column - 1])
+                if len(stated) == 1 and _is_unit(unit := stated.pop()) and left.role and not left.unit:
+                    units[column - 1] = unit
+                    self._used.add(column)
+        self.header = [
+            title if unit.lower() in _NO_UNIT else f"{title} ({unit})"
+            for title, unit in zip(self.header, units, strict=True)
+        ]
 
     def columns(self, role: str) -> list[int]:
         return [column for column, found in enumerate(self.meanings) if found == role]
@@ -131,13 +183,45 @@ class Sheet(Table):
             raise self.error(f"{self.title(column)} is in {given.name}, which cannot be converted to {wanted.name}")
         return Values(self.source, scaled(values.array, scale), values.line_of)
 
+    def check_remark(self, column: str | int, *, warn: bool = True) -> None:
+        """Brackets that hold no known unit may still say that the numbers are thousands, or for each pallet."""
+        meaning = self.about[self.index(column)]
+        if _MULTIPLE.search(meaning.remark):
+            raise self.error(f"the unit of {self.title(column)} is not understood; give the amounts in a plain unit")
+        if meaning.remark and warn and not meaning.unit:
+            self.source.warn(f"{quoted(meaning.remark)} in {self.title(column)} is no known unit, and is not read")
+
+    def check_alike(self, column: int, other: "Sheet", other_column: int) -> None:
+        """Two columns of loads may be in any unit that they share."""
+        one, another = self.about[column], other.about[other_column]
+        if one.remark != another.remark:
+            self.check_remark(column, warn=bool(another.unit or another.remark))
+            other.check_remark(other_column, warn=bool(one.unit))
+
+    def flag(self, role: str, column: int) -> str:
+        """The option that gives a column that role, ready for a shell."""
+        setting = f"{role}={self.header[column] or column + 1}"
+        return f"--column '{setting}'" if re.search(r"[^\w.=-]", setting) else f"--column {setting}"
+
+    def ask_for(self, role: str) -> str:
+        """Advice for a role that no column was found to have."""
+        spare = self._spare_numbers()
+        if spare:
+            return f"if {self.title(spare[0])} is that, give {self.flag(role, spare[0])}"
+        return f"name it with --column {role}=HEADING"
+
+    @staticmethod
+    def mark(cell: str) -> str:
+        """A cell as `YES` and `NO` spell it."""
+        return re.sub(r"[.,]0+$", "", cell.lower()).strip("-")
+
     def marks(self, role: str) -> list[bool]:
         """A column of yes and no."""
-        words = [re.sub(r"[.,]0+$", "", cell.lower()).strip("-") for cell in self.cells(role)]
-        marks = [word not in _NO for word in words]
+        words = list(map(self.mark, self.cells(role)))
+        marks = [word not in NO for word in words]
         if role == "depot" and sum(marks) == 1 < len(marks):
             return marks  # whatever singles out one row
-        for row in (row for row, word in enumerate(words) if word not in _YES | _NO):
+        for row in (row for row, word in enumerate(words) if word not in (*YES, *NO, role)):
             raise self.error(f"{quoted(self.cells(role)[row])} in column {self.title(role)} is neither yes nor no", row)
         return marks
 
@@ -191,7 +275,7 @@ class Sheet(Table):
         idle = [column for column in range(len(self.header)) if column not in self._used]
         self._refuse_rules(column for column in idle if self.meanings[column] not in (*NAMING, "type", "z", _REPLACED))
         if unused := self.unused():
-            self.source.warn(f"columns not used: {', '.join(map(quoted, unused))}")
+            self.source.warn(f"columns not used: {', '.join(map(quoted, unused))}{self._doubt()}")
         roles = [(self.meanings[column], self.header[column]) for column in sorted(self._used)]
         return ", ".join(
             title if heading(title) == heading(role) else f"{role} = {quoted(title)}"
@@ -199,21 +283,47 @@ class Sheet(Table):
             if role and role != IGNORE and title
         )
 
+    def _spare_numbers(self) -> list[int]:
+        """The columns that have no role, and could hold amounts."""
+        spare = [k for k, role in enumerate(self.meanings) if role is None and k not in self._used]
+        spare = [k for k in spare if not _NOT_AN_AMOUNT.search(" ".join(words_of(self.header[k])))]
+        filled = {k: list(filter(None, self.peek(k)))[:50] for k in spare}
+        return [k for k, cells in filled.items() if cells and all(re.match(r"\W?\d", cell) for cell in cells)]
+
+    def _doubt(self) -> str:
+        """What a column that is not used might have changed."""
+        for column in (k for k, role in enumerate(self.meanings) if role is None and self.vocabulary is VEHICLES):
+            marks = set(map(self.mark, self.peek(column)))
+            if marks <= YES | NO and marks & YES and marks & NO:
+                return f"; if {self.title(column)} says which vehicles can drive, give {self.flag('active', column)}"
+        spare, missing = self._spare_numbers(), [role for role in self.vocabulary.defaults if role not in self]
+        if not (spare and missing):
+            return ""
+        cause = f"{' and '.join(map(self.title, spare[:3]))} may be the {' or '.join(missing)}, which no column gives"
+        return f"; {cause}: say so as in {self.flag(missing[0], spare[0])}, or give {self.flag(IGNORE, spare[0])}"
+
     def _refuse_rules(self, columns: Iterable[int]) -> None:
         for column in columns:
             if rule := self._rule(column):
-                title = self.header[column]
-                setting = f"'{{}}={title}'" if re.search(r"[^\w.-]", title) else f"{{}}={title}"
-                role, ignore = (f"--column {setting.replace('{}', word, 1)}" for word in ("ROLE", IGNORE))
-                advice = f"say what it is with {role}"
+                advice = f"say what it is with {self.flag('ROLE', column)}"
                 if rule == "weights" and "weight" not in self:
-                    advice = f"if a larger number matters more, give {role.replace('ROLE', 'weight', 1)}"
-                cause = f"the column {quoted(title)} states {rule}, it seems, and cannot be used as it is"
-                raise self.error(f"{cause}; {advice}, or solve without it by {ignore}")
+                    advice = f"if a larger number matters more, give {self.flag('weight', column)}"
+                cause = f"the column {self.title(column)} states {rule}, it seems, and cannot be used as it is"
+                raise self.error(f"{cause}; {advice}, or solve without it by {self.flag(IGNORE, column)}")
 
     def _rule(self, column: int) -> str | None:
+        """The kind of rule that a column seems to state, by its heading or else by its cells."""
         title, cells = self.header[column], [cell for cell in self.peek(column) if cell]
-        if not cells or not title:
+        if not cells or not title or column in self._used:
             return None
-        timed = all(map(_CLOCK.fullmatch, cells)) and not is_aside(title)
-        return self.vocabulary.rule(title) or ("times" if timed else None) or self.meanings[column]
+        if rule := self.vocabulary.rule(title):
+            return rule
+        values = set() if is_aside(title) else set(cells)
+        if values and all(map(_CLOCK.fullmatch, values)):
+            return "times"
+        if 0 < sum(bool(_LEFT_OUT.fullmatch(cell)) for cell in cells if values) < len(self):
+            return "which rows count"
+        units = {UNITS.get(cell.lower()) or CURRENCIES.get(cell.lower()) for cell in values}
+        if len(units) > 1 and None not in units and max(map(len, values)) > 1:
+            return "units that differ from row to row"
+        return self.meanings[column]

@@ -4,14 +4,21 @@ import re
 import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
-from gpuopt.formats.sheets.units import UNITS, Unit
+from gpuopt.formats.sheets.units import CURRENCIES, CURRENCY_SIGNS, MONEY_SIZES, UNITS, Unit
 
 _BRACKETS = re.compile(r"\((.*?)\)|\[(.*?)\]")
 _HUMP = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})")
-_LONGEST = 200  # characters of a heading that are looked at
+_MAX_HEADING = 200  # characters that are looked at
+_MONEY_WORDS = {*CURRENCIES, *MONEY_SIZES}
+_SIGNS = re.compile(f"[{''.join(CURRENCY_SIGNS)}]")
+_NOT_A_UNIT = re.compile(  # what brackets may say without bearing on the numbers
+    r"\b(per (stop|visit|order|drop|vehicle|truck|van|route|trip|day)|h+ mm( ss)?|in|max|maximum|total|optional|"
+    r"required|est|estimated|approx|planned|daily|gross|net|number|integer|decimal|calendar)\b"
+)
+MONEY_ROLES = ("prize", "fixed_cost", "distance_cost")
 _ASIDES = re.compile(r"\b(created|updated|modified|edited|timestamp|timezone|time zone|notes?|comments?|remarks?)\b")
 
 
@@ -21,19 +28,19 @@ class Meaning(NamedTuple):
     loose: bool = False  # some words were left out to match it
     key: str = ""  # the words that matched
     chosen: bool = False  # by the user
+    remark: str = ""  # words in brackets that are no known unit, but may be meant as one
 
 
 def words_of(text: str) -> list[str]:
-    plain = "".join(c for c in unicodedata.normalize("NFKD", text[:_LONGEST]) if not unicodedata.combining(c))
+    plain = "".join(c for c in unicodedata.normalize("NFKD", text[:_MAX_HEADING]) if not unicodedata.combining(c))
     return re.findall(r"[^\W_]+", _HUMP.sub(" ", plain).lower())
 
 
 def split_unit(title: str) -> tuple[list[str], Unit | None]:
     """The words outside brackets but for a closing unit; and that unit, or one in brackets."""
-    words = words_of(_BRACKETS.sub(" ", title[:_LONGEST]))
-    for bracket in _BRACKETS.findall(title[:_LONGEST]):
-        inside = [word for word in words_of("".join(bracket)) if word not in ("in", "calendar", "decimal")]
-        if unit := UNITS.get("".join(inside)):
+    words = words_of(_BRACKETS.sub(" ", title[:_MAX_HEADING]))
+    for bracket in _BRACKETS.findall(title[:_MAX_HEADING]):
+        if unit := _unit_in("".join(bracket)):
             return words, unit
     for length in (2, 1):
         if len(words) >= length and len("".join(words)) > 1 and (unit := UNITS.get("".join(words[-length:]))):
@@ -41,20 +48,50 @@ def split_unit(title: str) -> tuple[list[str], Unit | None]:
     return words, None
 
 
-@dataclass(frozen=True)
+def _unit_in(bracket: str) -> Unit | None:
+    """That of "in km", and that of "EUR per km"."""
+    words = [word for word in words_of(bracket) if word not in ("in", "calendar", "decimal")]
+    return UNITS.get("".join(words)) or UNITS.get("".join(_without_money(words)).removeprefix("per"))
+
+
+def _without_money(words: list[str]) -> list[str]:
+    return [word for word in words if word not in _MONEY_WORDS]
+
+
+def _remark(title: str) -> str:
+    brackets = ["".join(bracket) for bracket in _BRACKETS.findall(title[:_MAX_HEADING])]
+    unknown = " ".join(bracket.replace("/", " per ") for bracket in brackets if not _unit_in(bracket))
+    return " ".join(_NOT_A_UNIT.sub(" ", " ".join(words_of(unknown))).split())
+
+
+@dataclass(frozen=True, eq=False)
 class Vocabulary:
     """The headings of one kind of sheet."""
 
     roles: Mapping[str, str]  # a pattern for each role, which the words match once they are joined
     fillers: str  # words that add nothing
     rules: Mapping[str, str]  # for each kind of rule, a pattern that finds it among the words of any other heading
+    defaults: tuple[str, ...] = ()  # roles of numbers that take a default if no column has them
 
     @cached_property
     def _pattern(self) -> re.Pattern[str]:
         return re.compile("|".join(f"(?P<{role}>{pattern})" for role, pattern in self.roles.items()))
 
+    @lru_cache(maxsize=4096)  # noqa: B019 (the vocabularies live as long as the program)
     def meaning(self, title: str) -> Meaning:
-        outside = words_of(_BRACKETS.sub(" ", title[:_LONGEST]))
+        meaning = self._match(title)._replace(remark=_remark(title))
+        if meaning.role is None:  # "fixed_cost_eur", "cents/km"
+            words = words_of(_SIGNS.sub(" ", title[:_MAX_HEADING]).replace("/", " per "))
+            priced = self._match(" ".join(_without_money(words)))
+            meaning = priced if priced.role in MONEY_ROLES else meaning
+        if meaning.role in MONEY_ROLES:
+            pounds = meaning.unit == UNITS["pounds"]
+            remark = " ".join(_without_money(meaning.remark.split()))
+            return meaning._replace(unit=None if pounds else meaning.unit, remark=remark)
+        return meaning
+
+    def _match(self, title: str) -> Meaning:
+        outside = words_of(_BRACKETS.sub(" ", title[:_MAX_HEADING]))
         words, unit = split_unit(title)
         bracketed = unit if words == outside else None
         attempts = [(outside, bracketed), (words, unit), (words_of(title), None)]
@@ -96,6 +133,8 @@ NAMING = {
     "id": "id|no|nr|number|index|(node|city|customer|job)id|custno",
     "item": "city|town|place|location|customer|client|company|stop|site|store|shop|node|job|task|order|address|code",
 }
+_NUMBER_OF = "(num|number|no|n)"
+_AT_WORK = "active|available|enabled|include|on(road|duty)|operational|roadworthy|working"
 _PRECEDENCES = r"predecess|preceden|success|depend|\b(after|before|follows)\b"
 
 STOPS = Vocabulary(
@@ -113,16 +152,16 @@ STOPS = Vocabulary(
         "max_length": _MAX_LENGTH,
         "max_duration": _MAX_DURATION,
         "service_time": "(service|unload|unloading|handling|dwell)(times?|duration)?|duration|stoptime|timeonsite",
-        "earliest": f"{_WINDOW}?{_OPENS}{_MOMENT}|(tw|window|timewindow)min",
-        "latest": f"{_WINDOW}?{_CLOSES}{_MOMENT}|(tw|window|timewindow)max",
-        "window": "(time)?(windows?|slot)|tw|(opening|open|business)hours",
+        "earliest": rf"({_WINDOW}\d?)?{_OPENS}{_MOMENT}\d?|(tw|window|timewindow)min",
+        "latest": rf"({_WINDOW}\d?)?{_CLOSES}{_MOMENT}\d?|(tw|window|timewindow)max",
+        "window": r"((time)?(windows?|slots?)|tw)\d?|(opening|open|business)hours",
         "speed": _SPEED,
         "prize": "prizes?",
         "shipment": "(shipment|pair|request)(id|no|number)?",
         "skills": "skills?|requires|needs",
         "vehicle": "(allowed)?vehicle(types?)?|allowedvehicles",
         "depot": "(is)?depot",
-        "type": "type|kind|role",
+        "type": "type|kind|role|action|activity|operation",
         **NAMING,
     },
     fillers="stop customer cust client delivery deliver order location loc node point site place city gps geo visit "
@@ -138,9 +177,11 @@ STOPS = Vocabulary(
         "priorities": r"priorit|urgen|\bprio\b",
         "release times": r"release",
         "precedences": _PRECEDENCES,
+        "pairs of stops": r"\b(linked|paired|partner|sibling|related)\b",
         "which vehicle may serve a stop": r"vehicle|skill|\b(trucks?|vans?|drivers?|depots?|allowed|forbidden)\b",
         "limits": r"\b(max|maximum|minimum|limit|frequency|speed)\b",
     },
+    defaults=("demand", "service_time"),
 )
 
 JOBS = Vocabulary(
@@ -160,11 +201,14 @@ JOBS = Vocabulary(
         "due dates": r"deadline|latest|\bdue\b",
         "processing times": r"duration|processing",
     },
+    defaults=("weight",),
 )
 
 VEHICLES = Vocabulary(
     roles={
-        "count": "count|quantity|qty|howmany|(num|number|no|n)?(available|vehicles|trucks|vans)",
+        "count": f"count|quantity|qty|howmany|{_NUMBER_OF}available|{_NUMBER_OF}?(vehicles|trucks|vans)(available)?",
+        "active": f"(is)?({_AT_WORK})(today)?|(is)?(service|use)|status|availability",
+        "inactive": "(is)?(inactive|(un|not)available|disabled|off(road|duty)?|outservice|maintenance|repair)",
         "capacity": f"{_CAPACITY}|{_LOADS}",
         "depot": "depot|base|home|homedepot|warehouse",
         "start": "(start|from|origin)(depot|location|place|at)?",
@@ -177,7 +221,7 @@ VEHICLES = Vocabulary(
         "max_duration": _MAX_DURATION,
         "speed": _SPEED,
         "fixed_cost": "fixed(costs?)?|(daily|day)(cost|rate)|costper(day|use|route)",
-        "distance_cost": "(variable|distance|unitdistance)cost|(cost|rate|price)(per)?(distance|length)",
+        "distance_cost": "(variable|distance|unitdistance)cost|((cost|rate|price)(per)?|per)(distance|length)",
         "skills": "skills?|equipment|features|capabilities",
         "name": "name|label|id|vehicle|truck|van|driver|plate|type|kind",
     },
@@ -190,6 +234,7 @@ VEHICLES = Vocabulary(
         "numbers of vehicles": r"^(number|no|n|num)$|count|availab",
         "limits": r"capacit|\b(max\w*|min|minimum|limit|stops|trips|reloads?|start|end|shift|hours?|times?|size)\b",
     },
+    defaults=("count", "fixed_cost", "distance_cost", "max_length", "max_duration"),
 )
 
 PAIRS = Vocabulary(

@@ -1,14 +1,20 @@
 """A sheet of jobs for one machine."""
 
+import re
+
+import numpy as np
+
 from gpuopt.formats.jobs import schedule
 from gpuopt.formats.options import Options
 from gpuopt.formats.sheets.columns import Sheet
-from gpuopt.formats.sheets.times import Amounts, Calendar, amounts, holds_moments
+from gpuopt.formats.sheets.times import DAY, Amounts, Calendar, amounts, holds_moments
 from gpuopt.formats.sheets.units import MINUTE
 from gpuopt.formats.source import quoted
 from gpuopt.formats.values import Values
+from gpuopt.models.inputs import Floats
 from gpuopt.models.smtwt import SMTWT
 
+_ABOUT_LATENESS = "penalty|late|tard|delay|priorit|importan|cost"
 _DATE_SERIALS = (36_526, 73_051)  # a spreadsheet's numbers for the days of this century
 
 
@@ -28,7 +34,7 @@ def read_jobs(sheet: Sheet, options: Options) -> SMTWT:
             sheet.notes.append("one column has no unit, and is taken to have the other's")
         if max(times.values.array.sum(), _DATE_SERIALS[0]) < due.values.array.min() < _DATE_SERIALS[1]:
             sheet.source.warn("no job can be late; if the due dates are a spreadsheet's dates, format them as dates")
-    weights = sheet.numbers("weight") if "weight" in sheet else None
+    weights = _weights(sheet) if "weight" in sheet else None
     problem = schedule(
         sheet.converted(times.values, "processing_time", times.unit, unit),
         weights,
@@ -41,6 +47,18 @@ def read_jobs(sheet: Sheet, options: Options) -> SMTWT:
     notes += [*sheet.notes, *["every weight is 1"] * (weights is None)]
     problem.reading = (f"{len(sheet):,} jobs for one machine: {sheet.finish()}", "; ".join(notes))
     return problem
+
+
+def _weights(sheet: Sheet) -> Values:
+    """What being late costs, which a job's mass is not."""
+    column = sheet.column("weight")
+    unit, chosen = sheet.unit(column), sheet.about[column].chosen
+    if unit and unit.is_load and not chosen:
+        cause = f"{sheet.title(column)} is in {unit.name}, but a job's weight is what it costs to be late"
+        raise sheet.error(f"{cause}; give {sheet.flag('weight', column)} if so, or else {sheet.flag('ignore', column)}")
+    if sheet.about[column].remark and not chosen and not re.search(_ABOUT_LATENESS, sheet.header[column].lower()):
+        sheet.source.warn(f"{sheet.title(column)} is read as the weight of a job's lateness")
+    return sheet.numbers(column)
 
 
 def _due_after_beginning(sheet: Sheet, times: Amounts, options: Options) -> Amounts:
@@ -58,4 +76,18 @@ def _due_after_beginning(sheet: Sheet, times: Amounts, options: Options) -> Amou
         example = f"'{calendar.first_day} 08:00'" if calendar.first_day else "08:00"
         raise sheet.error(f"{sheet.title(column)} has dates or times; say when work begins, as in --begin {example}")
     sheet.notes.append(f"work begins at {begin} and never pauses" + "; a bare date is due by its end" * dated)
-    return Amounts(Values(sheet.source, due.array - start, due.line_of), MINUTE)
+    minutes = due.array - start
+    if calendar.first_day is None:
+        minutes = _after_midnight(sheet, minutes, due.array)
+    return Amounts(Values(sheet.source, minutes, due.line_of), MINUTE)
+
+
+def _after_midnight(sheet: Sheet, minutes: Floats, clock_times: Floats) -> Floats:
+    """A clock time before the beginning is either past or next morning, whichever is nearer."""
+    tomorrow = (minutes < 0) & ((minutes <= -DAY / 2) | (clock_times == 0))
+    if tomorrow.any():
+        sheet.notes.append("times after midnight are on the next day")
+    for row in np.flatnonzero((minutes < 0) & ~tomorrow)[:1].tolist():
+        advice = "write 31:00 for 7 the next morning"
+        sheet.source.warn(f"the job on line {sheet.line_of(row)} is read as due before work begins; {advice}")
+    return np.where(tomorrow, minutes + DAY, minutes)

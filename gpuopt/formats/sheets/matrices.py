@@ -21,6 +21,8 @@ NO_WAY |= {"inf", "+inf", "infinity", "'-"}
 
 _TITLES_WITHIN = 10  # rows
 _NAMES_WITHIN = 3  # columns
+_SMALL_MATRIX = 2000**2  # entries
+_MAX_SPARSITY = 200  # entries of a larger matrix for each pair that is listed
 _TOTALS = {"total", "totals", "sum", "grandtotal"}
 
 
@@ -290,6 +292,9 @@ def pair_matrices(sheet: Sheet) -> list[Matrix]:
     if all(name.isdecimal() and len(name) < 16 for name in names):
         names.sort(key=int)
     sheet.source.limit(len(names), MAX_MATRIX_NODES, "nodes in a matrix")
+    if len(names) ** 2 > max(_SMALL_MATRIX, _MAX_SPARSITY * len(sheet)):
+        cause = f"it lists only {len(sheet):,} pairs of its {len(names):,} places"
+        raise sheet.source.error(f"{cause}; a matrix has the whole way between places, not single roads")
     place = {name: k for k, name in enumerate(names)}
     if len({name.casefold() for name in names}) < len(names):
         raise sheet.error("two places' names differ only in case; spell each in one way")

@@ -7,13 +7,14 @@ import numpy as np
 
 from gpuopt.formats.numbering import path_ends
 from gpuopt.formats.options import Options
+from gpuopt.formats.sheets.cargo import find_shipments
 from gpuopt.formats.sheets.columns import Sheet
 from gpuopt.formats.sheets.dispatch import read_dispatch
 from gpuopt.formats.sheets.matrices import Matrix
-from gpuopt.formats.sheets.stops import END_TYPES, PICKUP_TYPES, Stops
+from gpuopt.formats.sheets.stop_types import END_TYPES, PICKUP_TYPES, check_types, rows_of_type, settle_types
+from gpuopt.formats.sheets.stops import Stops, read_stops
 from gpuopt.formats.sheets.times import amounts, setting
-from gpuopt.formats.sheets.timing import LONGEST_SERVICE
-from gpuopt.formats.sheets.travel import read_travel
+from gpuopt.formats.sheets.timing import MAX_SERVICE
 from gpuopt.formats.table import heading
 from gpuopt.formats.values import Ints, build, check_demands, depot_first
 from gpuopt.models.routing.cvrp import CVRP
@@ -24,21 +25,28 @@ _IDENTIFYING_SERVICE = ("servicetime", "service", "serviceduration")  # stored f
 _FLEET_ROLES = ("earliest", "latest", "window", "max_duration", "pickup", "prize", "shipment", "skills", "vehicle")
 
 
-def read_routes(sheet: Sheet, options: Options, matrices: list[Matrix], fleet: Sheet | None) -> TSP | CVRP | VRP:
+def read_routes(
+    sheet: Sheet, options: Options, own: list[Matrix], others: list[Matrix], fleet: Sheet | None
+) -> TSP | CVRP | VRP:
+    """`own` matrices came with the sheet, and the `others` are from other files."""
     _settle_roles(sheet)
     sheet.refuse_unknown_rules()
-    stops = Stops(sheet, *sheet.identities(), read_travel(sheet, options, matrices))
+    stops = read_stops(sheet, options, own, others)
     problem: TSP | CVRP | VRP
     if fleet is not None or _has_fleet_rules(stops, options):
+        check_types(sheet)
         problem, kind = read_dispatch(stops, options, fleet)
+    elif "demand" in sheet:
+        check_types(sheet)
+        problem, kind = _capacitated(stops, options)
     else:
-        problem, kind = _capacitated(stops, options) if "demand" in sheet else _tour(stops, options)
+        problem, kind = _tour(stops, options)
     problem.distances.unit = stops.travel.unit and stops.travel.unit.name
     if not isinstance(problem, VRP) or _costs_distance(problem):
         problem.unit = problem.distances.unit
     notes = [*sheet.notes, stops.travel.note()]
     if (forbidden := problem.distances.forbidden) is not None:
-        notes.append(f"{np.count_nonzero(forbidden):,} ways are forbidden")
+        notes.append("1 way is forbidden" if forbidden.sum() == 1 else f"{forbidden.sum():,} ways are forbidden")
     columns = sheet.finish()
     problem.reading = (kind + f": {columns}" * bool(columns), "; ".join(notes), *problem.reading)
     return problem
@@ -58,7 +66,7 @@ def _settle_roles(sheet: Sheet) -> None:
             sheet.meanings[column] = "max_duration"
     for column in sheet.columns("service_time"):
         hours = [int(span[1]) for cell in sheet.peek(column) if (span := re.match(r"(\d\d?):\d\d", cell))]
-        if hours and 60 * np.median(hours) > LONGEST_SERVICE and not sheet.about[column].chosen:
+        if hours and 60 * np.median(hours) > MAX_SERVICE and not sheet.about[column].chosen:
             cause = f"{sheet.title(column)} could hold times of day, or minutes and seconds"
             raise sheet.error(f"{cause}; write service times as 0:15:00, or say what it is with --column ROLE=HEADING")
     for column in sheet.columns("earliest") + sheet.columns("latest"):
@@ -67,6 +75,8 @@ def _settle_roles(sheet: Sheet) -> None:
     for column in sheet.columns("shipment"):
         if len(set(sheet.peek(column))) == len(sheet):
             sheet.meanings[column] = "item"
+    settle_types(sheet)
+    find_shipments(sheet, rows_of_type(sheet, PICKUP_TYPES))
 
 
 def _has_fleet_rules(stops: Stops, options: Options) -> bool:
@@ -88,9 +98,7 @@ def _tour(stops: Stops, options: Options) -> tuple[TSP, str]:
     sheet, every = stops.sheet, list(range(len(stops.sheet)))
     for limit in ("capacity", "vehicles", "max_length"):
         if limit in sheet or limit in options:
-            raise sheet.error(
-                f"{limit} is given, but there is no 'demand' column; name it with --column demand=HEADING"
-            )
+            raise sheet.error(f"{limit} is given, but there is no 'demand' column; {sheet.ask_for('demand')}")
     if "service_time" in sheet:
         sheet.cells("service_time")
         sheet.notes.append("no rule limits time, so service times change nothing")
@@ -125,6 +133,8 @@ def _capacitated(stops: Stops, options: Options) -> tuple[CVRP, str]:
     demands = demands.rows(order)
     blank = np.array([not cell for cell in sheet.cells("demand")])[order]
     demands.refuse(blank & (order != order[0]), "the demand is empty; write 0 if there is none")
+    for column in sheet.columns("capacity"):
+        sheet.check_alike(column, sheet, sheet.column("demand"))
     capacity = options.take("capacity", setting(sheet, "capacity", "load", unit))
     if capacity is None:
         raise sheet.source.error("it has demands, so the vehicles' capacity is needed; give --capacity")

@@ -1,133 +1,167 @@
-"""Matrices in JSON: the answers of OSRM, openrouteservice, GraphHopper, Valhalla and Google, or plain lists of rows."""
+"""The replies of map services: OSRM, openrouteservice, GraphHopper, Valhalla, and Google's two matrix APIs."""
 
 import math
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from gpuopt.formats.documents import read_json
-from gpuopt.formats.sheets.headings import STOPS, split_unit
-from gpuopt.formats.sheets.matrices import Matrix, mirror_triangle
-from gpuopt.formats.sheets.units import KILOMETRE, METRE, SECOND, UNITS, Unit
+from gpuopt.errors import InputError
+from gpuopt.formats.sheets.units import KILOMETRE, METRE, UNITS, Unit
 from gpuopt.formats.source import MAX_MATRIX_NODES, Source, quoted
 
-_DISTANCES = ("distances", "distance", "distancematrix", "matrix", "costs", "costmatrix")
-_DURATIONS = ("durations", "duration", "times", "timematrix", "durationmatrix", "traveltimes")
-_NAMES = ("names", "labels", "origin_addresses")
-_SIGNATURES = ("code", "sources", "metadata", "info", "hints")  # keys that mark a service's answer
-_NO_RULES = ("destination_addresses", "units", "status", "weights")
+Document = dict[str, Any]
+
+MATRIX_KEYS = ("distances", "durations", "times")
+KEYS = (
+    *("code", "sources", "destinations", "fallback_speed_cells", "data_version"),  # OSRM
+    "metadata",  # openrouteservice
+    *("info", "hints", "weights", "status"),  # GraphHopper
+    *("sources_to_targets", "targets", "units", "algorithm", "id", "warnings"),  # Valhalla
+    *("rows", "origin_addresses", "destination_addresses"),  # Google
+)
+"""What the services send besides their matrices. None of these states a rule."""
+
+_SIGNATURES = ("code", "sources", "metadata", "info", "hints")
+_SAME_PLACE = 2e-4  # degrees, about 20 m: a place may be moved onto the road differently as a source and as a target
+_ROUTE_EXISTS, _ROUTE_NOT_FOUND = ("ROUTE_EXISTS", 1), ("ROUTE_NOT_FOUND", 2)  # by name or number, as clients save them
 
 
-def is_json(source: Source) -> bool:
-    return source.suffix == ".json" or source.text[:4096].lstrip()[:2].strip() in ("{", '{"', "[", "[[", "[{")
+@dataclass
+class Reply:
+    """A list for each row, with None where there is no way. Durations are in seconds."""
+
+    distances: Any = None
+    durations: Any = None
+    unit: Unit = METRE
+    notes: list[str] = field(default_factory=list)
+    no_way: list[Any] = field(default_factory=list)  # pairs (row, column), whatever their entries are
 
 
-def json_matrices(source: Source) -> list[Matrix]:
-    """The distances, the durations, or both."""
-    document = read_json(source)
-    if isinstance(document, list):
-        document = (
-            _route_matrix(source, document) if document and isinstance(document[0], dict) else {"matrix": document}
-        )
-    if not isinstance(document, dict) or "solution" in document:
-        raise source.error("this is a solution, not a problem" if isinstance(document, dict) else "it holds no matrix")
+def unwrapped(source: Source, document: Document) -> Document:
+    """The part of a document that holds the matrices, unless it reports a failure."""
+    solution = document.get("solution")
+    if document.get("status") == "finished" and isinstance(solution, dict):  # GraphHopper's batch requests
+        return {"info": {}, **solution}
     for key in ("code", "status"):
         if isinstance(document.get(key), str) and document[key].strip().lower() != "ok":
             raise source.error(f"the service answered {quoted(document[key])}, not a matrix")
+    if failure := document.get("error"):
+        message = failure.get("message") if isinstance(failure, dict) else failure
+        raise source.error(f"the service answered {str(message)!r:.120}, not a matrix")
+    return document
+
+
+def read_reply(source: Source, document: Document | list[Any]) -> Reply | None:
+    """None if the document is no service's."""
     try:
+        if isinstance(document, list):
+            return _google_routes(source, document)
         _refuse_other_destinations(source, document)
-        tables = _tables(document)
-    except (KeyError, TypeError, AttributeError):
+        if "rows" in document:
+            return _google_distance_matrix(document)
+        if "sources_to_targets" in document:
+            return _valhalla(source, document)
+        if document.keys() & _SIGNATURES and document.keys() & MATRIX_KEYS:
+            return _tables(source, document)
+    except InputError:
+        raise
+    except (LookupError, TypeError, AttributeError, ValueError, OverflowError):
         raise source.error("this is not laid out like the answer of any service that gpuopt knows") from None
-    if not tables:
-        raise source.error('expected a matrix, as "distances" or "durations" with a list for each row')
-    matrices = [_matrix(source, *table) for table in tables]
-    if len({len(matrix.values) for matrix in matrices}) > 1:
-        raise source.error("the distances and the durations differ in size")
-    _add_facts(source, matrices, {key: value for key, value in document.items() if key not in (t[0] for t in tables)})
-    return sorted(matrices, key=lambda matrix: matrix.is_time)
+    return None
 
 
-def _tables(document: dict[str, Any]) -> list[tuple[str, Any, Unit | None, bool]]:
-    """The key, the rows and the unit of each matrix, and whether it holds times."""
-    cells: Any
-    if "rows" in document:  # Google
-        cells = [row["elements"] for row in document["rows"]]
-        return [
-            ("rows", [[cell.get(key, {}).get("value") for cell in row] for row in cells], unit, unit == SECOND)
-            for key, unit in (("distance", METRE), ("duration", SECOND))
-        ]
+def _tables(source: Source, document: Document) -> Reply:
+    """OSRM's table, openrouteservice's matrix or GraphHopper's."""
     stated = document.get("units") or document.get("metadata", {}).get("query", {}).get("units")
-    if cells := document.get("sources_to_targets"):  # Valhalla
-        if not isinstance(cells, dict):
-            keys = {"distances": "distance", "durations": "time"}
-            cells = {name: [[cell[key] for cell in row] for row in cells] for name, key in keys.items()}
-        units = {"distances": UNITS.get(stated or "", KILOMETRE), "durations": SECOND}
-        return [("sources_to_targets", cells[key], unit, unit == SECOND) for key, unit in units.items()]
-    from_service, tables = any(key in document for key in _SIGNATURES), []
-    for key, rows in document.items():
-        words, unit = split_unit(key)
-        is_time = "".join(words) in _DURATIONS
-        if (is_time or "".join(words) in _DISTANCES) and rows is not None:
-            usual = SECOND if is_time else UNITS.get(stated or "", METRE)
-            tables.append((key, rows, unit or (usual if from_service else None), is_time))
-    return tables
+    reply = Reply(document.get("distances"), document.get("durations") or document.get("times"))
+    reply.unit = _length_unit(source, stated, METRE)
+    if estimated := document.get("fallback_speed_cells"):
+        reply.notes.append(f"the service found no road for {len(estimated):,} ways, and took straight lines")
+    return reply
 
 
-def _route_matrix(source: Source, cells: list[Any]) -> dict[str, Any]:
-    """Google's Routes API lists the pairs, and leaves out each 0."""
-    n = math.isqrt(len(cells))
-    rows: list[list[Any]] = [[{}] * n for _ in range(n)]
-    try:
-        for cell in cells:
-            if cell.get("condition", "ROUTE_EXISTS") == "ROUTE_EXISTS":
-                seconds = float(cell["duration"].removesuffix("s"))
-                entry = {"distance": {"value": cell.get("distanceMeters", 0)}, "duration": {"value": seconds}}
-                rows[cell.get("originIndex", 0)][cell.get("destinationIndex", 0)] = entry
-    except (KeyError, TypeError, AttributeError, IndexError, ValueError):
-        raise source.error("expected a square matrix; save a list of stops as CSV") from None
-    return {"rows": [{"elements": row} for row in rows]}
+def _valhalla(source: Source, document: Document) -> Reply:
+    cells, unit = document["sources_to_targets"], _length_unit(source, document.get("units"), KILOMETRE)
+    if isinstance(cells, dict):  # with verbose=false
+        return Reply(cells.get("distances"), cells.get("durations"), unit)
+    rows = [sorted(row, key=lambda cell: cell.get("to_index", 0)) for row in cells]
+    rows.sort(key=lambda row: row[0].get("from_index", 0))
+    distances, durations = ([[cell.get(key) for cell in row] for row in rows] for key in ("distance", "time"))
+    return Reply(distances, durations, unit)
 
 
-def _refuse_other_destinations(source: Source, document: dict[str, Any]) -> None:
-    for one, other in (("sources", "destinations"), ("origin_addresses", "destination_addresses")):
-        if document.get(one) and document.get(other):
-            a, b = ([p.get("location") if isinstance(p, dict) else p for p in document[key]] for key in (one, other))
-            if a != b:
-                raise source.error(f"its {one} and {other} differ; ask for the same places in the same order")
+def _google_distance_matrix(document: Document) -> Reply:
+    rows: list[list[Document]]
+    rows = [[cell if cell.get("status", "OK") == "OK" else {} for cell in row["elements"]] for row in document["rows"]]
+    distances, durations = (
+        [[cell.get(key, {}).get("value") for cell in row] for row in rows] for key in ("distance", "duration")
+    )
+    reply = Reply(distances, durations)
+    if any("duration_in_traffic" in cell for row in rows for cell in row):
+        reply.notes.append("the usual durations are used, and not duration_in_traffic")
+    return reply
 
 
-def _matrix(source: Source, key: str, rows: Any, unit: Unit | None, is_time: bool) -> Matrix:
-    if not isinstance(rows, list) or not rows or not all(isinstance(row, list) for row in rows):
-        raise source.error(f"{quoted(key)} must have a list for each row")
-    source.limit(len(rows), MAX_MATRIX_NODES, "nodes in a matrix")
-    for number, row in enumerate(rows, 1):
-        if len(row) != len(rows):
-            raise source.error(f"{quoted(key)} has {len(rows)} rows, but row {number} has {len(row)} entries")
-        if not set(map(type, row)) <= {int, float, type(None)}:
-            raise source.error(f"row {number} of {quoted(key)} holds something other than numbers and null")
-    matrix = Matrix(source, np.array(rows, dtype=np.float64), None, [0] * len(rows), unit, is_time)
-    np.fill_diagonal(matrix.values, 0)
-    mirror_triangle(matrix)
-    return matrix
+def _google_routes(source: Source, elements: list[Any]) -> Reply:
+    """A list of pairs in any order. It has only the fields that the request asked for, and leaves out each 0."""
+    elements = [{key.replace("_", "").lower(): value for key, value in element.items()} for element in elements]
+    fields = {key for element in elements for key in element}
+    if "error" in fields:
+        unwrapped(source, next(element for element in elements if "error" in element))
+    if not fields & {"distancemeters", "duration", "staticduration"} or "originindex" not in fields:
+        cause = "expected a matrix, or Google's elements with originIndex, destinationIndex and a distance or duration"
+        raise source.error(f"{cause}; save a list of stops as CSV")
+    pairs = {(element.get("originindex", 0), element.get("destinationindex", 0)): element for element in elements}
+    n = math.isqrt(len(pairs))
+    source.limit(n, MAX_MATRIX_NODES, "nodes in a matrix")
+    if len(pairs) != len(elements) or pairs.keys() != {(a, b) for a in range(n) for b in range(n)}:
+        raise source.error(f"its {len(elements):,} elements are not each pair of places once; expected a square matrix")
+    if failed := [pair for pair, element in pairs.items() if element.get("status", {}).get("code")]:
+        first = f"from origin {failed[0][0]} to destination {failed[0][1]}"
+        source.warn(f"the service failed on {len(failed):,} of the ways, such as that {first}, so they are forbidden")
+    time_key = "duration" if "duration" in fields else "staticduration"
+    rows = [[pairs[a, b] for b in range(n)] for a in range(n)]
+    reply = Reply(no_way=failed + [pair for pair, element in pairs.items() if not _was_found(element, time_key)])
+    if "distancemeters" in fields:
+        reply.distances = [[element.get("distancemeters", 0) for element in row] for row in rows]
+    if time_key in fields:
+        reply.durations = [[float(element.get(time_key, "0s").removesuffix("s")) for element in row] for row in rows]
+    if {"duration", "staticduration"} <= fields:
+        reply.notes.append("duration is used, with any traffic, and not staticDuration")
+    return reply
 
 
-def _add_facts(source: Source, matrices: list[Matrix], rest: dict[str, Any]) -> None:
-    """Other keys become columns beside the matrix, to be used or refused like any others."""
-    n = len(matrices[0].values)
-    for key, value in rest.items():
-        if key in _NAMES and isinstance(value, list) and len(value) == n:
-            for matrix in matrices:
-                matrix.names = list(map(str, value))
-                matrix.names_bind = key != "origin_addresses"
-        elif key == "depot" and type(value) is int and 0 <= value < n:
-            matrices[0].beside.append([key, *(str(int(k == value)) for k in range(n))])
-        elif key in ("vehicle_capacities", "capacities") and isinstance(value, list) and value:
-            if value.count(value[0]) < len(value):
-                raise source.error("its vehicles differ; list them in a sheet, and give that as --fleet")
-            matrices[0].beside.append(["capacity", *[str(value[0])] * n])
-        elif key not in (*_SIGNATURES, *_NO_RULES) and STOPS.rule(key):
-            cells = value if isinstance(value, list) else [value] * n
-            if len(cells) != n:
-                raise source.error(f"{quoted(key)} has {len(cells)} entries, but the matrix has {n} places")
-            matrices[0].beside.append([key, *("" if cell is None else str(cell) for cell in cells)])
+def _was_found(element: Document, time_key: str) -> bool:
+    if element.get("condition") in _ROUTE_NOT_FOUND:
+        return False
+    return element.get("condition") in _ROUTE_EXISTS or time_key in element or "distancemeters" in element
+
+
+def _length_unit(source: Source, stated: str | None, usual: Unit) -> Unit:
+    unit = UNITS.get(stated.lower()) if stated else usual
+    if unit is None or unit.kind != "length":
+        raise source.error(f"its units, {quoted(str(stated))}, are no unit of length that gpuopt knows")
+    return unit
+
+
+def _refuse_other_destinations(source: Source, document: Document) -> None:
+    sides = (("sources", "destinations"), ("sources", "targets"), ("origin_addresses", "destination_addresses"))
+    for one, other in sides:
+        if document.get(one) and document.get(other) and not _same_places(document[one], document[other]):
+            raise source.error(f"its {one} and {other} differ; ask for the same places in the same order")
+
+
+def _same_places(origins: list[Any], destinations: list[Any]) -> bool:
+    if len(origins) != len(destinations):
+        return False
+    return all(map(_same_place, origins, destinations))
+
+
+def _same_place(one: Any, other: Any) -> bool:
+    if isinstance(one, list) and isinstance(other, list):  # older releases of Valhalla wrap each side in a list
+        return _same_places(one, other)
+    if not (isinstance(one, dict) and isinstance(other, dict)):
+        return bool(one == other)
+    a, b = (place.get("location") or [place.get("lon", 0), place.get("lat", 0)] for place in (one, other))
+    return bool(np.allclose(a, b, rtol=0, atol=_SAME_PLACE))

@@ -26,8 +26,9 @@ _DATE = re.compile(
 )
 _SPELLED = re.compile(r"\d ?[:a-df-z]", re.IGNORECASE)
 _RANGE = re.compile(r"\s*[\u2013\u2014]\s*|\s+(?:to|-)\s+")
+_BETWEEN_RANGES = re.compile(r" ?(?:[;,|&+]|(?<=[:h]\d\d)/| / | and | or ) ?|(?<=:\d\d) (?=\d\d?:)")
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
-_LONGEST = 80  # characters in a cell that may be a time
+_MAX_CELL = 80  # characters in a cell that may be a time
 
 
 class Amounts(NamedTuple):
@@ -39,6 +40,10 @@ def amounts(sheet: Sheet, column: str | int, kind: str, blank: float | None = No
     """A column of times, lengths or loads. Its unit is in the heading, or in every cell."""
     index = sheet.index(column)
     cells, unit = sheet.cells(index), as_kind(sheet.unit(index), kind)
+    for_each = re.search(r"\b(per|each)\b", sheet.about[index].remark)
+    any_unit_serves = kind == "load" or sheet.meanings[index] in ("x", "y", "z")  # if related columns share it
+    if for_each or not any_unit_serves:
+        sheet.check_remark(index)
     if not _SPELLED.search("\n".join(cells)):
         values = sheet.numbers(index, blank)
     else:
@@ -71,7 +76,7 @@ def setting(sheet: Sheet, column: str | int, kind: str | None = None, unit: Unit
 
 def spelled_amount(cell: str, kind: str) -> tuple[float, Unit] | None:
     """The value of "1:30", "12.5 km" or "1 hour 5 mins", in the finest unit that it names."""
-    if len(cell) > _LONGEST:
+    if len(cell) > _MAX_CELL:
         return None
     if span := _SPAN.fullmatch(cell):
         days, hours, minutes, seconds = (float(part or 0) for part in span.groups())
@@ -94,9 +99,18 @@ def holds_moments(cells: list[str]) -> bool:
 
 def split_range(cell: str) -> list[str]:
     """The two ends of "08:00-12:00" or "[8, 12]"."""
-    cell = cell[: 2 * _LONGEST]
+    cell = cell[: 2 * _MAX_CELL]
     ends = re.split(r"\s*,\s*", cell[1:-1].strip()) if cell[:1] in ("[", "(") else _RANGE.split(cell)
     return ends if len(ends) > 1 else re.split(r"\s*-\s*", cell)
+
+
+def split_ranges(cell: str) -> list[list[str]]:
+    """Each range of "08:00-12:00; 14:00-17:00" or "[[8, 12], [14, 17]]"."""
+    if cell[:1] in ("[", "("):
+        return [split_range(each) for each in re.findall(r"[\[(][^][()]*[])]", cell) or [cell]]
+    whole = split_range(cell)
+    several = [split_range(each) for each in _BETWEEN_RANGES.split(cell) if each]
+    return several if len(several) > 1 and all(len(ends) == 2 for ends in several) else [whole]
 
 
 class Calendar:
@@ -125,6 +139,10 @@ class Calendar:
                 cause = f"{quoted(cell)} in column {sheet.title(column)} is not a time like 14:30 or 2030-01-31 14:30"
                 raise sheet.error(cause if cell else f"{sheet.title(column)} is empty", row)
             array[row] = minutes
+        timed = [parts[5] for parts in dated if parts]
+        if closes and timed and all(time and not _time_of_day(time) for time in timed):
+            advice = "write a date alone to allow all of that day"
+            sheet.source.warn(f"every time in {sheet.title(column)} is 00:00, which is the start of its day; {advice}")
         return Values(sheet.source, array, sheet.line_of)
 
     def begin(self, text: str) -> float | None:
@@ -143,7 +161,7 @@ class Calendar:
 
 
 def _time_of_day(text: str) -> float | None:
-    if not (match := _TIME.fullmatch(text[:_LONGEST])):
+    if not (match := _TIME.fullmatch(text[:_MAX_CELL])):
         return None
     hours, minutes, seconds = (float(part or 0) for part in match.groups()[:3])
     if max(minutes, seconds) >= 60 or (match[4] and not 1 <= hours <= 12):
@@ -154,7 +172,7 @@ def _time_of_day(text: str) -> float | None:
 
 
 def _date_parts(cell: str) -> re.Match[str] | None:
-    return _DATE.fullmatch(cell) if len(cell) <= _LONGEST else None
+    return _DATE.fullmatch(cell) if len(cell) <= _MAX_CELL else None
 
 
 def _day_comes_first(sheet: Sheet, column: int, dates: list[re.Match[str]]) -> bool:

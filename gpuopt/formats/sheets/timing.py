@@ -3,30 +3,41 @@
 import math
 import re
 from dataclasses import dataclass, field
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
 from gpuopt.formats.sheets.columns import Sheet
+from gpuopt.formats.sheets.nights import ANY_TIME, Period, Window, has_hours, passes_midnight, working_period
 from gpuopt.formats.sheets.stops import Stops
-from gpuopt.formats.sheets.times import DAY, Calendar, amounts, holds_moments, split_range
+from gpuopt.formats.sheets.times import DAY, Calendar, amounts, holds_moments, split_ranges
 from gpuopt.formats.sheets.travel import reordered
-from gpuopt.formats.sheets.units import KILOMETRE, MILE, MINUTE, factor, scaled
+from gpuopt.formats.sheets.units import KILOMETRE, MILE, MINUTE, as_kind, factor, scaled
 from gpuopt.formats.source import quoted
 from gpuopt.formats.table import looks_numeric
 from gpuopt.formats.values import Ints
 from gpuopt.models.inputs import Floats
 
-RULES = ("earliest", "latest", "window", "max_duration")
+WINDOW_ROLES = ("earliest", "latest", "window")
+RULES = (*WINDOW_ROLES, "max_duration")
 
-LONGEST_SERVICE = 240  # minutes; bare numbers beyond it may be seconds, and 15:00 a time of day
-_SLOWEST, _FASTEST = 3.0, 300.0  # km/h, as the crow flies
+MAX_SERVICE = 240  # minutes; bare numbers beyond it may be seconds, and 15:00 a time of day
+_MIN_SPEED, _MAX_SPEED = 3.0, 300.0  # km/h, as the crow flies
+MAX_WINDOWS = 32  # of one stop
+
+_Ends = dict[int, tuple[int, list[str]]]
+"""The column and the cells that say when a window opens (0) and when it closes (1). Either may be missing."""
 
 
 @dataclass
 class Timing:
     real: bool  # times are in minutes
     calendar: Calendar = field(default_factory=Calendar)
+    clocks: bool = False  # some window is in clock times
+    overnight: bool = False  # some window closes the next morning, as 22:00-06:00 does
+    counts_on: bool = False  # some time is written past 24:00
+    period: Period | None = None  # set if windows may have to move to another day
 
     @classmethod
     def of(cls, stops: Stops, fleet: Sheet | None, speed: float | None) -> "Timing":
@@ -42,41 +53,96 @@ class Timing:
         given = minutes[minutes > 0]
         if self.real and unit is None and len(given):
             typical = float(np.median(given))
-            likely = typical <= LONGEST_SERVICE if role == "service_time" else 24 < typical <= 2 * DAY
+            likely = typical <= MAX_SERVICE if role == "service_time" else 24 < typical <= 2 * DAY
             self._take_for_minutes(sheet, sheet.column(role), likely)
         return np.where([bool(cell) for cell in sheet.cells(role)], minutes, blank)
 
-    def windows(self, sheet: Sheet) -> Floats:
-        """A row (earliest, latest) for each of the sheet's."""
-        windows = np.tile([0.0, math.inf], (len(sheet), 1))
-        ends = {k: (sheet.column(role), sheet.cells(role)) for k, role in enumerate(RULES[:2]) if role in sheet}
-        if "window" in sheet:
-            if ends:
-                raise sheet.error(f"{sheet.title('window')} and {sheet.title(min(ends.values())[0])} both give times")
-            ranges = [split_range(cell) if cell else ["", ""] for cell in sheet.cells("window")]
-            for row in (row for row, both in enumerate(ranges) if len(both) != 2):
-                cell = quoted(sheet.cells("window")[row])
-                raise sheet.error(f"{cell} in column {sheet.title('window')} is not one window like 08:00-12:00", row)
-            ends = {k: (sheet.column("window"), [both[k] for both in ranges]) for k in (0, 1)}
-        clocks = any(holds_moments(cells) for _, cells in ends.values())
-        bare = []
-        for k, (column, cells) in ends.items():
-            if clocks:
-                windows[:, k] = self.calendar.minutes(sheet, column, cells, windows[0, k], closes=bool(k)).array
-                continue
-            unit = sheet.unit(column) or next(filter(None, (sheet.unit(other) for other, _ in ends.values())), None)
-            values = sheet.converted(sheet.parsed(cells, column, windows[0, k]), column, unit, MINUTE)
-            windows[:, k] = values.array
-            bare += [column] * (unit is None)
-        if self.real and bare:
-            given = windows[np.isfinite(windows)]
-            military = given.max() >= 600 and np.isin(given % 100, (0, 15, 30, 45, 59)).all()
-            self._take_for_minutes(sheet, bare[-1], 24 < given.max() <= 2 * DAY and not military)
-        for row in np.flatnonzero(~(windows[:, 0] <= windows[:, 1]) | (windows[:, 0] < 0))[:1].tolist():
-            advice = "; write 17:00 for 5 in the afternoon, and 26:00 for 2 the next morning" * clocks
-            cause = "opens before time begins" if windows[row, 0] < 0 else "closes before it opens"
-            raise sheet.error(f"this window {cause}{advice}", row)
+    def windows(self, sheet: Sheet, roles: tuple[str, str, str] = WINDOW_ROLES) -> list[list[Window]]:
+        """The windows of each row, which has none if its cells are blank."""
+        written = _written_windows(sheet, roles)
+        clocks = any(holds_moments(cells) for ends in written for _, cells in ends.values())
+        self.clocks |= clocks
+        windows: list[list[Window]] = [[] for _ in sheet.rows]
+        for ends in written:
+            times = self._clock_times(sheet, ends) if clocks else self._plain_times(sheet, ends)
+            for row, (opens, closes) in enumerate(times.tolist()):
+                if closes < opens:
+                    advice = "; write 17:00 for 5 in the afternoon, and 26:00 for 2 the next morning" * clocks
+                    raise sheet.error(f"this window closes before it opens{advice}", row)
+                if -math.inf < opens < 0 or closes < 0:
+                    raise sheet.error("this window opens before time begins", row)
+                if (opens, closes) != ANY_TIME:
+                    windows[row].append((opens, closes))
         return windows
+
+    def single_windows(self, sheet: Sheet, what: str) -> list[Window]:
+        windows = self.windows(sheet)
+        for row in (row for row, each in enumerate(windows) if len(each) > 1):
+            raise sheet.error(f"{what} has one window, not {len(windows[row])}", row)
+        return [each[0] if each else ANY_TIME for each in windows]
+
+    def settle_period(self, sheet: Sheet, windows: list[list[Window]], depots: list[int], shifts: list[Window]) -> None:
+        """Find the hours of work, if they may pass midnight: from the shifts, or else the depots, or else the stops."""
+        if not self.clocks or self.calendar.first_day or not (self.overnight or self.counts_on):
+            return
+        every_shift_ends = all(map(has_hours, shifts))
+        hours = shifts if shifts and every_shift_ends else [w for row in depots for w in windows[row] if has_hours(w)]
+        if hours:
+            self.period = working_period(hours, recurs=not self.counts_on)
+        elif self.overnight and (hours := list(filter(has_hours, chain(shifts, *windows)))):
+            self.period = working_period(hours, recurs=not self.counts_on)
+            if any(closes < self.period.start for _, closes in hours):
+                advice = "give the depot's hours if that is wrong"
+                sheet.source.warn(f"work is taken to start at {clock(self.period.start)} and pass midnight; {advice}")
+        if self.period and self.period.end > DAY:
+            sheet.notes.append(
+                f"work goes on past midnight, from {clock(self.period.start)} to {clock(self.period.end)}"
+            )
+
+    def placed(self, sheet: Sheet, row: int, windows: list[Window], *, is_depot: bool) -> Window | list[Window] | None:
+        """A row's windows as a VRP takes them."""
+        if is_depot and len(windows) > 1:
+            raise sheet.error(f"a depot has one window, not {len(windows)}", row)
+        if is_depot and windows:
+            return self.placed_once(windows[0])
+        if self.period:
+            windows = [each for window in windows for each in self.period.occurrences(window)]
+        merged: list[Window] = []
+        for opens, closes in sorted(map(_from_zero, windows)):
+            if merged and opens <= merged[-1][1]:
+                merged[-1] = merged[-1][0], max(merged[-1][1], closes)
+            else:
+                merged.append((opens, closes))
+        return merged[0] if len(merged) == 1 else merged or None
+
+    def placed_once(self, window: Window) -> Window:
+        return _from_zero(self.period.longest(window) if self.period else window)
+
+    def _clock_times(self, sheet: Sheet, ends: _Ends) -> Floats:
+        times = np.tile(ANY_TIME, (len(sheet), 1))
+        for end, (column, cells) in ends.items():
+            times[:, end] = self.calendar.minutes(sheet, column, cells, ANY_TIME[end], closes=bool(end)).array
+        if self.calendar.first_day or 1 not in ends:
+            return times
+        self.counts_on |= bool((times[np.isfinite(times)] > DAY).any())
+        times[times[:, 1] == 0, 1] = DAY  # closing at 00:00 is closing at midnight
+        for row in np.flatnonzero(times[:, 1] < times[:, 0]).tolist():
+            if passes_midnight(tuple(times[row]), ends[1][1][row]):
+                times[row, 1] += DAY
+                self.overnight = True
+        return times
+
+    def _plain_times(self, sheet: Sheet, ends: _Ends) -> Floats:
+        times = np.tile(ANY_TIME, (len(sheet), 1))
+        shared_unit = next(filter(None, (sheet.unit(column) for column, _ in ends.values())), None)
+        for end, (column, cells) in ends.items():
+            unit = as_kind(sheet.unit(column) or shared_unit, "time")
+            times[:, end] = sheet.converted(sheet.parsed(cells, column, ANY_TIME[end]), column, unit, MINUTE).array
+        given = times[np.isfinite(times)]
+        if self.real and shared_unit is None and len(given):
+            military = given.max() >= 600 and np.isin(given % 100, (0, 15, 30, 45, 59)).all()
+            self._take_for_minutes(sheet, ends[max(ends)][0], 24 < given.max() <= 2 * DAY and not military)
+        return times
 
     def travel(self, stops: Stops, order: Ints, speed: float | None, needed: bool) -> dict[str, Any]:
         """The arguments of a VRP that say how long travel takes."""
@@ -91,7 +157,7 @@ class Timing:
         if matrix := travel.durations:
             if self.real and matrix.unit is None:
                 pace = travel.per_straight_kilometre(matrix)
-                if pace and not _SLOWEST < 60 / pace < _FASTEST:
+                if pace and not _MIN_SPEED < 60 / pace < _MAX_SPEED:
                     cause = f"as minutes these durations would mean {60 / pace:.2g} km/h"
                     raise matrix.source.error(
                         f"{cause}; put their unit, such as 'seconds', in the first cell or the name"
@@ -112,12 +178,50 @@ class Timing:
         sheet.source.warn(f"{quoted(title)} has no unit, so it is taken to be in minutes")
 
 
+def _written_windows(sheet: Sheet, roles: tuple[str, str, str]) -> list[_Ends]:
+    """Each window that a row may have. There are several if headings are numbered, or if cells hold lists."""
+    numbered: dict[str, dict[int, tuple[int, list[str]]]] = {}
+    for end, role in enumerate(roles[:2]):
+        for column in sheet.columns(role):
+            ends = numbered.setdefault(_number(sheet, column), {})
+            if end in ends:
+                both = f"{sheet.title(ends[end][0])} and {sheet.title(column)}"
+                raise sheet.error(f"the columns {both} mean the same; remove or rename one")
+            ends[end] = column, sheet.cells(column)
+    written = list(numbered.values())
+    for column in sheet.columns(roles[2]):
+        if other := numbered.get(_number(sheet, column)):
+            raise sheet.error(f"{sheet.title(column)} and {sheet.title(min(other.values())[0])} both give times")
+        cells = sheet.cells(column)
+        ranges = [split_ranges(cell) if cell else [] for cell in cells]
+        for row in (row for row, each in enumerate(ranges) if any(len(ends) != 2 for ends in each)):
+            cause = f"{quoted(cells[row])} in column {sheet.title(column)} is not a window like 08:00-12:00"
+            raise sheet.error(cause, row)
+        sheet.source.limit(max(map(len, ranges)), MAX_WINDOWS, "windows in a cell")
+        for k in range(max(map(len, ranges))):
+            kth = [each[k] if k < len(each) else ["", ""] for each in ranges]
+            written.append({end: (column, [ends[end] for ends in kth]) for end in (0, 1)})
+        numbered[_number(sheet, column)] = written[-1]
+    return written
+
+
+def _number(sheet: Sheet, column: int) -> str:
+    """That of "window 2" or "tw2 start"."""
+    found = re.search(r"\d", sheet.about[column].key)
+    return found[0] if found else "1"
+
+
+def _from_zero(window: Window) -> Window:
+    return max(window[0], 0.0), window[1]
+
+
 def stated_speed(sheet: Sheet) -> float | None:
     """In km/h, from a column that has it once or on every row."""
     if "speed" not in sheet:
         return None
     speeds, title = sheet.numbers("speed", 0.0), sheet.header[sheet.column("speed")].lower()
-    if re.search(r"\bm/|/s|/min", title):
+    remark = sheet.about[sheet.column("speed")].remark.replace(" ", "")
+    if not re.fullmatch(r"(avg|average)?(kph|mph|kmh|kmph|(km|mi|miles)per(h|hr|hour))?", remark) or "/s" in title:
         raise sheet.error(f"{sheet.title('speed')} must be in km/h or mph")
     given = speeds.array[speeds.not_negative("speed") > 0]
     speeds.refuse((speeds.array > 0) & (speeds.array != given[:1].sum()), "the speed {} differs; all vehicles need one")
@@ -125,7 +229,7 @@ def stated_speed(sheet: Sheet) -> float | None:
 
 
 def _has_unit(cell: str) -> bool:
-    return bool(cell) and not all(map(looks_numeric, split_range(cell))) and not looks_numeric(cell)
+    return bool(cell) and not looks_numeric(cell) and not all(map(looks_numeric, chain(*split_ranges(cell))))
 
 
 def clock(minutes: float) -> str:

@@ -48,7 +48,8 @@ class Travel:
         what = f"{'durations' if self.is_time else 'distances'}{unit} from row to column"
         if self.durations is not None and not self.is_time:
             what += " (--minimize duration takes the durations)"
-        return "; ".join([what, *self.matrix.notes])
+        notes = self.matrix.notes + (self.durations.notes if self.durations else [])
+        return "; ".join([what, *dict.fromkeys(notes)])
 
     def per_straight_kilometre(self, matrix: Matrix) -> float | None:
         """A typical entry over the great circle between its places, by which a unit can be told."""

@@ -1,4 +1,4 @@
-"""Units of time, length and load, by the words that people write for them."""
+"""Units of time, length, load and money, by the words that people write for them."""
 
 import math
 from typing import NamedTuple
@@ -40,6 +40,9 @@ _SPELLINGS = {
     Unit("t", "weight", 1000): "t tonne tonnes",
     Unit("tons", "weight", math.nan): "ton tons",  # short, long or metric
     Unit("lb", "weight", 0.45359237): "lb lbs pound pounds",
+    Unit("oz", "weight", 0.028349523125): "oz ounce ounces",
+    Unit("ml", "volume", 1e-3): "ml",
+    Unit("hl", "volume", 100): "hl hectoliters hectolitres",
     Unit("l", "volume", 1): "l ltr liter liters litre litres",
     Unit("m3", "volume", 1000): "m3 cbm cubicmeters cubicmetres",
     Unit("ft3", "volume", 28.316846592): "ft3 cuft cubicfeet",
@@ -54,6 +57,22 @@ _SPELLINGS = {
 }
 UNITS = {word: unit for unit, words in _SPELLINGS.items() for word in words.split()}
 SECOND, MINUTE, HOUR, METRE, KILOMETRE, MILE = (UNITS[word] for word in ("s", "min", "h", "m", "km", "mi"))
+
+_CURRENCY_SPELLINGS = {
+    "EUR": "eur euro euros eurocent eurocents keur",
+    "USD": "usd dollar dollars kusd",
+    "GBP": "gbp pound pounds pence gbx",
+    "CHF": "chf rappen",
+    "INR": "inr rupees paise",
+    **{code.upper(): code for code in ("aud", "brl", "cad", "cny", "czk", "dkk", "jpy", "nok", "pln", "sek", "zar")},
+}
+CURRENCIES = {word: code for code, words in _CURRENCY_SPELLINGS.items() for word in words.split()}
+CURRENCY_SIGNS = {"€": "eur", "$": "usd", "£": "gbp", "¥": "jpy", "₹": "inr", "¢": "cents"}
+MONEY_SIZES = {
+    **dict.fromkeys(("cent", "cents", "ct", "cts", "c", "eurocent", "eurocents"), 0.01),
+    **dict.fromkeys(("pence", "p", "gbx", "rappen", "paise"), 0.01),
+    **dict.fromkeys(("k", "keur", "kusd", "thousand", "thousands"), 1000.0),
+}
 
 
 def as_kind(unit: Unit | None, kind: str) -> Unit | None:
