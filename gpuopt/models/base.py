@@ -10,9 +10,10 @@ from numpy.typing import NDArray
 
 from gpuopt.backends import Backend
 from gpuopt.backends.declarations import CompileOptions
-from gpuopt.models.spaces import Permutation, Space
+from gpuopt.models.spaces import Space
 
-Solution = list[Any]
+Solution = Any
+"""Mostly a list. A space with a shape gives an array, and one with names may give a dict or a named tuple."""
 
 Workers = int | Callable[..., Any]
 """A number of processes, or a function like `map`."""
@@ -181,8 +182,7 @@ class Model(ABC):
 
     def external(self) -> DeviceModel:
         """The form whose kernels only propose and select, leaving evaluation to `score`."""
-        encoding = "permutation" if isinstance(self.space, Permutation) else "box"
-        source = f'using Cost = double;\n#include "models/{encoding}.cuh"\n#include "models/external.cuh"\n'
+        source = f'using Cost = double;\n#include "{self.space.header}"\n#include "models/external.cuh"\n'
         scale = -1.0 if self.maximize else 1.0
         return DeviceModel(source, {"space": self.space.fields()}, scale=scale, external=True)
 

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gpuopt.models.spaces import Box, Permutation, Space
+from gpuopt.models.spaces import Box, Space
 
 Ints = NDArray[np.int64]
 Tables = dict[str, NDArray[Any]]
@@ -96,7 +96,7 @@ class Tree(ABC):
 class PrefixTree(Tree):
     """A region of permutations has a fixed prefix, and perhaps a range of items for the next position."""
 
-    def __init__(self, space: Permutation, *shape: Any) -> None:
+    def __init__(self, space: Space, *shape: Any) -> None:
         self.n = space.n
         super().__init__(np.arange(space.n, 0, -1), np.zeros(space.n, np.bool_), *shape)
 
@@ -146,4 +146,4 @@ class BoxTree(Tree):
 
 def partition_tree(space: Space, branches: int, parts: int, axes: int, max_depth: int | None = None) -> Tree:
     shape = branches, parts, axes, max_depth
-    return PrefixTree(space, *shape) if isinstance(space, Permutation) else BoxTree(space, *shape)
+    return BoxTree(space, *shape) if isinstance(space, Box) else PrefixTree(space, *shape)

@@ -33,6 +33,15 @@ RECORD Box {
         return min_of(least[d] + level(d, gene) * step[d], most[d]);
     }
 
+    // The gene of a value that the variable can take.
+    DEVICE double gene(int d, double value) const {
+        if (!discrete(d)) return value;
+        if (table_start[d] < 0) return levels[d] > 1 ? floor_of((value - least[d]) / step[d] + 0.5) + 0.5 : 0.5;
+        int found = 0;
+        while (found + 1 < levels[d] && table[table_start[d] + found] < value) ++found;
+        return found + 0.5;
+    }
+
     DEVICE void sample(Solo, Vector x, Random random) const {
         for (int d = 0; d < n; ++d) x[d] = random.uniform(lower[d], upper[d]);
     }

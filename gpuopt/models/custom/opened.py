@@ -13,9 +13,8 @@ from gpuopt.backends import Backend
 from gpuopt.errors import InputError
 from gpuopt.models.base import UNBEATABLE, DeviceModel, Verdict, signs_of
 from gpuopt.models.constrained import ConstrainedModel
-from gpuopt.models.custom.statement import Outputs, Part, Statement, some_genes, with_data
+from gpuopt.models.custom.statement import Outputs, Part, Statement, with_data
 from gpuopt.models.inputs import Floats
-from gpuopt.models.spaces import Permutation, Space
 
 QUICK_SECONDS = 1e-3
 
@@ -174,7 +173,7 @@ class Batched(Opened):
         self._xp = array_module(backend.expose(backend.zeros(1, np.uint8)))
         moved = [part._replace(data=tuple(map(self._moved, part.data))) for part in statement.parts]
         self._functions = {part.label: with_data(part, self._xp) for part in moved}
-        self._values = value_reader(statement.space, self._xp)
+        self._values = statement.space.value_reader(self._xp)
         super().__init__(statement, backend, halted)
 
     def _moved(self, value: Any) -> Any:
@@ -193,7 +192,7 @@ class Batched(Opened):
         return table.reshape(len(values), -1)
 
     def size_of(self, part: Part) -> int:
-        return self._call(part, self._values(self._xp.asarray(some_genes(self.space)))).shape[1]
+        return self._call(part, self._values(self._xp.asarray(self.space.some_genes()))).shape[1]
 
     def fill(self, genes: Any, returned: Any, stop: Callable[[], bool], first_part: int = 0) -> None:
         self.done = 0
@@ -211,29 +210,12 @@ class Batched(Opened):
 
     def affordable(self, seconds: float) -> int | None:
         """A slow function may be slow for each row or for each call, so it gets a few rows if there is time."""
-        genes, patience = some_genes(self.space), seconds / 20
+        genes, patience = self.space.some_genes(), seconds / 20
         if self._xp is not np or (each := seconds_for(lambda: self.returned(genes), 0)) < QUICK_SECONDS:
             return None
         if rows := min(16, int(patience / each)):
             each = seconds_for(lambda: self.returned(genes.repeat(rows, axis=0)), 0) / rows
         return max(int(seconds / each), 1)
-
-
-def value_reader(space: Space, xp: Any) -> Callable[[Any], Any]:
-    """`space.values` for arrays of the module `xp`."""
-    if xp is np or isinstance(space, Permutation) or not space.levels.any():
-        return space.values
-    fields = space.fields()
-    levels, least, most, step, table, start = (
-        xp.asarray(fields[name]) for name in ("levels", "least", "most", "step", "table", "table_start")
-    )
-
-    def values(genes: Any) -> Any:
-        level = xp.minimum(xp.floor(genes), levels - 1)
-        listed = table[xp.where(start >= 0, start + level, 0).astype(np.int64)]
-        return xp.where(start >= 0, listed, xp.where(levels > 0, xp.minimum(least + level * step, most), genes))
-
-    return values
 
 
 def checked(part: Part, value: Any, xp: Any, size: int | None = None) -> Any:

@@ -12,7 +12,6 @@ from gpuopt.backends import Backend, Numpy, open_backend
 from gpuopt.compiler.python.source import plain_function
 from gpuopt.errors import InputError
 from gpuopt.models.base import DeviceModel, Model, Verdict, Workers
-from gpuopt.models.composite import Composite
 from gpuopt.models.constrained import DEFAULT_TOLERANCE
 from gpuopt.models.custom.compiled import fastest
 from gpuopt.models.custom.digest import digest
@@ -22,7 +21,7 @@ from gpuopt.models.custom.snippet import Snippet, defines
 from gpuopt.models.custom.statement import Between, Function, Part, Statement, as_objectives, value_type
 from gpuopt.models.custom.workers import Spread
 from gpuopt.models.inputs import real_number
-from gpuopt.models.spaces import Box, Permutation, Space, Variable
+from gpuopt.models.spaces import Box, Space, Variable
 
 Constraints = Function | Between | Sequence[Function | Between]
 
@@ -78,7 +77,7 @@ class Problem(Model):
             raise InputError(f"{'a snippet' if self._snippets else 'skip_infeasible'} is for a single objective")
         if skip_infeasible and (self._snippets or batch):
             raise InputError("skip_infeasible is for Python functions of one solution")
-        if self._snippets and (isinstance(self.space, Composite) or getattr(self.space, "has_texts", False)):
+        if self._snippets and not self.space.is_plain:
             raise InputError("a snippet takes a permutation or a vector of numbers")
         for part in parts:
             (_require_snippet if self._snippets else _require_function)(part)
@@ -131,18 +130,19 @@ class Problem(Model):
     def identity(self) -> str:
         """A digest of the space, the data, the functions' code and the values that they read but do not change."""
         parts = [(part.label, part.function, part.lower, part.upper, part.data) for part in self.statement.parts]
-        later = [v.texts for v in getattr(self.space, "variables", ()) if v.texts]  # what the first release lacked
-        later += [repr(self.space)] * isinstance(self.space, Composite) + ["skips"] * self.statement.skip_infeasible
+        later = self.space.identity() + ["skips"] * self.statement.skip_infeasible  # what the first release lacked
         later += [str(self.senses)] * (self.objectives > 1)
         return digest(self.space.fields(), self.maximize, self.statement.tolerance, self.batched, parts, *later)
 
 
 def as_space(space: Any) -> Space:
-    if isinstance(space, Permutation | Box):
+    if isinstance(space, Space):
         return space
     if isinstance(space, Sequence) and all(isinstance(variable, Variable) for variable in space):
         return Box(space)
-    raise InputError(f"the space must be a Real, an Integer, a Permutation or a list of Variables, not {space!r:.80}")
+    raise InputError(
+        f"the space must be one such as Real, Permutation or Lists, or a list of Variables, not {space!r:.80}"
+    )
 
 
 def as_tolerance(tolerance: Any) -> float:

@@ -13,7 +13,6 @@ from gpuopt.models.base import DeviceModel
 from gpuopt.models.custom.opened import Opened, array_module, on_host
 from gpuopt.models.custom.source import HOST_STACK_BYTES, preamble
 from gpuopt.models.custom.statement import Part, Scratch, Statement, numbers
-from gpuopt.models.spaces import Permutation
 
 CPP_TYPES = {np.dtype(code): name for name, code in SCALARS.items()}
 TRIAL_MOVES = 256
@@ -73,7 +72,7 @@ class Snippet(Opened):
         if not backend.compiles:
             raise BackendError("a C++ snippet needs a compiler or a GPU, so it cannot run on the numpy backend")
         super().__init__(statement, backend, halted)
-        self._ordered = isinstance(self.space, Permutation)
+        self._ordered = not self.space.is_vector
         self._data: dict[int, tuple[str, Any]] = {}
         self._deltas = defines(statement.parts[0].function, "delta")
         if self._deltas and (not self._ordered or len(statement.parts) > 1):

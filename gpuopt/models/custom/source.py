@@ -7,7 +7,7 @@ import numpy as np
 from gpuopt.backends import Backend, Program
 from gpuopt.models.base import DeviceModel
 from gpuopt.models.custom.opened import Opened
-from gpuopt.models.spaces import Permutation, Space
+from gpuopt.models.spaces import Space
 
 HOST_STACK_BYTES = 128 << 10
 """What one evaluation may keep on the stack: half of what an emulated lane has."""
@@ -18,7 +18,7 @@ def python_model(problem: Opened, source: str, **fields: Any) -> DeviceModel:
     room = max(4, 1 << (problem.outputs.starts[-1] - 1).bit_length())
     source += f'constexpr int RETURNED = {room};\n#include "models/custom/python.cuh"\n'
     fields = {"values_at": 0, "slopes_at": 0, "seed": 0, "salt": 0, "faults": np.zeros(1, np.int32)} | fields
-    fields |= {"space": problem.space.fields(), "outputs": problem.outputs.fields}
+    fields |= {"space": problem.space.fields(), "pins": problem.space.pins, "outputs": problem.outputs.fields}
     fields |= {"suspects": np.zeros(problem.space.n, problem.space.dtype)}
     return DeviceModel(source, fields, scale=-1.0 if problem.maximize else 1.0)
 
@@ -30,17 +30,22 @@ def addresses(backend: Backend, library: Program) -> dict[str, int]:
     return dict(zip(("values_at", "slopes_at"), backend.download(found).tolist(), strict=True))
 
 
-def encoding(space: Space, solo: bool = True) -> str:
+def encoding(space: Space) -> str:
+    """What comes first in a library of functions."""
+    return _genes(space, solo=True) + space.decoding()
+
+
+def _genes(space: Space, solo: bool) -> str:
     """With `solo`, an evaluation is the work of one lane, so methods give each lane a permutation of its own."""
-    if not isinstance(space, Permutation):
-        return 'using Cost = double;\n#include "models/box.cuh"\n'
-    included = '#include "models/permutation.cuh"\n'
-    return "using Cost = double;\n" + (f"#define SOLO_CREW\n{included}using Crew = Solo;\n" if solo else included)
+    included = f'#include "{space.header}"\n'
+    if solo and not space.is_vector:
+        included = f"#define SOLO_CREW\n{included}using Crew = Solo;\n"
+    return f"using Cost = double;\n{included}"
 
 
 def preamble(problem: Opened, solo: bool = False) -> str:
     return (
-        f"{encoding(problem.space, solo)}"
+        f"{_genes(problem.space, solo)}"
         f"constexpr int INEQUALITIES = {problem.inequalities}, EQUALITIES = {problem.equalities};\n"
         f"constexpr double TOLERANCE = {problem.tolerance!r};\n"
         '#include "models/custom/outputs.cuh"\n'

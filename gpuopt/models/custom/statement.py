@@ -9,9 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from gpuopt.errors import InputError
-from gpuopt.models.composite import Composite
 from gpuopt.models.inputs import whole_number
-from gpuopt.models.spaces import Box, Permutation, Space
+from gpuopt.models.spaces import Space
 
 SKIPPED = 1e100
 """The cost of an infeasible point whose objective was not called. Infinity would hide how far from feasible it is."""
@@ -94,17 +93,19 @@ class Statement:
 
     def batch(self, values: Any) -> Any:
         """Rows of `space.values` as a batch function gets them."""
-        if isinstance(self.space, Composite):
-            return self.space.presented(values)
-        if isinstance(self.space, Box) and self.space.has_texts:
-            return np.array([self.space.presented(row) for row in values.tolist()], object)
-        return values.astype(self.dtype)
+        return self.space.batch(values)
 
     def caller(self, part: Part) -> Callable[[Any], Any]:
         """The part's function, given only a row of `space.values`."""
         function, space = with_data(part), self.space
-        plain = not isinstance(space, Composite) and not getattr(space, "has_texts", False)
-        return function if plain else lambda x: function(space.presented(x))
+        return function if space.is_plain else lambda x: function(space.presented(x))
+
+    def traced(self, part: Part) -> Callable[[], Any]:
+        """The part's function as the compiler traces it."""
+        from gpuopt.compiler.solution import stand_in
+
+        function, space = with_data(part), self.space
+        return lambda: function(stand_in(space))
 
 
 def with_data(part: Part, xp: Any = np) -> Callable[[Any], Any]:
@@ -122,20 +123,11 @@ def with_data(part: Part, xp: Any = np) -> Callable[[Any], Any]:
 
 
 def value_type(space: Space) -> np.dtype[Any]:
-    whole = isinstance(space, Permutation) or space.is_whole
-    return np.dtype(np.int64 if whole else np.float64)
+    return space.value_dtype
 
 
 def some_genes(space: Space, seed: int = 0) -> NDArray[Any]:
-    """A row that is nothing special: centres, bounds and the identity are where functions tend to be singular.
-
-    That of seed 0 keeps well away from the bounds.
-    """
-    random = np.random.default_rng(seed)
-    if isinstance(space, Permutation):
-        return random.permutation(space.n).astype(space.dtype)[None]
-    shares = random.random(space.n) if seed else random.uniform(0.3, 0.7, space.n)
-    return (space.lower + shares * (space.upper - space.lower))[None]
+    return space.some_genes(seed)
 
 
 def numbers(value: Any) -> NDArray[Any] | None:

@@ -8,13 +8,9 @@ struct Mailbox {
     i64 count;
 };
 
-bool program_values(const Space& space, Genes genes, const i64* data, u64, u64, double* returned) {
+bool program_values(const Space& space, const int* pins, Genes genes, const i64* data, u64, u64, double* returned) {
     const Mailbox& mailbox = *reinterpret_cast<const Mailbox*>(data);
-#ifdef SOLO_CREW
-    for (int d = 0; d < space.n; ++d) mailbox.x[d] = genes[d];
-#else
-    for (int d = 0; d < space.n; ++d) mailbox.x[d] = space.value(d, genes[d]);
-#endif
+    decode_values(space, pins, genes, mailbox.x);
     const bool sound = mailbox.call();
     for (int k = 0; k < mailbox.count; ++k) returned[k] = sound ? mailbox.returned[k] : not_a_number();
     return true;

@@ -5,5 +5,6 @@ using Genes = const int*;
 using Genes = Vector;
 #endif
 
-using Values = bool (*)(const Space& space, Genes genes, const i64* data, u64 seed, u64 salt, double* returned);
-using Slopes = bool (*)(const Space& space, Genes genes, int d, const i64* data, double* returned);
+using Values = bool (*)(const Space& space, const int* pins, Genes genes, const i64* data, u64 seed, u64 salt,
+                        double* returned);
+using Slopes = bool (*)(const Space& space, const int* pins, Genes genes, int d, const i64* data, double* returned);

@@ -5,6 +5,7 @@
 
 RECORD Model {
     Space space;
+    const int* pins;  // as in `Pins`, or null
     Outputs outputs;
     const i64* data;
     u64 values_at;  // the addresses of `program_values` and `program_slopes`, unless they are inlined
@@ -20,9 +21,9 @@ RECORD Model {
     // One lane calls the functions. After a fault, all that they return is NaN.
     DEVICE void call(Genes genes, double* returned) const {
 #ifdef INLINED
-        if (program_values(space, genes, data, seed, salt, returned)) return;
+        if (program_values(space, pins, genes, data, seed, salt, returned)) return;
 #else
-        if (reinterpret_cast<Values>(values_at)(space, genes, data, seed, salt, returned)) return;
+        if (reinterpret_cast<Values>(values_at)(space, pins, genes, data, seed, salt, returned)) return;
 #endif
         for (int k = 0; k < RETURNED; ++k) returned[k] = not_a_number();
         report(genes);
@@ -58,9 +59,9 @@ RECORD Model {
     DEVICE double gradient(Vector genes, int d, Vector slopes) const {
         double returned[RETURNED];
 #ifdef INLINED
-        const bool sound = program_slopes(space, genes, d, data, returned);
+        const bool sound = program_slopes(space, pins, genes, d, data, returned);
 #else
-        const bool sound = reinterpret_cast<Slopes>(slopes_at)(space, genes, d, data, returned);
+        const bool sound = reinterpret_cast<Slopes>(slopes_at)(space, pins, genes, d, data, returned);
 #endif
         for (int k = 0; k < inequalities + equalities; ++k)
             slopes[k] = sound ? outputs.sign[k + 1] * returned[outputs.source[k + 1]] : 0;
