@@ -20,7 +20,7 @@ from gpuopt.models.base import DeviceModel, Fallback, Verdict
 from gpuopt.models.custom.interpreted import Interpreted
 from gpuopt.models.custom.opened import Opened, on_host, seconds_for
 from gpuopt.models.custom.source import HOST_STACK_BYTES, addresses, encoding, preamble, python_model
-from gpuopt.models.custom.statement import Part, some_genes
+from gpuopt.models.custom.statement import Part
 from gpuopt.models.inputs import Floats
 from gpuopt.models.pricing import Pricing
 
@@ -74,7 +74,7 @@ class Compiled(Opened):
         source = f"{encoding(self.space)}{flags}{translation.source}"
         self._library = self._runner.compile(f'{source}#include "models/custom/library.cu"')
         data = translation.tables.packed()
-        self._fields = self._runner.upload_fields({"space": self.space.fields(), "data": data})
+        self._fields = self._runner.upload_fields({"space": self.space.fields(), "pins": self.space.pins, "data": data})
         if self.obstacle or inlined:
             self._form = self.external() if self.obstacle else inlined_model(self, translation)
         else:
@@ -91,7 +91,7 @@ class Compiled(Opened):
         runner, width = self._runner, self.outputs.starts[-1]
         returned, sound = runner.zeros((len(genes), width), float), runner.zeros(len(genes), bool)
         given = {"seed": self._seed, "salt": self._calls, "genes": runner.upload(genes), "width": width}
-        self._library.launch("call_functions", len(genes), **self._fields, **given, returned=returned, sound=sound)
+        self._library.launch("call_program", len(genes), **self._fields, **given, returned=returned, sound=sound)
         self._calls += len(genes)
         return runner.download(returned), runner.download(sound)
 
@@ -99,7 +99,7 @@ class Compiled(Opened):
         """At a few points, as a check on the compiler. Raises a CompileError if they differ."""
         began = time.perf_counter()
         for seed in range(TRIAL_POINTS * self.repeatable):
-            genes = some_genes(self.space, seed)
+            genes = self.space.some_genes(seed)
             try:
                 (expected,) = self._plain.returned(genes)
             except Exception:  # the search will come upon it, with a best solution to show
@@ -142,7 +142,7 @@ class Compiled(Opened):
 
     @cached_property
     def _pricing(self) -> Pricing | None:
-        if self.obstacle or not self.repeatable:
+        if self.obstacle or not self.repeatable or not self.space.is_direct:
             return None
         began = time.perf_counter()
         pricing = self.translation.pricing(self)
@@ -179,7 +179,7 @@ class Compiled(Opened):
     def affordable(self, seconds: float) -> int | None:
         if self._runner.architecture:
             return None
-        genes = some_genes(self.space)
+        genes = self.space.some_genes()
         each = seconds_for(lambda: self._run(genes.repeat(2, axis=0)), seconds / 20) / 2
         if each * TIMED_ROWS < seconds / 20:  # then much of that was the launch
             each = seconds_for(lambda: self._run(genes.repeat(TIMED_ROWS, axis=0)), 0) / TIMED_ROWS
@@ -260,11 +260,13 @@ def _by_numba(plain: Interpreted, bounds_check: bool, reason: object) -> Interpr
 
     fast = copy.copy(plain)
     try:
+        if not plain.space.is_plain:
+            raise CompileError("Numba takes only a flat array of numbers")
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             pairs = zip(plain.statement.parts, plain.functions, strict=True)
             fast.functions = [jitted(part, bounds_check, interpreted) for part, interpreted in pairs]
-            fast.returned(some_genes(plain.space))
+            fast.returned(plain.space.some_genes())
     except Exception:
         raise CompileError(f"cannot compile for the {plain.backend.name} backend: {reason}") from None
     vars(fast).update(evaluation="compiled by Numba", check=plain.check)

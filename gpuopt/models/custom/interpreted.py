@@ -14,7 +14,7 @@ from gpuopt.backends import Backend, Cpu
 from gpuopt.models.base import ROUNDING_SLACK, DeviceModel
 from gpuopt.models.custom.opened import Opened, checked, on_host, seconds_for
 from gpuopt.models.custom.source import addresses, encoding, preamble, python_model
-from gpuopt.models.custom.statement import SKIPPED, Part, Statement, some_genes
+from gpuopt.models.custom.statement import SKIPPED, Part, Statement
 from gpuopt.models.inputs import Floats
 
 _CALLBACK = ctypes.CFUNCTYPE(ctypes.c_bool)
@@ -27,7 +27,7 @@ class Interpreted(Opened):
     evaluation = "interpreted"
 
     def __init__(self, statement: Statement, backend: Backend, halted: Callable[[], bool]) -> None:
-        self._x = statement.space.values(some_genes(statement.space))[0].astype(statement.dtype)
+        self._x = statement.space.values(statement.space.some_genes())[0].astype(statement.dtype)
         super().__init__(statement, backend, halted)
         self.functions: Sequence[Callable[[Any], Any]] = [statement.caller(part) for part in statement.parts]
         self._form = self.external()
@@ -96,7 +96,7 @@ class Interpreted(Opened):
     def _mailbox(self) -> NDArray[np.int64]:
         """As in kernels/models/custom/callback.cuh. Nothing may be raised through a kernel, so `settle` reports it."""
         x, row, fill_row, halted = (
-            np.zeros(self.space.n),
+            np.zeros(self.space.value_count),
             np.zeros(self.outputs.starts[-1]),
             self.row_filler(),
             self._halted,
