@@ -16,6 +16,7 @@ from gpuopt.compiler.statements import (
     Exit,
     If,
     Loop,
+    Solution,
     Statement,
     Store,
     Table,
@@ -64,7 +65,7 @@ def _follow(body: Body, now: Sharing, exits: dict[Hashable, Sharing]) -> Sharing
                 now = now.renewed(buffer)
             case Store(buffer):
                 partners = now.partners(buffer)
-                if any(isinstance(partner, Table) for partner in partners):
+                if any(isinstance(partner, Table | Solution) for partner in partners):
                     raise Refusal("it may change data that outlives the call", statement.place)
                 itself = {buffer} if frozenset([buffer]) in now.pairs else set()
                 now = Sharing(now.pairs, now.stale | partners | itself)

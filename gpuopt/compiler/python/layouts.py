@@ -43,7 +43,7 @@ from gpuopt.compiler.python.values import (
     table_view,
 )
 from gpuopt.compiler.refusal import Refusal
-from gpuopt.compiler.statements import Body, Buffer, Define, Guard, Solution, type_of
+from gpuopt.compiler.statements import Body, Buffer, Copy, Define, Guard, Solution, type_of
 
 
 @dataclass(frozen=True)
@@ -387,8 +387,9 @@ def build_list(size: Size, compute: Callable[[Expr], Any], kind: type = list, it
         return layout, layout.parts(value)
 
     (index,), (layout, parts), body = arrays.traced_over((size,), leaves)
-    stored = trace().facts.get((trace().site("made"), "stored"))
-    columns = None if stored and body else _defined_columns(size, index, layout, parts, body)
+    nested = any(leaf.shared for leaf in layout.leaves())
+    may_change = nested and trace().facts.get((trace().site("made"), "stored"))
+    columns = None if may_change else _defined_columns(size, index, layout, parts, body)
     if columns is None:
         columns = allocate(Items(list, room(size), True, layout), trace().site("built"))
         with trace().writing(body):
@@ -398,25 +399,31 @@ def build_list(size: Size, compute: Callable[[Expr], Any], kind: type = list, it
 
 
 def _defined_columns(size: Size, index: Expr, layout: Layout, parts: list[Part], body: Body) -> list[Array] | None:
-    """Columns that are expressions of the index, and so can fuse, if the items are numbers or new arrays and lists."""
-    own = [statement.buffer for statement in body if isinstance(statement, Define)]
-    inner = [part for part in parts if isinstance(part, Array)]
-    if None in parts or any(part.memory not in own for part in inner) or len({a.memory for a in inner}) < len(inner):
-        return None
-    leaves = layout.leaves()
+    """Columns that are expressions of the index, and so can fuse, if the items hold no memory that can change."""
+    t, leaves = trace(), layout.leaves()
     shapes = [part.shape if isinstance(part, Array) else None for part in parts]
-    if shapes != [leaf.shape if leaf.shared else None for leaf in leaves]:
+    if None in parts or shapes != [leaf.shape if leaf.shared else None for leaf in leaves]:
         return None
-    rest, expand = expanded(body, kept={part.memory for part in inner})
+    memories = [part.memory for part in parts if isinstance(part, Array)]
+    if len(set(memories)) < len(memories) or any(getattr(memory, "mutable", False) for memory in memories):
+        return None
+    rest, expand = expanded(body, kept=memories)
     if not all(isinstance(statement, Guard) for statement in rest):
         return None
     for guard in rest:
-        trace().guard(fold("any", index, size, *guard.expressions()))
+        t.guard(fold("any", index, size, *guard.expressions()))
+    new = {statement.buffer for statement in body if isinstance(statement, Define)}
     columns = []
     for part, leaf in zip(parts, leaves, strict=True):
         indices = tuple(map(new_index, leaf.shape))
         entry = convert(expand(part.at(*indices) if isinstance(part, Array) else const(part)), type_of(leaf.dtype))
-        columns.append(arrays.defined((size, *leaf.shape), (index, *indices), Scalar(entry, leaf.dtype, False)))
+        with t.writing([]) as definition:
+            column = arrays.defined((size, *leaf.shape), (index, *indices), Scalar(entry, leaf.dtype, False))
+        if isinstance(part, Array) and part.memory not in new and isinstance(column.memory, Buffer):
+            t.emit(Copy(column.memory, part.memory, True, definition))
+        else:
+            t.body += definition
+        columns.append(column)
     return columns
 
 
