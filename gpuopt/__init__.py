@@ -31,6 +31,7 @@ _DEFERRED = {
     "solving.bilevel": ("Bilevel", "Follower"),
     "solving.covering": ("Covering", "cover"),
     "solving.explain": ("Explanation", "explain"),
+    "solving.fitting": ("Fit", "fit"),
     "solving.scipy_style": ("minimize",),
 }
 
@@ -41,6 +42,7 @@ if TYPE_CHECKING:
     from gpuopt.solving.bilevel import Bilevel, Follower
     from gpuopt.solving.covering import Covering, cover
     from gpuopt.solving.explain import Explanation, explain
+    from gpuopt.solving.fitting import Fit, fit
     from gpuopt.solving.scipy_style import minimize
 else:
 
@@ -75,6 +77,7 @@ __all__ = [
     "CoveringArray",
     "Experiment",
     "Explanation",
+    "Fit",
     "Follower",
     "GpuoptError",
     "InputError",
@@ -95,6 +98,7 @@ __all__ = [
     "cover",
     "evaluate",
     "explain",
+    "fit",
     "load",
     "methods",
     "minimize",
