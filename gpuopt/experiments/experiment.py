@@ -13,6 +13,7 @@ from typing import Any
 from gpuopt.errors import InputError
 from gpuopt.experiments import plan
 from gpuopt.experiments.best_known import Known, read_best_known
+from gpuopt.experiments.filing import Filing
 from gpuopt.experiments.plan import Run, within
 from gpuopt.experiments.pool import Pool
 from gpuopt.experiments.pools import open_pool
@@ -21,6 +22,8 @@ from gpuopt.experiments.task import Outcome, Task, packed
 from gpuopt.formats.documents import check_keys, check_version, read_document
 from gpuopt.formats.source import PathLike, load
 from gpuopt.models.inputs import real_number, whole_number
+from gpuopt.solving.evidence import is_stated_in_code
+from gpuopt.solving.identity import fingerprint
 
 VERSION = 1
 
@@ -78,7 +81,25 @@ class Experiment:
         for number, entry in enumerate(plan.listed(problems, "problems"), 1):
             with within(f"problem {number}"):
                 self._subjects += plan.subjects(entry, Path(folder), known)
-        self._pairs = plan.pairings(self._subjects, variants, common)
+        self._variants, self._common = variants, common
+        self._fingerprints: list[str] = []
+        self._filings: dict[Path, dict[str, Filing]] = {}  # as of the last `run` on each store
+        self._pair_up()
+
+    def _present_fingerprints(self) -> list[str]:
+        """Only a problem stated in code can change once it is made."""
+        known = self._fingerprints or [""] * len(self._subjects)
+        return [
+            earlier if earlier and not is_stated_in_code(subject.problem) else fingerprint(subject.problem)
+            for subject, earlier in zip(self._subjects, known, strict=True)
+        ]
+
+    def _pair_up(self) -> None:
+        """Plan the runs, and do so again if the data that a function reads have changed since."""
+        if (present := self._present_fingerprints()) != self._fingerprints:
+            self._fingerprints = present
+            plan.identify(self._subjects, present)
+            self._pairs = plan.pairings(self._subjects, self._variants, self._common)
 
     @classmethod
     def read(cls, path: PathLike) -> "Experiment":
@@ -116,10 +137,12 @@ class Experiment:
         """
         workers = None if workers is None else whole_number(workers, "workers", 0 if ray is None else 1)
         retries = whole_number(retries, "retries", 0)
+        self._pair_up()
         for subject in self._subjects if workers != 0 else ():
             packed(subject.problem)
         devices = {(settings.get("backend", "auto"), settings.get("threads")) for *_, settings in self._pairs}
         with open_store(store, write=True) as opened:
+            self._filings[opened.path] = opened.filings
             opened.describe(reversed(self._subjects))  # of two names for one problem, the first stays
             tally = Tally(len(self), sum(map(opened.has, self._runs())))
             if callback:
@@ -158,10 +181,12 @@ class Experiment:
                     callback(tally)
         finally:
             store.commit()  # before workers are waited for, since SIGKILL may follow SIGTERM
+            self._fingerprints = self._present_fingerprints()  # what a run writes to its own data is no change
 
     def records(self, store: PathLike) -> Iterator[Record]:
         """Those of this experiment's runs that `store` has: by problem, then method, then seed."""
         with open_store(store) as opened:
+            opened.filings |= self._filings.get(opened.path, {})
             yield from filter(None, map(opened.record, self._runs()))
 
 
@@ -170,7 +195,8 @@ def _task(run: Run, store: Store) -> Task:
     options = {key: given.get(key) for key in ("iterations", "evaluations", "target", "population")}
     options |= {"time_limit": given.get("time"), "seed": run.seed}
     device = given.get("backend", "auto"), given.get("threads")
-    return Task(run.subject.digest, run.variant.method, *device, options, store.checkpoint_of(store.key_of(run)))
+    checkpoint, probing = store.checkpoint_of(store.key_of(run)), not store.filing(run.subject).probed
+    return Task(run.subject.digest, run.variant.method, *device, options, checkpoint, probing)
 
 
 def _known(given: Any, folder: Path) -> dict[str, Known]:

@@ -22,7 +22,8 @@ from gpuopt.models.batch import require_model
 from gpuopt.models.inputs import whole_number
 from gpuopt.processes import Memory
 from gpuopt.search import Method
-from gpuopt.solving.checkpoint import Checkpoint
+from gpuopt.solving.checkpoint import Checkpoint, snapshot_bytes
+from gpuopt.solving.evidence import Probe
 from gpuopt.solving.options import Options, completed, takes_options
 from gpuopt.solving.result import Point, Progress, Result, extend_history
 from gpuopt.solving.signals import deferred_interrupt
@@ -50,8 +51,8 @@ def _settle(memory: Memory, parcel: bytes, method: str | Method, options: dict[s
     return _search(memory, 0.0, None)
 
 
-def _snapshot(memory: Memory, fingerprint: str) -> bytes:
-    return memory["island"].snapshot(fingerprint).to_bytes()
+def _snapshot(memory: Memory, fingerprint: str, probes: list[Probe]) -> bytes:
+    return snapshot_bytes(memory["island"], fingerprint, probes)
 
 
 def _leave(memory: Memory) -> None:
@@ -139,9 +140,9 @@ class Archipelago:
         facts = now.method, now.backend, now.population, now.objective, now.feasible
         return Progress(*facts, now.iterations, now.evaluations, now.seconds, fraction, lambda: now.solution)
 
-    def saved(self, fingerprint: str) -> bytes:
+    def saved(self, fingerprint: str, probes: list[Probe]) -> bytes:
         """A lost island keeps its last snapshot, and on resuming takes in the best that it had found since."""
-        for k, snapshot in self.gather(dict.fromkeys(self.seats, (_snapshot, fingerprint))).items():
+        for k, snapshot in self.gather(dict.fromkeys(self.seats, (_snapshot, fingerprint, probes))).items():
             self.snapshots[k] = snapshot
         lost = {k: report.result.solution for k, report in self.reports.items() if k not in self.seats}
         now: dict[str, Any] = {"leg": self.leg, "history": self.history, "score": self._score}
@@ -176,7 +177,9 @@ def _finish(
     all_of: Archipelago, counted: bool, file: Checkpoint | None, callback: Callable[[Progress], bool | None] | None
 ) -> Result:
     def save(file: Checkpoint) -> None:
-        file.write(lambda: all_of.saved(file.fingerprint), all_of.progress().seconds)
+        now = all_of.progress()
+        probes = file.probes(now.seconds, now.evaluations)
+        file.write(lambda: all_of.saved(file.fingerprint, probes), now.seconds)
 
     def halt() -> str | None:
         now = all_of.progress()

@@ -10,7 +10,6 @@ import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -22,7 +21,8 @@ from gpuopt.methods import REGISTRY, make_method
 from gpuopt.models.base import Model
 from gpuopt.models.inputs import real_number, whole_number
 from gpuopt.search import Method
-from gpuopt.solving.identity import digest, fingerprint
+from gpuopt.solving.evidence import Finding, examine, is_stated_in_code, take_probes
+from gpuopt.solving.identity import digest
 
 Options = dict[str, Any]
 
@@ -32,7 +32,7 @@ _FURTHER_FILES = ("distances", "durations", "fleet")
 _PROBLEM_KEYS = ("problem", "path", "label", "best_known", "target", *_READING, *SIZES)
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False)
 class Subject:
     """A problem of an experiment."""
 
@@ -40,10 +40,7 @@ class Subject:
     label: str
     best_known: float | None
     options: Options
-
-    @cached_property
-    def digest(self) -> str:
-        return fingerprint(self.problem)
+    digest: str = ""  # from `identify`
 
 
 @dataclass(frozen=True)
@@ -64,7 +61,7 @@ class Run:
     seed: int
 
     def key(self, problem_digest: str) -> str:
-        return digest([problem_digest, json.dumps(self.settings, sort_keys=True), self.seed])
+        return run_key(problem_digest, json.dumps(self.settings, sort_keys=True), self.seed)
 
     def as_released(self) -> "Run | None":
         """This run as it was written down before its method's defaults changed, if that differs."""
@@ -73,6 +70,28 @@ class Run:
         values = self.settings["parameters"] | {name: getattr(method, name) for name in method.former_defaults}
         changed = dict(values.items() - method.former_defaults.items())
         return dataclasses.replace(self, settings=self.settings | {"parameters": changed})
+
+
+def run_key(problem_digest: str, settings: str, seed: int) -> str:
+    return digest([problem_digest, settings, seed])
+
+
+def identify(subjects: Sequence[Subject], fingerprints: Sequence[str]) -> None:
+    """Give each its digest. Problems stated in code that share a fingerprint are told apart by their values."""
+    distinct: dict[str, list[Model]] = {}
+    for subject, own in zip(subjects, fingerprints, strict=True):
+        earlier = distinct.setdefault(own, [])
+        number = next((k for k, other in enumerate(earlier) if _same_values(subject.problem, other)), len(earlier))
+        if number == len(earlier):
+            earlier.append(subject.problem)
+        subject.digest = digest([own, "scenario", number]) if number else own
+
+
+def _same_values(problem: Model, other: Model) -> bool:
+    if problem is other or not is_stated_in_code(problem):
+        return True
+    probes = take_probes(other)
+    return bool(probes) and examine(problem, probes) is Finding.SAME
 
 
 @contextmanager

@@ -14,11 +14,13 @@ import numpy as np
 
 from gpuopt.backends import Counters
 from gpuopt.errors import BackendError, InputError
+from gpuopt.experiments import filing
+from gpuopt.experiments.filing import Filing, filing_of
 from gpuopt.experiments.plan import Run, Subject, has_whole_costs
 from gpuopt.experiments.task import Outcome
 from gpuopt.formats import check_destination
 from gpuopt.formats.source import PathLike
-from gpuopt.solving.identity import released_fingerprint
+from gpuopt.solving.evidence import is_stated_in_code
 from gpuopt.solving.result import Point, Result
 
 VERSION = 1
@@ -45,6 +47,9 @@ _ADD_RUN = """INSERT INTO runs (key, problem, method, settings, seed, error, res
     history = excluded.history, machine = excluded.machine, finished = excluded.finished WHERE error IS NOT NULL"""
 _ADD_PROBLEM = """INSERT INTO problems VALUES (?, ?, ?, ?, ?)
     ON CONFLICT (digest) DO UPDATE SET label = excluded.label, best_known = coalesce(excluded.best_known, best_known)"""
+_ADD_IDENTITY = "INSERT OR IGNORE INTO identities (problem, fingerprint) VALUES (?, ?)"
+_ADD_PROBES = "UPDATE identities SET probes = ? WHERE problem = ? AND probes IS NULL"
+_MOVE_RUN = "UPDATE runs SET key = ?, problem = ? WHERE key = ?"
 _RECORDS = """SELECT key, label, digest, maximize, whole, best_known, method, seed, error, finished,
     settings, result, history, machine FROM runs JOIN problems ON problem = digest"""
 
@@ -91,25 +96,25 @@ class Store:
         self.path, self._connection = path, connection
         self._waiting: list[tuple[Any, ...]] = []
         self._committed = -math.inf
-        self._digests: dict[str, str] = {}
+        self.filings: dict[str, Filing] = {}  # by the subjects' digests
+        self._probes: dict[str, str] = {}  # that wait to be committed
 
-    def _digest_of(self, subject: Subject) -> str:
-        """A problem stays under the digest that the release which first stored it gave it."""
-        if subject.digest not in self._digests:
-            released = released_fingerprint(subject.problem)
-            found = self._connection.execute("SELECT digest FROM problems WHERE digest = ?", [released]).fetchall()
-            self._digests[subject.digest] = found[0][0] if found else subject.digest
-        return self._digests[subject.digest]
+    def filing(self, subject: Subject) -> Filing:
+        if subject.digest not in self.filings:
+            self.filings[subject.digest] = filing_of(subject, self._connection)
+        return self.filings[subject.digest]
 
     def key_of(self, run: Run) -> str:
         """That of the same run from before a default changed, if there is one; otherwise its own."""
-        problem = self._digest_of(run.subject)
+        filed = self.filing(run.subject)
+        problem = filed.digest
         if (released := run.as_released()) and (found := next(self._select("key = ?", released.key(problem)), None)):
             method: Any = run.variant.method
             used = found.report.get("parameters", {})
             if all(name in used and used[name] == getattr(method, name) for name in method.former_defaults):
                 return found.key
-        return run.key(problem)
+        key = run.key(problem)
+        return filed.adopted.get(key, key)
 
     def checkpoint_of(self, key: str) -> Path:
         return self.path.with_name(f"{self.path.name}-{key}.checkpoint")
@@ -120,16 +125,25 @@ class Store:
         return bool(self._connection.execute(query, [self.key_of(run)]).fetchall())
 
     def describe(self, subjects: Iterable[Subject]) -> None:
-        rows = [
-            (self._digest_of(one), one.label, one.problem.maximize, has_whole_costs(one.problem), one.best_known)
-            for one in subjects
-        ]
-        self._write(_ADD_PROBLEM, rows)
+        """Enter the problems, and move to each the runs that an earlier release had mixed with another problem's."""
+        problems, identities, moves = [], [], []
+        for one in subjects:
+            filed = self.filing(one)
+            problems.append(
+                (filed.digest, one.label, one.problem.maximize, has_whole_costs(one.problem), one.best_known)
+            )
+            if is_stated_in_code(one.problem):
+                identities.append((filed.digest, one.digest))
+            moves += [(key, filed.digest, former) for key, former in filed.adopted.items()]
+            filed.adopted = {}
+        self._write({_ADD_PROBLEM: problems, _ADD_IDENTITY: identities, _MOVE_RUN: moves})
 
     def add(self, run: Run, outcome: Outcome) -> None:
         settings = json.dumps(run.settings, sort_keys=True)
-        known = self.key_of(run), self._digest_of(run.subject), run.variant.label, settings, run.seed
+        known = self.key_of(run), self.filing(run.subject).digest, run.variant.label, settings, run.seed
         self._waiting.append((*known, outcome.error, outcome.result, outcome.history, outcome.machine))
+        if outcome.probes is not None and not (filed := self.filing(run.subject)).probed:
+            self._probes[filed.digest], filed.probed = outcome.probes, True
 
     def commit_if_due(self) -> None:
         if time.monotonic() >= self._committed + COMMIT_SECONDS:
@@ -137,16 +151,19 @@ class Store:
 
     def commit(self) -> None:
         if self._waiting:
-            self._write(_ADD_RUN, self._waiting)
+            probes = [(text, problem) for problem, text in self._probes.items()]
+            self._write({_ADD_RUN: self._waiting, _ADD_PROBES: probes})
+            self._probes.clear()
             rows, self._waiting, self._committed = self._waiting, [], time.monotonic()
             for key in (row[0] for row in rows if row[5] is None):
                 with suppress(OSError):
                     self.checkpoint_of(key).unlink()
 
-    def _write(self, statement: str, rows: list[tuple[Any, ...]]) -> None:
+    def _write(self, rows_of_statements: dict[str, list[Any]]) -> None:
         with self._connection:
             self._connection.execute("BEGIN IMMEDIATE")
-            self._connection.executemany(statement, rows)
+            for statement, rows in rows_of_statements.items():
+                self._connection.executemany(statement, rows)
 
     def records(self) -> Iterator[Record]:
         """All of them, a few at a time: a long read would hold up an experiment that is writing."""
@@ -206,6 +223,8 @@ def _prepare(connection: sqlite3.Connection, write: bool) -> None:
             raise sqlite3.DatabaseError("it is another program's database")
         elif version > VERSION:
             raise sqlite3.DatabaseError(f"it is version {version} of the format, but this gpuopt reads up to {VERSION}")
+        if write:
+            connection.execute(filing.SCHEMA)
 
 
 def read_store(path: PathLike) -> Iterator[Record]:

@@ -20,6 +20,7 @@ from gpuopt.models.base import Model
 from gpuopt.processes import Memory, explained
 from gpuopt.search import Method
 from gpuopt.solving.checkpoint import Checkpoint
+from gpuopt.solving.evidence import harmless_probes
 from gpuopt.solving.loop import finish
 from gpuopt.solving.solver import Solver
 from gpuopt.version import __version__
@@ -36,17 +37,19 @@ class Task:
     threads: int | None
     options: dict[str, Any]  # the rest of those of `solve`
     checkpoint: Path | None = None
+    probing: bool = False  # the store lacks the problem's values at fixed points
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """An error, or three JSON texts."""
+    """An error, or JSON texts."""
 
     error: str | None = None
     result: str | None = None
     history: str | None = None
     machine: str | None = None
     warnings: tuple[str, ...] = ()
+    probes: str | None = None
 
 
 def perform(memory: Memory, parcel: Model | bytes, task: Task) -> Outcome:
@@ -66,7 +69,9 @@ def perform(memory: Memory, parcel: Model | bytes, task: Task) -> Outcome:
             return Outcome(explained(error), machine=json.dumps(machine))
     if result.stop_reason == "interrupted":
         raise KeyboardInterrupt
-    return Outcome(*texts, json.dumps(machine), tuple(dict.fromkeys(str(warning.message) for warning in caught)))
+    messages = tuple(dict.fromkeys(str(warning.message) for warning in caught))
+    probes = harmless_probes(problem, result.seconds / max(result.evaluations, 1)) if task.probing else None
+    return Outcome(*texts, json.dumps(machine), messages, None if probes is None else json.dumps(probes))
 
 
 def _warm_up(memory: Memory, problem: Model, backend: Backend, task: Task) -> float:

@@ -16,9 +16,10 @@ from gpuopt.models.base import Model
 from gpuopt.models.batch import require_model
 from gpuopt.models.inputs import real_number
 from gpuopt.search import Method
-from gpuopt.solving.identity import fingerprint, released_fingerprint
+from gpuopt.solving.evidence import Claim, Finding, Probe, examine, harmless_probes, is_stated_in_code, warn_of_doubt
+from gpuopt.solving.identity import fingerprint, former_fingerprints
 from gpuopt.solving.snapshot import Snapshot
-from gpuopt.solving.solver import Solver
+from gpuopt.solving.solver import DRIFT, Solver
 
 LIMITS = {"time_limit": "seconds", "iterations": "iterations", "evaluations": "evaluations"}
 LAZY_SECONDS = 10.0
@@ -27,7 +28,8 @@ LAZY_SECONDS = 10.0
 class Checkpoint:
     """Written `every` so many seconds. By default, so that a kill loses a tenth of the work or a minute at most.
 
-    A `lazy` one is for a solve whose result is stored elsewhere: it is not written at the end, nor early on.
+    A `lazy` one is for a solve whose result is stored elsewhere: it is not written at the end, nor early on, and
+    a file that cannot be resumed is replaced.
     """
 
     def __init__(self, path: PathLike, every: float | None = None, lazy: bool = False) -> None:
@@ -35,6 +37,8 @@ class Checkpoint:
         self._every = None if every is None else real_number(every, "the time between checkpoints", positive=True)
         self._due = self._every or LAZY_SECONDS * lazy
         self.fingerprint = ""
+        self._problem: Model | None = None
+        self._probes: list[Probe] | None = None
 
     @classmethod
     def asked_for(cls, path: PathLike | None, every: float | None) -> Self | None:
@@ -46,9 +50,14 @@ class Checkpoint:
         """The solve that the file holds, or a new one if there is no file. `options` are those of `Solver`."""
         if not self.holds_work(problem, method):
             return Solver(problem, method, whole_iterations=True, **options)
-        with self.refusing():
-            saved = Snapshot.from_bytes(self.path.read_bytes())
-            method, options = self.resuming(saved, problem, method, options)
+        try:
+            with self.refusing():
+                saved = Snapshot.from_bytes(self.path.read_bytes())
+                method, options = self.resuming(saved, problem, method, options)
+        except InputError:
+            if not self.lazy:
+                raise
+            return Solver(problem, method, whole_iterations=True, **options)
         return Solver(problem, method, whole_iterations=True, resume=saved, **options)
 
     def holds_work(self, problem: Model, method: str | Method) -> bool:
@@ -57,6 +66,7 @@ class Checkpoint:
         check_destination(self.path, [self.path.suffix.lower()])
         _named(method)
         self.fingerprint = fingerprint(problem)  # now, since a problem's functions may write to its data
+        self._problem = problem
         return self.path.exists()
 
     @contextmanager
@@ -82,7 +92,7 @@ class Checkpoint:
         return chosen or make_method(saved.method, **saved.parameters), options | own
 
     def _compare(self, saved: Snapshot, problem: Model, method: Method | None, options: dict[str, Any]) -> None:
-        if saved.fingerprint != self.fingerprint and saved.fingerprint != released_fingerprint(problem):
+        if not self._belongs(saved, problem, options):
             edited = " with other data or options" * (saved.problem == problem.name)
             raise InputError(f"it belongs to another problem, {saved.problem}{edited}")
         asked = {name: options[name] for name in ("seed", "population") if options.get(name) is not None}
@@ -93,12 +103,31 @@ class Checkpoint:
             if made.get(name, value) != value:
                 raise InputError(f"it was made with {name} {made[name]}, not {value}")
 
+    def _belongs(self, saved: Snapshot, problem: Model, options: dict[str, Any]) -> bool:
+        former = saved.fingerprint != self.fingerprint
+        if former and saved.fingerprint not in former_fingerprints(problem):
+            return False
+        if not is_stated_in_code(problem):
+            return True
+        finding = examine(problem, saved.probes, [] if saved.probes else _claims(saved, problem, options))
+        if finding is not Finding.CHANGED:
+            warn_of_doubt(problem, finding, former, "the search goes on from its checkpoint")
+        return finding is not Finding.CHANGED
+
+    def probes(self, seconds: float, evaluations: int) -> list[Probe]:
+        """The problem's values at fixed points. They are taken once, when a search has shown what they would cost."""
+        assert self._problem is not None
+        if self._probes is None:
+            self._probes = harmless_probes(self._problem, seconds / max(evaluations, 1))
+        return self._probes
+
     def due(self, seconds: float) -> bool:
         return seconds >= self._due
 
     def save(self, solver: Solver) -> None:
         if solver.intact:
-            self.write(lambda: solver.snapshot(self.fingerprint).to_bytes(), solver.seconds)
+            probes = self.probes(solver.seconds, solver.evaluations)
+            self.write(lambda: snapshot_bytes(solver, self.fingerprint, probes), solver.seconds)
 
     def write(self, content: Callable[[], bytes], seconds: float) -> None:
         """At that many `seconds` into the search. A full disk must not end it, so a failure is only a warning."""
@@ -109,6 +138,18 @@ class Checkpoint:
             warnings.warn(f"no checkpoint was saved: {error}", stacklevel=3)
         taken = time.perf_counter() - began
         self._due = seconds + taken + (self._every or max(min(seconds / 10, 60), 50 * taken, 1))
+
+
+def snapshot_bytes(solver: Solver, fingerprint: str, probes: list[Probe]) -> bytes:
+    return dataclasses.replace(solver.snapshot(fingerprint), probes=probes).to_bytes()
+
+
+def _claims(saved: Snapshot, problem: Model, options: dict[str, Any]) -> list[Claim]:
+    """The kernels' figure for the best solution, where that is the problem's own objective."""
+    *_, objective, feasible = saved.history[-1]
+    if not feasible or not problem.repeatable or problem.objectives > 1 or options.get("change_cost"):
+        return []
+    return [Claim(saved.solution, [objective], True, DRIFT, 1e-9)]
 
 
 def _named(method: str | Method) -> Method | None:

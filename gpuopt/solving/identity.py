@@ -7,9 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from gpuopt.compat import SPACE_FIELDS
 from gpuopt.models.base import DeviceModel, Model
-
-_RELEASED_SPACE_FIELDS = ("n", "lower", "upper", "levels", "least", "most", "step", "table", "table_start")
 
 
 def fingerprint(problem: Model) -> str:
@@ -20,10 +19,15 @@ def fingerprint(problem: Model) -> str:
     return digest([problem.kind, problem.maximize, data])
 
 
-def released_fingerprint(problem: Model) -> str | None:
-    """The digest that the first release stored, if it knew this problem by its compiled form and not by its data."""
+def former_fingerprints(problem: Model) -> list[str]:
+    """The digests under which earlier releases stored this problem, where they knew it in another way."""
+    if problem.kind in ("custom", "bilevel"):
+        from gpuopt.compat.python_problems import former_identity
+
+        if identity := former_identity(problem):
+            return [digest([problem.kind, problem.maximize, identity])]
     form = problem.released_form()
-    return None if form is None else _of_form(problem, form)
+    return [] if form is None else [_of_form(problem, form)]
 
 
 def _of_form(problem: Model, form: DeviceModel) -> str:
@@ -31,7 +35,7 @@ def _of_form(problem: Model, form: DeviceModel) -> str:
     fields = dict(form.fields)
     own = problem.space.fields()
     if isinstance(space := fields.get("space"), Mapping) and space.keys() == own.keys():
-        fields["space"] = {name: space[name] for name in _RELEASED_SPACE_FIELDS if name in space}
+        fields["space"] = {name: space[name] for name in SPACE_FIELDS if name in space}
     return digest([problem.kind, problem.maximize, [bare_code(form.source), fields, problem.notes()]])
 
 

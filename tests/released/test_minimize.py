@@ -1,9 +1,11 @@
-"""The problem behind a call of `minimize` has the digest that version 0.1 put in its checkpoints."""
+"""The problem behind a call of `minimize` is still recognised by the digest that version 0.1 put in checkpoints."""
 
 import pytest
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
 import gpuopt
+from gpuopt.solving import checkpoint
+from gpuopt.solving.identity import former_fingerprints
 from gpuopt.solving.snapshot import Snapshot
 from tests.released.releases import RELEASES
 from tests.released.work_0_1 import bowl
@@ -19,7 +21,8 @@ def stored_digest(path, vectorized):
 
 
 @pytest.mark.parametrize("vectorized", RELEASED)
-def test_it_is_the_same_problem(tmp_path, vectorized):
+def test_it_is_the_same_problem(tmp_path, vectorized, monkeypatch):
     if not RELEASES[0].recognises("python"):
         pytest.skip("the digests are of another version of Python's bytecode")
+    monkeypatch.setattr(checkpoint, "fingerprint", lambda problem: former_fingerprints(problem)[0])
     assert stored_digest(tmp_path / "file", vectorized) == RELEASED[vectorized]

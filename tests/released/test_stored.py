@@ -9,7 +9,7 @@ import pytest
 import gpuopt
 from gpuopt.experiments import read_store
 from gpuopt.methods import REGISTRY
-from gpuopt.solving.identity import fingerprint, released_fingerprint
+from gpuopt.solving.identity import fingerprint, former_fingerprints
 from gpuopt.solving.snapshot import Snapshot
 from tests.released.releases import RELEASES
 
@@ -108,7 +108,7 @@ def test_new_runs_join_the_old_ones_of_their_problem(release, tmp_path):
 def test_every_problem_of_the_catalog_is_recognised(release):
     for name, stored in release.facts["fingerprints"].items():
         problem = gpuopt.load(name)
-        assert stored in (fingerprint(problem), released_fingerprint(problem)), name
+        assert stored in (fingerprint(problem), *former_fingerprints(problem)), name
 
 
 def test_each_released_default_holds_or_is_remembered(release):

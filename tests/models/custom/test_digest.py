@@ -1,8 +1,27 @@
+import collections
+import contextlib
+import datetime
+import enum
+import functools
+import itertools
+import operator
+import os
+import sqlite3
+import subprocess
+import sys
+import types
+from decimal import Decimal
+from fractions import Fraction
 from functools import partial
 
 import numpy as np
+import pandas as pd
+import pytest
+from scipy import sparse, stats
+from scipy.interpolate import CubicSpline
 
-from gpuopt.models.custom.digest import digest
+import gpuopt
+from gpuopt.models.custom.digest import Survey, digest
 
 WEIGHTS = np.ones(3)
 
@@ -45,3 +64,120 @@ def test_what_it_counts_or_logs_is_not():
     before = digest(objective)
     objective([1.0])
     assert digest(objective) == before
+
+
+class Holder:
+    __slots__ = ("rate",)
+
+    def __init__(self, rate):
+        self.rate = rate
+
+
+def in_a_class(k):
+    class Rates:
+        rate = k
+
+    return lambda x: Rates.rate * x
+
+
+def in_a_base_class(k):
+    class Base:
+        def rate(self):
+            return k
+
+    class Model(Base):
+        @property
+        def doubled(self):
+            return 2 * self.rate()
+
+        def cost(self, x):
+            return self.doubled * x
+
+    return Model().cost
+
+
+def in_a_module(k):
+    settings = types.ModuleType("settings")
+    settings.rate = k
+    return lambda x: getattr(settings, "rate") * x  # noqa: B009
+
+
+def beside_a_local_write(k):
+    duration = [k]
+
+    def makespan(x):
+        load = [0]
+        load[x] += duration[x]
+        return max(load[j] for j in range(1))
+
+    return makespan
+
+
+def deep_down(k):
+    for _ in range(3000):
+        k = {"next": k}
+    return k
+
+
+HOLDERS = [
+    *(in_a_class, in_a_base_class, in_a_module, beside_a_local_write, deep_down, Holder, Fraction, Decimal),
+    lambda k: pd.DataFrame({"name": ["a", "b"], "cost": [1, k]}),
+    lambda k: pd.DataFrame({"name": ["a", "b" * k]}).astype("category"),
+    lambda k: pd.DataFrame({"cost": [1, 2]}, index=[0, k]),
+    lambda k: pd.Series([pd.Timestamp(2020, 1, k, tz="UTC")]),
+    lambda k: k * sparse.eye(3).tolil(),
+    lambda k: types.SimpleNamespace(rate=k),
+    lambda k: np.array([{"rate": k}], object),
+    lambda k: np.array([("a", k)], [("name", "U1"), ("rate", int)]),
+    lambda k: np.ma.masked_equal([1, 2], k),
+    lambda k: np.array(["a" * k]),
+    lambda k: [1, "a", 10**30 + k],
+    lambda k: collections.deque([k]),
+    lambda k: collections.defaultdict(lambda: k),
+    lambda k: collections.namedtuple("Job", "due")(k),
+    lambda k: {Holder(k).rate, "a", (1, k)},
+    lambda k: {"rate": k}.get,
+    lambda k: {"rate": k}.values(),
+    lambda k: enum.Enum("Rate", {"USUAL": k}).USUAL,
+    lambda k: datetime.timedelta(hours=k),
+    lambda k: functools.cache(lambda x: k),
+    lambda k: np.vectorize(lambda x: k),
+    lambda k: CubicSpline([0, 1], [0, k]),
+    lambda k: stats.norm(k),
+    lambda k: (np.sin, np.cos)[k - 1],
+    lambda k: gpuopt.TSP([(0, 0), (0, 1), (k, 0)]).check,
+    operator.itemgetter,
+    range,
+]
+
+
+@pytest.mark.parametrize("hold", HOLDERS)
+def test_a_value_counts_wherever_it_is_held(hold):
+    assert digest(hold(1)) == digest(hold(1)) != digest(hold(2))
+
+
+def test_caches_scratch_and_generators_do_not_count():
+    cache, scratch, calls, rng = {}, np.zeros(2), itertools.count(), np.random.default_rng()
+    frame, tsp, stats = pd.DataFrame({"a": [1]}), gpuopt.TSP(np.eye(3, 2)), types.SimpleNamespace(calls=0)
+    slow = functools.lru_cache(lambda k: k)
+
+    def objective(x):
+        cache[x] = scratch[:] = rng.random() + next(calls) + frame.loc[0, "a"] + slow(x)
+        stats.calls += 1
+        return tsp.check([0, 1, 2]).objective
+
+    before = digest(objective)
+    objective(1)
+    assert digest(objective) == before
+
+
+def test_it_is_the_same_in_another_process():
+    code = f"import runpy; f = runpy.run_path({__file__!r}); print([f['digest'](hold(1)) for hold in f['HOLDERS']])"
+    seeds = [os.environ | {"PYTHONHASHSEED": seed} for seed in "12"]
+    assert len({subprocess.check_output([sys.executable, "-c", code], env=seeded) for seeded in seeds}) == 1
+
+
+def test_what_cannot_be_looked_into_is_named():
+    with contextlib.closing(sqlite3.connect(":memory:")) as database:
+        assert Survey(lambda x: database.execute(np.loadtxt("a"))).unseen == ["a Connection", "loadtxt"]
+    assert Survey([hold(1) for hold in HOLDERS]).unseen == []
