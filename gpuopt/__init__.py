@@ -3,6 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from gpuopt import forks as _forks  # noqa: F401  (it installs hooks)
 from gpuopt import methods
 from gpuopt.catalog import load
 from gpuopt.compat import names as _old_names  # noqa: F401  (it installs an import hook)

@@ -20,7 +20,7 @@ ROOT = Path(__file__).parents[1]
 
 # A layer may import only those before it.
 LAYERS = [
-    *("version", "errors", "resources", "compat.names", "moved", "processes"),
+    *("version", "errors", "resources", "compat.names", "forks", "processes"),
     *("backends", "compiler", "models", "formats", "catalog", "search", "methods", "compat", "solving", "experiments"),
 ]
 
