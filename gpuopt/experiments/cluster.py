@@ -1,4 +1,8 @@
-"""Ray: a task for each run and an actor for each island. Problems travel in its object store, never as files."""
+"""Ray: a task for each run on a CPU, and an actor for each GPU or island. Problems travel in its object store.
+
+A process stays on the card on which it started CUDA, whichever Ray assigns it later, and some errors end its use of
+that card for good. So a GPU's runs go to an actor, which holds the card while it lives and is ended by any error.
+"""
 
 import dataclasses
 import logging
@@ -24,9 +28,10 @@ from gpuopt.processes import Memory, WorkerLost, explained
 try:
     import ray
 except ImportError:
-    raise BackendError('Ray is not installed; pip install "gpuopt[ray]", or leave it out to run here') from None
+    raise BackendError('Ray is not installed; add it with pip install "gpuopt[ray]", or run without it') from None
 
 UNLIMITED = 2**20  # nodes
+_NOT_INSTALLED = "a node of the Ray cluster lacks gpuopt; install on every node the wheel that `pip wheel` makes of it"
 
 Resources = dict[str, float]
 
@@ -47,6 +52,7 @@ class _Attempt(NamedTuple):
     parcel: Any
     task: Task
     number: int
+    actor: Any  # None for a run on a CPU
 
 
 def _node_groups() -> list[tuple[Resources, int]]:
@@ -75,7 +81,8 @@ class Cluster(Pool):
         # without end when its memory monitor is what killed it, so the attempts are counted here.
         self._remote = ray.remote(max_retries=0, max_calls=0)(_call)
         self._running: dict[Future[Outcome], _Attempt] = {}
-        self._actors: list[Any] = []
+        self._actors: list[Any] = []  # of islands
+        self._idle: list[tuple[int | None, Any]] = []  # actors whose run on a GPU has ended well, with their threads
         self._seen: list[tuple[Resources, int]] = []
         self._possible = _node_groups()
         self._stale = 0.0
@@ -120,25 +127,47 @@ class Cluster(Pool):
 
     def _attempt(self, parcel: Any, task: Task, number: int) -> Future[Outcome]:
         needs = self._needs(task.backend, task.threads or 1)
-        self._slots = 2 * _room(self._nodes(), needs) + 2  # tasks that wait are what makes an autoscaler add nodes
-        reference = self._remote.options(**needs).remote(perform, parcel, task)
-        self._running[future := reference.future()] = _Attempt(reference, parcel, task, number)
+        room, actor = _room(self._nodes(), needs), None
+        if needs["num_gpus"]:
+            actor = self._idle_actor(task.threads) or ray.remote(**needs)(_Seat).remote()
+            self._slots, remote = room + 1, actor.call  # work that waits is what makes an autoscaler add nodes
+        else:
+            self._slots, remote = 2 * room + 2, self._remote.options(**needs)
+        reference = remote.remote(perform, parcel, task)
+        self._running[future := reference.future()] = _Attempt(reference, parcel, task, number, actor)
         return future
+
+    def _idle_actor(self, threads: int | None) -> Any:
+        fitting = [place for place, (own, _) in enumerate(self._idle) if own == threads]
+        return self._idle.pop(fitting[0])[1] if fitting else None
+
+    def release_idle(self) -> None:
+        while self._idle:
+            ray.kill(self._idle.pop()[1])
+
+    def _end(self, future: Future[Outcome], sound: bool) -> None:
+        attempt = self._running.pop(future)
+        if attempt.actor is not None and sound:
+            self._idle.append((attempt.task.threads, attempt.actor))
+        elif attempt.actor is not None:
+            ray.kill(attempt.actor)
 
     def again(self, future: Future[Outcome]) -> Future[Outcome] | None:
         error, last = future.exception(), self._running[future]
         lost = isinstance(error, ray.exceptions.RayError) and not isinstance(error, ray.exceptions.RayTaskError)
         if not lost or last.number > self._retries:
             return None
-        del self._running[future]
+        self._end(future, sound=False)
         return self._attempt(last.parcel, last.task, last.number + 1)
 
     def outcome(self, future: Future[Outcome]) -> Outcome:
-        del self._running[future]
         try:
-            return future.result()
+            outcome = future.result()
         except ray.exceptions.RayError as error:
-            return Outcome(explained(getattr(error, "cause", None) or error).split("\n")[0])
+            hint = _NOT_INSTALLED if "No module named 'gpuopt'" in str(error) else None
+            outcome = Outcome(hint or explained(getattr(error, "cause", None) or error).split("\n")[0])
+        self._end(future, sound=outcome.error is None)
+        return outcome
 
     def seats(self, count: int, backend: str, threads: int | None) -> tuple[list[Seat], int | None]:
         if threads is None:
@@ -153,7 +182,11 @@ class Cluster(Pool):
     def close(self) -> None:
         """The cluster may outlive us, and should not go on working for nobody."""
         for attempt in self._running.values():
-            ray.cancel(attempt.reference, force=True)
+            if attempt.actor is None:
+                ray.cancel(attempt.reference, force=True)
+            else:
+                ray.kill(attempt.actor)
+        self.release_idle()
         for actor in self._actors:
             ray.kill(actor)
 

@@ -161,6 +161,7 @@ class Experiment:
             while True:
                 while len(running) < pool.slots() and (run := next(missing, None)):
                     running[pool.submit(parcel(run.subject.problem), _task(run, store))] = run
+                pool.release_idle()
                 if not running:
                     return tally
                 ended = wait(running, COMMIT_SECONDS, FIRST_COMPLETED).done

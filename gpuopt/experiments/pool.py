@@ -5,7 +5,6 @@ from collections.abc import Callable
 from concurrent.futures import Future
 from typing import Any
 
-from gpuopt.backends import open_backend
 from gpuopt.errors import GpuoptError
 from gpuopt.experiments.task import Outcome, Task, packed
 from gpuopt.models.base import Model
@@ -20,9 +19,9 @@ class Pool(ABC):
     def slots(self) -> int:
         """How many tasks to keep submitted."""
 
+    @abstractmethod
     def require(self, count: int, backend: str, threads: int | None) -> None:
         """Fail unless that many such runs can go at once."""
-        open_backend(backend)
 
     def parcel(self, problem: Model) -> Any:
         """The problem, ready for any number of tasks."""
@@ -40,6 +39,9 @@ class Pool(ABC):
             return future.result()
         except GpuoptError as error:
             return Outcome(explained(error))
+
+    def release_idle(self) -> None:  # noqa: B027
+        """Give up the devices that tasks have left and no new task has taken."""
 
     def seats(self, count: int, backend: str, threads: int | None) -> tuple[list[Seat], int | None]:
         """That many processes at once, and the threads for each."""

@@ -2,15 +2,16 @@
 
 import dataclasses
 import os
+import warnings
 from collections.abc import Collection, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from queue import LifoQueue
 
-from gpuopt.backends import open_backend
+from gpuopt.backends import may_have_gpu, open_backend
 from gpuopt.backends.machine import usable_cores
 from gpuopt.experiments.pool import Pool, Seat
-from gpuopt.experiments.task import Outcome, Task, perform
+from gpuopt.experiments.task import Outcome, Task, perform, try_backend
 from gpuopt.models.base import Model
 from gpuopt.processes import Memory, Worker, WorkerLost
 
@@ -23,6 +24,9 @@ class Here(Pool):
 
     def slots(self) -> int:
         return 1
+
+    def require(self, count: int, backend: str, threads: int | None) -> None:
+        open_backend(backend)
 
     def parcel(self, problem: Model) -> Model:
         return problem
@@ -47,6 +51,12 @@ class Machine(Pool):
 
     def slots(self) -> int:
         return 2 * len(self._workers)  # so that none waits for the driver
+
+    def require(self, count: int, backend: str, threads: int | None) -> None:
+        """A worker tries the backend. If this process opened a GPU, one in exclusive mode would refuse its worker."""
+        with suppress(WorkerLost):  # its runs have their own attempts
+            for message in self._workers[-1].call(try_backend, backend, threads or self._threads):
+                warnings.warn(message, RuntimeWarning, stacklevel=3)
 
     def submit(self, parcel: bytes, task: Task) -> Future[Outcome]:
         return self._callers.submit(
@@ -80,10 +90,14 @@ class Machine(Pool):
 
 
 def local_gpus() -> list[str]:
-    """The GPUs that this process may use, as CUDA_VISIBLE_DEVICES names them."""
-    import cupy
+    """The GPUs that this process may use, as CUDA_VISIBLE_DEVICES names them. Counting them opens none."""
+    try:
+        import cupy
 
-    count, visible = cupy.cuda.runtime.getDeviceCount(), os.environ.get("CUDA_VISIBLE_DEVICES")
+        count = cupy.cuda.runtime.getDeviceCount()
+    except (ImportError, RuntimeError):  # a worker then says what is wrong
+        return []
+    visible = os.environ.get("CUDA_VISIBLE_DEVICES")
     return [name.strip() for name in visible.split(",")][:count] if visible else [str(k) for k in range(count)]
 
 
@@ -96,10 +110,10 @@ def open_pool(ray: str | None, workers: int | None, backends: Collection[str], r
         with open_cluster(ray, workers, retries) as cluster:
             yield cluster
         return
-    on_gpus = "cuda" in [open_backend(name).name for name in backends]
     if workers == 0:
         yield Here()
         return
+    on_gpus = "cuda" in backends or ("auto" in backends and may_have_gpu())
     machine = Machine(workers, local_gpus() if on_gpus else [], retries)
     try:
         yield machine

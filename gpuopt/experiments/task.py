@@ -57,7 +57,7 @@ def perform(memory: Memory, parcel: Model | bytes, task: Task) -> Outcome:
     machine = _software()
     with warnings.catch_warnings(record=True) as caught:
         try:
-            problem, backend = unpacked(memory, parcel, task.digest), _backend(memory, task)
+            problem, backend = unpacked(memory, parcel, task.digest), _backend(memory, task.backend, task.threads)
             machine = machine | {"device": backend.describe()} | (_cupy() if backend.name == "cuda" else {})
             warming = _warm_up(memory, problem, backend, task)
             file = Checkpoint(task.checkpoint, lazy=True) if task.checkpoint else None
@@ -124,8 +124,15 @@ def unpacked(memory: Memory, parcel: Model | bytes, digest: str) -> Model:
     return memory["problem"]
 
 
-def _backend(memory: Memory, task: Task) -> Backend:
-    if (key := (task.backend, task.threads)) not in memory:
+def try_backend(memory: Memory, name: str, threads: int | None) -> list[str]:
+    """Open it, and give the warnings of a fall back to another."""
+    with warnings.catch_warnings(record=True) as caught:
+        _backend(memory, name, threads)
+    return [str(warning.message) for warning in caught]
+
+
+def _backend(memory: Memory, name: str, threads: int | None) -> Backend:
+    if (key := (name, threads)) not in memory:
         memory[key] = open_backend(*key)
     return memory[key]
 

@@ -68,12 +68,18 @@ def test_tasks_and_islands_on_two_nodes(ray, address, tmp_path):
 
     class Telling(GA):
         def details(self, search, state):
-            return {"gpus": len(ray.get_gpu_ids())}
+            if search.seed == 2:
+                raise RuntimeError(f"an illegal memory access in process {os.getpid()}")
+            return {"gpus": len(ray.get_gpu_ids()), "process": os.getpid()}
 
     ray.init(address)  # a connection of the caller's own is used, and left open
     assert [node["NodeManagerAddress"] for node in ray.nodes()] == ["127.0.0.1"] * 2
-    Experiment(TSP, Telling(), **SMALL | {"backend": "auto"}).run(tmp_path / "gpu", ray=address)
-    assert [run.result.details["gpus"] for run in read_store(tmp_path / "gpu")] == [1]
+    with pytest.warns(UserWarning, match="seed 2 failed"):
+        Experiment(TSP, Telling(), 3, **SMALL | {"backend": "auto"}).run(tmp_path / "gpu", ray=address, workers=1)
+    before, failed, after = read_store(tmp_path / "gpu")
+    assert before.result.details["gpus"] == after.result.details["gpus"] == 1
+    assert before.result.details["process"] == int(failed.error.split()[-1]) != after.result.details["process"]
+    assert Experiment(TSP, "ga", 4, **SMALL | {"backend": "auto"}).run(tmp_path / "queue", ray=address).done == 4
     with pytest.raises(gpuopt.BackendError, match="room for 0 workers with 2 cores"):
         Experiment(TSP, threads=2, **SMALL).run(store, ray=address)
     with pytest.warns(UserWarning, match="seed 1 failed: WorkerCrashedError"):

@@ -105,9 +105,17 @@ def test_each_gpu_gets_a_process_of_its_own(store, monkeypatch, tmp_path):
 
     monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "2, GPU-5e")
     monkeypatch.setattr(cupy.cuda.runtime, "getDeviceCount", lambda: 2)
-    monkeypatch.setattr(pools, "open_backend", lambda name: gpuopt.backends.Cuda)
-    Experiment(TSP, Telling(), 2, backend="cpu", **SMALL).run(store)
+    monkeypatch.setattr(pools, "may_have_gpu", lambda: True)
+    monkeypatch.setattr(gpuopt.backends.Backend, "__init__", lambda *_: pytest.fail("the driver opened a device"))
+    Experiment(TSP, Telling(), 2, **SMALL).run(store)
     assert sorted(run.result.details["gpu"] for run in read_store(store)) == ["2", "GPU-5e"]
+
+
+def test_a_backend_that_no_worker_can_open_is_refused_before_any_run(store, monkeypatch):
+    monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "")
+    with pytest.raises(gpuopt.BackendError, match="GPU"):
+        Experiment(TSP, "ga", backend="cuda", **SMALL).run(store)
+    assert list(read_store(store)) == []
 
 
 def test_a_problem_that_cannot_travel_is_refused_before_any_run(store):
