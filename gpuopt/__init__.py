@@ -33,6 +33,9 @@ _DEFERRED = {
     "solving.covering": ("Covering", "cover"),
     "solving.explain": ("Explanation", "explain"),
     "solving.fitting": ("Fit", "fit"),
+    "solving.many.call": ("InstanceWarning", "solve_many"),
+    "solving.many.results": ("Results",),
+    "solving.many.schedule": ("ManyProgress",),
     "solving.scipy_style": ("minimize",),
 }
 
@@ -44,6 +47,9 @@ if TYPE_CHECKING:
     from gpuopt.solving.covering import Covering, cover
     from gpuopt.solving.explain import Explanation, explain
     from gpuopt.solving.fitting import Fit, fit
+    from gpuopt.solving.many.call import InstanceWarning, solve_many
+    from gpuopt.solving.many.results import Results
+    from gpuopt.solving.many.schedule import ManyProgress
     from gpuopt.solving.scipy_style import minimize
 else:
 
@@ -82,8 +88,10 @@ __all__ = [
     "Follower",
     "GpuoptError",
     "InputError",
+    "InstanceWarning",
     "Integer",
     "KernelError",
+    "ManyProgress",
     "PatientType",
     "Permutation",
     "Problem",
@@ -91,6 +99,7 @@ __all__ = [
     "Progress",
     "Real",
     "Result",
+    "Results",
     "Role",
     "Scratch",
     "Variable",
@@ -106,6 +115,7 @@ __all__ = [
     "read",
     "read_solution",
     "solve",
+    "solve_many",
     "solve_on_islands",
     "write_solution",
 ]
