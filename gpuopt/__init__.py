@@ -11,7 +11,6 @@ from gpuopt.errors import BackendError, CompileError, GpuoptError, InputError, K
 from gpuopt.formats import read, read_solution, write_solution
 from gpuopt.models.batch import evaluate
 from gpuopt.models.clinic import Clinic, PatientType, Role
-from gpuopt.models.composite import Composite
 from gpuopt.models.covering import CoveringArray
 from gpuopt.models.product import ProductDesign
 from gpuopt.models.routing.cvrp import CVRP
@@ -19,7 +18,7 @@ from gpuopt.models.routing.tsp import TSP
 from gpuopt.models.routing.vehicles import VehicleType
 from gpuopt.models.routing.vrp import VRP
 from gpuopt.models.smtwt import SMTWT
-from gpuopt.models.spaces import Binary, Box, Integer, Permutation, Real, Variable
+from gpuopt.models.spaces import Binary, Box, Choice, Composite, Integer, Lists, Permutation, Real, Subset, Variable
 from gpuopt.solving.loop import solve
 from gpuopt.solving.result import Progress, Result
 from gpuopt.version import __version__
@@ -76,6 +75,7 @@ __all__ = [
     "Bilevel",
     "Binary",
     "Box",
+    "Choice",
     "Clinic",
     "CompileError",
     "CompileWarning",
@@ -91,6 +91,7 @@ __all__ = [
     "InstanceWarning",
     "Integer",
     "KernelError",
+    "Lists",
     "ManyProgress",
     "PatientType",
     "Permutation",
@@ -102,6 +103,7 @@ __all__ = [
     "Results",
     "Role",
     "Scratch",
+    "Subset",
     "Variable",
     "VehicleType",
     "__version__",

@@ -16,6 +16,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from gpuopt.models.base import Model, Solution
+from gpuopt.models.spaces.names import plain
 
 if TYPE_CHECKING:
     from gpuopt.models.custom.digest import Survey
@@ -63,13 +64,11 @@ def is_stated_in_code(problem: Model) -> bool:
 
 def take_probes(problem: Model) -> list[Probe]:
     """The problem's values at a few fixed points, but for those at which it raises."""
-    from gpuopt.models.custom.statement import some_genes
-
     probes, deadline = [], time.perf_counter() + PROBE_SECONDS
     with _unnoticed():
         for seed in range(PROBES):
             with suppress(Exception):
-                solution = problem.decode(some_genes(problem.space, seed)[0])
+                solution = plain(problem.decode(problem.space.some_genes(seed)[0]))
                 probes.append(Probe(solution, _scores(problem, solution)))
             if time.perf_counter() > deadline:
                 break
