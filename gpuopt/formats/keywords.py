@@ -13,7 +13,7 @@ from gpuopt.formats.values import Block, Values
 # The text is searched with a newline in front, as a literal start is far quicker to find than ^ in a matrix.
 _KEYWORD = re.compile(r"\n[^\S\n]*(?!(?:nan|inf|infinity)\b)([a-z]\w*)[^\S\n]*[:=]?([^\n]*)", re.IGNORECASE)
 _REMARK = re.compile(r"\n[^\S\n]*#[^\n]*")
-_OPENING = re.compile(r"^\s{0,80}(\w+_SECTION\b|DIMENSION\s*:)", re.IGNORECASE | re.MULTILINE)
+_OPENING = re.compile(r"^[^\S\n]{0,80}(\w+_SECTION\b|DIMENSION\s*:)", re.IGNORECASE | re.MULTILINE)
 
 _DESCRIPTIVE = {"NAME", "COMMENT", "AUTHOR", "DATE", "SOURCE", "BEST_KNOWN", "OPTIMUM", "OPTIMAL_VALUE"}
 _CONSTRAINTS = {

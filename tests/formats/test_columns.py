@@ -120,7 +120,7 @@ def test_loads_and_coordinates_are_converted(saved):
         ("duration,due\n1:30,10:00\n0:30:00,35:30\n", "8:00"),
         ("duration (min),due\n90,2030-03-04 10:00\n30,2030-03-05T11:30:00\n", "2030-03-04 08:00"),
         ("duration (min),due\n90,3/12/2030 10:00 AM\n30,3/13/2030 11:30 am\n", "2030-03-12 08:00"),
-        ("duration (min),due\n90,4 Mar 2030\n30,06.03.2030 01:30\n", "2030-03-04 22:00"),
+        ("duration (min),due\n90,4 Mar 2030 24:00\n30,06.03.2030 01:30\n", "2030-03-04 22:00"),
     ],
 )
 def test_the_times_of_jobs_are_brought_to_one_unit(saved, text, begin):

@@ -65,7 +65,8 @@ def test_one_workbook_may_hold_the_stops_the_fleet_and_the_matrix(book):
 
 def test_dates(book):
     rows = [["duration", "due"], [timedelta(hours=1), date(2030, 1, 2)], [time(0, 20), datetime(2030, 1, 1, 9)]]
-    problem = read(book(Jobs=rows), begin=datetime(2030, 1, 1, 8))
+    with pytest.warns(UserWarning, match="line 2 of 'due' has no time, so it is read as the end of that day"):
+        problem = read(book(Jobs=rows), begin=datetime(2030, 1, 1, 8))
     assert (problem.processing_times.tolist(), problem.due_dates.tolist()) == ([60, 20], [40 * 60, 60])
 
 

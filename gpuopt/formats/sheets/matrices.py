@@ -7,7 +7,7 @@ from itertools import product, takewhile
 
 import numpy as np
 
-from gpuopt.formats.sheets.columns import Choices, Sheet
+from gpuopt.formats.sheets.columns import MAX_COLUMNS, Choices, Sheet
 from gpuopt.formats.sheets.headings import PAIRS, STOPS, split_unit, words_of
 from gpuopt.formats.sheets.times import spelled_amount
 from gpuopt.formats.sheets.units import UNITS, Unit, factor
@@ -65,7 +65,7 @@ class Grid:
 def find_grid(rows: list[Row], *, certain: bool = False) -> Grid | None:
     """The matrix that the rows make, by their shape. If it is `certain` that they do, any diagonal will serve."""
     width = max((len(cells) for _, cells in rows), default=0)
-    if not 2 <= len(rows) <= 2 * width + _TITLES_WITHIN:
+    if not 2 <= len(rows) <= 2 * width + _TITLES_WITHIN or width > len(rows) + MAX_COLUMNS:
         return None
     titles = len(list(takewhile(lambda row: _may_be_title(row[1], width), rows[: min(_TITLES_WITHIN, len(rows) - 2)])))
     for skipped in range(titles, -1, -1):  # the first row of a triangle is as short as a title

@@ -139,10 +139,8 @@ class Calendar:
                 cause = f"{quoted(cell)} in column {sheet.title(column)} is not a time like 14:30 or 2030-01-31 14:30"
                 raise sheet.error(cause if cell else f"{sheet.title(column)} is empty", row)
             array[row] = minutes
-        timed = [parts[5] for parts in dated if parts]
-        if closes and timed and all(time and not _time_of_day(time) for time in timed):
-            advice = "write a date alone to allow all of that day"
-            sheet.source.warn(f"every time in {sheet.title(column)} is 00:00, which is the start of its day; {advice}")
+        if closes:
+            _warn_of_midnight(sheet, column, dated)
         return Values(sheet.source, array, sheet.line_of)
 
     def begin(self, text: str) -> float | None:
@@ -158,6 +156,19 @@ class Calendar:
         self._zone = self._zone or zone
         if zone and zone != self._zone:
             raise sheet.error(f"this time is in the zone {zone}, and others in {self._zone}; use one zone", row)
+
+
+def _warn_of_midnight(sheet: Sheet, column: int, dated: list[re.Match[str] | None]) -> None:
+    """A date alone closes at its end, and one with 00:00 at its start. Exports turn either into the other."""
+    times = {row: parts[5] for row, parts in enumerate(dated) if parts}
+    bare, title = [row for row, time in times.items() if not time], sheet.title(column)
+    if 0 < len(bare) < len(times):
+        cause = (
+            f"the date on line {sheet.line_of(bare[0])} of {title} has no time, so it is read as the end of that day"
+        )
+        sheet.source.warn(f"{cause}; add 00:00 if its start is meant")
+    elif times and not bare and not any(map(_time_of_day, times.values())):
+        sheet.source.warn(f"every time in {title} is 00:00, the start of its day; a date alone allows all of that day")
 
 
 def _time_of_day(text: str) -> float | None:
