@@ -6,7 +6,7 @@ import pytest
 
 import gpuopt
 from gpuopt.errors import InputError
-from gpuopt.models.routing.vehicles import VehicleType
+from gpuopt.models.routing.vehicles import Break, Profile, VehicleType
 from gpuopt.models.routing.vrp import VRP
 from gpuopt.solving.identity import fingerprint
 
@@ -47,6 +47,14 @@ def test_a_schedule_leaves_late_to_spare_waiting_but_not_too_late():
         ({}, {"forbidden_edges": [(3, 0)]}, "takes the forbidden edge 3-0"),
         ({}, {"pickups": [0, 1, 0, 0], "backhauls": "last"}, "serves customer 2 after a backhaul, customer 1"),
         ({}, {"pickups": [0, 1, 1, 1], "backhauls": "strict"}, "has only backhauls"),
+        ({"max_stops": 2}, {}, "serves 3 customers, above the limit 2"),
+        ({"max_travel_time": 29, "speed_factor": 2}, {}, "travels for 30, above the limit 29"),
+        ({}, {"time_windows": [None, None, [(0, 5), (8, 9)], None]}, "reaches customer 2 at 20, after its window"),
+        ({}, {"time_windows": [None, (0, 5), None, None], "lateness_cost": 1, "max_lateness": 4}, "reaches customer 1"),
+        ({"breaks": [Break(5, (0, 3))], "shift": (4, 99)}, {}, "starts break 1 at 4, after its window closes at 3"),
+        ({"breaks": [Break(5, (0, 3), max_load=1)]}, {"demands": [0, 1, 1, 1]}, "carries more than break 1 allows"),
+        ({}, {"locked": {1: [2]}}, "serves customer 2, which is locked to another vehicle"),
+        ({}, {"locked_starts": {0: [2]}}, "serves customer 1 before customer 2, against its locked start"),
     ],
 )
 def test_each_rule_is_checked(vehicle, rules, fault):
@@ -109,6 +117,16 @@ def test_an_optional_customer_costs_its_prize_and_breaks_no_rule():
         ({"shift": (9, 3)}, {}, "ends at 3, before it starts at 9"),
         ({"shift": (9, 12)}, {"time_windows": [(0, 5), None, None, None]}, "can never leave"),
         ({"count": 0}, {}, "the fleet has 0 vehicles"),
+        ({}, {"durations": np.ones((2, 4, 4))}, "time-dependent travel is not supported"),
+        ({"profile": "bike"}, {"profiles": {"bikes": Profile(speed=2)}}, "did you mean 'bikes'"),
+        ({"overtime_cost": 2}, {}, "needs overtime_after"),
+        ({"reload_depots": [1]}, {}, "reloads at node 1, but the depots are nodes 0 to 0"),
+        ({"breaks": [Break(9, (5, 6)), Break(1, (0, 13))]}, {}, "break 2 closes before it can start"),
+        ({}, {"balance": "stops"}, "balance and balance_cost go together"),
+        ({}, {"groups": [[1, 2], [2, 3]]}, "customer 2 is in more than one group"),
+        ({"count": 2}, {"locked": {2: [1]}}, "names vehicle 2, but the vehicles are 0 to 1"),
+        ({}, {"locked": {0: [1]}, "locked_starts": {1: [1]}}, "customer 1 is locked to both vehicles 0 and 1"),
+        ({}, {"priorities": [0, 1, 1.5, 0]}, "customer 2 has a priority that is not a whole number"),
     ],
 )
 def test_bad_input_is_named(vehicle, rules, message):
@@ -129,3 +147,64 @@ def test_it_is_solved_with_no_compiler_too():
     problem = street(VehicleType(count=2, capacity=2), demands=[0, 1, 1, 1], fewest_vehicles=True)
     result = gpuopt.solve(problem, "ga", backend="numpy", iterations=3, population=8, seed=1)
     assert (result.objective, result.feasible, result.history[0].objective <= 100) == (80, True, True)
+
+
+def test_a_reload_empties_the_vehicle_but_for_pairs_and_waits_for_released_goods():
+    van = VehicleType(capacity=5, reload_depots=[0], reload_time=4)
+    rules = {"demands": [0, 3, 4, 0], "pickups": [0, 2, 0, 0], "pairs": [(1, 3, 1)], "release_times": [0, 5, 50, 0]}
+    problem = street(van, time_windows=[None, (0, 15), None, None], **rules)
+    (route,) = problem.schedule([[1, 0, 2, 3]])
+    assert [(v.node, v.start, v.load[0], v.trip) for v in route.visits] == [
+        (0, 5, 3, 0),
+        (1, 15, 3, 0),
+        (0, 50, 5, 1),
+        (2, 74, 1, 1),
+        (3, 84, 0, 1),
+        (0, 114, 0, 1),
+    ]
+    assert (route.faults, route.trips, route.distance) == ([], 2, 80)
+    assert problem.decode(problem.encode([[[0, 1, 0, 0, 2, 3, 0]]])[0]) == [[1, 0, 2, 3]]
+
+
+def test_a_break_interrupts_a_leg_or_fills_a_wait():
+    on_the_way = street(VehicleType(shift=(0, 65), breaks=[Break(5, (14, 14), name="tea")]))
+    (route,) = on_the_way.schedule([[1, 2, 3]])
+    assert (route.breaks, route.visits[2].arrival, route.faults) == ([(0, "tea", 1, 14, 14, 19)], 25, [])
+    waiting = street(VehicleType(breaks=[Break(20, (0, 99))]), time_windows=[None, (0, 10), None, (50, 50)])
+    (route,) = waiting.schedule([[1, 2, 3]])
+    assert (route.duration, route.faults) == (80, [])
+    for required, duration in ((True, 110), (False, 20)):
+        lunch = VehicleType(breaks=[Break(10, (100, 120), required=required)])
+        assert street(lunch, time_windows=[None, (0, 10), None, None]).schedule([[1]])[0].duration == duration
+
+
+def test_a_later_window_is_used_if_that_shortens_the_route():
+    windows = [None, [(10, 20), (300, 310)], [(200, 210), (330, 340)], None]
+    (route,) = street(VehicleType(max_duration=70), time_windows=windows).schedule([[1, 2]])
+    assert ([visit.start for visit in route.visits], route.faults) == ([300, 310, 330, 350], [])
+
+
+def test_a_route_lists_its_costs():
+    costs = {"travel_time_cost": 2, "service_time_cost": 3, "duration_cost": 5, "overtime_cost": 7}
+    van = VehicleType(profile="toll", speed_factor=2, overtime_after=20, setup_time=4, **costs)
+    rules = {"time_windows": [None, (0, 2), None, None], "lateness_cost": 11, "locations": "abbc", "service_time": 1}
+    problem = street(van, profiles={"toll": Profile(edge_costs=np.ones((4, 4)))}, **rules)
+    (route,) = problem.schedule([[1, 2]])
+    assert route.costs == {
+        "distance": 40,
+        "edges": 3,
+        "travel time": 2 * 20,
+        "service time": 3 * (4 + 2),
+        "duration": 5 * 26,
+        "overtime": 7 * 6,
+        "lateness": 11 * 3,
+    }
+
+
+def test_the_busiest_route_changes_and_unserved_groups_are_paid_for():
+    assert street(balance="stops", balance_cost=100).check([[1], [2, 3]]).objective == 80 + 200
+    replanned = street(previous_plan=[[1, 2, 3]], change_cost=100, prizes=[0, None, None, 7]).check([[1], [2]])
+    assert (replanned.objective, replanned.details["changes"]) == (60 + 7 + 200, 2)
+    grouped = street(groups=[[2, 3]], prizes=[0, None, 5, 7])
+    assert [grouped.check(plan).objective for plan in ([[1]], [[1, 2]])] == [20 + 7, 40]
+    assert grouped.check([[1, 2, 3]]).violations == ("customers 2 and 3 are both served, but are in one group",)

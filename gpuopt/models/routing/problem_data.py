@@ -1,7 +1,8 @@
 """The data of a routing problem with a real fleet's rules, checked and in one form."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,12 +10,20 @@ from numpy.typing import ArrayLike, NDArray
 
 from gpuopt.errors import InputError, ItemError, unknown
 from gpuopt.models.frames import aligned, labels_of
-from gpuopt.models.inputs import Floats, finite_array, labels_for, real_number, refuse_times, whole_number
+from gpuopt.models.inputs import Floats, finite_array, labels_for, refuse_times, whole_number
+from gpuopt.models.routing.commitments import ANY_VEHICLE, Commitments
 from gpuopt.models.routing.distances import Distances, warn_of_one_triangle
-from gpuopt.models.routing.vehicles import VehicleType
+from gpuopt.models.routing.roads import Profile, Roads
+from gpuopt.models.routing.split import SLACK
+from gpuopt.models.routing.vehicles import VehicleType, not_negative
+from gpuopt.models.routing.windows import Window, checked_windows, is_list_of_windows
 
 BACKHAULS = ("mixed", "last", "strict")
-MOST_VEHICLES = 2_000_000
+BALANCES = ("duration", "load", "stops")
+MAX_VEHICLES = MOST_VEHICLES = 2_000_000
+MAX_PRIORITY = 10_000  # so that a plan's rank fits in 64 bits
+
+ByVehicle = Mapping[int, Sequence[int]] | Sequence[Sequence[int]]
 
 
 class Pair(NamedTuple):
@@ -51,13 +60,27 @@ class ProblemData:
         pickups: ArrayLike | None = None,
         pairs: Iterable[Sequence[Any]] = (),
         backhauls: str = "mixed",
-        time_windows: ArrayLike | None = None,
+        time_windows: ArrayLike | Sequence[Any] | None = None,
+        lateness_cost: ArrayLike | None = None,
+        max_lateness: ArrayLike | None = None,
+        release_times: ArrayLike | None = None,
         service_time: ArrayLike = 0.0,
+        setup_time: ArrayLike = 0.0,
+        locations: Sequence[Any] | None = None,
         durations: ArrayLike | None = None,
         speed: float | None = None,
+        profiles: Mapping[str, Profile] | None = None,
         prizes: ArrayLike | None = None,
+        priorities: ArrayLike | None = None,
+        groups: Iterable[Iterable[int]] = (),
         forbidden_edges: ArrayLike = (),
         fewest_vehicles: bool = False,
+        balance: str | None = None,
+        balance_cost: float | None = None,
+        locked: ByVehicle | None = None,
+        locked_starts: ByVehicle | None = None,
+        previous_plan: ByVehicle | None = None,
+        change_cost: float | None = None,
         metric: str = "euclidean",
         rounding: str = "exact",
         name: str = "vrp",
@@ -73,12 +96,18 @@ class ProblemData:
         if not isinstance(fewest_vehicles, bool | np.bool_):
             raise InputError(f"fewest_vehicles must be true or false, not {fewest_vehicles!r}")
         self.fewest_vehicles = bool(fewest_vehicles)
-        self._set_travel(durations, speed, forbidden_edges)
-        self._set_times(time_windows, service_time)
+        self._set_travel(Profile(durations=durations, speed=speed), forbidden_edges, profiles or {})
+        self._set_windows(time_windows)
+        self._set_lateness(lateness_cost, max_lateness)
+        self._set_stays(service_time, setup_time, locations, release_times)
         self._set_loads(demands, pickups, pairs)
         self._set_backhauls(backhauls)
-        self._set_prizes(prizes)
         self._set_fleet(vehicles)
+        self._set_balance(balance, balance_cost)
+        fleet = int(self.first_vehicles[-1])
+        self.commitments = Commitments.of(self.customers, fleet, locked, locked_starts, previous_plan, change_cost)
+        self._set_prizes(prizes, priorities)
+        self._set_groups(groups)
         warn_of_one_triangle(self.distances)
 
     @property
@@ -93,15 +122,63 @@ class ProblemData:
     def windowed(self) -> bool:
         """Whether the time of day matters."""
         early, late = self.time_windows.T
-        return bool(early.any() or np.isfinite(late).any() or any(kind.shift for kind in self.vehicle_types))
+        of_nodes = early.any() or np.isfinite(late).any() or self.release_times.any()
+        return bool(of_nodes or any(kind.shift or kind.breaks for kind in self.vehicle_types))
 
     @property
     def timed(self) -> bool:
-        """Whether any rule is about time."""
-        return self.windowed or any(kind.max_duration for kind in self.vehicle_types)
+        """Whether any rule is about a route's schedule."""
+        return self.windowed or any(map(self.duration_price, self.vehicle_types))
+
+    @cached_property
+    def has_reloads(self) -> bool:
+        return any(kind.reload_depots for kind in self.vehicle_types)
+
+    @cached_property
+    def locations(self) -> NDArray[np.int64]:
+        """A number for each node, which is the same for those in one place."""
+        if self._locations is not None:
+            return self._locations
+        if self.distances.matrix is None:
+            return np.unique(self.distances.points, axis=0, return_inverse=True)[1].ravel()
+        together = self.distances.matrix == 0
+        return np.argmax(together & together.T, axis=1)
+
+    @cached_property
+    def absence_weights(self) -> NDArray[np.int64]:
+        """What leaving each required customer out counts for: locks before priorities, and those before numbers."""
+        levels = self.priorities // (np.gcd.reduce(self.priorities) or 1)
+        levels += (levels.max() + 1) * (self.commitments.locked_to != ANY_VEHICLE)
+        return np.where(np.isinf(self.prizes), 1 + levels * (len(self.customers) + 1), 0)
+
+    def windows_of(self, node: int) -> list[Window]:
+        """All of them. `time_windows` has the opening of the first and the close of the last."""
+        return list(self._several_windows.get(node) or [tuple(self.time_windows[node].tolist())])
+
+    def roads_of(self, kind: VehicleType) -> Roads:
+        return self.roads if kind.profile is None else self.profiles[kind.profile]
 
     def travel_time(self, a: ArrayLike, b: ArrayLike) -> Floats:
-        return self.distances(a, b) / self.speed if self.durations is None else self.durations(a, b)
+        return self.roads.travel_time(a, b)
+
+    def service_times(self, kind: VehicleType) -> Floats:
+        return self.service_time if kind.service_time is None else self._at_customers(kind.service_time, "service_time")
+
+    def setup_times(self, kind: VehicleType) -> Floats:
+        return self.setup_time if kind.setup_time is None else self._at_customers(kind.setup_time, "setup_time")
+
+    def duration_price(self, kind: VehicleType) -> Callable[[float], tuple[float, float]] | None:
+        """What a duration is over the limit, and what it costs; or None if it does not matter."""
+        if not (kind.max_duration or kind.duration_cost or kind.overtime_cost or self.balance == "duration"):
+            return None
+
+        def price(duration: float) -> tuple[float, float]:
+            rate = kind.duration_cost + (self.balance_cost if self.balance == "duration" else 0)
+            overtime = max(duration - (kind.overtime_after or 0), 0)
+            excess = max(duration - (kind.max_duration or math.inf) * SLACK, 0)
+            return excess, rate * duration + kind.overtime_cost * overtime
+
+        return price
 
     def hours(self, kind: VehicleType) -> Hours:
         earliest, latest = kind.shift or (0, None)
@@ -132,47 +209,82 @@ class ProblemData:
             node = int(bad.argmax())
             raise ItemError(f"{'depot' if node < self.depots else 'customer'} {node} {cause}", node)
 
-    def _set_travel(self, durations: ArrayLike | None, speed: float | None, forbidden_edges: ArrayLike) -> None:
-        if durations is not None and speed is not None:
-            raise InputError("give durations or a speed, not both")
-        self.speed = 1.0 if speed is None else real_number(speed, "the speed", positive=True)
-        self.durations = None if durations is None else self._durations(durations)
-        matrices = [self.distances] if self.durations is None else [self.distances, self.durations]
-        masks = [matrix.forbidden for matrix in matrices if matrix.forbidden is not None]
+    def _at_customers(self, values: Any, what: str) -> Floats:
+        """From one number for all customers, or one for each node."""
+        if np.isscalar(values):
+            values = [0] * self.depots + [values] * len(self.customers)
+        return finite_array(self._by_node(values, what), what, 1, signed=False)
+
+    def _set_travel(self, own: Profile, forbidden_edges: ArrayLike, profiles: Mapping[str, Profile]) -> None:
+        closed = None
         if len(edges := np.asarray(forbidden_edges, dtype=object)):
             if edges.ndim != 2 or edges.shape[1] != 2:
                 raise InputError("forbidden_edges must be a list of pairs (from, to)")
             ends = np.array([self._node(end, "an end of a forbidden edge", 0) for end in edges.flat])
-            masks.append(np.zeros((self.nodes, self.nodes), np.bool_))
-            masks[-1][ends[::2], ends[1::2]] = True
-        self.forbidden: NDArray[np.bool_] | None = np.logical_or.reduce(masks) if masks else None
-
-    def _durations(self, given: Any) -> Distances:
+            closed = np.zeros((self.nodes, self.nodes), np.bool_)
+            closed[ends[::2], ends[1::2]] = True
         labels = self.distances.labels or self.labels
-        if hasattr(given, "iloc"):
-            given = aligned(aligned(given, labels, "durations").T, labels, "durations").T
-        try:
-            durations = Distances(matrix=given)
-        except InputError as error:
-            raise InputError(str(error).replace("distances", "durations")) from None
-        if durations.n != self.nodes:
-            raise InputError(f"durations has {durations.n} rows, but there are {self.nodes} nodes")
-        return durations
+        self.roads = Roads.of(own, Roads(self.distances, None, 1.0, None, closed, None), labels)
+        self.speed, self.durations, self.forbidden = self.roads.speed, self.roads.durations, self.roads.forbidden
+        if not isinstance(profiles, Mapping) or not all(isinstance(given, Profile) for given in profiles.values()):
+            raise InputError("profiles must map names to profiles, as in {'bike': Profile(speed=15)}")
+        self.profiles = {
+            name: Roads.of(profile, self.roads, labels, f" of the profile {name!r}")
+            for name, profile in profiles.items()
+        }
 
     def _node(self, value: Any, what: str, least: int) -> int:
         if (node := whole_number(value, what, least)) >= self.nodes:
             raise InputError(f"{what} is {node}, but the last node is {self.nodes - 1}")
         return node
 
-    def _set_times(self, time_windows: Any, service_time: Any) -> None:
-        if np.isscalar(service_time):
-            service_time = [0] * self.depots + [service_time] * len(self.customers)
-        self.service_time = finite_array(self._by_node(service_time, "service_time"), "service_time", 1, signed=False)
+    def _set_stays(self, service_time: Any, setup_time: Any, locations: Any, release_times: Any) -> None:
+        self.service_time = self._at_customers(service_time, "service_time")
         self._refuse(self.service_time[: self.depots] > 0, "has a service time; start the shifts later instead")
+        self.setup_time = self._at_customers(setup_time, "setup_time")
+        self._refuse(self.setup_time[: self.depots] > 0, "has a set-up time; start the shifts later instead")
+        self.release_times = self._optional(release_times, "release_times", 0.0)
+        self._refuse(np.isinf(self.release_times), "is never released")
+        self._refuse(self.release_times[: self.depots] > 0, "has a release time; give it a time window instead")
+        self._locations = None
+        if locations is not None:
+            numbers: dict[Any, int] = {}
+            given = aligned(locations, self.distances.labels or self.labels, "locations")
+            named = [numbers.setdefault(str(place), len(numbers)) for place in given]
+            self._locations = self._by_node(named, "locations").astype(np.int64)
+
+    def _optional(self, values: Any, what: str, otherwise: float) -> Floats:
+        """From one number for all customers, or one for each node. None stands for `otherwise`."""
+        if values is None or np.isscalar(values):
+            values = [None] * self.depots + [values] * len(self.customers)
+        array: Floats = self._by_node(values, what)
+        if array.ndim != 1:
+            raise InputError(f"{what} must have one number a node, not shape {array.shape}")
+        self._refuse(array < 0, f"has a negative number in {what}")
+        return np.where(np.isnan(array), otherwise, array)
+
+    def _set_lateness(self, lateness_cost: Any, max_lateness: Any) -> None:
+        if lateness_cost is None and max_lateness is not None:
+            raise InputError("max_lateness needs lateness_cost, which makes the windows soft; it may be 0")
+        rates = self._optional(lateness_cost, "lateness_cost", math.inf)
+        rates[: self.depots] = math.inf
+        is_soft = np.isfinite(rates)
+        self.lateness_costs: Floats = np.where(is_soft, rates, 0.0)
+        grace = np.where(is_soft, self._optional(max_lateness, "max_lateness", math.inf), 0.0)
+        self.deadlines: Floats = self.time_windows[:, 1] + grace  # which hold whatever the cost
+        self.hard_windows = {
+            node: (*windows[:-1], (windows[-1][0], float(self.deadlines[node])))
+            for node, windows in self._several_windows.items()
+        }
+
+    def _set_windows(self, time_windows: Any) -> None:
+        self._several_windows: dict[int, tuple[Window, ...]] = {}
         if time_windows is None:
             time_windows = [None] * self.nodes
+        if isinstance(time_windows, np.ndarray) and time_windows.ndim == 3:
+            time_windows = list(time_windows)
         if isinstance(time_windows, list | tuple):
-            time_windows = [(None, None) if window is None else window for window in time_windows]
+            time_windows = [self._hull(node, entry) for node, entry in enumerate(time_windows)]
         windows = self._by_node(time_windows, "time_windows")
         if windows.shape[1:] != (2,):
             raise InputError(f"time_windows must have a row (earliest, latest) a node, not shape {windows.shape}")
@@ -182,6 +294,17 @@ class ProblemData:
         self._refuse(np.isinf(windows[:, 0]), "has a time window that never opens")
         self._refuse(windows[:, 1] < windows[:, 0], "has a time window that closes before it opens")
         self.time_windows: Floats = windows
+
+    def _hull(self, node: int, entry: Any) -> Any:
+        """A node's entry of `time_windows` as one pair. If it has several windows, they are noted."""
+        if not is_list_of_windows(entry):
+            return (None, None) if entry is None else entry
+        windows = checked_windows(entry, f"node {node}")
+        if len(windows) > 1:
+            if node < self.depots:
+                raise ItemError(f"depot {node} has several time windows; give its vehicles shifts instead", node)
+            self._several_windows[node] = windows
+        return windows[0][0], windows[-1][1]
 
     def _set_loads(self, demands: Any, pickups: Any, pairs: Iterable[Sequence[Any]]) -> None:
         given = {}
@@ -223,16 +346,50 @@ class ProblemData:
         both = self.is_backhaul & (self.demands.any(axis=1) | (self.partners != 0))
         self._refuse(both, f"has a pickup and also a demand or a pair, which backhauls={backhauls!r} does not allow")
 
-    def _set_prizes(self, prizes: ArrayLike | None) -> None:
+    def _set_prizes(self, prizes: ArrayLike | None, priorities: ArrayLike | None) -> None:
         self.prizes: Floats = np.full(self.nodes, np.inf) if prizes is None else self._by_node(prizes, "prizes")
         if self.prizes.ndim != 1:
             raise InputError(f"prizes must have one number a node, not shape {self.prizes.shape}")
         self.prizes[np.isnan(self.prizes)] = np.inf
         self.prizes[: self.depots] = 0
         self._refuse(self.prizes < 0, "has a negative prize")
+        self.prizes[self.commitments.locked_to != ANY_VEHICLE] = np.inf
         for pickup, delivery, _ in self.pairs:
             if math.isinf(self.prizes[pickup] + self.prizes[delivery]):
                 self.prizes[[pickup, delivery]] = np.inf
+        levels = self._optional(priorities, "priorities", 0.0)
+        self._refuse((levels > MAX_PRIORITY), f"has a priority above {MAX_PRIORITY:,}")
+        self._refuse(levels % 1 > 0, "has a priority that is not a whole number")
+        self._refuse(
+            (levels > 0) & np.isfinite(self.prizes), "has both a prize and a priority; raise its prize instead"
+        )
+        self.priorities = levels.astype(np.int64)
+
+    def _set_groups(self, groups: Iterable[Iterable[int]]) -> None:
+        """The members of a group come to share the largest prize and priority, and the previous vehicle."""
+        try:
+            listed = [[self._node(node, "a member of a group", self.depots) for node in group] for group in groups]
+        except TypeError:
+            raise InputError("groups must be a list of lists of customers, as in [[1, 2], [3, 4, 5]]") from None
+        self.groups = tuple(tuple(group) for group in listed if len(group) > 1)
+        memberships = np.bincount([node for group in listed for node in group] or [0], minlength=self.nodes)
+        self._refuse(memberships > 1, "is in more than one group, or twice in one")
+        self.leaders = np.arange(self.nodes)  # the first member of each node's group
+        for group in map(list, self.groups):
+            self.leaders[group] = group[0]
+            for values in (self.prizes, self.priorities, self.commitments.previous):
+                values[group] = values[group].max()
+        grouped = np.bincount(self.leaders, minlength=self.nodes)[self.leaders] > 1
+        self._refuse(grouped & (self.partners != 0), "is in both a group and a pair, which is not supported")
+        self._refuse(grouped & (self.commitments.locked_to != ANY_VEHICLE), "is locked, so leave its group out")
+
+    def _set_balance(self, balance: str | None, balance_cost: float | None) -> None:
+        if balance is not None and balance not in BALANCES:
+            raise unknown("balance", balance, BALANCES)
+        if (balance is None) != (balance_cost is None):
+            raise InputError("balance and balance_cost go together, as in balance='stops', balance_cost=10")
+        self.balance_cost = not_negative(balance_cost or 0, "balance_cost")
+        self.balance = balance if self.balance_cost else None
 
     def _set_fleet(self, vehicles: Any) -> None:
         kinds = tuple(vehicles) if isinstance(vehicles, list | tuple) else (vehicles,)
@@ -244,16 +401,27 @@ class ProblemData:
             self._check_type(kind, repr(kind.name) if kind.name else f"vehicle type {index}")
             self.capacities[index] = np.inf if kind.capacity is None else kind.capacity
         counts = [len(self.customers) if kind.count is None else kind.count for kind in kinds]
-        if not 0 < sum(counts) <= MOST_VEHICLES:
-            raise InputError(f"the fleet has {sum(counts):,} vehicles; it must have from 1 to {MOST_VEHICLES:,}")
+        if not 0 < sum(counts) <= MAX_VEHICLES:
+            raise InputError(f"the fleet has {sum(counts):,} vehicles; it must have from 1 to {MAX_VEHICLES:,}")
         self.first_vehicles = np.cumsum([0, *counts])  # of each type, and then the size of the fleet
 
     def _check_type(self, kind: VehicleType, name: str) -> None:
-        for verb, depot in (("starts", kind.start), ("ends", kind.end or 0)):
+        for verb, depot in (
+            ("starts", kind.start),
+            ("ends", kind.end or 0),
+            ("reloads", max(kind.reload_depots, default=0)),
+        ):
             if depot >= self.depots:
                 raise InputError(f"{name} {verb} at node {depot}, but the depots are nodes 0 to {self.depots - 1}")
         if kind.capacity is not None and np.size(kind.capacity) != self.dimensions:
             raise InputError(f"{name} has {np.size(kind.capacity)} capacities, but the loads have {self.dimensions}")
+        for rest in kind.breaks:
+            if rest.max_load is not None and np.size(rest.max_load) != self.dimensions:
+                raise InputError(f"max_load of a break of {name} must have {self.dimensions} numbers, as loads have")
+        if kind.profile is not None and kind.profile not in self.profiles:
+            raise unknown("profile", kind.profile, self.profiles)
+        stays = self.service_times(kind) + self.setup_times(kind)
+        self._refuse(stays[: self.depots] > 0, f"has a service or set-up time for {name}; use reload_time instead")
         if strangers := [node for node in kind.customers or () if node not in self.customers]:
             raise InputError(f"{name} may serve node {min(strangers)}, which is not a customer")
         if (hours := self.hours(kind)).latest_start < hours.earliest:

@@ -2,34 +2,52 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import accumulate, compress, islice, pairwise
+from itertools import accumulate, compress, pairwise
 from operator import add
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from gpuopt.models.routing.faults import Fault, limit_faults, order_faults, too_late
 from gpuopt.models.routing.problem_data import Hours, ProblemData
 from gpuopt.models.routing.split import SLACK
+from gpuopt.models.routing.timetable import Call, Label, best_timetable, too_laden
 from gpuopt.models.routing.vehicles import VehicleType
 
+__all__ = ["Fault", "Rest", "Route", "Visit", "drive", "drive_all", "vehicle_name"]
 
-class Visit(NamedTuple):
+
+class _VisitRow(NamedTuple):
     node: int
     arrival: float
     wait: float
-    start: float  # of the service
+    start: float  # of the set-up, and then the service
     departure: float
     load: tuple[float, ...]  # on leaving
     distance: float  # from the start of the route
 
 
-class Fault(NamedTuple):
-    rule: str  # capacity, time, distance, access, edge, backhaul or pair
-    text: str  # what the vehicle does, such as "carries 12, above the capacity 10"
+class Visit(_VisitRow):
+    """A stop on a route. It unpacks as the seven fields of its base, and has these besides."""
+
+    setup: float = 0.0
+    lateness: float = 0.0  # after a soft window's close
+    trip: int = 0  # a reload begins the next one
+
+
+class Rest(NamedTuple):
+    """A break as it is taken. From `arrival` to `start` the driver waits for its window."""
+
+    index: int  # type: ignore[assignment]  # in the vehicle type's `breaks`
+    name: str
+    after: int  # the index in `visits` of the stop that it follows
+    arrival: float
+    start: float
+    end: float
 
 
 class Route(NamedTuple):
-    """`visits` has the depots too."""
+    """`visits` has the depots too. `costs` has the parts of `cost` that are not 0."""
 
     vehicle: int
     name: str
@@ -39,6 +57,11 @@ class Route(NamedTuple):
     duration: float
     cost: float
     faults: list[Fault]
+    breaks: Sequence[Rest] = ()
+    trips: int = 1
+    travel_time: float = 0.0
+    lateness: float = 0.0
+    costs: Mapping[str, float] = {}
 
 
 class _Stops(NamedTuple):
@@ -47,12 +70,18 @@ class _Stops(NamedTuple):
     nodes: list[int]
     legs: list[float]
     travel: list[float]
+    edge_costs: list[float]
     forbidden: list[bool]
-    earliest: list[float]
-    latest: list[float]
+    opens: list[float]
+    due: list[float]
+    closes: list[float]
+    lateness_cost: list[float]
+    release: list[float]
+    setup: list[float]
     service: list[float]
     demands: list[list[float]]
-    collected: list[list[float]]
+    pickups: list[list[float]]
+    transfers: list[list[float]]
 
 
 def drive(data: ProblemData, vehicle: int, customers: Sequence[int]) -> Route:
@@ -61,60 +90,19 @@ def drive(data: ProblemData, vehicle: int, customers: Sequence[int]) -> Route:
 
 
 def drive_all(data: ProblemData, routes: Mapping[int, Sequence[int]]) -> list[Route]:
-    """From the customers of each vehicle. Their data are looked up all at once, which is far quicker."""
-    nodes, ends = [], [0]
-    for vehicle, customers in routes.items():
-        kind = data.vehicle_types[data.type_of(vehicle)]
-        nodes += [kind.start, *customers, *([] if kind.last_depot is None else [kind.last_depot])]
-        ends.append(len(nodes))
-    here = np.array(nodes, np.int64)
-    before = np.roll(here, 1)
-    forbidden = np.zeros(len(here), np.bool_) if data.forbidden is None else data.forbidden[before, here]
-    legs, travel = data.distances(before, here), data.travel_time(before, here)
-    legs[forbidden] = travel[forbidden] = 0
-    arrays = (here, legs, travel, forbidden, *data.time_windows[here].T, data.service_time[here], data.demands[here])
-    columns = [array.tolist() for array in (*arrays, data.pickups[here] + data.transfers[here])]
-    return [
-        _follow(data, vehicle, customers, _Stops(*(column[first:last] for column in columns)))
-        for (vehicle, customers), (first, last) in zip(routes.items(), pairwise(ends), strict=True)
-    ]
-
-
-def _follow(data: ProblemData, vehicle: int, customers: Sequence[int], stops: _Stops) -> Route:
-    index = data.type_of(vehicle)
-    kind = data.vehicle_types[index]
-    hours = data.hours(kind)
-    if kind.returns:
-        stops.earliest[-1], stops.latest[-1] = 0.0, hours.latest
-    loads = list(_loads(stops))
-    time, so_far = _departure(hours, stops), 0.0
-    on_leaving = zip(*loads, strict=True)
-    visits = [Visit(kind.start, time, 0.0, time, time, next(on_leaving), 0.0)]
-    for k, load in enumerate(on_leaving, 1):
-        arrival = time + stops.travel[k]
-        start = max(arrival, stops.earliest[k])
-        time, so_far = start + stops.service[k], so_far + stops.legs[k]
-        visits.append(Visit(stops.nodes[k], arrival, start - arrival, start, time, load, so_far))
-    distance, barred = math.fsum(stops.legs[1:]), list(compress(pairwise(stops.nodes), stops.forbidden[1:]))
-    faults = [Fault("edge", f"takes the forbidden edge {a}-{b}") for a, b in barred]
-    faults += _order_faults(data, kind, customers)
-    faults += _time_faults(data, kind, hours, visits, stops.latest)
-    for peak, capacity in zip(map(max, loads), data.capacities[index].tolist(), strict=True):
-        if peak > capacity * SLACK:
-            faults.append(Fault("capacity", f"carries {peak:.12g}, above the capacity {capacity:.12g}"))
-    if kind.max_distance and distance > kind.max_distance * SLACK:
-        faults.append(Fault("distance", f"travels {distance:.12g}, above the limit {kind.max_distance:.12g}"))
-    cost = math.inf if barred else kind.fixed_cost + kind.distance_cost * distance
-    name = vehicle_name(data, vehicle)
-    return Route(vehicle, name, index, visits, distance, time - visits[0].departure, cost, faults)
-
-
-def _loads(stops: _Stops) -> Iterator[list[float]]:
-    """In each dimension, on leaving each stop: what is yet to be delivered, and what has been collected."""
-    for demands, collected in zip(zip(*stops.demands, strict=True), zip(*stops.collected, strict=True), strict=True):
-        to_deliver = reversed(list(accumulate(demands[:0:-1], initial=0.0)))
-        loads = map(add, to_deliver, accumulate(collected))
-        yield [load if load.is_integer() else round(load, 12) for load in loads]
+    """From the stops of each vehicle. The data of a type's routes are looked up all at once, which is far quicker."""
+    by_type: dict[int, list[int]] = {}
+    for vehicle in routes:
+        by_type.setdefault(data.type_of(vehicle), []).append(vehicle)
+    driven = {}
+    for index, vehicles in by_type.items():
+        kind = data.vehicle_types[index]
+        last = [] if kind.last_depot is None else [kind.last_depot]
+        rows = [[kind.start, *routes[vehicle], *last] for vehicle in vehicles]
+        columns = _look_up(data, kind, [node for row in rows for node in row])
+        for vehicle, (first, end) in zip(vehicles, pairwise(accumulate(map(len, rows), initial=0)), strict=True):
+            driven[vehicle] = _follow(data, vehicle, index, _Stops(*(column[first:end] for column in columns)))
+    return [driven[vehicle] for vehicle in routes]
 
 
 def vehicle_name(data: ProblemData, vehicle: int) -> str:
@@ -125,52 +113,140 @@ def vehicle_name(data: ProblemData, vehicle: int) -> str:
     return kind.name if kind.count == 1 else f"{kind.name} {vehicle - data.first_vehicles[index] + 1}"
 
 
-def _departure(hours: Hours, stops: _Stops) -> float:
-    """The earliest of the departures that wait least, and are not late anywhere on that account."""
-    busy, latest_start, without_waiting = 0.0, hours.latest_start, hours.earliest
-    rows = zip(stops.travel, stops.earliest, stops.latest, stops.service, strict=True)
-    for way, earliest, latest, serving in islice(rows, 1, None):
-        busy += way
-        latest_start = min(latest_start, latest - busy)
-        without_waiting = max(without_waiting, earliest - busy)
-        busy += serving
-    return max(hours.earliest, min(without_waiting, latest_start, hours.latest - busy))
+def _look_up(data: ProblemData, kind: VehicleType, nodes: list[int]) -> list[list[Any]]:
+    roads, here = data.roads_of(kind), np.array(nodes, np.int64)
+    before = np.roll(here, 1)
+    forbidden = np.zeros(len(here), np.bool_) if roads.forbidden is None else roads.forbidden[before, here]
+    legs, travel = roads.distances(before, here), roads.travel_time(before, here) / kind.speed_factor
+    edge_costs = np.zeros(len(here)) if roads.edge_costs is None else roads.edge_costs(before, here)
+    legs[forbidden] = travel[forbidden] = edge_costs[forbidden] = 0
+    setup = data.setup_times(kind)[here]
+    if setup.any():
+        setup *= data.locations[before] != data.locations[here]
+    times = (*data.time_windows[here].T, data.deadlines[here], data.lateness_costs[here], data.release_times[here])
+    loads = (data.demands[here], data.pickups[here], data.transfers[here])
+    arrays = (here, legs, travel, edge_costs, forbidden, *times, setup, data.service_times(kind)[here], *loads)
+    return [array.tolist() for array in arrays]
 
 
-def _time_faults(
-    data: ProblemData, kind: VehicleType, hours: Hours, visits: list[Visit], deadlines: list[float]
-) -> Iterator[Fault]:
-    def after(time: float, limit: float) -> tuple[str, str] | None:
-        if time <= limit * SLACK:
-            return None
-        if data.clock and data.clock(time) != data.clock(limit):
-            return data.clock(time), data.clock(limit)
-        return f"{time:.12g}", f"{limit:.12g}"
+def _follow(data: ProblemData, vehicle: int, index: int, stops: _Stops) -> Route:
+    kind = data.vehicle_types[index]
+    end = len(stops.nodes) - kind.returns  # after the last customer
+    trips = list(pairwise([*(k for k in range(end) if stops.nodes[k] < data.depots), end]))
+    loads = list(_loads(stops, trips))
+    on_leaving = list(zip(*loads, strict=True))
+    hours = data.hours(kind)
+    hours = hours._replace(earliest=max(hours.earliest, *stops.release[: trips[0][1]]))
+    calls = _calls(data, kind, stops, trips, on_leaving)
+    label = best_timetable(hours, calls, kind.breaks, data.duration_price(kind))
+    visits, rests, faults = _times(data, kind, hours, stops, calls, label, on_leaving)
 
-    for visit, deadline in zip(visits, deadlines, strict=True):
-        if visit.start > deadline and visit.node >= data.depots and (late := after(visit.start, deadline)):
-            yield Fault("time", f"reaches customer {visit.node} at {late[0]}, after its window closes at {late[1]}")
-    began, ended = visits[0].departure, visits[-1].departure
-    if late := after(ended, hours.latest):
-        yield Fault("time", f"finishes at {late[0]}, but must finish by {late[1]}")
+    began, ended = visits[0].departure, max([visits[-1].departure, *(rest.end for rest in rests)])
+    duration = ended - began
+    distance, travel_time = math.fsum(stops.legs[1:]), math.fsum(stops.travel[1:])
+    customers = [node for node in stops.nodes if node >= data.depots]
+    barred = list(compress(pairwise(stops.nodes), stops.forbidden[1:]))
+    faults[:0] = [Fault("edge", f"takes the forbidden edge {a}-{b}") for a, b in barred]
+    faults[len(barred) : len(barred)] = order_faults(data, vehicle, stops.nodes[1:end])
     if kind.max_duration and ended > (began + kind.max_duration) * SLACK:
-        yield Fault("time", f"takes {ended - began:.12g}, above the limit {kind.max_duration:.12g}")
+        faults.append(Fault("time", f"takes {duration:.12g}, above the limit {kind.max_duration:.12g}"))
+    peaks = [max(column) for column in loads]
+    faults += limit_faults(data, index, peaks, distance, travel_time, len(customers), len(trips) - 1)
+
+    change_cost = data.commitments.change_cost
+    costs = {
+        "fixed": kind.fixed_cost,
+        "distance": kind.distance_cost * distance,
+        "edges": math.fsum(stops.edge_costs[1:]),
+        "travel time": kind.travel_time_cost * travel_time,
+        "service time": kind.service_time_cost * math.fsum(stops.setup + stops.service),
+        "duration": kind.duration_cost * duration,
+        "overtime": kind.overtime_cost * max(duration - (kind.overtime_after or 0), 0),
+        "lateness": math.fsum(visit.lateness * rate for visit, rate in zip(visits, stops.lateness_cost, strict=True)),
+        "changes": change_cost * data.commitments.moved(vehicle, customers) if change_cost else 0.0,
+    }
+    costs = {name: cost for name, cost in costs.items() if cost}
+    cost = math.inf if barred else math.fsum(costs.values())
+    lateness = math.fsum(visit.lateness for visit in visits)
+    figures = (distance, duration, cost, faults, rests, len(trips), travel_time, lateness, costs)
+    return Route(vehicle, vehicle_name(data, vehicle), index, visits, *figures)
 
 
-def _order_faults(data: ProblemData, kind: VehicleType, customers: Sequence[int]) -> Iterator[Fault]:
-    for customer in customers if kind.customers is not None else ():
-        if not kind.may_serve(customer):
-            yield Fault("access", f"may not serve customer {customer}")
-    position = {customer: k for k, customer in enumerate(customers)} if data.pairs else {}
-    for customer, k in position.items():
-        partner = int(data.partners[customer])
-        if partner and abs(partner) not in position:
-            yield Fault("pair", f"serves customer {customer} without its partner, customer {abs(partner)}")
-        elif partner > 0 and position[partner] < k:
-            yield Fault("pair", f"delivers to customer {partner} before it picks up from customer {customer}")
-    if data.backhauls != "mixed":
-        backhaul = data.is_backhaul[list(customers)]
-        for k in np.flatnonzero(backhaul[:-1] & ~backhaul[1:])[:1]:
-            yield Fault("backhaul", f"serves customer {customers[k + 1]} after a backhaul, customer {customers[k]}")
-        if data.backhauls == "strict" and backhaul.all():
-            yield Fault("backhaul", "has only backhauls")
+def _loads(stops: _Stops, trips: list[tuple[int, int]]) -> Iterator[list[float]]:
+    """In each dimension, on leaving each stop: what the trip is yet to deliver, has collected, and holds for pairs."""
+    spans = [*trips[:-1], (trips[-1][0], len(stops.nodes))]
+    columns = (zip(*rows, strict=True) for rows in (stops.demands, stops.pickups, stops.transfers))
+    for demands, pickups, transfers in zip(*columns, strict=True):
+        own: list[float] = []
+        for first, end in spans:
+            to_deliver = reversed(list(accumulate(reversed(demands[first + 1 : end]), initial=0.0)))
+            own += map(add, to_deliver, accumulate(pickups[first:end]))
+        dust = (SLACK - 1) * max(transfers)  # what rounding leaves aboard once all pairs are delivered
+        loads = map(add, own, (carried if abs(carried) > dust else 0.0 for carried in accumulate(transfers)))
+        yield [load if load.is_integer() else float(f"{load:.14g}") for load in loads]
+
+
+def _calls(
+    data: ProblemData, kind: VehicleType, stops: _Stops, trips: list[tuple[int, int]], loads: list[tuple[float, ...]]
+) -> list[Call]:
+    """One for each stop after the start, and a last for the end of the route, even if that is at a customer."""
+    calls = []
+    for first, end in trips:
+        if first:  # a reload begins once the next trip's goods are released
+            opens = max(stops.opens[first], *stops.release[first:end])
+            window = opens, stops.closes[first]
+            calls.append(Call(stops.travel[first], [window], kind.reload_time, math.inf, 0.0, loads[first - 1]))
+        for k in range(first + 1, end):
+            windows = data.hard_windows.get(stops.nodes[k]) or [(stops.opens[k], stops.closes[k])]
+            stay = stops.setup[k] + stops.service[k]
+            calls.append(Call(stops.travel[k], windows, stay, stops.due[k], stops.lateness_cost[k], loads[k - 1]))
+    home = stops.travel[-1] if kind.returns else 0.0
+    return [*calls, Call(home, [(0.0, data.hours(kind).latest)], 0.0, math.inf, 0.0, loads[-1])]
+
+
+def _times(
+    data: ProblemData,
+    kind: VehicleType,
+    hours: Hours,
+    stops: _Stops,
+    calls: list[Call],
+    label: Label,
+    loads: list[tuple[float, ...]],
+) -> tuple[list[Visit], list[Rest], list[Fault]]:
+    """Drive by the label's choices. A vehicle that is late stays late."""
+    time, so_far, driven, trip = label.departure(hours), 0.0, 0.0, 0
+    visits, rests = [Visit(kind.start, time, 0.0, time, time, loads[0], 0.0)], list[Rest]()
+    faults = too_late(data, "time", "leaves at {}, but must leave by {}", time, hours.latest_start)
+    for is_break, (opens, closes) in label.steps():
+        k = len(visits)
+        call = calls[k - 1]
+        if is_break:
+            rest = kind.breaks[len(rests)]
+            way = min(max(opens - time, 0.0), call.travel - driven)  # it drives on until the window opens
+            start = max(time + way, opens)
+            named = f"break {len(rests) + 1}"
+            faults += too_late(data, "break", f"starts {named} at {{}}, after its window closes at {{}}", start, closes)
+            if too_laden(rest, call.load):
+                faults.append(Fault("break", f"carries more than {named} allows"))
+            rests.append(Rest(len(rests), rest.name, k - 1, time + way, start, start + rest.duration))
+            time, driven = start + rest.duration, driven + way
+            continue
+        arrival = time + (call.travel - driven)
+        start = max(arrival, opens)
+        time, driven = start + call.stay, 0.0
+        if k == len(calls):
+            faults += too_late(data, "time", "finishes at {}, but must finish by {}", time, closes)
+            if not kind.returns:
+                break
+        elif start > closes:
+            place = "customer" if stops.nodes[k] >= data.depots else "depot"
+            text = f"reaches {place} {stops.nodes[k]} at {{}}, after its window closes at {{}}"
+            faults += too_late(data, "time", text, start, closes)
+        so_far += stops.legs[k]
+        trip += stops.nodes[k] < data.depots and k < len(calls)
+        visit = Visit(stops.nodes[k], arrival, start - arrival, start, time, loads[k], so_far)
+        is_late = call.due < closes and start > call.due * SLACK
+        if is_late or trip or stops.setup[k]:
+            visit.setup, visit.lateness, visit.trip = stops.setup[k], start - call.due if is_late else 0.0, trip
+        visits.append(visit)
+    return visits, rests, faults

@@ -1,13 +1,47 @@
-"""The kinds of vehicle in a fleet."""
+"""The kinds of vehicle in a fleet, and their drivers' breaks."""
 
 import math
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from gpuopt.errors import InputError
 from gpuopt.models.inputs import finite_array, real_number, whole_number
+from gpuopt.models.routing.roads import Profile
+from gpuopt.models.routing.windows import Window, checked_windows
+
+__all__ = ["Break", "Profile", "VehicleType", "not_negative"]
+
+RATES = ("fixed_cost", "distance_cost", "travel_time_cost", "service_time_cost", "duration_cost", "overtime_cost")
+
+
+@dataclass(frozen=True)
+class Break:
+    """A rest of `duration` that starts within `windows`: a pair (earliest, latest), a list of them, or None.
+
+    It may be taken anywhere on the way between two stops, with at most `max_load` aboard. One that is not `required`
+    is skipped if the route is finished by the time that its last window closes.
+    """
+
+    duration: float
+    windows: Any = None
+    max_load: float | Sequence[float] | None = None
+    required: bool = True
+    name: str = ""
+
+    def __post_init__(self) -> None:
+        what = f"the break {self.name!r}" if self.name else "a break"
+        checked = {
+            "duration": not_negative(self.duration, f"the duration of {what}"),
+            "windows": checked_windows(self.windows, what),
+            "max_load": _capacity(self.max_load, f"max_load of {what}"),
+            "required": _flag(self.required, f"required of {what}"),
+            "name": str(self.name),
+        }
+        for field, value in checked.items():
+            object.__setattr__(self, field, value)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -15,9 +49,16 @@ class VehicleType:
     """`count` vehicles that are alike, each of which drives one route at most. None is no limit, in any field.
 
     A vehicle leaves the depot `start` and goes to the depot `end`, by default the same; unless it `returns`, its
-    route ends at the last customer. It works within its `shift`, and may leave late to keep to `max_duration`.
-    `capacity` is one number, or one for each dimension of the demands. `customers` are the nodes that it may serve.
-    If it is used, it costs `fixed_cost`, and `distance_cost` for each unit of distance.
+    route ends at the last customer. `capacity` is one number, or one for each dimension of the demands. `customers`
+    are the nodes that it may serve. On the way it may call at its `reload_depots`, `max_reloads` times, each of which
+    takes `reload_time`.
+
+    It works within its `shift`, takes its `breaks` in their order, and may leave late to shorten its duration.
+    It travels as the problem's `profile` of that name says, `speed_factor` times as fast. `service_time` and
+    `setup_time`, one number or one for each node, replace the problem's own.
+
+    If it is used, it costs `fixed_cost`, and each other cost for a unit of the quantity in its name. Service time
+    includes set-up, duration includes waiting, and overtime is the duration beyond `overtime_after`.
     """
 
     count: int | None = None
@@ -27,34 +68,61 @@ class VehicleType:
     returns: bool = True
     fixed_cost: float = 0.0
     distance_cost: float = 1.0
+    travel_time_cost: float = 0.0
+    service_time_cost: float = 0.0
+    duration_cost: float = 0.0
+    overtime_cost: float = 0.0
+    overtime_after: float | None = None
     shift: tuple[float | None, float | None] | None = None
+    breaks: Sequence[Break] = ()
     max_duration: float | None = None
+    max_travel_time: float | None = None
     max_distance: float | None = None
+    max_stops: int | None = None
     customers: Collection[int] | None = None
+    reload_depots: Sequence[int] = ()
+    max_reloads: int | None = None
+    reload_time: float = 0.0
+    profile: str | None = None
+    speed_factor: float = 1.0
+    service_time: float | Sequence[float] | None = None
+    setup_time: float | Sequence[float] | None = None
     name: str = ""
 
     def __post_init__(self) -> None:
         of = f"of {self.name!r}" if self.name else "of a vehicle type"
-        if not isinstance(self.returns, bool | np.bool_):
-            raise InputError(f"returns {of} must be true or false, not {self.returns!r}")
-        if self.end is not None and not self.returns:
+        returns = _flag(self.returns, f"returns {of}")
+        if self.end is not None and not returns:
             raise InputError(f"the route {of} ends at its last customer, so it cannot end at depot {self.end}")
-        checked = {
-            "count": None if self.count is None else whole_number(self.count, f"the count {of}", 0),
+        checked: dict[str, Any] = {
+            "count": _count(self.count, f"the count {of}"),
             "capacity": _capacity(self.capacity, f"the capacity {of}"),
             "start": whole_number(self.start, f"the start {of}", 0),
             "end": None if self.end is None else whole_number(self.end, f"the end {of}", 0),
-            "returns": bool(self.returns),
-            "fixed_cost": not_negative(self.fixed_cost, f"the fixed cost {of}"),
-            "distance_cost": not_negative(self.distance_cost, f"the distance cost {of}"),
+            "returns": returns,
+            **{rate: not_negative(getattr(self, rate), f"the {rate.replace('_', ' ')} {of}") for rate in RATES},
+            "overtime_after": _limit(self.overtime_after, f"overtime_after {of}"),
             "shift": _shift(self.shift, f"the shift {of}"),
-            "max_duration": _limit(self.max_duration, f"max_duration {of}"),
+            "breaks": _breaks(self.breaks, f"the breaks {of}"),
+            "max_duration": _limit(self.max_duration, f"max_duration {of}", positive=True),
+            "max_travel_time": _limit(self.max_travel_time, f"max_travel_time {of}"),
             "max_distance": _limit(self.max_distance, f"max_distance {of}"),
-            "customers": _customers(self.customers, f"the customers {of}"),
+            "max_stops": _count(self.max_stops, f"max_stops {of}"),
+            "customers": None if self.customers is None else _nodes(self.customers, f"the customers {of}"),
+            "reload_depots": tuple(sorted(_nodes(self.reload_depots, f"the reload depots {of}"))),
+            "max_reloads": _count(self.max_reloads, f"max_reloads {of}"),
+            "reload_time": not_negative(self.reload_time, f"the reload time {of}"),
+            "speed_factor": real_number(self.speed_factor, f"the speed factor {of}", positive=True),
+            "service_time": _times(self.service_time, f"the service time {of}"),
+            "setup_time": _times(self.setup_time, f"the set-up time {of}"),
             "name": str(self.name),
         }
         for field, value in checked.items():
             object.__setattr__(self, field, value)
+        if self.overtime_cost and self.overtime_after is None:
+            raise InputError(f"the overtime cost {of} needs overtime_after, the duration at which overtime begins")
+        if (self.max_reloads or self.reload_time) and not self.reload_depots:
+            raise InputError(f"the reloads {of} need reload_depots, such as [{self.start}]")
 
     @property
     def last_depot(self) -> int | None:
@@ -73,8 +141,20 @@ def not_negative(value: object, what: str) -> float:
     return number
 
 
-def _limit(value: float | None, what: str) -> float | None:
-    return None if value is None or value == math.inf else real_number(value, what, positive=True)
+def _flag(value: object, what: str) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{what} must be true or false, not {value!r}")
+    return bool(value)
+
+
+def _count(value: float | None, what: str) -> int | None:
+    return None if value is None or value == math.inf else whole_number(value, what, 0)
+
+
+def _limit(value: float | None, what: str, positive: bool = False) -> float | None:
+    if value is None or value == math.inf:
+        return None
+    return real_number(value, what, positive=True) if positive else not_negative(value, what)
 
 
 def _capacity(value: float | Sequence[float] | None, what: str) -> tuple[float, ...] | None:
@@ -84,7 +164,15 @@ def _capacity(value: float | Sequence[float] | None, what: str) -> tuple[float, 
     return tuple(math.inf if amount in (None, math.inf) else not_negative(amount, what) for amount in amounts)
 
 
-def _shift(value: tuple[float | None, float | None] | None, what: str) -> tuple[float, float] | None:
+def _times(value: float | Sequence[float] | None, what: str) -> float | tuple[float, ...] | None:
+    if value is None:
+        return None
+    if np.isscalar(value):
+        return not_negative(value, what)
+    return tuple(finite_array(value, what, 1, signed=False).tolist())
+
+
+def _shift(value: tuple[float | None, float | None] | None, what: str) -> Window | None:
     if value is None:
         return None
     if not hasattr(value, "__len__") or len(value) != 2:
@@ -96,9 +184,20 @@ def _shift(value: tuple[float | None, float | None] | None, what: str) -> tuple[
     return earliest, latest
 
 
-def _customers(value: Collection[int] | None, what: str) -> frozenset[int] | None:
-    if value is None:
-        return None
+def _breaks(value: Any, what: str) -> tuple[Break, ...]:
+    breaks = tuple(value) if isinstance(value, list | tuple) else (value,)
+    if not all(isinstance(rest, Break) for rest in breaks):
+        raise InputError(f"{what} must be a list of Break, as in [Break(30, (720, 840))], not {value!r}")
+    rested = 0.0
+    for number, rest in enumerate(breaks, 1):
+        opens = next((opens for opens, closes in rest.windows if rested <= closes), None)
+        if opens is None:
+            raise InputError(f"{what} cannot be taken in their order: break {number} closes before it can start")
+        rested = max(rested, opens) + rest.duration
+    return breaks
+
+
+def _nodes(value: Collection[int], what: str) -> frozenset[int]:
     if isinstance(value, str) or not isinstance(value, Collection):
         raise InputError(f"{what} must be a list of node numbers, not {value!r}")
     if any(isinstance(node, bool | np.bool_) for node in value):

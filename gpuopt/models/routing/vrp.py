@@ -2,7 +2,8 @@
 
 Gene c is the customer at node `depots + c`, and the genes take one of two forms:
   routes      the first customer of each route is stored as ~(c + n * type), for n customers. An unserved customer,
-              or pair, is a route of its own, whose type is the number of types;
+              or pair, is a route of its own, whose type is the number of types. A customer that follows a reload
+              is stored as c + n * (1 + depot);
   giant tour  a plain permutation, whose customers each join the end of the first route that can take them.
 """
 
@@ -12,6 +13,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain, pairwise
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -20,6 +22,7 @@ from numpy.typing import NDArray
 from gpuopt.errors import InputError
 from gpuopt.models.base import DeviceModel, Model, Solution, Verdict, tidy
 from gpuopt.models.inputs import is_whole
+from gpuopt.models.routing.commitments import ANY_VEHICLE
 from gpuopt.models.routing.ordering import curve_order
 from gpuopt.models.routing.problem_data import ProblemData
 from gpuopt.models.routing.schedule import Route, drive, drive_all
@@ -27,8 +30,9 @@ from gpuopt.models.routing.unserved import Unserved, explain, request
 from gpuopt.models.routing.vehicles import VehicleType
 from gpuopt.models.spaces import Permutation
 
-MOST_EXPLAINED = 20  # unserved customers in a verdict
-MOST_GENE = 2**31 - 1
+MAX_EXPLAINED = 20  # unserved customers in a verdict
+MAX_GENE = 2**31 - 1
+RELEASED_TERMS = ("start", "last_depot", "fixed_cost", "distance_cost", "shift", "max_duration", "max_distance")
 
 
 @dataclass(frozen=True)
@@ -48,13 +52,22 @@ class VRP(ProblemData, Model):
     them, for each node. `pairs` of (pickup, delivery, amount) are served by one vehicle in that order. With
     `backhauls="last"` pickups follow all other stops, and with "strict" no route has only pickups.
 
-    Service starts within a node's row of `time_windows`, and takes its `service_time`. A vehicle may wait. Travel
-    takes `durations`, a matrix, or the distance over the `speed`, by default 1. `forbidden_edges` are pairs
-    (from, to). A customer with one of the `prizes` may be left out, at that cost; None marks those who may not.
-    `fewest_vehicles` ranks plans by their number of routes, and only then by cost.
+    Service starts within a node's entry of `time_windows`, a pair or a list of them, and takes its `service_time`,
+    after a `setup_time` unless the last stop had the same entry of `locations`. A vehicle may wait. With a
+    `lateness_cost` it may also be late, by up to `max_lateness`. A trip leaves no sooner than its customers'
+    `release_times`. Travel takes `durations`, a matrix, or the distance over the `speed`, by default 1; vehicles
+    that travel otherwise name one of the `profiles`. `forbidden_edges` are pairs (from, to).
 
-    A solution is a list of routes, each a list of customers. Route k is vehicle k's, and vehicles are numbered
-    type by type.
+    A customer with one of the `prizes` may be left out, at that cost; None marks those who may not. If some of those
+    must be left out even so, their `priorities` add up to the least. Of each of the `groups`, one is served.
+
+    `fewest_vehicles` ranks plans by their number of routes, and only then by cost. With `balance`, the busiest route
+    costs `balance_cost` for each unit of its "duration", "load" or "stops". `locked` and `locked_starts` map vehicles
+    to customers that they must serve, the latter first and in order. Each customer that leaves its vehicle of the
+    `previous_plan` costs `change_cost`.
+
+    A solution is a list of routes, each a list of customers, with a depot wherever the vehicle reloads. Route k is
+    vehicle k's, and vehicles are numbered type by type.
     """
 
     kind = "vrp"
@@ -68,11 +81,14 @@ class VRP(ProblemData, Model):
     def distinct_types(self) -> dict[VehicleType, list[int]]:
         """The vehicles that differ in nothing but their names. Genes number the types in this order."""
         vehicles: dict[VehicleType, list[int]] = {}
+        committed = self.commitments.vehicles
         for kind, (first, last) in zip(self.vehicle_types, pairwise(self.first_vehicles.tolist()), strict=True):
-            if first < last:
-                alike = dataclasses.replace(kind, count=None, name="", end=kind.last_depot)
-                vehicles.setdefault(alike, []).extend(range(first, last))
-        if (len(vehicles) + 1) * self.space.n > MOST_GENE:
+            alike = dataclasses.replace(kind, count=None, name="", end=kind.last_depot)
+            if free := [vehicle for vehicle in range(first, last) if vehicle not in committed]:
+                vehicles.setdefault(alike, []).extend(free)
+            for vehicle in sorted(committed.intersection(range(first, last)) if committed else ()):
+                vehicles[dataclasses.replace(alike, name=str(vehicle))] = [vehicle]
+        if (max(len(vehicles), self.depots * self.has_reloads) + 1) * self.space.n > MAX_GENE:
             raise InputError(f"{len(vehicles):,} types of vehicle are too many for {self.space.n:,} customers")
         return vehicles
 
@@ -92,21 +108,56 @@ class VRP(ProblemData, Model):
         routes = self._well_formed(solution)
         driven, left_out = self._drive(routes), self._left_out(routes)
         faults = [f"route {route.vehicle + shown_from} {fault.text}" for route in driven for fault in route.faults]
+        for group in self._served_twice(routes):
+            faults.append(f"customers {group[0]} and {group[1]} are both served, but are in one group")
         missed = [customer for customer in left_out if math.isinf(self.prizes[customer])]
-        for customer in missed[:MOST_EXPLAINED]:
+        for customer in missed[:MAX_EXPLAINED]:
             faults.append(f"customer {customer} is not served: {explain(self, driven, customer).reason}")
-        if len(missed) > MOST_EXPLAINED:
-            faults.append(f"{len(missed) - MOST_EXPLAINED} more customers are not served")
+        if len(missed) > MAX_EXPLAINED:
+            faults.append(f"{len(missed) - MAX_EXPLAINED} more customers are not served")
+        return Verdict(self._cost(driven, left_out), tuple(faults), self._details(driven, left_out))
+
+    def _details(self, driven: Sequence[Route], left_out: list[int]) -> dict[str, Any]:
         distance = math.fsum(route.distance for route in driven)
-        details = {"vehicles": len(driven), "distance": distance, "unserved": left_out}
-        return Verdict(self._cost(driven, left_out), tuple(faults), details)
+        details: dict[str, Any] = {"vehicles": len(driven), "distance": distance, "unserved": left_out}
+        if self.has_reloads:
+            details["trips"] = sum(route.trips for route in driven)
+        if (self.deadlines > self.time_windows[:, 1]).any():
+            details["lateness"] = math.fsum(route.lateness for route in driven)
+        if self.balance:
+            details["busiest"] = max(map(self.work, driven), default=0)
+        if self.commitments.change_cost:
+            moved = sum(self.commitments.moved(route.vehicle, [v.node for v in route.visits]) for route in driven)
+            details["changes"] = moved + self._dropped(left_out)
+        return details
+
+    def work(self, route: Route) -> float:
+        """The route's share of what is balanced."""
+        if self.balance == "duration":
+            return route.duration
+        return math.fsum(self.workloads[[visit.node for visit in route.visits]].tolist())
+
+    @cached_property
+    def workloads(self) -> NDArray[np.float64]:
+        """What each node adds to a route's load or stops, whichever is balanced."""
+        if self.balance == "load":
+            return self.demands[:, 0] + self.pickups[:, 0] + np.maximum(self.transfers[:, 0], 0)
+        return (np.arange(self.nodes) >= self.depots).astype(np.float64)
+
+    def _dropped(self, left_out: list[int]) -> int:
+        """How many optional customers of the previous plan are left out."""
+        return int((np.isfinite(self.prizes[left_out]) & (self.commitments.previous[left_out] != ANY_VEHICLE)).sum())
 
     def _cost(self, driven: Sequence[Route], left_out: list[int]) -> float:
         costs = [route.cost for route in driven] + list(filter(math.isfinite, self.prizes[left_out].tolist()))
+        if self.balance:
+            costs.append(self.balance_cost * max(map(self.work, driven), default=0))
+        if self.commitments.change_cost:
+            costs.append(self.commitments.change_cost * self._dropped(left_out))
         total = math.fsum(costs)
-        if self.distances.rounding == "dimacs":  # sums of tenths, without their binary dust
+        if self.distances.rounding == "dimacs" and total > 1:  # sums of tenths, without their binary dust
             total = round(total, 9)
-        return tidy(total, self.distances.whole and math.isfinite(total) and is_whole(costs))
+        return tidy(total, self.distances.whole and abs(total) < 2**63 and is_whole(costs))
 
     def _faults(self, solution: Any) -> list[str]:
         try:
@@ -114,6 +165,8 @@ class VRP(ProblemData, Model):
         except TypeError:
             return ["the solution must be a list of routes, each a list of customers"]
         served = list(chain.from_iterable(routes))
+        if self.has_reloads:
+            served = [node for node in served if not (isinstance(node, Real) and node in range(self.depots))]
         faults = self.space.faults(served, "customer", first=self.depots)
         faults = [fault for fault in faults if "is missing" not in fault]
         if any(routes[self.first_vehicles[-1] :]):
@@ -129,7 +182,13 @@ class VRP(ProblemData, Model):
         return drive_all(self, {vehicle: route for vehicle, route in enumerate(routes) if route})
 
     def _left_out(self, routes: list[list[int]]) -> list[int]:
-        return sorted(set(self.customers).difference(*routes))
+        """A group stands for all of its members, by its first."""
+        served = self.leaders[list(chain.from_iterable(routes))].tolist()
+        return sorted(set(self.leaders[self.depots :].tolist()).difference(served))
+
+    def _served_twice(self, routes: list[list[int]]) -> list[list[int]]:
+        served = set().union(*routes) if self.groups else set()
+        return [members for group in self.groups if len(members := sorted(served.intersection(group))) > 1]
 
     def encode(self, solutions: Sequence[Any] | NDArray[Any]) -> NDArray[np.int32]:
         genes = np.empty((len(solutions), self.space.n), np.int32)
@@ -144,12 +203,17 @@ class VRP(ProblemData, Model):
         for route in self._drive(routes) if self.pairs else ():
             if parted := [fault.text for fault in route.faults if fault.rule == "pair"]:
                 raise InputError(f"route {route.vehicle} {parted[0]}")
+        for group in self._served_twice(routes):
+            raise InputError(f"customers {group[0]} and {group[1]} are both served, but are in one group")
         types = {vehicle: k for k, vehicles in enumerate(self.distinct_types.values()) for vehicle in vehicles}
         typed = [(types[vehicle], route) for vehicle, route in enumerate(routes) if route]
-        typed += [(len(self.distinct_types), request(self, c)) for c in self._left_out(routes) if self.partners[c] >= 0]
-        for kind, (first, *rest) in typed:
-            yield ~(first - self.depots + self.space.n * kind)
-            yield from (customer - self.depots for customer in rest)
+        absent = sorted(set(self.customers).difference(*routes))
+        typed += [(len(self.distinct_types), request(self, c)) for c in absent if self.partners[c] >= 0]
+        n, depots = self.space.n, self.depots
+        for kind, stops in typed:
+            calls = [(before, node - depots) for before, node in pairwise([0, *stops]) if node >= depots]
+            yield from (~(first + n * kind) for _, first in calls[:1])
+            yield from (gene + n * (1 + before) if before < depots else gene for before, gene in calls[1:])
 
     def decode(self, genes: NDArray[Any]) -> Solution:
         nodes = (self.plain(genes) + self.depots).tolist()
@@ -157,28 +221,42 @@ class VRP(ProblemData, Model):
             routes = self._first_fit(nodes)
         else:
             routes, idle = {}, [iter(vehicles) for vehicles in self.distinct_types.values()]
+            reloads = (genes // self.space.n - 1).tolist()  # the depot before each customer, or below 0
             for first, last in pairwise([*np.flatnonzero(genes < 0).tolist(), len(nodes)]):
                 if (kind := ~int(genes[first]) // self.space.n) < len(idle):
-                    routes[next(idle[kind])] = nodes[first:last]
+                    stops = (stop for k in range(first, last) for stop in (reloads[k], nodes[k]))
+                    routes[next(idle[kind])] = [stop for stop in stops if stop >= 0]
         return [routes.get(vehicle, []) for vehicle in range(max(routes, default=-1) + 1)]
 
     def _first_fit(self, order: list[int]) -> dict[int, list[int]]:
         """Routes by vehicle that break no rule. The latest route is tried first, and an idle vehicle last."""
         routes: dict[int, list[int]] = {}
         costs: dict[int, float] = {}
-        for customer in (customer for customer in order if self.partners[customer] >= 0):
+        served: set[int] = set()
+        ranks = self.commitments.ranks
+        for customer in sorted(order, key=lambda customer: ranks[customer] or self.nodes) if ranks.any() else order:
+            if self.partners[customer] < 0 or self.leaders[customer] in served:
+                continue
             stops = request(self, customer)
             idle = (next((v for v in alike if v not in routes), None) for alike in self.distinct_types.values())
-            for vehicle in chain(reversed(list(routes)), (vehicle for vehicle in idle if vehicle is not None)):
-                longer = routes.get(vehicle, []) + stops
+            vehicles = chain(reversed(list(routes)), (vehicle for vehicle in idle if vehicle is not None))
+            trials = ((v, longer) for v in vehicles for longer in self._extensions(v, routes.get(v, []), stops))
+            for vehicle, longer in trials:
                 trial = drive(self, vehicle, longer)
                 if not trial.faults and trial.cost - costs.get(vehicle, 0) < self.prizes[stops].sum():
                     routes[vehicle], costs[vehicle] = longer, trial.cost
+                    served.add(int(self.leaders[customer]))
                     break
         return routes
 
+    def _extensions(self, vehicle: int, route: list[int], stops: list[int]) -> Iterator[list[int]]:
+        """The route with `stops` at its end: on its last trip, or else on a new one."""
+        yield route + stops
+        for depot in self.vehicle_types[self.type_of(vehicle)].reload_depots if route else ():
+            yield [*route, depot, *stops]
+
     def plain(self, genes: NDArray[Any]) -> NDArray[Any]:
-        return np.where(genes < 0, ~genes % self.space.n, genes)
+        return np.where(genes < 0, ~genes, genes) % self.space.n
 
     def score(self, genes: NDArray[Any]) -> NDArray[Any]:
         scores, weight = np.empty((len(genes), 2)), self._vehicle_weight()
@@ -187,7 +265,7 @@ class VRP(ProblemData, Model):
             driven, left_out = self._drive(routes), self._left_out(routes)
             broken = sum(len(route.faults) for route in driven)
             row[0] = self._cost(driven, left_out) + weight * len(driven)
-            row[1] = np.isinf(self.prizes[left_out]).sum() + (self.space.n + 1) * broken
+            row[1] = self.absence_weights[left_out].sum() + (self.absence_weights.sum() + 1) * broken
         return scores
 
     def dearest_stop(self, longest: float) -> float:
@@ -216,11 +294,39 @@ class VRP(ProblemData, Model):
         places = [getattr(self.distances, name) for name in ("coordinates", "matrix", "metric", "rounding")]
         travel = [self.speed, self.durations and self.durations.matrix, self.forbidden]
         loads = [self.demands, self.pickups, self.transfers, self.partners, self.backhauls]
-        terms = ("start", "last_depot", "fixed_cost", "distance_cost", "shift", "max_duration", "max_distance")
-        fleet = [[getattr(kind, term) for term in terms] for kind in self.vehicle_types]
+        fleet = [[getattr(kind, term) for term in RELEASED_TERMS] for kind in self.vehicle_types]
         allowed = [None if kind.customers is None else sorted(kind.customers) for kind in self.vehicle_types]
         vehicles = [fleet, allowed, self.capacities, self.first_vehicles.tolist(), self.fewest_vehicles]
-        return [places, self.depots, travel, loads, self.time_windows, self.service_time, self.prizes, vehicles]
+        released = [places, self.depots, travel, loads, self.time_windows, self.service_time, self.prizes, vehicles]
+        return [*released, later] if (later := self._later_rules()) else released
+
+    def _later_rules(self) -> dict[str, Any]:
+        """The data of the rules that version 0.2 lacked, where they are used."""
+        plain, locks = VehicleType(), self.commitments
+        known = {*RELEASED_TERMS, "count", "capacity", "end", "returns", "customers", "name", "breaks"}
+        rules: dict[str, Any] = {
+            f"{index} {term}": repr(value)
+            for index, kind in enumerate(self.vehicle_types)
+            for term, value in vars(kind).items()
+            if term not in known and value != getattr(plain, term)
+        }
+        rules |= {
+            "breaks": [
+                repr((index, dataclasses.replace(rest, name="")))
+                for index, kind in enumerate(self.vehicle_types)
+                for rest in kind.breaks
+            ],
+            "profiles": {str(name): roads.identity() for name, roads in self.profiles.items()},
+            "windows": [repr(windows) for windows in self.hard_windows.items()],
+            "lateness": (self.deadlines > self.time_windows[:, 1]).any() and [self.deadlines, self.lateness_costs],
+            "releases": self.release_times.any() and [self.release_times],
+            "setups": any(self.setup_times(k).any() for k in self.vehicle_types) and [self.setup_time, self.locations],
+            "priorities": self.priorities.any() and [self.priorities],
+            "groups": list(map(list, self.groups)),
+            "balance": self.balance and [self.balance, self.balance_cost],
+            "commitments": locks.vehicles and [locks.locked_to, locks.ranks, locks.previous, locks.change_cost],
+        }
+        return {name: data for name, data in rules.items() if data}
 
     def notes(self) -> dict[str, Any]:
         return {"rounding": self.distances.rounding}
