@@ -36,7 +36,7 @@ class Method(ABC):
     """
 
     name: ClassVar[str]
-    source: ClassVar[str]  # C++ that is compiled after the model's
+    source: ClassVar[str] = ""  # C++ that is compiled after the model's; a method in NumPy alone has none
     twins: ClassVar[Twins] = {}  # NumPy versions of its kernels, if it runs on the numpy backend
     spaces: ClassVar[tuple[type, ...]] = (Permutation, Box)
     models: ClassVar[tuple[type[Model], ...]] = ()  # the problem types that a specialist needs
@@ -82,7 +82,7 @@ class Method(ABC):
 
     def form(self, problem: Model) -> DeviceModel:
         """The compiled form of the problem that the kernels are written for."""
-        return problem.device()
+        return problem.device() if self.source else problem.external()
 
     def for_device(self, problem: Model, budget: Budget, width: int) -> Self:
         """This method with the parameters that were left open chosen for the device. Not used with a population."""
