@@ -98,7 +98,8 @@ class Search:
         self.model = backend.upload_fields({**form.fields, "seed": seed} if "seed" in form.fields else form.fields)
         self._program = backend.compile(f"{form.source}\n{source}", twins)
         selection = Selection(backend, form.cost_type, problem.space.dtype)
-        self.rank, self.ranker, self.top = selection.rank, selection.ranker, selection.top
+        self.selection = selection
+        self.rank, self.top = selection.rank, selection.top
         self._libraries: dict[str, Program] = {}
         self._branches: dict[Hashable, Search] = {}
 
