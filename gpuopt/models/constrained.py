@@ -44,7 +44,10 @@ class ConstrainedModel(Model):
         return np.full(self.inequalities + self.equalities, ROUNDING_SLACK)
 
     def score(self, genes: NDArray[Any]) -> Floats:
-        cost, constraints = self.measure(genes)
+        return self.scores_of(*self.measure(genes))
+
+    def scores_of(self, cost: Floats, constraints: Floats) -> Floats:
+        """From what `measure` gives."""
         violation = np.zeros(len(cost))
         with np.errstate(over="ignore"):
             for column in self.excess(constraints).T:  # in sequence, as kernels add them
