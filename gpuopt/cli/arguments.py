@@ -1,6 +1,6 @@
 """Parsing a command line by the commands' own signatures, in which each parameter is annotated with an `Argument`.
 
-A parameter is positional unless it is keyword-only.
+A parameter is positional unless it is keyword-only. A positional list takes one word or more.
 """
 
 import argparse
@@ -47,10 +47,12 @@ def _bind(command: Command, name: str, line: Sequence[str]) -> Callable[[], int 
     flags = ["--help"]
     for key, parameter in inspect.signature(command).parameters.items():
         kind, about = get_args(parameter.annotation)
+        several = get_origin(kind) is list
         kind, required = (get_args(kind) or [kind])[0], parameter.default is parameter.empty  # T, of T | None
         shown = {"metavar": about.metavar, "help": about.help, "default": None if required else parameter.default}
         if parameter.kind is not parameter.KEYWORD_ONLY:
-            parser.add_argument(key, nargs=None if required else "?", **shown)
+            how_many = None if required else "?"
+            parser.add_argument(key, nargs="+" if several else how_many, **shown)
             continue
         flags.append(about.flag or f"--{key.replace('_', '-')}")
         if about.group not in groups:
@@ -65,7 +67,7 @@ def _bind(command: Command, name: str, line: Sequence[str]) -> Callable[[], int 
     for word in line:
         if (flag := re.match(r"--[^=]+", word)) and flag[0] not in flags:
             raise unknown("option", flag[0], flags)
-    return partial(command, **vars(parser.parse_args(_numbers_joined(line))))
+    return partial(command, **vars(parser.parse_intermixed_args(_numbers_joined(line))))
 
 
 def _numbers_joined(line: Sequence[str]) -> list[str]:
