@@ -7,7 +7,14 @@ from gpuopt.backends.signatures import LANES
 from gpuopt.models.base import Model
 from gpuopt.models.spaces import Box
 from gpuopt.search import Search, Span, State, parameter
+from gpuopt.search.occupancy import resident_teams
 from gpuopt.search.partitions import BACKTRACK, BACKTRACKS, Partitioning, Visit
+
+
+def _scratch(problem: Model, deme: int) -> int:
+    """For a deme's ranking, and for the marks of a crossover of permutations in each lane."""
+    marks = 0 if isinstance(problem.space, Box) else LANES * (problem.space.n + 8)
+    return 4 * (deme + 4) + marks
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,7 +27,7 @@ class NPGA(Partitioning):
 
     name = "np-ga"
     usual_population = 20
-    fewest_to_search = 2
+    min_to_search = 2
 
     backtrack: str = parameter("best", BACKTRACK, choices=BACKTRACKS)
     generations: int = parameter(20, "in each visit", least=0)
@@ -31,6 +38,9 @@ class NPGA(Partitioning):
 
     def search_length(self, problem: Model, deepest: bool) -> int:
         return self.deepest_generations if deepest else self.generations
+
+    def samples_to_fill(self, problem: Model, width: int) -> int:
+        return self.deme * resident_teams(self, problem, width, "np_breed", _scratch(problem, self.deme))
 
     def start(self, search: Search) -> State:
         state = super().start(search)
@@ -44,8 +54,7 @@ class NPGA(Partitioning):
         count = visit.search.population
         demes = max(count // self.deme, 1)
         breeding = {"demes": demes, "crossover": self.crossover, "mutation": self.mutation}
-        marks = 0 if isinstance(visit.search.problem.space, Box) else LANES * (visit.search.n + 8)
-        scratch = 4 * (count // demes + 4) + marks
+        scratch = _scratch(visit.search.problem, count // demes)
         visit.iterate("np_breed", span, demes, count // 2, visit.first_searched, scratch=scratch, breeding=breeding)
 
     def move_on(self, visit: Visit) -> None:

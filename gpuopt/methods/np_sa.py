@@ -6,6 +6,7 @@ import numpy as np
 
 from gpuopt.models.base import Model
 from gpuopt.search import Search, Span, State, parameter
+from gpuopt.search.occupancy import resident_teams
 from gpuopt.search.partitions import Partitioning, Visit
 
 
@@ -27,6 +28,9 @@ class NPSA(Partitioning):
 
     def search_length(self, problem: Model, deepest: bool) -> int:
         return (self.points or min(15 * problem.space.n, 1000)) - 1
+
+    def samples_to_fill(self, problem: Model, width: int) -> int:
+        return resident_teams(self, problem, width, "np_anneal")
 
     def start(self, search: Search) -> State:
         state = super().start(search)

@@ -2,20 +2,22 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
+from gpuopt.backends import Width
 from gpuopt.errors import InputError
 from gpuopt.models.base import DeviceModel, Model
 from gpuopt.models.routing.cvrp import CVRP
 from gpuopt.search import Budget, Method, Search, Span, State, parameter
+from gpuopt.search.occupancy import resident_teams
 
-MOST_CUSTOMERS = 4000  # the colony keeps 12 bytes for each pair of nodes, and visits them all in each iteration
+MAX_CUSTOMERS = 4000  # the colony keeps 12 bytes for each pair of nodes, and visits them all in each iteration
 
 # The paper's sizes are cut to these, well beyond its own instances, so that an iteration stays short.
-MOST_MOVES = 5000
-MOST_CHOICES = 2**26  # ants × customers²
+MAX_MOVES = 5000
+MAX_CHOICES = 2**26  # ants × customers²
 
 ORDINARY_LEG = (2, 50)  # the mean legs of the paper's instances, for which it chose its absolute parameters
 SCRATCH_PER_NODE = 84
@@ -26,7 +28,8 @@ NEVER = 2**62
 class PACO(Method):
     """Ants that remember their best routes, with annealing for the elite and disturbance of the pheromone.
 
-    An iteration is the paper's, and so are the defaults. An evaluation is an ant's routes or an annealing move.
+    An iteration is the paper's, and so are the defaults, except that on a GPU far more ants are built and annealed.
+    An evaluation is an ant's routes or an annealing move.
     """
 
     name = "paco"
@@ -34,6 +37,7 @@ class PACO(Method):
     models = (CVRP,)
 
     elites: int = parameter(3, "the ants that anneal, and that lay pheromone (r)", least=1)
+    annealed: int | None = parameter(None, "the ants that anneal, if not r; by default as many as fill a GPU", least=1)
     greed: float = parameter(0.8, "the chance of taking the most attractive customer (q0)", least=0, most=1)
     fill: bool | None = parameter(None, "offer an ant only the customers who fit; by default if lengths are limited")
     alpha: float = parameter(2.0, "the exponent of the pheromone", least=0, most=10)
@@ -57,16 +61,22 @@ class PACO(Method):
             raise InputError(f"last_temperature of paco must be at most first_temperature, {self.first_temperature:g}")
 
     def form(self, problem: Model) -> DeviceModel:
-        if (n := problem.space.n) > MOST_CUSTOMERS:
-            raise InputError(f"paco takes up to {MOST_CUSTOMERS:,} customers, not {n:,}; use auto")
+        if (n := problem.space.n) > MAX_CUSTOMERS:
+            raise InputError(f"paco takes up to {MAX_CUSTOMERS:,} customers, not {n:,}; use auto")
         assert isinstance(problem, CVRP)
         form, timed = problem.device(), problem.max_length is not None
         source = f"{form.source}constexpr bool TIMED = {int(timed)};\n"
         return replace(form, source=source, scratch=SCRATCH_PER_NODE * (n + 1) + 512)
 
+    def for_device(self, problem: Model, budget: Budget, width: int) -> Self:
+        """The paper's three ants would leave a GPU idle. Under a limit on evaluations they make the best use of it."""
+        if self.annealed or budget.evaluations or not Width.of(width).gpu:
+            return self
+        return replace(self, annealed=max(self.elites, resident_teams(self, problem, width, "paco_anneal")))
+
     def default_population(self, problem: Model, budget: Budget, width: int) -> int:
         n = problem.space.n
-        return max(self.elites, min(n // 2, MOST_CHOICES // n**2))
+        return max(self.elites, self.annealed or 0, min(n // 2, MAX_CHOICES // n**2))
 
     def start(self, search: Search) -> State:
         ants, n = search.population, search.n
@@ -112,7 +122,7 @@ class PACO(Method):
             "draws": self.draws,
             "factor": self.cooling,
             "levels": 1 + int(math.log(self.last_temperature / self.first_temperature, self.cooling) + 1e-9),
-            "moves": min(max(n * fleet // 2, 250), MOST_MOVES) if self.moves is None else self.moves,
+            "moves": min(max(n * fleet // 2, 250), MAX_MOVES) if self.moves is None else self.moves,
         }
 
     def _build(self, search: Search, state: State, ants: int, step: int, greed: float, given: Any = None) -> None:
@@ -124,13 +134,13 @@ class PACO(Method):
     def step(self, search: Search, state: State, span: Span) -> None:
         ants, nodes = search.population, search.n + 1
         elites, period = min(self.elites, ants), (self.period or search.n) if self.disturb else NEVER
-        reset = self.reset * state.unit * search.form.scale
+        annealed, reset = self._annealed(search), self.reset * state.unit * search.form.scale
         annealing = {"colony": state, "penalty": state.penalty, "cooling": state.cooling}
         laying = {"colony": state, "trails": self, "elites": elites, "yardstick": state.yardstick}
         for step in range(span.first, span.last):
             search.launch("paco_weigh", nodes, colony=state, alpha=self.alpha, beta=self.beta, leg=state.leg)
             self._build(search, state, ants, step=step, greed=self.greed)
-            search.launch("paco_anneal", elites, step=step, order=search.rank(state.fitness), **annealing)
+            search.launch("paco_anneal", annealed, step=step, order=search.rank(state.fitness), **annealing)
             order = search.rank(state.personal_fitness)
             search.launch("paco_judge", 1, colony=state, order=order, ants=ants, period=period, reset=reset)
             search.launch("paco_lay", nodes, step=step, order=order, **laying)
@@ -138,7 +148,10 @@ class PACO(Method):
 
     def iteration_cost(self, search: Search, state: State) -> int:
         moves: int = state.cooling["levels"] * state.cooling["moves"]
-        return search.population + min(self.elites, search.population) * moves
+        return search.population + self._annealed(search) * moves
+
+    def _annealed(self, search: Search) -> int:
+        return min(self.annealed or self.elites, search.population)
 
     def details(self, search: Search, state: State) -> dict[str, Any]:
         disturbances = int(search.download(state.status)[-1])

@@ -5,8 +5,14 @@ from dataclasses import dataclass
 
 from gpuopt.models.base import Model
 from gpuopt.search import AT_START, Budget, Search, Span, State, parameter
+from gpuopt.search.occupancy import resident_teams
 from gpuopt.search.rounds import UNLIMITED, RoundsMethod, divide
 from gpuopt.search.twins.pso import TWINS
+
+
+def _scratch_words(particles: int) -> int:
+    """For each particle's guide, partner and pull towards that partner."""
+    return 2 * particles + 2
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,7 +39,10 @@ class PSO(RoundsMethod):
 
     def default_population(self, problem: Model, budget: Budget, width: int) -> int:
         evaluations = budget.evaluations or UNLIMITED
-        return max(min(self.swarm_size * width, evaluations // 1000), min(20, evaluations))
+        affordable, swarms = evaluations // 1000, int(width)
+        if affordable > self.swarm_size and not problem.device().external:
+            swarms = resident_teams(self, problem, width, "pso_move", 8 * _scratch_words(self.swarm_size))
+        return max(min(self.swarm_size * swarms, affordable), min(20, evaluations))
 
     def start(self, search: Search) -> State:
         swarms, size = divide(search.population, self.swarm_size)
@@ -43,4 +52,4 @@ class PSO(RoundsMethod):
 
     def step(self, search: Search, state: State, span: Span) -> None:
         motion = vars(self) | {"final_inertia": self.inertia if self.final_inertia is None else self.final_inertia}
-        self.run(search, state, span, "pso_move", 2 * state.scores.shape[1] + 2, motion=motion)
+        self.run(search, state, span, "pso_move", _scratch_words(state.scores.shape[1]), motion=motion)

@@ -8,6 +8,8 @@ from gpuopt.models.base import Model
 from gpuopt.search.method import Method
 
 COUNTLESS = 2**62
+CARD_SHARE = 1 / 8
+"""Of a GPU's memory, which a default population may take."""
 
 
 def resident_teams(

@@ -7,17 +7,20 @@ several more, and then moves to the best subregion or backtracks.
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-from gpuopt.backends import Array
+from gpuopt.backends import Array, Width
+from gpuopt.backends.signatures import LANES
 from gpuopt.errors import InputError
 from gpuopt.models.base import Model
 from gpuopt.models.regions import Region, Tree, partition_tree
 from gpuopt.models.spaces import Box
 from gpuopt.search.method import Method
+from gpuopt.search.occupancy import CARD_SHARE, resident_teams
 from gpuopt.search.parameters import parameter
 from gpuopt.search.search import AT_START, Budget, Search, Span, State
 from gpuopt.search.twins.selection import ranking
 
-MOST_SUBREGIONS = 1024
+MAX_SUBREGIONS = 1024
+GENES_TO_A_VISIT = 2**14  # for each warp, which takes several times longer over them than the host does over a visit
 BACKTRACK = "where to go when the surrounding region wins: parent, root, or some levels up towards its best sample"
 BACKTRACKS = ("parent", "root", "best")
 
@@ -64,14 +67,14 @@ class Partitioning(Method):
 
     source = '#include "search/partitions.cu"'
     usual_population: ClassVar[int]
-    fewest_to_search: ClassVar[int] = 1  # a smaller population is only sampled
+    min_to_search: ClassVar[int] = 1  # a smaller population is only sampled
 
     backtrack: str = parameter("parent", BACKTRACK, choices=BACKTRACKS)
     levels: int | None = parameter(None, "how many levels backtrack=best climbs; by default half the depth", least=1)
     branches: int = parameter(
-        64, "the most subregions for a position or a discrete variable", least=2, most=MOST_SUBREGIONS
+        64, "the most subregions for a position or a discrete variable", least=2, most=MAX_SUBREGIONS
     )
-    parts: int = parameter(3, "the parts that a real variable's range is cut into", least=2, most=MOST_SUBREGIONS)
+    parts: int = parameter(3, "the parts that a real variable's range is cut into", least=2, most=MAX_SUBREGIONS)
     axes: int = parameter(2, "how many real variables are cut at once", least=1, most=10)
     max_depth: int | None = parameter(
         None, "by default, where one point is left, or 2^-25 of each real variable's range", least=0
@@ -82,9 +85,9 @@ class Partitioning(Method):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.parts**self.axes > MOST_SUBREGIONS:
+        if self.parts**self.axes > MAX_SUBREGIONS:
             raise InputError(
-                f"{self.parts} parts on each of {self.axes} axes make more than {MOST_SUBREGIONS} subregions"
+                f"{self.parts} parts on each of {self.axes} axes make more than {MAX_SUBREGIONS} subregions"
             )
 
     def tree(self, problem: Model) -> Tree:
@@ -101,11 +104,20 @@ class Partitioning(Method):
         """Points to use in place of samples, fewer than the population."""
         return None
 
+    def samples_to_fill(self, problem: Model, width: int) -> int:
+        """How many samples, in all the regions together, keep a GPU busy."""
+        wave = resident_teams(self, problem, width, "np_sample")
+        return max(wave, width * GENES_TO_A_VISIT // problem.space.n)
+
     def default_population(self, problem: Model, budget: Budget, width: int) -> int:
-        regions, lanes = self.tree(problem).most_subregions + 1, 32 if isinstance(problem.space, Box) else 1
-        quick = width * 2**19 // (regions * problem.space.n)
+        regions, n, gpu = self.tree(problem).most_subregions + 1, problem.space.n, Width.of(width).gpu
+        quick = width * 2**19 // (regions * n)
         affordable = (budget.evaluations or 2**62) // (16 * regions * (1 + self.search_length(problem, False)))
-        wanted = max(self.usual_population, width * lanes // regions)
+        busy = width * (LANES if isinstance(problem.space, Box) else 1)
+        if gpu and affordable > self.usual_population and not problem.device().external:
+            room = int(CARD_SHARE * gpu.memory) // (3 * n * problem.space.dtype.itemsize)  # three rows to a sample
+            busy = min(self.samples_to_fill(problem, width), room)
+        wanted = max(self.usual_population, busy // regions)
         return max(min(wanted, quick, affordable), min(self.usual_population, 4 if quick else 2))
 
     def start(self, search: Search) -> State:
@@ -137,7 +149,7 @@ class Partitioning(Method):
         while first < span.last:
             region = Region(state.depth, state.first, state.size)
             visit = Visit(search, state, tree, region, tree.subregions(region))
-            searched = visit.searched and search.population >= self.fewest_to_search
+            searched = visit.searched and search.population >= self.min_to_search
             length = 1 + (self.search_length(search.problem, visit.deepest) if searched else 0)
             last = min(span.last, first + length - state.iterations_here)
             if state.iterations_here == 0:

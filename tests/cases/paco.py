@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 
 from gpuopt import CVRP
@@ -16,4 +18,4 @@ ONE_WAY = CVRP(
     service_time=3,
 )
 
-CASES = [Case("cvrp", BRIEF, 3, 4), Case(ONE_WAY, BRIEF, 3, 4, thorough=False, label="one-way")]
+CASES = [Case("cvrp", BRIEF, 3, 4), Case(ONE_WAY, replace(BRIEF, annealed=3), 3, 4, thorough=False, label="one-way")]
