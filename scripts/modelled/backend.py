@@ -3,7 +3,7 @@
 import ctypes
 import time
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass
@@ -18,9 +18,8 @@ from gpuopt.backends.base import Launcher, Shape, Twins, host_address
 from gpuopt.backends.grid import Geometry, lay_out
 from gpuopt.backends.signatures import Signature
 from gpuopt.backends.source import Source, assemble, inline_includes
-from gpuopt.models.base import Model
 from modelled.assembler import assembled
-from modelled.costs import cost_of
+from modelled.costs import Cost
 from modelled.devices import Card, Processor, Seconds, without_interrupts
 
 # Assumed overheads.
@@ -29,7 +28,7 @@ CALL_SECONDS = 10e-6  # of the host, in a call of CuPy
 GAP_SECONDS = 4e-6  # of a card, between two launches
 COPY_BYTES_PER_SECOND = 10e9
 
-MOST_REGISTERS = 255
+MAX_REGISTERS = 255
 
 
 class Launch(NamedTuple):
@@ -52,15 +51,17 @@ class Account:
     items: int = 0
     teams: int | None = None
     scratch: str | None = None
-    cost_measured_on: str | None = None
+    cost: str | None = None
 
 
 class Modelled(Cpu):
     """`slower` multiplies the time of every warp. `threads` are the real ones that do the work."""
 
-    def __init__(self, device: Processor | Card, problem: Model, slower: float = 1, threads: int | None = 1) -> None:
+    def __init__(
+        self, device: Processor | Card, costs: Callable[[Signature], Cost], slower: float = 1, threads: int | None = 1
+    ) -> None:
         super().__init__(threads)
-        self.device, self.problem, self.slower = device, problem, slower
+        self.device, self.costs, self.slower = device, costs, slower
         self.width = Width.of_gpu(device.gpu, self._registers) if isinstance(device, Card) else Width(device.cores)
         self.architecture = device.architecture if isinstance(device, Card) else None
         self.accounts: dict[str, Account] = defaultdict(Account)
@@ -166,7 +167,7 @@ class Modelled(Cpu):
         """NVRTC is slow, so it is not asked about a launch that any number of registers would leave as it is."""
         assert isinstance(self.device, Card)
         gpu, signature = self.device.gpu, launch.signature
-        grid = lay_out(gpu, signature, MOST_REGISTERS, launch.items, launch.scratch)
+        grid = lay_out(gpu, signature, MAX_REGISTERS, launch.items, launch.scratch)
         if grid == lay_out(gpu, signature, 1, launch.items, launch.scratch):
             return grid
         registers = assembled(launch.source, signature.name, self.device.architecture).registers
@@ -179,11 +180,11 @@ class Modelled(Cpu):
             seconds = self.device.seconds(items) + WAKE_SECONDS * (launch.items > 1)
             self._host += seconds
         else:
-            grid, cost = self.geometry(launch), cost_of(launch.signature, self.problem)
+            grid, cost = self.geometry(launch), self.costs(launch.signature)
             seconds = self.slower * self.device.seconds(items, grid, cost)
             self._queue(seconds)
             if seconds >= account.longest:
-                account.teams, account.cost_measured_on = grid.teams, cost.measured_on
+                account.teams, account.cost = grid.teams, cost.basis
                 account.scratch = f"{launch.scratch} B, {'global' if grid.global_bytes else 'shared'}"
         if seconds >= account.longest:
             account.longest, account.items = seconds, launch.items

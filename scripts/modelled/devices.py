@@ -48,6 +48,9 @@ class Card:
         return replace(self, gpu=replace(self.gpu, multiprocessors=multiprocessors))
 
     def seconds(self, items: Seconds, grid: Geometry, cost: Cost) -> float:
+        return self.cycles(items, grid, cost) / (1e9 * self.gigahertz)
+
+    def cycles(self, items: Seconds, grid: Geometry, cost: Cost) -> float:
         """A launch lasts as long as its slowest multiprocessor, whose warps speed up as others finish."""
         warps_in_block = grid.threads // LANES
         warps = grid.blocks * warps_in_block
@@ -58,7 +61,7 @@ class Card:
         by_multiprocessor = np.sort(dealt.transpose(1, 0, 2).reshape(count, -1))
         stretches = np.diff(by_multiprocessor, prepend=0)
         still_running = np.arange(stretches.shape[1], 0, -1)
-        return float((stretches * cost.among(still_running)).sum(axis=1).max()) / self.gigahertz
+        return 1e9 * float((stretches * cost.among(still_running)).sum(axis=1).max())
 
 
 def _padded(values: Seconds, multiple: int) -> Seconds:

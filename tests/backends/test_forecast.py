@@ -7,6 +7,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 import gpuopt
 from gpuopt.backends.grid import Geometry
@@ -17,7 +19,7 @@ SCRIPTS = Path(__file__).parents[2] / "scripts"
 sys.path.append(str(SCRIPTS))
 
 from forecast import forecast  # noqa: E402
-from modelled import costs, devices  # noqa: E402
+from modelled import calibration, costs, devices, recording, solves  # noqa: E402
 from modelled.backend import Modelled  # noqa: E402
 
 CARD = devices.Card(devices.DEVICES["rtx4090"].part(2 / 128).gpu, 89, gigahertz=2)
@@ -60,13 +62,54 @@ def test_an_interrupt_is_discounted_and_a_straggler_is_not():
     assert devices.without_interrupts(items).max() == pytest.approx(650e-6)
 
 
-def test_every_measured_cost_is_of_a_kernel_that_exists():
+def test_every_simulated_cost_is_of_a_kernel_that_exists():
     text = "".join(path.read_text() for path in KERNELS.rglob("*.cu*"))
-    assert all(f"KERNEL void {row['kernel']}(" in text for row in costs.table()["measured"])
+    assert all(f"KERNEL void {row['kernel']}(" in text for row in calibration.table()["simulated"])
+
+
+@given(st.floats(5, 50), st.floats(1, 4), st.lists(st.floats(1e-6, 1e-4), min_size=8, max_size=8))
+def test_a_fitted_cost_is_the_one_that_gave_the_cycles(alone, crowding, items):
+    items, cost, one = np.array(items), costs.Cost(alone, alone * crowding, 4), CARD.part(0.5)
+    found = calibration.fitted(one.cycles(items, grid(2), cost), 1e9 * items[0] * alone, items, grid(2))
+    assert found[:3] == pytest.approx(cost[:3])
+
+
+SOLVE = "workshop-30 --method ga --population 12 --iterations 9 --seed 1"
+
+
+@pytest.fixture
+def row(monkeypatch):
+    """A launch of this code, as the only one in the file."""
+    wanted = recording.Wanted("ga_breed", skip=3)
+    (launch,) = recording.record(solves.arguments().parse_args(SOLVE.split()), [wanted]).values()
+    row = wanted._asdict() | {"solve": SOLVE, "digest": launch.digest(), "cycles": 9000, "cycles_alone": 7000}
+    row |= {"crew": "Team", "problem": "workshop-30", "kind": "smtwt", "size": 30, "alone": 1, "crowded": 2, "warps": 2}
+    file = calibration.table() | {"simulated": [row]}
+    monkeypatch.setattr(calibration, "table", lambda: file)
+    monkeypatch.setattr(calibration, "_repeated", calibration._repeated.__wrapped__)
+    return row
+
+
+@pytest.mark.parametrize("microseconds", [1, 3])
+def test_a_slower_core_leaves_the_card_as_fast_as_it_was(row, microseconds, monkeypatch):
+    time_items = Modelled.time_items
+    monkeypatch.setattr(Modelled, "time_items", lambda *launch: 0 * time_items(*launch) + microseconds * 1e-6)
+    record = forecast(gpuopt.load("workshop-30"), "rtx4090", "ga", population=12, iterations=9, seed=2)
+    breeding = record["modelled"]["kernels"]["ga_breed"]
+    assert breeding["cost"] == "simulated on workshop-30"
+    assert breeding["longest"] == pytest.approx(9000 / 2.52e9)
+    assert record["modelled"]["kernels"]["pick_best"]["cost"] == "assumed"
+
+
+@pytest.mark.parametrize("change", [{"digest": "other"}, {"solve": "absent.vrp"}, {"skip": 99}])
+def test_a_launch_that_cannot_be_repeated_is_scaled_by_the_yardstick(row, change, monkeypatch):
+    monkeypatch.setattr(calibration, "yardstick_seconds", lambda: calibration.table()["yardstick_seconds"] / 4)
+    row |= change
+    assert calibration.cost_from(row) == (4, 8, 2, "scaled from an earlier run on workshop-30")
 
 
 def test_time_that_the_host_does_not_run_is_not_counted():
-    backend = Modelled(devices.DEVICES["cpu16"], PROBLEMS["tsp"])
+    backend = Modelled(devices.DEVICES["cpu16"], lambda _: EVEN)
     program = backend.compile('extern "C" int usleep(unsigned);\nKERNEL void nap(Team, int item) { usleep(20000); }')
     began = backend.clock()
     program.launch("nap", 4)
