@@ -1,13 +1,17 @@
 """A genetic algorithm (Holland, 1975) with (μ + μ) survival, and optionally local search."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
+from gpuopt.backends import Width
+from gpuopt.backends.signatures import Fields
 from gpuopt.errors import InputError
 from gpuopt.models.base import Model
 from gpuopt.models.spaces import Permutation
 from gpuopt.search import AT_START, Budget, Method, Search, Span, State, parameter
+from gpuopt.search.occupancy import CARD_SHARE, resident_teams
 from gpuopt.search.twins.ga import PERTURBATIONS, RECOMBINATIONS, TWINS, Breeding
 
 
@@ -34,8 +38,14 @@ class GA(Method):
     refined: int = parameter(0, "give the local search to so many of the best instead", least=0)
 
     def default_population(self, problem: Model, budget: Budget, width: int) -> int:
-        roomy = max(min(256, 2**18 // problem.space.n), 4, 2 * width)
-        return max(2, min(roomy, int((budget.evaluations or 2**62) ** 0.5) // 2))
+        n, gpu = problem.space.n, Width.of(width).gpu
+        balanced = math.isqrt(budget.evaluations or 2**62) // 2  # there are then four times as many generations
+        wide = 2 * width
+        if gpu and balanced > width and not problem.device().external:
+            # One wave of children. Each has three rows of genes.
+            wave = resident_teams(self, problem, width, "ga_breed", n + 8)
+            wide = min(wave, int(CARD_SHARE * gpu.memory) // (3 * n * problem.space.dtype.itemsize))
+        return max(2, min(max(min(256, 2**18 // n), 4, wide), balanced))
 
     def start(self, search: Search) -> State:
         if isinstance(search.problem.space, Permutation) and {self.recombination, self.perturbation} != {"encoding"}:
@@ -58,15 +68,17 @@ class GA(Method):
     def step(self, search: Search, state: State, span: Span) -> None:
         count, batch = search.population, (state.children, state.child_scores)
         start = search.plain_start() if span is AT_START else None
-        arguments = {"pool": state, "breeding": self._breeding(), "population": count, "start": start}
+        pool, breeding = Fields(vars(state)), Fields(self._breeding()._asdict())
+        arguments = {"pool": pool, "breeding": breeding, "population": count, "start": start}
         climbs = self.local_search and span is not AT_START
+        rank = search.selection.ranker(state.best_scores, state.order)
         for generation in span.cut(1):
             search.iterate("ga_breed", count, generation, batch, search.n + 8, **arguments)
             if climbs and self.refined:
-                state.order = search.rank(state.best_scores)
+                rank()
             if climbs:
                 self._improve(search, state, generation)
-            state.order = search.rank(state.best_scores)
+            rank()
             state.evaluations += count
 
     def iteration_cost(self, search: Search, state: State) -> int:

@@ -28,7 +28,8 @@ class Selection:
 
     def ranker(self, scores: Array, order: Array) -> Callable[[], None]:
         """A function that ranks `scores` into `order` whenever it is called, and allocates nothing."""
-        count, widths = scores.shape[0], []
+        count = scores.shape[0]
+        widths: list[int] = []  # of the runs that each merge reads
         while (width := FIRST_RUN * FAN_IN ** len(widths)) < count:
             widths.append(width)
         kernel = "merge_runs"

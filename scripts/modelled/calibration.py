@@ -12,7 +12,7 @@ import numpy as np
 
 from gpuopt.backends import Cpu
 from gpuopt.backends.grid import Geometry
-from gpuopt.backends.signatures import LANES, Signature
+from gpuopt.backends.signatures import LANES, STACKED, Signature
 from gpuopt.errors import GpuoptError
 from gpuopt.models.base import Model
 from modelled.costs import Cost
@@ -107,12 +107,15 @@ class Costs:
     def __call__(self, signature: Signature) -> Cost:
         key = signature.name, signature.crew
         if key not in self._known:
-            rows = [row for row in table()["simulated"] if (row["kernel"], row["crew"]) == key]
+            rows = self._rows(*key) or self._rows(signature.name.removesuffix(STACKED), signature.crew)
             if rows:
                 self._known[key] = cost_from(min(rows, key=self._unlikeness))
             else:
                 self._known[key] = Cost(**table()["assumed"][signature.crew]).scaled(host_speed())
         return self._known[key]
+
+    def _rows(self, kernel: str, crew: str) -> list[Row]:
+        return [row for row in table()["simulated"] if (row["kernel"], row["crew"]) == (kernel, crew)]
 
     def _unlikeness(self, row: Row) -> tuple[bool, bool, float]:
         """The same problem is best, then one of the same kind, and then the nearest in size."""

@@ -57,9 +57,8 @@ def _perturb(space: Any, by: Breeding, genes: Table, random: Streams, progress: 
     return np.clip(genes + steps, space.lower, space.upper)
 
 
-def ga_breed(
-    items: int, model: Any, seed: int, span: Span, pool: State, breeding: Breeding, population: int, start: Any
-) -> None:
+def ga_breed(items: int, model: Any, seed: int, span: Span, population: int, start: Any, **records: Any) -> None:
+    pool, breeding = State(**records["pool"]), Breeding(**records["breeding"])
     space, random, starting = operators(model), streams(seed, items, span.first), span.first == AT_START.first
 
     def choose_parents(label: int) -> Table:
