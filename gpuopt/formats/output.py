@@ -10,6 +10,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from gpuopt.errors import InputError
+from gpuopt.formats.drafts import draft_beside
 from gpuopt.formats.source import PathLike
 
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\ud800-\udfff\ufffe\uffff]")
@@ -63,11 +64,7 @@ def _draft(path: PathLike) -> Iterator[tuple[Path, Path]]:
             raise OSError("it is a folder" if target.is_dir() else "it is not a regular file")
         if target.exists() and not os.access(target, os.W_OK):
             raise OSError("it is read-only")
-        draft = target.with_name(f".gpuopt-{os.urandom(6).hex()}.tmp")
-        draft.touch(exist_ok=False)
-        try:
+        with draft_beside(target) as draft:
             yield draft, target
-        finally:
-            draft.unlink(missing_ok=True)
     except (OSError, ValueError) as error:
         raise InputError(f"cannot write {path}: {getattr(error, 'strerror', None) or error}") from None
