@@ -202,12 +202,17 @@ class Search:
     ) -> int:
         """Score rows of genes; or, given `counts`, the first `counts[t]` columns of each table `candidates[t]`.
 
-        Given `constraints` as well, fill their columns and only the costs: the kernel adds up the violations.
+        Given `constraints`, fill them too. With `counts`, only the costs are then set: the kernel adds up violations.
         Returns how many were scored.
         """
         genes = self._readable(candidates)
         if counts is None:
-            self._assign(scores, np.s_[...], self.problem.score(genes))
+            if constraints is not None and isinstance(self.problem, ConstrainedModel):
+                costs, values = self.problem.measure(genes)
+                self._assign(scores, np.s_[...], self.problem.scores_of(costs, values))
+                self._assign(constraints, np.s_[...], values)
+            else:
+                self._assign(scores, np.s_[...], self.problem.score(genes))
             return len(genes)
         used: tuple[Any, ...]
         if len(genes) == 1:  # a slice is several times quicker than a mask, and a lone team's rounds are small
