@@ -1,12 +1,18 @@
 // One generation of `moea`, a crew to each child.
+#include "search/pareto/mender.cuh"
 #include "search/pareto/trials.cuh"
 #include "search/pareto/variation.cuh"
 
-enum Operator { CROSS, SHIFT_FEW, SHIFT_ALL };
+enum Operator { CROSS, SHIFT_FEW, SHIFT_ALL, OPERATOR_MASK };
+constexpr int REPAIRED = 4;  // a flag beside the operator
 
-constexpr int SUITORS = 8;
-constexpr double LEAPS = 0.04, REACHES = 0.06;  // of the children
+constexpr int SUITORS = 8;  // among which a neighbour is sought
+constexpr int END_CANDIDATES = 128;
+constexpr double LEAPS = 0.04;                 // of the children have one variable drawn afresh
+constexpr double REACHES = 0.06;               // of the children step on from an end of the front
 constexpr double INDEX = 20, MUTATIONS = 0.5;  // of the crossover, and the polynomial mutation after it
+
+constexpr double REPAIR_SWITCHES = 0.1;  // of the children are repaired if their parent was not, or the other way round
 
 RECORD Lineage {
     int* operators;  // for each slot, the one that made it
@@ -31,6 +37,16 @@ DEVICE int neighbour(const Pool& pool, int slot, int suitors, Random random) {
         if (other != slot && distance < nearest) nearest = distance, chosen = other;
     }
     return chosen;
+}
+
+// The slot of the best survivor in a random objective, or in a large population the best of some.
+DEVICE int end_of_front(const Pool& pool, Random& random) {
+    const int j = random.below(OBJECTIVES);
+    const auto score = [&](int slot) { return Score{pool.outcome(slot)[j], pool.outcome(slot)[OBJECTIVES]}; };
+    int best = pool.order[0];
+    ROLLED for (int i = 1; i < min_of(pool.population, END_CANDIDATES); ++i)
+        if (score(pool.order[i]) < score(best)) best = pool.order[i];
+    return best;
 }
 
 // Differential evolution's move: add `weight` times the difference of a and b to a `share` of the variables.
@@ -65,38 +81,68 @@ DEVICE void shift(Crew team, const S& space, int* x, const int*, const int*, dou
     space.mutate(team, x, random, 0.0);
 }
 
+struct Birth {
+    int parent;  // its slot
+    int made_by;
+};
+
+DEVICE Birth breed(Crew team, const Model& model, const Pool& pool, const Gene* genes, const Lineage& lineage,
+                   double progress, Gene* child, Random random) {
+    // A step away from a neighbour carries the front on past its end.
+    const bool reaches = random.uniform() < REACHES;
+    const int n = model.space.n;
+    const int parent = reaches ? end_of_front(pool, random) : tournament(pool, random);
+    int chosen = CROSS;
+    if (random.uniform() >= lineage.crossover) chosen = random.bits() & 1 ? SHIFT_FEW : SHIFT_ALL;
+    if (random.uniform() < lineage.inheritance) chosen = lineage.operators[parent] & OPERATOR_MASK;
+    if (reaches) chosen = SHIFT_ALL;
+    const auto mate = [&](int label) {
+        if (chosen != SHIFT_ALL) return row(genes, tournament(pool, random), n);
+        return row(genes, neighbour(pool, parent, reaches ? 4 * SUITORS : SUITORS, random.fork(label)), n);
+    };
+    const Gene *mother = row(genes, parent, n), *father = mate(0);
+    copy(team, child, mother, n);
+    if (reaches) {
+        shift(team, model.space, child, mother, father, random.uniform(0, 1.5), 1.0, random.fork(2));
+        perturb(team, model.space, child, MUTATIONS, 50 * INDEX, random.fork(3));
+    } else if (random.uniform() < LEAPS) {
+        leap(team, model.space, child, random.fork(2));
+    } else if (chosen == CROSS) {
+        recombine(team, model.space, mother, father, child, INDEX, random.fork(2));
+        perturb(team, model.space, child, MUTATIONS, INDEX, random.fork(3));
+    } else if (chosen == SHIFT_FEW) {
+        const double weight = random.bits() & 1 ? 1.0 : 0.5;
+        shift(team, model.space, child, father, mate(1), weight, 1.0 / n, random.fork(2));
+    } else {
+        const double weight = random.uniform(0.1, 0.9);
+        shift(team, model.space, child, father, mate(1), weight, 1.0, random.fork(2));
+    }
+    if (same_genes(team, child, mother, n) || same_genes(team, child, father, n))
+        model.space.mutate(team, child, random.fork(4), progress / 2);
+    return {parent, chosen};
+}
+
 KERNEL void moea_breed(Crew team, int k, Model model, u64 seed, Span span, Pool pool, Trials all, const Gene* start,
-                       Lineage lineage) {
-    run_trial(team, k, model, seed, span, pool, all, start, [&](Gene* child, Random random) {
-        // The best in each objective rank first. A step away from a neighbour carries the front on past its end.
-        const bool reaches = random.uniform() < REACHES;
-        const int n = model.space.n;
-        const int parent = reaches ? pool.order[random.below(OBJECTIVES) % pool.population] : tournament(pool, random);
-        int chosen = random.uniform() < lineage.crossover ? CROSS : random.bits() & 1 ? SHIFT_FEW : SHIFT_ALL;
-        if (random.uniform() < lineage.inheritance) chosen = lineage.operators[parent];
-        if (reaches) chosen = SHIFT_ALL;
-        const auto mate = [&](int label) {
-            if (chosen != SHIFT_ALL) return row(all.best_genes, tournament(pool, random), n);
-            return row(all.best_genes, neighbour(pool, parent, reaches ? 4 * SUITORS : SUITORS, random.fork(label)), n);
-        };
-        const Gene *mother = row(all.best_genes, parent, n), *father = mate(0);
-        copy(team, child, mother, n);
-        if (reaches) {
-            shift(team, model.space, child, mother, father, random.uniform(0, 1.5), 1.0, random.fork(2));
-            perturb(team, model.space, child, MUTATIONS, 50 * INDEX, random.fork(3));
-        } else if (random.uniform() < LEAPS) {
-            leap(team, model.space, child, random.fork(2));
-        } else if (chosen == CROSS) {
-            recombine(team, model.space, mother, father, child, INDEX, random.fork(2));
-            perturb(team, model.space, child, MUTATIONS, INDEX, random.fork(3));
-        } else if (chosen == SHIFT_FEW) {
-            shift(team, model.space, child, father, mate(1), random.bits() & 1 ? 1.0 : 0.5, 1.0 / n, random.fork(2));
-        } else if (chosen == SHIFT_ALL) {
-            shift(team, model.space, child, father, mate(1), random.uniform(0.1, 0.9), 1.0, random.fork(2));
+                       Lineage lineage, Linearised linearised) {
+    const bool mends = linearised.constraints > 0;
+    const Mender<Space, Gene> mender{model.space, linearised, k};
+    const auto propose = [&](Gene* child, Random random) {
+        if (mends && mender.retry(pool, row(all.trial_outcomes, k, OUTCOME), child, random.fork(5))) return;
+        Birth birth = breed(team, model, pool, all.best_genes, lineage, span.progress(span.first), child, random);
+        if (mends) {
+            // Whether to repair is inherited, so that it dies out where the constraints are nothing like linear.
+            const bool switches = random.fork(6).uniform() < REPAIR_SWITCHES;
+            const bool repairs = bool(lineage.operators[birth.parent] & REPAIRED) != switches;
+            mender.adopt(birth.parent, row(all.best_genes, birth.parent, model.space.n), child, repairs,
+                         random.fork(7));
+            if (repairs) birth.made_by |= REPAIRED;
         }
-        if (same_genes(team, child, mother, n) || same_genes(team, child, father, n))
-            model.space.mutate(team, child, random.fork(4), span.progress(span.first) / 2);
-        store(team, lineage.trial_operators[k], chosen);
-    });
-    if (span.tells() && team.rank == 0) lineage.operators[all.trial_slots[k]] = lineage.trial_operators[k];
+        store(team, lineage.trial_operators[k], birth.made_by);
+    };
+    double* constraints = mends ? row(linearised.trial_values, k, linearised.constraints) : nullptr;
+    run_trial(team, k, model, seed, span, pool, all, start, propose, constraints);
+    if (!span.tells() || team.rank != 0) return;
+    if (mends && span.first == AT_START) lineage.trial_operators[k] = REPAIRED;
+    lineage.operators[all.trial_slots[k]] = lineage.trial_operators[k];
+    if (mends) mender.settle(all.trial_slots[k], span.first == AT_START);
 }

@@ -15,7 +15,7 @@ from gpuopt.search.pareto.pool import Thinning, new_pool, survive
 from gpuopt.search.search import AT_START, Budget, Search, Span, State
 
 USUAL_POPULATION = 100
-LEAST_GENERATIONS = 25
+MIN_GENERATIONS = 25
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,6 +42,10 @@ class ParetoMethod(Method):
     def own_state(self, search: Search) -> dict[str, Array]:
         return {}
 
+    def batch(self, state: State) -> tuple[Array, ...]:
+        """What the host fills if it evaluates: the arguments of `Search.score_externally`."""
+        return state.trials, state.trial_outcomes
+
     def form(self, problem: Model) -> DeviceModel:
         form = problem.device()
         assessment = "" if form.external else problem.assessment()
@@ -49,7 +53,7 @@ class ParetoMethod(Method):
 
     def default_population(self, problem: Model, budget: Budget, width: int) -> int:
         roomy = max(USUAL_POPULATION, width if Width.of(width).gpu else 0)
-        return max(min(roomy, (budget.evaluations or 2**62) // LEAST_GENERATIONS), 2 * problem.objectives)
+        return max(min(roomy, (budget.evaluations or 2**62) // MIN_GENERATIONS), 2 * problem.objectives)
 
     def start(self, search: Search) -> State:
         count = search.population
@@ -67,7 +71,7 @@ class ParetoMethod(Method):
         return state
 
     def step(self, search: Search, state: State, span: Span) -> None:
-        count, batch = search.population, (state.trials, state.trial_outcomes)
+        count, batch = search.population, self.batch(state)
         start = search.plain_start() if span is AT_START else None
         records = {"pool": state, "sweep": state, "all": state, **self.records(state)}
         records = {name: Fields(vars(record)) for name, record in records.items()}  # which are cast only once

@@ -7,10 +7,12 @@ import numpy as np
 
 from gpuopt.backends import Array
 from gpuopt.backends.signatures import Fields
+from gpuopt.backends.source import kernel_file
 from gpuopt.search.search import Search, State
 from gpuopt.search.twins.survival import TWINS
 
-GROUP, BLOCK, TILE = 1024, 256, 32  # as in survival.cu
+GROUP, BLOCK, TILE = map(kernel_file("search/pareto/survival.cu").constant, ("GROUP", "BLOCK", "TILE"))
+HEAT = 128  # survivors, in a pool that is cut into heats
 
 
 class Rule(IntEnum):
@@ -25,6 +27,7 @@ class Thinning(NamedTuple):
     rule: Rule
     divisions: int = 1
     reference: float = 1.1
+    in_heats: bool = False  # a large pool is cut into random groups, each of which keeps its better half
 
 
 def survival_source(objectives: int) -> str:
@@ -57,6 +60,10 @@ def survive(search: Search, pool: Fields, sweep: Fields, thinning: Thinning, ste
     scratch = 4 * (objectives + 5) * min(count, GROUP) + 48
     if count <= GROUP:
         return launch("survive", 1, scratch, pool=pool, sweep=sweep, thinning=thinning, seed=search.seed, step=step)
+    if thinning.in_heats:
+        heats, slot_bytes = -(-search.population // HEAT), 20 * objectives + 56  # with a copy of the heat's own pool
+        given = {"pool": pool, "heats": heats, "thinning": thinning, "seed": search.seed, "step": step}
+        return launch("survive_in_heats", heats, 2 * HEAT * slot_bytes + 48, **given)
     keys = search.zeros((count, 2), np.float64)
 
     def by_objective(j: int, by_front: bool) -> Array:

@@ -31,3 +31,12 @@ DEVICE bool dominates(const double* a, const double* b) {
     for (int j = 0; j < OBJECTIVES; ++j) better |= a[j] < b[j], worse |= b[j] < a[j];
     return better && !worse;
 }
+
+// A random step with which counting modulo n visits every number.
+DEVICE int coprime_stride(int n, Random& random) {
+    for (int stride = 1 + random.below(n);; ++stride) {
+        int a = stride, b = n;
+        while (b > 0) exchange(a %= b, b);
+        if (a == 1) return stride;
+    }
+}

@@ -3,12 +3,12 @@
 // Each cost is replaced by its place among that objective's costs, and the slots are put in a sequence in which none
 // dominates an earlier one. A slot's front is then one more than the last front of the earlier slots that are nowhere
 // worse. So a copy of an outcome falls into the next front, and each infeasible slot has a front of its own.
-// One team does it all for a small pool. A large one takes a launch for each stage, and sorts between them.
+// One team does it all for a small pool. A large one is cut into heats, or takes a launch for each stage.
 #include "search/pareto/thinning.cuh"
 
 static_assert(OBJECTIVES < 2000, "a sum of places must fit beside an index");
 
-constexpr int GROUP_BITS = 10, GROUP = 1 << GROUP_BITS, BLOCK = 256, TILE = 32;  // as in gpuopt/search/pareto/pool.py
+constexpr int GROUP_BITS = 10, GROUP = 1 << GROUP_BITS, BLOCK = 256, TILE = 32;
 
 RECORD Sweep {
     int* places;    // a row for each objective, by slot
@@ -99,7 +99,7 @@ DEVICE void rank_small_pool(Team team, const Pool& pool, Sweep sweep) {
 }
 
 // For a pool of up to GROUP slots. Takes the scratch of `thin`, and 4 bytes more a slot.
-KERNEL void survive(Team team, int, Pool pool, Sweep sweep, Thinning thinning, u64 seed, i64 step) {
+DEVICE_CALL void choose_survivors(Team team, const Pool& pool, Sweep sweep, Thinning thinning, Random random) {
     const int count = pool.count();
     rank_small_pool(team, pool, sweep);
     int* keys = team.take<int>(count);
@@ -123,10 +123,40 @@ KERNEL void survive(Team team, int, Pool pool, Sweep sweep, Thinning thinning, u
     if (cut.surplus == 0) return;
     int *slots = keys, *ranked = pool.order + cut.first;
     copy(team, slots, ranked, cut.size);
-    thin(team, pool, slots, cut.size, cut.surplus, thinning, Random(seed, -1, step));
+    thin(team, pool, slots, cut.size, cut.surplus, thinning, random);
     const auto dropped = [&](int i) { return pool.merits[slots[i]].cost > 0; };
     compact(team, cut.size, [&](int i) { return !dropped(i); }, [&](int i, int k) { ranked[k] = slots[i]; });
     compact(team, cut.size, dropped, [&](int i, int k) { ranked[cut.size - cut.surplus + k] = slots[i]; });
+}
+
+KERNEL void survive(Team team, int, Pool pool, Sweep sweep, Thinning thinning, u64 seed, i64 step) {
+    choose_survivors(team, pool, sweep, thinning, Random(seed, -1, step));
+}
+
+// Survival within heats: each team takes an equal share of the trials and of the last survivors, drawn afresh in each
+// step, and keeps the better half. No team waits for another, but fronts are numbered within a heat alone.
+KERNEL void survive_in_heats(Team team, int heat, Pool pool, int heats, Thinning thinning, u64 seed, i64 step) {
+    const int first = i64(pool.population) * heat / heats, size = i64(pool.population) * (heat + 1) / heats - first;
+    const int count = 2 * size;
+    Random shared(seed, -1, step);
+    const i64 offset = shared.below(pool.population), stride = coprime_stride(pool.population, shared);
+    const auto position = [&](int i) {
+        return i < size ? (offset + stride * (first + i)) % pool.population : pool.population + first + i - size;
+    };
+
+    const Pool own{size, team.take<double>(count * OUTCOME), team.take<Score>(count), team.take<int>(count)};
+    const Sweep sweep{team.take<int>(OBJECTIVES * count), team.take<int>(OBJECTIVES * count), team.take<int>(count)};
+    int* slots = team.take<int>(count);
+    for (int i = team.rank; i < count; i += team.size) {
+        slots[i] = pool.order[position((i + size) % count)];  // the trials come first, so that they win ties
+        for (int j = 0; j < OUTCOME; ++j) own.outcome(i)[j] = pool.outcome(slots[i])[j];
+    }
+    team.sync();
+    choose_survivors(team, own, sweep, thinning, Random(seed, -2 - heat, step));
+    for (int i = team.rank; i < count; i += team.size) {
+        pool.order[position(i)] = slots[own.order[i]];
+        pool.merits[slots[i]] = own.merits[i];
+    }
 }
 
 // Keys to sort by objective j, or by front and then by that.

@@ -1,7 +1,7 @@
 // Thinning a front: one team drops the member that is worth least, again and again.
 #include "search/pareto/pool.cuh"
 
-enum Rule { CROWDING, CONTRIBUTION, GRID };  // as in gpuopt/search/pareto/pool.py
+enum Rule { CROWDING, CONTRIBUTION, GRID };
 
 RECORD Thinning {
     int rule;
@@ -106,6 +106,9 @@ struct Cloud {
     }
 };
 
+// Rounded to a multiple of 2^-30, so that no volume is a subnormal float, which a GPU would flush to 0 and a CPU not.
+DEVICE float on_grid(double coordinate) { return float(coordinate + 0x1.8p22 - 0x1.8p22); }
+
 // Fill the cloud, and mark the best member in each objective as priceless. Those may lie far out in the other
 // objectives, so where there are enough members the rest set the scale.
 DEVICE void scale_front(Team team, const Pool& pool, const int* slots, Cloud cloud, int* worth) {
@@ -127,7 +130,7 @@ DEVICE void scale_front(Team team, const Pool& pool, const int* slots, Cloud clo
             if (worth[i] != PRICELESS || size <= 4 * OBJECTIVES) range = max_of(range, excess(i));
         range = max_of(team.max(range), 1e-300);
         for (int i = team.rank; i < size; i += team.size)
-            cloud.axis(j)[i] = ordinal(float(min_of(abs_of(excess(i)) / range, double(FARTHEST))));
+            cloud.axis(j)[i] = ordinal(on_grid(min_of(abs_of(excess(i)) / range, double(FARTHEST))));
     }
     team.sync();
 }

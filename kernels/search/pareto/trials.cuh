@@ -17,9 +17,10 @@ DEVICE bool same_genes(Crew team, const Gene* a, const Gene* b, int n) {
 }
 
 // Trial k of this span's one iteration. After the first, which is random, `propose(trial, random)` makes it.
+// The values of its constraints go to `constraints`, if that is given.
 template <class Propose>
 DEVICE void run_trial(Crew team, int k, const Model& model, u64 seed, Span span, const Pool& pool, Trials all,
-                      const Gene* start, Propose propose) {
+                      const Gene* start, Propose propose, double* constraints = nullptr) {
     const int n = model.space.n;
     const Random random(seed, k, span.first);
     Gene* trial = row(all.trials, k, n);
@@ -31,7 +32,7 @@ DEVICE void run_trial(Crew team, int k, const Model& model, u64 seed, Span span,
     }
     if (!span.tells()) return;
 #ifdef ASSESSED
-    assess(team, model, trial, outcome);
+    assess(team, model, trial, outcome, constraints);
 #endif
     const int slot = pool.order[pool.population + k];
     copy(team, row(all.best_genes, slot, n), trial, n);
