@@ -9,7 +9,7 @@ constexpr int REPAIRED = 4;  // a flag beside the operator
 constexpr int SUITORS = 8;  // among which a neighbour is sought
 constexpr int END_CANDIDATES = 128;
 constexpr double LEAPS = 0.04;                 // of the children have one variable drawn afresh
-constexpr double REACHES = 0.06;               // of the children step on from an end of the front
+constexpr double REACHES = 0.06;               // of the children come from an end of the front
 constexpr double INDEX = 20, MUTATIONS = 0.5;  // of the crossover, and the polynomial mutation after it
 
 constexpr double REPAIR_SWITCHES = 0.1;  // of the children are repaired if their parent was not, or the other way round
@@ -88,7 +88,7 @@ struct Birth {
 
 DEVICE Birth breed(Crew team, const Model& model, const Pool& pool, const Gene* genes, const Lineage& lineage,
                    double progress, Gene* child, Random random) {
-    // A step away from a neighbour carries the front on past its end.
+    // An end of the front is mutated, or carried further by a step away from its neighbour.
     const bool reaches = random.uniform() < REACHES;
     const int n = model.space.n;
     const int parent = reaches ? end_of_front(pool, random) : tournament(pool, random);
@@ -102,7 +102,9 @@ DEVICE Birth breed(Crew team, const Model& model, const Pool& pool, const Gene* 
     };
     const Gene *mother = row(genes, parent, n), *father = mate(0);
     copy(team, child, mother, n);
-    if (reaches) {
+    if (reaches && random.bits() & 1) {
+        perturb(team, model.space, child, 4 * MUTATIONS, INDEX * (1 << random.below(5)), random.fork(3));
+    } else if (reaches) {
         shift(team, model.space, child, mother, father, random.uniform(0, 1.5), 1.0, random.fork(2));
         perturb(team, model.space, child, MUTATIONS, 50 * INDEX, random.fork(3));
     } else if (random.uniform() < LEAPS) {
