@@ -170,4 +170,4 @@ def _choose(at: Situation, backend: Backend) -> type[Method]:
 
 
 def _runs(method: type[Method], problem: Model, backend: Backend) -> bool:
-    return method.fits(problem) and bool(backend.compiles or method.twins)
+    return method.fits(problem) and bool(backend.compiles or method.twins or not method.source)
