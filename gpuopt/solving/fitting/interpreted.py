@@ -28,7 +28,7 @@ class HostFitter:
             one = Chunk(*(None if rows is None else rows[k % len(rows)] for rows in chunk))  # type: ignore[arg-type]
             with np.errstate(all="ignore"):
                 found = _Search(self._residuals(one), one, self._plan).run()
-            for column, value in zip(fitted, found, strict=True):
+            for column, value in zip(list[Any](fitted), found, strict=True):
                 column[k] = value
         return fitted
 
