@@ -1,5 +1,6 @@
 """Forecast a solve on a device that is not here. Every time that it prints is modelled; see docs/forecast.md."""
 
+import argparse
 import json
 import sys
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 from modelled.backend import Modelled
 from modelled.calibration import Costs
 from modelled.devices import DEVICES
-from modelled.solves import arguments, positive, problem_of, search_of
+from modelled.solves import arguments, job_of, positive, problem_of, search_of
 
 import gpuopt
 from gpuopt import formats
@@ -34,15 +35,39 @@ def forecast(
     return formats.annotate(problem, result.to_dict()) | {"backend": f"modelled {device}", "modelled": modelled}
 
 
-def print_summary(record: dict[str, Any]) -> None:
+def forecast_many(given: argparse.Namespace, slower: float = 1, threads: int | None = 1) -> dict[str, Any]:
+    """The modelled instances a second of a `solve_many` or a `fit`, the host's checks included."""
+    job = job_of(given)
+    backend = Modelled(DEVICES[given.device].part(given.share), Costs(job, job.name), slower, threads)
+    seconds, kernels = backend.seconds_of(job.run), backend.profile()
+    return {
+        "problem": job.name,
+        "backend": f"modelled {given.device}",
+        "instances": given.instances,
+        "seconds": seconds,
+        "instances_per_second": given.instances / seconds,
+        "kernel_seconds": sum(kernel["seconds"] for kernel in kernels.values()),
+        "modelled": {"device": given.device, "share": given.share, "slower": slower, "kernels": kernels},
+    }
+
+
+def print_many(record: dict[str, Any]) -> None:
+    print("{problem}, {backend}: {instances:,} instances in {seconds:.3f} modelled s".format(**record))
+    print("{instances_per_second:,.0f} a second; the kernels take {kernel_seconds:.3f} s\n".format(**record))
+
+
+def print_solve(record: dict[str, Any]) -> None:
     for name in "problem", "backend", "method", "parameters", "population", "objective", "feasible", "stop_reason":
         print(f"{name:12} {record[name]}")
     work = f"{record['iterations']:,} iterations, {record['evaluations']:,} evaluations"
     print(f"{'modelled':12} {record['seconds']:.3f} s, {work}\n")
-    print(f"{'kernel':20} launches modelled s   core s  longest s    items    teams  scratch; cost")
+
+
+def print_kernels(record: dict[str, Any]) -> None:
+    print(f"{'kernel':26} launches modelled s   core s  longest s    items    teams  scratch; cost")
     for kernel, account in record["modelled"]["kernels"].items():
         times = "{launches:8} {seconds:10.4f} {core_seconds:8.3f} {longest:10.4f} {items:8}".format(**account)
-        print(f"{kernel:20} {times}", "{teams:8}  {scratch}; {cost}".format(**account) if account["teams"] else "")
+        print(f"{kernel:26} {times}", "{teams:8}  {scratch}; {cost}".format(**account) if account["teams"] else "")
 
 
 def main() -> None:
@@ -52,14 +77,18 @@ def main() -> None:
     parser.add_argument("--json", action="store_true")
     given = parser.parse_args()
     try:
-        model = {"name": given.problem, "share": given.share, "slower": given.slower, "threads": given.threads}
-        record = forecast(problem_of(given), given.device, **model, **search_of(given))
+        if given.instances is not None or given.problem.startswith("fit:"):
+            record = forecast_many(given, given.slower, given.threads)
+        else:
+            model = {"name": given.problem, "share": given.share, "slower": given.slower, "threads": given.threads}
+            record = forecast(problem_of(given), given.device, **model, **search_of(given))
     except (gpuopt.GpuoptError, OSError) as error:
         sys.exit(f"error: {error}")
     if given.json:
         print(json.dumps(record))
     else:
-        print_summary(record)
+        (print_many if given.instances else print_solve)(record)
+        print_kernels(record)
 
 
 if __name__ == "__main__":

@@ -23,16 +23,16 @@ VERSION = 1
 
 
 def save(recording: Recording, card: Card, path: Path) -> None:
-    launch, problem = recording.launch, recording.problem
+    launch, job = recording.launch, recording.job
     signature = launch.signature
     built = assembled(launch.source, signature.name, card.architecture)
     about = {
         "version": VERSION,
         "kernel": signature.name,
         "crew": signature.crew,
-        "problem": problem.name,
-        "kind": problem.kind,
-        "size": problem.space.n,
+        "problem": job.name,
+        "kind": job.kind,
+        "size": job.size,
         "items": launch.items,
         "scratch": launch.scratch,
         "registers": built.registers,

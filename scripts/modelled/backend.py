@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
@@ -94,6 +94,15 @@ class Modelled(Cpu):
     def clock(self) -> float:
         self._count_host()
         return self._host + self.counters.compile_seconds
+
+    def seconds_of(self, work: Callable[[Self], object]) -> float:
+        """The modelled time of some work on this backend, without compiling."""
+        self._count_host()
+        began = self._host
+        work(self)
+        self._count_host()
+        self.wait()
+        return self._host - began
 
     def compile(self, text: str, twins: Twins | None = None) -> Program:
         self._count_host()

@@ -18,7 +18,7 @@ from gpuopt.models.base import Model
 from modelled.costs import Cost
 from modelled.devices import DEVICES, Card, Seconds
 from modelled.recording import Recording, Wanted, record
-from modelled.solves import arguments
+from modelled.solves import Job, arguments
 
 FILE = Path(__file__).with_name("costs.json")
 VERSION = 2
@@ -100,8 +100,9 @@ def cost_from(row: Row) -> Cost:
 class Costs:
     """The cost of each kernel on a problem. `name` is the problem's on the command line."""
 
-    def __init__(self, problem: Model, name: str = "") -> None:
-        self._problem, self._name = problem, name
+    def __init__(self, problem: Model | Job, name: str = "") -> None:
+        self._kind, self._name = problem.kind, name
+        self._size = problem.size if isinstance(problem, Job) else problem.space.n
         self._known: dict[tuple[str, str], Cost] = {}
 
     def __call__(self, signature: Signature) -> Cost:
@@ -119,5 +120,4 @@ class Costs:
 
     def _unlikeness(self, row: Row) -> tuple[bool, bool, float]:
         """The same problem is best, then one of the same kind, and then the nearest in size."""
-        sizes = row["size"] / self._problem.space.n
-        return row["problem"] != self._name, row["kind"] != self._problem.kind, abs(math.log(sizes))
+        return row["problem"] != self._name, row["kind"] != self._kind, abs(math.log(row["size"] / self._size))

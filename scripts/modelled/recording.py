@@ -10,15 +10,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-import gpuopt
 from gpuopt.backends.grid import Geometry
 from gpuopt.backends.signatures import Parameter
 from gpuopt.errors import InputError
-from gpuopt.models.base import Model
 from modelled.backend import Launch, Modelled
 from modelled.costs import Cost
 from modelled.devices import DEVICES, Card, Seconds
-from modelled.solves import problem_of, search_of
+from modelled.solves import Job, job_of
 
 TIMINGS = 7
 OTHER_SEEDS = 3  # that run before each timing, so that the core cannot learn the launch's branches by heart
@@ -37,7 +35,7 @@ class Wanted(NamedTuple):
 
 @dataclass(frozen=True)
 class Recording:
-    problem: Model
+    job: Job
     launch: Launch
     grid: Geometry
     pointers: list[tuple[int, int]]  # where in the packed arguments an address belongs, and of which array
@@ -58,9 +56,9 @@ class AllRecorded(BaseException):
 class Recorder(Modelled):
     """Its clock all but stands still, so that a solve is cut into the same launches on any machine."""
 
-    def __init__(self, card: Card, problem: Model, wanted: Sequence[Wanted]) -> None:
+    def __init__(self, card: Card, job: Job, wanted: Sequence[Wanted]) -> None:
         super().__init__(card, lambda _: Cost(1, 1, 1))
-        self.card, self.problem, self.wanted = card, problem, wanted
+        self.card, self.job, self.wanted = card, job, wanted
         self.recordings: dict[Wanted, Recording] = {}
         self._ticks = 0
 
@@ -112,7 +110,7 @@ class Recorder(Modelled):
         restore()
         index = {array.ctypes.data: k for k, array in enumerate(arrays)}
         pointers = [(offset, index[array.ctypes.data]) for offset, array in found]
-        return Recording(self.problem, launch, grid, pointers, before, after, np.median(timings, axis=0))
+        return Recording(self.job, launch, grid, pointers, before, after, np.median(timings, axis=0))
 
 
 def _pointers(
@@ -133,10 +131,10 @@ def record(given: argparse.Namespace, wanted: Sequence[Wanted]) -> dict[Wanted, 
     card = DEVICES[given.device].part(given.share)
     if not isinstance(card, Card):
         raise InputError(f"{given.device} is not a GPU")
-    problem = problem_of(given)
-    recorder = Recorder(card, problem, wanted)
+    job = job_of(given)
+    recorder = Recorder(card, job, wanted)
     with suppress(AllRecorded):
-        gpuopt.solve(problem, backend=recorder, **search_of(given))
+        job.run(recorder)
     if missing := [launch.kernel for launch in wanted if launch not in recorder.recordings]:
         made = ", ".join(f"{name} {account.launches} times" for name, account in recorder.accounts.items())
         raise InputError(f"the solve ended before that launch of {missing[0]}; it launched {made}")

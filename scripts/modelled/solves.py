@@ -4,19 +4,21 @@ import argparse
 import json
 import os
 import runpy
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from fractions import Fraction
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
+import fit_problems
 import numpy as np
 import own_problems
 from common import folder, instances
 
 import gpuopt
+from gpuopt.backends import Backend
 from gpuopt.cli.problems import open_problem
-from gpuopt.errors import InputError
+from gpuopt.errors import InputError, unknown
 from gpuopt.methods import make_method
 from gpuopt.models.base import Model
 from gpuopt.models.batch import require_model
@@ -46,6 +48,7 @@ def arguments(description: str | None = None) -> argparse.ArgumentParser:
     add("--population", type=int)
     add("--rounding")
     add("--instance", type=int, help="which of a file's problems")
+    add("--instances", type=int, help="solve so many copies with solve_many, or fit so many curves of 'fit:FAMILY'")
     add("--share", type=positive, default=1.0, help="model this part of the device, such as 1/8, to save time")
     return parser
 
@@ -106,3 +109,44 @@ def search_of(given: argparse.Namespace) -> dict[str, Any]:
     method = make_method(given.method, **settings(given.set)) if given.set else given.method
     options = {name: getattr(given, name) for name in ("iterations", "target", "seed", "population")}
     return {"method": method, "time_limit": given.time, **options}
+
+
+class Job(NamedTuple):
+    """What a command line asks for. The kind and size are those by which similar launches are found."""
+
+    name: str
+    kind: str
+    size: int
+    run: Callable[[Backend], Any]
+
+
+def job_of(given: argparse.Namespace) -> Job:
+    """A solve, a `solve_many` or a `fit`."""
+    if given.instances is not None and given.instances < 1:
+        raise InputError("--instances must be 1 or more")
+    if given.problem.startswith("fit:"):
+        return _fit(given)
+    problem, search = problem_of(given), search_of(given)
+
+    def run(backend: Backend) -> Any:
+        if given.instances:
+            return gpuopt.solve_many([problem] * given.instances, backend=backend, progress=False, **search)
+        return gpuopt.solve(problem, backend=backend, **search)
+
+    return Job(given.problem, problem.kind, problem.space.n, run)
+
+
+def _fit(given: argparse.Namespace) -> Job:
+    families = fit_problems.TUNED_ON | fit_problems.UNTOUCHED
+    if (name := given.problem.removeprefix("fit:")) not in families:
+        raise unknown("family of curves", name, families)
+    if not given.instances:
+        raise InputError("say how many curves to fit with --instances")
+    family = families[name]
+    _, curves = family.draw(given.instances)
+
+    def run(backend: Backend) -> Any:
+        options = {"seed": given.seed, **settings(given.set)}
+        return gpuopt.fit(family.model, family.t, curves, family.bounds, backend=backend, **options)
+
+    return Job(given.problem, "fit", len(family.t), run)

@@ -18,7 +18,7 @@ from tests.cases import PROBLEMS
 SCRIPTS = Path(__file__).parents[2] / "scripts"
 sys.path.append(str(SCRIPTS))
 
-from forecast import forecast  # noqa: E402
+from forecast import forecast, forecast_many  # noqa: E402
 from modelled import calibration, costs, devices, recording, solves  # noqa: E402
 from modelled.backend import Modelled  # noqa: E402
 
@@ -124,6 +124,16 @@ def test_a_forecast_is_the_real_search_under_another_clock(device):
     assert record.keys() >= real.to_dict().keys()
     assert (record["solution"], record["backend"]) == (real.solution, f"modelled {device}")
     assert record["seconds"] >= sum(kernel["seconds"] for kernel in record["modelled"]["kernels"].values()) > 0
+
+
+@pytest.mark.parametrize(
+    ("line", "kernel"),
+    [("towns-40 --method ils --population 1 --iterations 3", "ils_try__stacked"), ("fit:peak", "fit_curves")],
+)
+def test_many_instances_are_forecast_as_a_rate(line, kernel):
+    record = forecast_many(solves.arguments().parse_args(f"{line} --instances 16 --device cpu16".split()))
+    assert record["modelled"]["kernels"][kernel]["items"] >= 16
+    assert 16 / record["instances_per_second"] >= record["kernel_seconds"] > 0
 
 
 def script(name, *words):
