@@ -125,7 +125,7 @@ KERNEL void ils_try(Team team, int chain, Model model, u64 seed, Span span, Tour
     ROLLED for (int trial = 0; trial < logs.trials; ++trial) {
         const int logged = descent.logged;
         Cost gain = 2 * logged < logs.room ? kick(team, descent, reach, random) : 0;
-        gain += descent.run(team, depth);
+        gain += descent.run(team, depth, -gain);
         // Another tour of the same length is worth having, as a way across a plateau.
         const bool keeps =
             gain ? -gain < heat * random.exponential() : changes_edges(team, descent.journal, logged, descent.logged);

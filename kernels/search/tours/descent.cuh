@@ -57,7 +57,9 @@ struct Descent {
     // Search until the queue is empty, and return the gain. Each city is a loose end in each of its WAYS, and each
     // end has some branches. The lanes follow successive branches, and the first move found is made. The branches
     // before it changed nothing, so this is exactly the sequential search.
-    DEVICE Cost run(Team team, int depth) {
+    //
+    // It also ends when the gain is exactly `undoing`, which most likely means that a kicked tour is back as it was.
+    DEVICE Cost run(Team team, int depth, Cost undoing = 0) {
         Cost total = 0;
         for (int ends = 0; waiting;) {  // `ends` counts those of the first city in the queue that are done with
             const int lanes = min_of(+team.size, waiting * WAYS - ends);
@@ -75,6 +77,7 @@ struct Descent {
                     total += team.broadcast(gain, lane), failed = team.broadcast(owner, lane);
                     retire(team, (ends + failed) / WAYS);
                     make(team, probe, lane, way_of(ends + failed));
+                    if (total == undoing) retire(team, waiting);
                 }
             }
             if (failed == lanes) retire(team, (ends + lanes) / WAYS);
