@@ -19,6 +19,7 @@ LONG_STRETCH = 25_000  # otherwise
 LEAST_STRETCH = 8
 CITIES_TO_A_CHAIN = 16  # with fewer, most trials would clash
 LEAST_TRIALS, MOST_TRIALS = 4, 400
+LONE_TRIALS = 16  # the least for a single chain, whose trials cannot clash
 PART_CITIES = 4000  # in an iteration of the first descent
 GPU_SWEEPS = 40  # of the first descent. No stretch may hold a long move that it leaves
 GOLDEN_RATIO = 0.6180339887498949  # its multiples spread the cuts most evenly
@@ -29,7 +30,8 @@ def default_trials(search: Search, stretches: int) -> int:
     n = search.n
     in_all = max(1024 if search.budget.seconds else 8192, n // 32)
     brief = min(in_all // search.population, max(128, n // 256), MOST_TRIALS)
-    return max(LEAST_TRIALS, min(brief, n // (CITIES_TO_A_CHAIN * stretches)))
+    fewest = LONE_TRIALS if search.population == 1 else LEAST_TRIALS
+    return max(fewest, min(brief, n // (CITIES_TO_A_CHAIN * stretches)))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -66,7 +68,9 @@ class ILS(SweepingMethod):
     def default_population(self, problem: Model, budget: Budget, width: int) -> int:
         n, stretches = problem.space.n, self.stretches or 1
         scratch = CHAIN_BYTES * -(-n // stretches) + PADDING
-        teams = resident_teams(self, problem, width, "ils_try", scratch) if Width.of(width).gpu else 2 * width
+        teams = resident_teams(self, problem, width, "ils_try", scratch)
+        if width > 1 and not Width.of(width).gpu:
+            teams *= 2  # so that no core waits long for another
         chains = min(teams, n // CITIES_TO_A_CHAIN)
         return max(1, chains // stretches) * stretches
 
