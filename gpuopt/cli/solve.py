@@ -40,7 +40,7 @@ OUTPUT = "Output"
 @problems.takes_reading
 @takes_options
 def command(
-    source: problems.Problem,
+    sources: Annotated[list[str], Argument("PROBLEM", "A file, or a name from `gpuopt list`. Several share the time.")],
     *,
     method: Annotated[str, Argument("NAME", "One from `gpuopt list`, or auto (the default).", SEARCH)] = "auto",
     settings: Annotated[
@@ -60,10 +60,18 @@ def command(
     as_json: AsJson = False,
     **options: Any,
 ) -> Status:
-    """Solve a problem. Ctrl-C stops the search, and gives the best solution so far."""
+    """Solve a problem, or several side by side. Ctrl-C stops the search, and gives the best solution so far."""
     chosen = _configured(method.lower(), settings or [])
     search = _search(islands, exchanges, ray, checkpoint, checkpoint_every)
     reading = problems.reading_options(options)
+    options["backend"] = options["backend"].lower()
+    if len(sources) > 1:
+        from gpuopt.cli.solve_many import solve_several
+
+        _refuse_for_several(islands=islands, start=options["start"], weights=weights, goals=goals, plot=plot)
+        options |= {"checkpoint": checkpoint, "checkpoint_every": checkpoint_every}
+        return solve_several(sources, reading, chosen, out, as_json, **options)
+    (source,) = sources
     problem = problems.open_problem(source, **reading)
     preferred = _preferences(problem, weights, goals)
     if out is not None:
@@ -75,7 +83,6 @@ def command(
         raise InputError(f"the result would replace the checkpoint {checkpoint}; give each a file of its own")
     if plot is not None:
         formats.check_destination(plot, plots.SUFFIXES)
-    options["backend"] = options["backend"].lower()
     if options["start"] is not None:
         options["start"] = _start(options["start"], problem)
 
@@ -102,6 +109,12 @@ def command(
     if result.stop_reason == "interrupted":
         return Status.INTERRUPTED
     return Status.SUCCESS if result.feasible else Status.FAILURE
+
+
+def _refuse_for_several(**flags: Any) -> None:
+    for flag, value in flags.items():
+        if value is not None:
+            raise InputError(f"--{flag} is for one problem, but several were given")
 
 
 def _search(
