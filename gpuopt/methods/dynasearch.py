@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from gpuopt.backends.declarations import define
 from gpuopt.models.base import DeviceModel, Model
 from gpuopt.models.smtwt import SMTWT
 from gpuopt.search import Budget, Method, Search, Span, State, parameter
@@ -13,15 +14,16 @@ from gpuopt.search.dispatching import edd, rachamadugu_morton, wspt
 from gpuopt.search.occupancy import resident_teams
 
 NARROW_LIMIT = 2**27  # a sum of a few such terms fits in an int
-MOST_GENES = 2**24  # in a default population
-MOST_DISPATCHED = 50_000  # jobs that the host orders by R&M, over all its look-aheads
+MAX_GENES = 2**24  # in a default population
+MAX_DISPATCHED = 50_000  # jobs that the host orders by R&M, over all its look-aheads
+PRICE_ARRAYS, INDEX_ARRAYS = 9, 2  # in the scratch of a Timeline and a Neighbourhood
 
 
 def dispatched_orders(problem: SMTWT) -> NDArray[np.int32]:
     """The schedules of a few dispatching rules, best first."""
     n = problem.space.n
     # Loose due dates favour a short look-ahead, and tight ones a share of the whole schedule.
-    lookaheads = (2, n / 20, n / 80)[: max(1, MOST_DISPATCHED // n)]
+    lookaheads = (2, n / 20, n / 80)[: max(1, MAX_DISPATCHED // n)]
     orders = np.array([edd(problem), wspt(problem), *(rachamadugu_morton(problem, k) for k in lookaheads)])
     return orders[np.argsort(problem.score(orders)[:, 0], kind="stable")]
 
@@ -49,13 +51,14 @@ class Dynasearch(Method):
         p, w, d = (form.fields[name].astype(float) for name in ("processing", "weight", "due"))
         # Independent moves change the cost by no more than these two: for the jobs that jump, and those between.
         largest = max(max(w.max(), 1) * (p.sum() + abs(d).max()), max(p.max(), 1) * w.sum())
-        narrow = largest <= NARROW_LIMIT
-        source = f"{form.source}using Price = {'int' if narrow else 'i64'};\n"
-        return replace(form, source=source, scratch=(9 * (4 if narrow else 8) + 8) * (problem.space.n + 2))
+        price = np.int32 if largest <= NARROW_LIMIT else np.int64
+        options, entries = {"Price": price}, problem.space.n + 2
+        scratch = (PRICE_ARRAYS * np.dtype(price).itemsize + INDEX_ARRAYS * np.dtype(np.int32).itemsize) * entries
+        return replace(form, source=form.source + define(options), options=options, scratch=scratch)
 
     def default_population(self, problem: Model, budget: Budget, width: int) -> int:
         chains = resident_teams(self, problem, width, "dynasearch_walk")
-        return max(1, min(chains, MOST_GENES // problem.space.n))
+        return max(1, min(chains, MAX_GENES // problem.space.n))
 
     def start(self, search: Search) -> State:
         count, starts = search.population, search.each(dispatched_orders)

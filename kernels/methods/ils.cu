@@ -5,15 +5,17 @@
 #include "search/tours/sweeps.cuh"
 
 constexpr int CURRENT = 0, BEST = 1;  // the rows of the tours
+constexpr int KICK_SCALES = 5;        // a kick's reach is halved fewer than so many times
+constexpr int SHORT_KICK = 16;  // but to no fewer cities than this
 
 RECORD Logs {
-    int* flips;   // `room` Flips to a chain
+    Flip* flips;  // `room` to a chain
     int* ends;    // for each trial of each chain, how many flips the chain had logged after it
     Cost* gains;  // and what it gained
     int room;
     int trials;
 
-    DEVICE Flip* journal(int chain) const { return row(reinterpret_cast<Flip*>(flips), chain, room); }
+    DEVICE Flip* journal(int chain) const { return row(flips, chain, room); }
 };
 
 // The distances within a stretch, whose cities are numbered along it from 0. Unless it is the whole tour, an edge
@@ -93,8 +95,8 @@ DEVICE Cost kick(Team team, Descent<Stretch>& descent, int reach, Random& random
     const int anchor = random.below(tour.n), longest = min_of(reach, (tour.n - 1) / 3);
     if (!longest) return 0;
     // Short kicks are the quickest to mend, but clustered cities need long ones too.
-    const int most = max_of(longest >> random.below(5), min_of(longest, 16));
-    const int a = 1 + random.below(most), b = a + 1 + random.below(most), c = b + 1 + random.below(most);
+    const int limit = max_of(longest >> random.below(KICK_SCALES), min_of(longest, SHORT_KICK));
+    const int a = 1 + random.below(limit), b = a + 1 + random.below(limit), c = b + 1 + random.below(limit);
     const auto edge = [&](int from, int to) {
         return Cost(descent.distance(tour.from(anchor, from), tour.from(anchor, to + 1)));
     };
@@ -169,7 +171,8 @@ KERNEL void ils_merge(Team team, int stretch, Model model, Tours tours, Cut cut,
     }
     team.sync();
     const Tour whole = tours.at(CURRENT, n);
-    const int way = SYMMETRIC && tour.from(0, 1) == distance.last ? -1 : 1, first = cut.first(stretch, n) + cut.offset;
+    const int way = SYMMETRIC && tour.from(0, 1) == distance.last ? -1 : 1;  // away from the edge that closes it
+    const int first = cut.first(stretch, n) + cut.offset;
     ROLLED for (int i = team.rank; i < tour.n; i += team.size) {
         const int city = distance.cities[tour.from(0, way * i)];
         whole.order[whole.place[city] = whole.wrap(first + i)] = city;

@@ -50,7 +50,7 @@ def test_the_cycles_hold_each_edge_that_only_one_parent_has(backend, symmetric, 
 
 @pytest.mark.parametrize("adoptions", [1, 30])
 @pytest.mark.parametrize("problem", [PROBLEMS["tsp"], ONE_WAY, UNTABULATED], ids=["table", "one-way", "points"])
-def test_children_are_shorter_tours_and_the_census_follows_them(backend, problem, adoptions):
+def test_children_are_shorter_tours_and_the_edge_frequencies_follow_them(backend, problem, adoptions):
     method = EAX(depth=1, patience=99, adoptions=adoptions)
     solver = Solver(problem, method, population=5, iterations=9, seed=3, backend=backend)
     state, lengths = solver.state, []
@@ -60,11 +60,11 @@ def test_children_are_shorter_tours_and_the_census_follows_them(backend, problem
         tours = backend.download(state.best_genes)[:5]
         lengths.append([problem.check(tour).objective for tour in tours.tolist()])
         assert backend.download(state.best_scores)[:5, 0].tolist() == lengths[-1]
-        census = np.zeros(state.counts.shape)
+        frequencies = np.zeros(state.counts.shape)
         for tour in tours:
             for a, b in tour_edges(tour, problem.distances.symmetric):
-                census[a, int(b) * 0x9E3779B9 % 2**32 >> 26] += 1
-        assert np.array_equal(backend.download(state.counts), census)
+                frequencies[a, int(b) * 0x9E3779B9 % 2**32 >> 26] += 1
+        assert np.array_equal(backend.download(state.counts), frequencies)
     assert (np.diff(lengths, axis=0) <= 0).all()
     assert sum(lengths[-1]) < sum(lengths[0])
 

@@ -17,9 +17,8 @@ from gpuopt.backends import Width, open_backend
 from gpuopt.backends.grid import Gpu
 from gpuopt.methods import EAX, ILS, Budget
 from gpuopt.methods.auto import resolve
-from gpuopt.methods.ils import CHAIN_BYTES
+from gpuopt.methods.ils import chain_scratch
 from gpuopt.search.occupancy import resident_teams
-from gpuopt.search.tours.base import PADDING
 from gpuopt.search.tours.candidates import city_prices
 from gpuopt.search.tours.sweeps import first_descent
 from gpuopt.solving.snapshot import Snapshot, thaw
@@ -157,7 +156,7 @@ def test_a_card_gets_stretches_that_fit_its_shared_memory_and_one_wave_of_chains
     problem, budget = TSP(np.random.default_rng(1).random((50_000, 2))), Budget(seconds=1)
     method = ILS().for_device(problem, budget, CARD)
     chains = method.default_population(problem, budget, CARD)
-    scratch = CHAIN_BYTES * -(-50_000 // method.stretches) + PADDING
+    scratch = chain_scratch(50_000, method.stretches)
     assert CARD / 2 < chains <= resident_teams(method, problem, CARD, "ils_try", scratch, shared=True)
     assert ILS().for_device(problem, budget, 16) == ILS()
 

@@ -28,6 +28,7 @@ from gpuopt.models.routing.split import SLACK, best_cuts, split_scores
 from gpuopt.models.spaces import Permutation
 
 LOAD_LIMIT = 2.0**30 - 1
+SPLIT_BYTES = 48  # of scratch for each node, to split a giant tour into routes
 
 
 class CVRP(Model):
@@ -171,7 +172,8 @@ class CVRP(Model):
             "vehicles": min(self.vehicles or self.space.n, self.space.n),
         }
         source = f'{lengths.source}#include "models/routing/cvrp.cuh"\n'
-        return DeviceModel(source, fields, np.int64, lengths.scale, scratch=48 * (self.space.n + 1))
+        scratch = SPLIT_BYTES * (self.space.n + 1)
+        return DeviceModel(source, fields, np.int64, lengths.scale, scratch=scratch, options=lengths.options)
 
     def plain(self, genes: NDArray[Any]) -> NDArray[Any]:
         return _nodes(genes) - 1

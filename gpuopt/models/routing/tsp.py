@@ -168,7 +168,8 @@ class TSP(Model):
         tolls = 0.0 if precise else 2 * self.tolls.sum() - self.tolls[self._links].sum()
         fields = {"space": self.space.fields(), "distance": lengths.fields}
         source = f'{lengths.source}#include "models/routing/tsp.cuh"\n'
-        return DeviceModel(source, fields, np.int64, lengths.scale, round(tolls * lengths.scale))
+        offset = round(tolls * lengths.scale)
+        return DeviceModel(source, fields, np.int64, lengths.scale, offset, options=lengths.options)
 
     def guess(self) -> Solution:
         order: list[int] = curve_order(self.search_distances).tolist()

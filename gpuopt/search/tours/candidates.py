@@ -5,12 +5,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from gpuopt.backends.source import kernel_file
 from gpuopt.models.inputs import Floats
 from gpuopt.models.routing.tsp import TSP
 from gpuopt.search.search import Search
 from gpuopt.search.tree import kd_tree
 
-MOST_NEIGHBOURS = 32
+MAX_NEIGHBOURS = MOST_NEIGHBOURS = kernel_file("search/tours/candidates.cuh").constant("MAX_NEIGHBOURS")
 
 
 def candidate_lists(search: Search, neighbours: int) -> dict[str, Any]:
@@ -20,7 +21,7 @@ def candidate_lists(search: Search, neighbours: int) -> dict[str, Any]:
     lists["neighbours"] = width
     if search.form.fields["distance"]["points"] is None:
         lists |= {name: search.upload(np.arange(n, dtype=np.int32)) for name in ("guide", "guide_place")}
-        scratch = search.room("int", MOST_NEIGHBOURS) + search.room("char", n)
+        scratch = search.room("int", MAX_NEIGHBOURS) + search.room("char", n)
         search.launch("candidates_from_table", n, scratch, lists=lists, prices=search.upload(_prices(search)))
     else:
         tree = search.each(_tree)

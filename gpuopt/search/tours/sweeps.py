@@ -5,15 +5,13 @@ from typing import Any, Self
 
 import numpy as np
 
-from gpuopt.models.routing.tsp import TSP
 from gpuopt.search.parameters import parameter
-from gpuopt.search.search import Budget, Search, State
+from gpuopt.search.search import Search, State
 from gpuopt.search.tours.base import TourMethod, descend
 
 SWEPT_CITIES = 200  # with fewer, one team is as quick as all the launches of the sweeps
-LEAST_ROUNDS = 3  # of a sweep. With fewer, cities side by side would find the same moves
-GROUP = 32  # as in kernels/search/tours/sweeps.cuh
-MOST_SLOTS = 8192  # the cities of a tour that one round looks at, which keeps its launches short
+MIN_ROUNDS = 3  # of a sweep. With fewer, cities side by side would find the same moves
+MAX_SLOTS = 8192  # the cities of a tour that one round looks at, which keeps its launches short
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,24 +26,22 @@ class SweepingMethod(TourMethod):
 
     def fitted(self, search: Search) -> Self:
         """With the device's defaults, if the budget lets them differ. Given a population, they are not yet filled."""
-        return self.for_device(search.problem, search.budget, search.width) if only_timed(search.budget) else self
-
-
-def only_timed(budget: Budget) -> bool:
-    return budget.iterations is None and budget.evaluations is None
+        if search.budget.only_timed:
+            return self.for_device(search.problem, search.budget, search.width)
+        return self
 
 
 def first_descent(search: Search, state: State, count: int, depth: int, part: int, parts: int) -> None:
     """One part of a local search of the first `count` rows, by sweeps if there are any and the tours are symmetric."""
-    assert isinstance(search.problem, TSP)
-    if not state.sweeps or not search.problem.distances.symmetric:
+    if not state.sweeps or not search.constant("SYMMETRIC"):
         return descend(search, state, count, depth, part, parts)
-    rounds = max(LEAST_ROUNDS, -(-search.n // MOST_SLOTS))
-    groups = -(-search.n // (rounds * GROUP))
+    rounds = max(MIN_ROUNDS, -(-search.n // MAX_SLOTS))
+    group_slots = search.constant("GROUP_SLOTS")
+    groups = -(-search.n // (rounds * group_slots))
     if part == 0:
-        slots = count * groups * GROUP
+        slots = count * groups * group_slots
         state.asleep = search.zeros((count, search.n), np.uint8)
-        state.move_flips = search.zeros((slots, depth + 1, 4), np.int32)
+        state.move_flips = search.allocate("Flip", slots, depth + 1)
         state.move_sizes = search.zeros(slots, np.int32)
         state.move_gains = search.zeros(slots, np.int64)
     records: dict[str, Any] = {"tours": state, "moves": vars(state) | {"groups": groups, "depth": depth}}

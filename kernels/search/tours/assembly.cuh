@@ -3,36 +3,36 @@
 #include "search/tours/cycles.cuh"
 
 // What a search for joins wants to know of a position in A. All the children of a tour share it.
-struct Survey {
-    static constexpr int GLANCE = 4;
+struct PositionSummary {
+    static constexpr int CANDIDATES = 4;  // the nearest so many, which `low` and `high` cover
 
     Length length;  // of A's edge from here
-    Length bridge;  // of the shortest candidate edge after the first GLANCE
-    int low;        // the range of this position and those of the first candidates
+    Length bridge;  // of the shortest candidate edge after those
+    int low;        // the range of this position and those candidates' positions
     int high;
 };
 
 // The least that a join's rating can be, if it trades an edge for one that is longer by `detour`.
-DEVICE Length least_rating(Length detour) { return 2 * detour; }
+DEVICE Length min_rating(Length detour) { return 2 * detour; }
 
 // Takes `room` Segments and ints of scratch. Every lane holds the same copy of this struct.
 struct Child {
     const Distances& distance;
     const Candidates& lists;
     const Tour& a;
-    const Survey* survey;
+    const PositionSummary* summary;
     int room;
     Segments segments;
-    int* sizes;      // of each subtour; 0 once it has been joined to another
-    int pieces = 0;  // how many subtours there were before any joining
+    int* sizes;        // of each subtour; 0 once it has been joined to another
+    int subtours = 0;  // how many subtours there were before any joining
     Cost gain = 0;
 
-    DEVICE Child(Team& team, const Distances& distance, const Candidates& lists, const Tour& a, const Survey* survey,
-                 int room)
+    DEVICE Child(Team& team, const Distances& distance, const Candidates& lists, const Tour& a,
+                 const PositionSummary* summary, int room)
         : distance(distance),
           lists(lists),
           a(a),
-          survey(survey),
+          summary(summary),
           room(room),
           segments{team.take<Segment>(room), a.n},
           sizes(team.take<int>(room)) {}
@@ -40,7 +40,7 @@ struct Child {
     DEVICE int city(int port) const { return a.order[port >> 1]; }
 
     // Start from A, trade the edges of the `chosen` cycles, which must be fewer than `room`, and find the subtours.
-    DEVICE void trade(Team team, const Cycles& cycles, const int* chosen, int count) {
+    DEVICE void apply_cycles(Team team, const Cycles& cycles, const int* chosen, int count) {
         cut(team, cycles, chosen, count);
         Cost mine = 0;
         ROLLED for (int c = 0; c < count; ++c) {
@@ -54,15 +54,16 @@ struct Child {
         }
         gain = team.sum(mine);
         if (team.rank == 0) find_subtours();
-        pieces = team.broadcast(pieces, 0);
+        subtours = team.broadcast(subtours, 0);
     }
 
     // Join the smallest subtour to another by the cheapest exchange of two edges, until one is left. Says whether
     // that gave a tour shorter than A.
-    DEVICE bool mend(Team team) {
-        if (min_of(segments.count + 2 * (pieces - 1), a.n) > room) return false;
-        ROLLED for (int left = pieces - 1; left; --left) {
-            const int small = least(team, pieces, [&](int s) { return u32(sizes[s] - 1); }).index;
+    DEVICE bool join_subtours(Team team) {
+        if (min_of(segments.count + 2 * (subtours - 1), a.n) > room) return false;
+        ROLLED for (int left = subtours - 1; left; --left) {
+            const int small =
+                least(team, subtours, [&](int s) { return u32(sizes[s] - 1); }).index;  // a size of 0 wraps
             const Join join = cheapest_join(team, small);
             int other = 0;
             if (team.rank == 0) other = make(join, small);
@@ -104,11 +105,11 @@ struct Child {
         return distance(city(forwards ? one : other), city(forwards ? other : one));
     }
 
-    DEVICE Length old_length(int port) const { return survey[port ? (port - 1) >> 1 : a.n - 1].length; }
+    DEVICE Length old_length(int port) const { return summary[port ? (port - 1) >> 1 : a.n - 1].length; }
 
     DEVICE Edge edge(const Segment& segment, int position, int side) const {
         if (position == segment.tips[side]) return {segments.port(segment.links[side]), segment.lengths[side]};
-        return {2 * position + 3 * side - 1, survey[position + side - 1].length};
+        return {2 * position + 3 * side - 1, summary[position + side - 1].length};
     }
 
     // A segment starts after each of the cycles' edges of A, and at 0 so that none wraps.
@@ -116,11 +117,14 @@ struct Child {
         int *positions = sizes, cuts = 0;
         bool at_zero = false;
         team.sync();
-        ROLLED for (int c = 0; c < count; cuts += cycles.size(chosen[c++])) ROLLED
-            for (int i = team.rank; i < cycles.size(chosen[c]); i += team.size) {
-                positions[cuts + i] = cut_at(cycles.ports[cycles.bounds[chosen[c]] + i], a.n);
+        ROLLED for (int c = 0; c < count; ++c) {
+            const int size = cycles.size(chosen[c]), *ports = cycles.ports + cycles.bounds[chosen[c]];
+            ROLLED for (int i = team.rank; i < size; i += team.size) {
+                positions[cuts + i] = cut_at(ports[i], a.n);
                 at_zero |= positions[cuts + i] == 0;
             }
+            cuts += size;
+        }
         if (!team.any(at_zero)) store(team, positions[cuts++], 0);
         segments.cut(team, positions, cuts);
         if (team.rank == 0) segments.join(0, 2 * cuts - 1, old_length(0));
@@ -128,11 +132,11 @@ struct Child {
     }
 
     DEVICE void find_subtours() {
-        pieces = 0;
+        subtours = 0;
         ROLLED for (int first = 0; first < segments.count; ++first) {
             if (segments[first].subtour >= 0) continue;
-            sizes[pieces] = segments.follow(first, [&](int entry, int) { segments[entry >> 1].subtour = pieces; });
-            ++pieces;
+            sizes[subtours] = segments.follow(first, [&](int entry, int) { segments[entry >> 1].subtour = subtours; });
+            ++subtours;
         }
     }
 
@@ -161,11 +165,11 @@ struct Child {
         ROLLED for (int side = !SYMMETRIC; side <= 1; ++side) {
             const Edge inner = edge(here, p, side);
             const Length detour = bridge - inner.length;
-            if (least_rating(detour) > best.rating) continue;
+            if (min_rating(detour) > best.rating) continue;
             UNROLL for (int far_side = 0; far_side <= SYMMETRIC; ++far_side) {
                 const Edge outer = edge(there, q, far_side);
                 const Length cost = detour - outer.length + length(inner.mate, outer.mate);
-                const Join join{max_of(cost, least_rating(detour)), 2 * p + side, 2 * q + far_side};
+                const Join join{max_of(cost, min_rating(detour)), 2 * p + side, 2 * q + far_side};
                 if (cost <= best.rating) best = min_of(best, join);
             }
         }
@@ -175,7 +179,7 @@ struct Child {
         const int* near = row(lists.near, a.order[p], lists.neighbours);
         const Length* bridges = row(lists.near_lengths, a.order[p], lists.neighbours);
         const Length longer = max_of(edge(here, p, !SYMMETRIC).length, edge(here, p, 1).length);
-        ROLLED for (int k = 0; k < lists.neighbours && least_rating(bridges[k] - longer) <= best.rating; ++k)
+        ROLLED for (int k = 0; k < lists.neighbours && min_rating(bridges[k] - longer) <= best.rating; ++k)
             offer(best, here, p, a.place[near[k]], bridges[k]);
     }
 
@@ -190,10 +194,11 @@ struct Child {
             const int first = here.tips[0], last = here.tips[1];
             ROLLED for (int base = first; base <= last; base += team.size) {
                 const int p = min_of(base + team.rank, last);
-                const Survey seen = survey[p];
-                const Length longer = max_of(seen.length, survey[max_of(p - SYMMETRIC, 0)].length);
-                const bool inland = (seen.low > first) & (seen.high < last);
-                if (!inland | (least_rating(seen.bridge - longer) <= best.rating)) offer_candidates(best, here, p);
+                const PositionSummary seen = summary[p];
+                const Length longer = max_of(seen.length, summary[max_of(p - SYMMETRIC, 0)].length);
+                // Inside a segment, a position whose nearest candidates lie there too can be passed over.
+                const bool interior = (seen.low > first) & (seen.high < last);
+                if (!interior | (min_rating(seen.bridge - longer) <= best.rating)) offer_candidates(best, here, p);
                 if (const Length rating = team.min(best.rating); rating < best.rating) best = {rating, NO_PORT, 0};
             }
         }

@@ -2,7 +2,7 @@
 // a city's own cluster, or on the city itself, so some places in each list go to neighbours in other directions.
 #include "search/tree.cuh"
 
-constexpr int MOST_NEIGHBOURS = 32;  // as in gpuopt/search/tours/candidates.py
+constexpr int MAX_NEIGHBOURS = 32;
 
 RECORD Candidates {
     int* near;             // n by `neighbours`, the shortest edge first
@@ -30,10 +30,10 @@ DEVICE void enlist(T team, const Distances& distance, const Candidates& lists, i
 KERNEL void candidates_from_table(Team team, int city, Model model, Candidates lists, const Cost* prices) {
     if constexpr (METRIC == TABLE) {
         enum : char { OPEN, HIDDEN, TAKEN };
-        constexpr Cost BEHIND = 1ll << 60;
+        constexpr Cost BEHIND = 1ll << 60;  // ranks a hidden city after all open ones, and a taken one after those
         const int n = model.space.n;
         const auto reduced = [&](int from, int to) { return model.distance(from, to) - prices[from] - prices[n + to]; };
-        int* chosen = team.take<int>(MOST_NEIGHBOURS);
+        int* chosen = team.take<int>(MAX_NEIGHBOURS);
         char* status = team.take<char>(n);
         ROLLED for (int to = team.rank; to < n; to += team.size)
             status[to] = to == city ? TAKEN : OPEN;
@@ -42,10 +42,9 @@ KERNEL void candidates_from_table(Team team, int city, Model model, Candidates l
             const bool spreading = 2 * j < lists.neighbours;
             // Counting on from the city spreads ties over all cities.
             const auto after = [&](int i) { return city + i < n ? city + i : city + i - n; };
-            const int next =
-                after(least(team, n, [&](int i) {
-                          return reduced(city, after(i)) + BEHIND * (status[after(i)] & (TAKEN | spreading));
-                      }).index);
+            const int barred = spreading ? TAKEN | HIDDEN : TAKEN;
+            const auto rank = [&](int i) { return reduced(city, after(i)) + BEHIND * (status[after(i)] & barred); };
+            const int next = after(least(team, n, rank).index);
             ROLLED for (int to = team.rank; spreading && to < n; to += team.size)
                 status[to] |= reduced(next, to) < max_of<Cost>(reduced(city, to), 1);
             if (team.rank == 0) chosen[j] = next;
@@ -62,7 +61,7 @@ KERNEL void candidates_from_points(Solo solo, int item, Model model, Candidates 
         constexpr int SECTORS = 1 << AXES, EACH = AXES == 2 ? 2 : 1;
         const int city = lists.guide[item], n = model.space.n;
         const double* here = row(model.distance.points, city, AXES);
-        Shortlist<MOST_NEIGHBOURS> nearest;
+        Shortlist<MAX_NEIGHBOURS> nearest;
         Shortlist<EACH> sectors[SECTORS];
 
         const auto may_hold_one = [&](int node) {
@@ -96,7 +95,7 @@ KERNEL void candidates_from_points(Solo solo, int item, Model model, Candidates 
         };
         walk_tree(leaves, item / leaf_size, may_hold_one, read_leaf);
 
-        int chosen[MOST_NEIGHBOURS], count = 0;
+        int chosen[MAX_NEIGHBOURS], count = 0;
         const auto choose = [&](int other) {
             ROLLED for (int j = 0; j < count; ++j)
                 if (chosen[j] == other) return;

@@ -4,6 +4,15 @@
 #include "search/tours/segments.cuh"
 #include "search/tours/tour.cuh"
 
+// A position at which the tours differ. A step of a walk reads nothing else.
+struct CycleNode {
+    int in_b[2];  // the positions of the cities before and after it in B
+    int seen[2];  // the step by which the path leaves it on A, and on B; or -1
+    int used;     // a bit for each of its edges: A back, A forwards, B back, B forwards
+};
+
+constexpr int A_FORWARDS = 2, BOTH_SIDES = 3;  // as bits of `used`
+
 struct Cycles {
     int* ports;   // room for n
     int* bounds;  // room for n / 2 + 1. Cycle c has the ports from bounds[c] up to bounds[c + 1]
@@ -12,12 +21,12 @@ struct Cycles {
 
     DEVICE int size(int cycle) const { return bounds[cycle + 1] - bounds[cycle]; }
 
-    // Find `wanted` cycles at random, or all there are. Takes 32n + 4 bytes of scratch for the while.
+    // Find `wanted` cycles at random, or all there are. Its scratch is released when it returns.
     DEVICE void find(Team team, const Tour& a, const Tour& b, int wanted, Random random) {
         const int n = a.n;
         int* starts = team.take<int>(n);
         int* path = team.take<int>(2 * n + 1);
-        Node* nodes = team.take<Node>(n);
+        CycleNode* nodes = team.take<CycleNode>(n);
         differences = compact(
             team, n, [&](int p) { return !b.joins(a.order[p], a.order[p + 1 < n ? p + 1 : 0]); },
             [&](int p, int k) { starts[k] = p; });
@@ -33,22 +42,15 @@ struct Cycles {
             ROLLED for (int left = differences; left && count < wanted;) {
                 const int k = random.below(left), start = starts[k];
                 starts[k] = starts[--left];
-                if (!(nodes[start].used & 2)) trace(nodes, path, n, start, wanted, random);
+                if (!(nodes[start].used & A_FORWARDS)) trace(nodes, path, n, start, wanted, random);
             }
         }
         count = team.broadcast(count, 0);
     }
 
   private:
-    // A position at which the tours differ. A step of a walk reads nothing else.
-    struct Node {
-        int in_b[2];  // the positions of the cities before and after it in B
-        int seen[2];  // the step by which the path leaves it on A, and on B; or -1
-        int used;     // a bit for each of its edges: A back, A forwards, B back, B forwards
-    };
-
     // An edge that both tours have counts as used.
-    static DEVICE Node node_at(const Tour& a, const Tour& b, int p) {
+    static DEVICE CycleNode node_at(const Tour& a, const Tour& b, int p) {
         const int back = a.place[b.from(a.order[p], -1)], forwards = a.place[b.from(a.order[p], 1)];
         const int before = a.wrap(p - 1), after = a.wrap(p + 1);
         const auto either = [](int q, int one, int other) { return int(q == one) | int(q == other); };
@@ -60,17 +62,18 @@ struct Cycles {
     // Walk at random, and cut off a cycle whenever the path comes back to a city for the same parent's edge. The path
     // lists the port by which each step leaves; even steps are on A. Directed tours leave no choice: forwards on A,
     // and back on B.
-    DEVICE void trace(Node* nodes, int* path, int n, int p, int wanted, Random& random) {
-        Node here = nodes[p];
+    DEVICE void trace(CycleNode* nodes, int* path, int n, int p, int wanted, Random& random) {
+        CycleNode here = nodes[p];
         ROLLED for (int step = 0;;) {
             UNROLL for (int on_b = 0; on_b < 2; ++on_b) {
-                const int open = ~here.used >> 2 * on_b & 3;
+                const int open = ~here.used >> 2 * on_b & BOTH_SIDES;
                 int side = !on_b;
-                if (SYMMETRIC && step) side = open == 3 ? random.bits() & 1 : open >> 1;
+                if (SYMMETRIC && step) side = open == BOTH_SIDES ? random.bits() & 1 : open >> 1;
                 nodes[p].seen[on_b] = step;
                 nodes[p].used = here.used | 1 << (2 * on_b + side);
                 path[step++] = 2 * p + side;
-                p = !on_b ? across(2 * p + side, n) >> 1 : side ? here.in_b[1] : here.in_b[0];
+                if (on_b) p = side ? here.in_b[1] : here.in_b[0];  // an index would put the node in memory
+                else p = across(2 * p + side, n) >> 1;
                 here = nodes[p];
                 nodes[p].used = here.used |= 1 << (2 * on_b + !side);
                 if (here.seen[!on_b] < 0) continue;
@@ -82,7 +85,7 @@ struct Cycles {
     }
 
     // Make a cycle of the steps from `first` up to `last`.
-    DEVICE void cut_off(Node* nodes, const int* path, int first, int last) {
+    DEVICE void cut_off(CycleNode* nodes, const int* path, int first, int last) {
         int end = bounds[count];
         ROLLED for (int i = first; i < last; i += 2) {
             const int on_a = path[i + (first & 1)], on_b = path[i + 1 - (first & 1)];

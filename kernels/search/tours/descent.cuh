@@ -63,7 +63,7 @@ struct Descent {
         Cost total = 0;
         for (int ends = 0; waiting;) {  // `ends` counts those of the first city in the queue that are done with
             const int lanes = min_of(+team.size, waiting * WAYS - ends);
-            const bool counts = team.rank < lanes && (!journal || logged + MOST_FLIPS <= room);
+            const bool counts = team.rank < lanes && (!journal || logged + MAX_FLIPS <= room);
             const int branches = counts ? probe_at(ends + team.rank).branches() : 0;
             const int upto = team.scan(branches), all = team.broadcast(upto, team.size - 1);
             int failed = lanes;

@@ -6,8 +6,8 @@
 #include "search/tours/candidates.cuh"
 #include "search/tours/tour.cuh"
 
-constexpr int MOST_DEPTH = 30;  // as in gpuopt/search/tours/base.py
-constexpr int MOST_FLIPS = MOST_DEPTH + 1;
+constexpr int MAX_DEPTH = 30;
+constexpr int MAX_FLIPS = MAX_DEPTH + 1;
 
 template <class Distance>
 struct Probe {
@@ -17,8 +17,8 @@ struct Probe {
     int loose;
     int anchor;
     int flips = 0;
-    int lows[MOST_FLIPS];
-    int highs[MOST_FLIPS];
+    int lows[MAX_FLIPS];
+    int highs[MAX_FLIPS];
 
     // `way` is 1 if the path follows the tour's heading from `city`, and -1 if it runs against it. An asymmetric tour
     // needs -1, which makes the loose end the tail of its new edge.

@@ -8,7 +8,8 @@
 // The port at the other end of A's edge.
 DEVICE int across(int port, int n) {
     const int other = port + (port & 1) * 2 - 1;
-    return other < 0 ? 2 * n - 1 : other == 2 * n ? 0 : other;
+    if (other < 0) return 2 * n - 1;
+    return other == 2 * n ? 0 : other;
 }
 
 // The position that follows A's edge at this port.

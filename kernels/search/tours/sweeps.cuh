@@ -3,18 +3,18 @@
 // team to each tour makes all those that still fit.
 #include "search/tours/population.cuh"
 
-constexpr int GROUP = 32;  // the slots of one team; as in gpuopt/search/tours/sweeps.py
+constexpr int GROUP_SLOTS = 32;  // the slots of one team
 
 // What a round finds, in a slot for each city that it looks at.
 RECORD Moves {
     unsigned char* asleep;  // for each city of each tour, its don't-look bit
-    int* move_flips;        // depth + 1 Flips to a slot
+    Flip* move_flips;       // depth + 1 to a slot
     int* move_sizes;        // how many of them; 0 for no move
     Cost* move_gains;
     int groups;  // of slots, to a tour
     int depth;
 
-    DEVICE Flip* journal(int slot) const { return row(reinterpret_cast<Flip*>(move_flips), slot, depth + 1); }
+    DEVICE Flip* journal(int slot) const { return row(move_flips, slot, depth + 1); }
 };
 
 // Note the first move of each lane's city, which is -1 for none, in that lane's slot. Cities differ widely in their
@@ -57,10 +57,10 @@ KERNEL void tours_probe(Team team, int group, Model model, Candidates lists, Tou
                         int rounds) {
     const int n = model.space.n, t = group / moves.groups;
     unsigned char* asleep = row(moves.asleep, t, n);
-    ROLLED for (int base = 0; base < GROUP; base += team.size) {
-        const int index = (group % moves.groups * GROUP + base + team.rank) * rounds + round;
+    ROLLED for (int base = 0; base < GROUP_SLOTS; base += team.size) {
+        const int index = (group % moves.groups * GROUP_SLOTS + base + team.rank) * rounds + round;
         const int city = index < n && !asleep[lists.guide[index]] ? lists.guide[index] : -1;
-        const int first_slot = group * GROUP + base;
+        const int first_slot = group * GROUP_SLOTS + base;
         if (find_moves(team, model, lists, tours.at(t, n), moves, first_slot, city)) continue;
         moves.move_sizes[first_slot + team.rank] = 0;
         if (city >= 0) asleep[city] = 1;
@@ -68,7 +68,7 @@ KERNEL void tours_probe(Team team, int group, Model model, Candidates lists, Tou
 }
 
 KERNEL void tours_commit(Team team, int t, Model model, Tours tours, Moves moves) {
-    const int n = model.space.n, slots = moves.groups * GROUP;
+    const int n = model.space.n, slots = moves.groups * GROUP_SLOTS;
     Tour tour = tours.at(t, n);
     unsigned char* asleep = row(moves.asleep, t, n);
     Cost gain = 0;

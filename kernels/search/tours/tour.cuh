@@ -16,7 +16,10 @@ struct Tour {
     int heading = 1;  // -1 if the tour runs backwards through `order`
 
     // For positions less than a round out of range.
-    DEVICE int wrap(int at) const { return at < 0 ? at + n : at >= n ? at - n : at; }
+    DEVICE int wrap(int at) const {
+        if (at < 0) return at + n;
+        return at >= n ? at - n : at;
+    }
 
     // The city `steps` further on.
     DEVICE int from(int city, int steps) const { return order[wrap(place[city] + heading * steps)]; }
