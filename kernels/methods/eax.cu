@@ -90,8 +90,8 @@ KERNEL void eax_count(Team team, int item, Model model, Tours tours, EdgeFrequen
 }
 
 // Bring the summary of each tour that has changed up to date, or with `all` of every tour.
-KERNEL void eax_survey(Team team, int item, Model model, Candidates lists, Tours tours, Offspring offspring,
-                          int teams, bool all) {
+KERNEL void eax_survey(Team team, int item, Model model, Candidates lists, Tours tours, Offspring offspring, int teams,
+                       bool all) {
     const int t = item / teams, n = model.space.n;
     const int next =
         min_of(+PositionSummary::CANDIDATES, lists.neighbours - 1);  // the first candidate that is not summarised

@@ -1,8 +1,6 @@
 """Candidate lists, local search and `ils`, and what holds for all three TSP methods."""
 
 import itertools
-import zipfile
-from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
@@ -24,7 +22,7 @@ from gpuopt.search.tours.sweeps import first_descent
 from gpuopt.solving.snapshot import Snapshot, thaw
 from gpuopt.solving.solver import Solver
 from tests.cases.tours import ONE_WAY, UNTABULATED
-from tests.released.work import HERE, PROBLEMS, SOLVES
+from tests.released.releases import RELEASES
 
 CARD = Width.of_gpu(Gpu(128, 24 * 2**30, 48, 24, 2**16, 100 * 2**10, 99 * 2**10, 2**10), lambda *_: 128)
 seeds = st.integers(0, 2**31)
@@ -203,14 +201,14 @@ def test_auto_takes_eax_only_if_it_can_converge(n, budget, width, expected):
 
 @pytest.mark.parametrize("name", ["eax-on-tsp-cpu", "ils-on-tsp-fixed-cpu"])
 def test_a_released_checkpoint_keeps_all_its_tours(name, tmp_path):
-    (solve,) = (solve for solve in SOLVES if solve.name == name)
-    path = Path(zipfile.ZipFile(HERE / "stored.zip").extract(name, tmp_path))
+    (solve,) = (solve for solve in RELEASES[0].work.SOLVES if solve.name == name)
+    path = RELEASES[0].extract(name, tmp_path)
     before = Snapshot.from_bytes(path.read_bytes())
     solve.run(path, callback=lambda _: True)
     after = Snapshot.from_bytes(path.read_bytes())
     assert after.kernels == "layout 2"
     backend = open_backend("cpu")
-    form = EAX().form(PROBLEMS[solve.problem])
+    form = EAX().form(solve.model)
     old, new = (thaw(snapshot, backend, form)[1] for snapshot in (before, after))
     assert np.array_equal(old.best_genes, new.best_genes)
     assert np.array_equal(old.best_scores, new.best_scores)

@@ -1,6 +1,6 @@
 """A generation of edge assembly crossover: the launches of kernels/methods/eax.cu, and the arrays between them."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -75,7 +75,7 @@ def breed(search: Search, state: State, step: int, children: int, broods: int) -
     if all_changed:
         _RECORDS[search] = _Records(Fields(vars(state)), Fields(vars(state)), Fields(vars(state)), Fields(vars(arrays)))
     tours, lists, frequencies, offspring = _RECORDS[search]
-    common = {"tours": tours, "offspring": offspring}
+    common: dict[str, Any] = {"tours": tours, "offspring": offspring}
     pairing = {"step": step, "population": size, "blocks": state.blocks}
     small = search.constant("SYMMETRIC") and not state.blocks
     segments = min(n + 1, SMALL_CHILD_SEGMENTS if small else LARGE_CHILD_SEGMENTS)
