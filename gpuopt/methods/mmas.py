@@ -7,8 +7,8 @@ import numpy as np
 
 from gpuopt.models.base import Model
 from gpuopt.search import AT_START, Budget, Search, Span, State, parameter
-from gpuopt.search.tours.base import MOST_DEPTH, TourMethod, build, descend, descent_parts, new_state
-from gpuopt.search.tours.candidates import MOST_NEIGHBOURS
+from gpuopt.search.tours.base import MAX_DEPTH, TourMethod, build, descend, descent_parts, new_state
+from gpuopt.search.tours.candidates import MAX_NEIGHBOURS
 
 REPEAT_CHANCE = 0.05  # that an ant of a converged colony builds the best tour; the paper's p_best
 
@@ -29,9 +29,9 @@ class MMAS(TourMethod):
     evaporation: float | None = parameter(
         None, "the share of a trail lost in a cycle; by default 0.2, or 0.02 at depth 0", above=0, most=1
     )
-    neighbours: int = parameter(12, "candidate edges at each city", least=1, most=MOST_NEIGHBOURS)
+    neighbours: int = parameter(12, "candidate edges at each city", least=1, most=MAX_NEIGHBOURS)
     depth: int = parameter(
-        5, "steps in a local search move: 0 is no search, 1 is 2-opt, 2 adds Or-opt and 3-opt", least=0, most=MOST_DEPTH
+        5, "steps in a local search move: 0 is no search, 1 is 2-opt, 2 adds Or-opt and 3-opt", least=0, most=MAX_DEPTH
     )
     patience: int | None = parameter(
         None, "cycles without a shorter tour before the trails are reset; by default 10 / evaporation", least=1
