@@ -27,7 +27,7 @@ class Hybrid(Method):
     """
 
     name = "hybrid"
-    source = ""
+    source = "// Its two methods bring their own kernels."
 
     first: str | Method = parameter("ga", "the method that explores")  # noqa: RUF009
     then: str | Method = parameter("sa", "the method that goes on from its result")  # noqa: RUF009
@@ -51,6 +51,8 @@ class Hybrid(Method):
 
     def form(self, problem: Model) -> DeviceModel:
         """Both methods share one. That of a local search only adds the pricing of moves, so it serves the other too."""
+        if not all(method.source for method in self._methods):
+            return problem.external()
         local = [method for method in self._methods if isinstance(method, LocalSearch) and method.fits(problem)]
         return local[0].form(problem) if local else problem.device()
 
