@@ -16,6 +16,7 @@ def command(
         int | None, Argument("N", "Runs at once. By default one for each GPU, or all that fit on Ray.")
     ] = None,
     retries: Annotated[int, Argument("N", "More attempts for a run whose worker dies.")] = 2,
+    alone: Annotated[bool, Argument("", "Do not pack runs into shared launches, so that each is timed.")] = False,
 ) -> Status:
     """Run problems × methods × seeds. Run it again to do only what is missing."""
     from gpuopt.experiments import Experiment
@@ -23,7 +24,7 @@ def command(
     experiment = Experiment.read(spec)
     try:
         with experiment_display() as show:
-            tally = experiment.run(store, ray=ray, workers=workers, retries=retries, callback=show)
+            tally = experiment.run(store, ray=ray, workers=workers, retries=retries, pack=not alone, callback=show)
     except KeyboardInterrupt:
         complain("note", f"interrupted. Finished runs are in {store}, and the same command does the rest")
         return Status.INTERRUPTED

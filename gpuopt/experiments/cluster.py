@@ -21,8 +21,7 @@ from unittest.mock import patch
 from gpuopt.backends.machine import usable_cores
 from gpuopt.errors import BackendError, GpuoptError
 from gpuopt.experiments.pool import Pool, Seat
-from gpuopt.experiments.task import Outcome, Task, packed, perform
-from gpuopt.models.base import Model
+from gpuopt.experiments.task import Outcome, Parcel, Task, perform, pickled
 from gpuopt.processes import Memory, WorkerLost, explained
 
 try:
@@ -86,7 +85,7 @@ class Cluster(Pool):
         self._seen: list[tuple[Resources, int]] = []
         self._possible = _node_groups()
         self._stale = 0.0
-        self._slots = 1
+        self._slots = self._room = 1
 
     def _nodes(self) -> list[tuple[Resources, int]]:
         """The resources of each node. Nodes come and go."""
@@ -118,8 +117,11 @@ class Cluster(Pool):
     def slots(self) -> int:
         return self._workers or self._slots
 
-    def parcel(self, problem: Model) -> Any:
-        return ray.put(packed(problem))
+    def devices(self) -> int:
+        return self._workers or self._room
+
+    def parcel(self, problem: Parcel) -> Any:
+        return ray.put(pickled(problem))
 
     def submit(self, parcel: Any, task: Task) -> Future[Outcome]:
         task = dataclasses.replace(task, threads=task.threads or 1, checkpoint=None)
@@ -128,6 +130,7 @@ class Cluster(Pool):
     def _attempt(self, parcel: Any, task: Task, number: int) -> Future[Outcome]:
         needs = self._needs(task.backend, task.threads or 1)
         room, actor = _room(self._nodes(), needs), None
+        self._room = max(room, 1)
         if needs["num_gpus"]:
             actor = self._idle_actor(task.threads) or ray.remote(**needs)(_Seat).remote()
             self._slots, remote = room + 1, actor.call  # work that waits is what makes an autoscaler add nodes

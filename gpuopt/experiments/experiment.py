@@ -12,13 +12,14 @@ from typing import Any
 
 from gpuopt.errors import InputError
 from gpuopt.experiments import plan
+from gpuopt.experiments.backlog import Backlog
 from gpuopt.experiments.best_known import Known, read_best_known
 from gpuopt.experiments.filing import Filing
 from gpuopt.experiments.plan import Run, within
 from gpuopt.experiments.pool import Pool
 from gpuopt.experiments.pools import open_pool
 from gpuopt.experiments.store import COMMIT_SECONDS, Record, Store, open_store
-from gpuopt.experiments.task import Outcome, Task, packed
+from gpuopt.experiments.task import Member, Outcome, Task, pickled
 from gpuopt.formats.documents import check_keys, check_version, read_document
 from gpuopt.formats.source import PathLike, load
 from gpuopt.models.inputs import real_number, whole_number
@@ -127,24 +128,27 @@ class Experiment:
         ray: str | None = None,
         workers: int | None = None,
         retries: int = 2,
+        pack: bool = True,
         callback: Callable[[Tally], None] | None = None,
     ) -> Tally:
         """Do the runs that `store` lacks. One that fails is recorded, with a warning, and tried again next time.
 
         `ray` is a cluster's address, or "local". `workers` is how many runs go at once: by default one for each GPU,
         or else one on all cores, or all that the cluster has room for. With 0, they go in this process. A run whose
-        worker dies has `retries` more attempts. `callback` is called as runs end.
+        worker dies has `retries` more attempts. `callback` is called as runs end. Short runs with a counted budget
+        share launches and their time, unless `pack` is false; their results are the same either way.
         """
         workers = None if workers is None else whole_number(workers, "workers", 0 if ray is None else 1)
         retries = whole_number(retries, "retries", 0)
         self._pair_up()
         for subject in self._subjects if workers != 0 else ():
-            packed(subject.problem)
+            pickled(subject.problem)
         devices = {(settings.get("backend", "auto"), settings.get("threads")) for *_, settings in self._pairs}
         with open_store(store, write=True) as opened:
             self._filings[opened.path] = opened.filings
             opened.describe(reversed(self._subjects))  # of two names for one problem, the first stays
-            tally = Tally(len(self), sum(map(opened.has, self._runs())))
+            missing = [run for run in self._runs() if not opened.has(run)]
+            tally = Tally(len(self), len(self) - len(missing))
             if callback:
                 callback(tally)
             if not tally.left:
@@ -152,31 +156,36 @@ class Experiment:
             with open_pool(ray, workers, {backend for backend, _ in devices}, retries) as pool:
                 for backend, threads in devices:
                     pool.require(1, backend, threads)
-                return self._work(opened, pool, tally, callback)
+                return self._work(opened, pool, Backlog(missing, pack), tally, callback)
 
-    def _work(self, store: Store, pool: Pool, tally: Tally, callback: Callable[[Tally], None] | None) -> Tally:
-        missing, began = (run for run in self._runs() if not store.has(run)), time.monotonic()
-        parcel, running = lru_cache(maxsize=1)(pool.parcel), dict[Future[Outcome], Run]()
+    def _work(
+        self, store: Store, pool: Pool, backlog: Backlog, tally: Tally, callback: Callable[[Tally], None] | None
+    ) -> Tally:
+        @lru_cache(maxsize=1)
+        def parcel(*subjects: plan.Subject) -> Any:
+            problems = [subject.problem for subject in subjects]
+            return pool.parcel(problems if len(problems) > 1 else problems[0])
+
+        began, running = time.monotonic(), dict[Future[Outcome], list[Run]]()
         try:
             while True:
-                while len(running) < pool.slots() and (run := next(missing, None)):
-                    running[pool.submit(parcel(run.subject.problem), _task(run, store))] = run
+                while len(running) < pool.slots() and (runs := backlog.take(pool.devices())):
+                    if not (runs := [run for run in runs if not store.has(run)]):  # another driver has done them
+                        continue
+                    subjects = list(dict.fromkeys(run.subject for run in runs))
+                    running[pool.submit(parcel(*subjects), _task(runs, subjects, store))] = runs
                 pool.release_idle()
                 if not running:
                     return tally
                 ended = wait(running, COMMIT_SECONDS, FIRST_COMPLETED).done
                 for future in [future for future in running if future in ended]:
-                    run = running.pop(future)
+                    runs = running.pop(future)
                     if attempt := pool.again(future):
-                        running[attempt] = run
+                        running[attempt] = runs
                         continue
-                    store.add(run, outcome := pool.outcome(future))
-                    failed, seconds = outcome.error is not None, time.monotonic() - began
-                    tally = replace(
-                        tally, done=tally.done + (not failed), failed=tally.failed + failed, seconds=seconds
-                    )
-                    for message in [f"seed {run.seed} failed: {outcome.error}"] if failed else outcome.warnings:
-                        warnings.warn(f"{run.variant.label} on {run.subject.label}: {message}", stacklevel=3)
+                    done, failed = _keep(runs, pool.outcome(future), backlog, store)
+                    seconds = time.monotonic() - began
+                    tally = replace(tally, done=tally.done + done, failed=tally.failed + failed, seconds=seconds)
                 store.commit_if_due()
                 if ended and callback:
                     callback(tally)
@@ -191,13 +200,31 @@ class Experiment:
             yield from filter(None, map(opened.record, self._runs()))
 
 
-def _task(run: Run, store: Store) -> Task:
-    given = run.settings
+def _task(runs: list[Run], subjects: list[plan.Subject], store: Store) -> Task:
+    first, given = runs[0], runs[0].settings
     options = {key: given.get(key) for key in ("iterations", "evaluations", "target", "population")}
-    options |= {"time_limit": given.get("time"), "seed": run.seed}
+    options |= {"time_limit": given.get("time"), "seed": first.seed}
     device = given.get("backend", "auto"), given.get("threads")
-    checkpoint, probing = store.checkpoint_of(store.key_of(run)), not store.filing(run.subject).probed
-    return Task(run.subject.digest, run.variant.method, *device, options, checkpoint, probing)
+    task = Task(" ".join(subject.digest for subject in subjects), first.variant.method, *device, options)
+    unprobed = {subject for subject in subjects if not store.filing(subject).probed}
+    if len(runs) == 1:
+        return replace(task, checkpoint=store.checkpoint_of(store.key_of(first)), probing=bool(unprobed))
+    places, members = {subject: place for place, subject in enumerate(subjects)}, []
+    for run in runs:
+        members.append(Member(places[run.subject], run.seed, run.subject in unprobed))
+        unprobed.discard(run.subject)
+    return replace(task, members=tuple(members))
+
+
+def _keep(runs: list[Run], outcome: Outcome, backlog: Backlog, store: Store) -> tuple[int, int]:
+    """Store what a task gave and pass on its warnings. Returns how many runs are done, and how many have failed."""
+    over = backlog.settle(runs, outcome)
+    for run, own in over:
+        store.add(run, own)
+    failures = [f"seed {run.seed} failed: {own.error}" for run, own in over if own.error is not None]
+    for message in failures or outcome.warnings:
+        warnings.warn(f"{runs[0].variant.label} on {runs[0].subject.label}: {message}", stacklevel=4)
+    return len(over) - len(failures), len(failures)
 
 
 def _known(given: Any, folder: Path) -> dict[str, Known]:

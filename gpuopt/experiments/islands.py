@@ -15,7 +15,7 @@ from gpuopt.errors import GpuoptError, InputError
 from gpuopt.experiments.island_checkpoint import Saved, resuming
 from gpuopt.experiments.pool import Seat
 from gpuopt.experiments.pools import open_pool
-from gpuopt.experiments.task import packed, unpacked
+from gpuopt.experiments.task import pickled, unpickled
 from gpuopt.formats.source import PathLike
 from gpuopt.models.base import Model, Solution
 from gpuopt.models.batch import require_model
@@ -47,7 +47,7 @@ def _settle(memory: Memory, parcel: bytes, method: str | Method, options: dict[s
     """Begin a search, or go on with the one that is `saved`."""
     if resume := Snapshot.from_bytes(saved) if saved else None:
         options = options | {"start": resume.solution, "population": resume.population}
-    memory["island"] = Solver(unpacked(memory, parcel, "island"), method, resume=resume, **options)
+    memory["island"] = Solver(unpickled(memory, parcel, "island"), method, resume=resume, **options)
     return _search(memory, 0.0, None)
 
 
@@ -228,7 +228,7 @@ def solve_on_islands(
         begun = Saved.fresh(seed, islands, EXCHANGES if exchanges is None else exchanges)
     backend, threads, seed = given["backend"], given["threads"], begun.seed
     threads = None if threads is None else whole_number(threads, "threads")
-    budget, parcel = make_budget(problem, given), packed(problem)
+    budget, parcel = make_budget(problem, given), pickled(problem)
     given["time_limit"] = budget.seconds
     with ThreadPoolExecutor(islands) as callers, open_pool(ray, islands, [backend], 0) as pool:
         seats, given["threads"] = pool.seats(islands, backend, threads)

@@ -229,11 +229,16 @@ def settings_of(subject: Subject, variant: Variant, common: Options) -> Options:
         raise InputError(f"a population of {options['population']} is more than the evaluations")
     if isinstance(method, str):
         return {"method": method, "parameters": {}} | options
-    if options.get("backend") == "numpy" and not method.twins:
+    if options.get("backend") == "numpy" and method.source and not method.twins:
         raise InputError(f"the numpy backend runs only {', '.join(n for n, kind in REGISTRY.items() if kind.twins)}")
     # A stated value must not be taken for the default of an earlier release.
     stated = {name: getattr(method, name) for name in method.former_defaults.keys() & variant.stated}
     return {"method": method.name, "parameters": changed_parameters(method) | stated} | options
+
+
+def is_counted(settings: Options) -> bool:
+    """Whether a run ends after so many iterations or evaluations, and never by the clock."""
+    return "time" not in settings and ("iterations" in settings or "evaluations" in settings)
 
 
 def has_whole_costs(problem: Model) -> bool:

@@ -6,8 +6,7 @@ from concurrent.futures import Future
 from typing import Any
 
 from gpuopt.errors import GpuoptError
-from gpuopt.experiments.task import Outcome, Task, packed
-from gpuopt.models.base import Model
+from gpuopt.experiments.task import Outcome, Parcel, Task, pickled
 from gpuopt.processes import explained
 
 Seat = Callable[..., Any]
@@ -19,13 +18,17 @@ class Pool(ABC):
     def slots(self) -> int:
         """How many tasks to keep submitted."""
 
+    def devices(self) -> int:
+        """How many tasks run at once."""
+        return max(self.slots() // 2, 1)
+
     @abstractmethod
     def require(self, count: int, backend: str, threads: int | None) -> None:
         """Fail unless that many such runs can go at once."""
 
-    def parcel(self, problem: Model) -> Any:
+    def parcel(self, problem: Parcel) -> Any:
         """The problem, ready for any number of tasks."""
-        return packed(problem)
+        return pickled(problem)
 
     @abstractmethod
     def submit(self, parcel: Any, task: Task) -> Future[Outcome]: ...

@@ -11,8 +11,7 @@ from queue import LifoQueue
 from gpuopt.backends import may_have_gpu, open_backend
 from gpuopt.backends.machine import usable_cores
 from gpuopt.experiments.pool import Pool, Seat
-from gpuopt.experiments.task import Outcome, Task, perform, try_backend
-from gpuopt.models.base import Model
+from gpuopt.experiments.task import Outcome, Parcel, Task, perform, try_backend
 from gpuopt.processes import Memory, Worker, WorkerLost
 
 
@@ -28,10 +27,10 @@ class Here(Pool):
     def require(self, count: int, backend: str, threads: int | None) -> None:
         open_backend(backend)
 
-    def parcel(self, problem: Model) -> Model:
+    def parcel(self, problem: Parcel) -> Parcel:
         return problem
 
-    def submit(self, parcel: Model, task: Task) -> Future[Outcome]:
+    def submit(self, parcel: Parcel, task: Task) -> Future[Outcome]:
         future: Future[Outcome] = Future()
         future.set_result(perform(self._memory, parcel, task))
         return future
