@@ -5,5 +5,16 @@ from gpuopt.experiments.islands import solve_on_islands
 from gpuopt.experiments.report import write_report
 from gpuopt.experiments.store import Record, read_store
 from gpuopt.experiments.summary import summarise
+from gpuopt.experiments.targets import ecdfs, expected_running_times
 
-__all__ = ["Experiment", "Record", "Tally", "read_store", "solve_on_islands", "summarise", "write_report"]
+__all__ = [
+    "Experiment",
+    "Record",
+    "Tally",
+    "ecdfs",
+    "expected_running_times",
+    "read_store",
+    "solve_on_islands",
+    "summarise",
+    "write_report",
+]

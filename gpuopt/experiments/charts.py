@@ -12,12 +12,14 @@ from matplotlib import rc_context, ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from gpuopt.experiments.summary import Cell
+from gpuopt.experiments.summary import PRECISION, Cell
+from gpuopt.experiments.targets import Targets, cost_of, ecdfs
 from gpuopt.models.inputs import Floats
 
 COLOURS = ("#2a6fb0", "#e08214", "#2e9457", "#d1452e", "#8460b5", "#8c5a3c", "#d768b0", "#1fa9ba")
 DASHES = ("solid", "dashed", "dotted")
 LINEAR_GAP = 0.1  # per cent; gaps are on a linear scale up to here, and a logarithmic one beyond
+MIN_COST = {"seconds": 1e-5, "evaluations": 1}  # on a logarithmic axis
 
 _STYLE: dict[Any, Any] = {
     "svg.fonttype": "none",
@@ -56,36 +58,56 @@ def _inline(svg: io.StringIO) -> str:
     return "<svg" + svg.getvalue().partition("<svg")[2]
 
 
-def quartiles(cell: Cell, times: Floats) -> Floats:
-    """Rows of the lower quartile, median and upper quartile of the gap. With nothing feasible yet it is infinite."""
-    curves = []
+def quartiles(cell: Cell, times: Floats, cost: str = "seconds") -> Floats:
+    """Rows of the lower quartile, median and upper quartile of the gap, or of the error where the best is 0.
+
+    With nothing feasible yet it is infinite.
+    """
+    curves, distance = [], cell.error if cell.is_at_zero else cell.gap
     for run in cell.runs:
-        gaps = [math.inf, *(cell.gap(point.objective) if point.feasible else math.inf for point in run.history)]
-        curves.append(np.take(gaps, np.searchsorted([point.seconds for point in run.history], times, side="right")))
+        gaps = [math.inf, *(distance(point.objective) if point.feasible else math.inf for point in run.history)]
+        moments = [getattr(point, cost) for point in run.history]
+        curves.append(np.take(gaps, np.searchsorted(moments, times, side="right")))
     ordered, last = np.sort(curves, axis=0), len(curves) - 1
     return np.array([ordered[last // 4], (ordered[last // 2] + ordered[-1 - last // 2]) / 2, ordered[-1 - last // 4]])
 
 
 def convergence(cells: Sequence[Cell], styles: Mapping[str, Pen]) -> str:
     """Of one problem."""
-    first = max(min(run.history[0].seconds for cell in cells for run in cell.runs), 1e-5)
-    with _chart("seconds", "gap, %", svg := io.StringIO()) as axes:
+    cost = cost_of(cells)
+    first = max(min(getattr(run.history[0], cost) for cell in cells for run in cell.runs), MIN_COST[cost])
+    label, linear = ("error", PRECISION * (cells[0].unit or 1)) if cells[0].is_at_zero else ("gap, %", LINEAR_GAP)
+    if cells[0].is_at_zero and cells[0].sample.whole:
+        linear = 1
+    with _chart(cost, label, svg := io.StringIO()) as axes:
         axes.set_xscale("log")
-        axes.set_yscale("symlog", linthresh=LINEAR_GAP, linscale=0.5)
-        lowest, highest, last = 0.0, LINEAR_GAP, 10 * first
+        axes.set_yscale("symlog", linthresh=linear, linscale=0.5)
+        axes.yaxis.get_major_locator().set_params(numticks=7)  # type: ignore[call-arg]
+        drawn, last = [0.0, linear], 10 * first
         for cell in cells:
-            times = np.geomspace(first, end := max(first, *(run.report["seconds"] for run in cell.runs)), 120)
-            low, median, high = band = np.ma.masked_invalid(quartiles(cell, times))
-            axes.fill_between(times, low, high, step="post", color=styles[cell.method].color, alpha=0.16, linewidth=0)
-            axes.step(
-                times, median, where="post", marker="o", markersize=3, markevery=[-1], **styles[cell.method]._asdict()
-            )
-            lowest, highest, last = (
-                min([lowest, *band.compressed()]),
-                max([highest, *band.compressed()]),
-                max(last, end),
-            )
-        axes.set(xlim=(first, 1.2 * last), ylim=(1.5 * lowest - LINEAR_GAP / 4, 1.5 * highest))
+            pen, end = styles[cell.method], max(first, *(run.report[cost] for run in cell.runs))
+            times = np.geomspace(first, end, 120)
+            low, median, high = band = np.ma.masked_invalid(quartiles(cell, times, cost))
+            axes.fill_between(times, low, high, step="post", color=pen.color, alpha=0.16, linewidth=0)
+            axes.step(times, median, where="post", marker="o", markersize=3, markevery=[-1], **pen._asdict())
+            drawn += band.compressed().tolist()
+            last = max(last, end)
+        axes.set(xlim=(first, 1.2 * last), ylim=(1.5 * min(drawn) - linear / 4, 1.5 * max(drawn)))
+    return _inline(svg)
+
+
+def ecdf(cells: Sequence[Cell], targets: Targets, styles: Mapping[str, Pen]) -> str:
+    """For each method, the share of targets that it has reached at each cost, up to the end of its longest run."""
+    cost, curves = cost_of(cells), ecdfs(cells, targets)
+    first = max(min((costs[0] for costs, _ in curves.values() if len(costs)), default=0) / 1.2, MIN_COST[cost])
+    with _chart(cost, "targets reached, %", svg := io.StringIO()) as axes:
+        axes.set_xscale("log")
+        for method, (costs, shares) in curves.items():
+            end = max(first, *(run.report[cost] for cell in cells if cell.method == method for run in cell.runs))
+            heights = 100 * np.append(0, shares)
+            steps = np.clip([first, *costs, end], first, None)
+            axes.step(steps, [*heights, heights[-1]], where="post", **styles[method]._asdict())
+        axes.set(ylim=(-3, 103))
     return _inline(svg)
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from scipy import stats
 
 from gpuopt.experiments.summary import Cell
+from gpuopt.experiments.targets import Target, cost_of, expected_cost
 
 
 class Pair(NamedTuple):
@@ -74,32 +75,23 @@ def holm(values: Sequence[float]) -> list[float]:
 
 
 def gap_profiles(cells: Sequence[Cell]) -> dict[str, list[float]]:
-    """For each method, its mean gap on each problem that it ran: infinite unless every run was feasible."""
+    """For each method, its mean gap on each problem whose best is not 0: infinite unless every run was feasible."""
     profiles = defaultdict(list)
     for cell in cells:
-        if cell.runs:
+        if cell.runs and not cell.is_at_zero:
             values, solved = cell.objectives, cell.all_feasible
             profiles[cell.method].append(max(cell.gap(math.fsum(values) / len(values)), 0) if solved else math.inf)
     return profiles
 
 
 def time_profiles(cells: Sequence[Cell]) -> dict[str, list[float]]:
-    """For each method, its expected time to a hit on each problem that it ran, over the fastest method's."""
-    timed = [(cell, _expected_time(cell)) for cell in cells if cell.runs]
+    """For each method, its expected cost of a hit on each problem that it ran, over the quickest method's."""
+    cost = cost_of(cells)
+    timed = [(cell, expected_cost(cell, Target(0, True), cost)[0]) for cell in cells if cell.runs]
     fastest: dict[str, float] = defaultdict(lambda: math.inf)
-    for cell, seconds in timed:
-        fastest[cell.problem] = min(fastest[cell.problem], seconds)
+    for cell, spent in timed:
+        fastest[cell.problem] = min(fastest[cell.problem], spent)
     profiles = defaultdict(list)
-    for cell, seconds in timed:
-        profiles[cell.method].append(seconds / fastest[cell.problem] if seconds < math.inf else math.inf)
+    for cell, spent in timed:
+        profiles[cell.method].append(spent / fastest[cell.problem] if spent < math.inf else math.inf)
     return profiles
-
-
-def _expected_time(cell: Cell) -> float:
-    """All the time spent, up to a hit or to a run's end, for each hit."""
-    firsts = [
-        next((p.seconds for p in run.history if p.feasible and cell.hits(p.objective)), None) for run in cell.runs
-    ]
-    spent = sum(run.report["seconds"] if first is None else first for run, first in zip(cell.runs, firsts, strict=True))
-    hits = sum(first is not None for first in firsts)
-    return spent / hits if hits else math.inf

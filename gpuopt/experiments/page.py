@@ -7,7 +7,8 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from gpuopt.experiments import charts
 from gpuopt.experiments.comparison import compare, gap_profiles, time_profiles
-from gpuopt.experiments.summary import HEADINGS, Cell, notes
+from gpuopt.experiments.summary import HEADINGS, Cell, leaders, notes
+from gpuopt.experiments.targets import Targets, cost_of, running_time_note, running_time_table
 from gpuopt.formats import printable
 
 LEVEL = 0.05
@@ -40,7 +41,7 @@ svg { width: 100%; height: auto; }
 </style>"""
 
 
-def page(title: str, cells: Sequence[Cell]) -> str:
+def page(title: str, cells: Sequence[Cell], targets: Targets = None) -> str:
     problems = [list(group) for _, group in itertools.groupby(cells, lambda cell: cell.problem)]
     styles = charts.pens(cell.method for cell in cells)
     counts = {"run": sum(len(cell.runs) for cell in cells), "problem": len(problems), "method": len(styles)}
@@ -48,8 +49,9 @@ def page(title: str, cells: Sequence[Cell]) -> str:
         f"{_HEAD}\n<title>{_text(title)}</title>\n<h1>{_text(title)}</h1>",
         _note(", ".join(f"{count:,} {noun}{'s' * (count != 1)}" for noun, count in counts.items())),
         *_results(problems),
+        *_running_times(cells, targets),
         *_tests(cells),
-        *_pictures(cells, problems, styles),
+        *_pictures(cells, problems, styles, targets),
         *_circumstances(cells),
     ]
     return "\n".join(parts) + "\n</html>\n"
@@ -77,10 +79,7 @@ def _table(headings: Sequence[str], rows: Iterable[tuple[str, Sequence[object]]]
 def _results(problems: list[list[Cell]]) -> Iterator[str]:
     rows = []
     for cells in problems:
-        gaps = [cell.figures()["gap_percent"] if cell.all_feasible else None for cell in cells]
-        least = min((gap for gap in gaps if gap is not None), default=None)
-        for k, (cell, gap) in enumerate(zip(cells, gaps, strict=True)):
-            marked = len(cells) > 1 and gap is not None and least is not None and gap - least < 1e-9
+        for k, (cell, marked) in enumerate(zip(cells, leaders(cells), strict=True)):
             names = [cell.problem * (k == 0), cell.label + " †" * (not cell.all_feasible)]
             rows.append(("first " * (k == 0) + "marked" * marked, [*names, *cell.row()[2:]]))
     yield "<h2>Results</h2>"
@@ -89,6 +88,15 @@ def _results(problems: list[list[Cell]]) -> Iterator[str]:
     if not all(cell.all_feasible for cells in problems for cell in cells):
         yield _note("† has an infeasible run, so it is left out of the choice of the best mean, and is never bold.")
     yield from map(_note, notes(itertools.chain(*problems)))
+
+
+def _running_times(cells: Sequence[Cell], targets: Targets) -> Iterator[str]:
+    yield "<h2>Expected running times</h2>"
+    yield _note(running_time_note(cells))
+    for at_zero in False, True:  # which have different targets
+        if alike := [cell for cell in cells if cell.runs and cell.is_at_zero == at_zero]:
+            headings, *rows = running_time_table(alike, targets, cost_of(cells))
+            yield _table(headings, [("", row) for row in rows], 2)
 
 
 def _tests(cells: Sequence[Cell]) -> Iterator[str]:
@@ -117,7 +125,9 @@ def _tests(cells: Sequence[Cell]) -> Iterator[str]:
     yield _table(("method", "against", "wins", "ties", "losses", "p", "Holm p"), rows, 2)
 
 
-def _pictures(cells: Sequence[Cell], problems: list[list[Cell]], styles: Mapping[str, charts.Pen]) -> Iterator[str]:
+def _pictures(
+    cells: Sequence[Cell], problems: list[list[Cell]], styles: Mapping[str, charts.Pen], targets: Targets
+) -> Iterator[str]:
     def figure(caption: str, svg: str) -> str:
         return f"<figure><figcaption>{_text(caption)}</figcaption>{svg}</figure>"
 
@@ -128,11 +138,15 @@ def _pictures(cells: Sequence[Cell], problems: list[list[Cell]], styles: Mapping
     legend = f'<div class="legend">{"".join(keys)}</div>'
     yield "<section><h2>Performance profiles</h2>"
     yield _note(
-        "The share of its problems on which a method is within each gap, or each factor of time. Higher is better."
+        "Higher is better. Targets: the share of all runs' targets that a method has reached at each cost. Quality and "
+        "speed: the share of its problems on which it is within each gap, or within each factor of the quickest."
     )
     yield f'{legend}<div class="charts">'
-    yield figure("Quality", charts.profile(gap_profiles(cells), styles, "mean gap, %", 0))
-    yield figure("Speed", charts.profile(time_profiles(cells), styles, "expected time to a hit, over the fastest", 1))
+    yield figure("Targets (ECDF)", charts.ecdf(cells, targets, styles))
+    if gaps := gap_profiles(cells):
+        yield figure("Quality", charts.profile(gaps, styles, "mean gap, %", 0))
+    across = f"expected {cost_of(cells)} to a hit, over the least"
+    yield figure("Speed", charts.profile(time_profiles(cells), styles, across, 1))
     yield "</div></section><section><h2>Convergence</h2>"
     yield _note("The median over seeds, in a band from the lower to the upper quartile.")
     yield f'{legend}<div class="charts">'

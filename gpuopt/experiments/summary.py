@@ -4,7 +4,7 @@ import json
 import math
 import statistics
 from collections import Counter, defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -15,7 +15,8 @@ from gpuopt.experiments.store import Record
 
 HEADINGS = ("problem", "method", "runs", "best", "mean", "deviation", "gap", "hit rate", "time to best")
 UNKNOWN_NOTE = "* against the best found, since no best known was given."
-ZERO_NOTE = "Where that is next to 0, the gap is in per cent of 1, or of the largest objective seen if that is less."
+ZERO_NOTE = "Where the best is 0 or next to it, a percentage has no meaning, so the gap is an absolute error."
+PACKED_NOTE = "Some runs shared their launches, so their seconds are shares of the time. `--alone` times each."
 
 PRECISION = 1e-8  # of a unit: the final target of the COCO benchmarks (Hansen and others, 2021)
 NEXT_TO_ZERO = 1e-6  # of a unit
@@ -30,7 +31,7 @@ class Cell:
     runs: list[Record] = field(default_factory=list)
     failures: list[Record] = field(default_factory=list)
     reference: float | None = None  # the best known, or else the best that any method found
-    unit: float | None = None  # what gaps are measured in, if the best found is next to 0
+    unit: float | None = None  # the scale against which the best found is next to 0, if it is
 
     @property
     def sample(self) -> Record:
@@ -58,11 +59,20 @@ class Cell:
     def all_feasible(self) -> bool:
         return len(self.objectives) == len(self.runs)
 
-    def gap(self, objective: float) -> float:
-        """In per cent of the reference, or of 1 where that is 0. Rounding in the last digits is no gap."""
+    @property
+    def is_at_zero(self) -> bool:
+        """Whether the reference is no base for a percentage."""
+        return self.unit is not None or self.reference == 0
+
+    def error(self, objective: float) -> float:
+        """How far it falls short of the reference, in the objective's units."""
         assert self.reference is not None
-        shortfall = self.reference - objective if self.sample.maximize else objective - self.reference
-        return 0.0 if abs(shortfall) <= self._slack else 100 * shortfall / (self.unit or abs(self.reference) or 1)
+        return self.reference - objective if self.sample.maximize else objective - self.reference
+
+    def gap(self, objective: float) -> float:
+        """In per cent of the reference; at 0, a figure that only ranks. Rounding in the last digits is no gap."""
+        error = self.error(objective)
+        return 0.0 if abs(error) <= self._slack else 100 * error / (self.unit or abs(self.reference or 0) or 1)
 
     def hits(self, objective: float) -> bool:
         return self.gap(objective) <= 0
@@ -84,10 +94,11 @@ class Cell:
             "best": (max if self.sample.maximize else min)(values, default=None),
             "mean": mean,
             "deviation": statistics.stdev(values) if len(values) > 1 else None,
-            "gap_percent": None if mean is None else self.gap(mean),
+            "gap_percent": None if mean is None or self.is_at_zero else self.gap(mean),
             "hit_rate": sum(map(self.hits, values)) / len(self.runs) if self.runs else None,
             "seconds_to_best": statistics.fmean(found) if found else None,
             "chosen": self.chosen,
+            "error": None if mean is None else self.error(mean),
         }
 
     def row(self) -> list[str]:
@@ -95,7 +106,8 @@ class Cell:
         figures, mark = self.figures(), "*" * (self.sample.best_known is None)
         counts = {"infeasible": len(self.runs) - figures["feasible"], "failed": len(self.failures)}
         runs = ", ".join([str(len(self.runs)), *(f"{count} {what}" for what, count in counts.items() if count)])
-        forms = {"best": "{:.10g}", "mean": "{:.8g}", "deviation": "{:.4g}", "gap_percent": "{:z.2f}%" + mark}
+        forms = {"best": "{:.10g}", "mean": "{:.8g}", "deviation": "{:.4g}"}
+        forms |= {"error": "error {:z.3g}" + mark} if self.is_at_zero else {"gap_percent": "{:z.2f}%" + mark}
         forms |= {"hit_rate": "{:.0%}" + mark, "seconds_to_best": "{:.3f} s"}
         shown = ["–" if figures[key] is None else form.format(figures[key]) for key, form in forms.items()]
         return [self.problem, self.label, runs, *shown]
@@ -106,10 +118,7 @@ def summarise(records: Iterable[Record]) -> list[Cell]:
     problems: dict[str, dict[str, Cell]] = defaultdict(dict)
     for record in by_hypervolume(records):
         cell = problems[record.digest].setdefault(json.dumps(record.settings), Cell(record.problem, record.method))
-        brief = replace(
-            record, report={key: record.report.get(key) for key in ("seconds", "method", "senses")}
-        )  # no solutions
-        (cell.runs if record.error is None else cell.failures).append(brief)
+        (cell.runs if record.error is None else cell.failures).append(_brief(record))
     groups = [list(cells.values()) for cells in problems.values()]
     names, telling = Counter(cells[0].problem for cells in groups), _telling_settings(groups)
     for cells in groups:
@@ -125,13 +134,34 @@ def summarise(records: Iterable[Record]) -> list[Cell]:
     return [cell for cells in groups for cell in sorted(cells, key=lambda cell: cell.method)]
 
 
+def _brief(record: Record) -> Record:
+    """Without its solution, since a store's solutions may not fit in memory."""
+    kept = {key: record.report.get(key) for key in ("seconds", "evaluations", "method", "senses")}
+    return replace(record, report=kept | {"dimension": _entries(record.report.get("solution", []))})
+
+
+def _entries(solution: Any) -> int:
+    parts = list(solution.values()) if isinstance(solution, dict) else solution
+    return sum(map(_entries, parts)) if isinstance(parts, list) else 1
+
+
+def leaders(cells: Sequence[Cell]) -> list[bool]:
+    """Which of one problem's cells beat or tie the others in the mean, among those whose runs were all feasible."""
+    gaps = [cell.gap(statistics.mean(cell.objectives)) if cell.runs and cell.all_feasible else None for cell in cells]
+    least = min((gap for gap in gaps if gap is not None), default=0)
+    return [len(cells) > 1 and gap is not None and gap - least < 1e-9 for gap in gaps]
+
+
 def notes(cells: Iterable[Cell]) -> list[str]:
-    """What a reader of the table needs to know of its gaps."""
-    unknown = [cell for cell in cells if cell.sample.best_known is None]
-    fronts = any(cell.sample.report.get("senses") for cell in unknown)
-    return (
-        [UNKNOWN_NOTE] * bool(unknown) + [ZERO_NOTE] * any(cell.unit for cell in unknown) + [HYPERVOLUME_NOTE] * fronts
-    )
+    """What a reader of the table needs to know of its figures."""
+    cells = list(cells)
+    applies = {
+        UNKNOWN_NOTE: any(cell.sample.best_known is None for cell in cells),
+        ZERO_NOTE: any(cell.is_at_zero for cell in cells),
+        HYPERVOLUME_NOTE: any(cell.sample.report.get("senses") for cell in cells),
+        PACKED_NOTE: any("packed" in run.machine for cell in cells for run in cell.runs),
+    }
+    return [note for note in applies if applies[note]]
 
 
 def _unit_near_zero(cells: list[Cell], found: float | None) -> float | None:

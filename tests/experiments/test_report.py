@@ -100,7 +100,7 @@ def test_the_page_stands_alone_and_keeps_names_as_text(size):
     parsed = Tags(page(name, summarise(runs[:size])))
     assert "script" not in parsed.tags
     assert all(link.startswith("#") for link in parsed.links)
-    assert parsed.tags.count("svg") == 2 + (size == 4)
+    assert parsed.tags.count("svg") == 2 + (size > 0) + (size == 4)
     assert parsed.text.count(name) >= 2 + size // 4 * 5
 
 
@@ -113,8 +113,8 @@ def real(method, first, last, **report):
 @pytest.mark.parametrize(
     ("first", "lasts", "expected"),
     [
-        (9, (5e-17, 3e-20), [["0.00%*", "100%*"], ["0.00%*", "100%*"]]),
-        (9, (0.02, -4e-16), [["2.00%*", "0%*"], ["0.00%*", "100%*"]]),
+        (9, (5e-17, 3e-20), [["error 5e-17*", "100%*"], ["error 0*", "100%*"]]),
+        (9, (0.02, -4e-16), [["error 0.02*", "0%*"], ["error 0*", "100%*"]]),
         (9, (0.003, 0.002), [["50.00%*", "0%*"], ["0.00%*", "100%*"]]),
         (9e-20, (6e-20, 3e-20), [["100.00%*", "0%*"], ["0.00%*", "100%*"]]),  # small units, and not a small result
     ],
