@@ -4,8 +4,21 @@ from typing import TYPE_CHECKING, Any
 
 from gpuopt.methods.registry import BUILT_IN, REGISTRY, make_method
 from gpuopt.search import AT_START, Budget, Earlier, Method, Search, Span, State, parameter
+from gpuopt.search.numpy_method import NumpyMethod
 
-__all__ = ["AT_START", "REGISTRY", "Budget", "Earlier", "Method", "Search", "Span", "State", "make_method", "parameter"]
+__all__ = [
+    "AT_START",
+    "REGISTRY",
+    "Budget",
+    "Earlier",
+    "Method",
+    "NumpyMethod",
+    "Search",
+    "Span",
+    "State",
+    "make_method",
+    "parameter",
+]
 
 if TYPE_CHECKING:
     from gpuopt.methods.adaptive_sa import AdaptiveSA as AdaptiveSA
