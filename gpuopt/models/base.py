@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from gpuopt.backends import Backend
 from gpuopt.backends.declarations import CompileOptions
+from gpuopt.errors import InputError
 from gpuopt.models.spaces import Space
 
 Solution = Any
@@ -33,6 +34,8 @@ class Verdict:
     violations: tuple[str, ...] = ()
     details: Mapping[str, Any] = field(default_factory=dict, compare=False)  # such as a confidence interval
     objectives: tuple[float, ...] = ()  # all of them, where there are several; `objective` is the first
+    breakdown: Mapping[Any, float] = field(default_factory=dict, compare=False)  # the objective's named terms
+    broken: Mapping[str, float] = field(default_factory=dict, compare=False)  # each violated rule, and by how much
 
     @property
     def feasible(self) -> bool:
@@ -97,6 +100,7 @@ class Model(ABC):
     space: Space
     maximize: bool = False  # the first objective, if there are several
     objectives: int = 1
+    ranks: tuple[tuple[Any, ...], ...] = ()  # the names of the objective's terms, if some outrank others
     bound: float | None = None  # no objective can be better, by the problem's nature; reaching it ends a solve
     repeatable: bool = True  # a solution always gets the same objective
     batched: bool = False  # it is evaluated between launches, and wide batches cost little more than narrow ones
@@ -193,6 +197,22 @@ class Model(ABC):
     def decode(self, genes: NDArray[Any]) -> Solution:
         """The solution that one row of genes stands for."""
         return self.space.decode(genes)
+
+    def replanned(self, start: Solution | None, pinned: Mapping[Any, Any] | None, change_cost: Any) -> "Model":
+        """The problem that keeps the pins, and charges for each entry that differs from `start`."""
+        raise InputError(f"pinned and change_cost are for a gpuopt.Problem, not for a {self.kind} problem")
+
+    def repaired(self, solution: Solution) -> Solution:
+        """A start that suits the problem, which may have changed since that solution was found."""
+        return solution
+
+    def at_rank(self, rank: int, reached: Sequence[float]) -> "Model":
+        """With several `ranks`: the search for the best at one, among solutions that match what those above reached."""
+        raise NotImplementedError
+
+    def traits(self, genes: NDArray[Any]) -> NDArray[Any]:
+        """For each row of genes, a number for each variable or item. Two solutions really differ where these do."""
+        return self.space.traits(self.space.values(genes))
 
     def plain(self, genes: NDArray[Any]) -> NDArray[Any]:
         """Genes as the space's own operators need them, without any marks of the model's."""

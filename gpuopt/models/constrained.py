@@ -70,12 +70,16 @@ class ConstrainedModel(Model):
         excesses = self.excess(values)
         slacks = self.slack(genes[0]) if excesses.any() else excesses  # working out the slack is dear
         measured = zip(self.constraint_names, values, excesses, slacks, strict=True)
-        for name, value, excess, slack in measured:
+        for k, (name, value, excess, slack) in enumerate(measured):
             if not math.isfinite(value):
                 violations.append(f"{name} cannot be evaluated at this point (it gives {value})")
             elif excess > slack:
-                violations.append(f"{name} is violated by {excess:.6g}")
+                violations.append(self.violation(k, value, excess))
         return Verdict(objectives[0], tuple(violations), objectives=objectives if self.objectives > 1 else ())
+
+    def violation(self, k: int, value: float, excess: float) -> str:
+        """What `check` says of constraint k, which has that value."""
+        return f"{self.constraint_names[k]} is violated by {excess:.6g}"
 
     def _check_batch(self, genes: NDArray[Any]) -> tuple[Floats, NDArray[np.bool_]]:
         """`check_all` in one call of `measure`. Only a row that seems to break a constraint is judged alone."""

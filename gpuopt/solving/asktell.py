@@ -22,7 +22,7 @@ from gpuopt.models.base import Solution
 from gpuopt.models.constrained import DEFAULT_TOLERANCE
 from gpuopt.models.custom.opened import Opened, array_module, on_host
 from gpuopt.models.custom.problem import as_space, as_tolerance
-from gpuopt.models.custom.statement import Part, Statement, as_objectives, value_type
+from gpuopt.models.custom.statement import Part, Statement, as_objectives
 from gpuopt.models.inputs import Floats, whole_number
 from gpuopt.models.spaces import Space, Variable
 from gpuopt.search import Method
@@ -121,7 +121,7 @@ class AskTell:
         )
         space, tolerance = as_space(space), as_tolerance(tolerance)
         self._told = _Told(
-            Statement("ask and tell", space, value_type(space), parts, maximize, tolerance, several=several)
+            Statement("ask and tell", space, space.value_dtype, parts, maximize, tolerance, several=several)
         )
         if all(options.get(limit) is None for limit in ("time_limit", "iterations", "evaluations")):
             options["time_limit"] = FOREVER

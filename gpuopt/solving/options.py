@@ -6,7 +6,7 @@ from typing import Annotated, Any, NamedTuple, TypedDict, TypeVar
 
 from gpuopt.backends import Backend
 from gpuopt.backends.machine import usable_cores
-from gpuopt.models.base import Workers
+from gpuopt.models.base import Solution, Workers
 from gpuopt.models.inputs import whole_number
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -26,7 +26,7 @@ class Argument(NamedTuple):
 class Options(TypedDict, total=False):
     population: Annotated[int | None, Argument("N", "By default, to suit the backend.", SEARCH)]
     seed: Annotated[int | None, Argument("N", "By default a fresh one, which is reported.", SEARCH)]
-    start: Annotated[Sequence[Any] | None, Argument("FILE", "A solution to start from.", SEARCH)]
+    start: Annotated[Sequence[Any] | Solution | None, Argument("FILE", "A solution to start from.", SEARCH)]
     backend: Annotated[str | Backend, Argument("NAME", "cuda, cpu, emulator, numpy or auto (the default).", SEARCH)]
     threads: Annotated[int | None, Argument("N", "For the cpu backend. By default, all cores.", SEARCH)]
     workers: Annotated[Workers | None, Argument("N", "Processes, for a function that cannot be compiled.", SEARCH)]
@@ -34,6 +34,7 @@ class Options(TypedDict, total=False):
     iterations: Annotated[int | None, Argument("N", "With --seed, this makes a run repeatable.", BUDGET)]
     evaluations: Annotated[int | None, Argument("N", "Of the objective, or of a move.", BUDGET)]
     target: Annotated[float | None, Argument("VALUE", "Stop at a feasible objective this good.", BUDGET)]
+    patience: Annotated[float | None, Argument("SECONDS", "Stop after this long without an improvement.", BUDGET)]
 
 
 DEFAULTS: dict[str, Any] = dict.fromkeys(Options.__annotations__) | {"backend": "auto"}

@@ -1,11 +1,20 @@
 """Cutting a budget into spans of iterations."""
 
+import math
+from bisect import bisect_right
 from dataclasses import replace
+from functools import cache
 
 from gpuopt.search import Budget, Span
 
 LAUNCH_SECONDS = 0.05
 """Short enough for time limits and Ctrl-C to be prompt, and long enough for the host's share to vanish."""
+
+MIN_LAUNCH_SECONDS, LAUNCH_SHARE = 0.002, 0.05
+"""Early launches take only that share of the time so far, so that the history says when the best improved."""
+
+COARSE, FINE = 4, 100
+"""Two series of milestones: each grows by one iteration and this fraction of itself, a quarter or a hundredth."""
 
 CLOCK_LEAD = 0.05
 CHECK_SECONDS = 2.5e-6  # for each item of a solution
@@ -18,19 +27,33 @@ def less_closing_time(budget: Budget, items: int) -> Budget:
     return replace(budget, seconds=budget.seconds - min(CHECK_SECONDS * items, budget.seconds / 10))
 
 
-def milestone_after(iteration: int) -> int:
-    """The next of a fixed series that grows by a quarter. No span crosses one."""
-    milestone = 1
-    while milestone <= iteration:
-        milestone += 1 + milestone // 4
-    return milestone
+@cache
+def _milestones(fineness: int) -> list[int]:
+    series = [1]
+    while series[-1] < 2**63:
+        series.append(series[-1] + 1 + series[-1] // fineness)
+    return series
+
+
+def milestone_after(iteration: int, fineness: int = COARSE) -> int:
+    """The next of a fixed series of iterations. Unlike the ends of spans, these do not depend on the clock."""
+    series = _milestones(fineness)
+    return series[bisect_right(series, iteration)]
+
+
+def is_milestone(iteration: int, fineness: int = COARSE) -> bool:
+    return iteration == 0 or milestone_after(iteration - 1, fineness) == iteration
 
 
 class Pacer:
-    """Learns how long an iteration takes, and sizes the next span."""
+    """Learns how long an iteration takes, and sizes the next span.
 
-    def __init__(self, budget: Budget, planned_iterations: int | None) -> None:
+    No span crosses a coarse milestone, nor, under a counted budget, one of that `fineness`.
+    """
+
+    def __init__(self, budget: Budget, planned_iterations: int | None, fineness: int = COARSE) -> None:
         self.budget, self.planned = budget, planned_iterations
+        self._fineness = COARSE if planned_iterations is None else fineness
         self._iteration_seconds = 0.0
 
     def observe(self, span: Span, seconds: float) -> None:
@@ -62,8 +85,11 @@ class Pacer:
     def next_span(self, first: int, evaluations: int, cost: int, seconds: float, share: float = 1) -> Span:
         """The next iterations, within that `share` of the budget."""
         budget, each = self._part(share), self._iteration_seconds
-        room = min(LAUNCH_SECONDS, budget.seconds - seconds) if budget.seconds else LAUNCH_SECONDS
-        last = min(milestone_after(first), first + max(1, int(room / each) if each else 1))
+        room = min(
+            LAUNCH_SECONDS, max(LAUNCH_SHARE * seconds, MIN_LAUNCH_SECONDS), (budget.seconds or math.inf) - seconds
+        )
+        last = first + max(1, int(room / each) if each else 1)
+        last = min(last, milestone_after(first), milestone_after(first, self._fineness))
         if budget.iterations is not None:
             last = min(last, budget.iterations)
         if budget.evaluations is not None:

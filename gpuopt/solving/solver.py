@@ -6,9 +6,11 @@ import secrets
 import threading
 import time
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from typing import Any, Unpack
+
+from numpy.typing import NDArray
 
 from gpuopt.backends import Counters
 from gpuopt.errors import InputError
@@ -16,31 +18,43 @@ from gpuopt.methods.auto import resolve
 from gpuopt.models.base import Fallback, Model, Solution, Verdict
 from gpuopt.models.batch import require_model
 from gpuopt.models.inputs import real_number, whole_number
+from gpuopt.models.spaces.names import plain
 from gpuopt.search import Budget, Method, Search, Span
 from gpuopt.solving.front import checked_front, nearest_to_feasible, stated_compromise
 from gpuopt.solving.layouts import StateLost, layout_mark, restored
 from gpuopt.solving.options import Options, checked_workers, completed
-from gpuopt.solving.pacing import Pacer, less_closing_time, milestone_after
+from gpuopt.solving.pacing import COARSE, FINE, Pacer, is_milestone, less_closing_time
+from gpuopt.solving.patience import Patience
 from gpuopt.solving.placement import place
-from gpuopt.solving.result import Point, Progress, Result, extend_history
+from gpuopt.solving.result import Point, Progress, Result, extend_history, judged
 from gpuopt.solving.snapshot import Snapshot, cost_units, freeze
 
 MAX_POPULATION = 2**29
+PATIENCES_PLANNED = 4  # the length of a schedule, if only the patience is given; it doubles while there are gains
 DRIFT = 1e-4
 """How far, relatively, a kernel's fixed-point objective may be from the host's."""
 
 
+def has_limit(options: Mapping[str, Any]) -> bool:
+    return any(options.get(limit) is not None for limit in ("time_limit", "iterations", "evaluations"))
+
+
 def make_budget(problem: Model, options: Mapping[str, Any]) -> Budget:
-    """With no limit given, from 2 to 9 seconds by the size of the problem."""
+    """With no limit given, from 2 to 9 seconds by the size of the problem, or a few times the patience."""
     time_limit = options.get("time_limit")
     iterations, evaluations = options.get("iterations"), options.get("evaluations")
-    if time_limit is None and iterations is None and evaluations is None:
-        time_limit = min(max(problem.space.n / 20, 2), 9)
+    if not has_limit(options):
+        time_limit = max(min(max(problem.space.n / 20, 2), 9), PATIENCES_PLANNED * (_patience(options) or 0))
     return Budget(
         None if time_limit is None else real_number(time_limit, "the time limit", positive=True),
         None if iterations is None else whole_number(iterations, "iterations", 0),
         None if evaluations is None else whole_number(evaluations, "evaluations"),
     )
+
+
+def _patience(options: Mapping[str, Any]) -> float | None:
+    seconds = options.get("patience")
+    return None if seconds is None else real_number(seconds, "the patience", positive=True)
 
 
 def derived_seed(seed: int, branch: int) -> int:
@@ -69,6 +83,11 @@ class Solver:
         target, seed, threads = given["target"], given["seed"], given["threads"]
         if target is not None and problem.objectives > 1:
             raise InputError("a target is for a single objective; with several, choose from the front by goals")
+        if given["patience"] is not None and problem.objectives > 1:
+            raise InputError("patience is for a single objective; with several, give a limit")
+        if problem.ranks:
+            raise InputError("ranked rules take a search for each rank, which only gpuopt.solve makes")
+        self._patient_for, self._is_limited = _patience(given), has_limit(given)
         self.target = None if target is None else real_number(target, "the target")
         self.seed = seed = secrets.randbits(31) if seed is None else whole_number(seed, "the seed", 0)
         if seed >= 2**63:
@@ -80,22 +99,30 @@ class Solver:
         self._began = self.backend.clock() - self.backend.counters.compile_seconds
         self.interrupt, self._whole_iterations = threading.Event(), whole_iterations
         self.intact = True  # no exception has cut an iteration short
+        self._repairs: list[str] = []
+        start = None if given["start"] is None else self._repaired(problem, given["start"])
         if given["workers"] is not None:
             problem = problem.with_workers(checked_workers(given["workers"]))
         self.problem = problem.open(self.backend, self._halted)
         try:
-            self._asked = method, given["population"], given["start"]
+            self._asked = method, given["population"], start
             self._set_up(*self._asked, resume)
         except BaseException:
             self.close()
             raise
+
+    def _repaired(self, problem: Model, start: Solution) -> Solution:
+        repaired = problem.repaired(start)
+        if repaired is not start:
+            self._repairs = problem.space.faults(start)
+        return repaired
 
     def close(self) -> None:
         """Release what the problem took for this solve."""
         self.problem.close()
 
     def _set_up(
-        self, method: str | Method, population: int | None, start: Sequence[Any] | None, resume: Snapshot | None
+        self, method: str | Method, population: int | None, start: Solution | None, resume: Snapshot | None
     ) -> None:
         problem = self.problem
         self.backend = problem.runs_on(self.backend)
@@ -126,11 +153,19 @@ class Solver:
             self._opening = [self.evaluations, self._iteration_cost()]
         else:
             self._resume(resume)
-        self._pacer = Pacer(
-            less_closing_time(self.budget, problem.space.n * problem.check_effort), self._planned_iterations()
-        )
+        self._pacer = Pacer(self._search_budget(), self._planned_iterations(), FINE)
+        is_patient = self._patient_for is not None or (not self._is_limited and problem.objectives == 1)
+        self._patience = Patience(self._patient_for, problem.space.n, self.seconds) if is_patient else None
         with self.keeping_best():
             self._take_stock()
+
+    def _search_budget(self) -> Budget:
+        return less_closing_time(self.budget, self.problem.space.n * self.problem.check_effort)
+
+    def extend(self, seconds: float) -> None:
+        """Move the time limit to that many seconds."""
+        self.budget = dataclasses.replace(self.budget, seconds=seconds)
+        self._pacer.budget = self._search_budget()
 
     def _begin(self, evaluations: int) -> None:
         """Start the method. After a restart it counts from 0 again, with random numbers that it has not had yet."""
@@ -170,7 +205,7 @@ class Solver:
             opening=self._opening,
             restarted=self._restarted,
             history=list(self.history),
-            solution=self.problem.decode(self._genes),
+            solution=plain(self.problem.decode(self._genes)),
             state=state,
             arrays=arrays,
         )
@@ -201,7 +236,7 @@ class Solver:
             raise InputError(f"a population of {population:,} is more than {limit}")
         return population
 
-    def _encoded(self, start: Sequence[Any]) -> Any:
+    def _encoded(self, start: Solution) -> Any:
         try:
             return self.problem.encode([start])[0]
         except InputError as error:
@@ -232,6 +267,8 @@ class Solver:
         """Run one short span of iterations, within that `share` of the budget, and no more than `most` of them."""
         began, before = self.seconds, self._restarted[0]
         span = self._pacer.next_span(self.iterations, self.evaluations, self._iteration_cost(), began, share)
+        if self._patience and (limit := self._pacer.budget.seconds) and self._pacer.planned is None:
+            span = self._patience.hurried(span, began, self.evaluations, limit)
         if most is not None:
             span = span._replace(last=span.first + max(min(span.length, most), 1))
         own = Span(span.first - before, span.last - before, span.origin + span.pace * before, span.pace)
@@ -248,6 +285,8 @@ class Solver:
         self.state.evaluations -= skipped
         self.intact &= error is None
         self._read_best()
+        if self._patience:
+            self._patience.note(self.score, self.seconds, self.evaluations)
         if isinstance(error, KeyboardInterrupt):
             self.interrupt.set()
         elif error is not None:
@@ -279,7 +318,7 @@ class Solver:
         cost, violation = self.backend.download(scores)[0].tolist()
         if self.history and (violation, cost) > self.score:  # only after a restart
             return
-        self._genes = self.backend.download(genes)[0]
+        self._genes: NDArray[Any] = self.backend.download(genes)[0]
         if (violation, cost) < self.score or not self.history:
             objective = self.search.form.objective(cost)
             point = Point(self.seconds, self.iterations, self.evaluations, objective, violation == 0)
@@ -287,14 +326,25 @@ class Solver:
         self.score = (violation, cost)
 
     def stop_reason(self) -> str | None:
-        # Spans are sized by the clock. To stay repeatable, a counted run ends early only at fixed iterations.
         spent = self.spent()
-        fixed = self.iterations == 0 or milestone_after(self.iterations - 1) == self.iterations
-        if spent or fixed or self._pacer.planned is None:
-            for reason, goal in ("target", self.target), ("optimal", self.problem.bound):
-                if goal is not None and self._reaches(goal):
-                    return reason
-        return "finished" if self.state.finished else spent
+        if spent and self._patient_for and not self._is_limited:
+            self.extend(2 * self.seconds)
+            spent = None
+        for reason, goal, fineness in ("target", self.target, FINE), ("optimal", self.problem.bound, COARSE):
+            if goal is not None and (spent or self.is_repeatable_here(fineness)) and self._reaches(goal):
+                return reason
+        if self.state.finished:
+            return "finished"
+        has_stalled = self._patience is not None and self._patience.is_over(self.seconds, self.evaluations)
+        return spent or ("patience" if has_stalled else None)
+
+    def is_repeatable_here(self, fineness: int = FINE) -> bool:
+        """Spans are sized by the clock. To stay repeatable, a counted run acts on its best only at fixed iterations."""
+        return self._pacer.planned is None or is_milestone(self.iterations, fineness)
+
+    @property
+    def best_genes(self) -> NDArray[Any]:
+        return self._genes
 
     def _reaches(self, goal: float) -> bool:
         sign, best = -1 if self.problem.maximize else 1, self.history[-1]
@@ -357,19 +407,20 @@ class Solver:
 
     def _report(self, stop_reason: str, solution: Solution, verdict: Verdict, history: list[Point]) -> Result:
         details = {**self.problem.notes(), **verdict.details, **self.method.details(self.search, self.state)}
+        if self._repairs:
+            details["start repaired"] = self._repairs
         return Result(
             problem=self.problem.name,
             method=self.method.name,
             backend=self.backend.name,
             seed=self.seed,
-            objective=verdict.objective,
-            feasible=verdict.feasible,
+            **judged(verdict),
+            space=self.problem.space,
             solution=solution,
             iterations=self.iterations,
             evaluations=self.evaluations,
             seconds=self.seconds,
             stop_reason=stop_reason,
-            violations=verdict.violations,
             population=self.search.population,
             parameters=dataclasses.asdict(self.method),
             details=details | ({"backend_choice": self._placed} if self._placed else {}),

@@ -1,9 +1,11 @@
-"""A user's problem as one solve uses it, and its evaluation by batch functions."""
+"""A user's problem as one solve uses it."""
 
 import sys
 import time
 from abc import abstractmethod
+from bisect import bisect_right
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -13,10 +15,9 @@ from gpuopt.backends import Backend
 from gpuopt.errors import InputError
 from gpuopt.models.base import UNBEATABLE, DeviceModel, Verdict, signs_of
 from gpuopt.models.constrained import ConstrainedModel
-from gpuopt.models.custom.statement import Outputs, Part, Statement, with_data
+from gpuopt.models.custom.rules import Rule, Terms
+from gpuopt.models.custom.statement import Outputs, Part, Statement
 from gpuopt.models.inputs import Floats
-
-QUICK_SECONDS = 1e-3
 
 
 def array_module(array: Any) -> Any:
@@ -38,12 +39,14 @@ class Opened(ConstrainedModel):
     kind = "custom"
     repeatable = False  # for all that we know of an arbitrary function
     evaluation: ClassVar[str]
+    functions: Sequence[Callable[[Any], Any]] = ()  # for each part, where the host calls them
 
     def __init__(self, statement: Statement, backend: Backend, halted: Callable[[], bool]) -> None:
         self.statement, self.backend, self._halted = statement, backend, halted
         self.name, self.space = statement.name, statement.space
         self.maximize, self.tolerance = statement.maximize, statement.tolerance
         self._begun, self._checking, self._skipped = False, False, 0
+        self._broken: dict[str, float] = {}
         self._error: BaseException | None = None
         self.objectives = len(self.senses)
         self.outputs = Outputs(statement, [self.objectives, *map(self.size_of, statement.parts[1:])])
@@ -123,11 +126,35 @@ class Opened(ConstrainedModel):
         return xp.where(xp.isfinite(scores).all(axis=1)[:, None], scores, np.inf)
 
     def check(self, solution: Sequence[Any], shown_from: int = 0) -> Verdict:
-        self._checking = True
+        self._checking, self._broken = True, {}
+        objective = self.functions[0] if self.functions else None
         try:
-            return super().check(solution, shown_from)
+            if isinstance(objective, Terms):
+                objective.latest = None  # since it may be skipped
+            verdict = super().check(solution, shown_from)
         finally:
             self._checking = False
+        breakdown = objective.breakdown() if isinstance(objective, Terms) else {}
+        return replace(verdict, breakdown=breakdown, broken=self._broken)
+
+    def violation(self, k: int, value: float, excess: float) -> str:
+        source, sign = (self.outputs.fields[column][k + 1] for column in ("source", "sign"))
+        number = bisect_right(self.outputs.starts, source) - 1
+        part, rule = self.statement.parts[number], self.functions[number] if self.functions else None
+        name = part.name or part.title()
+        self._broken[name] = self._broken.get(name, 0.0) + float(excess)
+        entry, size = source - self.outputs.starts[number], self.outputs.sizes[number]
+        if isinstance(rule, Rule) and (part.name or rule.has_labels):
+            label = rule.label(entry)
+        elif part.name:
+            label = f"entry {entry}" * (size > 1)
+        else:
+            return super().violation(k, value, excess)
+        if part.between or k >= self.inequalities:
+            amount = f"{abs(value):.6g} {'short' if sign * value < 0 else 'over'}"
+        else:
+            amount = f"broken by {excess:.6g}"
+        return f"{name}: {label}, {amount}" if label else f"{name}: {amount}"
 
     def check_all(self, genes: NDArray[Any]) -> tuple[Floats, NDArray[np.bool_]]:
         if not self.batched:
@@ -161,61 +188,6 @@ def seconds_for(call: Callable[[], object], patience: float) -> float:
         if (seconds := time.perf_counter() - began) > patience:
             break
     return max(seconds, 1e-7)
-
-
-class Batched(Opened):
-    """Functions of a whole population, given as CuPy arrays on cuda and as NumPy arrays otherwise."""
-
-    evaluation = "batch"
-    batched = True
-
-    def __init__(self, statement: Statement, backend: Backend, halted: Callable[[], bool]) -> None:
-        self._xp = array_module(backend.expose(backend.zeros(1, np.uint8)))
-        moved = [part._replace(data=tuple(map(self._moved, part.data))) for part in statement.parts]
-        self._functions = {part.label: with_data(part, self._xp) for part in moved}
-        self._values = statement.space.value_reader(self._xp)
-        super().__init__(statement, backend, halted)
-
-    def _moved(self, value: Any) -> Any:
-        numeric = isinstance(value, np.ndarray) and value.dtype.kind in "biufc"
-        return self._xp.asarray(value) if numeric and self._xp is not np else value
-
-    def _call(self, part: Part, values: Any, size: int | None = None) -> Any:
-        with np.errstate(all="ignore"):
-            table = checked(part, self._functions[part.label](self.statement.batch(values)), self._xp)
-        table = table if table.ndim else table[None]  # a batch of one, squeezed
-        if table.shape[:1] != (len(values),) or size not in (None, table.size // len(values)):
-            wanted = f"({len(values)},)" if size == 1 else f"({len(values)}, {size or 'k'})"
-            raise InputError(
-                f"{part.title()} got a batch of shape {values.shape} and returned {table.shape}, not {wanted}"
-            )
-        return table.reshape(len(values), -1)
-
-    def size_of(self, part: Part) -> int:
-        return self._call(part, self._values(self._xp.asarray(self.space.some_genes()))).shape[1]
-
-    def fill(self, genes: Any, returned: Any, stop: Callable[[], bool], first_part: int = 0) -> None:
-        self.done = 0
-        if stop():
-            return
-        values = self._values(self._xp.asarray(genes))
-        calls = list(zip(self.statement.parts, self.outputs.starts, self.outputs.sizes, strict=False))
-        for part, first, size in calls[first_part:]:
-            table = self._call(part, values, size)
-            returned[:, first : first + size] = table if array_module(returned) is self._xp else on_host(table)
-        self.done = len(genes)
-
-    def constraints_alone(self, genes: NDArray[Any]) -> Floats | None:
-        return self._converted(self.returned(genes, first_part=1))[1]
-
-    def affordable(self, seconds: float) -> int | None:
-        """A slow function may be slow for each row or for each call, so it gets a few rows if there is time."""
-        genes, patience = self.space.some_genes(), seconds / 20
-        if self._xp is not np or (each := seconds_for(lambda: self.returned(genes), 0)) < QUICK_SECONDS:
-            return None
-        if rows := min(16, int(patience / each)):
-            each = seconds_for(lambda: self.returned(genes.repeat(rows, axis=0)), 0) / rows
-        return max(int(seconds / each), 1)
 
 
 def checked(part: Part, value: Any, xp: Any, size: int | None = None) -> Any:

@@ -1,9 +1,10 @@
 """`gpuopt.Problem`."""
 
 import copy
+import dataclasses
 import inspect
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from numpy.typing import NDArray
@@ -11,26 +12,37 @@ from numpy.typing import NDArray
 from gpuopt.backends import Backend, Numpy, open_backend
 from gpuopt.compiler.python.source import plain_function
 from gpuopt.errors import InputError
-from gpuopt.models.base import DeviceModel, Model, Verdict, Workers
+from gpuopt.models.base import ROUNDING_SLACK, DeviceModel, Model, Solution, Verdict, Workers
 from gpuopt.models.constrained import DEFAULT_TOLERANCE
+from gpuopt.models.custom.batched import Batched
 from gpuopt.models.custom.compiled import fastest
 from gpuopt.models.custom.digest import digest
 from gpuopt.models.custom.interpreted import Interpreted
-from gpuopt.models.custom.opened import Batched, Opened
+from gpuopt.models.custom.opened import Opened
+from gpuopt.models.custom.rules import UNNAMED
 from gpuopt.models.custom.snippet import Snippet, defines
-from gpuopt.models.custom.statement import Between, Function, Part, Statement, as_objectives, value_type
+from gpuopt.models.custom.statement import Between, Function, Part, Reading, Statement, as_objectives
 from gpuopt.models.custom.workers import Spread
 from gpuopt.models.inputs import real_number
 from gpuopt.models.spaces import Box, Space, Variable
+from gpuopt.models.spaces.names import title
 
-Constraints = Function | Between | Sequence[Function | Between]
+Terms = Function | Mapping[str, Function]
+Constraints = Function | Between | Sequence[Function | Between] | Mapping[str, Function | Between]
+
+CHANGES = "changes"  # the term that `change_cost` adds
 
 
 class Problem(Model):
     """A problem of your own: minimise `objective(x, *data)` where each inequality `g(x, *data)` is at most 0 and
     each equality is within `tolerance` of 0. A constraint may return one number or several.
 
-    `space` is a `Real`, `Integer`, `Binary`, `Permutation` or `Composite`, or a list of `Variable`s. The functions
+    Rules have names if they are given as a dict of functions, or return a dict or a pandas Series. The objective is
+    then the sum of its terms. A list of such objectives is ranked: no gain in a later one outweighs a loss in an
+    earlier one.
+
+    `space` is a `Real`, `Integer`, `Binary`, `Choice`, `Permutation`, `Lists`, `Subset` or `Composite`, or a list of
+    `Variable`s. The functions
     are Python functions of one solution, which are compiled into the kernels; or, with `batch`, functions of an array
     with a solution in each row; or strings of CUDA C++. A function that does not compile runs in the interpreter, with
     a warning: `jit=False` does not try, and `jit=True` tries Numba next and then raises. Compiled functions check
@@ -46,7 +58,7 @@ class Problem(Model):
     def __init__(
         self,
         space: Space | Sequence[Variable],
-        objective: Function,
+        objective: Terms | Sequence[Terms],
         inequalities: Constraints = (),
         equalities: Constraints = (),
         data: Any = (),
@@ -60,6 +72,10 @@ class Problem(Model):
         tolerance: float = DEFAULT_TOLERANCE,
         name: str | None = None,
     ) -> None:
+        if isinstance(objective, list | tuple):
+            objective, self.ranks = _ranked(objective)
+        if isinstance(objective, Mapping):
+            objective, objectives = _named(objective, objectives)
         self.space, (self.maximize, several) = as_space(space), as_objectives(objectives, maximize)
         self.objectives = len(several.names) if several else 1
         self.name = name or (own if (own := getattr(objective, "__name__", "")).isidentifier() else "custom")
@@ -75,13 +91,15 @@ class Problem(Model):
             raise InputError("a batch objective is a Python function, not a snippet")
         if several and (self._snippets or skip_infeasible):
             raise InputError(f"{'a snippet' if self._snippets else 'skip_infeasible'} is for a single objective")
+        if several and self.ranks:
+            raise InputError("objectives are either ranked or traded off on a front, not both")
         if skip_infeasible and (self._snippets or batch):
             raise InputError("skip_infeasible is for Python functions of one solution")
         if self._snippets and not self.space.is_plain:
             raise InputError("a snippet takes a permutation or a vector of numbers")
         for part in parts:
             (_require_snippet if self._snippets else _require_function)(part)
-        dtype, tolerance = value_type(self.space), as_tolerance(tolerance)
+        dtype, tolerance = self.space.value_dtype, as_tolerance(tolerance)
         self.statement = Statement(
             self.name, self.space, dtype, parts, self.maximize, tolerance, bool(skip_infeasible), several
         )
@@ -108,6 +126,56 @@ class Problem(Model):
         spread._workers = workers
         return spread
 
+    def _with(self, objective: Any, *rules: Part, space: Space | None = None) -> "Problem":
+        """A copy with another objective and more constraints."""
+        changed, (first, *others) = copy.copy(self), self.statement.parts
+        changed.space = space or self.space
+        parts = first._replace(function=objective), *others, *rules
+        changed.statement = dataclasses.replace(self.statement, space=changed.space, parts=parts)
+        return changed
+
+    def replanned(self, start: Solution | None, pinned: Mapping[Any, Any] | None, change_cost: Any) -> "Problem":
+        if pinned is not None and not isinstance(pinned, Mapping):
+            raise InputError(f"pinned must be a dict, not {pinned!r:.80}")
+        space, objective = self.space.pinned(pinned) if pinned else self.space, self.statement.parts[0].function
+        if self._snippets and (change_cost is not None or space.pins is not None):
+            raise InputError("a snippet takes no change_cost, and no pins on a permutation")
+        if change_cost is None:
+            return self._with(objective, space=space)
+        terms = objective if isinstance(objective, dict) else {UNNAMED: objective}
+        if CHANGES in terms:
+            raise InputError(f"change_cost adds a term {CHANGES!r}, but the objective has one of that name")
+        changed = self._with(terms | {CHANGES: self._changes(start, change_cost)}, space=space)
+        changed.ranks = self.ranks and (*self.ranks[:-1], (*self.ranks[-1], CHANGES))
+        return changed
+
+    def _changes(self, start: Solution | None, change_cost: Any) -> Reading:
+        if start is None:
+            raise InputError("change_cost needs a start, from which the changes are counted")
+        if self.objectives > 1:
+            raise InputError("change_cost is for a single objective; with several, make the changes one of them")
+        self.repaired(start)  # which says what is wrong with it
+        cost = self.space.change_cost(start, change_cost)
+        return Reading((lambda x: -cost(x)) if self.maximize else cost, self.space.numbered())
+
+    def repaired(self, solution: Solution) -> Solution:
+        try:
+            return self.space.repaired(solution)
+        except InputError as error:
+            raise InputError(f"cannot start from that solution: {error}") from None
+
+    def at_rank(self, rank: int, reached: Sequence[float]) -> "Problem":
+        objective = self.statement.parts[0]
+        terms = [{name: objective.function[name] for name in names} for names in self.ranks]
+        rules = []
+        for above, best in enumerate(reached):
+            slack = ROUNDING_SLACK * abs(best) * (not float(best).is_integer())
+            limits = (best - slack, math.inf) if self.maximize else (-math.inf, best + slack)
+            rules.append(Part(f"rank {above + 1}", terms[above], objective.data, *limits))
+        stage = self._with(terms[rank], *rules)
+        stage.ranks = ()
+        return stage
+
     def _plain(self) -> Opened:
         """For use outside a solve. Nothing is kept, since the data and what the functions read may change."""
         if self._snippets:
@@ -131,6 +199,7 @@ class Problem(Model):
         """A digest of the space, the data, the functions' code and the values that they read but do not change."""
         parts = [(part.label, part.function, part.lower, part.upper, part.data) for part in self.statement.parts]
         later = self.space.identity() + ["skips"] * self.statement.skip_infeasible  # what the first release lacked
+        later += [self.ranks] * bool(self.ranks)
         later += [str(self.senses)] * (self.objectives > 1)
         return digest(self.space.fields(), self.maximize, self.statement.tolerance, self.batched, parts, *later)
 
@@ -151,12 +220,46 @@ def as_tolerance(tolerance: Any) -> float:
     return float(tolerance)
 
 
+def _ranked(objectives: Sequence[Terms]) -> tuple[dict[str, Function], tuple[tuple[str, ...], ...]]:
+    """All the terms, and the names of those at each rank."""
+    terms: dict[str, Function] = {}
+    ranks = []
+    for rank, given in enumerate(objectives, 1):
+        own = getattr(given, "__name__", "")
+        named = given if isinstance(given, Mapping) else {own if own.isidentifier() else f"rank {rank}": given}
+        if not named or named.keys() & terms.keys():
+            raise InputError(f"rank {rank} of the objective must have terms, with names that no other rank has")
+        terms |= named
+        ranks.append(tuple(named))
+    return terms, tuple(ranks) if len(ranks) > 1 else ()
+
+
+def _named(terms: Mapping[str, Function], objectives: Any) -> tuple[dict[str, Function], Any]:
+    """A dict of functions, and the objectives. If there are several, they are those functions and have their names."""
+    if not terms:
+        raise InputError("the objective has no terms")
+    is_listed = isinstance(objectives, list | tuple)
+    if (len(objectives) if is_listed else objectives) == 1:
+        return dict(terms), objectives
+    if set(objectives) != set(terms) if is_listed else objectives != len(terms):
+        raise InputError(f"objectives is {objectives!r:.80}, but the functions are {', '.join(map(repr, terms))}")
+    names = list(objectives if is_listed else terms)
+    return {name: terms[name] for name in names}, names
+
+
 def _constraints(noun: str, given: Any, data: tuple[Any, ...], lower: float) -> list[Part]:
+    if isinstance(given, Mapping):
+        entries = [(f"{noun} {name!r}", title(name), entry) for name, entry in given.items()]
+    else:
+        listed = given if isinstance(given, list | tuple) else [given] * (given is not None)
+        entries = [(f"{noun} {k}", "", entry) for k, entry in enumerate(listed)]
     parts = []
-    for k, entry in enumerate(given if isinstance(given, list | tuple) else [] if given is None else [given]):
+    for label, name, entry in entries:
         limited = entry if isinstance(entry, Between) else Between(entry, lower, 0.0)
+        if isinstance(limited.function, Mapping):
+            raise InputError(f"{label} must be a function; to name the rules, give one dict of them all")
         own = data if limited.data is None else limited.data
-        parts.append(Part(f"{noun} {k}", limited.function, own, limited.lower, limited.upper))
+        parts.append(Part(label, limited.function, own, limited.lower, limited.upper, name or None, limited is entry))
     return parts
 
 
@@ -168,6 +271,10 @@ def _require_snippet(part: Part) -> None:
 
 
 def _require_function(part: Part) -> None:
+    if isinstance(part.function, dict):
+        for name, term in part.function.items():
+            _require_function(Part(f"the objective's term {name!r}", term, part.data))
+        return
     if not callable(part.function):
         raise InputError(f"{part.label} must be a function, not {part.function!r:.80}")
     try:

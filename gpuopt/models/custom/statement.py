@@ -6,9 +6,10 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, DTypeLike, NDArray
+from numpy.typing import DTypeLike, NDArray
 
 from gpuopt.errors import InputError
+from gpuopt.models.custom.rules import Rule, Terms, flat
 from gpuopt.models.inputs import whole_number
 from gpuopt.models.spaces import Space
 
@@ -33,22 +34,35 @@ class Scratch:
 
 @dataclass(frozen=True, eq=False)
 class Between:
-    """The constraint `lower <= function(x, *data) <= upper`. It gets the problem's `data` unless given its own."""
+    """The constraint `lower <= function(x, *data) <= upper`. It gets the problem's `data` unless given its own.
+
+    A limit that is a dict, a Series or a DataFrame lends its labels to the entries, for messages.
+    """
 
     function: Function
-    lower: ArrayLike = -math.inf
-    upper: ArrayLike = math.inf
+    lower: Any = -math.inf
+    upper: Any = math.inf
     data: tuple[Any, ...] | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Reading:
+    """A term of an objective that gets no data, and sees the solution as another space presents it."""
+
+    function: Callable[[Any], Any]
+    space: Space
 
 
 class Part(NamedTuple):
     """The objective, or one function of constraints."""
 
     label: str
-    function: Any
+    function: Any  # or a dict of them, which stands for their sum
     data: tuple[Any, ...]
-    lower: ArrayLike = -math.inf
-    upper: ArrayLike = math.inf
+    lower: Any = -math.inf
+    upper: Any = math.inf
+    name: str | None = None  # the user's own, for a rule
+    between: bool = False  # the user gave the limits, so that a value may be short of one or over it
 
     def title(self) -> str:
         name = getattr(self.function, "__name__", "")
@@ -95,17 +109,47 @@ class Statement:
         """Rows of `space.values` as a batch function gets them."""
         return self.space.batch(values)
 
-    def caller(self, part: Part) -> Callable[[Any], Any]:
-        """The part's function, given only a row of `space.values`."""
-        function, space = with_data(part), self.space
+    def caller(self, part: Part) -> Rule | Terms:
+        """The part's function as the interpreter calls it, on a row of `space.values`."""
+        if isinstance(part.function, dict):
+            terms = {name: self._on_values(*pair) for name, pair in self.terms(part).items()}
+            return Terms(lambda x: {name: term(x.copy()) for name, term in terms.items()}, self._is_summed(part))
+        function = self._on_values(with_data(part), self.space)
+        if part.label == "objective":
+            return Terms(function, self._is_summed(part))
+        return Rule(part.title(), function, (part.lower, part.upper))
+
+    @staticmethod
+    def _on_values(function: Callable[[Any], Any], space: Space) -> Callable[[Any], Any]:
         return function if space.is_plain else lambda x: function(space.presented(x))
+
+    def _is_summed(self, part: Part) -> bool:
+        return part.label != "objective" or self.several is None
+
+    def terms(self, part: Part, xp: Any = np) -> dict[Any, tuple[Callable[[Any], Any], Space]]:
+        """For a dict of functions: each as a function of x alone, and the space that presents x to it."""
+        return {
+            name: (term.function, term.space)
+            if isinstance(term, Reading)
+            else (with_data(part._replace(function=term), xp), self.space)
+            for name, term in part.function.items()
+        }
 
     def traced(self, part: Part) -> Callable[[], Any]:
         """The part's function as the compiler traces it."""
+        from gpuopt.compiler.returns import entries, results, total, total_if_labelled
         from gpuopt.compiler.solution import stand_in
 
-        function, space = with_data(part), self.space
-        return lambda: function(stand_in(space))
+        def on_stand_in(function: Callable[[Any], Any], space: Space, numbers: Any) -> Callable[[], Any]:
+            if (dtype := self.dtype) != self.space.value_dtype:
+                return lambda: numbers(function(stand_in(space).astype(dtype)))
+            return lambda: numbers(function(stand_in(space)))
+
+        if not isinstance(part.function, dict):
+            is_summed = part.label == "objective" and self.several is None
+            return on_stand_in(with_data(part), self.space, total_if_labelled if is_summed else entries)
+        terms = [on_stand_in(*pair, total) for pair in self.terms(part).values()]
+        return (lambda: total(results(terms))) if self._is_summed(part) else lambda: entries(results(terms))
 
 
 def with_data(part: Part, xp: Any = np) -> Callable[[Any], Any]:
@@ -120,10 +164,6 @@ def with_data(part: Part, xp: Any = np) -> Callable[[Any], Any]:
         return function(x, *given)
 
     return call
-
-
-def value_type(space: Space) -> np.dtype[Any]:
-    return space.value_dtype
 
 
 def some_genes(space: Space, seed: int = 0) -> NDArray[Any]:
@@ -168,7 +208,7 @@ class Outputs:
 def _limits(part: Part, size: int) -> list[list[float]]:
     try:
         limits = np.column_stack(
-            [np.broadcast_to(np.asarray(x, float).ravel(), size) for x in (part.lower, part.upper)]
+            [np.broadcast_to(np.asarray(flat(x), float).ravel(), size) for x in (part.lower, part.upper)]
         )
     except (TypeError, ValueError):
         raise InputError(f"{part.title()} returns {size} values, so it needs 1 or {size} of each limit") from None

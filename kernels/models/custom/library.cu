@@ -10,13 +10,6 @@ KERNEL void locate(Solo team, int, u64* addresses) {
 }
 
 // What the functions return for each row of genes, and whether that is sound.
-KERNEL void call_functions(Solo team, int item, Space space, const i64* data, u64 seed, u64 salt, const Gene* genes,
-                           int width, double* returned, bool* sound) {
-    sound[item] =
-        program_values(space, nullptr, row(genes, item, space.n), data, seed, salt + item, row(returned, item, width));
-}
-
-// What the functions return for each row of genes, and whether that is sound.
 KERNEL void call_program(Solo team, int item, Space space, const int* pins, const i64* data, u64 seed, u64 salt,
                          const Gene* genes, int width, double* returned, bool* sound) {
     double* own = row(returned, item, width);
