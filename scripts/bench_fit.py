@@ -15,8 +15,8 @@ from common import in_fresh_process, print_table
 from fit_problems import TUNED_ON, UNTOUCHED, Family, read_nist
 from scipy.optimize import curve_fit
 
+from gpuopt import fit
 from gpuopt.models.inputs import Floats
-from gpuopt.solving.fitting import fit
 
 AS_GOOD = 1e-6  # the relative excess of cost that counts as none
 

@@ -1,6 +1,7 @@
 """`gpuopt.fit`, against SciPy's `curve_fit` and `least_squares` started at the true parameters."""
 
 import math
+import signal
 import warnings
 
 import numpy as np
@@ -10,8 +11,8 @@ from hypothesis import strategies as st
 from scipy.optimize import curve_fit, least_squares
 from scipy.special import wofz
 
-from gpuopt import CompileError, CompileWarning, InputError
-from gpuopt.solving.fitting import fit
+from gpuopt import CompileError, CompileWarning, InputError, fit
+from gpuopt.solving.fitting.tally import Tally
 from tests.support.nvrtc import Recorder, assert_fit_for_gpus
 
 T = np.linspace(0, 10, 37)  # not a multiple of the kernels' stripes
@@ -178,6 +179,52 @@ def test_a_model_that_is_steep_or_undefined_in_places():
     result = fit(hill, dose, y, ([0, -10, 0.1], [200, 100, 9]), seed=1)
     assert result.evaluation == "pointwise"
     np.testing.assert_allclose(result.parameters, [90, 2, 1.5], rtol=1e-9)
+
+
+def test_ctrl_c_keeps_what_is_finished_and_a_checkpoint_goes_on(tmp_path, monkeypatch):
+    curves, options = peaks(300)[1], {"checkpoint": tmp_path / "fit.npz", "threads": 1}
+    fit_chunk, starts = Tally.fit_chunk, []
+
+    def interrupting(self, choice, first, last):
+        starts.append(first)
+        if len(starts) == 2:
+            signal.raise_signal(signal.SIGINT)
+        fit_chunk(self, choice, first, last)
+
+    monkeypatch.setattr(Tally, "fit_chunk", interrupting)
+    part = fit(peak, T, curves, BOUNDS, **options)
+    done = part.converged.sum()
+    assert part.stop_reason == "interrupted" and 0 < done < 300 and np.isnan(part.cost[done:]).all()
+    rest = fit(peak, T, curves, BOUNDS, **options)
+    assert starts[2] == done and rest.stop_reason == "finished"
+    assert np.array_equal(rest.errors, fit(peak, T, curves, BOUNDS, seed=part.seed).errors)
+
+    for changes, message in [
+        ({"Y": curves + 1e-9}, "other data"),
+        ({"model": lambda t, a, b, c, d: peak(t, a, b, 2 * c, d)}, "another model"),
+        ({"seed": part.seed + 1}, "seed"),
+    ]:
+        with pytest.raises(InputError, match=message):
+            fit(**{"model": peak, "t": T, "Y": curves, "bounds": BOUNDS} | options | changes)
+    options["checkpoint"].write_bytes(b"PK")
+    with pytest.raises(InputError, match="damaged"):
+        fit(peak, T, curves, BOUNDS, **options)
+
+
+def test_a_time_limit_leaves_the_later_curves():
+    result = fit(peak, T, peaks(2000)[1], BOUNDS, time_limit=1e-6, threads=1)
+    assert result.stop_reason == "time" and result.converged[0] and result.descents[-1] == 0
+
+
+def test_curves_come_through_dlpack_in_any_type():
+    class Foreign:
+        def __init__(self, array):
+            self.__dlpack__, self.__dlpack_device__ = array.__dlpack__, array.__dlpack_device__
+
+    counts = (1000 + 100 * peaks(3)[1]).astype(np.uint16)
+    bounds = [0, 0, 0.1, 0], [1000, 10, 5, 2000]
+    foreign, plain = fit(peak, Foreign(T), Foreign(counts), bounds, seed=1), fit(peak, T, 1.0 * counts, bounds, seed=1)
+    assert np.array_equal(foreign.parameters, plain.parameters)
 
 
 @given(st.floats(0.5, 9), st.floats(0.5, 9.5), st.floats(0.3, 3), st.integers(-60, 60), st.integers(0, 2**32))

@@ -22,6 +22,19 @@ def predictions(model: CurveModel, t: Any, own_t: bool, parameters: Floats, shap
     return table
 
 
+def predict(
+    model: CurveModel, t: Any, own_t: bool, curve_shape: tuple[int, ...], parameters: Floats, other_t: Any
+) -> Floats:
+    """The curves of a `Fit`, in its shape."""
+    shape, rows = parameters.shape[:-1], parameters.reshape(-1, parameters.shape[-1])
+    if other_t is not None:
+        t, own_t = np.asarray(other_t, float), False
+        curve_shape = model(t, np.nan_to_num(rows[0], nan=1.0)).shape
+    elif own_t:
+        t = t.reshape(-1, *t.shape[len(shape) :]).astype(float)
+    return predictions(model, t, own_t, rows, curve_shape).reshape(shape + curve_shape)
+
+
 def _at_once(model: CurveModel, t: Any, parameters: Floats, shape: tuple[int, ...]) -> Floats:
     """The same by one call, with a column for each parameter. It is wrong, or NaN, if the model cannot broadcast."""
     columns = parameters.T.reshape(-1, len(parameters), *[1] * len(shape))

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from gpuopt.errors import InputError, unknown
 from gpuopt.models.inputs import Floats, refuse_times
 from gpuopt.solving.fitting.model import CurveModel, parameter_names, points_within
+from gpuopt.solving.many.arrays import on_host
 
 MAX_PREDICTORS = 16  # a longer first axis of t that matches the curves is taken to be theirs, without a trial
 
@@ -127,13 +128,8 @@ def _numbers(values: Any, what: str) -> NDArray[Any]:
     refuse_times(values, what)
     if np.ma.isMaskedArray(values):
         return np.asarray(np.ma.filled(values.astype(float), np.nan))
-    if hasattr(values, "__dlpack_device__") and not isinstance(values, np.ndarray):
-        values = values.detach() if hasattr(values, "detach") else values
-        values = (
-            values.get()
-            if hasattr(values, "get")
-            else np.from_dlpack(values.cpu() if hasattr(values, "cpu") else values)
-        )
+    if hasattr(values, "__dlpack__"):
+        values = on_host(values, what)
     try:
         array = np.asarray(_padded(values))
         if array.dtype.kind == "c":

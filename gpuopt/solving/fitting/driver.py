@@ -2,35 +2,26 @@
 
 import math
 import secrets
-import threading
 import time
-import warnings
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gpuopt import backends
-from gpuopt.backends import Backend, Cpu, open_backend
-from gpuopt.errors import BackendError, CompileError, InputError, unknown
-from gpuopt.models.custom.compiled import STACK_BYTES, CompileWarning
-from gpuopt.models.inputs import Floats, real_number, whole_number
-from gpuopt.solving.fitting.check import checked_costs, predictions
-from gpuopt.solving.fitting.curves import Chunk, Curves, read_curves
-from gpuopt.solving.fitting.fitters import Fitted, KernelFitter, Plan
-from gpuopt.solving.fitting.interpreted import HostFitter
+from gpuopt.backends import Backend
+from gpuopt.errors import InputError, unknown
+from gpuopt.formats.source import PathLike
+from gpuopt.models.inputs import real_number, whole_number
+from gpuopt.solving.fitting.choice import Choice, choose, place
+from gpuopt.solving.fitting.curves import read_curves
 from gpuopt.solving.fitting.losses import LOSSES
 from gpuopt.solving.fitting.result import Fit
-from gpuopt.solving.fitting.translation import translate
-from gpuopt.solving.signals import deferred_interrupt
+from gpuopt.solving.fitting.saved import SavedFit
+from gpuopt.solving.fitting.tally import Tally
+from gpuopt.solving.many.chunks import Chunks
 
-SAMPLES_EACH = 12  # for each parameter that is not linear
-SPARE_WORK = 1e5
-"""Restarts times points times parameters that few curves may share beyond their usual: about 0.1 s of a core."""
-MAX_RESTARTS = 300
-GPU_POINTS = 2e6  # in all the curves, below which a processor is done before a GPU would start
+MAX_ASKED_RESTARTS = 10**8
 
 
 def fit(
@@ -52,6 +43,8 @@ def fit(
     threads: int | None = None,
     jit: bool | None = None,
     time_limit: float | None = None,
+    progress: bool | None = None,
+    checkpoint: PathLike | None = None,
 ) -> Fit:
     """Fit `model(t, a, b, ...)` to each curve along the last axis of `Y`, by a global search within the bounds.
 
@@ -64,161 +57,59 @@ def fit(
 
     A curve's search ends after so many `restarts` in a row find nothing better; with 0, only the guess is refined.
     `jit=False` runs the model in the interpreter, and `jit=True` refuses to. After `time_limit` seconds, or Ctrl-C,
-    the curves that are not finished have NaN.
+    the curves that are not finished have NaN. `progress` shows a bar, by default on a terminal. `checkpoint` is a file
+    that keeps the finished curves, so that the same call goes on with the others.
     """
     began = time.perf_counter()
     curves = read_curves(model, t, Y, bounds, guess, sigma, weights)
     if loss not in LOSSES:
         raise unknown("loss", loss, LOSSES)
     loss_scale = real_number(loss_scale, "loss_scale", positive=True)
-    seed = secrets.randbits(31) if seed is None else whole_number(seed, "the seed", 0)
-    if seed >= 2**63:
+    seed = None if seed is None else whole_number(seed, "the seed", 0)
+    if seed is not None and seed >= 2**63:
         raise InputError(f"the seed must be below 2^63, not {seed}")
-    restarts = None if restarts is None else whole_number(restarts, "restarts", 0)
+    restarts = None if restarts is None else min(whole_number(restarts, "restarts", 0), MAX_ASKED_RESTARTS)
     threads = None if threads is None else whole_number(threads, "threads")
+    seconds = math.inf if time_limit is None else real_number(time_limit, "the time limit", positive=True)
 
-    job = _Job(curves, loss, loss_scale, absolute_sigma, covariance)
-    job.prepare(_place(backend, threads, curves), jit, restarts, seed)
-    reason, first, size = "finished", 0, 16
-    with deferred_interrupt(threading.Event()) as interrupt:
-        while first < curves.count and not interrupt.is_set():
-            job.run(first, last := min(first + size, curves.count))
-            first, size = last, min(size * 8, 8192)
-    return job.result(reason, time.perf_counter() - began)
+    options: dict[str, Any] = {"loss": loss, "loss_scale": loss_scale}
+    options |= {"absolute_sigma": bool(absolute_sigma), "covariance": bool(covariance)}
+    tally = Tally(curves, **options)
+    file = None if checkpoint is None else SavedFit(checkpoint, curves, options | {"restarts": restarts})
+    done, seed = file.restore(tally.columns, seed) if file else (0, seed)
+    seed = secrets.randbits(31) if seed is None else seed
+
+    compiling = time.perf_counter()
+    choice = choose(curves, place(backend, threads, curves), jit, loss, restarts, seed)
+    began += time.perf_counter() - compiling
+
+    def save(finished: int, only_if_due: bool) -> None:
+        if file:
+            file.save(tally.columns, finished, seed, only_if_due)
+
+    chunks = Chunks(curves.count, choice.first_chunk, choice.max_chunk, progress, terminate=file is not None)
+    chunks.done = done
+    reason = _run(chunks, tally, choice, began + seconds, save)
+    facts = {"seed": seed, "backend": choice.backend, "evaluation": choice.evaluation, "stop_reason": reason}
+    return tally.result(seconds=time.perf_counter() - began, **facts)
 
 
-def _place(name: str | Backend, threads: int | None, curves: Curves) -> Backend:
-    if name == "auto" and curves.count * curves.points < GPU_POINTS and backends.may_have_gpu():
+def _run(chunks: Chunks, tally: Tally, choice: Choice, deadline: float, save: Callable[[int, bool], None]) -> str:
+    """Returns why it stopped."""
+    done = chunks.done
+    with chunks:
         try:
-            return Cpu(threads)
-        except BackendError:  # no C++ compiler
-            pass
-    return open_backend(name, threads)
-
-
-class _Job:
-    """The results of a fit, as its chunks come in."""
-
-    def __init__(self, curves: Curves, loss: str, loss_scale: float, absolute_sigma: bool, covariance: bool) -> None:
-        self.curves, self.loss, self.absolute_sigma = curves, loss, absolute_sigma
-        self.loss_scale = 1.0 if loss == "linear" else loss_scale
-        count, parameters = curves.count, len(curves.model.names)
-        self.columns = {
-            "parameters": np.full((count, parameters), np.nan),
-            "errors": np.full((count, parameters), np.nan),
-            "cost": np.full(count, np.nan),
-            "converged": np.zeros(count, bool),
-            "descents": np.zeros(count, np.int32),
-        }
-        if covariance:
-            self.columns["covariance"] = np.full((count, parameters, parameters), np.nan)
-        self.failed: list[int] = []
-        self.misjudged = 0
-
-    def prepare(self, backend: Backend, jit: bool | None, restarts: int | None, seed: int) -> None:
-        curves, count = self.curves, len(self.curves.model.names)
-        linear = curves.model.linear_parameters(curves.first_t(), *curves.outer_bounds())
-        self.order = linear + [j for j in range(count) if j not in linear]
-        plan = Plan(count, len(linear), self.loss, max(SAMPLES_EACH * (count - len(linear)), 1), 0, seed)
-        self.fitter: Callable[[Chunk], Fitted]
-        self.seed = seed
-        if jit is not False and (backend.compiles or jit):
-            try:
-                wide = _default_restarts(plan, SPARE_WORK / (curves.count * curves.points * count))
-                self._compile(backend, plan._replace(restarts=wide if restarts is None else restarts))
-                return
-            except CompileError as error:
-                if jit:
-                    raise
-                message = f"{error}\nSo the curves are fitted in the interpreter (jit=False says so quietly)."
-                warnings.warn(message, CompileWarning, stacklevel=3)
-        plan = plan._replace(restarts=_default_restarts(plan, 0) if restarts is None else restarts)
-        self.fitter, self.backend, self.evaluation = HostFitter(curves, self.order, plan), "numpy", "interpreted"
-
-    def _compile(self, backend: Backend, plan: Plan) -> None:
-        if not backend.compiles:
-            raise CompileError(f"cannot compile for the {backend.name} backend: there is no C++ compiler")
-        translation = translate(self.curves, self.order)
-        if translation.stack_bytes > STACK_BYTES["cpu"]:
-            raise CompileError(f"the arrays of {self.curves.model.title} take {translation.stack_bytes:,} bytes")
-        if translation.stack_bytes > STACK_BYTES["gpu" if backend.architecture else backend.name]:
-            message = f"the arrays of {self.curves.model.title} are too large for this device, so the CPU fits it"
-            warnings.warn(message, CompileWarning, stacklevel=4)
-            backend = Cpu()
-        self.fitter, self.backend = KernelFitter(backend, translation, plan, self.curves.points), backend.name
-        self.evaluation = "pointwise" if translation.pointwise else "whole curve"
-
-    def run(self, first: int, last: int) -> None:
-        chunk, order, places = self.curves.chunk(first, last), self.order, np.argsort(self.order)
-        chunk = chunk._replace(factors=chunk.factors / self.loss_scale)
-        guess = None if chunk.guess is None else chunk.guess[:, order]
-        fitted = self.fitter(chunk._replace(lower=chunk.lower[:, order], upper=chunk.upper[:, order], guess=guess))
-
-        present = np.count_nonzero(~np.isnan(chunk.y) & (chunk.factors > 0), axis=1)
-        sound = np.isfinite(fitted.cost) & (present >= np.maximum((chunk.lower < chunk.upper).sum(axis=1), 1))
-        self.failed += (first + np.flatnonzero(~sound & (present > 0))).tolist()
-        parameters = np.where(sound[:, None], fitted.parameters[:, places], np.nan)
-        claimed, pointwise = np.where(sound, fitted.cost, np.nan), self.evaluation == "pointwise"
-        cost, wrong = checked_costs(self.curves, chunk, self.loss, parameters, claimed, pointwise)
-        self.misjudged += wrong
-
-        covariance = self._scaled_covariance(fitted)[:, places][:, :, places]
-        covariance[~sound] = np.nan
-        found = {
-            "parameters": parameters,
-            "errors": np.sqrt(np.diagonal(covariance, axis1=1, axis2=2)),
-            "cost": cost * self.loss_scale**2,
-            "converged": fitted.converged & sound,
-            "descents": fitted.descents,
-            "covariance": covariance,
-        }
-        for name, column in self.columns.items():
-            column[first:last] = found[name]
-
-    def _scaled_covariance(self, fitted: Fitted) -> Floats:
-        """What is 0 or infinite stays so, whatever the noise."""
-        unit = fitted.covariance
-        variance = self.loss_scale**-2 if self.absolute_sigma else fitted.variance[:, None, None]
-        with np.errstate(all="ignore"):
-            return np.where((unit == 0) | np.isinf(unit), unit, unit * variance)
-
-    def result(self, stop_reason: str, seconds: float) -> Fit:
-        curves = self.curves
-        if self.failed:
-            at = list(map(int, np.unravel_index(self.failed[0], curves.shape)))
-            which = f"{len(self.failed):,} of the curves, first Y{at}," if at else "the curve"
-            causes = "there are too few points, one is infinite, or the model is undefined within the bounds"
-            warnings.warn(f"{which} could not be fitted: {causes}", RuntimeWarning, stacklevel=3)
-        if self.misjudged:
-            message = f"the kernels and {curves.model.title} differ on the cost of {self.misjudged:,} curves"
-            warnings.warn(f"{message}; jit=False fits them in the interpreter", RuntimeWarning, stacklevel=3)
-        shaped: dict[str, Any] = {"covariance": None}
-        shaped |= {name: column.reshape(curves.shape + column.shape[1:])[()] for name, column in self.columns.items()}
-        return Fit(
-            names=curves.model.names,
-            **shaped,
-            seed=self.seed,
-            backend=self.backend,
-            evaluation=self.evaluation,
-            seconds=seconds,
-            stop_reason=stop_reason,
-            _predict=partial(_predict, curves.model, curves.t, curves.own_t, curves.curve_shape),
-        )
-
-
-def _default_restarts(plan: Plan, spare: float) -> int:
-    """More for each parameter that must be drawn, and more again if there are few curves."""
-    drawn = plan.parameters - plan.linear
-    if drawn == 0:
-        return 0
-    return max(3 + drawn, drawn**2 // 2, min(math.floor(spare), MAX_RESTARTS))
-
-
-def _predict(model: Any, t: Any, own_t: bool, curve_shape: tuple[int, ...], parameters: Floats, other_t: Any) -> Floats:
-    shape, rows = parameters.shape[:-1], parameters.reshape(-1, parameters.shape[-1])
-    if other_t is not None:
-        t, own_t = np.asarray(other_t, float), False
-        curve_shape = model(t, np.nan_to_num(rows[0], nan=1.0)).shape
-    elif own_t:
-        t = t.reshape(-1, *t.shape[len(shape) :]).astype(float)
-    return predictions(model, t, own_t, rows, curve_shape).reshape(shape + curve_shape)
+            for part in chunks:
+                began = time.perf_counter()
+                tally.fit_chunk(choice, part.start, part.stop)
+                done, now = part.stop, time.perf_counter()
+                affordable = (deadline - now) / (now - began) * (part.stop - part.start)
+                if affordable < 1:
+                    break
+                chunks.max_size = int(min(choice.max_chunk, affordable))
+                save(done, True)
+        finally:
+            save(done, False)
+    if done == chunks.count:
+        return "finished"
+    return "interrupted" if chunks.interrupted else "time"

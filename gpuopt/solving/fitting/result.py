@@ -30,9 +30,11 @@ class Fit:
     seed: int
     backend: str
     evaluation: str
-    """"pointwise", "whole curve" or "interpreted"."""
+    """How the model ran: "pointwise", "whole curve" or "interpreted"."""
     seconds: float
+    """Without compiling."""
     stop_reason: str
+    """One of "finished", "time" and "interrupted"."""
     _predict: Any = field(repr=False)
 
     def __getitem__(self, name: str) -> Floats:
