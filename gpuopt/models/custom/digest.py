@@ -71,6 +71,11 @@ class Survey:
         return sorted(self._unseen | imported | (self._usage.mentioned & OUTSIDE_READS))
 
     @property
+    def is_complete(self) -> bool:
+        """Whether the digest covers all that was reached, with nothing left out as unseen or as written to."""
+        return not (self.unseen or self._usage.assigned or self._usage.mutated)
+
+    @property
     def notices_calls(self) -> bool:
         """Whether an extra call would leave a trace: an entry in a log, or a draw from a random generator."""
         return self._draws or bool(self._usage.logged)
