@@ -10,7 +10,8 @@ from gpuopt.cli.arguments import Argument
 from gpuopt.cli.terminal import complain, err
 from gpuopt.errors import InputError
 from gpuopt.formats.options import flag
-from gpuopt.models.base import Model
+from gpuopt.formats.vroom import VroomProblem
+from gpuopt.models.base import Model, Solution
 from gpuopt.models.routing.tsp import TSP
 from gpuopt.resources import PROBLEMS
 
@@ -90,6 +91,17 @@ def open_problem(name: str, **options: Any) -> Model:
         if value is not None:
             raise InputError(f"{flag(option)} does not apply to {name}")
     return problem
+
+
+def files_read(source: str, reading: dict[str, Any]) -> list[str]:
+    """Those that no output may replace. A sheet of a workbook may be named after a #."""
+    named = filter(None, (source, *(reading[option] for option in ("fleet", "distances", "durations"))))
+    return [path if os.path.exists(path) else path.rpartition("#")[0] for path in named]
+
+
+def stated_start(problem: Model) -> Solution | None:
+    """The solution that the problem's own file gives to start from."""
+    return problem.stated_routes() if isinstance(problem, VroomProblem) else None
 
 
 def say_what_was_understood(problem: Model) -> None:

@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from gpuopt import formats
-from gpuopt.cli.terminal import figure, out, print_columns, print_facts
+from gpuopt.cli.terminal import Status, figure, out, print_columns, print_facts
 from gpuopt.formats.itinerary import moment, shows_times, unserved_reasons, visit_facts
+from gpuopt.formats.vroom import VroomProblem
 from gpuopt.models.base import Model, Solution
 from gpuopt.models.clinic import Clinic
 from gpuopt.models.routing.cvrp import CVRP
@@ -23,6 +24,13 @@ def print_solution(problem: Model, solution: Solution) -> None:
     else:
         print_facts(_facts(problem, solution))
         print()
+
+
+def exit_status(problem: Model, solution: Solution, feasible: bool) -> Status:
+    """For VROOM, a plan that leaves tasks unassigned is an answer like any other."""
+    if isinstance(problem, VroomProblem) and not feasible:
+        feasible = not any(route.faults for route in problem.schedule(solution))
+    return Status.SUCCESS if feasible else Status.FAILURE
 
 
 def _facts(problem: Model, solution: Solution) -> list[tuple[str, str]]:

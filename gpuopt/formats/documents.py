@@ -40,6 +40,8 @@ def number_table(source: Source, what: str, rows: Any) -> Floats:
     """A square matrix from JSON's list of rows, with NaN for null."""
     if not isinstance(rows, list) or not rows or not all(isinstance(row, list) for row in rows):
         raise source.error(f"{what} must have a list for each row")
+    if rows[0] and isinstance(rows[0][0], list):
+        raise source.error(f"{what} has three axes, but time-dependent travel is not supported")
     source.limit(len(rows), MAX_MATRIX_NODES, "nodes in a matrix")
     for number, row in enumerate(rows, 1):
         if len(row) != len(rows):

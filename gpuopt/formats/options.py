@@ -19,7 +19,8 @@ _MEANT_FOR = {
     "table": "sheets",
     "columns": "sheets",
     "begin": "sheets of jobs with dates or clock times",
-    **dict.fromkeys(("distances", "durations", "speed", "fleet", "minimize", "depot"), "sheets of stops"),
+    "speed": "sheets of stops, and VROOM's requests without matrices",
+    **dict.fromkeys(("distances", "durations", "fleet", "minimize", "depot"), "sheets of stops"),
     **dict.fromkeys(("start", "end", "closed"), "tours and sheets of stops"),
 }
 _FLAGS = {"columns": "--column", "start": "--from", "end": "--to", "closed": "--open"}

@@ -11,6 +11,7 @@ from gpuopt.formats.sheets import is_json, is_matrix, read_sheet
 from gpuopt.formats.source import PathLike, Source, load
 from gpuopt.formats.tsplib import read_tsplib
 from gpuopt.formats.utilities import find_utilities, read_utilities
+from gpuopt.formats.vroom import is_request, read_vroom
 from gpuopt.models.base import Model
 
 Reader = Callable[[Source, Options], Model]
@@ -71,6 +72,8 @@ def _read_formula(source: Source, options: Options) -> Model:
 
 
 def _read_table(source: Source, options: Options) -> Model:
+    if is_json(source) and is_request(source.document):
+        return read_vroom(source, options)
     if is_json(source) and is_ortools(source.document):
         return read_ortools(source, options)
     utilities = None if is_json(source) else find_utilities(source)

@@ -13,6 +13,7 @@ from gpuopt.formats.numbering import file_ids, renamed, sol_numbers
 from gpuopt.formats.source import PathLike, Source, load, quoted
 from gpuopt.formats.table import find_table
 from gpuopt.formats.values import Block, is_number
+from gpuopt.formats.vroom import VroomProblem, is_reply, read_reply
 from gpuopt.formats.writers import FORMAT_VERSION
 from gpuopt.models.base import Model, Solution, Verdict
 from gpuopt.models.clinic import Clinic
@@ -40,6 +41,7 @@ class _Reading:
     solution: Solution
     numbers: list[int] | None = None
     cost: str | None = None  # as spelled, since the digits tell how far it was rounded
+    slack: float = 0.0  # by which that may be off besides, as it is a sum of rounded costs
 
     def indexed(self) -> Solution:
         """The solution from 0. Numbers that the problem lacks get the next indices, for `check` to find."""
@@ -67,16 +69,16 @@ def check_solution(path: PathLike, problem: Model) -> tuple[StoredSolution, Verd
     stored = StoredSolution(reading.indexed(), None if reading.cost is None else float(reading.cost))
     verdict = problem.check(stored.solution, int(isinstance(problem, CVRP | VRP)))  # routes count from 1
     faults = [renamed(fault, reading.numbers) if reading.numbers else fault for fault in verdict.violations]
-    if reading.cost is not None and isinstance(problem, VRP):
+    if reading.cost is not None and isinstance(problem, VRP) and not isinstance(problem, VroomProblem):
         reading.cost = scaled_cost(reading.cost, verdict.objective)
-    if reading.cost is not None and _differs(reading.cost, verdict.objective):
+    if reading.cost is not None and _differs(reading.cost, verdict.objective, reading.slack):
         faults.append(f"the file states a cost of {reading.cost}, but the true cost is {verdict.objective:.12g}")
     return stored, Verdict(verdict.objective, tuple(faults), verdict.details, verdict.objectives)
 
 
-def _differs(stated: str, true: float) -> bool:
+def _differs(stated: str, true: float, slack: float) -> bool:
     """Whether `stated` is not `true`, rounded or cut to the digits that it has."""
-    if not math.isfinite(true):
+    if not math.isfinite(true) or abs(float(stated) - true) <= slack:
         return False
     decimals = -int(Decimal(stated).as_tuple().exponent)
     last_digit = 0.1**decimals if decimals > 0 else 0.5
@@ -149,6 +151,9 @@ def _routes(source: Source, problem: CVRP) -> _Reading:
 
 def _json(source: Source, problem: Model) -> _Reading:
     record = source.document
+    if isinstance(problem, VroomProblem) and is_reply(record):
+        routes, stated = read_reply(source, problem)
+        return _Reading(routes, None, None if stated is None else f"{stated:.15g}", slack=sum(map(bool, routes)) * 2)
     record = record if isinstance(record, dict) else {"solution": record}
     if record.get("version", FORMAT_VERSION) != FORMAT_VERSION:
         raise source.error(f"it is in version {record['version']!r} of the format; gpuopt reads {FORMAT_VERSION}")

@@ -26,7 +26,8 @@ MAX_MATRIX_NODES = 10_000
 MAX_EXPANSION = 100
 ANY_EXPANSION_BYTES = 2 * 2**20  # so little is quick to read, whatever it holds
 
-_LONG_INTEGER = re.compile(r"[0-9]{19}")  # which may not fit 64 bits
+_MAX_DIGITS = 20  # of an integer in JSON: those of a 64-bit id. A longer one is read as a float
+_LONG_INTEGER = re.compile(f"[0-9]{{{_MAX_DIGITS + 1}}}")
 _COMPRESSED = {b"\x1f\x8b": "gzip", b"BZh": "bz2", b"\xfd7zXZ": "lzma"}
 _COMPRESSED_SUFFIXES = (".gz", ".bz2", ".xz")
 _ARCHIVES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # .zip and .ods; .xls
@@ -119,7 +120,7 @@ def quoted(text: str) -> str:
 
 
 def _integer(digits: str) -> int | float:
-    return int(digits) if len(digits) < 19 else float(digits)
+    return int(digits) if len(digits) <= _MAX_DIGITS else float(digits)
 
 
 def _content(path: str) -> tuple[bytes, int]:

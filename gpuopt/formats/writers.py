@@ -14,6 +14,7 @@ from gpuopt.formats.itinerary import plan_record, unserved_reasons, visit_facts
 from gpuopt.formats.numbering import file_ids, sol_numbers
 from gpuopt.formats.output import check_destination, csv_text, write_atomically
 from gpuopt.formats.source import PathLike
+from gpuopt.formats.vroom import VroomProblem, reply_of
 from gpuopt.models.base import Model, Solution
 from gpuopt.models.clinic import Appointment, Clinic
 from gpuopt.models.composite import Composite
@@ -135,7 +136,8 @@ def _plan(problem: VRP, record: Record) -> str:
 
 
 def _json(problem: Model, record: Record) -> str:
-    return json_text(annotate(problem, record)) + "\n"
+    document = reply_of(problem, record) if isinstance(problem, VroomProblem) else annotate(problem, record)
+    return json_text(document) + "\n"
 
 
 def _csv(problem: Model, record: Record) -> str:

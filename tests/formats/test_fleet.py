@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from gpuopt.errors import InputError
-from gpuopt.formats import fleet
+from gpuopt.formats import fleet, write_solution
 from gpuopt.formats.options import Options
 from gpuopt.formats.source import load
 
@@ -70,7 +70,7 @@ CUST NO.  XCOORD.   YCOORD.    DEMAND   READY TIME  DUE DATE   SERVICE   TIME
 """
 LI_AND_LIM = "2 10 1\n0 0 0 0 0 100 0 0 0\n1 3 4 -5 0 90 2 2 0\n2 6 8 5 0 80 3 0 1\n"
 CORDEAU = "2 2 2 2\n0 10\n50 12\n1 3 4 1 5 1 2 1 2\n2 10 5 2 6 1 2 1 2\n3 0 0 0 0 0 0\n4 10 0 0 0 0 0\n"
-FAMILIES = "solomon vrptw pcvrptw mdvrptw sdvrptw hfvrp vrpb pdptw mdvrp"
+FAMILIES = "mtvrptwr gvrp solomon vrptw pcvrptw mdvrptw sdvrptw hfvrp vrpb pdptw mdvrp"
 
 
 def read(path, **options):
@@ -108,6 +108,29 @@ def test_vrplib_keeps_each_vehicles_own_rules_and_number(saved):
     assert fleet.scaled_cost("28", 27) == "28"
 
 
+def test_reloads_release_times_and_groups_and_pyvrp_reads_the_plan(saved, tmp_path):
+    places = ["1 0 0", "2 3 4", "3 6 8", "4 0 7", "5 0 9"]
+    sections = {
+        "NODE_COORD": places,
+        "DEMAND": ["1 0", "2 5", "3 5", "4 5", "5 5"],
+        "RELEASE_TIME": ["1 0", "2 0", "3 40", "4 0", "5 0"],
+        "VEHICLES_RELOAD_DEPOT": ["1 1", "2 1"],
+        "MUTUALLY_EXCLUSIVE_GROUP": ["1 4 5", "2 2"],
+        "DEPOT": ["1"],
+    }
+    text = "TYPE: MTVRP\nDIMENSION: 5\nVEHICLES: 2\nCAPACITY: 5\nVEHICLES_MAX_RELOADS: 1\nEDGE_WEIGHT_TYPE: EUC_2D\n"
+    text += "".join("\n".join([f"{name}_SECTION", *lines, ""]) for name, lines in sections.items())
+    problem, plan = read(path := saved(text + "EOF\n", "trips.vrp")), [[1, 0, 2], [3]]
+    assert (problem.check(plan).objective, problem.check(plan).feasible, problem.groups) == (44, True, ((3, 4),))
+    assert [visit.departure for visit in problem.schedule(plan)[0].visits] == [30, 35, 40, 50, 60]
+    assert not problem.check([[1, 0, 2, 0, 3]]).feasible
+    write_solution(tmp_path / "trips.sol", problem, {"solution": plan, "objective": 44})
+    assert fleet.read_sol(load(tmp_path / "trips.sol"), problem) == (plan, "44")
+    pyvrp = pytest.importorskip("pyvrp")
+    theirs = pyvrp.read_solution(tmp_path / "trips.sol", pyvrp.read(path, "round"))
+    assert (theirs.distance(), theirs.is_feasible(), theirs.num_trips()) == (44, True, 3)
+
+
 def test_the_classic_formats_have_their_own_conventions(saved):
     solomon, paired, depots = (read(saved(text, "file")) for text in (SOLOMON, LI_AND_LIM, CORDEAU))
     assert solomon.check([[1]]).objective == 2.8
@@ -124,9 +147,8 @@ def test_the_classic_formats_have_their_own_conventions(saved):
 @pytest.mark.parametrize(
     ("text", "old", "new", "message"),
     [
-        (VRPLIB, "PRIZE_SECTION", "RELEASE_TIME_SECTION", "line 25: RELEASE_TIME_SECTION states release times"),
-        (VRPLIB, "VEHICLES_DEPOT_", "VEHICLES_RELOAD_DEPOT_", "states reloads"),
-        (VRPLIB, "PRIZE_", "MUTUALLY_EXCLUSIVE_GROUP_", "states groups"),
+        (VRPLIB, "VEHICLES_ALLOWED_CLIENTS", "VEHICLES_RELOAD_DEPOT", "node 3 is not a depot"),
+        (VRPLIB, "PRIZE_", "MUTUALLY_EXCLUSIVE_GROUP_", "there is no node 0"),
         (VRPLIB, "3 10 20", "3 30 20", "line 22: the window closes at 20, before"),
         (VRPLIB, "3 12\n", "", "there are 3 vehicles, but CAPACITY_SECTION has 2"),
         (VRPLIB, "3 2\nVEH", "3 4\nVEH", "line 38: node 4 is not a depot"),

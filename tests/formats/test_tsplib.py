@@ -156,7 +156,6 @@ def test_the_depot_moves_to_the_front(saved):
         (ROUTES, "1\n-1", "1\n2\n-1", "line 16: .*several depots"),
         (ROUTES, "CAPACITY : 10\n", "", "CAPACITY above 0 is needed"),
         (ROUTES, "EOF", "VEHICLES : 1", "line 19: the fleet is too small"),
-        (ROUTES, "EOF", "RELEASE_TIME_SECTION\n1 0", "line 19: .*release times"),
         (ROUTES, "EOF", "DISTANCE : 1", "line 14: a route to customer 2 alone"),
         (ROUTES, "EOF", "FIXED_EDGES_SECTION\n1 2\n-1", "line 19: .*fixed edges"),
         (ROUTES, "EOF", "MAX_STOPS : 2", "line 19: 'MAX_STOPS' is not supported"),

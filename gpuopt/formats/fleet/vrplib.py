@@ -1,4 +1,4 @@
-"""VRPLIB files in PyVRP's dialect, with time windows, depots, mixed vehicles, prizes, backhauls and pairs."""
+"""VRPLIB files in PyVRP's dialect, with time windows, depots, mixed vehicles, reloads, prizes, groups and pairs."""
 
 import re
 from itertools import groupby
@@ -12,13 +12,13 @@ from gpuopt.formats.options import Options
 from gpuopt.formats.source import Source
 from gpuopt.formats.tsplib import SHARED_KEYS, Nodes, read_geometry
 from gpuopt.formats.values import Ints, Values, build
-from gpuopt.models.routing.problem_data import MOST_VEHICLES
+from gpuopt.models.routing.problem_data import MAX_VEHICLES
 from gpuopt.models.routing.vehicles import VehicleType
 from gpuopt.models.routing.vrp import VRP
 
 _ROUNDINGS = {  # by TYPE: that of the published values
-    **dict.fromkeys(("VRP", "CVRP", "ACVRP", "OVRP", "VRPB", "VRPMB", "VRPSPD"), "tsplib"),
-    **dict.fromkeys(("VRPTW", "CVRPTW", "PCVRPTW"), "dimacs"),
+    **dict.fromkeys(("VRP", "CVRP", "ACVRP", "OVRP", "GVRP", "MTVRP", "VRPB", "VRPMB", "VRPSPD"), "tsplib"),
+    **dict.fromkeys(("VRPTW", "CVRPTW", "PCVRPTW", "MTVRPTW", "MTVRPTWR"), "dimacs"),
     **dict.fromkeys(("MDVRP", "MDVRPTW", "SDVRPTW", "HFVRP", "PDPTW"), "exact"),
 }
 _VEHICLE_KEYS = {  # each is one number for all vehicles, or a section with a line for each
@@ -28,7 +28,9 @@ _VEHICLE_KEYS = {  # each is one number for all vehicles, or a section with a li
     "VEHICLES_UNIT_DISTANCE_COST": "distance_cost",
     "VEHICLES_MAX_DURATION": "max_duration",
     "VEHICLES_MAX_DISTANCE": "max_distance",
+    "VEHICLES_MAX_RELOADS": "max_reloads",
 }
+_RELOADS, _GROUPS = "VEHICLES_RELOAD_DEPOT_SECTION", "MUTUALLY_EXCLUSIVE_GROUP_SECTION"
 _ALLOWED, _PAIRED = "VEHICLES_ALLOWED_CLIENTS_SECTION", "PICKUP_AND_DELIVERY_SECTION"
 _STOP_KEYS = {
     "DEMAND_SECTION": "demands",
@@ -36,19 +38,13 @@ _STOP_KEYS = {
     "BACKHAUL_SECTION": "pickups",
     "TIME_WINDOW_SECTION": "time_windows",
     "SERVICE_TIME_SECTION": "service_time",
+    "RELEASE_TIME_SECTION": "release_times",
     "PRIZE_SECTION": "prizes",
 }
 _KEYS = (
-    *(*SHARED_KEYS, "VEHICLES", "DEPOT_SECTION", "SERVICE_TIME", _ALLOWED, _PAIRED, *_STOP_KEYS),
+    *(*SHARED_KEYS, "VEHICLES", "DEPOT_SECTION", "SERVICE_TIME", _ALLOWED, _PAIRED, _RELOADS, _GROUPS, *_STOP_KEYS),
     *(key + ending for key in _VEHICLE_KEYS for ending in ("", "_SECTION")),
 )
-_UNSUPPORTED = {
-    "VEHICLES_RELOAD_DEPOT_SECTION": "reloads",
-    "VEHICLES_MAX_RELOADS": "reloads",
-    "VEHICLES_MAX_RELOADS_SECTION": "reloads",
-    "RELEASE_TIME_SECTION": "release times",
-    "MUTUALLY_EXCLUSIVE_GROUP_SECTION": "groups of which one customer is visited",
-}
 _FLEET_RULE = re.compile(
     r"\n[^\S\n]{0,80}(VEHICLES_\w|(TIME_WINDOW|BACKHAUL|LINEHAUL|PRIZE|CAPACITY|RELEASE_TIME|PICKUP_AND_DELIVERY|"
     r"MUTUALLY_EXCLUSIVE_GROUP)_SECTION|TYPE\s*[:=]?\s*(OVRP|MDVRP|HFVRP)\b)",
@@ -63,9 +59,6 @@ def has_fleet_rules(source: Source) -> bool:
 
 def read_vrplib(source: Source, options: Options) -> VRP:
     file = Keywords(source)
-    for key, rule in _UNSUPPORTED.items():
-        if key in file:
-            raise file.error(key, f"{key} states {rule}, which gpuopt does not support")
     file.allow_only(_KEYS, "VRP")
     kind = file.word("TYPE", _ROUNDINGS, "VRP")
     nodes, by_convention = Nodes(file), "rounding" not in options and _ROUNDINGS[kind] != "tsplib"
@@ -86,6 +79,7 @@ def read_vrplib(source: Source, options: Options) -> VRP:
         depots=len(depots),
         labels=nodes.labels and [nodes.labels[node] for node in order],
         backhauls="strict" if kind == "VRPB" else "mixed",
+        groups=_groups(nodes, np.argsort(order), len(depots)),
         **stops,
         **geometry,
     )
@@ -138,6 +132,28 @@ def _stops(nodes: Nodes, order: Ints, depots: int) -> tuple[dict[str, Any], list
     return stops, sections
 
 
+def _lists(nodes: Nodes, key: str, numbers: Ints) -> tuple[Values, Values, list[list[int]]]:
+    """Of a section whose lines are a number and some nodes: those numbers, all the nodes, and each line's nodes.
+
+    `numbers` are the model's for the file's nodes.
+    """
+    block = nodes.file[key]
+    values, widths = block.numbers(), block.widths[block.widths > 0]
+    firsts = np.cumsum(widths) - widths
+    listed = values.rows(np.delete(np.arange(len(values)), firsts))
+    lines = np.split(numbers[nodes.indices(listed)], np.cumsum(widths - 1)[:-1])
+    return values.rows(firsts), listed, [line.tolist() for line in lines]
+
+
+def _groups(nodes: Nodes, numbers: Ints, depots: int) -> list[list[int]]:
+    if _GROUPS not in nodes.file:
+        return []
+    _, listed, groups = _lists(nodes, _GROUPS, numbers)
+    listed.refuse(numbers[nodes.indices(listed)] < depots, "node {} is a depot, not a customer")
+    listed.ids("member of a group")
+    return groups
+
+
 def _usual_width(file: Keywords, key: str) -> int:
     """How many numbers follow the id on most lines of a section."""
     widths = file[key].widths
@@ -150,13 +166,15 @@ class _Fleet:
     def __init__(self, nodes: Nodes, options: Options, numbers: Ints, depots: int) -> None:
         self.nodes, self.file, self.numbers, self.depots = nodes, nodes.file, numbers, depots
         self.count = self.file.number("VEHICLES", least=1, whole=True)
-        self.file.source.limit(int(self.count or 0), MOST_VEHICLES, "vehicles", self.file.line("VEHICLES"))
+        self.file.source.limit(int(self.count or 0), MAX_VEHICLES, "vehicles", self.file.line("VEHICLES"))
         self.common: dict[str, Any] = {}
         self.own: dict[str, list[Any]] = {}
         for key, field in _VEHICLE_KEYS.items():
             self._read(key, field)
         if _ALLOWED in self.file:
-            self.own["customers"] = self._allowed()
+            self.own["customers"] = self._listed(_ALLOWED, are_depots=False)
+        if _RELOADS in self.file:
+            self.own["reload_depots"] = self._listed(_RELOADS, are_depots=True)
         if depots > 1 and "start" not in self.common | self.own:
             self.file.source.warn("there is no VEHICLES_DEPOT_SECTION, so all vehicles are at the first depot")
         if "capacity" in options:
@@ -164,6 +182,9 @@ class _Fleet:
             self.common["capacity"] = options.take("capacity")
         elif "capacity" not in self.common | self.own and any(key in self.file for key in list(_STOP_KEYS)[:3]):
             raise self.file.source.error("a CAPACITY is needed, in the file or as --capacity; is the file cut short?")
+        if "vehicles" in options and all(len(set(values)) == 1 for values in self.own.values()):
+            self.common |= {field: values[0] for field, values in self.own.items()}
+            self.own.clear()
         if "vehicles" in options and self.own:
             raise self.file.source.error("this file describes each vehicle, so --vehicles does not apply")
         self.count = options.take("vehicles", self.count)
@@ -171,11 +192,17 @@ class _Fleet:
     def types(self, returns: bool) -> list[VehicleType]:
         """Each run of equal vehicles is a type, so that the model numbers the vehicles as the file does."""
         if not self.own:
-            return [VehicleType(count=self.count, returns=returns, **self.common)]  # type: ignore[arg-type]
+            return [self._type(self.count, returns, {})]
         return [
-            VehicleType(count=len(list(run)), returns=returns, **self.common, **dict(zip(self.own, own, strict=True)))
+            self._type(len(list(run)), returns, dict(zip(self.own, own, strict=True)))
             for own, run in groupby(zip(*self.own.values(), strict=True))
         ]
+
+    def _type(self, count: Any, returns: bool, own: dict[str, Any]) -> VehicleType:
+        fields = self.common | own
+        if not fields.get("reload_depots"):
+            fields.pop("max_reloads", None)
+        return VehicleType(count=count, returns=returns, **fields)
 
     def _read(self, key: str, field: str) -> None:
         section = f"{key}_SECTION"
@@ -198,6 +225,8 @@ class _Fleet:
             starts = self.numbers[self.nodes.indices(rows.columns(0))]
             rows.columns(0).refuse(starts >= self.depots, "node {} is not a depot")
             return starts.tolist()
+        if field == "max_reloads":
+            return rows.columns(0).whole("number of reloads").tolist()
         if field.startswith("max"):
             rows.refuse(values == 0, "a limit of 0 allows no route; leave it out if there is none")
         return values[:, 0].tolist()
@@ -211,13 +240,12 @@ class _Fleet:
         vehicles.refuse((ids < 1) | (ids > self.count), "there is no vehicle {}")
         return np.argsort(ids)
 
-    def _allowed(self) -> list[frozenset[int]]:
-        block = self.file[_ALLOWED]
-        numbers, widths = block.numbers(), block.widths[block.widths > 0]
-        firsts = np.cumsum(widths) - widths
-        order = self._in_order(_ALLOWED, numbers.rows(firsts))
-        listed = numbers.rows(np.delete(np.arange(len(numbers)), firsts))
-        customers = self.numbers[self.nodes.indices(listed)]
-        listed.refuse(customers < self.depots, "node {} is a depot, not a customer")
-        rows = np.split(customers, np.cumsum(widths - 1)[:-1])
-        return [frozenset(rows[k].tolist()) for k in order]
+    def _listed(self, key: str, *, are_depots: bool) -> list[frozenset[int]]:
+        """Each vehicle's nodes in that section."""
+        vehicles, listed, lines = _lists(self.nodes, key, self.numbers)
+        order = self._in_order(key, vehicles)
+        is_depot = self.numbers[self.nodes.indices(listed)] < self.depots
+        listed.refuse(
+            is_depot != are_depots, "node {} is not a depot" if are_depots else "node {} is a depot, not a customer"
+        )
+        return [frozenset(lines[k]) for k in order]
