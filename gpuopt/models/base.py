@@ -184,6 +184,10 @@ class Model(ABC):
         """
         return 0, None
 
+    def audit(self, genes: NDArray[Any], is_last: bool) -> BaseException | None:
+        """A `Fallback` or an error, if the kernels misjudge a search's best. It may skip any call but the last."""
+        return None
+
     def external(self) -> DeviceModel:
         """The form whose kernels only propose and select, leaving evaluation to `score`."""
         source = f'using Cost = double;\n#include "{self.space.header}"\n#include "models/external.cuh"\n'

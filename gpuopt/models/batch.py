@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 from gpuopt.backends import Array, Backend, open_backend
 from gpuopt.errors import InputError
 from gpuopt.models.base import Fallback, Model, signs_of
-from gpuopt.models.spaces import Box
 
 
 def require_model(problem: Any) -> None:
@@ -37,7 +36,7 @@ class Evaluator:
             else:
                 self.backend.write(scores, self.problem.score(self.backend.readable(genes)))
             return
-        count, block = genes.shape[0], 64 if isinstance(self.problem.space, Box) else 1
+        count, block = genes.shape[0], 64 if self.problem.space.is_vector else 1
         arguments = {"model": self.model, "genes": genes, "count": count, "block": block, "scores": scores}
         self._program.launch("evaluate", -(-count // block), self.form.scratch, **arguments)
 

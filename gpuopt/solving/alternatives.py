@@ -105,8 +105,8 @@ class Alternatives:
                 return
             idle = 0 if niches.add(rows) else idle + 1
             go_on &= not solver.interrupt.is_set()
-            if deadline is None or 8 * (solver.seconds - began) < deadline - solver.seconds:
-                brood = min(2 * brood, MAX_BROOD)
+            share = 0 if deadline is None else (solver.seconds - began) / max(deadline - solver.seconds, 1e-9)
+            brood = min(2 * brood, MAX_BROOD) if share < 1 / 8 else max(brood // 2, 1)  # so as to end on time
 
 
 class _Niches:

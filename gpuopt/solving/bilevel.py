@@ -13,14 +13,13 @@ from numpy.typing import NDArray
 from gpuopt.backends import Backend, open_backend
 from gpuopt.errors import InputError
 from gpuopt.models.base import DeviceModel, Model, Solution, Verdict
-from gpuopt.models.composite import Composite
 from gpuopt.models.constrained import DEFAULT_TOLERANCE
 from gpuopt.models.custom.digest import digest
 from gpuopt.models.custom.opened import Opened, seconds_for
 from gpuopt.models.custom.problem import Constraints, Problem, as_space
-from gpuopt.models.custom.statement import Between, some_genes
+from gpuopt.models.custom.statement import Between
 from gpuopt.models.inputs import Floats, whole_number
-from gpuopt.models.spaces import Permutation, Space, Variable
+from gpuopt.models.spaces import Composite, Space, Variable
 from gpuopt.search.replies import ReplySearch
 
 Function = Callable[..., Any]
@@ -123,7 +122,7 @@ class Bilevel(Model):
 
     def _with_replies(self, genes: NDArray[Any], final: bool) -> tuple[Floats, Floats]:
         """Each row with its replies after it; and for each row and follower, by how much the reply is infeasible."""
-        leading = _as_keys(self.space, genes)
+        leading = self.space.as_vector(genes)
         replies, violations = zip(*(replier(genes, leading, final) for replier in self._repliers), strict=True)
         return np.hstack([leading, *replies]), np.column_stack(violations)
 
@@ -162,7 +161,7 @@ class Bilevel(Model):
         return self.external()
 
     def affordable(self, seconds: float) -> int | None:
-        rows = some_genes(self.space).repeat(8, axis=0)
+        rows = self.space.some_genes().repeat(8, axis=0)
         return max(int(seconds * len(rows) / seconds_for(lambda: self.score(rows), seconds / 20)), 1)
 
     def identity(self) -> str:
@@ -192,18 +191,13 @@ class _Exact:
         self._space, self._problem = space, problem
 
     def __call__(self, genes: NDArray[Any], leading: Floats, final: bool) -> tuple[Floats, Floats]:
-        values, replies = self._problem.returned(genes), some_genes(self._space).repeat(len(genes), axis=0)
+        values, replies = self._problem.returned(genes), self._space.some_genes().repeat(len(genes), axis=0)
         if (given := ~np.isnan(values).any(axis=1)).any():
             try:
                 replies[given] = self._space.encode(values[given])
             except InputError as error:
                 raise InputError(f"a follower's reply is not in its space: {str(error).partition(': ')[2]}") from None
-        return _as_keys(self._space, replies), np.where(given, 0, np.inf)
-
-
-def _as_keys(space: Space, genes: NDArray[Any]) -> Floats:
-    """Genes as a part of a `Composite` has them."""
-    return (np.argsort(genes, axis=1) + 0.5) / space.n if isinstance(space, Permutation) else genes
+        return self._space.as_vector(replies), np.where(given, 0, np.inf)
 
 
 def _takes_two(function: Function) -> bool:

@@ -287,6 +287,9 @@ class Solver:
         self._read_best()
         if self._patience:
             self._patience.note(self.score, self.seconds, self.evaluations)
+        error = error or self.problem.audit(self._genes, is_last=bool(self.state.finished or self.spent()))
+        if isinstance(error, Fallback):
+            return self._fall_back(error.problem)
         if isinstance(error, KeyboardInterrupt):
             self.interrupt.set()
         elif error is not None:
