@@ -20,6 +20,7 @@ class Clonal(Method):
 
     name = "clonal"
     source = '#include "methods/clonal.cu"'
+    stacks = True
 
     selected: float = parameter(0.2, "the share of the population that is cloned", above=0, most=1)
     clones: int = parameter(10, "of each selected member", least=1, most=10_000)

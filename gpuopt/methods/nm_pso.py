@@ -21,6 +21,7 @@ class NMPSO(RoundsMethod):
 
     name = "nm-pso"
     source = '#include "methods/nm_pso.cu"'
+    stacks = True
 
     cognitive: float = parameter(2.0, "the pull of a particle's own best point", least=0, most=10)
     social: float = parameter(2.0, "the pull of the swarm's best point", least=0, most=10)

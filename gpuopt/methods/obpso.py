@@ -16,6 +16,7 @@ class OBPSO(RoundsMethod):
 
     name = "obpso"
     source = '#include "methods/obpso.cu"'
+    stacks = True
 
     opposition: float = parameter(0.3, "the chance that a generation also tries its mirror image", least=0, most=1)
     boundary_search: bool = parameter(True, "try midpoints of feasible and infeasible particles")

@@ -51,6 +51,8 @@ class Method(ABC):
         from_outside = not cls.__module__.startswith("gpuopt.")
         if from_outside and "source" in vars(cls) and "layout_version" not in vars(cls):
             cls.layout_version = None  # nobody keeps count, so any edit to its C++ is taken for a new layout
+        if from_outside and "stacks" not in vars(cls) and vars(cls).keys() & {"start", "step", "details"}:
+            cls.stacks = False  # its parent's promise does not cover this code
         if "name" in vars(cls):
             DEFINED[cls.name] = cls
 

@@ -93,7 +93,7 @@ def test_a_method_that_does_not_stack_runs_in_turn():
 
 def test_a_method_whose_instances_part_ways_still_gives_their_own_answers():
     class Picky(ILS):
-        layout_version = 1
+        stacks = True
 
         def step(self, search, state, span):
             if search.download(state.best_scores)[0, 0] % 2:

@@ -1,6 +1,7 @@
 """`gpuopt.solve_many`."""
 
 import dataclasses
+import inspect
 import secrets
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -16,12 +17,14 @@ from gpuopt.methods import make_method
 from gpuopt.models.base import Model
 from gpuopt.models.inputs import real_number, whole_number
 from gpuopt.search import Budget, Method
+from gpuopt.solving.loop import solve
 from gpuopt.solving.many.instances import Instances
 from gpuopt.solving.many.results import Results, describe
 from gpuopt.solving.many.saved import SavedResults
 from gpuopt.solving.many.schedule import ManyProgress, Schedule
 from gpuopt.solving.many.stacking import instances_of
-from gpuopt.solving.options import DEFAULTS, completed, takes_options
+from gpuopt.solving.options import takes_options
+from gpuopt.solving.solver import has_limit
 
 MAX_SEED = 2**63 - 1
 MIN_DEFAULT_SECONDS, MAX_LONE_SECONDS = 2.0, 9.0
@@ -59,7 +62,8 @@ def solve_many(
     does a `callback` that returns True. `progress` shows a bar, by default on a terminal. `checkpoint` is a file that
     keeps the finished instances, so that the same call goes on with the others.
     """
-    given = {name: value for name, value in completed(options).items() if value is not DEFAULTS[name]}
+    inspect.signature(solve).bind(None, **options)  # an unknown option is a TypeError
+    given = {name: value for name, value in options.items() if value is not None}
     instances = instances_of(problems, data)
     if isinstance(method, str) and method != "auto":
         method = make_method(method)
@@ -85,7 +89,7 @@ def solve_many(
 def _budget(given: Mapping[str, Any], instances: Instances, device: Backend) -> Budget:
     """With no limit given, a few seconds, or more if so many instances need it."""
     seconds, iterations, evaluations = map(given.get, ("time_limit", "iterations", "evaluations"))
-    if seconds is None and iterations is None and evaluations is None:
+    if not has_limit(given) and "patience" not in given:
         items, width = int(instances.sizes.sum()), Width.of(device.width)
         like_one_problem = min(max(items / 20, MIN_DEFAULT_SECONDS), MAX_LONE_SECONDS)
         seconds = max(like_one_problem, DEFAULT_SECONDS_TO_AN_ITEM * items * width.slowness / width)
@@ -113,7 +117,7 @@ def _seeds(seed: Any, count: int) -> NDArray[np.int64]:
 
 def _identity(instances: Instances, method: str | Method, given: Mapping[str, Any]) -> dict[str, Any]:
     named = {"method": method} if isinstance(method, str) else {"method": method.name} | dataclasses.asdict(method)
-    options = {name: given.get(name) for name in DEFAULTS if name not in RESUMED_WITH_ANY}
+    options = {name: value for name, value in given.items() if name not in RESUMED_WITH_ANY}
     return {"instances": instances.fingerprint()} | named | options
 
 

@@ -3,7 +3,7 @@
 import dataclasses
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,6 +27,8 @@ class Group(ABC):
     numbers: Numbers  # in the call
     choice: Choice
     first: Model  # opened, to stand for them all
+
+    exact_history: ClassVar[bool] = False  # as fine as a lone solve's, which takes many more launches
 
     def part(self, rows: Numbers | Flags) -> Self:
         return dataclasses.replace(self, numbers=self.numbers[rows])
@@ -70,6 +72,7 @@ class ListedGroup(Group):
     """Of problems that were each opened and compiled to a form on the host."""
 
     opened: Mapping[int, tuple[Model, DeviceModel]]  # by number
+    exact_history = True
 
     def form(self, stack: Stack) -> DeviceModel:
         form: DeviceModel = merged([self.opened[number][1] for number in self.numbers.tolist()], stack.roster)

@@ -1,5 +1,6 @@
 """The instances of a call: a list of problems, or one kind of problem over stacked data."""
 
+import warnings
 from abc import ABC, abstractmethod
 from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
@@ -104,7 +105,7 @@ class Stacked(Instances):
 
 def can_stack(problem: Model, chooser: Chooser) -> bool:
     """Whether the kernels alone can search this opened problem."""
-    if problem.objectives > 1 or not problem.repeatable or not chooser.device.compiles:
+    if problem.objectives > 1 or problem.ranks or not problem.repeatable or not chooser.device.compiles:
         return False
     return problem.kind != "custom" or not problem.device().external
 
@@ -139,9 +140,10 @@ class _Sorter:
 
     def _open(self, number: int, problem: Model, alike: int) -> Hashable:
         """The key of its group, which is None if it must run in turn."""
-        if alike == 1 or problem.batched or getattr(problem, "jit", None) is False:
+        if alike == 1 or problem.ranks or problem.batched or getattr(problem, "jit", None) is False:
             return None
-        opened = problem.open(self._chooser.device)
+        with warnings.catch_warnings(action="ignore"):  # only one that runs in turn has any, and its solve repeats them
+            opened = problem.open(self._chooser.device)
         if not can_stack(opened, self._chooser):
             return None
         choice = self._chooser.choose(opened, alike)
@@ -152,7 +154,7 @@ class _Sorter:
             return None
         self._opened[number] = opened, form
         self.bytes += _bytes_in(form.fields)
-        key = repr(choice.method), choice.population, opened.maximize, repr(opened.notes()), structure(form)
+        key = repr(choice.method), choice.population, _outline(opened), structure(form)
         self._choices[key] = choice
         return key
 
@@ -165,6 +167,12 @@ class _Sorter:
                 yield ListedGroup(np.array(numbers), self._choices[key], self._opened[numbers[0]][0], self._opened)
         if in_turn:
             yield np.array(sorted(in_turn))
+
+
+def _outline(problem: Model) -> Hashable:
+    """What a method may read from the first problem of a stack: all but the data and the bounds of the variables."""
+    space = {name: value for name, value in problem.space.fields().items() if np.asarray(value).dtype.kind != "f"}
+    return problem.kind, problem.maximize, repr(problem.notes()), type(problem.space), digest(space)
 
 
 def _bytes_in(value: Any) -> int:

@@ -17,7 +17,7 @@ from gpuopt.models.inputs import Floats
 from gpuopt.search import Search
 from gpuopt.solving.many.groups import Flags, Group
 from gpuopt.solving.many.results import HISTORY, OUTCOME, STOP_REASONS, Batch
-from gpuopt.solving.pacing import Pacer, milestone_after
+from gpuopt.solving.pacing import COARSE, FINE, Pacer, is_milestone
 from gpuopt.solving.solver import DRIFT
 
 RUNNING = -1  # in place of a reason to stop
@@ -58,7 +58,8 @@ class Lockstep:
         self.state = self.method.start(self.search)
 
         seconds = None if deadline is None else max(deadline - self._began, 1e-9)
-        self._pacer = Pacer(dataclasses.replace(budget, seconds=seconds), self._planned_iterations())
+        fineness = FINE if target is not None or group.exact_history else COARSE
+        self._pacer = Pacer(dataclasses.replace(budget, seconds=seconds), self._planned_iterations(), fineness)
         self.iterations = 0
         count, first = len(seeds), group.first
         self._outcomes = np.zeros(count, OUTCOME)
@@ -133,12 +134,12 @@ class Lockstep:
             reasons[:] = STOP_REASONS.index(limit)
         if budget.evaluations is not None and limit != "iterations":
             reasons[self._evaluations() + self._costs() > budget.evaluations] = STOP_REASONS.index("evaluations")
-        at_milestone = self.iterations == 0 or milestone_after(self.iterations - 1) == self.iterations
-        may_end = (reasons != RUNNING) | at_milestone | (self._pacer.planned is None)
+        may_end = (reasons != RUNNING) | (self._pacer.planned is None)
         reasons[self.roster.spread(self.state.finished)[live]] = STOP_REASONS.index("finished")
-        reasons[self._reaches(self._bounds[live], may_end)] = STOP_REASONS.index("optimal")
-        if self.target is not None:
-            reasons[self._reaches(np.full(len(live), self.target), may_end)] = STOP_REASONS.index("target")
+        targets = np.full(len(live), np.nan if self.target is None else self.target)
+        for reason, goals, fineness in ("optimal", self._bounds[live], COARSE), ("target", targets, FINE):
+            reached = self._reaches(goals, may_end | is_milestone(self.iterations, fineness))
+            reasons[reached] = STOP_REASONS.index(reason)
         if interrupted:
             reasons[reasons == RUNNING] = STOP_REASONS.index("interrupted")
         return reasons

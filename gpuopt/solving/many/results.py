@@ -14,7 +14,7 @@ from gpuopt.backends import Counters
 from gpuopt.models.inputs import Floats
 from gpuopt.solving.many.groups import Flags
 from gpuopt.solving.many.instances import Instances
-from gpuopt.solving.result import Point, Result
+from gpuopt.solving.result import Point, Result, judged
 
 STOP_REASONS = ("time", "iterations", "evaluations", "target", "optimal", "finished", "interrupted")
 """Checkpoints store a reason by its position, so new ones go at the end."""
@@ -100,7 +100,7 @@ class Results(Sequence[Result]):
     def solutions(self) -> NDArray[Any] | list[Any]:
         """An array with a row for each instance if all are numbers of one shape, and otherwise a list.
 
-        Routes always make a list. A missing solution is None in a list, and a row of -1 or NaN in an array.
+        Lists of lists, such as routes, never make an array. A missing solution is None, or a row of -1 or NaN.
         """
         found: list[Any] = [None] * len(self)
         for batch in self.batches:
@@ -111,8 +111,8 @@ class Results(Sequence[Result]):
             found[number] = result.solution
         present = [number for number, solution in enumerate(found) if solution is not None]
         table = _as_table([found[number] for number in present])
-        if table is None or self.instances.kinds(np.array(present)) & {"cvrp", "vrp"}:
-            return [solution.tolist() if isinstance(solution, np.ndarray) else solution for solution in found]
+        if table is None or _is_nested(found[present[0]]):
+            return found
         whole = np.full((len(self), *table.shape[1:]), np.nan if table.dtype.kind == "f" else -1, table.dtype)
         whole[present] = table
         return whole
@@ -128,21 +128,23 @@ class Results(Sequence[Result]):
         history = [Point(*point[1:]) for point in batch.history[first:last].tolist()]
         last_point = history.pop() if history else Point(seconds, iterations, evaluations, objective, feasible)
         own_details = {name: column[row].tolist() for name, column in batch.details.items()}
-        shared: dict[str, Any] = batch.shared | {
+        shared: dict[str, Any] = {
+            **batch.shared,
+            **judged(verdict),
+            "objective": objective,
+            "feasible": feasible,
             "details": {**batch.shared["details"], **verdict.details, **own_details},
             "counters": Counters(**batch.shared["counters"]),
         }
         return Result(
             problem=problem.name,
+            space=problem.space,
             seed=int(self.seeds[number]),
-            objective=objective,
-            feasible=feasible,
             solution=solution,
             iterations=iterations,
             evaluations=evaluations,
             seconds=seconds,
             stop_reason=STOP_REASONS[reason],
-            violations=verdict.violations,
             history=[*history, last_point._replace(objective=objective, feasible=feasible)],
             **shared,
         )
@@ -174,7 +176,13 @@ def describe(error: Exception) -> str:
     return str(error) if type(error).__module__ == "gpuopt.errors" else f"{type(error).__name__}: {error}"
 
 
+def _is_nested(solution: Any) -> bool:
+    return isinstance(solution, list) and any(isinstance(entry, list) for entry in solution[:1])
+
+
 def _as_table(solutions: list[Any]) -> NDArray[Any] | None:
+    if not all(type(solution) in (list, np.ndarray) for solution in solutions):  # their parts have names
+        return None
     try:
         table = np.array(solutions)
     except (ValueError, TypeError):  # they differ in shape

@@ -21,6 +21,7 @@ from gpuopt.solving.result import Point, Result
 
 FORMAT, VERSION = "gpuopt many", 1
 MIN_SECONDS, MAX_SECONDS = 1.0, 60.0  # between two writes, by default
+MAPPINGS = ("breakdown", "broken")  # fields of a result whose keys need not be text
 WORK_TO_A_WRITE = 20  # the search runs at least so many times as long as the last write took
 
 
@@ -74,9 +75,9 @@ class SavedResults:
     def _compare(self, saved: dict[str, Any]) -> None:
         if saved["instances"] != self._call["instances"]:
             raise InputError("it belongs to other problems, or to other data")
-        for name, value in self._call.items():
-            if saved.get(name) != value:
-                raise InputError(f"it was made with {name} {saved.get(name)}, not {value}")
+        for name in self._call | saved:
+            if saved.get(name) != self._call.get(name):
+                raise InputError(f"it was made with {name} {saved.get(name)}, not {self._call.get(name)}")
 
     def save_if_due(self, results: Results) -> None:
         if results.seconds >= self._due:
@@ -117,7 +118,12 @@ def _record(result: Result, problem: Model) -> dict[str, Any]:
     for name, value in record.items():
         if name.endswith("solutions") and value:
             record[name] = problem.encode(value)
-    return record | {"solution": problem.encode([result.solution])[0], "counters": vars(result.counters)}
+    record |= {"solution": problem.encode([result.solution])[0], "counters": vars(result.counters), "space": None}
+    return record | {name: list(record[name].items()) for name in MAPPINGS}
+
+
+def _hashable(key: Any) -> Any:
+    return tuple(map(_hashable, key)) if isinstance(key, list) else key
 
 
 def _revived(record: dict[str, Any], problem: Model) -> Result:
@@ -125,6 +131,8 @@ def _revived(record: dict[str, Any], problem: Model) -> Result:
         return problem.decode(np.array(genes, problem.space.dtype))
 
     fields: dict[str, Any] = dict(record, solution=decoded(record["solution"]), counters=Counters(**record["counters"]))
+    fields |= {name: {_hashable(key): value for key, value in record[name]} for name in MAPPINGS}
+    fields["space"] = problem.space
     fields["history"] = [Point(*point) for point in record["history"]]
     fields["front"] = None if record["front"] is None else np.array(record["front"], float)
     for name in ("violations", "objectives", "objective_names", "senses"):

@@ -57,7 +57,7 @@ class Schedule:
         self.results, self.instances = results, results.instances
         self.method, self.options, self.budget, self.device = method, options, budget, device
         self._callback, self._file = callback, file
-        self._stacks = options.keys() <= STACKED_OPTIONS
+        self._stacks = options.keys() <= STACKED_OPTIONS and (isinstance(method, str) or method.stacks)
         self._began = device.clock() - results.seconds
         self._compiled_alone = 0.0  # seconds, in lone solves, which keep their own counters
         self._waiting = np.flatnonzero(~results.finished)
@@ -135,7 +135,7 @@ class Schedule:
                 rest.append(group.numbers[sizes[split.cases] == 1])
             else:
                 rest = [group.numbers]
-        except (ValueError, CompileError):  # a lone solve says what is wrong, and with which instances
+        except (ValueError, OverflowError, CompileError):  # a lone solve says what is wrong, and with which instances
             rest = [group.numbers]
         del lockstep, stack
         for job in rest:
