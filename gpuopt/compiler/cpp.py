@@ -20,7 +20,7 @@ from gpuopt.compiler.ranges import Range
 MODERATE_ANGLE = 2.0**30  # far inside the reach of the short argument reduction in core/functions.cuh
 SMALL_EXPONENT = 1.875
 MAX_UNROLLED = 32  # trips, and operations in each
-LARGE_BUFFER = 1024  # entries, from which small integers are worth packing
+LARGE_BUFFER = 256  # entries, from which small integers are worth packing
 
 _INFIX = {
     "add": "+",
@@ -79,6 +79,7 @@ class _Scope:
     is_loop: bool = False
     lines: list[str] = field(default_factory=list)
     names: dict[Any, str] = field(default_factory=dict)  # of expressions and buffers
+    stack_bytes: int = 0  # of the buffers that it declares
 
 
 class Writer:
@@ -86,6 +87,7 @@ class Writer:
 
     def __init__(self, tables: Tables, roots: Iterable[Expr], dual: bool = False) -> None:
         self.tables, self.dual, self.stack_bytes = tables, dual, 0
+        self.guards: list[s.Guard] | None = None  # given a list, a fault leaves its guard's position in `returned[0]`
         self._scopes, self._serial = [_Scope()], 0
         self._used: dict[s.Table, None] = {}
         self._labels: dict[Hashable, str] = {}
@@ -140,6 +142,9 @@ class Writer:
             case s.Store(buffer, indices, value):
                 given, entry = self.value(convert(value, buffer.type)), self.entry(buffer, indices)
                 self.line(f"{entry} {'+=' if isinstance(statement, s.Add) else '='} {given};")
+            case s.Guard(fails) if self.guards is not None:
+                self.line(f"if ({self.value(fails)}) return fault(returned, {len(self.guards)});")
+                self.guards.append(statement)
             case s.Guard(fails):
                 self.line(f"if ({self.value(fails)}) return false;")
             case s.If(test, then, otherwise):
@@ -163,7 +168,8 @@ class Writer:
     def declare(self, buffer: s.Buffer, partly: bool = False) -> None:
         name, type = self._new_name("b"), self.element_type(buffer)
         self.bind(buffer, name)
-        self.stack_bytes += _BYTES[type] * buffer.size
+        self._scopes[-1].stack_bytes += _BYTES[type] * buffer.size
+        self.stack_bytes = max(self.stack_bytes, sum(scope.stack_bytes for scope in self._scopes))
         self.line(f"{type} {name}[{max(buffer.size, 1)}];" if buffer.shape else f"{type} {name} = 0;")
         if partly and buffer.shape and buffer.type != "float":  # an entry may be read in vain, and used as an index
             harmless = literal(int(min(max(0, buffer.range.low), buffer.range.high)))
@@ -280,7 +286,8 @@ class Writer:
         if op in ("negative", "logical_not"):
             return f"{'-' if op == 'negative' else '!'}{names[0]}"
         if expr.type == "int":
-            return _integer_formula(expr, names, "i64" if "i64" in map(self._type, (expr, *args)) else "int")
+            is_wide = "i64" in map(self._type, (expr, *args)) or (op == "right_shift" and args[1].range.high >= 32)
+            return _integer_formula(expr, names, "i64" if is_wide else "int")
         if op in _INFIX:
             return f"{names[0]} {_INFIX[op]} {names[1]}"
         return f"formula::{_function(expr)}({', '.join(names)})"

@@ -230,9 +230,9 @@ def _simplified(op: str, a: Expr, b: Expr = ZERO, c: Expr = ZERO) -> Expr | None
     left, right = (arg.data if arg.op == "const" else None for arg in (a, b))
     whole = a.type == "int"
     match op:
-        case "add" | "subtract" if right == 0:
+        case "add" | "subtract" if right == 0 and (op == "subtract" or _is_never_minus_zero(a)):
             return a
-        case "add" if left == 0:
+        case "add" if left == 0 and _is_never_minus_zero(b):
             return b
         case "subtract" if whole and right is not None:
             return a + -right
@@ -259,7 +259,15 @@ def _simplified(op: str, a: Expr, b: Expr = ZERO, c: Expr = ZERO) -> Expr | None
             return a.args[0]
         case "int" if a.op == "float" and a.args[0].type == "int":
             return a.args[0]
+        case "float" if a.op == "int" and a.args[0].type == "float":  # g++ 12 would do this too, but keep a zero's sign
+            return where(a.args[0] < 0, apply("ceil", a.args[0]), apply("floor", a.args[0])) + 0.0
     return None
+
+
+def _is_never_minus_zero(a: Expr) -> bool:
+    """Adding 0 to that would give plain 0, which divides and turns angles otherwise."""
+    is_square = a.op == "multiply" and a.args[0] is a.args[1]
+    return a.type != "float" or a.op in ("sum", "float", "absolute") or is_square or not a.range.has(0)
 
 
 def _divided(a: Expr, divisor: int) -> tuple[Expr, Expr] | None:

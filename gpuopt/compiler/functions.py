@@ -108,7 +108,7 @@ def _contents(cell: CellType) -> Any:
 
 def _compiled(group: Group, shared: Knowledge, returned: Buffer, dense: bool = True) -> Body:
     """After a refusal it tries plainer ways: dicts and sets as lists, and each function by itself."""
-    known = replace(shared, facts={}, growths={}, generators=[], dense=dense)
+    known = replace(shared, facts={}, growths={}, restarted=set(), generators=[], dense=dense)
     try:
         body = _settled(group, known, returned).body
         check_aliasing(body, {returned})
@@ -131,6 +131,7 @@ def _settled(group: Group, known: Knowledge, returned: Buffer) -> Trace:
         try:
             _trace(group, returned)
         except Restart:
+            known.restarted.add(known.passes)
             continue
         except Refusal as refusal:
             if t.settled:
@@ -159,7 +160,9 @@ def _trace(group: Group, returned: Buffer) -> None:
 
         return control.repeat(const(len(functions)), trip)
     except Ended:
-        raise Refusal("it raises, or returns the wrong number of values, whatever x is") from None
+        guard = trace().last_guard
+        cause, place = (guard.cause, guard.place) if guard else ("it never ends", None)
+        raise Refusal(f"{cause}, whatever x is", place) from None
     except Refusal:
         raise
     except Exception as error:
@@ -172,7 +175,7 @@ def _trace_call(call: Call, returned: Buffer, start: Expr) -> None:
     if isinstance(value, int) and abs(value) > 2**53:
         value = float(value)
     numbers = arrays.flat(arrays.as_array(value))
-    arrays.same_size(call.size, numbers.shape[0])
+    t.guard(~const(numbers.shape[0]).equals(call.size), f"it returns another number of values than {call.size}")
 
     def store(i: Expr) -> None:
         t.emit(Store(returned, (i + start,), convert(numbers.at(i), "float")))

@@ -151,6 +151,7 @@ class Guard(Statement):
     """Ends the evaluation with a fault: Python would raise here, or do something that the kernels cannot."""
 
     fails: Expr
+    cause: str = ""  # as in "an integer outgrows 62 bits"
 
 
 @dataclass(eq=False)

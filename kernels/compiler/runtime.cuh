@@ -10,6 +10,13 @@ DEVICE const T* table(const i64* data, int number) {
     return reinterpret_cast<const T*>(data + data[number]);
 }
 
+// Ends an evaluation, and leaves the number of the check that failed for the host to explain.
+template <class Returned>
+DEVICE bool fault(Returned returned, int check) {
+    returned[0] = check;
+    return false;
+}
+
 // Division rounds down, and a remainder has the divisor's sign, as in Python. No divisor is 0.
 namespace integer {
 

@@ -60,10 +60,12 @@ class Batch:
         self.source = f'#include "compiler/runtime.cuh"\n{AS_INTEGERS}{"".join(texts)}'
         self.source += KERNEL.format(cases="\n".join(cases))
 
-    def compare(self, k, backend, points=12):
+    def compare(self, k, backend, points=12, genes=None, tolerance=1e-9):
         """Where Python raises the kernels must fault, and elsewhere agree. Gives the share of points that ran."""
         problem = self.problems[k]
-        genes = np.concatenate([some_genes(problem.space, seed) for seed in range(points)])
+        if genes is None:
+            genes = np.concatenate([some_genes(problem.space, seed) for seed in range(points)])
+        points = len(genes)
         found, sound = backend.zeros(points, float), backend.zeros(points, bool)
         rows, data = backend.upload(problem.space.values(genes).astype(float)), backend.upload(self.tables.packed())
         given = {"which": k, "data": data, "rows": rows, "n": problem.space.n, "found": found, "sound": sound}
@@ -74,5 +76,6 @@ class Batch:
             except Exception:
                 assert not ran, f"Python raises at {problem.decode(row)}"
             else:
-                assert not ran or np.isclose(value, expected, 1e-9, 1e-12, True), (value, expected, problem.decode(row))
+                agrees = np.isclose(value, expected, tolerance, 1e-12, True)
+                assert agrees or not ran, (value, expected, problem.decode(row))
         return backend.download(sound).mean()

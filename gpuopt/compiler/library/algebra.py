@@ -69,9 +69,9 @@ def _sparse_product(matrix: Any, vector: Any) -> Array:
             at = clamp(start.at(i) + k, 0, rows.nnz - 1)
             return scalars.calculate("multiply", value.scalar(at), given.scalar(column.at(at), *rest)).expr
 
-        return Scalar(
-            arrays.reduce_entries("sum", (length.at(i),), term), np.result_type(value.dtype, given.dtype), False
-        )
+        dtype = np.result_type(value.dtype, given.dtype)
+        total = arrays.reduce_entries("any" if dtype == BOOL else "sum", (length.at(i),), term)
+        return scalars.cast(Scalar(total, dtype, False), dtype)
 
     return arrays.define((rows.shape[0], *given.shape[1:]), entry)
 

@@ -115,7 +115,7 @@ def _in_any_order(iterable: Any) -> Any:
 def sorted_(iterable: Any, *, key: Any = None, reverse: Any = False) -> Any:
     items = _in_any_order(iterable) if key is None else list(iterable)
     keys = items if key is None else [key(item) for item in items]
-    require(all(rank == rank for rank in keys))  # with NaN among them, the order depends on the method
+    require(all(rank == rank for rank in keys), "it sorts NaN")  # with NaN among them, the order depends on the method
     return [items[k] for k in ranking(keys, reverse)]
 
 
@@ -134,6 +134,8 @@ for _kind, _dtype in (int, INT), (float, FLOAT), (bool, BOOL):
 
 @implements("builtins.round")
 def round_(number: Any, ndigits: Any = None) -> Any:
+    if isinstance(number, np.bool_):
+        raise TypeError
     if ndigits is None:
         return int(np.rint(number))
     if not _is_pythons(number):

@@ -15,9 +15,9 @@ NOTHING = object()
 
 
 @primitive
-def require(holds: Any) -> None:
+def require(holds: Any, cause: str) -> None:
     """A fault for any x at which this does not hold."""
-    trace().guard(~truth(holds))
+    trace().guard(~truth(holds), cause)
 
 
 @primitive

@@ -97,7 +97,7 @@ def set_item(items: Any, key: Any, value: Any) -> None:
     if not isinstance(key, slice):
         return put(items, key, value)
     positions, values = list(range(len(items)))[key], list(value)
-    require(len(positions) == len(values))
+    require(len(positions) == len(values), "an assignment to a slice changes the length of a list")
     for k, item in zip(positions, values):  # noqa: B905
         put(items, k, item)
     return None
@@ -412,7 +412,7 @@ def set_value(table: Any, key: Any, value: Any) -> None:
     if (k := _find(table, key)) < 0:
         append(table, (key, value))
     elif isinstance(value, (list, set, dict, np.ndarray)):
-        require(False)
+        require(False, "it replaces a list or an array that is kept in a dict")
     else:
         put(table, k, (key, value))
 

@@ -24,7 +24,8 @@ def array(object: Any, dtype: Any = None, *, copy: Any = True) -> Any:
     given = arrays.as_array(object)
     if not given.shape:
         return scalars.cast(as_scalar(given), np.dtype(dtype or given.dtype))
-    return arrays.define(given.shape, lambda *i: scalars.cast(given.scalar(*i), np.dtype(dtype or given.dtype)))
+    found = arrays.define(given.shape, lambda *i: scalars.cast(given.scalar(*i), np.dtype(dtype or given.dtype)))
+    return replace(found, may_be_int=given.may_be_int and dtype is None)
 
 
 @implements("numpy.asarray", "numpy.asanyarray", "numpy.ascontiguousarray")
@@ -41,6 +42,16 @@ def full(shape: Any, fill_value: Any, dtype: Any = None) -> Any:
     return array(arrays.broadcast(arrays.as_array(fill_value), shape_of(shape)), dtype)
 
 
+@implements("numpy.full_like")
+@primitive
+def full_like(a: Any, fill_value: Any, dtype: Any = None) -> Any:
+    like = arrays.as_array(a)
+    if dtype is None:
+        arrays.guard_truncation(like, arrays.as_array(fill_value))
+    filled = array(arrays.broadcast(arrays.as_array(fill_value), like.shape), dtype or like.dtype)
+    return replace(filled, may_be_int=like.may_be_int and dtype is None) if like.shape else filled
+
+
 @implements("numpy.arange")
 @primitive
 def arange(start: Any, stop: Any = None, step: int = 1, dtype: Any = int) -> Any:
@@ -52,9 +63,6 @@ def arange(start: Any, stop: Any = None, step: int = 1, dtype: Any = int) -> Any
 
 implements("numpy.zeros", "numpy.empty")(lambda shape, dtype=float: full(shape, 0, dtype))
 implements("numpy.ones")(lambda shape, dtype=float: full(shape, 1, dtype))
-implements("numpy.full_like")(
-    lambda a, fill_value, dtype=None: full(np.shape(a), fill_value, dtype or np.asarray(a).dtype)
-)
 implements("numpy.zeros_like", "numpy.empty_like")(lambda a, dtype=None: np.full_like(a, 0, dtype))
 implements("numpy.ones_like")(lambda a, dtype=None: np.full_like(a, 1, dtype))
 implements("numpy.fromiter")(lambda iter, dtype: array(list(iter), dtype))

@@ -120,7 +120,7 @@ def set_item(table: Dense, key: Any, value: Any) -> None:
     if not issubclass(table.layout.kind, dict):
         table.fall_back()
     if any(leaf.shared for leaf in layout_of(value).leaves()):  # another name may still refer to the old value
-        trace().guard(dense.find(table, key).exists)
+        trace().guard(dense.find(table, key).exists, "it replaces a list or an array that is kept in a dict")
     dense.assign(table, key, value)
 
 

@@ -20,7 +20,7 @@ def _times_log(a: Any, b: Any) -> Any:
 
 def _positive(*parameters: Any) -> None:
     for parameter in parameters:
-        require(parameter > 0)
+        require(parameter > 0, "a distribution has a parameter that is not positive")
 
 
 def _gamma(z: Any, a: Any) -> Any:
@@ -50,12 +50,12 @@ def _beta(z: Any, a: Any, b: Any) -> Any:
 
 
 def _poisson(k: Any, mu: Any) -> Any:
-    require(mu >= 0)
+    require(mu >= 0, "a distribution has a negative mean")
     return -np.inf if k < 0 or np.floor(k) < k else _times_log(k, mu) - log_gamma(k + 1) - mu
 
 
 def _binomial(k: Any, n: Any, p: Any) -> Any:
-    require(0 <= p <= 1 and 0 <= n == np.floor(n))
+    require(0 <= p <= 1 and 0 <= n == np.floor(n), "a binomial has parameters out of range")
     ways = log_gamma(n + 1) - log_gamma(k + 1) - log_gamma(n - k + 1)
     return -np.inf if k < 0 or k > n or np.floor(k) < k else ways + _times_log(k, p) + _times_log(n - k, 1 - p)
 
@@ -137,5 +137,5 @@ class _Located:
 @implements("scipy.stats.entropy")
 def entropy(pk: Any, *, base: Any = math.e) -> Any:
     shares = np.asarray(pk) / np.sum(np.asarray(pk), 0)
-    require(np.all(shares >= 0))
+    require(np.all(shares >= 0), "a share is negative")
     return -np.sum(each(_times_log, shares, shares), 0) / math.log(base)

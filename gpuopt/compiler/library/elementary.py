@@ -32,11 +32,24 @@ def each(function: Any, *operands: Any) -> Any:
     return arrays.elementwise(compute, *operands)
 
 
+def _in_numpys_precision(function: Any, *numbers: Scalar) -> Scalar:
+    """NumPy gives narrow integers a narrow float."""
+    examples = [scalars.example(number) for number in numbers]
+    value = as_scalar(invoke(function, *(scalars.cast(number, FLOAT) for number in numbers)))
+    return scalars.cast(value, np.hypot(examples[0], examples[-1]).dtype)
+
+
 def ufunc(*names: str) -> Callable[[F], F]:
     """Registers a function of floats for arrays too."""
 
     def register(function: F) -> F:
-        implements(*names)(primitive(lambda *operands: each(function, *operands)))
+        @implements(*names)
+        @primitive
+        def on_entries(*operands: Any) -> Any:
+            if names[0].startswith("numpy.") and names[0] != "numpy.float_power":
+                return arrays.elementwise(partial(_in_numpys_precision, function), *operands)
+            return each(function, *operands)
+
         return function
 
     return register
@@ -87,7 +100,8 @@ def where_(condition: Any, *arms: Any) -> Any:
 @primitive
 def _select(*operands: Any) -> Any:
     def compute(test: Scalar, a: Scalar, b: Scalar) -> Scalar:
-        return Scalar(where(scalars.truth(test), a.expr, b.expr), scalars.common(a, b)[0], False)
+        chosen = Scalar(where(scalars.truth(test), a.expr, b.expr), scalars.common(a, b)[0], False)
+        return scalars.cast(chosen, chosen.dtype)
 
     return arrays.elementwise(compute, *(v if is_number(v) else arrays.as_array(v) for v in operands))
 
@@ -146,8 +160,8 @@ def nan_to_num(x: Any, nan: Any = 0.0, posinf: Any = np.finfo(float).max, neginf
 
 implements("numpy.allclose")(lambda a, b, **options: bool(np.all(is_close(a, b, **options))))
 implements("numpy.array_equal")(lambda a, b: np.shape(a) == np.shape(b) and bool(np.all(np.equal(a, b))))
-implements("numpy.fmax")(lambda a, b: np.where(np.isnan(a) | np.greater(b, a), b, a))
-implements("numpy.fmin")(lambda a, b: np.where(np.isnan(a) | np.less(b, a), b, a))
+implements("numpy.fmax")(lambda a, b: np.where(np.isnan(a), b, np.where(np.isnan(b), a, np.maximum(a, b))))
+implements("numpy.fmin")(lambda a, b: np.where(np.isnan(a), b, np.where(np.isnan(b), a, np.minimum(a, b))))
 implements("numpy.real")(_numeric)
 implements("numpy.fix")(lambda a: np.trunc(a))
 implements("numpy.divmod")(lambda a, b: (np.floor_divide(a, b), np.remainder(a, b)))
@@ -160,7 +174,6 @@ ufunc("numpy.degrees", "numpy.rad2deg")(lambda a: a * (180 / math.pi))
 ufunc("numpy.heaviside")(lambda a, at_zero: at_zero if a == 0 else a if a != a else 1.0 * (a > 0))
 ufunc("numpy.copysign")(lambda a, b: -abs(a) if b < 0 or 1 / b < 0 else abs(a))
 ufunc("numpy.sinc")(lambda a: 1.0 if a == 0 else np.sin(math.pi * a) / (math.pi * a))
-ufunc("numpy.cbrt")(lambda a: np.sign(a) * abs(a) ** (1 / 3))
 ufunc("numpy.arctanh")(lambda a: 0.5 * np.log1p(2 * a / (1 - a)))
 ufunc("numpy.arccosh")(lambda a: np.log1p((a - 1) + np.sqrt(a - 1) * np.sqrt(a + 1)))
 ufunc("numpy.arcsinh")(lambda a: np.sign(a) * np.log1p(abs(a) + abs(a) * (abs(a) / (1 + np.hypot(1, a)))))
@@ -176,6 +189,16 @@ def hypot(a: Any, b: Any) -> Any:
 
 
 _is_moderate = primitive(lambda number: as_scalar(number).expr.range.size < 2.0**500)
+
+
+@ufunc("numpy.cbrt")
+def cube_root(a: Any) -> Any:
+    """A step of Newton's method makes up for the rounding of a third, and the root of a cube is exact."""
+    if a == 0 or not np.isfinite(a):
+        return a
+    root = np.sign(a) * abs(a) ** (1 / 3)
+    root += (a / (root * root) - root) / 3
+    return np.rint(root) if np.rint(root) ** 3 == a else root
 
 
 @ufunc("numpy.log1p")
@@ -210,6 +233,8 @@ def as_math(function: Any, *numbers: Any) -> Scalar:
     result, first = invoke(function, *args), args[0].expr
     if outside := _DOMAINS.get(function.__name__):
         trace().guard(outside(first), ValueError)
+    if function is np.fmod:
+        trace().guard(args[1].expr.equals(0) | abs(first).equals(INF), ValueError)
     if function.__name__ in _OVERFLOW and first.range.size > 700:
         trace().guard(abs(result.expr).equals(INF) & (abs(first) < INF), OverflowError)
     return replace(result, python=True)
@@ -221,8 +246,18 @@ for _name in (
 ):
     implements(f"math.{_name.replace('arc', 'a')}")(primitive(lambda *x, _name=_name: as_math(getattr(np, _name), *x)))
 
-for _name in "floor", "ceil", "trunc":
-    implements(f"math.{_name}")(partial(lambda rounding, x: int(rounding(x)), getattr(np, _name)))
+implements("math.floor")(lambda x: int(np.floor(x)))
+implements("math.ceil")(lambda x: int(np.ceil(x)))
+
+
+@implements("math.trunc")
+def truncate(x: Any) -> Any:
+    if _lacks(x, "__trunc__"):
+        raise TypeError
+    return int(x)
+
+
+_lacks = primitive(lambda x, name: as_scalar(x).python is False and not hasattr(as_scalar(x).dtype.type, name))
 
 
 @implements("math.log")

@@ -53,7 +53,7 @@ def _extreme(op: str, arguments: Any, key: Any, default: Any) -> Any:
     if key is None and default is NOTHING and _can_be_read_twice(items):
         if len(items) == 0:
             raise ValueError
-        best = next(iter(items))
+        best = _first(items)
         for item in items:
             best = _better(best, item, op)
         return best
@@ -73,7 +73,7 @@ def _extreme(op: str, arguments: Any, key: Any, default: Any) -> Any:
             best, best_rank, tied = item, rank, False
         elif ties_matter and rank == best_rank:
             tied = True
-    require(not tied)
+    require(not tied, "two items of a set tie for the extreme, and only Python knows which comes first")
     return _of_nothing(default) if best_rank is None else _present(best)
 
 
@@ -125,10 +125,11 @@ def _better_number(seen: Seen, best: Scalar, item: Any, op: str) -> Scalar:
         trace().restart(seen.site, "objects")
     number = as_scalar(_noted(seen, item))
     if _may_be_nan(number):
-        trace().guard(~number.expr.equals(number.expr))
+        trace().guard(~number.expr.equals(number.expr), "it takes the extreme of NaN")
     return replace(best, expr=apply(op, best.expr, number.expr))
 
 
+_first = primitive(lambda items: iteration.stream(items).at(0))
 _present = primitive(iteration.definite)
 
 
@@ -148,7 +149,7 @@ method(object, "starred max")(lambda items, _: _extreme("maximum", (_several(ite
 def _several(items: Any) -> Any:
     """A lone argument would be taken for the collection itself."""
     found = list(items)
-    require(len(found) > 1)
+    require(len(found) > 1, "it unpacks fewer than two arguments for `min` or `max`")
     return found
 
 

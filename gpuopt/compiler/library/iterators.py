@@ -158,7 +158,7 @@ def chain_all(iterables: Any, _: Any = None) -> Any:
 def zip_all(rows: Any, _: Any, strict: bool = False) -> Any:
     """Of tuples. With none, Python gives no columns at all."""
     rows = list(rows)
-    require(len(rows) > 0)
+    require(len(rows) > 0, "`zip(*rows)` has no rows")
     return _columns(rows)
 
 

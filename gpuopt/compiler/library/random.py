@@ -84,7 +84,7 @@ def _binomial(n: Any, p: Any) -> Any:
 
 def _gamma(shape: Any) -> Any:
     """Marsaglia and Tsang (2000), with their boost for a shape below 1."""
-    require(shape > 0)
+    require(shape > 0, "a distribution has a shape that is not positive")
     d = shape + (shape < 1) - 1 / 3
     while True:
         z = normal()

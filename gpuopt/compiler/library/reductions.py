@@ -21,7 +21,7 @@ def _reduced(op: str, values: Any, axis: Any, keepdims: bool, dtype: Any = None,
     if dtype is not None:
         array = arrays.as_array(arrays.elementwise(lambda number: scalars.cast(number, np.dtype(dtype)), array))
     if skips and op in ("min", "max"):
-        require(invoke(np.any, invoke(np.equal, array, array)))
+        require(invoke(np.any, invoke(np.equal, array, array)), "a Series is all NaN")
     mask: Array | None = None
     if array.selection and axis is None and not keepdims and op in ("sum", "product", "any"):
         array, mask = array.selection
@@ -136,7 +136,7 @@ def average(a: Any, axis: Any = None, weights: Any = None) -> Any:
 def _first_extreme(pick: Callable[..., Any], a: Any, axis: Any) -> Any:
     """The first entry that is NaN, or else the first that equals the extreme."""
     if _is_series(a):
-        require(not np.isnan(a).any())
+        require(not np.isnan(a).any(), "a Series holds NaN")
     a = np.ravel(a) if axis is None else np.moveaxis(a, axis, -1)
     hits = (a == pick(a, -1, keepdims=True)) | np.isnan(a)
     return np.min(np.where(hits, np.arange(a.shape[-1]), np.maximum(a.shape[-1] - 1, 0)), -1)
@@ -174,7 +174,7 @@ def quantile(a: Any, q: Any, axis: Any = None) -> Any:
 @implements("numpy.median")
 def median(a: Any, axis: Any = None) -> Any:
     ordered = _sorted_first(a, axis)
-    require(len(ordered) > 0)
+    require(len(ordered) > 0, "it takes the median of nothing")
     return (ordered[(len(ordered) - 1) // 2] * 1.0 + ordered[len(ordered) // 2]) / 2
 
 

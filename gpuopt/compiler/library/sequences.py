@@ -51,7 +51,7 @@ def _row_by_row(function: Any, a: Any, axis: Any, dtype: Any) -> Any:
 
 
 def _vector_ranking(keys: Any) -> Any:
-    require(not np.isnan(keys).any())
+    require(not np.isnan(keys).any(), "it sorts NaN")
     return ranking(keys)
 
 
@@ -80,12 +80,16 @@ implements("numpy.argpartition")(lambda a, kth, axis=-1: argsort(a, axis))
 def apply_along_axis(func1d: Any, axis: int, arr: Any, *arguments: Any) -> Any:
     takes_only(np.ndim(arr) == 2, "apply_along_axis of a matrix")
     found = np.array([func1d(row, *arguments) for row in np.moveaxis(arr, axis, -1)])
+    _guard_truncation(found[:1], found)  # NumPy gives all results the type of the first
     return found if found.ndim == 1 else np.moveaxis(found, -1, axis)
+
+
+_guard_truncation = primitive(lambda first, rest: arrays.guard_truncation(*map(arrays.as_array, (first, rest))))
 
 
 @implements("numpy.lexsort")
 def lexsort(keys: Any) -> Any:
-    require(not np.isnan(keys).any())
+    require(not np.isnan(keys).any(), "it sorts NaN")
     return ranking(list(zip(*keys[::-1], strict=True)))
 
 
@@ -95,7 +99,7 @@ _labelled = primitive(lambda values, labels: replace(values, labels=labels))
 
 def accumulate(join: Any, a: Any, axis: Any) -> Any:
     if (labels := _labels(a)) is not None:  # pandas passes over NaN
-        require(not np.isnan(a).any())
+        require(not np.isnan(a).any(), "a Series holds NaN")
         return _labelled(accumulate(join, np.asarray(a), None), labels)
     a = np.asarray(a)
     dtype = np.int64 if a.dtype.kind in "biu" and join in (np.add, np.multiply) else a.dtype
@@ -231,7 +235,7 @@ def histogram(a: Any, bins: Any = 10, range: Any = None) -> Any:
     a = np.ravel(a)
     if not np.ndim(bins):
         low, high = (a.min(), a.max()) if range is None else range
-        require(low < high)
+        require(low < high, "a histogram has no width")
         bins = np.linspace(low, high, bins + 1)
     bins = np.asarray(bins)
     inside = a[(a >= bins[0]) & (a <= bins[-1])]
@@ -304,7 +308,8 @@ def convolve(a: Any, v: Any, mode: str = "full") -> Any:
     skipped = {"full": 0, "same": (len(v) - 1) // 2, "valid": len(v) - 1}[mode]
     count = {"full": len(a) + len(v) - 1, "same": len(a), "valid": len(a) - len(v) + 1}[mode]
     places = skipped + np.arange(count)[:, None] - np.arange(len(v))
-    return np.sum(np.where((places >= 0) & (places < len(a)), a[np.clip(places, 0, len(a) - 1)] * v, 0), 1)
+    products = a[np.clip(places, 0, len(a) - 1)] * v
+    return np.sum(np.where((places >= 0) & (places < len(a)), products, 0), 1).astype(products.dtype)
 
 
 @implements("numpy.gradient")

@@ -92,7 +92,7 @@ def _least_squares(a: Any, b: Any) -> Any:
     lengths, upper = np.linalg.norm(columns, axis=1), np.zeros((count, count + 1))
     for k in range(count):
         length = np.linalg.norm(columns[k])
-        require(length > MIN_PIVOT * lengths[k])
+        require(length > MIN_PIVOT * lengths[k], "a matrix is nearly singular")
         unit = columns[k] / length
         upper[k, k:] = columns[k:] @ unit
         columns -= np.outer(upper[k], unit)

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from gpuopt.compiler.expressions import ZERO, Expr, apply, clamp, const, convert, difference, fold, new_index, where
-from gpuopt.compiler.python.scalars import SMALL, cast
+from gpuopt.compiler.python import scalars
+from gpuopt.compiler.python.scalars import SMALL, TOO_LARGE, cast
 from gpuopt.compiler.python.trace import Ended, trace
 from gpuopt.compiler.python.values import (
     Array,
@@ -67,7 +68,7 @@ def traced_over(shape: Sequence[Size], compute: Callable[..., Any]) -> tuple[Ind
     guards = [statement for statement in body if isinstance(statement, Guard)]
     if len(guards) == len(body):
         for guard in guards:
-            t.guard(_folded("any", indices, shape, guard.fails))
+            t.guard_all(guard, _folded("any", indices, shape, guard.fails))
         body = []
     return indices, result, body
 
@@ -90,7 +91,7 @@ def defined(shape: Sequence[Size], indices: Indices, number: Scalar, body: Seque
         nested_loops(indices, shape, [*body, Store(buffer, indices, number.expr)])
     else:
         trace().emit(Define(buffer, indices, tuple(map(const, shape)), number.expr))
-    return Array(buffer, tuple(shape), number.dtype)
+    return Array(buffer, tuple(shape), number.dtype, may_be_int=number.may_be_int)
 
 
 def copied(array: Array) -> Array:
@@ -130,11 +131,22 @@ def assign(target: Array, source: Array) -> None:
     nested_loops(indices, shape, body)
 
 
+def guard_truncation(target: Array, values: Array) -> None:
+    """An array that is made of numbers which are integers for some x would then drop the fractions written to it."""
+
+    def has_fraction(array: Array) -> Expr:
+        return reduce_entries("any", array.shape, lambda *i: ~apply("floor", array.at(*i)).equals(array.at(*i)))
+
+    if target.may_be_int and values.dtype.kind == "f":
+        fails = where(has_fraction(values), ~has_fraction(target), False)
+        trace().guard(fails, "a fraction goes into an array that may be one of integers; give it `dtype=float`")
+
+
 def mutable_copy(array: Array, site: Any) -> Array:
     copy = new_buffer(array.dtype, array.shape, site)
     trace().emit(Declare(writable(copy), partly=not all(isinstance(size, int) for size in array.shape)))
     assign(copy, array)
-    return replace(copy, labels=array.labels, mixed=array.mixed)
+    return replace(copy, labels=array.labels, mixed=array.mixed, may_be_int=array.may_be_int)
 
 
 def as_array(value: Any) -> Array:
@@ -199,17 +211,19 @@ def stack(parts: Sequence[Any]) -> Array:
     if all(map(is_number, parts)):
         numbers = [as_scalar(part) for part in parts]
         dtype, shape = np.result_type(*(number.dtype for number in numbers)), ()
+        may_be_int = dtype.kind == "f" and all(map(scalars.may_be_int, numbers))
         entries: list[Callable[..., Expr]] = [lambda number=number: number.expr for number in numbers]
     else:
         arrays = [as_array(part) for part in parts]
         dtype, shape = np.result_type(*(array.dtype for array in arrays)), same_shape([a.shape for a in arrays])
+        may_be_int = dtype.kind == "f" and all(array.may_be_int or array.dtype.kind != "f" for array in arrays)
         entries = [array.at for array in arrays]
 
     def chosen(k: Expr, *rest: Expr) -> Scalar:
         value = entries[-1](*rest)
         for j in reversed(range(len(entries) - 1)):
             value = where(k.equals(j), entries[j](*rest), value)
-        return Scalar(convert(value, type_of(dtype)), dtype, False)
+        return Scalar(convert(value, type_of(dtype)), dtype, False, may_be_int=may_be_int)
 
     if len(parts) <= MAX_SELECTED:
         return define((len(parts), *shape), chosen)
@@ -218,13 +232,13 @@ def stack(parts: Sequence[Any]) -> Array:
     hull = Range(min(value.range.low for value in values), max(value.range.high for value in values))
     trace().emit(Declare(buffer := Buffer(type_of(dtype), (len(parts), *map(room, shape)), hull), partly=bool(shape)))
     nested_loops(indices, shape, [Store(buffer, (const(k), *indices), value) for k, value in enumerate(values)])
-    return Array(buffer, (len(parts), *shape), dtype)
+    return Array(buffer, (len(parts), *shape), dtype, may_be_int=may_be_int)
 
 
 def same_size(a: Size, b: Size) -> Size:
     """The size that both must be."""
     if (gap := difference(const(a), const(b))) is None:
-        trace().guard(~const(a).equals(b))
+        trace().guard(~const(a).equals(b), "two lengths that must be equal differ")
     elif gap:
         trace().throw(ValueError)
     return min(a, b, key=lambda size: (const(size).range.high, not isinstance(size, int)))
@@ -308,7 +322,7 @@ def reduce_entries(op: str, shape: Sequence[Size], entry: Callable[..., Expr]) -
     total = _folded(op, indices, shape, term)
     may_overflow = op == "product" or (op == "sum" and term.range.size > SMALL)
     if may_overflow and total.type == "int" and total.range.size == INF:
-        trace().guard(abs(_folded(op, indices, shape, convert(term, "float"))) >= float(LARGEST))
+        trace().guard(abs(_folded(op, indices, shape, convert(term, "float"))) >= float(LARGEST), TOO_LARGE)
     return total
 
 

@@ -43,9 +43,9 @@ def collected(iterable: Any, kind: type = list, any_order: bool = False) -> Any:
             return finished(plain)
     try:
         return finished(layouts.build_list(size, lambda index: _without_assignments(item, index)))
-    except Refusal:
+    except Refusal as refusal:
         if t.settled and isinstance(size, int) and size <= iteration.MAX_UNROLLED:
-            t.restart(site, "unrolled")
+            t.unroll(site, refusal)
         raise
 
 
@@ -75,7 +75,7 @@ def append(items: Any, value: Any) -> None:
     widen(items, fixed=False, item=join(items.item, layout_of(value)), capacity=max(capacity, items.capacity))
     assert isinstance(items.length, Array)
     size = const(items.size())
-    t.guard(size >= items.capacity)
+    t.guard(size >= items.capacity, layouts.OUT_OF_ROOM)
     end = clamp(size, 0, items.capacity - 1)
     write([column.row(end) for column in items.columns], items.item.parts(value), whole=False)
     arrays.store(items.length, (), end + 1)

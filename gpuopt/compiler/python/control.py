@@ -15,10 +15,11 @@ from gpuopt.compiler.python.values import Array, Unbound, Unknown, is_dynamic
 from gpuopt.compiler.ranges import INF
 from gpuopt.compiler.recurrences import Carried, closed_form
 from gpuopt.compiler.refusal import Refusal
-from gpuopt.compiler.statements import Add, Block, Body, Guard, If, Let, Loop, Statement, type_of
+from gpuopt.compiler.statements import Add, Block, Body, Define, Guard, If, Let, Loop, Statement, type_of
 
 Variable = tuple[Any, str]
 RESULT: Variable = (None, "value")
+MAX_SPECULATED = 256  # operations for an array that is worked out whether or not its branch is taken
 
 
 def variable_site(variable: Variable) -> Hashable:
@@ -103,6 +104,8 @@ def _predicated(body: Body, test: Expr) -> Body | None:
                 found.append(replace(statement, fails=test & fails))
             case Add(value=value):
                 found.append(replace(statement, value=where(test, value, 0)))
+            case Define(buffer, value=value) if buffer.size * value.effort <= MAX_SPECULATED:
+                found.append(statement)
             case Let():
                 found.append(statement)
             case _:
@@ -175,7 +178,7 @@ def repeat(count: Expr | None, run: Callable[[Expr], None]) -> None:
     site, place, before = t.site("loop"), t.place, t.variables
     index = new_index(INF if count is None else count)
     carried: dict[Variable, tuple[Layout, list[Array], list[Part]]] = {}
-    t.variables = dict(before)
+    t.variables, start = dict(before), len(t.body)
     for variable, value in before.items():
         if (own := (site, variable_site(variable))) in t.facts:
             layout = _learn(own, variable, value)
@@ -216,7 +219,8 @@ def repeat(count: Expr | None, run: Callable[[Expr], None]) -> None:
     if count is not None and nexts is not None and len(nexts) == len(carried) and plain:
         chains = [_carried(*parts) for v in carried for parts in zip(temps[v], carried[v][2], nexts[v], strict=True)]
         if closed := closed_form(Loop(index, count, middle, place=place), chains):
-            t.body += closed[0]
+            unused = [cell.memory for _, own, _ in carried.values() for cell in own]
+            t.body[start:] = [old for old in t.body[start:] if getattr(old, "buffer", None) not in unused] + closed[0]
             finals = iter([t.snapshot(value) for value in closed[1]])
             t.variables |= {variable: carried[variable][0].value(finals, None) for variable in carried}
             return

@@ -159,7 +159,7 @@ class Executor(Evaluator):
                 control.block(partial(self._try, statement, []), "try")
             case ast.Raise(raised):
                 kind = raised and self.value(raised.func if isinstance(raised, ast.Call) else raised)
-                t.throw(kind if isinstance(kind, type) else None)
+                t.throw(kind if isinstance(kind, type) else "it raises")
             case ast.Assert(test):
                 t.guard(~self.test(test), AssertionError)
             case ast.FunctionDef(name, decorator_list=[]):

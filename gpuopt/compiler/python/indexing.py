@@ -182,6 +182,8 @@ def set_item(array: Array, key: Any, value: Any) -> None:
     trace().effects += 1
     if array.mixed:
         raise Refusal("it writes to an array whose dtype depends on x; give it one dtype from the start")
+    if array.may_be_int:
+        arrays.guard_truncation(array, arrays.as_array(value))
     if is_number(value) and (mask := _as_mask(array, key)) is not None:
         number, mask = cast(as_scalar(value), array.dtype).expr, arrays.copied(mask)
         indices, _, body = arrays.traced_over(

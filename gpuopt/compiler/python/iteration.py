@@ -45,7 +45,7 @@ def definite(value: Any) -> Any:
     """Whatever is done to None raises."""
     if not isinstance(value, Maybe):
         return value
-    trace().guard(~value.present)
+    trace().guard(~value.present, "it uses None as if it were a value")
     return value.value
 
 
@@ -168,7 +168,7 @@ def for_each(iterable: Any, body: Callable[[Any], None], any_order: bool = False
         body(items.at(position))
         for key, source in stored.items():
             if t.iterated[key]:  # which is harmless on a path that then leaves the loop
-                t.guard(~const(source.size()).equals(lengths[key]))
+                t.guard(~const(source.size()).equals(lengths[key]), RESIZED)
         if plain_lengths != list(map(len, plain)):
             raise Refusal(RESIZED)
 
@@ -191,9 +191,9 @@ def _trips(items: Stream, trip: Callable[[Size], None]) -> None:
     elif not (isinstance(size, int) and items.plain and stays_plain(site, size, trip)):
         try:
             control.repeat(const(size), trip)
-        except Refusal:
+        except Refusal as refusal:
             if t.settled and isinstance(size, int) and size <= MAX_UNROLLED:
-                t.restart(site, "unrolled")
+                t.unroll(site, refusal)
             raise
 
 

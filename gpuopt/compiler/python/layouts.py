@@ -45,12 +45,15 @@ from gpuopt.compiler.python.values import (
 from gpuopt.compiler.refusal import Refusal
 from gpuopt.compiler.statements import Body, Buffer, Copy, Define, Guard, Solution, type_of
 
+OUT_OF_ROOM = "a list grows longer than the room that the compiler gave it"
+
 
 @dataclass(frozen=True)
 class Number(Layout):
     dtype: np.dtype[Any]
     python: bool | None
     boolean: bool = False
+    may_be_int: bool = False
 
     def leaves(self) -> list[Leaf]:
         return [Leaf(self.dtype)]
@@ -59,10 +62,10 @@ class Number(Layout):
         return [convert(as_scalar(value).expr, type_of(self.dtype))]
 
     def value(self, parts: Iterator[Any], grow: Grow) -> Scalar:
-        return Scalar(next(parts), self.dtype, self.python, self.boolean)
+        return Scalar(next(parts), self.dtype, self.python, self.boolean, self.may_be_int)
 
     def as_array(self, items: List) -> Array:
-        return arrays.define((items.size(),), items.columns[0].scalar)
+        return arrays.define((items.size(),), replace(items.columns[0], may_be_int=self.may_be_int).scalar)
 
 
 @dataclass(frozen=True)
@@ -83,7 +86,7 @@ class Options(Layout):
     def parts(self, value: Any) -> list[Part]:
         if not isinstance(value, Choice):
             return [const(self.keys.index(identity(value)))]
-        if value.options is self.options:
+        if value.options is self.options or tuple(map(identity, value.options)) == self.keys[: len(value.options)]:
             return [value.index]
 
         def codes() -> Any:
@@ -173,8 +176,8 @@ class Items(Layout):
         items = self._conformed(as_list(value))
         size = items.size()
         if isinstance(size, int) and size > self.capacity:
-            trace().throw(None)
-        trace().guard(const(size) > self.capacity)
+            trace().throw(OUT_OF_ROOM)
+        trace().guard(const(size) > self.capacity, OUT_OF_ROOM)
         size = size if isinstance(size, int) else clamp(size, 0, self.capacity)
         columns: list[Part] = [replace(column, shape=(size, *column.shape[1:])) for column in items.columns]
         length: list[Part] = [items.length if isinstance(items.length, Array) else const(size)] * (not self.fixed)
@@ -198,7 +201,9 @@ class Items(Layout):
         rows, width = items.size(), const(self.capacity)
         if not self.fixed:
             width = clamp(trace().snapshot(items.columns[0].at(ZERO)), 0, self.capacity)
-            trace().guard(arrays.reduce_entries("any", (rows,), lambda i: ~items.columns[0].at(i).equals(width)))
+            trace().guard(
+                arrays.reduce_entries("any", (rows,), lambda i: ~items.columns[0].at(i).equals(width)), ValueError
+            )
         return arrays.define((rows, width.data if self.fixed else width), items.columns[-1].scalar)
 
 
@@ -225,7 +230,7 @@ class Optional(Layout):
 def layout_of(value: Any, open_up: bool = False) -> Layout:
     """The user's own lists and arrays count as plain objects, unless asked to `open_up`."""
     if isinstance(value, Scalar):
-        return Number(value.dtype, value.python, value.boolean)
+        return Number(value.dtype, value.python, value.boolean, value.may_be_int)
     if is_number(value):
         return Number(dtype_of(value), not isinstance(value, np.generic))
     if isinstance(value, Choice):
@@ -408,10 +413,11 @@ def _defined_columns(size: Size, index: Expr, layout: Layout, parts: list[Part],
     if len(set(memories)) < len(memories) or any(getattr(memory, "mutable", False) for memory in memories):
         return None
     rest, expand = expanded(body, kept=memories)
-    if not all(isinstance(statement, Guard) for statement in rest):
+    guards = [statement for statement in rest if isinstance(statement, Guard)]
+    if len(guards) < len(rest):
         return None
-    for guard in rest:
-        t.guard(fold("any", index, size, *guard.expressions()))
+    for guard in guards:
+        t.guard_all(guard, fold("any", index, size, guard.fails))
     new = {statement.buffer for statement in body if isinstance(statement, Define)}
     columns = []
     for part, leaf in zip(parts, leaves, strict=True):

@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from gpuopt.compiler.expressions import FALSE, TRUE, Expr, const
+from gpuopt.compiler.expressions import TRUE, Expr, const, convert
 from gpuopt.compiler.python import arrays, containers, indexing, iteration, objects, scalars
 from gpuopt.compiler.python.choices import Untabulated, tabulate
 from gpuopt.compiler.python.iteration import definite
-from gpuopt.compiler.python.layouts import made, widen
+from gpuopt.compiler.python.layouts import join, layout_of, made, widen
 from gpuopt.compiler.python.native import is_library, is_users, may_change, native
 from gpuopt.compiler.python.registry import METHODS, library_method
 from gpuopt.compiler.python.trace import invoke, trace
@@ -37,6 +37,7 @@ from gpuopt.compiler.python.values import (
     whole,
 )
 from gpuopt.compiler.refusal import Refusal
+from gpuopt.compiler.statements import type_of
 
 KINDS = (Counter, dict, list, tuple, set, frozenset, deque, np.ndarray, str)
 
@@ -165,7 +166,11 @@ def new_result(value: Any) -> Any:
 def ufunc(name: str, *operands: Any) -> Scalar | Array:
     """An operation on `whole[mask]` is also made on `whole`, so that a sum over it need not gather anything."""
 
+    divides_series = name in ("floor_divide", "remainder") and arrays.labels_of(*operands) is not None
+
     def compute(*numbers: Scalar) -> Scalar:
+        if divides_series:
+            trace().guard(numbers[1].expr.equals(0), "it divides a Series by 0, for which pandas has its own rules")
         return scalars.calculate(name, *numbers, ufunc=True)
 
     result = arrays.elementwise(compute, *operands)
@@ -188,7 +193,7 @@ def in_place(name: str, target: Any, value: Any) -> Any:
         result = operate(name, target, value)
         if not np.can_cast(result.dtype, target.dtype, "same_kind"):
             trace().throw(TypeError)
-        set_item(target, Ellipsis, result)
+        set_item(replace(target, may_be_int=False) if isinstance(target, Array) else target, Ellipsis, result)
     elif (kind, name) in ((list, "add"), (set, "bitwise_or")):
         invoke(get_attribute(target, "extend" if kind is list else "update"), value)
     elif own := method_of(target, f"__i{scalars.OPERATORS[name].__name__.strip('_')}__"):
@@ -213,10 +218,21 @@ def add_to_entry(array: Any, key: Any, amount: Any, from_zero: bool = False) -> 
     if isinstance(array, List) and array.kind is list and len(array.columns) == len(keys) == 1 == array.columns[0].ndim:
         if not hasattr(array.item, "python") or array.item.dtype == BOOL:
             return False
-        dtype, python, _ = scalars.common(Scalar(FALSE, array.item.dtype, array.item.python), as_scalar(amount))
-        widen(array, item=replace(array.item, dtype=dtype, python=python))
+        widen(
+            array,
+            item=join(
+                array.item,
+                layout_of(
+                    scalars.calculate(
+                        "add", array.item.value(iter([convert(0, type_of(array.item.dtype))]), None), amount
+                    )
+                ),
+            ),
+        )
         array = replace(array.columns[0], shape=(array.size(),))
-    if not isinstance(array, Array) or array.ndim != len(keys) or array.labels is not None or array.mixed:
+    if not isinstance(array, Array) or array.ndim != len(keys) or array.labels is not None:
+        return False
+    if array.mixed or array.may_be_int:
         return False
     number = as_scalar(amount).expr
     if array.dtype != np.float64 and not (

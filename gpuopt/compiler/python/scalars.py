@@ -2,6 +2,7 @@
 
 import operator
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ SMALL = 2**31
 MAX_ADDED, MAX_TRIPS = 2**56, 2**20  # by one addition, over all trips of the loops around it
 LARGEST_PRODUCT_POWER = 16
 EXACT = 2.0**53
+TOO_LARGE = "an integer outgrows 62 bits"
 
 OPERATORS: dict[str, Callable[..., Any]] = {
     "add": operator.add,
@@ -65,6 +67,11 @@ _TESTS: dict[str, Callable[[Expr], Expr]] = {
     "isfinite": lambda a: abs(a) < INF,
 }
 
+_KEEP_INTEGERS = (
+    *("add", "subtract", "multiply", "floor_divide", "remainder", "negative", "positive", "absolute", "square"),
+    *("minimum", "maximum"),
+)
+
 UFUNCS = (
     *(name for name in OPERATORS if name != "matmul"),
     *FUNCTIONS,
@@ -87,6 +94,14 @@ def example(number: Scalar) -> Any:
 def calculate(name: str, *operands: Any, ufunc: bool = False) -> Scalar:
     """An operator on numbers; or NumPy's function of that name, which treats Python's numbers as its own."""
     args = [as_scalar(operand) for operand in operands]
+    result = _calculate(name, args, ufunc)
+    if result.dtype != BOOL and any(arg.python is None for arg in args):  # as Python's, it takes a narrow type's width
+        for narrow in (arg.dtype for arg in args if arg.dtype.kind in "iu" and arg.dtype != INT):
+            _guard_width(result.expr, narrow)
+    return result
+
+
+def _calculate(name: str, args: list[Scalar], ufunc: bool) -> Scalar:
     flavours = {arg.python for arg in args}
     python = False if ufunc or False in flavours else None if None in flavours else True
     try:
@@ -99,6 +114,8 @@ def calculate(name: str, *operands: Any, ufunc: bool = False) -> Scalar:
     dtype = np.asarray(shown).dtype
     if not python and np.result_type(*map(example, args)) == np.float32:  # Python's numbers are rounded first
         args = [cast(arg, np.dtype(np.float32)) if arg.python else arg for arg in args]
+    if not python and dtype.kind in "iu":  # Python's integers must fit NumPy's type
+        args = [cast(arg, dtype) if arg.python is not False and arg.dtype == INT else arg for arg in args]
     if name in COMPARISONS:
         return Scalar(COMPARISONS[name](*(arg.expr for arg in args)), BOOL, python)
     if name in _TESTS:
@@ -116,8 +133,13 @@ def calculate(name: str, *operands: Any, ufunc: bool = False) -> Scalar:
         return _power(args[0], args[1], dtype, python)
     exprs = [convert(arg.expr, type_of(dtype)) for arg in args]
     if name in ("divide", "floor_divide", "remainder") and python is not False:
-        trace().guard(exprs[1].equals(0), ZeroDivisionError if python else None)
-    return _fitted((_on_floats if dtype.kind == "f" else _on_integers)(name, *exprs), dtype, python)
+        trace().guard(exprs[1].equals(0), ZeroDivisionError if python else "it divides by 0")
+    result = _fitted((_on_floats if dtype.kind == "f" else _on_integers)(name, *exprs), dtype, python)
+    if dtype.kind != "f" or name not in _KEEP_INTEGERS or not all(map(may_be_int, args)):
+        return result
+    if name in ("floor_divide", "remainder") and python is False:
+        trace().guard(exprs[1].equals(0), "it divides by 0 a number that may be an integer or a float")
+    return replace(result, may_be_int=True)
 
 
 def _fitted(value: Expr, dtype: np.dtype[Any], python: bool | None) -> Scalar:
@@ -127,9 +149,13 @@ def _fitted(value: Expr, dtype: np.dtype[Any], python: bool | None) -> Scalar:
             raise Refusal(f"it computes in {dtype}")
         value = apply("float32", value)
     elif dtype.kind in "iu" and dtype != INT:
-        limits = np.iinfo(dtype)
-        trace().guard((value < limits.min) | (value > limits.max if limits.max < LARGEST else FALSE))
+        _guard_width(value, dtype)
     return Scalar(value, dtype, python)
+
+
+def _guard_width(value: Expr, dtype: np.dtype[Any]) -> None:
+    limits = np.iinfo(dtype)
+    trace().guard((value < limits.min) | (value > min(limits.max, LARGEST - 1)), f"a number outgrows {dtype}")
 
 
 def _on_floats(name: str, a: Expr, *rest: Expr) -> Expr:
@@ -143,8 +169,9 @@ def _on_floats(name: str, a: Expr, *rest: Expr) -> Expr:
         case "floor_divide":
             (b,) = rest
             if b.range.size == INF:
-                trace().guard(abs(b).equals(INF))
-            return where(b.equals(0), a / b, apply("rint", (a - real_remainder(a, b)) / b))
+                trace().guard(abs(b).equals(INF), "it divides by infinity and rounds down")
+            quotient = apply("rint", (a - real_remainder(a, b)) / b)
+            return where(b.equals(0), a / b, where(quotient.equals(0), a / b * 0.0, quotient))
         case "remainder":
             return real_remainder(a, rest[0])
     return apply(name, a, *rest)
@@ -153,7 +180,7 @@ def _on_floats(name: str, a: Expr, *rest: Expr) -> Expr:
 def real_remainder(a: Expr, b: Expr) -> Expr:
     """With the sign of the divisor."""
     rest = apply("fmod", a, b)
-    return where(~rest.equals(0) & ~(rest < 0).equals(b < 0), rest + b, rest)
+    return where(rest.equals(0), where(b < 0, -0.0, 0.0), where((rest < 0).equals(b < 0), rest, rest + b))
 
 
 def _on_integers(name: str, a: Expr, b: Expr = FALSE) -> Expr:
@@ -175,10 +202,12 @@ def _on_integers(name: str, a: Expr, b: Expr = FALSE) -> Expr:
         case "floor_divide" | "remainder" if b.range.has(0):  # NumPy gives 0
             divisor = apply("maximum", b, 1) if b.range.low == 0 else where(b.equals(0), 1, b)
             return where(b.equals(0), 0, apply(name, a, divisor))
-        case "left_shift" | "right_shift":
-            trace().guard((b < 0) | (b > 61))
-            b = clamp(b, 0, 61)
-            return _checked("multiply", a, apply(name, 1, b)) if name == "left_shift" else apply(name, a, b)
+        case "left_shift":
+            trace().guard((b < 0) | (b > 61), "it shifts by a negative count, or past 62 bits")
+            return _checked("multiply", a, apply(name, 1, clamp(b, 0, 61)))
+        case "right_shift":
+            trace().guard(b < 0, "it shifts by a negative count")
+            return apply(name, a, clamp(b, 0, 63))
     return apply(name, a, b)
 
 
@@ -187,7 +216,7 @@ def _checked(name: str, a: Expr, b: Expr) -> Expr:
     if (result := apply(name, a, b)).range.size < INF:
         return result
     overflows = abs(apply(name, convert(a, "float"), convert(b, "float"))) >= float(LARGEST)
-    trace().guard(overflows)
+    trace().guard(overflows, TOO_LARGE)
     return apply(name, where(overflows, 0, a), b)
 
 
@@ -197,7 +226,7 @@ def _checked_sum(name: str, a: Expr, b: Expr) -> Expr:
     if result.range.size < INF or not 1 < trips <= MAX_TRIPS:
         return _checked(name, a, b)
     term = a if b.op == "temp" and a.op != "temp" else b
-    trace().guard(abs(term) >= MAX_ADDED // int(trips))
+    trace().guard(abs(term) >= MAX_ADDED // int(trips), TOO_LARGE)
     return result
 
 
@@ -209,7 +238,7 @@ def _power(base: Scalar, exponent: Scalar, dtype: np.dtype[Any], python: bool | 
         if python:  # an integer or a float, by the exponent's sign
             dtype = FLOAT
         else:
-            trace().guard(b < 0, ValueError if python is False else None)
+            trace().guard(b < 0, ValueError if python is False else "it raises an integer to a negative power")
     known = b.data if b.op == "const" and abs(b.data) <= LARGEST_PRODUCT_POWER else None
     if dtype.kind != "f" and known is not None and known >= 0:
         return _fitted(_repeated(convert(a, "int"), int(known), lambda p, q: _checked("multiply", p, q)), dtype, python)
@@ -221,7 +250,7 @@ def _power(base: Scalar, exponent: Scalar, dtype: np.dtype[Any], python: bool | 
     else:
         result = apply("power", a, b)
     if dtype.kind != "f":
-        trace().guard(abs(result) >= EXACT)
+        trace().guard(abs(result) >= EXACT, "an integer power outgrows 53 bits")
         return _fitted(convert(result, "int"), dtype, python)
     if python is not False:
         _guard_python_power(a, b, result, bool(python))
@@ -237,10 +266,10 @@ def _repeated(base: Expr, times: int, multiply: Callable[[Expr, Expr], Expr]) ->
 
 
 def _guard_python_power(a: Expr, b: Expr, result: Expr, certain: bool) -> None:
-    trace().guard(a.equals(0) & (b < 0), ZeroDivisionError if certain else None)
+    trace().guard(a.equals(0) & (b < 0), ZeroDivisionError if certain else "it raises 0 to a negative power")
     if b.type == "float":
-        trace().guard((a < 0) & ~apply("floor", b).equals(b))  # a complex number
-    trace().guard(abs(result).equals(INF) & (abs(a) < INF), OverflowError if certain else None)
+        trace().guard((a < 0) & ~apply("floor", b).equals(b), "a power is a complex number")
+    trace().guard(abs(result).equals(INF) & (abs(a) < INF), OverflowError if certain else "a power overflows")
 
 
 def cast(number: Scalar, dtype: np.dtype[Any], python: bool | None = False) -> Scalar:
@@ -249,16 +278,22 @@ def cast(number: Scalar, dtype: np.dtype[Any], python: bool | None = False) -> S
     if dtype.kind not in "biuf":
         raise Refusal(f"it computes in {dtype}")
     if dtype.kind in "iu" and value.type == "float" and value.range.size >= LARGEST:
-        trace().guard(~value.equals(value), ValueError if python else None)
-        trace().guard(abs(value) >= float(LARGEST))
+        trace().guard(~value.equals(value), ValueError if python else "it makes an integer of NaN")
+        trace().guard(abs(value) >= float(LARGEST), TOO_LARGE)
     return _fitted(convert(value, type_of(dtype)), dtype, python)
 
 
-def common(a: Scalar, b: Scalar) -> tuple[np.dtype[Any], bool | None, bool]:
-    """The type of a number that may be either."""
+def common(a: Scalar, b: Scalar) -> tuple[np.dtype[Any], bool | None, bool, bool]:
+    """The type of a number that may be either, as the last fields of a `Scalar`."""
     dtype = np.result_type(example(a), example(b))
     trace().mixtures += a.dtype != b.dtype
-    return dtype, a.python if a.python == b.python else None, dtype != BOOL and any(map(_may_be_boolean, (a, b)))
+    python = a.python if a.python == b.python else None
+    boolean = dtype != BOOL and (_may_be_boolean(a) or _may_be_boolean(b))
+    return dtype, python, boolean, dtype.kind == "f" and (may_be_int(a) or may_be_int(b))
+
+
+def may_be_int(number: Scalar) -> bool:
+    return number.may_be_int or number.dtype.kind != "f"
 
 
 def _may_be_boolean(number: Scalar) -> bool:

@@ -8,7 +8,7 @@ import itertools
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NoReturn
 
 from numpy.typing import NDArray
@@ -22,6 +22,7 @@ from gpuopt.compiler.statements import Block, Body, Buffer, Define, Exit, Guard,
 MAX_STATEMENTS = 30_000
 PATIENCE = 3  # passes in which a range may grow before it is given up as unbounded
 
+Cause = type[BaseException] | str
 Variables = dict[tuple[Any, str], Any]
 """By their scope and name."""
 
@@ -61,8 +62,10 @@ class Knowledge:
     literals: dict[Hashable, Any] = field(default_factory=dict)  # the numbers that stand in the code
     generators: list[Any] = field(default_factory=list)  # of random numbers, that the program draws from
     passes: int = 0
+    restarted: set[int] = field(default_factory=set)  # the passes that were cut short
     dense: bool = True  # dicts and sets may have a slot for each key
     tried_dense: bool = False
+    unrolled_for: Refusal | None = None  # why a loop could not stay one
 
 
 @dataclass
@@ -94,6 +97,7 @@ class Trace:
         self.node: Hashable = None
         self.place: Place | None = None
         self.locals: dict[int, Local] = {}
+        self.last_guard: Guard | None = None
         self.made_at: dict[Buffer, int] = {}
         self.definitions: dict[Any, Define] = {}
         self._added: dict[Buffer, Range] = {}  # to one entry, by all additions so far
@@ -131,6 +135,12 @@ class Trace:
         self.learn(site, fact)
         raise Restart
 
+    def unroll(self, site: Hashable, why: Refusal) -> NoReturn:
+        """Try a loop again with a copy of its body for each trip."""
+        why.place = why.place or self.place
+        self.known.unrolled_for = why
+        self.restart(site, "unrolled")
+
     def range_at(self, site: Hashable, type: Type, seen: Range | None = None, widen_now: bool = False) -> Range:
         """The range of what is kept at a site, once it also holds `seen`. With `widen_now`, it will keep growing."""
         key = (site, type, "range")
@@ -138,7 +148,7 @@ class Trace:
         if seen is not None and (old is None or not seen.within(*old)):
             passes = self.known.growths.setdefault(key, set())
             passes.add(self.known.passes)
-            patient = old is None or not (widen_now or len(passes) > PATIENCE)
+            patient = old is None or not (widen_now or len(passes - self.known.restarted) > PATIENCE)
             self.learn(key, seen if old is None else old.hull(seen) if patient else old.widened(seen))
         found: Range = self.facts.get(key, Range(0, 0))
         return found
@@ -166,7 +176,8 @@ class Trace:
         self._statements += 1
         self.activity += 1
         if self._statements > MAX_STATEMENTS:
-            raise Refusal(f"it unrolls into more than {MAX_STATEMENTS:,} statements")
+            reason, why = f"it unrolls into more than {MAX_STATEMENTS:,} statements", self.known.unrolled_for
+            raise Refusal(f"{why.reason}, and so {reason}", why.place) if why else Refusal(reason)
         statement.place = statement.place or self.place
         self.body.append(statement)
         if isinstance(statement, Define):
@@ -204,18 +215,20 @@ class Trace:
         self.emit(Block(None, [Block(None, way), Exit(label)]))
         raise Ended
 
-    def guard(self, fails: Expr, raised: type[BaseException] | None = None) -> None:
-        """Where `fails`, Python raises that exception; or, given none, it does what kernels cannot."""
+    def guard(self, fails: Expr, cause: Cause = "it does what the kernels cannot") -> None:
+        """Where `fails`, Python raises that exception, or does what the text says, which kernels cannot."""
         if not fails.range.high:
             return
         self.effects += 1
+        raised = None if isinstance(cause, str) else cause
         handler = next(
             (label for kinds, label in reversed(self.handlers) if raised and issubclass(raised, kinds)), None
         )
         if fails is TRUE and handler:
             self.leave(handler)
         if handler is None:
-            self.emit(Guard(fails))
+            self.emit(guard := Guard(fails, cause if isinstance(cause, str) else f"it raises {cause.__name__}"))
+            self.last_guard = guard
         else:
             with self.writing([]) as caught, suppress(Ended):
                 self.leave(handler)
@@ -223,8 +236,13 @@ class Trace:
         if fails is TRUE:
             raise Ended
 
-    def throw(self, raised: type[BaseException] | None) -> NoReturn:
-        self.guard(TRUE, raised)
+    def guard_all(self, guard: Guard, fails: Expr) -> None:
+        """A guard from within a loop, with the test for all its trips."""
+        if fails.range.high:
+            self.emit(replace(guard, fails=fails))
+
+    def throw(self, cause: Cause) -> NoReturn:
+        self.guard(TRUE, cause)
         raise Ended
 
     def adopt(self, value: Any, site: Hashable) -> None:

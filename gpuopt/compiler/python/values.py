@@ -46,6 +46,7 @@ class Scalar(Symbolic):
     dtype: np.dtype[Any]
     python: bool | None
     boolean: bool = False  # it is a boolean for some x, though its dtype is wider
+    may_be_int: bool = False  # it is an integer for some x, though its dtype is a float's
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,18 +61,19 @@ class Array(Symbolic):
     labels: Any = None  # the index, if it is a pandas Series
     selection: "tuple[Array, Array] | None" = None  # `whole` and `mask`, if it is `whole[mask]`
     mixed: bool = False  # for some x its dtype is narrower
+    may_be_int: bool = False  # it was made of numbers that may all be integers
 
     def at(self, *indices: Expr) -> Expr:
         return self.memory.at(*self.locate(indices))
 
     def scalar(self, *indices: Expr) -> Scalar:
-        return Scalar(self.at(*indices), self.dtype, False)
+        return Scalar(self.at(*indices), self.dtype, False, may_be_int=self.may_be_int)
 
     def view(self, shape: Sequence[Size], locate: Callable[[Indices], Indices]) -> "Array":
         def through(indices: Indices) -> Indices:
             return self.locate(locate(indices))
 
-        return Array(self.memory, tuple(shape), self.dtype, through, mixed=self.mixed)
+        return Array(self.memory, tuple(shape), self.dtype, through, mixed=self.mixed, may_be_int=self.may_be_int)
 
     def row(self, index: Expr) -> "Array":
         return self.view(self.shape[1:], lambda rest: (index, *rest))

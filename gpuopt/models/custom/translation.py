@@ -1,16 +1,18 @@
 """A user's Python functions as a program of the compiler's, and that as C++."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from gpuopt.compiler.build import whole_function
 from gpuopt.compiler.cpp import Tables
+from gpuopt.compiler.expressions import walk
 from gpuopt.compiler.functions import Call, compile_functions
-from gpuopt.compiler.refusal import Refusal
-from gpuopt.compiler.statements import Program
+from gpuopt.compiler.refusal import Refusal, quoted
+from gpuopt.compiler.statements import Guard, Program
 from gpuopt.models.custom.interpreted import Interpreted
 from gpuopt.models.custom.opened import Opened
 from gpuopt.models.custom.statement import SKIPPED
@@ -28,6 +30,14 @@ class Translation:
     tables: Tables
     stack_bytes: int
     differentiable: bool
+    guards: Sequence[Guard]
+
+    def cause_of_fault(self, guard: int) -> str:
+        return self.guards[guard].cause + quoted(self.guards[guard].place)
+
+    @cached_property
+    def has_float32(self) -> bool:
+        return any(expr.op == "float32" for expr in walk(*self.program.expressions()))
 
     def pricing(self, problem: Opened) -> Pricing:
         from gpuopt.compiler.incremental.plan import plan
@@ -47,9 +57,9 @@ def translate(plain: Interpreted, bounds_check: bool) -> Translation:
     calls = [Call(part.title(), function, size, tuple) for part, function, size in parts]
     program, generators = compile_functions(calls, space.value_count, bounds_check)
 
-    tables = Tables()
+    tables, guards = Tables(), list[Guard]()
     try:
-        whole, dual = whole_function(program, tables), whole_function(program, tables, dual=True)
+        whole, dual = whole_function(program, tables, guards=guards), whole_function(program, tables, dual=True)
     except (LookupError, RecursionError) as error:
         raise Refusal(f"the compiler could not write it as C++ ({error})") from error
     smooth = space.is_smooth and not generators
@@ -62,7 +72,7 @@ def translate(plain: Interpreted, bounds_check: bool) -> Translation:
         f'{whole.text}{dual.text * differentiable}}}\n#include "models/custom/program.cuh"\n'
     )
     stack_bytes = whole.stack_bytes + space.decoding_bytes + 8 * program.returned.size
-    return Translation(program, generators, source, tables, stack_bytes, differentiable)
+    return Translation(program, generators, source, tables, stack_bytes, differentiable, guards)
 
 
 def _only_if_feasible(plain: Interpreted, functions: list[Callable[[], Any]]) -> Callable[[], Any]:
