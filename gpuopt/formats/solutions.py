@@ -94,7 +94,7 @@ def _read(source: Source, problem: Model) -> _Reading:
         routes, cost = read_res(source, problem)
         return _Reading(routes, file_ids(problem), cost)
     if has_keywords(source) or source.suffix == ".tour":
-        if isinstance(problem, CVRP | VRP) or isinstance(problem.space, Box):
+        if isinstance(problem, CVRP | VRP) or problem.space.is_vector:
             raise source.error(f"a TSPLIB file cannot be the solution of this {problem.kind} problem")
         if has_keywords(source):
             return _tour(source, problem)
@@ -108,7 +108,7 @@ def _read(source: Source, problem: Model) -> _Reading:
     if isinstance(problem, CVRP | VRP) or not is_number("".join(opening.replace(",", " ").split()[:1])):
         return _sheet(source, problem)
     numbers = Block(source, source.text.replace(", ", " ")).numbers()
-    if isinstance(problem.space, Box):
+    if problem.space.is_vector:
         return _Reading(numbers.array.tolist())
     return _ordering(source, numbers.whole("item").tolist(), problem)
 
@@ -158,10 +158,12 @@ def _json(source: Source, problem: Model) -> _Reading:
     if record.get("version", FORMAT_VERSION) != FORMAT_VERSION:
         raise source.error(f"it is in version {record['version']!r} of the format; gpuopt reads {FORMAT_VERSION}")
     solution, routed = record.get("solution"), isinstance(problem, CVRP | VRP)
+    cost = record.get("objective")
+    if not problem.space.is_plain and isinstance(solution, list | dict):  # which the problem's check judges
+        return _Reading(solution, None, str(cost) if _is_json_number(cost) else None)
     rows: list[Any] = solution if routed and isinstance(solution, list) else [solution]
     if not all(isinstance(row, list) and all(map(_is_json_number, row)) for row in rows):
         raise source.error(f'expected a "solution" that is a list of {"lists of " * routed}numbers')
-    cost = record.get("objective")
     return _Reading(rows if routed else rows[0], None, str(cost) if _is_json_number(cost) else None)
 
 
@@ -185,7 +187,7 @@ def _sheet(source: Source, problem: Model) -> _Reading:
     if isinstance(problem, Clinic):
         return _timetable(source, problem)
     routed = isinstance(problem, CVRP | VRP)
-    needs = {"variable", "value"} if isinstance(problem.space, Box) else {"route", "id"} if routed else {"id"}
+    needs = {"variable", "value"} if problem.space.is_vector else {"route", "id"} if routed else {"id"}
     table = find_table(source, _COLUMNS, needs.issubset)
     if table is None:
         native = "'Route #1: ...' lines, " if routed else "a list of numbers, "

@@ -17,12 +17,12 @@ from gpuopt.formats.source import PathLike
 from gpuopt.formats.vroom import VroomProblem, reply_of
 from gpuopt.models.base import Model, Solution
 from gpuopt.models.clinic import Appointment, Clinic
-from gpuopt.models.composite import Composite
 from gpuopt.models.routing.cvrp import CVRP
 from gpuopt.models.routing.tsp import TSP
 from gpuopt.models.routing.vrp import VRP
 from gpuopt.models.smtwt import SMTWT
 from gpuopt.models.spaces import Box
+from gpuopt.models.spaces.names import title
 
 Record = Mapping[str, Any]
 
@@ -48,7 +48,7 @@ def annotate(problem: Model, record: Record) -> dict[str, Any]:
         annotated |= plan_record(problem, record["solution"])
     if isinstance(problem, Clinic):
         return {**annotated, "timetable": [row._asdict() for row in problem.timetable(record["solution"])]}
-    if isinstance(problem.space, Composite):  # whose solution is a list for each part
+    if not problem.space.is_plain and type(problem.space) is not Box:  # its solution has a form of its own
         return annotated
     if isinstance(problem.space, Box):
         names = [variable.name for variable in problem.space.variables]
@@ -146,6 +146,10 @@ def _csv(problem: Model, record: Record) -> str:
         return front_csv(problem, record)
     if isinstance(problem, Clinic):
         return csv_text([Appointment._fields, *problem.timetable(solution)])
+    if not problem.space.is_plain:
+        table = problem.space.table(solution)
+        cells = (map(_cell, column) for column in table.values())
+        return csv_text([list(table), *zip(*cells, strict=True)])
     if isinstance(problem.space, Box):
         return csv_text([("variable", "value"), *annotate(problem, record)["variables"].items()])
     columns: dict[str, Any]
@@ -161,8 +165,12 @@ def _csv(problem: Model, record: Record) -> str:
     columns["id"] = _spelled(items, file_ids(problem))
     if problem.labels:
         columns["name"] = _spelled(items, problem.labels)
-    columns |= {title: list(map(_short, values)) for title, values in _details(problem, items)}
+    columns |= {name: list(map(_short, values)) for name, values in _details(problem, items)}
     return csv_text([list(columns), *zip(*columns.values(), strict=True)])
+
+
+def _cell(value: Any) -> Any:
+    return value if value is None or isinstance(value, int | float) else title(value)
 
 
 def _details(problem: Model, items: list[int]) -> Iterator[tuple[str, Any]]:
