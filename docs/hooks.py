@@ -11,7 +11,7 @@ from mkdocs.structure.files import File, Files
 from mkdocs.structure.pages import Page
 
 import gpuopt
-from gpuopt.methods import BUILT_IN, REGISTRY, Method
+from gpuopt.methods import BUILT_IN, REGISTRY, Method, NumpyMethod
 
 DOCS = Path(__file__).resolve().parent
 README = DOCS.parent / "README.md"
@@ -22,8 +22,8 @@ UNSEARCHED = "---\nsearch: {exclude: true}\n---\n"
 PUBLIC = [name for name in gpuopt.__all__ if callable(getattr(gpuopt, name))]
 REFERENCE = {
     "gpuopt": sorted(PUBLIC, key=lambda name: (name[0].isupper(), name.lower())),  # functions, then classes
-    "gpuopt.methods": [*(REGISTRY[name].__name__ for name in BUILT_IN), "Method"],
-    "gpuopt.experiments": ["read_store", "summarise", "write_report"],
+    "gpuopt.methods": [*(REGISTRY[name].__name__ for name in BUILT_IN), "Method", "NumpyMethod"],
+    "gpuopt.experiments": ["read_store", "summarise", "expected_running_times", "ecdfs", "write_report"],
     "gpuopt.plots": ["draw", "save"],
 }
 
@@ -64,7 +64,7 @@ def on_page_markdown(markdown: str, page: Page, **_: object) -> str:
 def _entry(module: str, name: str) -> str:
     """A method's parameters carry their own descriptions, which its docstring does not repeat."""
     directive, thing = f"::: {module}.{name}", getattr(import_module(module), name)
-    if thing is Method:
+    if thing in (Method, NumpyMethod):
         return f"{directive}\n    options: {{filters: ['!^_']}}"
     if module != "gpuopt.methods":
         return directive
