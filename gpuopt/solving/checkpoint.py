@@ -92,7 +92,7 @@ class Checkpoint:
         return chosen or make_method(saved.method, **saved.parameters), options | own
 
     def _compare(self, saved: Snapshot, problem: Model, method: Method | None, options: dict[str, Any]) -> None:
-        if not self._belongs(saved, problem, options):
+        if not self._belongs(saved, problem):
             edited = " with other data or options" * (saved.problem == problem.name)
             raise InputError(f"it belongs to another problem, {saved.problem}{edited}")
         asked = {name: options[name] for name in ("seed", "population") if options.get(name) is not None}
@@ -103,13 +103,13 @@ class Checkpoint:
             if made.get(name, value) != value:
                 raise InputError(f"it was made with {name} {made[name]}, not {value}")
 
-    def _belongs(self, saved: Snapshot, problem: Model, options: dict[str, Any]) -> bool:
+    def _belongs(self, saved: Snapshot, problem: Model) -> bool:
         former = saved.fingerprint != self.fingerprint
         if former and saved.fingerprint not in former_fingerprints(problem):
             return False
         if not is_stated_in_code(problem):
             return True
-        finding = examine(problem, saved.probes, [] if saved.probes else _claims(saved, problem, options))
+        finding = examine(problem, saved.probes, [] if saved.probes else _claims(saved, problem))
         if finding is not Finding.CHANGED:
             warn_of_doubt(problem, finding, former, "the search goes on from its checkpoint")
         return finding is not Finding.CHANGED
@@ -144,10 +144,10 @@ def snapshot_bytes(solver: Solver, fingerprint: str, probes: list[Probe]) -> byt
     return dataclasses.replace(solver.snapshot(fingerprint), probes=probes).to_bytes()
 
 
-def _claims(saved: Snapshot, problem: Model, options: dict[str, Any]) -> list[Claim]:
+def _claims(saved: Snapshot, problem: Model) -> list[Claim]:
     """The kernels' figure for the best solution, where that is the problem's own objective."""
     *_, objective, feasible = saved.history[-1]
-    if not feasible or not problem.repeatable or problem.objectives > 1 or options.get("change_cost"):
+    if not feasible or not problem.repeatable or problem.objectives > 1:
         return []
     return [Claim(saved.solution, [objective], True, DRIFT, 1e-9)]
 

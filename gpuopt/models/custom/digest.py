@@ -22,6 +22,7 @@ from numpy.typing import NDArray
 
 from gpuopt.compiler.python.source import nested_code, plain_function
 from gpuopt.models.custom.usage import Usage, usage_of
+from gpuopt.models.spaces import Space
 
 LIBRARIES = sys.stdlib_module_names | {"numpy", "numba", "scipy"}
 """Their functions are known by name, so that an upgrade does not make every problem new."""
@@ -51,7 +52,7 @@ class Survey:
         while True:  # each function that is found may mention further methods, or write to what was taken for data
             self._found, self._facts = self._usage, list[Any]()
             self._unseen: set[str] = set()
-            self._draws = False
+            self._draws = self._is_partial = False
             self._walk(values)
             if self._found == self._usage:
                 break
@@ -73,7 +74,8 @@ class Survey:
     @property
     def is_complete(self) -> bool:
         """Whether the digest covers all that was reached, with nothing left out as unseen or as written to."""
-        return not (self.unseen or self._usage.assigned or self._usage.mutated)
+        is_written = self._usage.assigned or self._usage.mutated
+        return not (self.unseen or is_written or self._draws or self._is_partial)
 
     @property
     def notices_calls(self) -> bool:
@@ -120,9 +122,11 @@ class Survey:
             self._draws = True
             return []
         if isinstance(value, _WITHOUT_DATA):
+            self._is_partial |= not isinstance(value, MemberDescriptorType)
             return []
         content = self._content(value)
         if _is_library(type(value)):
+            self._is_partial |= not _is_named_library(type(value).__module__.partition(".")[0])
             return self._of_library_object(value) if content is None else content
         if content is None and _has_native_base(type(value)):
             content = self._as_pickled(value)
@@ -166,6 +170,7 @@ class Survey:
         if _is_named_library(package):  # its closure may hold a function of the user's that it wraps
             return [function.__name__, *variables.values(), *defaults]
         if _is_installed(package):
+            self._is_partial = True
             return [code, *self._read(variables), *defaults]
         self._found |= usage_of(code)
         names = sorted({name for inner in nested_code(code) for name in inner.co_names})
@@ -180,6 +185,7 @@ class Survey:
 
     def _of_class(self, kind: type) -> list[Any]:
         if _is_library(kind):
+            self._is_partial |= not _is_named_library(kind.__module__.partition(".")[0])
             return [kind.__name__]
         members = {
             name: member
@@ -210,13 +216,14 @@ class Survey:
             return [matrix.shape, matrix.data, matrix.indices.astype(np.int64), matrix.indptr.astype(np.int64)]
         if package == "torch" and hasattr(value, "detach"):
             return [value.detach().cpu().tolist()]
-        if package == "gpuopt" and callable(getattr(value, "fields", None)):  # a space
-            return [value.fields()]
+        if isinstance(value, Space):
+            return [value.fields(), value.identity()]
         if isinstance(value, np.vectorize):
             return [value.pyfunc]
         if hasattr(type(value), "cache_info"):
             return [value.__wrapped__]
         if isinstance(value, Iterator):  # such as a count of the calls
+            self._is_partial = True
             return []
         return self._as_pickled(value)
 
