@@ -20,6 +20,7 @@ from gpuopt.formats.source import PathLike
 from gpuopt.models.base import Model, Solution
 from gpuopt.models.batch import require_model
 from gpuopt.models.inputs import whole_number
+from gpuopt.models.spaces.names import plain
 from gpuopt.processes import Memory
 from gpuopt.search import Method
 from gpuopt.solving.checkpoint import Checkpoint, snapshot_bytes
@@ -119,7 +120,7 @@ class Archipelago:
         behind = [k for k in ranking if k in self.seats and self.reports[k].score > best.score]
         worse = ranking[(len(ranking) + 1) // 2 :]
         chosen = [k for k in behind if k in worse or self.reports[k].result.stop_reason == "finished"]
-        return dict.fromkeys(chosen, best.result.solution)
+        return dict.fromkeys(chosen, plain(best.result.solution))
 
     def goal(self) -> str | None:
         reasons = [self.reports[k].result.stop_reason for k in self.ranking()]
@@ -144,7 +145,7 @@ class Archipelago:
         """A lost island keeps its last snapshot, and on resuming takes in the best that it had found since."""
         for k, snapshot in self.gather(dict.fromkeys(self.seats, (_snapshot, fingerprint, probes))).items():
             self.snapshots[k] = snapshot
-        lost = {k: report.result.solution for k, report in self.reports.items() if k not in self.seats}
+        lost = {k: plain(report.result.solution) for k, report in self.reports.items() if k not in self.seats}
         now: dict[str, Any] = {"leg": self.leg, "history": self.history, "score": self._score}
         return dataclasses.replace(
             self._begun,
@@ -245,6 +246,8 @@ def solve_on_islands(
         **judged,
         seed=seed,
         violations=verdict.violations,
+        breakdown=verdict.breakdown,
+        broken=verdict.broken,
         details={**result.details, **verdict.details, "archipelago": own},
         history=[*all_of.history[:-1], all_of.history[-1]._replace(**judged)],
     )
