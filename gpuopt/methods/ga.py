@@ -24,6 +24,7 @@ class GA(Method):
 
     name = "ga"
     source = '#include "methods/ga.cu"'
+    stacks = True
     twins = TWINS
 
     tournament: int = parameter(2, "how many compete to be a parent", least=1, most=1000)

@@ -23,6 +23,7 @@ class MMAS(TourMethod):
 
     name = "mmas"
     source = '#include "methods/mmas.cu"'
+    stacks = True
 
     alpha: float = parameter(1.0, "the power of the trail in an ant's choice", least=0, most=100)
     beta: float = parameter(2.0, "and of the edge's shortness", least=0, most=100)

@@ -24,6 +24,7 @@ class PSO(RoundsMethod):
 
     name = "pso"
     source = '#include "methods/pso.cu"'
+    stacks = True
     twins = TWINS
     measures = False
 
