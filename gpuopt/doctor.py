@@ -15,7 +15,6 @@ from gpuopt.models.clinic import Clinic, PatientType, Role
 from gpuopt.models.routing.cvrp import CVRP
 from gpuopt.models.routing.tsp import TSP
 from gpuopt.models.smtwt import SMTWT
-from gpuopt.models.spaces import Box
 from gpuopt.solving.loop import solve
 
 
@@ -77,7 +76,7 @@ def examine(backends: tuple[str, ...] = NAMES, methods: Sequence[str] | None = N
 
 def _check(family: str, problem: Model, backend: Backend) -> Check:
     """A search must take the very path of its NumPy twin, and the batch objective must agree with the host."""
-    method = "pso" if isinstance(problem.space, Box) else "ga"
+    method = "pso" if problem.space.is_vector else "ga"
     name = f"{method} on {family}"
     try:
         found, expected = (

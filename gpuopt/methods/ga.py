@@ -9,7 +9,6 @@ from gpuopt.backends import Width
 from gpuopt.backends.signatures import Fields
 from gpuopt.errors import InputError
 from gpuopt.models.base import Model
-from gpuopt.models.spaces import Permutation
 from gpuopt.search import AT_START, Budget, Method, Search, Span, State, parameter
 from gpuopt.search.occupancy import CARD_SHARE, resident_teams
 from gpuopt.search.twins.ga import PERTURBATIONS, RECOMBINATIONS, TWINS, Breeding
@@ -49,7 +48,7 @@ class GA(Method):
         return max(2, min(max(min(256, 2**18 // n), 4, wide), balanced))
 
     def start(self, search: Search) -> State:
-        if isinstance(search.problem.space, Permutation) and {self.recombination, self.perturbation} != {"encoding"}:
+        if not search.problem.space.is_vector and {self.recombination, self.perturbation} != {"encoding"}:
             raise InputError("the recombination and perturbation of ga can be chosen for vectors, not permutations")
         count = search.population
         state = State(

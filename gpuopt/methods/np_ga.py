@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from gpuopt.backends import Array
 from gpuopt.backends.signatures import LANES
 from gpuopt.models.base import Model
-from gpuopt.models.spaces import Box
 from gpuopt.search import Search, Span, State, parameter
 from gpuopt.search.occupancy import resident_teams
 from gpuopt.search.partitions import BACKTRACK, BACKTRACKS, Partitioning, Visit
@@ -13,7 +12,7 @@ from gpuopt.search.partitions import BACKTRACK, BACKTRACKS, Partitioning, Visit
 
 def _scratch(problem: Model, deme: int) -> int:
     """For a deme's ranking, and for the marks of a crossover of permutations in each lane."""
-    marks = 0 if isinstance(problem.space, Box) else LANES * (problem.space.n + 8)
+    marks = 0 if problem.space.is_vector else LANES * (problem.space.n + 8)
     return 4 * (deme + 4) + marks
 
 

@@ -12,7 +12,6 @@ from gpuopt.backends.signatures import LANES
 from gpuopt.errors import InputError
 from gpuopt.models.base import Model
 from gpuopt.models.regions import Region, Tree, partition_tree
-from gpuopt.models.spaces import Box
 from gpuopt.search.method import Method
 from gpuopt.search.occupancy import CARD_SHARE, resident_teams
 from gpuopt.search.parameters import parameter
@@ -113,7 +112,7 @@ class Partitioning(Method):
         regions, n, gpu = self.tree(problem).most_subregions + 1, problem.space.n, Width.of(width).gpu
         quick = width * 2**19 // (regions * n)
         affordable = (budget.evaluations or 2**62) // (16 * regions * (1 + self.search_length(problem, False)))
-        busy = width * (LANES if isinstance(problem.space, Box) else 1)
+        busy = width * (LANES if problem.space.is_vector else 1)
         if gpu and affordable > self.usual_population and not problem.device().external:
             room = int(CARD_SHARE * gpu.memory) // (3 * n * problem.space.dtype.itemsize)  # three rows to a sample
             busy = min(self.samples_to_fill(problem, width), room)
