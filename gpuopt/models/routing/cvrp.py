@@ -23,6 +23,7 @@ from gpuopt.models.inputs import (
 )
 from gpuopt.models.routing.distances import Distances, warn_of_one_triangle
 from gpuopt.models.routing.forbidden import forbidden_faults, refuse_unreachable
+from gpuopt.models.routing.legs import neighbour_traits
 from gpuopt.models.routing.ordering import curve_order
 from gpuopt.models.routing.split import SLACK, best_cuts, split_scores
 from gpuopt.models.spaces import Permutation
@@ -102,6 +103,9 @@ class CVRP(Model):
                 raise InputError(f"solution {index}: {'; '.join(faults)}")
             row[:] = [c - 1 if k else -c for route in routes for k, c in enumerate(route)]
         return genes
+
+    def traits(self, genes: NDArray[Any]) -> NDArray[Any]:
+        return np.array([neighbour_traits(self.decode(row), self.space.n + 1) for row in genes])
 
     def decode(self, genes: NDArray[Any]) -> Solution:
         cuts = best_cuts(self, genes + 1) if genes[0] >= 0 else np.flatnonzero(genes < 0)[1:].tolist()

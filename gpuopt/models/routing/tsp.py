@@ -13,6 +13,7 @@ from gpuopt.models.base import DeviceModel, Model, Solution, Verdict, tidy
 from gpuopt.models.inputs import labels_for, whole_number
 from gpuopt.models.routing.distances import Distances, warn_of_one_triangle
 from gpuopt.models.routing.forbidden import forbidden_faults, refuse_dead_ends, refuse_unreachable
+from gpuopt.models.routing.legs import neighbour_traits
 from gpuopt.models.routing.ordering import curve_order
 from gpuopt.models.spaces import Permutation
 
@@ -98,6 +99,9 @@ class TSP(Model):
     def encode(self, solutions: Sequence[Any] | NDArray[Any]) -> NDArray[np.int32]:
         tours = self.cities.encode(solutions)
         return tours if self.closed else np.insert(tours, 0, self.cities.n, axis=1)
+
+    def traits(self, genes: NDArray[Any]) -> NDArray[Any]:
+        return np.array([neighbour_traits([self.decode(row)], self.cities.n, self.closed) for row in genes])
 
     def decode(self, genes: NDArray[Any]) -> Solution:
         tour: list[int] = genes.tolist()
