@@ -8,7 +8,7 @@ from gpuopt.backends import Width
 from gpuopt.models.base import Model
 from gpuopt.search import AT_START, Budget, Search, Span, State
 from gpuopt.search.rounds import divide
-from gpuopt.search.strategy import MOST_OFFSPRING, NOISE_COPIES, StrategyMethod, usual_offspring
+from gpuopt.search.strategy import MAX_OFFSPRING, NOISE_COPIES, StrategyMethod, usual_offspring
 
 ROUND = 128
 """The most samples that are evaluated at once, unless a first generation is larger."""
@@ -25,6 +25,7 @@ class CMAES(StrategyMethod):
     name = "cma-es"
     source = '#include "methods/cma_es.cu"'
     kernel = "cma_es_evolve"
+    stacks = True
 
     def for_device(self, problem: Model, budget: Budget, width: int) -> Self:
         return replace(super().for_device(problem, budget, width), offspring=self._usual_size(problem, width))
@@ -42,7 +43,7 @@ class CMAES(StrategyMethod):
         return int(search.population + islands * width)
 
     def start(self, search: Search) -> State:
-        islands, size = divide(search.population, self.offspring or MOST_OFFSPRING)
+        islands, size = divide(search.population, self.offspring or MAX_OFFSPRING)
         sizes = self.strategy_sizes(search.problem, islands, self.offspring or size)
         width = max(size, min(sizes["most_offspring"], ROUND), NOISE_COPIES)
         state = self.new_state(search, islands, width, self.strategy_words(search.problem, sizes["most_offspring"]))

@@ -1,15 +1,19 @@
 """Success-history adaptive differential evolution (Tanabe and Fukunaga, 2013) with the ε comparison and gradient
 repair of Takahama and Sakai (2006), restarts, and polishing by sequential quadratic programming (Powell, 1978)."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 from gpuopt.models.base import Model
 from gpuopt.search import AT_START, Budget, Search, Span, State, parameter
+from gpuopt.search.least_squares import finish, finish_code
 from gpuopt.search.rounds import UNLIMITED, IslandMethod, constraint_count, divide
 
 EPOCH = 256
 """Iterations between the times that islands learn of the best point."""
+EARLY_FINISHES = (0, 2, 8, 32, 128)
+"""The iterations after which a sum of squares gets Levenberg-Marquardt, besides the ends of epochs."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,6 +27,7 @@ class DE(IslandMethod):
     name = "de"
     source = '#include "methods/de.cu"'
     kernel = "de_evolve"
+    stacks = True
 
     island_size: int = parameter(192, "the most individuals on one island", least=1, most=4096)
     polish: float = parameter(0.5, "evaluations for local search, per evaluation of the evolution", least=0, most=100)
@@ -65,7 +70,24 @@ class DE(IslandMethod):
     def step(self, search: Search, state: State, span: Span) -> None:
         islands, _, size = state.constraints.shape
         scratch = self._scratch_words(search.problem, size)
-        for part in span.cut(EPOCH) if islands > 1 and span is not AT_START else [span]:
+        finishes = self.polish > 0 and self.derivatives and finish_code(search, islands) is not None
+        for part in _parts(span, islands > 1, finishes):
             self.run(search, state, part, self.kernel, scratch, **self._arguments(search, state))
-            if islands > 1 and part.last and part.last % EPOCH == 0:
+            ends_epoch = part.last > 0 and part.last % EPOCH == 0
+            if finishes and (ends_epoch or part.last in EARLY_FINISHES):
+                finish(search, state, self.rounds(search, state))
+                self.count_evaluations(search, state)
+            if islands > 1 and ends_epoch:
                 state.champion, state.champion_score = search.top(state.best_genes, state.best_scores)
+
+
+def _parts(span: Span, has_islands: bool, finishes: bool) -> Iterator[Span]:
+    """The span, cut wherever the host has something to do."""
+    if span is AT_START or not (has_islands or finishes):
+        yield span
+        return
+    for last in EARLY_FINISHES if finishes else ():
+        if span.first < last < span.last:
+            yield span._replace(last=last)
+            span = span._replace(first=last)
+    yield from span.cut(EPOCH)

@@ -12,7 +12,7 @@ from gpuopt.search import AT_START, Budget, Method, Search, Span, State, paramet
 from gpuopt.search.twins.de_classic import CURRENT, DONOR, LEADER, TWINS
 
 MEMBERS_A_VARIABLE = 15
-FEWEST_MEMBERS = 5
+MIN_MEMBERS = 5
 
 MUTATIONS = {
     "best1": {"origin": LEADER, "pulled": False, "differences": 1},
@@ -93,4 +93,4 @@ class DEClassic(Method):
 
 def population_of(space: Box, popsize: int) -> int:
     """So many members for each variable that can vary."""
-    return max(FEWEST_MEMBERS, popsize * max(1, int(np.count_nonzero(space.least < space.most))))
+    return max(MIN_MEMBERS, popsize * max(1, int(np.count_nonzero(space.least < space.most))))

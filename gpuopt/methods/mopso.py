@@ -12,7 +12,7 @@ from gpuopt.search import Search, State, parameter
 from gpuopt.search.pareto.method import ParetoMethod, new_survey, outcomes
 from gpuopt.search.pareto.pool import Rule, Thinning
 
-MOST_CELLS = 2**15
+MAX_CELLS = 2**15
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,7 +37,7 @@ class MOPSO(ParetoMethod):
         return Thinning(Rule.GRID, self.divisions)
 
     def own_state(self, search: Search) -> dict[str, Array]:
-        cells = min(self.divisions**search.problem.objectives, MOST_CELLS - 1)
+        cells = min(self.divisions**search.problem.objectives, MAX_CELLS - 1)
         return {
             "velocities": search.genes(search.population),
             "memories": search.genes(search.population),

@@ -10,6 +10,7 @@ import numpy as np
 
 from gpuopt.backends import Width
 from gpuopt.backends.signatures import Fields
+from gpuopt.backends.source import kernel_file
 from gpuopt.models.base import Model
 from gpuopt.models.constrained import ConstrainedModel
 from gpuopt.models.spaces import Box
@@ -19,8 +20,7 @@ from gpuopt.search.parameters import parameter
 from gpuopt.search.search import ASK, AT_START, TELL, Budget, Search, Span, State
 
 UNLIMITED = 2**62
-NOTES_WORDS = 64
-"""Room in a team's heap for its scalars, and for rounding each of its arrays up to whole words."""
+LEDGER_WORDS = kernel_file("search/vector/rounds.cuh").constant("LEDGER_WORDS")
 MEMORY_WORDS = 2**27
 """What all the teams of a default population may keep: a gigabyte."""
 CARD_SHARE = 1 / 8
@@ -64,19 +64,19 @@ class RoundsMethod(Method):
             counts=search.zeros(teams, np.int32),
             best_genes=search.genes(teams),
             best_scores=search.scores(teams),
-            heap=search.zeros((teams, heap_words + NOTES_WORDS), np.int64),
+            heap=search.zeros((teams, heap_words + LEDGER_WORDS), np.int64),
             spent=search.zeros(1, np.int64),
             counted=0,
             evaluations=0,
         )
 
-    def run(self, search: Search, state: State, span: Span, kernel: str, scratch_words: int, **arguments: Any) -> None:
-        """Launch `kernel` until every team has run the iterations of `span`."""
+    def rounds(self, search: Search, state: State, starting: bool = False) -> Fields:
+        """The record `Rounds`."""
         problem, (teams, constraints, width) = search.problem, state.constraints.shape
         equalities = problem.equalities if constraints and isinstance(problem, ConstrainedModel) else 0
         skipped = state.counted - state.evaluations  # rows that the host passed over when it was interrupted
-        rounds = vars(state) | {
-            "start": search.plain_start() if span is AT_START else None,
+        derived = {
+            "start": search.plain_start() if starting else None,
             "heap_words": state.heap.shape[1],
             "budget": min(search.budget.evaluations or UNLIMITED, UNLIMITED) + skipped,
             "tolerance": problem.tolerance if isinstance(problem, ConstrainedModel) else 0.0,
@@ -86,7 +86,12 @@ class RoundsMethod(Method):
             "teams": teams,
             "width": width,
         }
-        arguments["rounds"] = Fields(rounds)
+        return Fields(vars(state) | derived)
+
+    def run(self, search: Search, state: State, span: Span, kernel: str, scratch_words: int, **arguments: Any) -> None:
+        """Launch `kernel` until every team has run the iterations of `span`."""
+        teams, _, width = state.constraints.shape
+        arguments["rounds"] = self.rounds(search, state, starting=span is AT_START)
         scratch = 8 * max(scratch_words, width)
         if search.form.external:
             batch = state.candidates, state.scores, state.counts, state.constraints if self.measures else None
@@ -99,6 +104,9 @@ class RoundsMethod(Method):
                     search.launch(kernel, teams, scratch, span=telling, **arguments)
         else:
             search.launch(kernel, teams, scratch, span=span, **arguments)
+        self.count_evaluations(search, state)
+
+    def count_evaluations(self, search: Search, state: State) -> None:
         spent = search.download(state.spent)[0].item()
         state.evaluations, state.counted = state.evaluations + spent - state.counted, spent
 

@@ -4,18 +4,15 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
+from gpuopt.backends.source import kernel_file
 from gpuopt.models.base import Model
 from gpuopt.search.parameters import parameter
 from gpuopt.search.rounds import MEMORY_WORDS, IslandMethod, constraint_count
 
-LEAST_OFFSPRING = 4
-MOST_OFFSPRING = 1024
-MOST_FULL_VARIABLES = 100
-NOISE_COPIES = 3
-"""Of the best point, in a round that tests for noise; as in kernels/search/vector/noise.cuh."""
-
-NOTES_WORDS = 64
-"""The scalars of the strategy and of what wraps it, beyond the room that every team has."""
+MIN_OFFSPRING = 4
+MAX_OFFSPRING = 1024
+MAX_FULL_VARIABLES = 100
+NOISE_COPIES = kernel_file("search/vector/noise.cuh").constant("NOISE_COPIES")
 
 
 def usual_offspring(n: int) -> int:
@@ -26,19 +23,19 @@ def usual_offspring(n: int) -> int:
 @dataclass(frozen=True, kw_only=True)
 class StrategyMethod(IslandMethod):
     offspring: int | None = parameter(
-        None, "samples in a generation of an island's first run", least=LEAST_OFFSPRING, most=4 * MOST_OFFSPRING
+        None, "samples in a generation of an island's first run", least=MIN_OFFSPRING, most=4 * MAX_OFFSPRING
     )
     growth: float = parameter(8.0, "the factor by which each restart multiplies them", least=1, most=100)
     sigma: float = parameter(0.2, "a run's first deviation, as a share of each variable's range", above=0, most=1)
     active: bool = parameter(True, "also learn from the worse half of the samples, with negative weights")
     limited_memory: bool | None = parameter(
-        None, f"keep a few directions in place of the matrix; by default, above {MOST_FULL_VARIABLES} variables"
+        None, f"keep a few directions in place of the matrix; by default, above {MAX_FULL_VARIABLES} variables"
     )
     resample: bool = parameter(True, "test for noise, and if there is any, average several evaluations")
 
     def _memory(self, n: int) -> int:
         """The paths of the limited form, or 0 for the full one."""
-        limited = n > MOST_FULL_VARIABLES if self.limited_memory is None else self.limited_memory
+        limited = n > MAX_FULL_VARIABLES if self.limited_memory is None else self.limited_memory
         return usual_offspring(n) if limited else 0
 
     def strategy_words(self, problem: Model, most_offspring: int) -> int:
@@ -46,11 +43,11 @@ class StrategyMethod(IslandMethod):
         n, m = problem.space.n, constraint_count(problem)
         columns = most_offspring + 4 + most_offspring // 4
         shape = n * (self._memory(n) or 2 * n)
-        return shape + 7 * n + 4 * m + (n // 2 + m + 5) * columns + 2 * most_offspring + NOTES_WORDS
+        return shape + 7 * n + 4 * m + (n // 2 + m + 5) * columns + 2 * most_offspring
 
     def strategy_sizes(self, problem: Model, islands: int, offspring: int) -> dict[str, Any]:
         """For runs that begin with `offspring`, and grow as far as the memory of so many islands allows."""
         roomy = MEMORY_WORDS // (islands * (problem.space.n + 2 * constraint_count(problem) + 10))
-        offspring = max(offspring, LEAST_OFFSPRING)
-        most = max(offspring, min(roomy, MOST_OFFSPRING))
+        offspring = max(offspring, MIN_OFFSPRING)
+        most = max(offspring, min(roomy, MAX_OFFSPRING))
         return {"offspring": offspring, "most_offspring": most, "memory": self._memory(problem.space.n)}

@@ -27,11 +27,13 @@ DEVICE Score finite_score(double cost, double violation) {
 // Fill `order` with the indices of a few scores, best first, by counting. Ends synchronised.
 template <class Crew>
 DEVICE void rank_within(Crew team, const Score* scores, int count, int* order, Site site = {}) {
-    for (int i = team.rank; i < count; i += team.size) {
+    ROLLED for (int i = team.rank; i < count; i += team.size) {
         const Score mine = scores[i];
         int place = 0;
-        for (int j = 0; j < i; ++j) place += !(mine < scores[j]);
-        for (int j = i + 1; j < count; ++j) place += scores[j] < mine;
+        ROLLED for (int j = 0; j < i; ++j)
+            place += !(mine < scores[j]);
+        ROLLED for (int j = i + 1; j < count; ++j)
+            place += scores[j] < mine;
         order[place] = i;
     }
     team.sync(site);

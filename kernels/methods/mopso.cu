@@ -31,7 +31,7 @@ RECORD Cells {
     }
 };
 
-constexpr int MOST_SPINS = 256;
+constexpr int MAX_SPINS = 256;
 
 KERNEL void mopso_survey(Team team, int, Pool pool, Survey survey, Cells cells) {
     take_survey(team, pool, survey);
@@ -45,8 +45,8 @@ KERNEL void mopso_survey(Team team, int, Pool pool, Survey survey, Cells cells) 
 DEVICE int draw_guide(const Pool& pool, const Survey& survey, const Cells& cells, Random random) {
     const int leaders = survey.leaders[0];
     Ranked<double> winner{infinity(), 0};
-    for (int spin = 0; spin < min_of(leaders, MOST_SPINS); ++spin) {
-        const int slot = pool.order[leaders <= MOST_SPINS ? spin : random.below(leaders)];
+    for (int spin = 0; spin < min_of(leaders, MAX_SPINS); ++spin) {
+        const int slot = pool.order[leaders <= MAX_SPINS ? spin : random.below(leaders)];
         const double occupancy = cells.of(survey, pool.outcome(slot));
         winner = min_of(winner, Ranked<double>{random.exponential() * occupancy * occupancy, slot});
     }

@@ -27,6 +27,10 @@ def filtered(t, gain, rate):
     return gain * np.cumsum(np.exp(-rate * t) * np.sin(t))
 
 
+def rise(t, rate):
+    return np.tanh(rate * t)
+
+
 def peaks(count, noise=0.1, t=T):
     random = np.random.default_rng(3)
     true = random.uniform([1, 1, 0.4, 0], [5, 9, 1.5, 1], (count, 4))
@@ -257,7 +261,9 @@ def test_bad_input_is_refused_by_its_cause(changes, message):
 
 
 @pytest.mark.long
-@pytest.mark.parametrize(("model", "bounds", "loss"), [(peak, BOUNDS, "cauchy"), (filtered, (0, 9), "linear")])
+@pytest.mark.parametrize(
+    ("model", "bounds", "loss"), [(peak, BOUNDS, "cauchy"), (filtered, (0, 9), "linear"), (rise, (0, 9), "huber")]
+)
 def test_the_emulator_gives_the_bytes_of_the_cpu_and_nvrtc_builds_it(model, bounds, loss):
     curves, recorder = peaks(35)[1], Recorder()
     curves[3, 7] = np.nan

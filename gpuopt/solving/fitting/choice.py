@@ -72,10 +72,10 @@ def _usual_restarts(drawn: int, spare: float) -> int:
 
 def _in_kernels(curves: Curves, backend: Backend, order: list[int], plan: Plan) -> Choice:
     translation = translate(curves, order)
-    too_large = f"the arrays of {curves.model.title} take {translation.stack_bytes:,} bytes"
-    if translation.stack_bytes > STACK_BYTES["cpu"]:
+    too_large = f"the arrays of {curves.model.title} take {translation.code.stack_bytes:,} bytes"
+    if translation.code.stack_bytes > STACK_BYTES["cpu"]:
         raise CompileError(too_large)
-    if translation.stack_bytes > STACK_BYTES["gpu" if backend.architecture else backend.name]:
+    if translation.code.stack_bytes > STACK_BYTES["gpu" if backend.architecture else backend.name]:
         warnings.warn(f"{too_large}, so the curves are fitted on the CPU", CompileWarning, stacklevel=4)
         backend = Cpu()
     fitter, width = KernelFitter(backend, translation, plan, curves.points), Width.of(backend.width)

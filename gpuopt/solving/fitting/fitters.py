@@ -7,11 +7,10 @@ from numpy.typing import NDArray
 
 from gpuopt.backends import Backend
 from gpuopt.models.inputs import Floats
+from gpuopt.search.least_squares import curve_constants
 from gpuopt.solving.fitting.curves import Chunk
 from gpuopt.solving.fitting.losses import LOSSES
 from gpuopt.solving.fitting.translation import Translation
-
-MAX_STRIPES = 8  # the doubles in the widest vector of a processor
 
 
 class Plan(NamedTuple):
@@ -49,17 +48,12 @@ def kronecker_strides(dimensions: int) -> Floats:
     return np.cumprod(np.full(dimensions, 1 / round(g, 9)))  # rounded, so that no library's `pow` shows in them
 
 
-def kernel_source(translation: Translation, plan: Plan, points: int) -> str:
-    stripes = min(MAX_STRIPES, 1 << (points.bit_length() - 1))
-    constants = f"LINEAR = {plan.linear}, LOSS = {list(LOSSES).index(plan.loss)}, STRIPES = {stripes}"
-    return f'{translation.source}namespace program {{\nconstexpr int {constants};\n}}\n#include "search/fitting/fit.cu"'
-
-
 class KernelFitter:
     def __init__(self, backend: Backend, translation: Translation, plan: Plan, points: int) -> None:
         self._backend, self._plan, self._points = backend, plan, points
-        self._program = backend.compile(kernel_source(translation, plan, points))
-        self._scratch, self._data = translation.scratch_bytes, backend.upload(translation.data)
+        constants = curve_constants(points, plan.linear, list(LOSSES).index(plan.loss))
+        self._program = backend.compile(f'{translation.code.source}{constants}#include "search/fitting/fit.cu"')
+        self._scratch, self._data = translation.code.scratch_bytes, backend.upload(translation.data)
         strides = np.zeros(plan.parameters, np.uint32)
         strides[plan.linear :] = kronecker_strides(plan.parameters - plan.linear) * 2**32
         self._effort = plan._asdict() | {"strides": backend.upload(strides)}

@@ -17,17 +17,16 @@ from gpuopt.compiler.python.values import FLOAT, Array, Scalar
 from gpuopt.compiler.ranges import ANY, Range
 from gpuopt.compiler.refusal import Refusal
 from gpuopt.compiler.statements import Buffer, Guard, Let, Loop, Program, Solution, Store
+from gpuopt.search.least_squares import CurveCode, whole_curve
 from gpuopt.solving.fitting.curves import Curves
 
 MAX_UNROLLED_TERMS = 16  # of a sum over a model's components
 
 
 class Translation(NamedTuple):
-    source: str  # which defines `program::Prediction`
+    code: CurveCode
     data: NDArray[np.int64]
     pointwise: bool
-    stack_bytes: int = 0
-    scratch_bytes: int = 0
 
 
 def translate(curves: Curves, order: Sequence[int]) -> Translation:
@@ -44,30 +43,16 @@ def translate(curves: Curves, order: Sequence[int]) -> Translation:
     program, generators = compile_functions([call], len(order))
     if generators:
         raise Refusal(f"{curves.model.title} draws random numbers")
+    tables = Tables()
     try:
-        return _pointwise(program, x, t) or whole_curve(program, t)
+        pointwise = _pointwise(program, tables, x, t)
+        code = pointwise or whole_curve(program, tables, t)
     except (LookupError, RecursionError) as error:
         raise Refusal(f"the compiler could not write {curves.model.title} as C++ ({error})") from error
+    return Translation(code, tables.packed(), pointwise is not None)
 
 
-def whole_curve(program: Program, t: Buffer | None = None) -> Translation:
-    """For a program that returns a number for each point."""
-    tables, names, points = Tables(), {program.returned: "returned", t: "t"}, program.returned.size
-    heading = (
-        "template <class X, class Returned>\nDEVICE bool {}(X x, const i64* data, const double* t, Returned returned)"
-    )
-    body = fused(program.body)
-    plain = function(heading.format("run"), body, names, tables)
-    dual = function(heading.format("run_dual"), body, names, tables, dual=True)
-    source = (
-        f'#include "compiler/dual.cuh"\nnamespace program {{\nconstexpr int N = {program.n}, POINTS = {points};\n'
-        f'{plain.text}{dual.text}}}\n#include "search/fitting/whole.cuh"\n'
-    )
-    rows = program.n + 1 + 2  # the values, each parameter's slopes, and the dual numbers
-    return Translation(source, tables.packed(), False, plain.stack_bytes + dual.stack_bytes, 8 * rows * points)
-
-
-def _pointwise(program: Program, x: Solution, t: Buffer) -> Translation | None:
+def _pointwise(program: Program, tables: Tables, x: Solution, t: Buffer) -> CurveCode | None:
     if (formula := _formula_for_a_point(program, t)) is None:
         return None
     point, value = formula
@@ -75,13 +60,12 @@ def _pointwise(program: Program, x: Solution, t: Buffer) -> Translation | None:
     returned = Buffer("float", (1 + program.n,), ANY, mutable=True)
     stores = [Store(returned, (const(k),), _with_reciprocals(expr, point)) for k, expr in enumerate([value, *slopes])]
     heading = "DEVICE bool at_point(const double* x, const i64* data, const double* t, i64 i, double* returned)"
-    tables = Tables()
     text = function(heading, [*stores], {returned: "returned", t: "t", point: "i"}, tables).text
     source = (
         f'#include "compiler/runtime.cuh"\nnamespace program {{\nconstexpr int N = {program.n};\n'
         f'{text}}}\n#include "search/fitting/pointwise.cuh"\n'
     )
-    return Translation(source, tables.packed(), True)
+    return CurveCode(source)
 
 
 def _formula_for_a_point(program: Program, t: Buffer) -> tuple[Expr, Expr] | None:

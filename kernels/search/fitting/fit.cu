@@ -26,7 +26,6 @@ RECORD Fitted {
     int* descents;
 };
 
-constexpr double ROUGH_TOLERANCE = 1e-6, FINE_TOLERANCE = 1e-15;
 constexpr int ROUGH_STEPS = 40, FINE_STEPS = 2000;
 constexpr double MIN_IMPROVEMENT = 1e-5;  // of the cost; less may be the same minimum again
 constexpr double ROUNDING = 1e-32;        // of a double, squared

@@ -4,6 +4,7 @@
 #include "search/fitting/curve.cuh"
 
 constexpr int PARAMETERS = program::N, LINEAR = program::LINEAR;
+constexpr double ROUGH_TOLERANCE = 1e-6, FINE_TOLERANCE = 1e-15;  // of the cost: for a start, and for an answer
 
 DEVICE void copy_parameters(double* to, const double* from) {
     for (int j = 0; j < PARAMETERS; ++j) to[j] = from[j];
@@ -26,12 +27,12 @@ struct Estimate {
 };
 
 // Give the linear parameters their best values by `model`, and return the fall in cost.
-template <class Model>
+template <class Model, int K = LINEAR>
 DEVICE double solve_linear(const Model& model, Limits limits, double* x) {
-    if constexpr (LINEAR > 0) {
-        double ridge[LINEAR];  // which keeps equal columns apart
-        for (int j = 0; j < LINEAR; ++j) ridge[j] = 1e-13 * model.matrix[j][j];
-        return minimise_model<LINEAR>(model, ridge, limits, x);
+    if constexpr (K > 0) {
+        double ridge[K];  // which keeps equal columns apart
+        for (int j = 0; j < K; ++j) ridge[j] = 1e-13 * model.matrix[j][j];
+        return minimise_model<K>(model, ridge, limits, x);
     } else {
         return 0;
     }
@@ -45,8 +46,12 @@ struct Marquardt {
     const Curve& curve;
     Limits limits;
     double resolution;  // the cost of the rounding errors in the data
+    mutable int linearisations = 0;
 
-    DEVICE_CALL void linearise(Estimate& estimate) const { estimate.model = curve.linearise<PARAMETERS>(estimate.x); }
+    DEVICE_CALL void linearise(Estimate& estimate) const {
+        estimate.model = curve.linearise<PARAMETERS>(estimate.x);
+        ++linearisations;
+    }
 
     // Improve `now` until a step would gain less than `tolerance` of the cost, and return whether that was reached.
     // It gives up once it is within a standard error of a minimum that is `known` already.

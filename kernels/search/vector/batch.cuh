@@ -26,13 +26,20 @@ DEVICE_CALL void copy_vector(Team team, Vector to, Vector from, int n) {
 
 // Copy the columns below `count` that `marks` marks. A lane touches only its own columns, so it does not synchronise.
 DEVICE_CALL void copy_columns(Team team, Table to, Table from, int rows, int count, const int* marks) {
-    for (int r = 0; r < rows; ++r) {
+    ROLLED for (int r = 0; r < rows; ++r) {
         INDEPENDENT
-        for (int i = team.rank; i < count; i += team.size) {
+        ROLLED for (int i = team.rank; i < count; i += team.size) {
             const double kept = to[r][i], given = from[r][i];
             to[r][i] = marks[i] ? given : kept;
         }
     }
+}
+
+// The best of some scores, where a violation up to `level` counts as none. It is a call, since it is a lot of code.
+DEVICE_CALL Ranked<Score> best_of(Team team, const Score* scores, int count, double level) {
+    return least(team, count, [&](int i) {
+        return Score{scores[i].cost, scores[i].violation <= level ? 0.0 : scores[i].violation};
+    });
 }
 
 // The standard Cauchy variate with this share of the distribution below it.
@@ -78,17 +85,20 @@ struct Batch {
 
     // Ask for `count` random points.
     DEVICE int scatter(Team team, int count, Random random) const {
-        for (int i = team.rank; i < count; i += team.size) box.sample(Solo(team), points.column(i), random.fork(i));
+        ROLLED for (int i = team.rank; i < count; i += team.size)
+            box.sample(Solo(team), points.column(i), random.fork(i));
         return count;
     }
 
     // Turn costs and constraint values into scores, as `score_vector` does.
     DEVICE_CALL void add_violations(Team team, int count) const {
         double* sums = team.take<double>(count);
-        for (int i = team.rank; i < count; i += team.size) sums[i] = 0;
-        for (int k = 0; k < m; ++k) {
+        ROLLED for (int i = team.rank; i < count; i += team.size)
+            sums[i] = 0;
+        ROLLED for (int k = 0; k < m; ++k) {
             INDEPENDENT
-            for (int i = team.rank; i < count; i += team.size) sums[i] += excess(k, values[k][i]) + 0 * values[k][i];
+            ROLLED for (int i = team.rank; i < count; i += team.size)
+                sums[i] += excess(k, values[k][i]) + 0 * values[k][i];
         }
         ROLLED for (int i = team.rank; i < count; i += team.size)
             scores[i] = finite_score(scores[i].cost, sums[i]);
@@ -96,7 +106,7 @@ struct Batch {
     }
 
     DEVICE_CALL void keep_best(Team team, int count, bool first) {
-        const Ranked<Score> found = least(team, count, [&](int i) { return scores[i]; });
+        const Ranked<Score> found = best_of(team, scores, count, 0);
         if (!first && !(found.value < best)) return;
         best = found.value;
         copy_vector(team, best_genes, points.column(found.index), n);
@@ -110,7 +120,7 @@ DEVICE auto measure_batch(Team team, const M& model, const Batch& batch, int cou
     const Table points = batch.points, values = batch.values;
     Score* scores = batch.scores;
     INDEPENDENT
-    for (int i = team.rank; i < count; i += team.size)
+    ROLLED for (int i = team.rank; i < count; i += team.size)
         scores[i].cost = salted(model, salt + i).measure(points.column(i), values.column(i));
     batch.add_violations(team, count);
 }
@@ -137,7 +147,7 @@ DEVICE void differentiate_batch(Team team, const M& model, const Batch& batch, i
         const Table points = batch.points, values = batch.values;
         Score* scores = batch.scores;
         const int* axes = batch.axes;
-        for (int i = team.rank; i < count; i += team.size)
+        ROLLED for (int i = team.rank; i < count; i += team.size)
             scores[i].cost = model.gradient(points.column(i), axes[i], values.column(i));
         team.sync();
     }

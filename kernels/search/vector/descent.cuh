@@ -20,7 +20,7 @@ struct Descent {
         bool partial;
     };
 
-    static constexpr int TRIALS = 3, MOST_REPAIRS = 5;
+    static constexpr int TRIALS = 3, MAX_REPAIRS = 5;
     static constexpr double SHRINK = 0.35;
     // How far inside a constraint to aim, relative to the size of its terms, so that it still holds when other code
     // rounds differently.
@@ -88,7 +88,7 @@ struct Descent {
             const int d = variables[now.probed + i];
             batch.points[d][i] = probe(batch.box, d, x[d]);
         }
-        ROLLED for (int i = 0; i < count && now.phase == STEP; ++i)
+        ROLLED for (int i = 0; i < count && now.phase == STEP; ++i) ROLLED
             for (int j = team.rank; j < now.moving; j += team.size) batch.points[variables[j]][i] = moved(j, length(i));
         return count;
     }
@@ -140,7 +140,7 @@ struct Descent {
 
     // Stop minimising. What is left is to get inside the constraints.
     DEVICE void wind_up() {
-        if (now.score.violation == 0 || ++now.repairs > MOST_REPAIRS) now.phase = DONE;
+        if (now.score.violation == 0 || ++now.repairs > MAX_REPAIRS) now.phase = DONE;
     }
 
     DEVICE_CALL double merit(double cost, Vector at) const {

@@ -43,7 +43,7 @@ struct Evolution {
         now = {};
         now.size = count;
         now.relaxed_for = relaxed_for;
-        for (int d = 0; d < batch.n; ++d) ROLLED
+        ROLLED for (int d = 0; d < batch.n; ++d) ROLLED
             for (int i = team.rank; i < count; i += team.size)
                 members[d][i] = members[d][count + i] = batch.points[d][i];
         ROLLED for (int i = team.rank; i < count; i += team.size)
@@ -115,7 +115,7 @@ struct Evolution {
         replace(team, winners, count);
         const double rest = max_of(1 - double(++now.generation) / max_of(now.relaxed_for, 1), 0.0);
         now.level = now.first_level * (rest * rest) * (rest * rest) * rest;
-        const Ranked<Score> leader = least(team, size, [&](int i) { return relaxed(scores[i]); });
+        const Ranked<Score> leader = best_of(team, scores, size, now.level);
         now.idle = now.level > 0 || leader.value < now.leading ? 0 : now.idle + 1;
         now.leading = leader.value, now.leader = leader.index;
     }

@@ -195,7 +195,7 @@ struct Island {
 
     DEVICE_CALL int mutants(Team team, Random random) const {
         const int count = min_of(batch.size, 32);
-        for (int i = team.rank; i < count; i += team.size) {
+        ROLLED for (int i = team.rank; i < count; i += team.size) {
             ROLLED for (int d = 0; d < batch.n; ++d)
                 batch.points[d][i] = batch.best_genes[d];
             batch.box.mutate(Solo(team), batch.points.column(i), random.fork(i), 0.2);

@@ -2,6 +2,8 @@
 // rarely. It wraps a search whose `tell` returns the work that a round took, and counts the iterations for it.
 #include "search/vector/rounds.cuh"
 
+constexpr int NOISE_COPIES = 3;  // of the best point, in a round that tests for noise
+
 template <class Search>
 struct NoiseWatch {
     struct Notes {
@@ -15,7 +17,6 @@ struct NoiseWatch {
     };
 
     static constexpr bool measures = true;
-    static constexpr int COPIES = 3;  // as in gpuopt/search/strategy.py
 
     Batch& batch;
     Notes& now;
@@ -30,9 +31,9 @@ struct NoiseWatch {
 
     DEVICE int ask(Team team, Random random) {
         if (!now.testing) return search.ask(team, random);
-        ROLLED for (int i = 0; i < COPIES; ++i)
+        ROLLED for (int i = 0; i < NOISE_COPIES; ++i)
             copy_vector(team, batch.points.column(i), batch.best_genes, batch.n);
-        return COPIES;
+        return NOISE_COPIES;
     }
 
     DEVICE int tell(Team team, int count, Random random) {
@@ -55,7 +56,7 @@ struct NoiseWatch {
         const Score* copies = batch.scores;
         if (starting) now.first_cost = is_finite(copies[0].cost) ? abs_of(copies[0].cost) : 1.0;
         Score worst = copies[0];
-        for (int i = 1; i < COPIES; ++i) {
+        ROLLED for (int i = 1; i < NOISE_COPIES; ++i) {
             now.noisy |= differ(copies[0].cost, copies[i].cost, 1e-12 * now.first_cost);
             now.noisy |= differ(copies[0].violation, copies[i].violation, 1e-9);
             if (is_finite(copies[i].cost)) worst = max_of(worst, copies[i]);

@@ -8,7 +8,7 @@ struct Repair {
         int moved;
     };
 
-    static constexpr int MOST_ROWS = 128;  // constraints that one step attends to
+    static constexpr int MAX_ROWS = 128;  // constraints that one step attends to
 
     const Batch& batch;
     Notes& now;
@@ -65,7 +65,7 @@ struct Repair {
         const int n = batch.n;
         int* rows = team.take<int>(batch.m);
         const auto unmet = [&](int k) { return k >= batch.inequalities || values[k][i] > 0; };
-        const int count = min_of(+MOST_ROWS, compact(team, batch.m, unmet, [&](int k, int r) { rows[r] = k; }));
+        const int count = min_of(+MAX_ROWS, compact(team, batch.m, unmet, [&](int k, int r) { rows[r] = k; }));
         const auto slopes = [&](int r) { return batch.values[rows[r]] + column; };
         double *runs = team.take<double>(n), *step = team.take<double>(n);
         ROLLED for (int d = team.rank; d < n; d += team.size)

@@ -9,6 +9,22 @@
 #include "core/span.cuh"
 #include "search/vector/batch.cuh"
 
+// What each team's heap begins with.
+struct Counts {
+    i64 iterations;  // that have ended, the starting one included
+    i64 rounds;
+    i64 evaluations;
+};
+
+template <class Notes>
+struct Ledger : Counts {
+    int asked;  // for in the present round
+    Notes notes;
+};
+
+// What the host adds to a heap for the ledger, and for rounding each array up to whole words.
+constexpr int LEDGER_WORDS = 128;
+
 RECORD Rounds {
     double* candidates;
     double* constraints;
@@ -29,6 +45,21 @@ RECORD Rounds {
     int width;
 
     DEVICE i64 share(i64 whole, int t) const { return whole / teams + (t < whole % teams); }
+    DEVICE Counts& counts_of(int t) const { return *reinterpret_cast<Counts*>(row(heap, t, heap_words)); }
+
+    // Team t's part, as if it were the only team. The caller places its genes.
+    DEVICE Rounds of_team(int t) const {
+        Rounds own = *this;
+        own.constraints = row(constraints, t, i64(inequalities + equalities) * width);
+        own.scores = row(scores, t, width);
+        own.counts += t;
+        own.best_scores += t;
+        own.heap = row(heap, t, heap_words);
+        own.budget = share(budget, t);
+        own.population = int(share(population, t));
+        own.teams = 1;
+        return own;
+    }
 };
 
 // Evaluations as so many lanes pay for them: a round takes as long as if its last pass were full.
@@ -42,23 +73,15 @@ DEVICE int iterations_ended(int& done, int work, int length, bool carry) {
     return carry ? ended : ended > 0;
 }
 
-template <class Notes>
-struct Ledger {
-    i64 iterations;  // that have ended, the starting one included
-    i64 rounds;
-    i64 evaluations;
-    int asked;  // for in the present round
-    Notes notes;
-};
-
 // With an external model, a launch tells what the host has evaluated and returns when it has more to evaluate.
-template <class Search, class... Settings>
-DEVICE void run_rounds(Team team, int t, const Model& model, u64 seed, Span span, const Rounds& rounds,
+template <class Search, class M, class... Settings>
+DEVICE void run_rounds(Team team, int t, const M& model, u64 seed, Span span, const Rounds& rounds,
                        const Settings&... settings) {
     i64* words = row(rounds.heap, t, rounds.heap_words);
     Scratch heap{team.thread, reinterpret_cast<char*>(words), reinterpret_cast<char*>(words + rounds.heap_words)};
     auto* saved = heap.take<Ledger<typename Search::Notes>>(1);
     auto ledger = *saved;
+    static_assert(sizeof ledger <= 8 * LEDGER_WORDS, "the host leaves too little room for these notes");
 
     const int n = model.space.n, m = rounds.inequalities + rounds.equalities, width = rounds.width;
     const i64 allowance = rounds.share(rounds.budget, t), before = ledger.evaluations;
@@ -74,7 +97,7 @@ DEVICE void run_rounds(Team team, int t, const Model& model, u64 seed, Span span
                 row(rounds.best_genes, t, n),
                 rounds.best_scores[t],
                 allowance - before,
-                has_gradient<Model>};
+                has_gradient<M>};
     Search search(batch, heap, ledger.notes, settings...);
 
     int count = rounds.counts[t];
@@ -94,7 +117,7 @@ DEVICE void run_rounds(Team team, int t, const Model& model, u64 seed, Span span
             count = afforded;
             break;
         }
-        if (has_gradient<Model> && batch.axes) {
+        if (has_gradient<M> && batch.axes) {
             differentiate_batch(team, model, batch, afforded);
         } else if (afforded) {
             if constexpr (Search::measures) {

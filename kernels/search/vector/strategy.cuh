@@ -42,8 +42,8 @@ struct Strategy {
     // A run ends at these: a spread of costs relative to their size, or to its lag behind the best; and a width.
     static constexpr double FLAT = 1e-12, HOPELESS = 1e-6, NARROWEST = 1e-15;
     // With noise: how much more the samples must differ than the copies do, and the factors that bring that about.
-    static constexpr double LEAST_CONTRAST = 1.3, WIDENING = 1.08;
-    static constexpr double MORE_EFFORT = 1.1, LESS_EFFORT = 0.97, MOST_EFFORT = 1e6;
+    static constexpr double MIN_CONTRAST = 1.3, WIDENING = 1.08;
+    static constexpr double MORE_EFFORT = 1.1, LESS_EFFORT = 0.97, MAX_EFFORT = 1e6;
 
     Batch& batch;
     Notes& now;
@@ -117,10 +117,12 @@ struct Strategy {
     // then begins again. Islands start on different rungs of that ladder, so a wide device climbs all of it at once.
     DEVICE int next_offspring() const {
         int rungs = 1;
-        for (double size = rules.offspring; size < rules.most_offspring && rungs < 32; size *= rules.growth) ++rungs;
+        ROLLED for (double size = rules.offspring; size < rules.most_offspring && rungs < 32; size *= rules.growth)
+            ++rungs;
         const int rung = (now.rung + island) % rungs;
         double size = rules.offspring * (batch.noisy && rung == 0 ? 2 : 1);
-        for (int k = 0; k < rung; ++k) size *= rules.growth;
+        ROLLED for (int k = 0; k < rung; ++k)
+            size *= rules.growth;
         return int(clamp<double>(min_of(size, affordable()), rules.offspring, rules.most_offspring));
     }
 
@@ -188,7 +190,8 @@ struct Strategy {
         ROLLED for (int i = team.rank; i < count; i += team.size) {
             const i64 key = keys[i];
             int place = 0;
-            for (int j = 0; j < count; ++j) place += keys[j] < key + (j < i);
+            ROLLED for (int j = 0; j < count; ++j)
+                place += keys[j] < key + (j < i);
             ranks[i] = place;
             if (place == 0) mine.first = i;
             if (place == count / 2) mine.median = i;
@@ -203,8 +206,8 @@ struct Strategy {
         const Score* copies = scores + offspring();
         const Moments noise = moments(now.centres, [&](int i) { return copies[i].cost; });
         const Moments samples = moments(offspring(), [&](int i) { return scores[i].cost; });
-        const bool drowned = samples.deviation < LEAST_CONTRAST * noise.deviation;
-        now.effort = clamp(now.effort * (drowned ? MORE_EFFORT : LESS_EFFORT), 1.0, MOST_EFFORT);
+        const bool drowned = samples.deviation < MIN_CONTRAST * noise.deviation;
+        now.effort = clamp(now.effort * (drowned ? MORE_EFFORT : LESS_EFFORT), 1.0, MAX_EFFORT);
         if (drowned) now.distribution.sigma *= WIDENING;
 
         double violation = 0;

@@ -15,8 +15,8 @@ struct Sweep {
         int variable;
     };
 
-    static constexpr int MOST_TRIALS = 16;  // on each side, or in each valley
-    static constexpr double OCTAVES = 9;    // from the longest step, which reaches the bound, to the shortest
+    static constexpr int MAX_TRIALS = 16;  // on each side, or in each valley
+    static constexpr double OCTAVES = 9;   // from the longest step, which reaches the bound, to the shortest
 
     const Batch& batch;
     Notes& now;
@@ -41,13 +41,14 @@ struct Sweep {
     DEVICE_CALL bool tell() {
         const bool looked_closely = now.found > 0;
         now.found = 0;
-        for (int side = 0; side < 2 && !looked_closely; ++side) find_valley(side * trials());
+        ROLLED for (int side = 0; side < 2 && !looked_closely; ++side)
+            find_valley(side * trials());
         if (now.found == 0) now.variable = (now.variable + 1) % batch.n;
         return now.found == 0;
     }
 
   private:
-    DEVICE int trials() const { return min_of(+MOST_TRIALS, batch.points.width / 2); }
+    DEVICE int trials() const { return min_of(+MAX_TRIALS, batch.points.width / 2); }
 
     // The first trial from `first` on that lies beyond a ridge and is no worse than the next.
     DEVICE void find_valley(int first) {
