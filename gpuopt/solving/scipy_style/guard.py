@@ -21,7 +21,7 @@ NO_VALUE = 1e100
 
 
 @dataclass(frozen=True)
-class Statement:
+class Request:
     """What `minimize` was given. With `vectorized`, its functions take a solution in each row."""
 
     fun: Callable[..., Any]
@@ -77,27 +77,25 @@ def _beside(x: Any, data: Sequence[Any]) -> Sequence[Any]:
 class Guard:
     """The objective, never called at an infeasible point if `strict`; otherwise only forgiven for failing there."""
 
-    statement: Statement
+    request: Request
     strict: bool
 
     def __call__(self, x: Any, *args: Any) -> Any:
         if not self.strict:
             try:
-                value = (by_rows(self.statement.fun) if self.statement.vectorized else self.statement.fun)(
-                    x.copy(), *args
-                )
+                value = (by_rows(self.request.fun) if self.request.vectorized else self.request.fun)(x.copy(), *args)
                 if not (isinstance(value, float) and math.isnan(value)):
                     return value
             except Exception:
-                if np.all(self.statement.feasible(x)):
+                if np.all(self.request.feasible(x)):
                     raise
-        feasible = self.statement.feasible(x)
-        if not self.statement.vectorized:
-            return self.statement.fun(x, *args) if feasible else NO_VALUE
+        feasible = self.request.feasible(x)
+        if not self.request.vectorized:
+            return self.request.fun(x, *args) if feasible else NO_VALUE
         xp = array_module(x)
         costs = xp.full(len(x), NO_VALUE)
         if feasible.any():
-            costs[xp.asarray(feasible)] = by_rows(self.statement.fun)(x[xp.asarray(feasible)], *args).ravel()
+            costs[xp.asarray(feasible)] = by_rows(self.request.fun)(x[xp.asarray(feasible)], *args).ravel()
         return costs
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from gpuopt.errors import InputError
-from gpuopt.methods.de_classic import FEWEST_MEMBERS, MEMBERS_A_VARIABLE, DEClassic, population_of
+from gpuopt.methods.de_classic import MEMBERS_A_VARIABLE, MIN_MEMBERS, DEClassic, population_of
 from gpuopt.models.inputs import Floats, finite_array, whole_number
 from gpuopt.models.spaces import Box
 from gpuopt.search import Search, Span, State
@@ -52,8 +52,8 @@ def classic(
 
 def _first_genes(init: Any, space: Box) -> Floats:
     values = finite_array(init, "init", 2)
-    if len(values) < FEWEST_MEMBERS or values.shape[1] != space.n:
-        raise InputError(f"init needs at least {FEWEST_MEMBERS} rows of {space.n} values, but has shape {values.shape}")
+    if len(values) < MIN_MEMBERS or values.shape[1] != space.n:
+        raise InputError(f"init needs at least {MIN_MEMBERS} rows of {space.n} values, but has shape {values.shape}")
     return _genes(np.clip(values, space.least, space.most), space)
 
 

@@ -13,7 +13,7 @@ from scipy.optimize import OptimizeResult
 from gpuopt.methods.de_classic import DEClassic
 from gpuopt.models.inputs import Floats
 from gpuopt.solving.result import Progress
-from gpuopt.solving.scipy_style.guard import NO_VALUE, Statement
+from gpuopt.solving.scipy_style.guard import NO_VALUE, Request
 from gpuopt.solving.scipy_style.problem import takes
 from gpuopt.solving.solver import Solver
 
@@ -32,9 +32,9 @@ class Watch:
     """The callback of a solve. With no `tolerances` it never ends the search by itself."""
 
     def __init__(
-        self, statement: Statement, callback: Callable[..., Any] | None, disp: bool, tolerances: Tolerances | None
+        self, request: Request, callback: Callable[..., Any] | None, disp: bool, tolerances: Tolerances | None
     ) -> None:
-        self._statement, self._disp, self._tolerances = statement, disp, tolerances
+        self._request, self._disp, self._tolerances = request, disp, tolerances
         self._callback = callback and _given_a_result(callback)
         self._recent: deque[float] = deque(maxlen=PATIENCE + 1)
         self.converged = self.in_callback = False
@@ -75,7 +75,7 @@ class Watch:
         members, energies = self._population(solver)
         if not np.isfinite(energies).all():
             return False
-        space = self._statement.space
+        space = self._request.space
         one_point = (np.ptp(members, axis=0) <= EPSILON * (space.most - space.least)).all()
         return bool(one_point or _deviation(energies) <= limits.atol + limits.tol * abs(energies.mean()))
 
@@ -89,15 +89,15 @@ class Watch:
         """The individuals that the method keeps, best first, and their objectives: infinite if infeasible."""
         costs, violations = solver.search.download(solver.state.best_scores).T
         order = np.lexsort((costs, violations))
-        members = self._statement.space.values(solver.search.download(solver.state.best_genes))
+        members = self._request.space.values(solver.search.download(solver.state.best_genes))
         return members[order], np.where(violations > 0, np.inf, solver.search.form.objective(costs))[order]
 
     def fields(self, solver: Solver, x: Floats, fun: float) -> Any:
         members, energies = self._population(solver)
         found = OptimizeResult(x=x, fun=_objective(fun), nfev=solver.evaluations, nit=solver.iterations)
         found.update(population=members, population_energies=energies)
-        if self._statement.limits:
-            violations = self._statement.violations(self._statement.as_taken(x, solver.backend))
+        if self._request.limits:
+            violations = self._request.violations(self._request.as_taken(x, solver.backend))
             found.constr = [excess.ravel() for excess in violations]
             found.constr_violation = found.maxcv = float(np.concatenate(found.constr).max(initial=0))
         return found
