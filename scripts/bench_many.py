@@ -112,10 +112,11 @@ def modelled_rate(
 ) -> float:
     """Instances a second on the whole device, from a `share` of it with that share of the instances."""
     from modelled.backend import Modelled
+    from modelled.calibration import Costs
     from modelled.devices import DEVICES
 
     first = make(**{name: rows[0] for name, rows in data.items()})
-    backend = Modelled(DEVICES[device].part(share), first)
+    backend = Modelled(DEVICES[device].part(share), Costs(first))
     results = gpuopt.solve_many(make, data=data, population=1, seed=1, backend=backend, progress=False, **options)
     for kernel, account in backend.profile().items():
         print("   ", device, kernel, account)

@@ -12,7 +12,7 @@ from gpuopt import formats, plots
 from gpuopt.cli import problems
 from gpuopt.cli.arguments import Argument
 from gpuopt.cli.progress import progress_display
-from gpuopt.cli.solutions import LONG_SOLUTION, print_solution
+from gpuopt.cli.solutions import LONG_SOLUTION, exit_status, print_solution
 from gpuopt.cli.terminal import (
     RAY,
     AsJson,
@@ -54,7 +54,10 @@ def command(
     weights: Annotated[str | None, Argument("W1,W2", "Of several objectives, for the compromise.", OUTPUT)] = None,
     goals: Annotated[str | None, Argument("G1,G2", "Values of those objectives to aim for.", OUTPUT)] = None,
     out: Annotated[
-        str | None, Argument("FILE", "Write the solution or front: .tour, .sol, .json, .csv.", OUTPUT)
+        str | None,
+        Argument(
+            "FILE", "Write the solution or front: .json, .csv, .tour, .sol; routes also .xlsx, .geojson, .html.", OUTPUT
+        ),
     ] = None,
     plot: Annotated[str | None, Argument("FILE", "Draw it and the convergence: .png, .svg, .pdf.", OUTPUT)] = None,
     as_json: AsJson = False,
@@ -76,7 +79,7 @@ def command(
     preferred = _preferences(problem, weights, goals)
     if out is not None:
         formats.check_writable(out, problem)
-        for read in filter(None, (source, reading["fleet"], reading["distances"], reading["durations"])):
+        for read in problems.files_read(source, reading):
             if os.path.exists(out) and os.path.exists(read) and os.path.samefile(out, read):
                 raise InputError(f"--out {out} would replace the problem itself")
     if checkpoint and os.path.realpath(checkpoint) in [os.path.realpath(path) for path in (out, plot) if path]:
@@ -85,6 +88,8 @@ def command(
         formats.check_destination(plot, plots.SUFFIXES)
     if options["start"] is not None:
         options["start"] = _start(options["start"], problem)
+    else:
+        options["start"] = problems.stated_start(problem)
 
     problems.say_what_was_understood(problem)
     with progress_display() as show, redirect_stdout(sys.stderr):  # Ray prints when a worker dies
@@ -108,7 +113,7 @@ def command(
         plots.save(plot, problem, result)
     if result.stop_reason == "interrupted":
         return Status.INTERRUPTED
-    return Status.SUCCESS if result.feasible else Status.FAILURE
+    return exit_status(problem, result.solution, result.feasible)
 
 
 def _refuse_for_several(**flags: Any) -> None:

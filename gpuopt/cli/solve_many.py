@@ -7,6 +7,7 @@ from typing import Any
 
 from gpuopt import formats
 from gpuopt.cli import problems
+from gpuopt.cli.solutions import exit_status
 from gpuopt.cli.terminal import Status, complain, figure, print_columns, print_facts, print_json
 from gpuopt.errors import GpuoptError, InputError
 from gpuopt.formats.output import csv_text, write_atomically
@@ -26,8 +27,9 @@ def solve_several(
 ) -> Status:
     """A file that cannot be read is named, and the others are solved."""
     opened = _open_all(sources, reading)
-    others = [reading["fleet"], reading["distances"], reading["durations"], options["checkpoint"]]
-    destinations = _destinations(out, opened, [*sources, *filter(None, others)])
+    inputs = [path for source in sources for path in problems.files_read(source, reading)]
+    destinations = _destinations(out, opened, [*inputs, *filter(None, [options["checkpoint"]])])
+    _refuse_stated_starts(opened)
     results = solve_many([problem for _, problem in opened], method, **options)
 
     records = [_record(source, problem, result) for (source, problem), result in zip(opened, results, strict=True)]
@@ -48,7 +50,9 @@ def solve_several(
         return Status.INTERRUPTED
     if len(opened) < len(sources):
         return Status.BAD_INPUT
-    return Status.SUCCESS if results.feasible.all() else Status.FAILURE
+    judged = zip(opened, results, strict=True)
+    statuses = [exit_status(problem, r.solution, r.feasible) for (_, problem), r in judged if r.population]
+    return Status.FAILURE if results.errors else max(statuses)
 
 
 def _open_all(sources: list[str], reading: dict[str, Any]) -> list[tuple[str, Model]]:
@@ -65,6 +69,12 @@ def _open_all(sources: list[str], reading: dict[str, Any]) -> list[tuple[str, Mo
     if not opened:
         raise InputError(f"none of the {len(sources):,} problems could be read")
     return opened
+
+
+def _refuse_stated_starts(opened: list[tuple[str, Model]]) -> None:
+    for source, problem in opened:
+        if problems.stated_start(problem) is not None:
+            raise InputError(f"{source} states routes to start from, so solve it by itself")
 
 
 def _destinations(out: str | None, opened: list[tuple[str, Model]], inputs: list[str]) -> list[str]:

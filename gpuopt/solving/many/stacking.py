@@ -1,7 +1,5 @@
 """From the arguments of `solve_many` to its instances."""
 
-import copy
-import dataclasses
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from typing import Any
@@ -75,14 +73,6 @@ def _of_problem(problem: Any, data: Any) -> Instances:
     arrays = _checked(data)
     if not len(next(iter(arrays.values()))):
         return Listed([])
-    return Stacked(partial(_with_data, problem), arrays)
+    from gpuopt.solving.many.functions import StackedFunctions  # the compiler is slow to import
 
-
-def _with_data(problem: Any, row: dict[Any, Any]) -> Model:
-    own = problem.statement.parts[0].data
-    data = tuple(row.get(position, entry) for position, entry in enumerate(own))
-    parts = tuple(part._replace(data=data) if part.data is own else part for part in problem.statement.parts)
-    instance: Any = copy.copy(problem)
-    instance.statement = dataclasses.replace(problem.statement, parts=parts)
-    model: Model = instance
-    return model
+    return StackedFunctions(problem, arrays)
