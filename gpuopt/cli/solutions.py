@@ -6,7 +6,7 @@ import numpy as np
 
 from gpuopt import formats
 from gpuopt.cli.terminal import Status, figure, out, print_columns, print_facts
-from gpuopt.formats.itinerary import moment, shows_times, unserved_reasons, visit_facts
+from gpuopt.formats.itinerary import itineraries, spelled, spelled_column, unserved_reasons
 from gpuopt.formats.vroom import VroomProblem
 from gpuopt.models.base import Model, Solution
 from gpuopt.models.clinic import Clinic
@@ -61,36 +61,17 @@ def _totals(problem: CVRP, route: list[int]) -> str:
 
 
 def _print_plan(problem: VRP, solution: Solution) -> None:
-    names = formats.item_names(problem)
-    for route in problem.schedule(solution):
-        count = sum(visit.node >= problem.depots for visit in route.visits)
-        totals = [f"{count} stop{'s' * (count != 1)}", _amount(route.distance, problem.distances.unit or "long")]
-        if shows_times(problem):
-            ends = (moment(problem, visit.departure) for visit in (route.visits[0], route.visits[-1]))
-            totals.append(" to ".join(map(_cell, ends)))
-        if not math.isclose(route.cost, route.distance):
-            totals.append(f"cost {_cell(route.cost)}")
-        out.print(formats.printable(f"{route.name}: {', '.join(totals)}"), style="bold", soft_wrap=True)
-        facts = [visit_facts(problem, visit) for visit in route.visits]
-        columns = [[title, *_column([row[title] for row in facts])] for title in facts[0]]
-        print_columns(list(zip(["stop", *(names[visit.node] for visit in route.visits)], *columns, strict=True)), 1)
+    for itinerary in itineraries(problem, solution):
+        out.print(formats.printable(f"{itinerary.name}: {itinerary.summary}"), style="bold", soft_wrap=True)
+        lines = itinerary.lines
+        columns = [[title, *spelled_column([line.facts[title] for line in lines])] for title in lines[0].facts]
+        print_columns(list(zip(["stop", *(line.title for line in lines)], *columns, strict=True)), 1)
         print()
     if reasons := unserved_reasons(problem, solution):
+        names = formats.item_names(problem)
         print_facts([("not served", f"{names[node]}: {reason}") for node, reason in reasons.items()])
         print()
 
 
-def _column(values: list[str | float]) -> list[str]:
-    """Numbers with the same decimals, and no more of them than are needed."""
-    numbers = [value for value in values if not isinstance(value, str)]
-    most = 1 if max(numbers, default=0) >= 3 else 3
-    decimals = next(k for k in range(most + 1) if k == most or all(round(x, k) == round(x, 6) for x in numbers))
-    return [value if isinstance(value, str) else f"{value:.{decimals}f}" for value in values]
-
-
-def _cell(value: str | float) -> str:
-    return value if isinstance(value, str) else figure(round(value, 2) if abs(value) >= 1 else float(f"{value:.3g}"))
-
-
 def _amount(value: float, unit: str | None) -> str:
-    return _cell(value) + (f" {unit}" if unit else "")
+    return spelled(value) + (f" {unit}" if unit else "")

@@ -13,7 +13,9 @@ from gpuopt.models.routing.cvrp import CVRP
 from gpuopt.models.routing.tsp import TSP
 from gpuopt.models.routing.vrp import VRP
 
-_ITEM = re.compile(r"'[^']*'|\"[^\"]*\"|\b(city |customer |job |item |edge )(\d+(?:-\d+)?)")
+_ITEM = re.compile(
+    r"'[^']*'|\"[^\"]*\"|\b(city |customer |depot |job |item |edge )(\d+(?:-\d+)?)|\b(customers )(\d+ and \d+)"
+)
 
 
 def file_ids(problem: Model) -> list[int]:
@@ -41,7 +43,12 @@ def sol_numbers(problem: Model) -> list[int]:
 
 def renamed(fault: str, names: Sequence[object]) -> str:
     """A model's message, with its items as `names` has them. Quoted names stay as they are."""
-    return _ITEM.sub(lambda m: m[1] + "-".join(str(names[int(k)]) for k in m[2].split("-")) if m[1] else m[0], fault)
+
+    def rename(found: re.Match[str]) -> str:
+        is_quoted = found.lastindex is None
+        return found[0] if is_quoted else re.sub(r"\d+", lambda number: str(names[int(number[0])]), found[0])
+
+    return _ITEM.sub(rename, fault)
 
 
 def find_item(source: Source, given: str | int, what: str, ids: list[int], labels: list[str] | None) -> int:

@@ -1,7 +1,9 @@
 """Reading solutions back, from our own files and from other solvers', and judging them."""
 
 import math
+import os
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any, NamedTuple
@@ -10,6 +12,7 @@ from gpuopt.errors import InputError
 from gpuopt.formats.fleet import is_res, read_res, read_sol, scaled_cost
 from gpuopt.formats.keywords import Keywords, has_keywords
 from gpuopt.formats.numbering import file_ids, renamed, sol_numbers
+from gpuopt.formats.plans.drivers import read_drivers
 from gpuopt.formats.source import PathLike, Source, load, quoted
 from gpuopt.formats.table import find_table
 from gpuopt.formats.values import Block, is_number
@@ -59,13 +62,13 @@ class _Reading:
 
 def read_solution(path: PathLike, problem: Model) -> StoredSolution:
     """The solution in a file, counted from 0, and the cost that the file states. Neither is checked."""
-    reading = _read(load(path), problem)
+    reading = _read_file(path, problem)
     return StoredSolution(reading.indexed(), None if reading.cost is None else float(reading.cost))
 
 
 def check_solution(path: PathLike, problem: Model) -> tuple[StoredSolution, Verdict]:
     """A file's solution and its faults, in the file's own numbering. A wrong stated cost is one of them."""
-    reading = _read(load(path), problem)
+    reading = _read_file(path, problem)
     stored = StoredSolution(reading.indexed(), None if reading.cost is None else float(reading.cost))
     verdict = problem.check(stored.solution, int(isinstance(problem, CVRP | VRP)))  # routes count from 1
     faults = [renamed(fault, reading.numbers) if reading.numbers else fault for fault in verdict.violations]
@@ -84,6 +87,37 @@ def _differs(stated: str, true: float, slack: float) -> bool:
     last_digit = 0.1**decimals if decimals > 0 else 0.5
     # Other solvers add fractions up in their own way, some of them in single precision.
     return abs(float(stated) - true) > (last_digit + 1e-6 * abs(true) if true % 1 else min(last_digit, 1e-3))
+
+
+def _read_file(path: PathLike, problem: Model) -> _Reading:
+    routes = read_drivers(path) if isinstance(problem, TSP | CVRP | VRP) else None
+    if routes is None:
+        return _read(load(path), problem)
+    source = Source(os.fspath(path), "")
+    if isinstance(problem, TSP):
+        return _ordering(source, [stop for route in routes.values() for stop in route], problem)
+    assert isinstance(problem, CVRP | VRP)
+    return _numbered_routes(source, problem, routes)
+
+
+def _numbered_routes(source: Source, problem: CVRP | VRP, routes: dict[int, list[int]]) -> _Reading:
+    """From the ids of each route's stops, which may have its depots at its ends. Route k is vehicle k's."""
+    ids = file_ids(problem)
+    depots = set(ids[: problem.depots if isinstance(problem, VRP) else 1])
+    numbers: Iterable[int] = sorted(routes)
+    if isinstance(problem, VRP) and (len(problem.vehicle_types) > 1 or problem.commitments.vehicles):
+        for number in (number for number in routes if not 0 < number <= problem.first_vehicles[-1]):
+            raise source.error(f"there is no vehicle {number}")
+        numbers = range(1, max(routes, default=0) + 1)
+
+    def between_depots(stops: list[int]) -> list[int]:
+        if isinstance(problem, VRP) and not problem.has_reloads:
+            return [stop for stop in stops if stop not in depots]
+        served = [k for k, stop in enumerate(stops) if stop not in depots]
+        return stops[served[0] : served[-1] + 1] if served else []
+
+    solution = [between_depots(routes.get(number, [])) for number in numbers]
+    return _Reading(solution if isinstance(problem, VRP) else list(filter(None, solution)), ids)
 
 
 def _read(source: Source, problem: Model) -> _Reading:
@@ -198,27 +232,19 @@ def _sheet(source: Source, problem: Model) -> _Reading:
             raise source.error(f"expected one row for each of the variables {quoted(', '.join(names))}")
         values = dict(zip(given, table.numbers("value").array.tolist(), strict=True))
         return _Reading([values[name] for name in names])
-    if isinstance(problem, VRP):  # its sheet also lists the depots, and the customers that are not served
+    if isinstance(problem, VRP):  # its sheet also lists breaks, and the customers that are not served
         route, number = table.column("route"), table.column("id")
-        depots = set(map(str, file_ids(problem)[: problem.depots]))
-        table.rows = [(line, cells) for line, cells in table.rows if cells[route] and cells[number] not in depots]
+        table.rows = [(line, cells) for line, cells in table.rows if cells[route] and cells[number]]
     ids, rank = table.numbers("id").whole("id").tolist(), "stop" if routed else "position"
     # A sheet may since have been sorted by another column.
     rows = table.numbers(rank).array.argsort(kind="stable").tolist() if rank in table else range(len(ids))
-    if not routed:
+    if not isinstance(problem, CVRP | VRP):
         return _ordering(source, [ids[row] for row in rows], problem)
-    route_of = table.numbers("route").array.tolist()
-    numbers: Any = sorted(set(route_of))
-    if isinstance(problem, VRP) and len(problem.vehicle_types) > 1:  # route k is vehicle k's
-        vehicles = table.numbers("route")
-        vehicles.refuse(
-            (vehicles.whole("route") < 1) | (vehicles.array > problem.first_vehicles[-1]), "there is no vehicle {}"
-        )
-        numbers = range(1, int(max(numbers, default=0)) + 1)
-    routes: dict[float, list[int]] = {route: [] for route in numbers}
+    route_of = table.numbers("route").whole("route").tolist()
+    routes: dict[int, list[int]] = {}
     for row in rows:
-        routes[route_of[row]].append(ids[row])
-    return _Reading(list(routes.values()), file_ids(problem))
+        routes.setdefault(route_of[row], []).append(ids[row])
+    return _numbered_routes(source, problem, routes)
 
 
 def _is_finite(word: str) -> bool:

@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from gpuopt.errors import InputError
-from gpuopt.formats.workbook import Refusal, is_workbook, sheet_text
+from gpuopt.formats.workbook import Refusal, is_workbook, sheet_text, sheet_texts
 
 PathLike = str | os.PathLike[str]
 
@@ -102,7 +102,7 @@ def load(path: PathLike, sheet: str | None = None, likely: str = "") -> Source:
         else:
             text, legacy = _decode(data)
     except (OSError, ValueError) as error:
-        raise InputError(f"cannot read {name}: {getattr(error, 'strerror', None) or error}") from None
+        raise _unreadable(name, error) from None
     # Byte-order marks turn up inside files that were joined, and old DOS tools end a file with Ctrl-Z.
     for old, new in (("\r\n", "\n"), ("\r", "\n"), ("\ufeff", ""), ("\u200b", ""), ("\x1a", "")):
         text = text.replace(old, new)
@@ -112,6 +112,21 @@ def load(path: PathLike, sheet: str | None = None, likely: str = "") -> Source:
     for note in notes:
         source.warn(note)
     return source
+
+
+def load_sheets(path: PathLike) -> dict[str, Source]:
+    """By title, all the sheets of a workbook. Any other file has none."""
+    name = os.fspath(path)
+    try:
+        data, packed = _content(name)
+        sheets = sheet_texts(data, partial(_check_size, packed=packed)) if is_workbook(data) else []
+    except (OSError, ValueError) as error:
+        raise _unreadable(name, error) from None
+    return {sheet.title: Source(f"{name}#{sheet.title}", sheet.text, sheet=sheet.title) for sheet in sheets}
+
+
+def _unreadable(name: str, error: Exception) -> InputError:
+    return InputError(f"cannot read {name}: {getattr(error, 'strerror', None) or error}")
 
 
 def quoted(text: str) -> str:

@@ -10,7 +10,8 @@ import posixpath
 import re
 import zipfile
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from enum import Enum
@@ -65,15 +66,24 @@ def sheet_text(data: bytes, sheet: str | None, likely: str, check_size: Callable
 
     `check_size` raises a `Refusal` if it is given too many bytes.
     """
+    with _opened(data, check_size) as book:
+        return book.text(book.named(sheet) if sheet is not None else book.likeliest(likely))
+
+
+def sheet_texts(data: bytes, check_size: Callable[[int], None]) -> list[SheetText]:
+    """Every sheet that is not hidden."""
+    with _opened(data, check_size) as book:
+        return list(map(book.text, book.visible))
+
+
+@contextmanager
+def _opened(data: bytes, check_size: Callable[[int], None]) -> Iterator["_Book"]:
     try:
-        book = _Book(zipfile.ZipFile(io.BytesIO(data)), check_size)
-        title = book.named(sheet) if sheet is not None else book.likeliest(likely)
-        page = book.page(title)
+        yield _Book(zipfile.ZipFile(io.BytesIO(data)), check_size)
     except Refusal:
         raise
     except (zipfile.BadZipFile, zlib.error, expat.ExpatError, EOFError, LookupError, RuntimeError, ValueError) as error:
         raise Refusal(f"the workbook is damaged or cut short ({error!s:.80})") from None
-    return SheetText(page.text(), title, page.warnings())
 
 
 class _Book:
@@ -91,7 +101,7 @@ class _Book:
         if len(sheets) > MAX_SHEETS:
             raise Refusal(f"its {len(sheets):,} sheets are more than the limit of {MAX_SHEETS:,}")
         self._paths = {title: paths[sheet["id"]] for title, sheet in sheets.items()}
-        self._visible = [title for title, sheet in sheets.items() if sheet.get("state", "visible") == "visible"]
+        self.visible = [title for title, sheet in sheets.items() if sheet.get("state", "visible") == "visible"]
         self._pages: dict[str, _Page] = {}
         from_1904 = any(settings.get("date1904") in _TRUE for settings in found["workbookPr"])
         self.epoch = datetime(1904, 1, 1) if from_1904 else datetime(1899, 12, 30)
@@ -105,13 +115,17 @@ class _Book:
         raise Refusal(f"it has no sheet {sheet!r}, only {_listed(list(self._paths))}")
 
     def likeliest(self, likely: str) -> str:
-        filled = [title for title in self._visible if self.page(title).rows]
+        filled = [title for title in self.visible if self.page(title).rows]
         if len(filled) > 1:  # a sheet of notes holds no problem
             filled = [title for title in filled if self.page(title).has_figures] or filled
         named = [title for title in filled if re.fullmatch(likely, title.strip(), re.IGNORECASE)]
         if len(filled) > 1 and len(named) != 1:
             raise Refusal(f"it has the sheets {_listed(filled)}; choose one with --sheet NAME, or as FILE#NAME")
         return (named or filled or list(self._paths))[0]
+
+    def text(self, title: str) -> SheetText:
+        page = self.page(title)
+        return SheetText(page.text(), title, page.warnings())
 
     def page(self, title: str) -> "_Page":
         path = self._paths[title]

@@ -1,4 +1,4 @@
-"""Writing a result as a TSPLIB tour, a VRPLIB solution, JSON or CSV."""
+"""Writing a result as JSON, CSV, or a format of its own kind of problem."""
 
 import json
 import math
@@ -8,11 +8,16 @@ from typing import Any
 
 import numpy as np
 
+from gpuopt.errors import InputError
 from gpuopt.formats.fleet import res_text
 from gpuopt.formats.fronts import front_csv
-from gpuopt.formats.itinerary import plan_record, unserved_reasons, visit_facts
+from gpuopt.formats.itinerary import Routed, plan_record
 from gpuopt.formats.numbering import file_ids, sol_numbers
 from gpuopt.formats.output import check_destination, csv_text, write_atomically
+from gpuopt.formats.plans.drivers import plan_workbook
+from gpuopt.formats.plans.geojson import plan_features
+from gpuopt.formats.plans.page import plan_page
+from gpuopt.formats.plans.rows import plan_csv, short
 from gpuopt.formats.source import PathLike
 from gpuopt.formats.vroom import VroomProblem, reply_of
 from gpuopt.models.base import Model, Solution
@@ -25,13 +30,16 @@ from gpuopt.models.spaces import Box
 from gpuopt.models.spaces.names import title
 
 Record = Mapping[str, Any]
+Writer = Callable[[Any, Record], str | bytes]
 
 FORMAT_VERSION = 1
 
 
 def check_writable(path: PathLike, problem: Model) -> None:
     """Fail now if `write_solution` would: for a format that does not suit the problem, or a bad path."""
-    check_destination(path, _writers(problem))
+    suffix = check_destination(path, _writers(problem))
+    if suffix == ".geojson" and isinstance(problem, Routed) and problem.distances.coordinates is None:
+        raise InputError(f"cannot write {path}: GeoJSON needs coordinates, and {problem.name} has only a matrix")
 
 
 def write_solution(path: PathLike, problem: Model, record: Record) -> None:
@@ -79,20 +87,33 @@ def _spelled(solution: Solution, words: list[Any]) -> Solution:
 
 
 def _short(value: Any) -> int | float:
-    """A number that prints in full, with no ".0"."""
-    number = np.asarray(value).item()
-    return int(number) if isinstance(number, float) and number.is_integer() and abs(number) < 1e16 else number
+    return short(np.asarray(value).item())
 
 
-def _writers(problem: Model) -> dict[str, Callable[[Any, Record], str]]:
-    native: dict[str, Callable[[Any, Record], str]] = {}
+def _writers(problem: Model) -> dict[str, Writer]:
+    writers: dict[str, Writer] = {}
     if isinstance(problem, TSP):
-        native = {".tour": _tour}
-    elif isinstance(problem, CVRP):
-        native = {".sol": _sol}
-    elif isinstance(problem, VRP):
-        return {".sol": _sol, ".res": _res, ".json": _json, ".csv": _plan}
-    return {**native, ".json": _json, ".csv": _csv}
+        writers[".tour"] = _tour
+    if isinstance(problem, CVRP | VRP):
+        writers[".sol"] = _sol
+    if isinstance(problem, VRP):
+        writers[".res"] = _res
+    writers |= {".json": _json, ".csv": _csv}
+    if isinstance(problem, Routed):
+        writers |= {".xlsx": _workbook, ".geojson": _geojson, ".html": _page}
+    return writers
+
+
+def _workbook(problem: Routed, record: Record) -> bytes:
+    return plan_workbook(problem, record["solution"])
+
+
+def _geojson(problem: Routed, record: Record) -> str:
+    return json_text(plan_features(problem, record["solution"])) + "\n"
+
+
+def _page(problem: Routed, record: Record) -> str:
+    return plan_page(problem, record["solution"])
 
 
 def _tour(problem: TSP, record: Record) -> str:
@@ -116,25 +137,6 @@ def _res(problem: VRP, record: Record) -> str:
     return res_text(problem, record["solution"], record["objective"])
 
 
-def _plan(problem: VRP, record: Record) -> str:
-    """A row for each visit, the depots' too, and then one for each customer that is not served."""
-    ids, rows = file_ids(problem), []
-
-    def place(node: int) -> dict[str, Any]:
-        named = {"name": problem.labels[node]} if problem.labels else {}
-        return {"id": ids[node], **named, **{axis: _short(values[0]) for axis, values in _details(problem, [node])}}
-
-    for route in problem.schedule(record["solution"]):
-        for stop, visit in enumerate(route.visits):
-            facts = {
-                k: v if isinstance(v, str) else _short(round(v, 6)) for k, v in visit_facts(problem, visit).items()
-            }
-            rows.append({"vehicle": route.name, "route": route.vehicle + 1, "stop": stop, **place(visit.node), **facts})
-    rows += [{**place(node), "not_served": why} for node, why in unserved_reasons(problem, record["solution"]).items()]
-    titles = list(dict.fromkeys(["vehicle", "route", "stop", "id", *(title for row in rows for title in row)]))
-    return csv_text([titles, *([row.get(title, "") for title in titles] for row in rows)])
-
-
 def _json(problem: Model, record: Record) -> str:
     document = reply_of(problem, record) if isinstance(problem, VroomProblem) else annotate(problem, record)
     return json_text(document) + "\n"
@@ -144,6 +146,8 @@ def _csv(problem: Model, record: Record) -> str:
     solution = record["solution"]
     if "front" in record:
         return front_csv(problem, record)
+    if isinstance(problem, VRP):
+        return plan_csv(problem, solution)
     if isinstance(problem, Clinic):
         return csv_text([Appointment._fields, *problem.timetable(solution)])
     if not problem.space.is_plain:
@@ -175,7 +179,7 @@ def _cell(value: Any) -> Any:
 
 def _details(problem: Model, items: list[int]) -> Iterator[tuple[str, Any]]:
     """The columns that let a sheet stand without the problem's file."""
-    if isinstance(problem, TSP | CVRP | VRP) and problem.distances.coordinates is not None:
+    if isinstance(problem, Routed) and problem.distances.coordinates is not None:
         axes = ("latitude", "longitude") if problem.distances.metric == "great-circle" else "xyz"
         yield from zip(axes, problem.distances.coordinates[items].T, strict=False)
     if isinstance(problem, CVRP):

@@ -2,26 +2,25 @@
 
 from __future__ import annotations
 
+from itertools import groupby, pairwise
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from gpuopt.formats import item_names
+from gpuopt.formats.itinerary import Routed
+from gpuopt.formats.plans.geometry import colour_of, is_on_earth, parallel_scale, pieces, positions
 from gpuopt.models.base import Solution
 from gpuopt.models.inputs import Floats
 from gpuopt.models.routing.cvrp import CVRP
-from gpuopt.models.routing.distances import EARTH_RADIUS
 from gpuopt.models.routing.tsp import TSP
-from gpuopt.models.routing.vrp import VRP
-from gpuopt.plots.style import BLUE, COLOURS, INK, NAMED, RED, brief
+from gpuopt.plots.style import BLUE, INK, NAMED, RED, brief
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 CROWDED = 12  # routes; with more, the legs to and from a depot would hide everything else
 _LETTER_WIDTH, _LINE_HEIGHT = 0.014, 0.03  # roughly, as shares of the map
-
-Routed = TSP | CVRP | VRP
 
 
 def draw_tour(axes: Axes, problem: TSP, tour: Solution) -> None:
@@ -41,7 +40,7 @@ def draw_routes(axes: Axes, problem: CVRP, routes: Solution) -> None:
     places, pen = open_map(axes, problem, f"{len(routes)} route{'s' * (len(routes) != 1)}")
     crowded = len(routes) > CROWDED
     for k, route in enumerate(routes):
-        colour, label = COLOURS[k % len(COLOURS)], f"route {k + 1}, load {problem.demands[route].sum():.6g}"
+        colour, label = colour_of(k), f"route {k + 1}, load {problem.demands[route].sum():.6g}"
         draw_route(axes, problem, places, [0, *route, 0], 1, colour, pen, crowded, label)
         if not (crowded and problem.distances.symmetric):
             draw_arrows(axes, problem, places, [0, *route, 0], colour)
@@ -61,12 +60,13 @@ def draw_route(
     crowded: bool,
     label: str | None,
 ) -> None:
-    """`path` starts at a depot, and may end at one."""
-    stops = [node for node in path if node >= depots]
-    axes.plot(*_line(problem, places[stops]), color=colour, lw=pen, label=label)
-    axes.plot(*places[stops].T, "o", color=colour, ms=3 * pen, mew=0)
+    """`path` starts at a depot, and may call at one or end at one. Legs to and from a depot are fainter."""
+    trips = [list(stops) for is_trip, stops in groupby(path, lambda node: node >= depots) if is_trip]
+    for k, stops in enumerate(trips):
+        axes.plot(*_line(problem, places[stops]), color=colour, lw=pen, label=None if k else label)
+        axes.plot(*places[stops].T, "o", color=colour, ms=3 * pen, mew=0)
     faint: dict[str, Any] = {"lw": pen * (0.5 if crowded else 1), "alpha": 0.25 if crowded else 0.6, "zorder": 1}
-    for leg in [path[:2]] + [path[-2:]] * (path[-1] < depots):
+    for leg in (list(leg) for leg in pairwise(path) if min(leg) < depots):
         axes.plot(*_line(problem, places[leg]), color=colour, **faint)
 
 
@@ -78,7 +78,7 @@ def draw_arrows(axes: Axes, problem: Routed, places: Floats, path: list[int], co
     """On each leg that has room for one; among many places, on the longest leg alone."""
     starts, steps = places[path[:-1]], np.diff(places[path], axis=0)
     lengths = np.hypot(*steps.T)
-    if problem.distances.metric in EARTH_RADIUS:
+    if is_on_earth(problem.distances):
         lengths[np.abs(steps[:, 0]) > 180] = 0  # over the date line
     least = 0.03 * np.ptp(places, axis=0).max() if len(places) <= 3 * NAMED else lengths.max(initial=0)
     head = {"arrowstyle": "-|>", "color": colour, "lw": 0, "mutation_scale": 16, "shrinkA": 0, "shrinkB": 0}
@@ -88,17 +88,15 @@ def draw_arrows(axes: Axes, problem: Routed, places: Floats, path: list[int], co
 
 def open_map(axes: Axes, problem: Routed, title: str, names: list[str] | None = None) -> tuple[Floats, float]:
     """Prepare the axes, and give where each place goes and a line width that suits their number."""
-    distances, aspect = problem.distances, 1.0
+    distances, places, aspect = problem.distances, positions(problem.distances), 1.0
     if distances.coordinates is None:
-        places, title = _embedding(distances.table), f"{title}, with positions estimated from the distances"
+        title += ", with positions estimated from the distances"
         axes.set_axis_off()
-    elif distances.metric in EARTH_RADIUS:
-        places = distances.coordinates[:, ::-1]
-        aspect = 1 / max(np.cos(np.radians((places[:, 1].min() + places[:, 1].max()) / 2)), 0.2)
+    elif is_on_earth(distances):
+        aspect = 1 / parallel_scale(places)
         axes.set(xlabel="longitude", ylabel="latitude")
-    else:
-        places = distances.coordinates[:, :2]
-        title += ", seen from above" * (distances.coordinates.shape[1] > 2)
+    elif distances.coordinates.shape[1] > 2:
+        title += ", seen from above"
     axes.set_title(title)
     axes.set_aspect(aspect, adjustable="datalim")
     if distances.n <= NAMED:
@@ -125,21 +123,5 @@ def _name_places(axes: Axes, places: Floats, names: list[str]) -> None:
 
 def _line(problem: Routed, stops: Floats) -> Floats:
     """The x and y of a path. On the earth, a leg over the date line leaves one side and enters the other."""
-    if problem.distances.metric in EARTH_RADIUS:
-        for k in np.flatnonzero(np.abs(np.diff(stops[:, 0])) > 180)[::-1]:
-            (x, y), (next_x, next_y) = stops[k : k + 2]
-            turn = np.copysign(360, x - next_x)
-            half = np.array([x + next_x + turn, y + next_y]) / 2
-            stops = np.insert(stops, k + 1, [half, [np.nan, np.nan], half - [turn, 0]], axis=0)
-    return stops.T
-
-
-def _embedding(matrix: Floats) -> Floats:
-    """Points in the plane at about these distances: classical scaling from a few pivot places."""
-    pivots = np.unique(np.linspace(0, len(matrix) - 1, 100).astype(int))
-    lengths = np.minimum(matrix[:, pivots], matrix[pivots].T)
-    cap = 3 * np.quantile(lengths, 0.75) or 1.0  # huge entries stand for forbidden edges
-    squared = np.minimum(lengths / cap, 1) ** 2
-    centred = squared - squared.mean(axis=0) - squared.mean(axis=1, keepdims=True) + squared.mean()
-    directions, sizes, _ = np.linalg.svd(centred, full_matrices=False)
-    return np.pad(directions * np.sqrt(sizes), ((0, 0), (0, 1)))[:, :2]
+    gap = np.full((1, 2), np.nan)
+    return np.vstack([part for piece in pieces(problem.distances, stops) for part in (gap, piece)][1:]).T

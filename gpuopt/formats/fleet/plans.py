@@ -28,7 +28,7 @@ def read_sol(source: Source, problem: VRP) -> tuple[Solution, str | None]:
             cost = _spelled_cost(source, stated[1], line)
         elif text[:1].isdigit() or re.match(r"route\b", text, re.IGNORECASE):  # solvers add lines such as "Time"
             raise source.error(f"expected a line like 'Route #1: 4 2 7', not {quoted(text)}", line)
-    if len(problem.vehicle_types) == 1:
+    if len(problem.vehicle_types) == 1 and not problem.commitments.vehicles:
         return [customers for _, customers, _ in routes if customers], cost
     first = 0 if any(number == 0 for number, _, _ in routes) else 1
     return _by_vehicle(source, problem, [(number - first, customers, line) for number, customers, line in routes]), cost
