@@ -20,7 +20,7 @@ from gpuopt.models.custom.problem import Constraints, Problem, as_space
 from gpuopt.models.custom.statement import Between
 from gpuopt.models.inputs import Floats, whole_number
 from gpuopt.models.spaces import Composite, Space, Variable
-from gpuopt.search.replies import ReplySearch
+from gpuopt.solving.replies import ReplySearch
 
 Function = Callable[..., Any]
 
