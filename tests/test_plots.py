@@ -90,3 +90,45 @@ def test_a_design_may_have_text_and_parts():
         problem = gpuopt.Problem(space, cost, jit=False)
         figure = gpuopt.plots.draw(problem, gpuopt.solve(problem, "ga", iterations=2, seed=1, backend="numpy"))
         assert figure.axes[0].get_yticklabels()[0].get_text().endswith("= tin")
+
+
+def _planned(space, solution, objective=lambda x: 0, **rules):
+    problem = gpuopt.Problem(space, objective, inequalities=rules, jit=False)
+    return problem, gpuopt.solve(problem, "ga", start=solution, evaluations=1, seed=1)
+
+
+def test_a_roster_is_a_grid_beside_its_rules():
+    space = gpuopt.Choice(("off", "$day"), {"nurse": ["Ann", "Bo"], "day": 3})
+    plan = [["off", "$day", "off"], ["$day"] * 3]
+    problem, result = _planned(space, plan, lambda x: {"pay": 4, "fairness": 9}, rest=lambda x: 2)
+    grid, _, rules = gpuopt.plots.draw(problem, result).axes
+    assert grid.collections[0].get_array().tolist() == [[0, 1, 0], [1, 1, 1]]
+    assert [label.get_text() for label in grid.get_yticklabels()] == ["Ann", "Bo"]
+    assert [label.get_text() for label in rules.get_yticklabels()] == ["rest", "fairness", "pay"]
+    assert [bar.get_width() for bar in rules.patches] == [2, 9, 4]
+
+
+def test_each_part_of_a_composite_is_drawn(tmp_path):
+    space = gpuopt.Composite(
+        routes=gpuopt.Lists(["a", "b", "c"], ["van"], optional=True),
+        sites=gpuopt.Subset(3, 1),
+        flow=gpuopt.Real(0, 1, shape=(2, 2)),
+    )
+    problem, result = _planned(space, [{"van": ["c", "a"]}, [1], np.eye(2)])
+    routes = next(axes for axes in gpuopt.plots.draw(problem, result).axes if "routes" in axes.get_title("left"))
+    assert {text.get_text(): text.get_position() for text in routes.texts} == {"c": (0, 0), "a": (1, 0), "b": (0, 1)}
+    gpuopt.plots.save(tmp_path / "plan.svg", problem, result)
+
+
+def test_a_gantt_chart_takes_numbers_or_dates():
+    (axes,) = gpuopt.plots.gantt([("cut", "M10", 2, 5), ("weld", "M9", 5, 9)]).axes
+    assert [(bar.get_x(), bar.get_width(), round(bar.get_center()[1])) for bar in axes.patches] == [
+        (2, 3, 1),
+        (5, 4, 0),
+    ]
+    noon = np.datetime64("2025-03-01T12:00")
+    (axes,) = gpuopt.plots.gantt([("cut", "saw", noon, noon + 360, "red")]).axes
+    assert axes.patches[0].get_width() == pytest.approx(0.25)
+    for rows, message in ([("cut", "saw", 5, 2)], "task cut starts at 5 and ends at 2"), ([(1, 2, 3)], "rows of"):
+        with pytest.raises(gpuopt.InputError, match=message):
+            gpuopt.plots.gantt(rows)

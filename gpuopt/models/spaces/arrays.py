@@ -204,9 +204,9 @@ class Choice(Shaped):
         if not isinstance(options, Iterable) or isinstance(options, str):
             raise InputError(f"the options must be a list, not {options!r:.60}")
         self.options = Names(options, "options")
-        self._named = not all(type(option) in (int, float) for option in self.options.labels)
+        self.is_named = not all(type(option) in (int, float) for option in self.options.labels)
         self._between(0, len(self.options) - 1, 1.0, shape)
-        if not self._named:
+        if not self.is_named:
             numbers, sizes = Variable("the choice", values=self.options.labels).numbers, self.shape
             least, most, step, levels = (np.full(self.n, x, float) for x in (numbers[0], numbers[-1], 0, len(numbers)))
             self._set_up(least, most, step, levels, dict.fromkeys(range(self.n), numbers))
@@ -215,26 +215,26 @@ class Choice(Shaped):
             self._restrict(allowed)
 
     def presented(self, x: Any) -> Any:
-        return super().presented(self.options.array[x.astype(np.int64)] if self._named else x)
+        return super().presented(self.options.array[x.astype(np.int64)] if self.is_named else x)
 
     def batch(self, values: Any) -> Any:
-        if not self._named:
+        if not self.is_named:
             return super().batch(values)
         return self.options.array[np.array(values.tolist(), np.int64)].reshape(len(values), *self.shape)
 
     def stand_in(self, values: "Values") -> Any:
-        if not self._named:
+        if not self.is_named:
             return super().stand_in(values)
         return values.named(values.numbers(0, *self._stated_bounds, self.value_dtype, self.shape), self.options.labels)
 
     def _number(self, d: int, entry: Any) -> Any:
-        if not self._named:
+        if not self.is_named:
             return entry
         found = self.options.find(entry)
         return np.nan if found is None else found
 
     def _fault(self, d: int, entry: Any) -> str:
-        if not self._named:
+        if not self.is_named:
             return super()._fault(d, entry)
         numbers = self._listed.get(d, np.arange(self.least[d], self.most[d] + 1))
         allowed = ", ".join(map(repr, self.options.of(np.array(numbers))))

@@ -24,15 +24,15 @@ def plain(value: Any) -> Any:
         return value.tolist() if value.dtype.kind in "biuf" else plain(value.tolist())
     if isinstance(value, Mapping):
         return {title(key): plain(entry) for key, entry in value.items()}
-    if isinstance(value, list | tuple):
-        return [plain(entry) for entry in value]
-    name = getattr(value, "name", None)
-    return name if isinstance(name, str) else str(value)
+    if isinstance(name := getattr(value, "name", None), str):
+        return name
+    return [plain(entry) for entry in value] if isinstance(value, list | tuple) else str(value)
 
 
 def title(name: Any) -> str:
     """A name in a message or a figure."""
-    return ", ".join(map(title, name)) if isinstance(name, list | tuple) else str(plain(name))
+    written = plain(name)
+    return ", ".join(map(title, written)) if isinstance(written, list) else str(written)
 
 
 class Names:
