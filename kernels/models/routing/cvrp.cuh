@@ -68,15 +68,27 @@ RECORD Model {
             [&](int i, Cost sum) { travel[i] = sum, lead[i] = distance(DEPOT, tour[i] + 1) - sum; });
 
         for (int fewest = 0; fewest < 2; ++fewest) {
-            for (int j = 0, from = 0; j < n; ++j) {
+            // A lane finds the best split that ends with customer j. It first tries the starts of a last route whose
+            // splits are known, and then the others, as the lanes before it finish.
+            for (int base = 0, from = 0; base < n; base += team.size) {
+                const int j = min_of(base + team.rank, n - 1);
                 while (from < j && load[j + 1] - load[from] > capacity) ++from;
                 const Cost home = travel[j] + distance(tour[j] + 1, DEPOT);
-                const Ranked<Score> best = least(team, j + 1 - from, [&](int k) {
-                    const int i = from + k;
+                Score best = Score::worst();
+                int best_routes = 0;
+                const auto start_at = [&](int i, Cost cost_before, int routes_before) {
                     const bool fits = i == j || lead[i] + home + serving[j + 1] - serving[i] <= max_length;
-                    return fits ? Score{cost[i] + lead[i], fewest * routes[i]} : Score::worst();
-                });
-                if (team.rank == 0) cost[j + 1] = best.value.cost + home, routes[j + 1] = routes[from + best.index] + 1;
+                    const Score split{cost_before + lead[i] + home, fewest * routes_before};
+                    if (fits && split < best) best = split, best_routes = routes_before + 1;
+                };
+                ROLLED for (int i = from; i <= base; ++i)
+                    start_at(i, cost[i], routes[i]);
+                ROLLED for (int i = base + 1; i < min_of(base + team.size, n); ++i) {
+                    const Cost cost_before = team.broadcast(best.cost, i - 1 - base);
+                    const int routes_before = team.broadcast(best_routes, i - 1 - base);
+                    if (from <= i && i <= j) start_at(i, cost_before, routes_before);
+                }
+                if (base + team.rank < n) cost[j + 1] = best.cost, routes[j + 1] = best_routes;
                 team.sync();
             }
             const Score score{cost[n], 0};
