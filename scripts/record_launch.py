@@ -57,8 +57,10 @@ def main() -> None:
     add("--steps", type=int, help="make its span so many iterations long")
     add("--argument", action="append", default=[], metavar="NAME=VALUE", help="change a number that it is given")
     add("--rounds", type=int, default=1, help="the most items for each team")
+    add("--max-items", type=int, help="the most items in all")
     given = parser.parse_args()
-    wanted = Wanted(given.kernel, given.skip, given.steps, given.rounds, tuple(settings(given.argument).items()))
+    changes = tuple(settings(given.argument).items())
+    wanted = Wanted(given.kernel, given.skip, given.steps, given.rounds, given.max_items, changes)
     try:
         recording, card = record(given, [wanted])[wanted], DEVICES[given.device]
         assert isinstance(card, Card)

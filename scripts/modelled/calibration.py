@@ -75,7 +75,7 @@ def fitted(cycles: int, cycles_alone: int, seconds: Seconds, grid: Geometry) -> 
 
 
 def wanted_by(row: Row) -> Wanted:
-    return Wanted(row["kernel"], row["skip"], row["steps"], row["rounds"], tuple(map(tuple, row["changes"])))
+    return Wanted(**{name: row[name] for name in Wanted._fields} | {"changes": tuple(map(tuple, row["changes"]))})
 
 
 @cache
@@ -94,7 +94,7 @@ def cost_from(row: Row) -> Cost:
         stored = Cost(row["alone"], row["crowded"], row["warps"], f"scaled from an earlier run on {row['problem']}")
         return stored.scaled(host_speed())
     cost = fitted(row["cycles"], row["cycles_alone"], recording.seconds, recording.grid)
-    return cost._replace(basis=f"simulated on {row['problem']}")
+    return cost._replace(basis=f"{row['how']} on {row['problem']}")
 
 
 class Costs:

@@ -30,6 +30,7 @@ class Wanted(NamedTuple):
     skip: int = 0  # launches of the kernel that come before it
     steps: int | None = None  # the iterations that its span is given
     rounds: int = 1  # the most items for each team
+    max_items: int | None = None  # for a kernel that is too slow to simulate on a full multiprocessor
     changes: tuple[tuple[str, Any], ...] = ()  # to the numbers among its arguments
 
 
@@ -76,9 +77,10 @@ class Recorder(Modelled):
         self.time_items(launch, np.arange(launch.items))
         self.accounts[name].launches += 1
 
-    def _one_multiprocessor(self, launch: Launch) -> Geometry:
+    def _one_multiprocessor(self, launch: Launch, max_items: int) -> Geometry:
         whole = self.geometry(launch)
         blocks = -(-whole.blocks // self.card.gpu.multiprocessors)
+        blocks = min(blocks, -(-max_items * whole.blocks // whole.teams))
         teams, global_bytes = (total // whole.blocks * blocks for total in (whole.teams, whole.global_bytes))
         return whole._replace(blocks=blocks, teams=teams, global_bytes=global_bytes)
 
@@ -87,8 +89,10 @@ class Recorder(Modelled):
         given = {**launch.arguments, **dict(wanted.changes)}
         if wanted.steps:
             given["span"] = given["span"]._replace(last=given["span"].first + wanted.steps)
-        grid, signature = self._one_multiprocessor(launch), launch.signature
-        launch = launch._replace(arguments=given, items=min(launch.items, grid.teams * wanted.rounds))
+        grid, signature = self._one_multiprocessor(launch, wanted.max_items or launch.items), launch.signature
+        launch = launch._replace(
+            arguments=given, items=min(wanted.max_items or launch.items, launch.items, grid.teams * wanted.rounds)
+        )
         found = list(_pointers(signature.parameters, signature.layout, given))
         arrays = list({array.ctypes.data: array for _, array in found}.values())
         before = [array.copy() for array in arrays]

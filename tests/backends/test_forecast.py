@@ -83,7 +83,8 @@ def row(monkeypatch):
     wanted = recording.Wanted("ga_breed", skip=3)
     (launch,) = recording.record(solves.arguments().parse_args(SOLVE.split()), [wanted]).values()
     row = wanted._asdict() | {"solve": SOLVE, "digest": launch.digest(), "cycles": 9000, "cycles_alone": 7000}
-    row |= {"crew": "Team", "problem": "workshop-30", "kind": "smtwt", "size": 30, "alone": 1, "crowded": 2, "warps": 2}
+    row |= {"how": "simulated", "crew": "Team"}
+    row |= {"problem": "workshop-30", "kind": "smtwt", "size": 30, "alone": 1, "crowded": 2, "warps": 2}
     file = calibration.table() | {"simulated": [row]}
     monkeypatch.setattr(calibration, "table", lambda: file)
     monkeypatch.setattr(calibration, "_repeated", calibration._repeated.__wrapped__)
