@@ -58,7 +58,7 @@ class Finding(Enum):
 def is_stated_in_code(problem: Model) -> bool:
     """The package's own problem types are wholly known by their data, and a snippet by its text."""
     if statement := getattr(problem, "statement", None):
-        return not isinstance(statement.parts[0].function, str)
+        return not isinstance(statement.parts[0].function, str | None)  # with ask and tell, there is no function
     return problem.kind in ("custom", "bilevel") or not type(problem).__module__.startswith("gpuopt.")
 
 
