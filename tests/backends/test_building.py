@@ -5,13 +5,16 @@ import sys
 import pytest
 from cupy.cuda import nvrtc
 
+import gpuopt
 from gpuopt import CompileError
 from gpuopt.backends import Cpu, Cuda, cuda
 from gpuopt.backends import nvrtc as building
 from gpuopt.backends.linking import find_linker, linked
 from gpuopt.backends.nvrtc import Builder
 from gpuopt.backends.source import assemble
+from gpuopt.methods import GA
 from tests.support import fake_cupy
+from tests.support.nvrtc import Recorder
 
 KERNELS = """DEVICE_CALL int price(int x);
 KERNEL void first(Solo, int item, int* x) { x[item] = price(x[item]); }
@@ -44,6 +47,30 @@ def test_a_new_function_is_linked_to_the_kernels_that_were_built_before(compiled
     assert one["first"].cubin != other["first"].cubin
     assert b"gpuopt_second" in other["second"].cubin and b"gpuopt_first" not in other["second"].cubin
     assert 0 < other["first"].registers <= 128
+
+
+def shifted(x):
+    return ((x - 1) ** 2).sum()
+
+
+def steep(x):
+    return (x**4).sum()
+
+
+ALIKE = {
+    "vectors": [gpuopt.Problem(gpuopt.Real([0] * n, 5), function) for n, function in ((3, shifted), (9, steep))],
+    "permutations": [gpuopt.Problem(gpuopt.Permutation(n), lambda x, n=n: x[0] * x[n - 1]) for n in (4, 7)],
+}
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("kind", ALIKE)
+def test_problems_of_a_kind_share_the_build_of_a_method(kind, compiled):
+    sources = [assemble(f"{problem.open(Recorder()).device().source}\n{GA.source}") for problem in ALIKE[kind]]
+    for each in sources:
+        Builder(nvrtc, 89).build(each, ["ga_improve"])
+    assert ["gpuopt_ga_improve" in text for text in compiled].count(True) == 1
+    assert len(compiled) == 3
 
 
 def test_without_a_linker_a_kernel_is_built_whole_and_cached(compiled, monkeypatch):
