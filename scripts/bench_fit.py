@@ -1,6 +1,6 @@
 """`gpuopt.fit` from bounds alone, beside a loop over SciPy's `curve_fit` that starts from the true parameters.
 
-python scripts/bench_fit.py peaks | others | million | nist FOLDER
+python scripts/bench_fit.py peaks | tuned | others | million | nist FOLDER
 """
 
 import argparse
@@ -79,7 +79,7 @@ def nist_rows(folder: Path) -> Iterator[list[Any]]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("table", choices=["peaks", "others", "million", "nist"])
+    parser.add_argument("table", choices=["peaks", "tuned", "others", "million", "nist"])
     parser.add_argument("folder", nargs="?", type=Path, help="of NIST's .dat files")
     parser.add_argument("--curves", type=int)
     parser.add_argument("--threads", type=int)
@@ -100,7 +100,8 @@ def main() -> None:
         rows = (in_fresh_process(many_peaks, count) for count in (10_000, 100_000, 1_000_000))
         print_table(["Curves", "Seconds", "µs each", "Converged", "Peak MB"], rows)
     else:
-        families, count = (TUNED_ON, 20_000) if given.table == "peaks" else (UNTOUCHED, 5000)
+        families = {"peaks": {"peak": TUNED_ON["peak"]}, "tuned": TUNED_ON, "others": UNTOUCHED}[given.table]
+        count = 20_000 if given.table == "peaks" else 2000
         header = ["Model", "Parameters", "Curves", "Points", "fit, µs", "curve_fit, µs", "Ratio", "As good", "Better"]
         print_table(header, (compared(*family, given.curves or count, given.threads) for family in families.items()))
 

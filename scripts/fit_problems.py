@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy.special import erf
 
 from gpuopt.models.inputs import Floats
 
@@ -73,12 +74,35 @@ def bateman(t: Any, volume: Any, absorption: Any, elimination: Any) -> Any:
     return 100 / volume * absorption / (absorption - elimination) * (np.exp(-elimination * t) - np.exp(-absorption * t))
 
 
+def pseudo_voigt(t: Any, height: Any, centre: Any, width: Any, mix: Any, base: Any) -> Any:
+    z = ((t - centre) / width) ** 2
+    return base + height * (mix / (1 + z) + (1 - mix) * np.exp(-np.log(2) * z))
+
+
+def inhibited_enzyme(substrate: Any, top: Any, km: Any, ki: Any) -> Any:
+    return top * substrate / (km + substrate * (1 + substrate / ki))
+
+
+def diffusion(b: Any, signal: Any, perfused: Any, fast: Any, slow: Any) -> Any:
+    return signal * (perfused * np.exp(-b * fast) + (1 - perfused) * np.exp(-b * slow))
+
+
+def edge(t: Any, low: Any, rise: Any, place: Any, blur: Any) -> Any:
+    return low + rise / 2 * (1 + erf((t - place) / blur))
+
+
+def two_tones(t: Any, a1: Any, f1: Any, a2: Any, f2: Any) -> Any:
+    return a1 * np.cos(2 * np.pi * f1 * t) + a2 * np.cos(2 * np.pi * f2 * t)
+
+
+def delayed_rise(t: Any, top: Any, delay: Any, tau: Any, base: Any) -> Any:
+    return base + np.where(t > delay, top * (1 - np.exp(-(t - delay) / tau)), 0)
+
+
 TUNED_ON = {
     "peak": Family(
         peak, np.linspace(0, 10, 40), ([1, 1, 0.3, 0], [5, 9, 1.5, 1]), ([0, 0, 0.1, -2], [10, 10, 5, 2]), 0.1
-    )
-}
-UNTOUCHED = {
+    ),
     "decay": Family(decay, np.linspace(0, 5, 32), ([50, 0.2, 0], [500, 4, 20]), ([0, 0, -100], [1e4, 100, 100]), 4),
     "two decays": Family(
         two_decays, np.linspace(0, 20, 64), ([1, 0.3, 1, 3], [5, 1, 5, 10]), ([0, 0.01, 0, 0.01], [100] * 4), 0.03
@@ -130,6 +154,38 @@ UNTOUCHED = {
     ),
     "oral dose": Family(
         bateman, np.geomspace(0.25, 24, 11), ([10, 0.8, 0.05], [40, 3, 0.3]), ([1, 0.01, 0.001], [500, 10, 5]), 0.1
+    ),
+}
+UNTOUCHED = {
+    "pseudo-Voigt": Family(
+        pseudo_voigt,
+        np.linspace(20, 30, 80),
+        ([200, 22, 0.2, 0, 10], [900, 28, 0.8, 1, 50]),
+        ([0, 20, 0.05, 0, 0], [1e4, 30, 5, 1, 1e3]),
+        8,
+    ),
+    "inhibited enzyme": Family(
+        inhibited_enzyme,
+        np.geomspace(0.1, 200, 14),
+        ([5, 0.5, 20], [20, 5, 100]),
+        ([0, 1e-3, 1e-3], [1e3, 1e3, 1e4]),
+        0.2,
+    ),
+    "diffusion MRI": Family(
+        diffusion,
+        np.array([0, 10, 20, 40, 80, 120, 200, 400, 600, 800, 1000.0]),
+        ([800, 0.1, 0.01, 5e-4], [1200, 0.3, 0.05, 2e-3]),
+        ([0, 0, 3e-3, 0], [5000, 1, 0.5, 3e-3]),
+        10,
+    ),
+    "blurred edge": Family(
+        edge, np.arange(48.0), ([10, -100, 10, 1], [50, -30, 38, 5]), ([-500, -500, 0, 0.1], [500, 500, 48, 20]), 2
+    ),
+    "two tones": Family(
+        two_tones, np.linspace(0, 10, 100), ([1, 0.2, 0.3, 2], [2, 1.8, 1, 4]), ([0, 0, 0, 0], [5, 4.9, 5, 4.9]), 0.2
+    ),
+    "delayed rise": Family(
+        delayed_rise, np.linspace(0, 60, 60), ([1, 5, 3, 0], [3, 30, 15, 1]), ([0, 0, 0.5, -5], [10, 60, 100, 5]), 0.05
     ),
 }
 

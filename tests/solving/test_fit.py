@@ -267,9 +267,10 @@ def test_bad_input_is_refused_by_its_cause(changes, message):
 def test_the_emulator_gives_the_bytes_of_the_cpu_and_nvrtc_builds_it(model, bounds, loss):
     curves, recorder = peaks(35)[1], Recorder()
     curves[3, 7] = np.nan
-    options = {"seed": 5, "restarts": 2, "loss": loss, "covariance": True}
+    options = {"seed": 5, "restarts": 1, "loss": loss, "covariance": True}
     with warnings.catch_warnings(action="error"):
         cpu, emulated = (fit(model, T, curves, bounds, backend=backend, **options) for backend in ("cpu", recorder))
     for name in "parameters", "covariance", "descents":
         assert getattr(cpu, name).tobytes() == getattr(emulated, name).tobytes()
+    assert cpu.descents.max() > 5 or model is not peak  # so that a GPU's second launch had work
     assert_fit_for_gpus(recorder.sources[0], architectures=(80,))

@@ -23,6 +23,7 @@ MAX_RESTARTS = 300
 GPU_CURVES = 20_000  # a lane has a curve, so fewer do not fill a card, and a processor is done before it would start
 FIRST_CHUNK_POINTS = 4096  # for each core
 CHUNK_BYTES = 128 << 20
+GPU_CHUNK_FACTOR = 4  # so that the slow curves of a chunk fill the card by themselves
 
 
 class Choice(NamedTuple):
@@ -79,13 +80,12 @@ def _in_kernels(curves: Curves, backend: Backend, order: list[int], plan: Plan) 
         warnings.warn(f"{too_large}, so the curves are fitted on the CPU", CompileWarning, stacklevel=4)
         backend = Cpu()
     fitter, width = KernelFitter(backend, translation, plan, curves.points), Width.of(backend.width)
-    first = (
-        width * width.lanes
-        if width.gpu
-        else width * math.ceil(FIRST_CHUNK_POINTS / curves.points / (1 + plan.restarts))
-    )
+    if width.gpu:
+        first, largest = width * width.lanes, GPU_CHUNK_FACTOR * _max_chunk(curves)
+    else:
+        first, largest = width * math.ceil(FIRST_CHUNK_POINTS / curves.points / (1 + plan.restarts)), _max_chunk(curves)
     evaluation = "pointwise" if translation.pointwise else "whole curve"
-    return Choice(fitter, order, backend.name, evaluation, first, _max_chunk(curves))
+    return Choice(fitter, order, backend.name, evaluation, first, largest)
 
 
 def _max_chunk(curves: Curves) -> int:

@@ -5,12 +5,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gpuopt.backends import Backend
+from gpuopt.backends import Backend, Width
 from gpuopt.models.inputs import Floats
 from gpuopt.search.least_squares import curve_constants
 from gpuopt.solving.fitting.curves import Chunk
 from gpuopt.solving.fitting.losses import LOSSES
 from gpuopt.solving.fitting.translation import Translation
+
+UNLIMITED = 2**31 - 1
 
 
 class Plan(NamedTuple):
@@ -56,6 +58,8 @@ class KernelFitter:
         self._scratch, self._data = translation.code.scratch_bytes, backend.upload(translation.data)
         strides = np.zeros(plan.parameters, np.uint32)
         strides[plan.linear :] = kronecker_strides(plan.parameters - plan.linear) * 2**32
+        usual_descents = 2 * plan.restarts + 3  # which nine curves in ten stay within
+        self._descent_limits = [usual_descents, UNLIMITED] if Width.of(backend.width).gpu else [UNLIMITED]
         self._effort = plan._asdict() | {"strides": backend.upload(strides)}
 
     def __call__(self, chunk: Chunk) -> Fitted:
@@ -63,7 +67,10 @@ class KernelFitter:
         fitted = Fitted.allocated(backend.zeros, count, self._plan.parameters)
         rows = {name: self._rows(values) for name, values in chunk._asdict().items()}
         shared = {"data": self._data, "points": self._points, "effort": self._effort}
-        self._program.launch("fit_curves", count, self._scratch, fitted=fitted, **shared, **rows)
+        backlog = {"count": backend.zeros(1, np.int32), "curves": backend.zeros(count, np.int32)}
+        for launch, max_descents in enumerate(self._descent_limits):
+            backlog |= {"max_descents": max_descents, "is_input": launch > 0}
+            self._program.launch("fit_curves", count, self._scratch, backlog=backlog, fitted=fitted, **shared, **rows)
         return Fitted(*map(backend.readable, fitted))
 
     def _rows(self, values: Floats | None) -> dict[str, Any]:

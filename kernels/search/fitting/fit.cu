@@ -17,6 +17,15 @@ RECORD Effort {
     u64 seed;
 };
 
+// A warp is as slow as its slowest lane, and a few curves take three times as long as most. So a GPU's first launch
+// gives those up and lists them, and a second fits them side by side. The answers are the same as in one launch.
+RECORD Backlog {
+    int max_descents;  // in this launch
+    bool is_input;     // the items are places in the list, and not curves
+    int* count;
+    int* curves;
+};
+
 RECORD Fitted {
     double* parameters;
     double* covariance;  // for residuals of unit variance
@@ -79,13 +88,14 @@ DEVICE void write_covariance(const GaussNewton<PARAMETERS>& model, Limits limits
     }
 }
 
-// Leaves the best minimum that it finds in `best`, and returns the number of descents.
-DEVICE int search_globally(const Marquardt& marquardt, Effort effort, Random random, const double* guess,
-                           Estimate& best) {
+// Leaves the best minimum that it finds in `best`, and returns the number of descents, or 0 if they are too many.
+DEVICE int search_globally(const Marquardt& marquardt, Effort effort, int max_descents, Random random,
+                           const double* guess, Estimate& best) {
     Starts starts(marquardt.curve, marquardt.limits, effort.strides, random);
     int descents = 0;
     double patience = 0;  // in restarts
     do {
+        if (descents == max_descents) return 0;
         Estimate trial;
         const bool has_best = descents > 0 && is_finite(best.model.cost);
         const Start kind = has_best ? Starts::kind_of(descents) : Start::fresh;
@@ -106,7 +116,11 @@ DEVICE int search_globally(const Marquardt& marquardt, Effort effort, Random ran
 }
 
 KERNEL void fit_curves(Solo team, int item, const i64* data, int points, Rows t, Rows y, Rows factors, Rows lower,
-                       Rows upper, Rows guess, Effort effort, Fitted fitted) {
+                       Rows upper, Rows guess, Effort effort, Backlog backlog, Fitted fitted) {
+    if (backlog.is_input) {
+        if (item >= *backlog.count) return;
+        item = backlog.curves[item];
+    }
     const Curve curve{program::Prediction(team, data, t[item]), y[item], factors[item], points};
     const Limits limits{lower[item], upper[item]};
     double size = 0;
@@ -121,7 +135,12 @@ KERNEL void fit_curves(Solo team, int item, const i64* data, int points, Rows t,
 
     const Random random(effort.seed, bits_as<i64>(size), AT_START);
     Estimate best;
-    fitted.descents[item] = search_globally(marquardt, effort, random, guessed ? guess[item] : nullptr, best);
+    const double* start = guessed ? guess[item] : nullptr;
+    fitted.descents[item] = search_globally(marquardt, effort, backlog.max_descents, random, start, best);
+    if (fitted.descents[item] == 0) {
+        backlog.curves[atomic_add(backlog.count, 1)] = item;
+        return;
+    }
     fitted.converged[item] = marquardt.descend(best, FINE_TOLERANCE, FINE_STEPS, nullptr);
     fitted.cost[item] = best.model.cost;
 
