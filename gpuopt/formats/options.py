@@ -7,8 +7,15 @@ from gpuopt.errors import InputError, unknown
 from gpuopt.formats.source import Source
 from gpuopt.models.inputs import real_number, whole_number
 from gpuopt.models.routing.distances import ROUNDINGS
+from gpuopt.models.routing.problem_data import BALANCES
+from gpuopt.models.routing.vehicles import not_negative
 
-_CHOICES = {"rounding": ROUNDINGS, "table": ("places", "jobs", "matrix"), "minimize": ("distance", "duration")}
+_CHOICES = {
+    "rounding": ROUNDINGS,
+    "table": ("places", "jobs", "matrix"),
+    "minimize": ("distance", "duration"),
+    "balance": BALANCES,
+}
 
 _MEANT_FOR = {
     "rounding": "tours and routes",
@@ -21,6 +28,7 @@ _MEANT_FOR = {
     "begin": "sheets of jobs with dates or clock times",
     "speed": "sheets of stops, and VROOM's requests without matrices",
     **dict.fromkeys(("distances", "durations", "fleet", "minimize", "depot"), "sheets of stops"),
+    **dict.fromkeys(("trips", "balance", "balance_cost", "previous", "change_cost"), "sheets of stops"),
     **dict.fromkeys(("start", "end", "closed"), "tours and sheets of stops"),
 }
 _FLAGS = {"columns": "--column", "start": "--from", "end": "--to", "closed": "--open"}
@@ -28,7 +36,7 @@ _FLAGS = {"columns": "--column", "start": "--from", "end": "--to", "closed": "--
 
 def flag(option: str) -> str:
     """What the command line calls an option."""
-    return _FLAGS.get(option, f"--{option}")
+    return _FLAGS.get(option, f"--{option.replace('_', '-')}")
 
 
 class Options:
@@ -56,7 +64,9 @@ class Options:
 def _checked(name: str, value: Any) -> Any:
     if name in ("capacity", "speed"):
         real_number(value, name, positive=True)
-    elif name in ("vehicles", "instance", "jobs"):
+    elif name in ("balance_cost", "change_cost"):
+        return not_negative(value, name)
+    elif name in ("vehicles", "instance", "jobs", "trips"):
         return whole_number(value, name)
     elif name in _CHOICES and value not in _CHOICES[name]:
         raise unknown(name, value, _CHOICES[name])

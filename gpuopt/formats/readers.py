@@ -40,6 +40,11 @@ def read(
     end: str | int | None = None,
     closed: bool | None = None,
     depot: str | Sequence[float] | None = None,
+    trips: int | None = None,
+    balance: str | None = None,
+    balance_cost: float | None = None,
+    previous: PathLike | None = None,
+    change_cost: float | None = None,
 ) -> Model:
     """The problem in a file, which may be compressed. docs/files.md describes the formats and these options.
 
@@ -50,6 +55,10 @@ def read(
     `columns` maps roles to headings. `begin` is when work on jobs with dates begins. `distances`, `durations` and
     `fleet` are further files, `speed` is in km/h, and `minimize` is "distance" or "duration". `start` and `end` are
     a name or an id, and `closed=False` leaves out the way back. `depot` is the place of a depot that no row has.
+
+    Each vehicle may make so many `trips`, reloading between them. With `balance`, the busiest route costs
+    `balance_cost` for each of its "stops", each unit of its "load", or each minute of its "duration". Each stop that
+    leaves its vehicle of the `previous` plan, a CSV file, costs `change_cost`.
 
     An option that does not apply to the file is an error. The problem's `reading` says what was understood.
     """

@@ -36,7 +36,7 @@ def test_headings_are_matched_by_their_words(saved, header):
 @pytest.mark.parametrize(
     ("title", "cell"),
     [
-        ("priority", 1),
+        ("urgent", 1),
         ("must visit", "no"),
         ("pickup_start", "9:00"),
         ("ETA", "9:00"),

@@ -110,7 +110,7 @@ def test_the_sheet_of_a_plan(plan, tmp_path):
         ({"vehicles": 2}, "--vehicles does not apply"),
         ({"fleet": FLEET.replace("South", "East")}, "fleet.csv, line 3: the end 'East' is not one stop"),
         ({"fleet": FLEET.replace("capacity (l)", "notes")}, r"no capacity for 'volume \(m3\)'"),
-        ({"fleet": FLEET.replace("fixed cost", "lunch break")}, "'lunch break' states breaks"),
+        ({"fleet": FLEET.replace("fixed cost", "rest every")}, "'rest every' states breaks"),
         ({"fleet": FLEET.replace("max hours", "max duration")}, "'max duration' has no unit"),
         ({"stops": STOPS.replace("10:00", "5:00")}, "line 2: this window closes before it opens; write 17:00"),
         ({"stops": STOPS.replace("10:00", "10:75")}, "line 2: '10:75' in column 'latest' is not a time"),

@@ -133,7 +133,7 @@ def test_a_row_of_totals_is_no_job(saved):
         ("x,y,demand\n0,0,0\n1,1,3\n2,2,3\n", {"capacity": 5, "vehicles": 1}, "fleet is too small"),
         ("name,x,y,demand\ndepot,0,0,0\ndepot 2,1,1,0\n", {"capacity": 5}, "line 3: .*several depots"),
         ("x,y,demand,capacity\n0,0,0,5\n1,1,1,6\n", {}, "line 3: .*vehicles that differ"),
-        ("x,y,demand,Release\n0,0,0,0\n", {"capacity": 5}, "'Release' states release times"),
+        ("x,y,demand,Frequency\n0,0,0,0\n", {"capacity": 5}, "'Frequency' states limits"),
         ("p,w,d,release_date\n1,2,3,4\n", {}, "'release_date' states release times"),
         ("p,w,d\n-1,2,3\n", {}, "line 2: the processing time -1 is negative"),
         ("1,5,5\n2,6,5\n3,1,2\n4,0,0\n", {}, "could be id,x,y or p,w,d"),

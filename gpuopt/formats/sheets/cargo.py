@@ -88,7 +88,7 @@ class Cargo:
         meaning = self.sheet.about[self.sheet.column("shipment")]
         by_order = meaning.role != "shipment"  # only its cells showed that the column pairs stops
         pairs = []
-        for name, rows in _rows_by_value(self.sheet.cells("shipment")).items():
+        for name, rows in rows_by_value(self.sheet.cells("shipment")).items():
             first = [row for row in rows if row in collected or self.pickups[row].any()]
             if not first and (self.demands[rows] < 0).any():
                 first = [row for row in rows if (self.demands[row] > 0).any()]
@@ -119,7 +119,7 @@ def find_shipments(sheet: Sheet, typed_pickups: list[int]) -> None:
     for column, role in enumerate(sheet.meanings if collected else ()):
         if role not in (None, "id", "item", "name"):
             continue
-        groups = _rows_by_value(sheet.peek(column)).values()
+        groups = rows_by_value(sheet.peek(column)).values()
         mixed = Counter(len(rows) for rows in groups if 0 < len(collected.intersection(rows)) < len(rows))
         words = " ".join(words_of(sheet.header[column]))
         if mixed and _ORDER.search(words) and not re.search(r"\b(date|time|status|type|value|notes?)\b", words):
@@ -151,7 +151,7 @@ def _dimension(sheet: Sheet, column: int) -> str:
     return named[0] if named else ""
 
 
-def _rows_by_value(cells: list[str]) -> dict[str, list[int]]:
+def rows_by_value(cells: list[str]) -> dict[str, list[int]]:
     rows: dict[str, list[int]] = {}
     for row, cell in enumerate(cells):
         if cell:

@@ -109,12 +109,13 @@ def _has_digits(cell: str) -> bool:
 
 def _is_row_of_units(row: list[str], below: list[Row]) -> bool:
     """Whether a row has words such as "kg" and "(min)" over the numbers, and nothing over the text."""
-    if not below or not any(map(_is_unit, row)) or any(re.match(r"[-+.]?\d", cell) for cell in row):
+    if not below or any(re.match(r"[-+.]?\d", cell) for cell in row):
         return False
     figures = [any(_has_digits(cells[k]) for _, cells in below) for k in range(len(row))]
     over_figures = [cell for cell, numeric in zip(row, figures, strict=True) if numeric]
     over_text = [cell for cell, numeric in zip(row, figures, strict=True) if not numeric]
-    return any(map(_is_unit, over_figures)) and all(
+    all_dashes = "-" in over_figures and set(over_figures) <= _NO_UNIT
+    return (all_dashes or any(map(_is_unit, over_figures))) and all(
         c.strip("()[]").lower() in _NO_UNIT or _is_unit(c) for c in over_text
     )
 
@@ -296,6 +297,9 @@ class Sheet(Table):
             marks = set(map(self.mark, self.peek(column)))
             if marks <= YES | NO and marks & YES and marks & NO:
                 return f"; if {self.title(column)} says which vehicles can drive, give {self.flag('active', column)}"
+        for column, title in enumerate(self.header if self.vocabulary is STOPS else ()):
+            if heading(title) in ("group", "cluster") and column not in self._used:
+                return f"; if one stop of each {self.title(column)} is enough, give {self.flag('group', column)}"
         spare, missing = self._spare_numbers(), [role for role in self.vocabulary.defaults if role not in self]
         if not (spare and missing):
             return ""
@@ -308,6 +312,8 @@ class Sheet(Table):
                 advice = f"say what it is with {self.flag('ROLE', column)}"
                 if rule == "weights" and "weight" not in self:
                     advice = f"if a larger number matters more, give {self.flag('weight', column)}"
+                if rule == "time-dependent travel":
+                    advice = "gpuopt has one travel time for each way, so keep those of one time of day"
                 cause = f"the column {self.title(column)} states {rule}, it seems, and cannot be used as it is"
                 raise self.error(f"{cause}; {advice}, or solve without it by {self.flag(IGNORE, column)}")
 

@@ -18,7 +18,8 @@ _NOT_A_UNIT = re.compile(  # what brackets may say without bearing on the number
     r"\b(per (stop|visit|order|drop|vehicle|truck|van|route|trip|day)|h+ mm( ss)?|in|max|maximum|total|optional|"
     r"required|est|estimated|approx|planned|daily|gross|net|number|integer|decimal|calendar)\b"
 )
-MONEY_ROLES = ("prize", "fixed_cost", "distance_cost")
+TIME_RATES = ("duration_cost", "travel_time_cost", "overtime_cost")
+MONEY_ROLES = ("prize", "lateness_cost", "fixed_cost", "distance_cost", *TIME_RATES)
 _ASIDES = re.compile(r"\b(created|updated|modified|edited|timestamp|timezone|time zone|notes?|comments?|remarks?)\b")
 
 
@@ -133,6 +134,10 @@ NAMING = {
     "id": "id|no|nr|number|index|(node|city|customer|job)id|custno",
     "item": "city|town|place|location|customer|client|company|stop|site|store|shop|node|job|task|order|address|code",
 }
+_MAX = "max(imum)?"
+_PER_TIME = "(per)?(time)?"  # the unit of "per hour" has been set apart, or has become "time"
+_BREAK = r"(break|lunch|lunchbreak|rest)\d?"
+_TIME_DEPENDENT = {"time-dependent travel": r"\b(rush|peak|offpeak|traffic|congestion|time of day)\b"}
 _NUMBER_OF = "(num|number|no|n)"
 _AT_WORK = "active|available|enabled|include|on(road|duty)|operational|roadworthy|working"
 _PRECEDENCES = r"predecess|preceden|success|depend|\b(after|before|follows)\b"
@@ -157,6 +162,16 @@ STOPS = Vocabulary(
         "window": r"((time)?(windows?|slots?)|tw)\d?|(opening|open|business)hours",
         "speed": _SPEED,
         "prize": "prizes?",
+        "setup_time": "setup(times?|duration)?|parking(time|duration)",
+        "release_time": "released?(time|date|at)?|(goods|load)ready(at|time)?",
+        "lateness_cost": f"(late|lateness|delay|tardiness)(cost|penalty){_PER_TIME}",
+        "max_lateness": f"{_MAX}(late|lateness|delay)(time)?",
+        "priority": "priority|prio|importance",
+        "rank": "priorityrank",
+        "group": "oneof|alternatives?(group)?|(exclusive|choice)group",
+        "locked_position": "lock(ed)?(position|order|sequence)",
+        "locked_to": "(locked|pinned)(to|vehicle|tovehicle)",
+        "previous_vehicle": "(previous|earlier)(vehicle|driver)",
         "shipment": "(shipment|pair|request)(id|no|number)?",
         "skills": "skills?|requires|needs",
         "vehicle": "(allowed)?vehicle(types?)?|allowedvehicles",
@@ -168,6 +183,10 @@ STOPS = Vocabulary(
     "drop store shop job task total est estimated required requested planned daily gross address coord coordinate "
     "coordinates position deg degree degrees dd decimal wgs84 in of at the",
     rules={
+        **_TIME_DEPENDENT,
+        "breaks, which belong in --fleet": r"\b(breaks?|lunch)\b",
+        "reloads, which belong in --fleet": r"\b(reload\w*|trips)\b",
+        "locks": r"\b(lock|locked|pinned|frozen)\b",
         "time windows": r"window|deadline|earliest|latest|appointment|\b(tw\d?|ready|due|open\w*|clos[ei]\w*|start\w*|"
         r"ends?|until|arriv\w+|slot|times?|hours?|shift|day|weekday)\b|\b(delivery|visit|service) date|^date$",
         "service times": r"service(?! (level|area|type))|duration|\b(minutes|mins)\b",
@@ -219,7 +238,25 @@ VEHICLES = Vocabulary(
         "window": "shift|(working|work|shift)hours|(time)?window",
         "max_length": f"{_MAX_LENGTH}|range",
         "max_duration": _MAX_DURATION,
+        "max_travel_time": f"{_MAX}(driving|drive|travel)(time|duration)?",
+        "max_stops": f"{_MAX}(stops|tasks|jobs|orders|customers|deliveries|visits|drops)",
+        "trips": f"({_MAX})?trips",
+        "reloads": f"({_MAX}|can|may)?reloads?",
+        "reload_depots": "reloads?(at|depots?|places?)",
+        "reload_time": "(reload|reloading|turnaround)(time|duration)",
+        "break_duration": rf"{_BREAK}(duration|length|time)?\d?",
+        "break_earliest": rf"{_BREAK}{_OPENS}{_MOMENT}\d?",
+        "break_latest": rf"{_BREAK}{_CLOSES}{_MOMENT}\d?",
+        "break_window": rf"{_BREAK}(window|between)\d?",
         "speed": _SPEED,
+        "speed_factor": "speedfactor",
+        "distances": "distances|(distance)?matrix",
+        "durations": "durations|(duration|time)matrix",
+        "duration_cost": f"((cost|rate|wage|pay)(per)?|per)time|hourly(cost|rate|wage|pay)|"
+        f"(time|labou?r)cost{_PER_TIME}",
+        "travel_time_cost": f"(driving|drivingtime|traveltime)cost{_PER_TIME}|costper(driving|travel)(time)?",
+        "overtime_cost": f"overtime(cost|premium|surcharge|extra){_PER_TIME}",
+        "overtime_after": "overtime(after|threshold)|(regular|normal|contract)(time|duration)",
         "fixed_cost": "fixed(costs?)?|(daily|day)(cost|rate)|costper(day|use|route)",
         "distance_cost": "(variable|distance|unitdistance)cost|((cost|rate|price)(per)?|per)(distance|length)",
         "skills": "skills?|equipment|features|capabilities",
@@ -227,6 +264,9 @@ VEHICLES = Vocabulary(
     },
     fillers="vehicle truck van driver total in of the",
     rules={
+        **_TIME_DEPENDENT,
+        "overtime": "overtime",
+        "a way of travelling, which needs a 'speed' or a file of 'durations'": r"\bprofile\b",
         "costs": r"cost|price|\b(rate|fee|wage)s?\b",
         "breaks": r"break|lunch|\brest\b",
         "speeds": r"speed|\b(kmh|mph)\b",
@@ -245,5 +285,8 @@ PAIRS = Vocabulary(
         "duration": "duration|time|traveltime",
     },
     fillers="id name index no node city place stop location point travel driving drive road total agg in",
-    rules={"limits on edges": r"capacit|window|\b(max\w*|limit|forbidden|allowed|closed|one ?way|directed|status)\b"},
+    rules={
+        "time-dependent travel": r"\b(rush|peak|offpeak|time of day|depart\w*|period|morning|evening)\b|^hour$",
+        "limits on edges": r"capacit|window|\b(max\w*|limit|forbidden|allowed|closed|one ?way|directed|status)\b",
+    },
 )

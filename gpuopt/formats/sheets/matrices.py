@@ -281,6 +281,7 @@ def pair_matrices(sheet: Sheet) -> list[Matrix]:
     """From a row for each origin and destination: the distances, the durations, or both."""
     if "distance" not in sheet and "duration" not in sheet:
         raise sheet.error("the column of distances is empty")
+    sheet.refuse_unknown_rules()
     ends = [sheet.names(role) for role in ("origin", "destination")]
     lines: dict[str, int] = {}
     for row, pair in enumerate(zip(*ends, strict=True)):

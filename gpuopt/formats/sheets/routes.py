@@ -11,7 +11,14 @@ from gpuopt.formats.sheets.cargo import find_shipments
 from gpuopt.formats.sheets.columns import Sheet
 from gpuopt.formats.sheets.dispatch import read_dispatch
 from gpuopt.formats.sheets.matrices import Matrix
-from gpuopt.formats.sheets.stop_types import END_TYPES, PICKUP_TYPES, check_types, rows_of_type, settle_types
+from gpuopt.formats.sheets.stop_types import (
+    END_TYPES,
+    PICKUP_TYPES,
+    RELOAD_TYPES,
+    check_types,
+    rows_of_type,
+    settle_types,
+)
 from gpuopt.formats.sheets.stops import Stops, read_stops
 from gpuopt.formats.sheets.times import amounts, setting
 from gpuopt.formats.sheets.timing import MAX_SERVICE
@@ -19,10 +26,16 @@ from gpuopt.formats.table import heading
 from gpuopt.formats.values import Ints, build, check_demands, depot_first
 from gpuopt.models.routing.cvrp import CVRP
 from gpuopt.models.routing.tsp import TSP
+from gpuopt.models.routing.vehicles import RATES, VehicleType
 from gpuopt.models.routing.vrp import VRP
 
 _IDENTIFYING_SERVICE = ("servicetime", "service", "serviceduration")  # stored fingerprints cover these, even if idle
-_FLEET_ROLES = ("earliest", "latest", "window", "max_duration", "pickup", "prize", "shipment", "skills", "vehicle")
+_FLEET_ROLES = (
+    *("earliest", "latest", "window", "max_duration", "speed", "setup_time", "release_time"),
+    *("lateness_cost", "max_lateness", "pickup", "shipment", "prize", "group", "skills", "vehicle"),
+    *("locked_to", "locked_position", "previous_vehicle"),
+)
+_FLEET_OPTIONS = ("speed", "trips", "balance", "balance_cost", "previous", "change_cost")
 
 
 def read_routes(
@@ -53,10 +66,11 @@ def read_routes(
 
 
 def _costs_distance(problem: VRP) -> bool:
-    prizes = problem.prizes[problem.depots :]
-    return np.isinf(prizes).all().item() and all(
-        (k.fixed_cost, k.distance_cost) == (0, 1) for k in problem.vehicle_types
-    )
+    """Whether its objective is a plain distance, and so has that unit."""
+    others = problem.balance_cost or problem.commitments.change_cost or problem.lateness_costs.any()
+    rates = {tuple(getattr(kind, rate) for rate in RATES) for kind in problem.vehicle_types}
+    plain = tuple(getattr(VehicleType(), rate) for rate in RATES)
+    return bool(np.isinf(problem.prizes[problem.depots :]).all() and rates == {plain} and not others)
 
 
 def _settle_roles(sheet: Sheet) -> None:
@@ -81,14 +95,11 @@ def _settle_roles(sheet: Sheet) -> None:
 
 def _has_fleet_rules(stops: Stops, options: Options) -> bool:
     sheet = stops.sheet
-    if (
-        "speed" in options
-        or "speed" in sheet
-        or any(role in sheet for role in _FLEET_ROLES)
-        or len(sheet.columns("demand")) > 1
-    ):
+    if any(option in options for option in _FLEET_OPTIONS) or any(role in sheet for role in _FLEET_ROLES):
         return True
-    if ("service_time" in sheet and stops.travel.durations) or stops.typed(PICKUP_TYPES):
+    if len(sheet.columns("demand")) > 1 or ("demand" in sheet and ("priority" in sheet or "rank" in sheet)):
+        return True
+    if ("service_time" in sheet and stops.travel.durations) or stops.typed(PICKUP_TYPES | RELOAD_TYPES):
         return True
     ends_elsewhere = "end" in options or options.peek("closed") is False or stops.typed(END_TYPES)
     return len(stops.marked_depots()) > 1 or bool("demand" in sheet and ends_elsewhere)

@@ -15,9 +15,10 @@ DEPOT_TYPES = _set("depot warehouse hub base origin start")
 DEPOT_WORDS = DEPOT_TYPES | _set("home yard factory plant office hq garage centre center dc terminal")
 END_TYPES = _set("end finish")
 PICKUP_TYPES = _set("pickup pickups pick pu collection collections collect backhaul return returns")
+RELOAD_TYPES = _set("reload refill restock")
 DELIVERY_TYPES = _set("delivery deliveries deliver drop dropoff linehaul do del")
 _ORDINARY_TYPES = _set("customer client stop shop store site order job task visit service node city regular standard")
-_KNOWN_TYPES = DEPOT_WORDS | END_TYPES | PICKUP_TYPES | DELIVERY_TYPES | _ORDINARY_TYPES | {""}
+_KNOWN_TYPES = DEPOT_WORDS | END_TYPES | PICKUP_TYPES | RELOAD_TYPES | DELIVERY_TYPES | _ORDINARY_TYPES | {""}
 
 _RULES = {
     "a place to reload or unload": _set("refill reload reloading restock replenish landfill dump disposal"),
@@ -66,10 +67,13 @@ def check_types(sheet: Sheet) -> None:
         for cell in unknown:
             for rule in (rule for rule, words in _RULES.items() if words.intersection(words_of(cell))):
                 cause = f"the type {quoted(cell)} is {rule}, it seems, and is not understood"
-                advice = f"write depot, end, delivery or pickup, remove the row, or skip the column by {ignore}"
+                advice = f"write depot, end, reload, delivery or pickup, remove the row, or skip the column by {ignore}"
                 raise sheet.error(f"{cause}; {advice}", cells.index(cell))
+        for word in sorted(set(map(type_key, cells)) & RELOAD_TYPES - {"reload"}):
+            advice = "write 'reload' to confirm that, or 'delivery' if they must be visited"
+            sheet.source.warn(f"rows of the type {word!r} are read as places where vehicles may reload; {advice}")
         if unknown:
             sheet.cells(column)
             listed = ", ".join(map(quoted, unknown[:8])) + ", ..." * (len(unknown) > 8)
-            cause = f"{listed} in column {sheet.title(column)} is not depot, end, delivery or pickup"
+            cause = f"{listed} in column {sheet.title(column)} is not depot, end, reload, delivery or pickup"
             sheet.source.warn(f"{cause}, so those rows are read as ordinary stops")

@@ -9,22 +9,30 @@ from typing import Any
 import numpy as np
 
 from gpuopt.formats.sheets.columns import Sheet
+from gpuopt.formats.sheets.headings import TIME_RATES
 from gpuopt.formats.sheets.nights import ANY_TIME, Period, Window, has_hours, passes_midnight, working_period
 from gpuopt.formats.sheets.stops import Stops
 from gpuopt.formats.sheets.times import DAY, Calendar, amounts, holds_moments, split_ranges
 from gpuopt.formats.sheets.travel import reordered
-from gpuopt.formats.sheets.units import KILOMETRE, MILE, MINUTE, as_kind, factor, scaled
+from gpuopt.formats.sheets.units import HOUR, KILOMETRE, MILE, MINUTE, as_kind, factor, scaled
 from gpuopt.formats.source import quoted
 from gpuopt.formats.table import looks_numeric
-from gpuopt.formats.values import Ints
+from gpuopt.formats.values import Ints, Values
 from gpuopt.models.inputs import Floats
 
 WINDOW_ROLES = ("earliest", "latest", "window")
-RULES = (*WINDOW_ROLES, "max_duration")
+BREAK_ROLES = ("break_earliest", "break_latest", "break_window")
+_LIMITS = ("max_duration", "max_travel_time", "overtime_after")
+_STAYS = ("service_time", "setup_time", "reload_time", "break_duration", "max_lateness")
+RULES = (*WINDOW_ROLES, *BREAK_ROLES, *_LIMITS, *TIME_RATES, "release_time")
+"""The roles by which travel times come to matter."""
 
 MAX_SERVICE = 240  # minutes; bare numbers beyond it may be seconds, and 15:00 a time of day
 _MIN_SPEED, _MAX_SPEED = 3.0, 300.0  # km/h, as the crow flies
 MAX_WINDOWS = 32  # of one stop
+
+Roles = tuple[str, str, str]
+"""Those of the columns for a window's opening, for its close, and for both."""
 
 _Ends = dict[int, tuple[int, list[str]]]
 """The column and the cells that say when a window opens (0) and when it closes (1). Either may be missing."""
@@ -42,24 +50,34 @@ class Timing:
     @classmethod
     def of(cls, stops: Stops, fleet: Sheet | None, speed: float | None) -> "Timing":
         sheets = [stops.sheet] if fleet is None else [stops.sheet, fleet]
-        columns = [(sheet, k) for sheet in sheets for role in (*RULES, "service_time") for k in sheet.columns(role)]
+        columns = [(sheet, k) for sheet in sheets for role in (*RULES, *_STAYS) for k in sheet.columns(role)]
         spelled = any(sheet.unit(k) or any(map(_has_unit, sheet.peek(k))) for sheet, k in columns)
         return cls(bool(speed or spelled or (stops.travel.durations and stops.travel.durations.unit)))
 
-    def spans(self, sheet: Sheet, role: str, blank: float) -> Floats:
-        """Service times or limits on duration."""
-        values, unit = amounts(sheet, role, "time", blank=0.0)
-        minutes = sheet.converted(values, role, unit, MINUTE).not_negative("time")
+    def spans(self, sheet: Sheet, column: str | int, blank: float) -> Floats:
+        """Lengths of time, such as service times or limits on duration."""
+        column = sheet.index(column)
+        values, unit = amounts(sheet, column, "time", blank=0.0)
+        minutes = sheet.converted(values, column, unit, MINUTE).not_negative("time")
         given = minutes[minutes > 0]
         if self.real and unit is None and len(given):
             typical = float(np.median(given))
-            likely = typical <= MAX_SERVICE if role == "service_time" else 24 < typical <= 2 * DAY
-            self._take_for_minutes(sheet, sheet.column(role), likely)
-        return np.where([bool(cell) for cell in sheet.cells(role)], minutes, blank)
+            likely = typical <= MAX_SERVICE if sheet.meanings[column] in _STAYS else 24 < typical <= 2 * DAY
+            self._take_for_minutes(sheet, column, likely)
+        return np.where([bool(cell) for cell in sheet.cells(column)], minutes, blank)
 
-    def windows(self, sheet: Sheet, roles: tuple[str, str, str] = WINDOW_ROLES) -> list[list[Window]]:
-        """The windows of each row, which has none if its cells are blank."""
-        written = _written_windows(sheet, roles)
+    def rates(self, sheet: Sheet, role: str, amounts: Floats) -> Floats:
+        """From amounts of money for each unit of time in the heading, those for each of the problem's."""
+        meaning = sheet.about[sheet.column(role)]
+        unit = HOUR if "hourly" in meaning.key else as_kind(meaning.unit, "time")
+        if (unit is None and self.real) or math.isnan(factor(MINUTE, unit)):
+            title = sheet.header[sheet.column(role)]
+            raise sheet.error(f"{quoted(title)} is a cost for each unit of time; head it like '{title} (per hour)'")
+        return amounts * factor(MINUTE, unit)
+
+    def windows(self, sheet: Sheet, roles: Roles = WINDOW_ROLES, number: str | None = None) -> list[list[Window]]:
+        """Each row's windows, or those whose headings have that `number`. A row whose cells are blank has none."""
+        written = _written_windows(sheet, roles, number)
         clocks = any(holds_moments(cells) for ends in written for _, cells in ends.values())
         self.clocks |= clocks
         windows: list[list[Window]] = [[] for _ in sheet.rows]
@@ -75,8 +93,8 @@ class Timing:
                     windows[row].append((opens, closes))
         return windows
 
-    def single_windows(self, sheet: Sheet, what: str) -> list[Window]:
-        windows = self.windows(sheet)
+    def single_windows(self, sheet: Sheet, what: str, roles: Roles = WINDOW_ROLES) -> list[Window]:
+        windows = self.windows(sheet, roles)
         for row in (row for row, each in enumerate(windows) if len(each) > 1):
             raise sheet.error(f"{what} has one window, not {len(windows[row])}", row)
         return [each[0] if each else ANY_TIME for each in windows]
@@ -105,15 +123,12 @@ class Timing:
             raise sheet.error(f"a depot has one window, not {len(windows)}", row)
         if is_depot and windows:
             return self.placed_once(windows[0])
+        return self.placed_all(windows) or None
+
+    def placed_all(self, windows: list[Window]) -> list[Window]:
         if self.period:
             windows = [each for window in windows for each in self.period.occurrences(window)]
-        merged: list[Window] = []
-        for opens, closes in sorted(map(_from_zero, windows)):
-            if merged and opens <= merged[-1][1]:
-                merged[-1] = merged[-1][0], max(merged[-1][1], closes)
-            else:
-                merged.append((opens, closes))
-        return merged[0] if len(merged) == 1 else merged or None
+        return list(map(_from_zero, windows))
 
     def placed_once(self, window: Window) -> Window:
         return _from_zero(self.period.longest(window) if self.period else window)
@@ -178,19 +193,20 @@ class Timing:
         sheet.source.warn(f"{quoted(title)} has no unit, so it is taken to be in minutes")
 
 
-def _written_windows(sheet: Sheet, roles: tuple[str, str, str]) -> list[_Ends]:
+def _written_windows(sheet: Sheet, roles: Roles, number: str | None) -> list[_Ends]:
     """Each window that a row may have. There are several if headings are numbered, or if cells hold lists."""
-    numbered: dict[str, dict[int, tuple[int, list[str]]]] = {}
-    for end, role in enumerate(roles[:2]):
-        for column in sheet.columns(role):
-            ends = numbered.setdefault(_number(sheet, column), {})
+    columns = [[k for k in sheet.columns(role) if number in (None, heading_number(sheet, k))] for role in roles]
+    numbered: dict[str, _Ends] = {}
+    for end in (0, 1):
+        for column in columns[end]:
+            ends = numbered.setdefault(heading_number(sheet, column), {})
             if end in ends:
                 both = f"{sheet.title(ends[end][0])} and {sheet.title(column)}"
                 raise sheet.error(f"the columns {both} mean the same; remove or rename one")
             ends[end] = column, sheet.cells(column)
     written = list(numbered.values())
-    for column in sheet.columns(roles[2]):
-        if other := numbered.get(_number(sheet, column)):
+    for column in columns[2]:
+        if other := numbered.get(heading_number(sheet, column)):
             raise sheet.error(f"{sheet.title(column)} and {sheet.title(min(other.values())[0])} both give times")
         cells = sheet.cells(column)
         ranges = [split_ranges(cell) if cell else [] for cell in cells]
@@ -201,11 +217,11 @@ def _written_windows(sheet: Sheet, roles: tuple[str, str, str]) -> list[_Ends]:
         for k in range(max(map(len, ranges))):
             kth = [each[k] if k < len(each) else ["", ""] for each in ranges]
             written.append({end: (column, [ends[end] for ends in kth]) for end in (0, 1)})
-        numbered[_number(sheet, column)] = written[-1]
+        numbered[heading_number(sheet, column)] = written[-1]
     return written
 
 
-def _number(sheet: Sheet, column: int) -> str:
+def heading_number(sheet: Sheet, column: int) -> str:
     """That of "window 2" or "tw2 start"."""
     found = re.search(r"\d", sheet.about[column].key)
     return found[0] if found else "1"
@@ -215,17 +231,16 @@ def _from_zero(window: Window) -> Window:
     return max(window[0], 0.0), window[1]
 
 
-def stated_speed(sheet: Sheet) -> float | None:
-    """In km/h, from a column that has it once or on every row."""
+def stated_speeds(sheet: Sheet) -> Values:
+    """In km/h, for each row; 0 where none is given."""
     if "speed" not in sheet:
-        return None
-    speeds, title = sheet.numbers("speed", 0.0), sheet.header[sheet.column("speed")].lower()
+        return Values(sheet.source, np.zeros(len(sheet)), sheet.line_of)
+    title = sheet.header[sheet.column("speed")].lower()
     remark = sheet.about[sheet.column("speed")].remark.replace(" ", "")
     if not re.fullmatch(r"(avg|average)?(kph|mph|kmh|kmph|(km|mi|miles)per(h|hr|hour))?", remark) or "/s" in title:
         raise sheet.error(f"{sheet.title('speed')} must be in km/h or mph")
-    given = speeds.array[speeds.not_negative("speed") > 0]
-    speeds.refuse((speeds.array > 0) & (speeds.array != given[:1].sum()), "the speed {} differs; all vehicles need one")
-    return float(given[0]) * (MILE.size if re.search("mph|mi", title) else 1) if len(given) else None
+    speeds = sheet.numbers("speed", 0.0).not_negative("speed")
+    return Values(sheet.source, speeds * (MILE.size if re.search("mph|mi", title) else 1), sheet.line_of)
 
 
 def _has_unit(cell: str) -> bool:

@@ -11,11 +11,13 @@ from gpuopt.errors import InputError
 from gpuopt.formats.options import Options
 from gpuopt.formats.sheets.cargo import Cargo
 from gpuopt.formats.sheets.columns import NO, YES, Sheet
+from gpuopt.formats.sheets.headings import TIME_RATES
 from gpuopt.formats.sheets.money import Accounts
+from gpuopt.formats.sheets.nights import Window
 from gpuopt.formats.sheets.stop_types import type_key
 from gpuopt.formats.sheets.stops import Stops
-from gpuopt.formats.sheets.times import amounts, holds_moments, setting
-from gpuopt.formats.sheets.timing import WINDOW_ROLES, Timing
+from gpuopt.formats.sheets.times import amounts, holds_moments, setting, split_range
+from gpuopt.formats.sheets.timing import BREAK_ROLES, MAX_SERVICE, WINDOW_ROLES, Timing, heading_number
 from gpuopt.formats.sheets.units import KILOMETRE, UNITS, Unit, factor
 from gpuopt.formats.source import quoted
 from gpuopt.formats.table import looks_numeric
@@ -66,7 +68,15 @@ class Garage:
         """A type for each row of a sheet of vehicles."""
         best = max(fleet.columns("name"), key=lambda column: len(set(fleet.peek(column))), default=None)
         columns: Columns = {"name": [""] * len(fleet) if best is None else fleet.names(best), "count": _counts(fleet)}
-        for read in (self._capacities, self._places, self._limits, self._costs, self._access):
+        for read in (
+            self._capacities,
+            self._places,
+            self._reloads,
+            self._limits,
+            self._breaks,
+            self._costs,
+            self._access,
+        ):
             columns |= read(fleet)
         return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
@@ -87,12 +97,55 @@ class Garage:
             columns["returns"] = [mark or not cell for mark, cell in marks]
         return columns
 
+    def _reloads(self, fleet: Sheet) -> Columns:
+        """`max_reloads` is infinite for "yes", and None where the sheet does not say."""
+        columns: Columns = {}
+        if "trips" in fleet and "reloads" in fleet:
+            raise fleet.error(f"{fleet.title('trips')} and {fleet.title('reloads')} say the same; remove one")
+        if "trips" in fleet:
+            trips = fleet.numbers("trips", 1.0)
+            trips.refuse(trips.array < 1, "a vehicle makes at least 1 trip, not {}")
+            columns["max_reloads"] = (trips.whole("number of trips") - 1).tolist()
+        elif "reloads" in fleet and all(map(looks_numeric, filter(None, fleet.peek(fleet.column("reloads"))))):
+            columns["max_reloads"] = fleet.numbers("reloads", 0.0).whole("number of reloads").tolist()
+        elif "reloads" in fleet:
+            columns["max_reloads"] = [math.inf if mark else 0 for mark in fleet.marks("reloads")]
+        if "reload_depots" in fleet:
+            lists = enumerate(re.split(r"\s*[;|]\s*", cell) for cell in fleet.names("reload_depots"))
+            columns["reload_depots"] = [
+                [self._place(fleet, "reload depot", row, name) for name in names if name] for row, names in lists
+            ]
+        if "reload_time" in fleet:
+            columns["reload_time"] = self.timing.spans(fleet, "reload_time", 0.0).tolist()
+        return columns
+
+    def _breaks(self, fleet: Sheet) -> Columns:
+        """For each vehicle, the duration and the windows of each of its breaks."""
+        durations = {heading_number(fleet, column): column for column in fleet.columns("break_duration")}
+        if len(durations) < len(fleet.columns("break_duration")):
+            fleet.column("break_duration")  # which names the two
+        numbers = {heading_number(fleet, column) for role in BREAK_ROLES for column in fleet.columns(role)}
+        breaks: list[list[tuple[float, list[Window]]]] = [[] for _ in fleet.rows]
+        for number in sorted(numbers | durations.keys()):
+            lengths = self.timing.spans(fleet, durations[number], 0.0) if number in durations else np.zeros(len(fleet))
+            for row, windows in enumerate(self.timing.windows(fleet, BREAK_ROLES, number)):
+                if windows or lengths[row]:
+                    breaks[row].append(_break(fleet, row, float(lengths[row]), windows))
+        if not any(breaks):
+            return {}
+        fleet.notes.append("a break starts within its window, unless the route is finished by then")
+        return {"breaks": breaks}
+
     def _limits(self, fleet: Sheet) -> Columns:
         columns: Columns = {}
         if any(role in fleet for role in WINDOW_ROLES):
             columns["shift"] = self.timing.single_windows(fleet, "a shift")
-        if "max_duration" in fleet:
-            columns["max_duration"] = self.timing.spans(fleet, "max_duration", math.inf).tolist()
+        for role in (role for role in ("max_duration", "max_travel_time", "overtime_after") if role in fleet):
+            columns[role] = self.timing.spans(fleet, role, math.inf).tolist()
+        if "max_stops" in fleet:
+            columns["max_stops"] = fleet.numbers("max_stops", math.inf).array.tolist()
+        if "speed_factor" in fleet:
+            columns["speed_factor"] = fleet.numbers("speed_factor", 1.0).array.tolist()
         if "max_length" in fleet:
             values, unit = amounts(fleet, "max_length", "length", blank=0.0)
             lengths = fleet.converted(values, "max_length", unit, self._length_unit(fleet, "max_length")).array
@@ -105,11 +158,18 @@ class Garage:
             if fleet.unit("fixed_cost") not in (None, UNITS["day"]):
                 raise fleet.error(f"{fleet.title('fixed_cost')} must be for one day or route")
             columns["fixed_cost"] = self.accounts.amounts(fleet, "fixed_cost", 0.0).tolist()
+        for role in (role for role in TIME_RATES if role in fleet):
+            columns[role] = self.timing.rates(fleet, role, self.accounts.amounts(fleet, role, 0.0)).tolist()
+        if "overtime_cost" in fleet:
+            fleet.notes.append("overtime is paid on top of the other costs")
         if "distance_cost" in fleet:
             per_unit = factor(self._length_unit(fleet, "distance_cost"), fleet.unit("distance_cost") or KILOMETRE)
             if math.isnan(per_unit):
                 raise fleet.error(f"{fleet.title('distance_cost')} must be for a length, such as a km or a mile")
             columns["distance_cost"] = (self.accounts.amounts(fleet, "distance_cost") * per_unit).tolist()
+        elif "duration_cost" in fleet or "travel_time_cost" in fleet:
+            columns["distance_cost"] = [0.0] * len(fleet)
+            fleet.notes.append("distance costs nothing")
         elif columns:
             unit = self.stops.travel.unit
             fleet.notes.append(f"each {unit.name if unit else 'unit'} of travel costs 1")
@@ -152,7 +212,7 @@ class Garage:
 
 
 def settle_fleet_roles(fleet: Sheet) -> None:
-    """The cells show whether "start" is a place or a time, and whether "available" is a number or yes and no."""
+    """The cells show what some columns are: "start" may be a place or a time, and "break" a length or a window."""
     for place, time in (("start", "earliest"), ("end", "latest")):
         for column in fleet.columns(place):
             fleet.meanings[column] = time if holds_moments(fleet.peek(column)) or fleet.unit(column) else place
@@ -162,8 +222,29 @@ def settle_fleet_roles(fleet: Sheet) -> None:
             fleet.meanings[column] = "window"
         elif "available" in fleet.about[column].key and "count" not in fleet:
             fleet.meanings[column] = "count" if all(map(looks_numeric, filter(None, cells))) else "active"
+    for column in fleet.columns("reloads"):
+        fleet.meanings[column] = "reload_time" if fleet.unit(column) else "reloads"
+    for column in fleet.columns("break_duration"):
+        if any(len(split_range(cell)) > 1 for cell in fleet.peek(column)):
+            fleet.meanings[column] = "break_window"
     fleet.drop_totals()
     fleet.refuse_unknown_rules()
+
+
+def _break(fleet: Sheet, row: int, duration: float, windows: list[Window]) -> tuple[float, list[Window]]:
+    """A window with no duration, or one that is just as long, is the break itself."""
+    if not windows or math.isinf(windows[-1][1]):
+        raise fleet.error("a break needs a time to start by; add a column 'break window', as in 11:30-13:30", row)
+    (opens, closes), *others = windows
+    if duration > MAX_SERVICE:
+        raise fleet.error(
+            f"a break of {duration:g} minutes looks like a time of day; that goes under 'break window'", row
+        )
+    if not others and math.isfinite(opens) and closes > opens and duration in (0, closes - opens):
+        return closes - opens, [(opens, opens)]
+    if not duration:
+        raise fleet.error("this break has no duration; add a column 'break (min)'", row)
+    return duration, windows
 
 
 def _counts(fleet: Sheet) -> list[int]:
