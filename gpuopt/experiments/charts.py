@@ -46,7 +46,7 @@ def pens(methods: Iterable[str]) -> dict[str, Pen]:
 def _chart(across: str, up: str, svg: io.StringIO) -> Iterator[Axes]:
     with rc_context(_STYLE):
         figure = Figure(figsize=(4.6, 3))
-        axes = figure.add_axes((0.15, 0.16, 0.81, 0.8), xlabel=across, ylabel=up)
+        axes = figure.add_axes((0.18, 0.16, 0.77, 0.8), xlabel=across, ylabel=up)
         yield axes
         for axis in axes.xaxis, axes.yaxis:
             axis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))

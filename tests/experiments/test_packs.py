@@ -16,7 +16,7 @@ def contents(store):
     def essence(run):
         result = run.result
         facts = result.solution, result.objective, result.evaluations, result.stop_reason, result.parameters
-        return run.key, run.seed, *facts, [point[1:] for point in result.history][-1]
+        return run.key, run.seed, *facts, [point[1:] for point in result.history]
 
     return sorted(map(essence, read_store(store)))
 
@@ -38,6 +38,17 @@ def test_seeds_and_problems_are_packed_and_give_the_same_store(workers, tmp_path
     assert (max(pack_sizes(tmp_path / "packed")) >= 10, max(pack_sizes(tmp_path / "alone"))) == (True, 1)
     assert contents(tmp_path / "packed") == contents(tmp_path / "alone")
     assert all(0 < run.history[-1].seconds <= run.result.seconds for run in read_store(tmp_path / "packed"))
+
+
+def test_a_target_ends_a_packed_run_where_it_ends_a_lone_one(tmp_path):
+    options = SMALL | {"iterations": 300, "population": 1}
+    tour = gpuopt.TSP(np.random.default_rng(1).integers(0, 1000, (150, 2)))
+    method = gpuopt.methods.ILS(trials=2)
+    experiment = Experiment(tour, method, 6, target=gpuopt.solve(tour, method, seed=1, **options).objective, **options)
+    for name, pack in ("packed", True), ("alone", False):
+        experiment.run(tmp_path / name, workers=0, pack=pack)
+    assert max(pack_sizes(tmp_path / "packed")) == 5
+    assert contents(tmp_path / "packed") == contents(tmp_path / "alone")
 
 
 def test_a_run_with_a_time_limit_goes_alone(tmp_path):
