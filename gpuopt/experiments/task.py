@@ -21,7 +21,7 @@ from gpuopt.processes import Memory, explained
 from gpuopt.search import Method
 from gpuopt.solving.checkpoint import Checkpoint
 from gpuopt.solving.evidence import harmless_probes
-from gpuopt.solving.loop import finish
+from gpuopt.solving.loop import finish, solve
 from gpuopt.solving.result import Result
 from gpuopt.solving.solver import Solver
 from gpuopt.version import __version__
@@ -88,12 +88,13 @@ def perform(memory: Memory, parcel: Parcel | bytes, task: Task) -> Outcome:
 
 
 def _perform_alone(memory: Memory, problem: Model, backend: Backend, task: Task, machine: dict[str, str]) -> Outcome:
+    if problem.ranks:  # which take a search for each rank
+        result = solve(problem, task.method, backend=backend, **task.options)
+        return _outcome_of(problem, result, machine, task.probing)
     warming = _warm_up(memory, problem, backend, task)
     file = Checkpoint(task.checkpoint, lazy=True) if task.checkpoint else None
     solver = (file.open if file else Solver)(problem, task.method, backend=backend, **task.options)
     result = finish(solver, file, None)
-    if result.stop_reason == "interrupted":
-        raise KeyboardInterrupt
     result.counters.compile_seconds += warming
     packs = solver.method.stacks and _is_ours(solver.method) and not solver.search.form.external
     return replace(_outcome_of(problem, result, machine, task.probing), packs=packs and backend.compiles)
@@ -123,6 +124,8 @@ def _perform_pack(problems: list[Model], backend: Backend, task: Task, machine: 
 
 
 def _outcome_of(problem: Model, result: Result, machine: dict[str, str], probing: bool) -> Outcome:
+    if result.stop_reason == "interrupted":
+        raise KeyboardInterrupt
     texts = json_text(annotate(problem, result.to_dict())), json_text(result.history), json.dumps(machine)
     probes = json.dumps(harmless_probes(problem, result.seconds / max(result.evaluations, 1))) if probing else None
     return Outcome(None, *texts, probes=probes, seconds=result.seconds)

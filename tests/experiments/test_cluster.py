@@ -66,6 +66,12 @@ def test_tasks_and_islands_on_two_nodes(ray, address, tmp_path):
     assert [essence(run.result) for run in experiment.records(store)] == list(map(essence, expected))
     assert not ray.is_initialized()
 
+    packing = Experiment(TSP, "ils", 20, **SMALL)
+    assert packing.run(tmp_path / "packs", ray=address).done == 20
+    assert any("packed" in run.machine for run in read_store(tmp_path / "packs"))
+    expected = [gpuopt.solve(TSP, "ils", seed=seed, threads=1, **SMALL) for seed in range(1, 21)]
+    assert [essence(run.result) for run in packing.records(tmp_path / "packs")] == list(map(essence, expected))
+
     class Telling(GA):
         def details(self, search, state):
             if search.seed == 2:

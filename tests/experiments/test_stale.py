@@ -4,12 +4,13 @@ import contextlib
 import json
 import random
 import sqlite3
+from dataclasses import dataclass, field
 
 import numpy as np
 import pytest
 
 import gpuopt
-from gpuopt.experiments import Experiment, read_store
+from gpuopt.experiments import Experiment, read_store, write_report
 from tests.released import work_0_2
 from tests.released.releases import RELEASES
 
@@ -158,3 +159,31 @@ def test_old_runs_of_two_problems_under_one_digest_are_parted(release, tmp_path)
     assert (tally.stored, tally.done) == (1, 1)
     digests = [run.digest for run in read_store(store) if run.problem == "python-makespan"]
     assert digests[0] == digests[2] != digests[1] == good.digest
+
+
+@dataclass(frozen=True)
+class Machine:
+    name: str
+    rate: int = field(repr=False)
+
+
+def of_each_space(rate):
+    machines, names = [Machine("old", 2 * rate), Machine("new", rate)], ("a", "b", "c")
+    parts = gpuopt.Composite(order=gpuopt.Permutation(3), crew=gpuopt.Integer(1, 3, shape=(2, 2)))
+    return [
+        gpuopt.Problem(gpuopt.Choice(machines, shape=2), lambda x: x[0].rate + x[1].rate, jit=False),
+        gpuopt.Problem(gpuopt.Lists(names, 2), lambda x: rate * max(map(len, x)), jit=False),
+        gpuopt.Problem(gpuopt.Subset(4, 2), lambda x: 2 * rate * sum(x), jit=False),
+        gpuopt.Problem(parts, {"crew": lambda x: rate * x.crew.sum() / 2, "first": lambda x: x.order[0]}, jit=False),
+        gpuopt.Problem(SPACE, [{"low": lambda x: x[0]}, {"rest": lambda x: rate * (2 + x[1])}], jit=False),
+    ]
+
+
+def test_problems_of_every_space_are_stored_recognised_and_told_apart(tmp_path):
+    assert [run(of_each_space(rate), tmp_path / "store") for rate in (1, 10, 1)] == [
+        (5, *[2] * 5),
+        (5, *[20] * 5),
+        (0, *[2] * 5),
+    ]
+    for name in "runs.html", "runs.zip", "runs.json":
+        write_report(tmp_path / "store", tmp_path / name)
