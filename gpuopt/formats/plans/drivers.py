@@ -15,6 +15,7 @@ from gpuopt.models.base import Solution
 
 SUMMARY, NOT_SERVED = "Summary", "Not served"
 
+_SUMMARY_COLUMNS = ("vehicle", "route", "sheet")
 _MAX_TITLE, _MAX_TEXT = 31, 32_767  # characters, in Excel
 _MAX_WIDTH = 60  # of a column, in characters
 _CLOCK_COLUMNS = ("released", "earliest", "latest", "arrival", "departure", "from", "to")
@@ -30,7 +31,7 @@ def plan_workbook(problem: Routed, solution: Solution) -> bytes:
         {"vehicle": itinerary.name, "route": itinerary.vehicle + 1, "sheet": title, **rounded(itinerary.totals)}
         for itinerary, title in zip(plan, titles, strict=True)
     ]
-    sheets = {SUMMARY: table(summary, "vehicle", "route", "sheet")}
+    sheets = {SUMMARY: table(summary, *_SUMMARY_COLUMNS)}
     sheets |= {title: table(rows.of(itinerary), "stop", "id") for itinerary, title in zip(plan, titles, strict=True)}
     if unserved := rows.unserved(solution):
         sheets[NOT_SERVED] = table(unserved)
@@ -45,6 +46,8 @@ def plan_workbook(problem: Routed, solution: Solution) -> bytes:
 def read_drivers(path: PathLike) -> dict[int, list[int]] | None:
     """By each route's number, the ids on its sheet from top to bottom. None if the file is no such workbook."""
     sheets = load_sheets(path) if str(path).lower().endswith(".xlsx") else {}
+    if SUMMARY in sheets and sheets[SUMMARY].text.strip() == ",".join(_SUMMARY_COLUMNS):
+        return {}  # no vehicle is used
     summary = SUMMARY in sheets and find_table(sheets[SUMMARY], {"route": "route", "sheet": "sheet"}, _has_two)
     if not summary:
         return None
