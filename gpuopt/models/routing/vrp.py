@@ -23,6 +23,7 @@ from gpuopt.errors import InputError
 from gpuopt.models.base import DeviceModel, Model, Solution, Verdict, tidy
 from gpuopt.models.inputs import is_whole
 from gpuopt.models.routing.commitments import ANY_VEHICLE
+from gpuopt.models.routing.legs import neighbour_traits
 from gpuopt.models.routing.ordering import curve_order
 from gpuopt.models.routing.problem_data import ProblemData
 from gpuopt.models.routing.schedule import Route, drive, drive_all
@@ -214,6 +215,9 @@ class VRP(ProblemData, Model):
             calls = [(before, node - depots) for before, node in pairwise([0, *stops]) if node >= depots]
             yield from (~(first + n * kind) for _, first in calls[:1])
             yield from (gene + n * (1 + before) if before < depots else gene for before, gene in calls[1:])
+
+    def traits(self, genes: NDArray[Any]) -> NDArray[Any]:
+        return np.array([neighbour_traits(self.decode(row), self.space.n + self.depots) for row in genes])
 
     def decode(self, genes: NDArray[Any]) -> Solution:
         nodes = (self.plain(genes) + self.depots).tolist()
