@@ -6,29 +6,30 @@ from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from gpuopt.backends import Width
+from gpuopt.backends.declarations import define
 from gpuopt.backends.signatures import Fields
 from gpuopt.models.base import Model
 from gpuopt.models.routing.cvrp import CVRP
-from gpuopt.models.routing.fleet_form import FleetForm, fleet_form, longest_route
+from gpuopt.models.routing.fleet_form import FleetForm, fleet_form
 from gpuopt.models.routing.vrp import VRP
-from gpuopt.search import AT_START, Budget, Earlier, Method, Search, Span, State, parameter
+from gpuopt.search import AT_START, Budget, Method, Search, Span, State, parameter
 from gpuopt.search.occupancy import resident_teams
 from gpuopt.search.routes.epochs import PACKING_SHARE, Epochs
-from gpuopt.search.routes.plans import StepSize, Words, island_rows, new_plans, new_proposals, step_scratch, step_size
-from gpuopt.search.routes.start import Genes, finder, first_genes, mean_edge, to_search_numbers
+from gpuopt.search.routes.plans import StepSize, island_rows, new_plans, new_proposals, step_scratch, step_size
+from gpuopt.search.routes.start import Genes, base_penalties, finder, first_genes, mean_edge, to_search_numbers
 from gpuopt.search.routes.teamwork import HOT_STEPS, TEAMS_PER_ROUTE, USUAL_REMOVED, Workload
 
-MOST_NEIGHBOURS = 64
+NEIGHBOUR_ENTRIES, MIN_NEIGHBOURS = 400_000, 20  # in all lists together, and in each
 WAVES = 2  # of teams in a round. One is over before the host has launched the next, and waits on its slowest step
-MOST_GENES, MOST_DRAFT_BYTES = 2**26, 2**29  # in a default population
-FIRST_MULTIPLES = (10.0, 10.0, 10.0)  # of the base penalties for load, time and distance
+MAX_GENES, MAX_DRAFT_BYTES = 2**26, 2**29  # in a default population
+FIRST_MULTIPLE = 10.0  # of the base penalties
 ABSENCES_TO_DOUBLE = 16  # failures to place a customer that double the price of leaving it out
-MOST_ROUNDS = 2**15  # that a claim can count
+MAX_ROUNDS = 2**15  # that a claim can count
 FIRST_EXCHANGE = 0.3  # of the budget
-MOST_EXCHANGES, EXCHANGES_PER_ISLAND = 40, 10
+MAX_EXCHANGES, EXCHANGES_PER_ISLAND = 40, 10
 FIRST_WINDOW_HEAT, LAST_WINDOW_HEAT, WINDOW_HEAT_CUSTOMERS = 2.0, 4.0, 300
 """Windows raise the barriers between plans, so a run freezes sooner. A larger problem could not recover from heat."""
 
@@ -44,7 +45,7 @@ class SISR(Method):
     name = "sisr"
     source = '#include "methods/sisr.cu"'
     models = (CVRP, VRP)
-    layout_version = 2
+    layout_version = 3
     former_defaults: ClassVar = {"removed": 10.0}
 
     removed: float | None = parameter(None, "customers removed in a step, on average; usually 10", least=1, most=100)
@@ -73,7 +74,7 @@ class SISR(Method):
     def form(self, problem: Model) -> FleetForm:
         """A scheme that cannot be chosen is compiled out, which saves a third of the compiling."""
         form = fleet_form(_routing(problem))
-        schemes = f"constexpr bool WALKS = {int(self.scheme != 'rounds')}, ROUNDS = {int(self.scheme != 'parts')};\n"
+        schemes = define({"WALKS": self.scheme != "rounds", "ROUNDS": self.scheme != "parts"})
         return dataclasses.replace(form, source=form.source + schemes)
 
     def for_device(self, problem: Model, budget: Budget, width: int) -> Self:
@@ -85,27 +86,27 @@ class SISR(Method):
         """Whole waves of teams for rounds. Otherwise a multiple of `width`, with a chain for each affordable part."""
         if self.scheme == "rounds":
             form = self.form(problem)
-            size = step_size(_routing(problem), form, self.removed or USUAL_REMOVED, "rounds", 1)
-            teams = WAVES * resident_teams(self, problem, width, "sisr_propose", step_scratch(form, size))
-            return max(min(teams, MOST_DRAFT_BYTES // (8 * sum(Words.of(form)[1:]) * size.most_stops)), 1)
+            scratch = step_scratch(form, step_size(form, self.removed or USUAL_REMOVED, "rounds", 1))
+            teams = WAVES * resident_teams(self, problem, width, "sisr_propose", scratch)
+            return max(min(teams, MAX_DRAFT_BYTES // scratch), 1)
         work = Workload(_routing(problem), budget, width)
-        chains = (self.islands or work.affordable_islands(width)) * min(self.parts or work.fewest_parts, work.n)
-        return min(width * math.ceil(chains / width), max(MOST_GENES // work.n, 1))
+        chains = (self.islands or work.affordable_islands(width)) * min(self.parts or work.min_parts, work.n)
+        return min(width * math.ceil(chains / width), max(MAX_GENES // work.n, 1))
 
     def start(self, search: Search) -> State:
-        state, neighbours = self._empty_state(search, self.islands)
+        state, neighbours = self.empty_state(search, self.islands)
         genes = to_search_numbers(_form(search), first_genes(search, _routing(search.problem), neighbours))
         if _form(search).rules.unserved and search.start is None:
             genes = self._built(search, state, genes)
-        _set_scale(search, state, genes)
-        _take_up(search, state, genes, AT_START.first)
+        set_scale(search, state, genes)
+        take_up(search, state, genes, AT_START.first)
         return state
 
     def step(self, search: Search, state: State, span: Span) -> None:
         epochs, size = Epochs(search, state), StepSize(*state.step_size)
         scratch = step_scratch(epochs.form, size)
         moves = {packing: self._moves(search, state, size, packing) for packing in (False, True)}
-        for stretch in span.cut(MOST_ROUNDS):
+        for stretch in span.cut(MAX_ROUNDS):
             proposals = new_proposals(search, epochs.form, state.plans, size) if state.scheme == "rounds" else None
             for piece in (piece for epoch in stretch.cut(state.epoch) for piece in epoch.cut(state.plateau)):
                 progress = span.progress(piece.first - piece.first % state.plateau)
@@ -122,39 +123,20 @@ class SISR(Method):
         epochs.report()
         state.evaluations += span.length * search.population
 
-    def migrate(self, search: Search, earlier: Earlier) -> State:
-        """Each island goes on from its solution as the first of its rivals had left each part, and keeps its best."""
-        old, form = earlier.state, _form(search)
-        multiples = search.download(old.sternness)[:, [0, 1, 1]]
-        state, _ = self._empty_state(search, old.islands, multiples)
-        genes = search.download(old.shared_genes)
-        if earlier.iterations % old.epoch:
-            chains, sizes = search.download(old.genes), search.download(old.shares)[:, 0]
-            for island in range(old.islands):
-                own = range(island, old.islands * old.parts, old.islands)
-                genes[island] = np.concatenate([chains[chain, : sizes[chain]] for chain in own])
-        _set_scale(search, state, genes[0])
-        state.edge = old.edge if earlier.same_costs else state.edge
-        best = search.download(old.best_genes).reshape(old.islands, 2, -1)
-        for rows in (best[:, 0], np.where(best[:, 1, :1] < 0, best[:, 1], best[:, 0])):  # the second may be unused
-            _take_up(search, state, to_search_numbers(form, rows), earlier.iterations)
-        _take_up(search, state, genes, earlier.iterations)
-        return state
-
     def details(self, search: Search, state: State) -> dict[str, Any]:
         plans = state.plans
         return {"scheme": state.scheme, "islands": plans["islands"], "parts": plans["parts"], "epoch": state.epoch}
 
-    def _empty_state(
-        self, search: Search, islands: int | None, multiples: Any = FIRST_MULTIPLES
+    def empty_state(
+        self, search: Search, islands: int | None, multiples: ArrayLike = FIRST_MULTIPLE
     ) -> tuple[State, NDArray[np.int32]]:
         """A state with no solution yet, and each node's neighbours in the problem's own numbers."""
         problem, form, chains = _routing(search.problem), _form(search), search.population
         work = Workload(problem, search.budget, search.width)
         scheme, parts, epoch = work.teamwork(chains, self.scheme, islands, self.parts)
         removed = self.removed or work.removed(chains)
-        plans = new_plans(search, form, island_rows(multiples, search.n, parts))
-        reach = min(max(400_000 // search.n, 20), MOST_NEIGHBOURS)
+        plans = new_plans(search, form, island_rows(search, multiples, parts))
+        reach = min(max(NEIGHBOUR_ENTRIES // search.n, MIN_NEIGHBOURS), search.constant("MAX_NEIGHBOURS"))
         neighbours = finder(search, form.roads)(reach, np.arange(form.roads.n))
         names, numbers = form.fields["names"], form.fields["numbers"]
         state = State(
@@ -162,12 +144,12 @@ class SISR(Method):
             best_genes=plans["best_genes"],
             best_scores=plans["best_scores"],
             neighbours=search.upload(numbers[np.column_stack([names, neighbours[names]])]),
-            base_penalties=search.zeros(len(FIRST_MULTIPLES) + 1, np.float32),
+            base_penalties=search.allocate("float", search.constant("LIMITS")),
             scheme=scheme,
             epoch=self.epoch or epoch,
             plateau=epoch,  # iterations at one temperature
             removed=removed,
-            step_size=list(step_size(problem, form, removed, scheme, parts[0])),
+            step_size=list(step_size(form, removed, scheme, parts[0])),
             chains_worth=parts[0] if scheme == "parts" else min(chains / len(parts), TEAMS_PER_ROUTE * work.routes),
             exchanged=0,
             evaluations=1,
@@ -177,9 +159,9 @@ class SISR(Method):
     def _built(self, search: Search, state: State, genes: Genes) -> Genes:
         """`genes`, which have no routes, with every customer that fits inserted."""
         form = _form(search)
-        plans = new_plans(search, form, island_rows(np.array(FIRST_MULTIPLES), search.n, [1]))
+        plans = new_plans(search, form, island_rows(search, FIRST_MULTIPLE, [1]))
         search.write(plans["genes"], genes)
-        size = StepSize(1, 1, longest_route(_routing(search.problem)) + 4, plans["most_slots"])
+        size = StepSize(1, 1, form.longest_route + 2 + search.constant("STOPS_PER_REQUEST"), plans["max_slots"])
         moves = Fields(self._moves(search, state, size, packing=False), blink_rate=0.0)
         Epochs(search, State(plans=plans, base_penalties=state.base_penalties)).build(moves, step_scratch(form, size))
         return search.download(plans["genes"])[0]
@@ -194,24 +176,31 @@ class SISR(Method):
             neighbours=state.neighbours,
             reach=state.neighbours.shape[1],
             shortcut=form.shortcut,
+            time_shortcut=form.time_shortcut,
             triangular=form.triangular,
             absence=absence,
             per_absence=math.ceil(absence / ABSENCES_TO_DOUBLE) * packing,
         )
 
     def _temperature(self, search: Search, state: State, progress: float, pace: float) -> float:
-        if _form(search).vehicle_weight:  # the annealing begins once the fleet is settled
+        form = _form(search)
+        if form.fields["sheds_routes"]:  # the annealing begins once the fleet is settled
             progress = max(progress - PACKING_SHARE, 0) / (1 - PACKING_SHARE)
-        heat = math.sqrt(state.chains_worth / max(pace * search.n * HOT_STEPS, state.chains_worth))
-        windows = _form(search).rules.windows * heat * min(WINDOW_HEAT_CUSTOMERS / search.n, 1) ** 2
-        last = min(self.last_temperature, self.first_temperature) * (1 + LAST_WINDOW_HEAT * windows)
-        first = max(self.first_temperature * heat * (1 + FIRST_WINDOW_HEAT * windows), last)
-        return float(state.edge * first * (last / first) ** progress)
+        # A run with too few steps to recover from the full heat starts cooler.
+        affordable = math.sqrt(state.chains_worth / max(pace * search.n * HOT_STEPS, state.chains_worth))
+        first, last = self.first_temperature * affordable, min(self.last_temperature, self.first_temperature)
+        if form.rules.windows:
+            smallness = min(WINDOW_HEAT_CUSTOMERS / search.n, 1) ** 2
+            first *= 1 + FIRST_WINDOW_HEAT * affordable * smallness
+            last *= 1 + LAST_WINDOW_HEAT * affordable * smallness
+        first = max(first, last)
+        temperature: float = state.edge * first * (last / first) ** progress
+        return temperature
 
     def _exchanges_now(self, state: State, progress: float) -> bool:
         """They are spread evenly over the later part of the budget."""
         islands = state.plans["islands"]
-        wanted = min(EXCHANGES_PER_ISLAND * islands, MOST_EXCHANGES) if self.exchanges is None else self.exchanges
+        wanted = min(EXCHANGES_PER_ISLAND * islands, MAX_EXCHANGES) if self.exchanges is None else self.exchanges
         due = math.ceil(wanted * (progress - FIRST_EXCHANGE) / (1 - FIRST_EXCHANGE))
         if islands == 1 or due <= state.exchanged:
             return False
@@ -229,16 +218,14 @@ def _form(search: Search) -> FleetForm:
     return search.form
 
 
-def _set_scale(search: Search, state: State, genes: Genes) -> None:
-    """A steered penalty starts from the cost of a mean edge: for a mean request, or that edge's time or length."""
-    form = _form(search)
-    length, state.edge = mean_edge(form, genes)
-    loads = [np.abs(form.fields[key]).sum() for key in ("deliveries", "pickups") if form.fields[key] is not None]
-    units = [max(sum(loads) / search.n, 1), length * form.time_per_length, length]
-    search.write(state.base_penalties, [*(state.edge / unit for unit in units), form.cost_bound])
+def set_scale(search: Search, state: State, genes: Genes) -> None:
+    """Temperatures and penalties are in proportion to a mean edge of these `genes`."""
+    edge = mean_edge(_form(search), genes)
+    state.edge = edge.temperature
+    search.write(state.base_penalties, base_penalties(_form(search), edge))
 
 
-def _take_up(search: Search, state: State, genes: Genes, step: int) -> None:
+def take_up(search: Search, state: State, genes: Genes, step: int) -> None:
     """Make `genes` the islands' solutions, and their best if it is."""
     search.write(state.plans["genes"], genes)
     epochs = Epochs(search, state)

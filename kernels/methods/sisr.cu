@@ -44,10 +44,12 @@ KERNEL void sisr_build(Team team, int, Model model, u64 seed, Plans plans, Moves
         const int request = plan.member(next);
         Outcome outcome = TOO_DEAR;
         drafts.clear(team, u32(request) * 0x9E3779B9u);
-        if (model.partner(request) >= 0)
-            outcome = place(team, drafts, request, moves.absence, {far, true, ANY_TYPE, 1}, ANY_TYPE,
-                            Random(seed, request, AT_START));
-        far = !far && model.partner(request) >= 0 && (outcome != PLACED || !plan.routes[drafts.routes[0].slot].size);
+        const bool is_waiting = model.partner(request) >= 0 && plan.where[request].slot == LEFT_OUT;
+        if (is_waiting)
+            outcome =
+                place(team, drafts, request, moves.absence, {far, true, ANY_TYPE, 1}, Random(seed, request, AT_START));
+        if (outcome == PLACED && drafts.rise >= moves.absence) outcome = TOO_DEAR;  // its price was only an estimate
+        far = !far && is_waiting && (outcome != PLACED || !plan.routes[drafts.routes[0].slot].size);
         if (far) continue;
         if (outcome == PLACED) {
             drafts.settle(team, request, true);

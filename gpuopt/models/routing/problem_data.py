@@ -151,6 +151,13 @@ class ProblemData:
         levels += (levels.max() + 1) * (self.commitments.locked_to != ANY_VEHICLE)
         return np.where(np.isinf(self.prizes), 1 + levels * (len(self.customers) + 1), 0)
 
+    @cached_property
+    def workloads(self) -> NDArray[np.float64]:
+        """What each node adds to a route's load or stops, whichever is balanced."""
+        if self.balance == "load":
+            return self.demands[:, 0] + self.pickups[:, 0] + np.maximum(self.transfers[:, 0], 0)
+        return (np.arange(self.nodes) >= self.depots).astype(np.float64)
+
     def windows_of(self, node: int) -> list[Window]:
         """All of them. `time_windows` has the opening of the first and the close of the last."""
         return list(self._several_windows.get(node) or [tuple(self.time_windows[node].tolist())])

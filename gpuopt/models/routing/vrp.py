@@ -23,6 +23,7 @@ from gpuopt.errors import InputError
 from gpuopt.models.base import DeviceModel, Model, Solution, Verdict, tidy
 from gpuopt.models.inputs import is_whole
 from gpuopt.models.routing.commitments import ANY_VEHICLE
+from gpuopt.models.routing.fleet_bounds import cost_bound
 from gpuopt.models.routing.legs import neighbour_traits
 from gpuopt.models.routing.ordering import curve_order
 from gpuopt.models.routing.problem_data import ProblemData
@@ -137,13 +138,6 @@ class VRP(ProblemData, Model):
         if self.balance == "duration":
             return route.duration
         return math.fsum(self.workloads[[visit.node for visit in route.visits]].tolist())
-
-    @cached_property
-    def workloads(self) -> NDArray[np.float64]:
-        """What each node adds to a route's load or stops, whichever is balanced."""
-        if self.balance == "load":
-            return self.demands[:, 0] + self.pickups[:, 0] + np.maximum(self.transfers[:, 0], 0)
-        return (np.arange(self.nodes) >= self.depots).astype(np.float64)
 
     def _dropped(self, left_out: list[int]) -> int:
         """How many optional customers of the previous plan are left out."""
@@ -272,16 +266,8 @@ class VRP(ProblemData, Model):
             row[1] = self.absence_weights[left_out].sum() + (self.absence_weights.sum() + 1) * broken
         return scores
 
-    def dearest_stop(self, longest: float) -> float:
-        """No route's cost grows by more with each customer, if no edge is longer than `longest`."""
-        return max(kind.fixed_cost + 2 * kind.distance_cost * longest for kind in self.distinct_types)
-
-    def cost_bound(self, longest: float) -> float:
-        """No plan costs more."""
-        return self.space.n * self.dearest_stop(longest) + float(self.prizes.sum(where=np.isfinite(self.prizes)))
-
     def _vehicle_weight(self) -> int:
-        return math.ceil(self.cost_bound(self.distances.longest) + 1) if self.fewest_vehicles else 0
+        return math.ceil(cost_bound(self) + 1) if self.fewest_vehicles else 0
 
     def external(self) -> DeviceModel:
         return FleetModel(**vars(super().external()), vehicle_weight=self._vehicle_weight())

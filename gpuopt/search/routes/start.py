@@ -2,6 +2,7 @@
 
 import math
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,7 +18,22 @@ from gpuopt.search.tree import plant_tree
 Genes = NDArray[np.int32]
 
 SET_UP_SECONDS = 4e-5  # for each customer, with savings routes; a shorter time limit gets a cruder start
-FIXED_COST, DISTANCE_COST = 4, 5  # columns of the form's vehicle types
+OUTLIER = 1000  # a leg so many times the median often stands for a forbidden edge, and must not set the scale
+MAX_FIXED_SHARE = 3  # of an edge's cost in the temperature, in multiples of its running cost
+
+
+class Edge(NamedTuple):
+    """A mean edge of a plan, in the kernels' units."""
+
+    length: float
+    running_cost: float
+    fixed_cost: float  # its share
+
+    @property
+    def temperature(self) -> float:
+        """A vehicle's cost raises the barriers between plans, but heat in proportion to a huge one would melt them."""
+        share = min(self.fixed_cost, MAX_FIXED_SHARE * self.running_cost) if self.running_cost else self.fixed_cost
+        return max(self.running_cost + share, 1e-3)
 
 
 def finder(search: Search, roads: Distances) -> Finder:
@@ -50,16 +66,13 @@ def first_genes(search: Search, problem: CVRP | VRP, neighbours: NDArray[np.int3
 
 def to_search_numbers(form: FleetForm, genes: Genes) -> Genes:
     n, depots = form.fields["n"], form.fields["depots"]
-    types, customers = np.divmod(np.where(genes < 0, ~genes, genes), n)
-    moved = form.fields["numbers"][customers + depots] - depots
-    return np.where(genes < 0, ~(moved + n * types), moved).astype(np.int32)
+    marks, customers = np.divmod(np.where(genes < 0, ~genes, genes), n)
+    moved = form.fields["numbers"][customers + depots] - depots + n * marks
+    return np.where(genes < 0, ~moved, moved).astype(np.int32)
 
 
-def mean_edge(form: FleetForm, genes: Genes) -> tuple[float, float]:
-    """Its length and its cost, with its share of the fixed costs, in the kernels' units and numbers.
-
-    A few huge distances, which often stand for forbidden edges, must not set the scale.
-    """
+def mean_edge(form: FleetForm, genes: Genes) -> Edge:
+    """Of a plan in the kernels' numbers."""
     n, table, opens = form.fields["n"], form.fields["vehicle_types"], genes < 0
     types, customers = np.divmod(np.where(opens, ~genes, genes), n)
     nodes = form.fields["names"][customers + form.fields["depots"]]
@@ -68,10 +81,19 @@ def mean_edge(form: FleetForm, genes: Genes) -> tuple[float, float]:
     if not served.any():  # as if each had a route to itself
         served, opens, types = np.ones(n, np.bool_), np.ones(n, np.bool_), np.zeros(n, np.int64)
     nodes, opens, types = nodes[served], opens[served], types[served]
-    homes, closes = table[types, 1], np.roll(opens, -1)
+    homes, closes = table["start"][types], np.roll(opens, -1)
     outward = form.roads(np.where(opens, homes, np.roll(nodes, 1)), nodes)
     legs = np.append(outward, form.roads(nodes[closes], homes[closes]))
-    ordinary = legs[legs <= 1000 * np.median(legs[legs > 0])] if legs.any() else legs + 1
+    ordinary = legs[legs <= OUTLIER * np.median(legs[legs > 0])] if legs.any() else legs + 1
     length = float(ordinary.mean()) * form.length_scale
-    cost = length * table[types, DISTANCE_COST].mean() + table[types[opens], FIXED_COST].sum() / len(legs)
-    return length, max(float(cost), 1e-3)
+    fixed_cost = table["fixed_cost"][types[opens]].sum(dtype=np.float64) / len(legs)
+    return Edge(length, float(length * form.length_costs[types].mean()), float(fixed_cost))
+
+
+def base_penalties(form: FleetForm, edge: Edge) -> list[float]:
+    """For each kind of limit, what its penalty starts from: the cost of a mean edge, for as much as a mean request or
+    that edge uses. A barred visit costs more than any plan."""
+    loads = [form.fields[key] for key in ("deliveries", "pickups") if form.fields[key] is not None]
+    load = max(sum(np.abs(amounts).sum(dtype=np.float64) for amounts in loads) / form.fields["n"], 1)
+    cost = max(edge.running_cost + edge.fixed_cost, 1e-3)
+    return [*(cost / used for used in (load, edge.length * form.time_per_length, edge.length, 1)), form.cost_bound]

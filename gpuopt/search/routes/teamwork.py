@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from gpuopt.backends import Width
 from gpuopt.models.routing.cvrp import CVRP
-from gpuopt.models.routing.fleet_form import fewest_routes
+from gpuopt.models.routing.fleet_bounds import min_routes
 from gpuopt.models.routing.vrp import VRP
 from gpuopt.search.search import Budget
 
@@ -20,13 +20,13 @@ PAIRED_REMOVED = 9.0  # more if all customers are in pairs, which seldom fit int
 UNHURRIED_STEPS = 10_000  # for each customer
 LONG_ROUTE_CUSTOMERS = 25
 
-FEW_ISLANDS, MOST_ISLANDS = 8, 128
+FEW_ISLANDS, MAX_ISLANDS = 8, 128
 PART_ROUTES, PART_CUSTOMERS = 5, 60  # at least, to leave something to rearrange
-CACHED_CUSTOMERS, MOST_CACHED_PARTS = 500, 16  # a larger part has slower steps, so even one core gains by cutting it
+CACHED_CUSTOMERS, MAX_CACHED_PARTS = 500, 16  # a larger part has slower steps, so even one core gains by cutting it
 TIMED_ROUTE_CUSTOMERS = 50  # rules about time seldom let routes be longer
 
 EPOCH_STEPS, EPOCH_ROUNDS = 1500, 32
-FEWEST_EPOCHS, SHORTEST_EPOCH = 200, 8  # penalties are steered between epochs, so a run needs many
+MIN_EPOCHS, MIN_EPOCH_STEPS = 200, 8  # penalties are steered between epochs, so a run needs many
 
 MANY_CHAINS = 256  # more than a processor has cores
 TEAMS_PER_ROUTE = 20  # further teams on one plan would mostly lose their claims
@@ -51,16 +51,18 @@ class Workload:
     @cached_property
     def routes(self) -> int:
         """About how many a good plan has."""
-        timed = isinstance(self.problem, VRP) and self.problem.timed
-        return max(fewest_routes(self.problem, required_only=False), timed * self.n // TIMED_ROUTE_CUSTOMERS, 1)
+        routes = max(min_routes(self.problem, required_only=False), 1)
+        if isinstance(self.problem, VRP) and self.problem.timed:
+            return max(routes, min(self.n // TIMED_ROUTE_CUSTOMERS, int(self.problem.first_vehicles[-1])))
+        return routes
 
     @property
-    def most_parts(self) -> int:
+    def max_parts(self) -> int:
         return max(min(self.routes // PART_ROUTES, self.n // PART_CUSTOMERS), 1)
 
     @property
-    def fewest_parts(self) -> int:
-        return min(math.ceil(self.n / CACHED_CUSTOMERS), MOST_CACHED_PARTS, self.most_parts)
+    def min_parts(self) -> int:
+        return min(math.ceil(self.n / CACHED_CUSTOMERS), MAX_CACHED_PARTS, self.max_parts)
 
     @property
     def ample_steps(self) -> float:
@@ -79,7 +81,7 @@ class Workload:
     def affordable_islands(self, chains: int) -> int:
         """Past a few islands, further steps go to their number and their length alike."""
         ample = self.iterations(chains) * chains / self.ample_steps
-        return int(max(min(ample, math.sqrt(FEW_ISLANDS * ample), MOST_ISLANDS), 1))
+        return int(max(min(ample, math.sqrt(FEW_ISLANDS * ample), MAX_ISLANDS), 1))
 
     def removed(self, chains: int) -> float:
         """On long routes with windows a large step is slow, so a short budget does better with small ones."""
@@ -88,21 +90,22 @@ class Workload:
         slow = self.problem.windowed and self.n >= LONG_ROUTE_CUSTOMERS * self.routes
         hurried = self.iterations(chains) * chains < UNHURRIED_STEPS * self.n
         paired = 2 * len(self.problem.pairs) / self.n
-        return (HURRIED_REMOVED if slow and hurried else USUAL_REMOVED) + PAIRED_REMOVED * paired
+        usual = HURRIED_REMOVED if slow and hurried else USUAL_REMOVED
+        return usual + PAIRED_REMOVED * paired
 
     def teamwork(self, chains: int, scheme: str | None, islands: int | None, parts: int | None) -> Teamwork:
         """With the parameters that the user has set. Each part needs a chain, and in its scheme each chain a part."""
-        most = min(parts or self.most_parts, self.n)
+        most = min(parts or self.max_parts, self.n)
         if scheme is None:
             crowded = chains > islands * most if islands else chains >= MANY_CHAINS
             scheme = "rounds" if crowded else "parts"
         if scheme == "rounds":
-            wanted = min(max(chains // (TEAMS_PER_ROUTE * self.routes), 1), MOST_ISLANDS)
+            wanted = min(max(chains // (TEAMS_PER_ROUTE * self.routes), 1), MAX_ISLANDS)
             shares, epoch = [1] * min(islands or wanted, chains), EPOCH_ROUNDS
         else:
-            each = max(chains // self.affordable_islands(chains), parts or self.fewest_parts)
+            each = max(chains // self.affordable_islands(chains), parts or self.min_parts)
             count = min(islands or max(chains // each, math.ceil(chains / most)), chains)
             shares = [len(range(island, chains, count)) for island in range(count)]
             epoch = max(EPOCH_STEPS, self.n // shares[0])
         steps = self.iterations(chains)
-        return Teamwork(scheme, shares, int(min(epoch, max(steps / FEWEST_EPOCHS, SHORTEST_EPOCH))))
+        return Teamwork(scheme, shares, int(min(epoch, max(steps / MIN_EPOCHS, MIN_EPOCH_STEPS))))

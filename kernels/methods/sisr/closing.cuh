@@ -1,8 +1,8 @@
 // Closing an epoch: keeping the best, steering the penalties and the fleet, and passing routes between islands.
 #include "methods/sisr/plan.cuh"
 
-constexpr float STEERING = 0.05f, MOST_STEERING = 0.5f;  // the change in a penalty from one epoch to the next
-constexpr float LEAST_MULTIPLE = 0.01f, MOST_MULTIPLE = 1e12f;
+constexpr float STEERING = 0.05f, MAX_STEERING = 0.5f;  // the change in a penalty from one epoch to the next
+constexpr float MIN_MULTIPLE = 0.01f, MAX_MULTIPLE = 1e12f;
 
 // The least that a vehicle's worth of overload costs, in dearest routes. Near 1, whole routes would dissolve into their
 // neighbours, and opening them again undoes much of the annealing.
@@ -12,7 +12,8 @@ constexpr float ROUTES_PER_OVERLOAD = 1.5f;
 DEVICE void renumber(Team team, const Model& model, int* to, const int* genes, const int* names) {
     ROLLED for (int i = team.rank; i < model.n; i += team.size) {
         const int node = names[model.node_of(genes[i])];
-        to[i] = genes[i] < 0 ? model.first_gene_of(node, model.type_of(genes[i])) : model.gene_of(node);
+        to[i] = genes[i] < 0 ? model.first_gene_of(node, model.type_of(genes[i]))
+                             : genes[i] + node - model.node_of(genes[i]);
     }
     team.sync();
 }
@@ -21,14 +22,20 @@ DEVICE void renumber(Team team, const Model& model, int* to, const int* genes, c
 KERNEL void sisr_report(Team team, int island, Model model, Plans plans, bool closes) {
     int* record_genes = row(plans.record_genes, island, model.n);
     Score score = {};
+    i64 busiest = 0;
     ROLLED for (int index = 0; index < plans.plan(model, island).island.parts; ++index) {
         const Plan plan = plans.plan(model, island, index);
         if (closes) plan.keep_record(team, record_genes);
         score.cost += plan.part.record.cost;
         score.violation += plan.part.record.violation;
+        if (!BALANCE) continue;
+        score.cost -= at_rate(model.balance_cost, plan.part.record_busiest);
+        busiest = max_of(busiest, plan.part.record_busiest);
     }
+    if (BALANCE) score.cost += at_rate(model.balance_cost, busiest);
     if (!(score < plans.best_scores[island])) return;
     renumber(team, model, row(plans.best_genes, island, model.n), record_genes, model.names);
+    if (BALANCE) store(team, plans.island_rows[island].best_busiest, busiest);
     store(team, plans.best_scores[island], score);
 }
 
@@ -72,39 +79,51 @@ DEVICE float dearest_capacity(Team team, const Whole& own) {
         float capacity = 0;
         UNROLL for (int k = 0; k < DIMENSIONS; ++k)
             capacity += float(type.capacity.amount[k]);
-        if (route.size) dearest = max_of(dearest, float(type.cost(route.distance)) / max_of(capacity, 1.0f));
+        const int trips = route.size ? 1 + Vehicle(own.plan.model, route.type).reloads(route.usage) : 1;
+        dearest = max_of(dearest, float(cost_of(own.plan.model, route)) / max_of(capacity * float(trips), 1.0f));
     }
     return team.max(dearest);
 }
 
-// A penalty rises while the plan breaks its rule and falls otherwise, so the rule is kept about half of the time.
+// A penalty rises while the plan breaks its limit and falls otherwise, so the limit is kept about half of the time.
 // It rises faster if many routes break it, or if it has been broken for long.
 DEVICE void steer(Team team, const Whole& own) {
     Island& island = own.plan.island;
     if (island.penalties.strict()) return;
     const float least_load_penalty = ROUTES_PER_OVERLOAD * dearest_capacity(team, own);
-    ROLLED for (int rule = 0; rule < STEERED_RULES; ++rule) {
+    ROLLED for (int limit = 0; limit < STEERED_LIMITS; ++limit) {
         int broken = 0;
         ROLLED for (int slot = team.rank; slot < own.slots; slot += team.size)
-            broken += excess_of(own.plan.model, own.plan.routes[slot], rule) > 0;
+            broken += excess_of(own.plan.model, own.plan.routes[slot], limit) > 0;
         broken = team.sum(broken);
         if (team.rank != 0) continue;
-        const int streak = island.streaks[rule] = broken ? min_of(island.streaks[rule] + 1, 100) : 0;
-        const float rise = clamp(STEERING / 2 * float(max_of(broken, streak - 2)), STEERING, MOST_STEERING);
+        const int streak = island.streaks[limit] = broken ? min_of(island.streaks[limit] + 1, 100) : 0;
+        const float rise = clamp(STEERING / 2 * float(max_of(broken, streak - 2)), STEERING, MAX_STEERING);
         float factor = 1 + (broken ? rise : -STEERING);
-        if (rule == LOAD) factor = max_of(factor, least_load_penalty / island.penalties.of[LOAD]);
-        island.multiples[rule] = clamp(island.multiples[rule] * factor, LEAST_MULTIPLE, MOST_MULTIPLE);
+        if (limit == LOAD_LIMIT) factor = max_of(factor, least_load_penalty / island.penalties.of[LOAD_LIMIT]);
+        island.multiples[limit] = clamp(island.multiples[limit] * factor, MIN_MULTIPLE, MAX_MULTIPLE);
     }
 }
 
-// Partition crossover (after Whitley, Hains and Howe, 2009), on routes. The customers fall into the smallest groups
-// that both plans serve by whole routes, and any group can be taken from either plan. One lane works this out.
-struct Groups {
+// The work that a route may do for free is drawn from round that of the best plan's busiest route: mostly below it,
+// to even the routes out, and sometimes above it, in case that is not worth its cost.
+DEVICE void draw_fair_work(Team team, Island& island, bool packing, Random random) {
+    constexpr float WIDE_SPREAD = 0.5f, NARROW_SPREAD = 0.125f;
+    constexpr int HALVINGS = 7;
+    constexpr float UPWARD_SHARE = 0.3f;
+    const float spread = (packing ? WIDE_SPREAD : NARROW_SPREAD) / float(1 << random.below(HALVINGS));
+    const float change = spread * (UPWARD_SHARE - random.uniform_float()) / (1 - UPWARD_SHARE);
+    store(team, island.penalties.fair_work, float(island.best_busiest) * (1 + change));
+}
+
+// Partition crossover (after Whitley, Hains and Howe, 2009), on routes. The customers fall into the smallest clusters
+// that both plans serve by whole routes, and any cluster can be taken from either plan. One lane works this out.
+struct Clusters {
     int* leaders;  // by node, as a union-find forest
-    Cost* gains;   // by leader, if the group is taken from the other plan
+    Cost* gains;   // by leader, if the cluster is taken from the other plan
     int* needed;   // vehicles, as `Plan::idle`
 
-    DEVICE Groups(Team& team, const Model& model)
+    DEVICE Clusters(Team& team, const Model& model)
         : leaders(team.take<int>(model.nodes())),
           gains(team.take<Cost>(model.nodes())),
           needed(team.take<int>(model.types + 1)) {
@@ -116,18 +135,20 @@ struct Groups {
 
     DEVICE bool is_taken(int node) const { return gains[leaders[node]] > 0; }
 
-    // Returns whether there are vehicles enough for the groups that gain.
+    // Returns whether there are vehicles enough for the clusters that gain.
     DEVICE bool compare(const Whole& own, const Whole& other, Cost absence) {
         const Model& model = own.plan.model;
         ROLLED for (int side = 0; side < 2; ++side)
             join(side ? other : own);
+        ROLLED for (int node = model.depots; UNSERVED && node < model.nodes(); ++node)
+            unite(model.request_of(node), GROUPS && !model.partner(node) ? model.next_member(node) : node);
         ROLLED for (int node = model.depots; node < model.nodes(); ++node)
             leaders[node] = find(node);
         ROLLED for (int side = 0; side < 2; ++side)
             weigh(side ? other : own, own.plan.island.penalties, absence, side ? -1 : 1);
         ROLLED for (int side = 0; side < 2; ++side)
             count_vehicles(side ? other : own, side);
-        bool enough = needed[model.types] <= own.plan.island.most_routes;
+        bool enough = needed[model.types] <= own.plan.island.max_routes;
         ROLLED for (int type = 0; type < model.types; ++type)
             enough &= needed[type] <= model.type(type).count;
         return enough;
@@ -139,12 +160,16 @@ struct Groups {
         return node;
     }
 
+    DEVICE void unite(int one, int other) {
+        const int leader = find(one);
+        leaders[find(other)] = leader;
+    }
+
     DEVICE void join(const Whole& side) {
         ROLLED for (int slot = 0; slot < side.slots; ++slot) {
-            ROLLED for (int p = 2; p <= side.plan.routes[slot].size; ++p) {
-                const int leader = find(side.customer(slot, 1));
-                leaders[find(side.customer(slot, p))] = leader;
-            }
+            ROLLED for (int p = 2; p <= side.plan.routes[slot].size; ++p)
+                if (!side.plan.model.is_reload(side.customer(slot, p)))
+                    unite(side.customer(slot, 1), side.customer(slot, p));
         }
     }
 
@@ -159,7 +184,7 @@ struct Groups {
                 add(side.customer(slot, 1), penalties.price(model, side.plan.routes[slot]));
         ROLLED for (int node = model.depots; UNSERVED && node < model.nodes(); ++node)
             if (side.plan.where[node].slot == LEFT_OUT)
-                add(node, model.prizes[node] == REQUIRED ? absence : model.prizes[node]);
+                add(node, model.prizes[node] == REQUIRED ? absence * (1 + model.priority(node)) : model.prizes[node]);
     }
 
     DEVICE void count_vehicles(const Whole& side, bool taken) {
@@ -173,11 +198,19 @@ struct Groups {
 
 // Write the cheapest mix of two plans, unless the fleet is too small for it.
 DEVICE bool exchange_routes(Team team, const Whole& own, const Whole& other, Cost absence, int* genes) {
-    Groups groups(team, own.plan.model);
-    if (!team.any(team.rank == 0 && groups.compare(own, other, absence))) return false;
+    Clusters clusters(team, own.plan.model);
+    if (!team.any(team.rank == 0 && clusters.compare(own, other, absence))) return false;
     ROLLED for (int side = 0; side < 2; ++side)
-        genes += (side ? other : own).save(team, genes, [&](int node) { return groups.is_taken(node) == bool(side); });
+        genes +=
+            (side ? other : own).save(team, genes, [&](int node) { return clusters.is_taken(node) == bool(side); });
     return true;
+}
+
+DEVICE int count_routes(const Team& team, const Model& model, const int* genes) {
+    int count = 0;
+    ROLLED for (int i = team.rank; i < model.n; i += team.size)
+        count += genes[i] < 0 && model.type_of(genes[i]) < model.types;
+    return team.sum(count);
 }
 
 // While `packing`, the search makes room for those who are missing and, if it may `shed` routes, dissolves the smallest
@@ -187,19 +220,22 @@ KERNEL void sisr_close(Team team, int island, Model model, u64 seed, i64 step, P
     const Whole own(plans, model, island);
     int* genes = row(plans.genes, island, model.n);
     steer(team, own);
+    if (BALANCE) draw_fair_work(team, own.plan.island, packing, Random(seed, ~island, step).skip(2));
     int dissolved = LEFT_OUT;
     if (UNSERVED) {
         const Ranked<Score> best = plans.best(team);
+        const int* best_genes = row(plans.best_genes, best.index, model.n);
         const Totals& totals = own.totals;
-        const int fewest = model.vehicle_weight ? int(best.value.cost / model.vehicle_weight) : model.n;
+        const bool has_packed = !totals.excess && totals.missing <= (sheds ? best.value.violation : 0);
         if (!packing) {
-            store(team, own.plan.island.most_routes, best.value.violation > model.n ? model.n : fewest);
-            if (totals.missing > best.value.violation || totals.routes > own.plan.island.most_routes)
-                return renumber(team, model, genes, row(plans.best_genes, best.index, model.n), model.numbers);
-        } else if (model.vehicle_weight && !totals.excess && totals.missing <= (sheds ? best.value.violation : 0) &&
-                   totals.routes > (totals.missing ? 1 : model.fewest_routes)) {
+            const bool is_settled = model.sheds_routes && best.value.violation <= model.max_missing;
+            const int max_routes = is_settled ? count_routes(team, model, best_genes) : model.n;
+            store(team, own.plan.island.max_routes, max_routes);
+            if (totals.missing > best.value.violation || totals.routes > max_routes)
+                return renumber(team, model, genes, best_genes, model.numbers);
+        } else if (model.sheds_routes && has_packed && totals.routes > (totals.missing ? 1 : model.min_routes)) {
             dissolved = least(team, own.slots, [&](int slot) { return u32(own.plan.routes[slot].size - 1); }).index;
-            store(team, own.plan.island.most_routes, int(totals.routes - 1));
+            store(team, own.plan.island.max_routes, int(totals.routes - 1));
         }
     }
     if (exchanges && dissolved == LEFT_OUT) {

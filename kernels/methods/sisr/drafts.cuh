@@ -6,6 +6,8 @@
 #include "methods/sisr/plan.cuh"
 
 constexpr int NO_DRAFT = -1;
+constexpr int STOPS_PER_REQUEST = 1 + PAIRS + RELOADS;  // at most
+constexpr int PRIORITY_PRICE = 16;                      // in a step, a unit of priority is worth this many customers
 
 // Move `values[0]` to `values[count - 1]` up by one place.
 template <class T>
@@ -39,14 +41,14 @@ struct Drafts {
     // `step_scratch` in gpuopt/search/routes/plans.py adds up what this takes.
     DEVICE Drafts(Team& team, const Plan& plan, const Moves& moves)
         : model(plan.model), plan(plan), moves(moves), penalties(plan.island.penalties) {
-        track.stops = team.take<Stop>(moves.most_stops);
-        track.heads = team.take<Head>(WINDOWS ? moves.most_stops : 0);
-        track.tails = team.take<Tail>(WINDOWS ? moves.most_stops : 0);
-        track.peaks = team.take<Peaks>(PICKUPS ? moves.most_stops : 0);
-        routes = team.take<Route>(moves.most_drafts);
+        track.stops = team.take<Stop>(moves.max_stops);
+        track.heads = team.take<Head>(WINDOWS ? moves.max_stops : 0);
+        track.tails = team.take<Tail>(WINDOWS ? moves.max_stops : 0);
+        track.peaks = team.take<Peaks>(PEAKS ? moves.max_stops : 0);
+        routes = team.take<Route>(moves.max_drafts);
         idle = team.take<int>(model.types + 1);
-        pool = team.take<int>(moves.most_removed);
-        toggled = team.take<int>(moves.most_removed);
+        pool = team.take<int>(moves.max_removed);
+        toggled = team.take<int>(moves.max_removed);
     }
 
     DEVICE void clear(const Team& team, u32 new_salt) {
@@ -74,10 +76,10 @@ struct Drafts {
 
     DEVICE bool can_open(int type) const { return idle[type] > 0 && idle[MIXED ? model.types : 1] > 0; }
 
-    // The stops that a draft of `size` customers may come to need.
-    DEVICE int room_for(int size) const { return size + 2 + (PAIRS ? 2 : 1) * moves.most_removed; }
-    DEVICE bool has_stops_for(int size) const { return used + room_for(size) <= moves.most_stops; }
-    DEVICE bool can_draft(int size) const { return count < moves.most_drafts && has_stops_for(size); }
+    // The stops that a draft of this size may come to need.
+    DEVICE int room_for(int size) const { return size + 2 + STOPS_PER_REQUEST * moves.max_removed; }
+    DEVICE bool has_stops_for(int size) const { return used + room_for(size) <= moves.max_stops; }
+    DEVICE bool can_draft(int size) const { return count < moves.max_drafts && has_stops_for(size); }
 
     // Returns where they begin.
     DEVICE int take_stops(int size) {
@@ -91,7 +93,8 @@ struct Drafts {
         if (model.prizes[request] != REQUIRED) return model.prizes[request];
         if (!penalties.strict()) return NO_LIMIT;
         const Cost guidance = charge(float(moves.per_absence), moves.per_absence ? plan.absences[request] : 0);
-        return model.stops_in(request) * (moves.absence + min_of(guidance, DEAREST / 256));
+        const int weight = model.stops_in(request) + PRIORITY_PRICE * model.priority(request);
+        return weight * (moves.absence + min_of(guidance, MAX_PENALTY / 256 / (PRIORITIES ? weight : 1)));
     }
 
     // Draft the route in `slot` without the customers at the positions that `removes` passes. It must not pass an end.
@@ -101,10 +104,9 @@ struct Drafts {
         const Stop* from = plan.track.stops + route.first;
         Stop* to = track.stops + used;
         const int k = add(team, route, route.size);
-        route.size = compact(
-                         team, route.size + 2, [&](int p) { return !removes(p); },
-                         [&](int p, int kept) { to[kept] = {from[p].node, removes(p + 1) ? STALE : from[p].leg}; }) -
-                     2;
+        const auto keep = [&](int p, int kept) { to[kept] = {from[p].node, removes(p + 1) ? STALE : from[p].leg}; };
+        const int stops = compact(team, route.size + 2, [&](int p) { return !removes(p); }, keep);
+        route.size = stops - 2;
         resurvey(team, k, route);
     }
 
@@ -137,24 +139,33 @@ struct Drafts {
         return k;
     }
 
-    // Put a request into draft `k` after position `after`, and a pair's delivery after position `second`, both as the
-    // draft stands. `type` must be the draft's own or a sibling. A `fresh` draft has no summaries yet.
-    DEVICE void insert(const Team& team, int k, int request, int after, int second, int type, bool fresh) {
+    // Add to draft `k`, whose `type` becomes its own or a sibling. A `fresh` draft has no summaries yet.
+    DEVICE void insert(const Team& team, int k, const Addition& added, int type, bool fresh) {
         Route route = routes[k];
-        const Track own = track + route.first;
-        const int partner = model.partner(request);
-        if (WINDOWS && !fresh && !partner) shift_up(team, own.tails + after + 1, route.size + 1 - after);
-        if (partner) splice(team, route, second, partner);
-        splice(team, route, after, request);
+        if (added.has_last()) splice(team, route, added.second, added.last, !fresh);
+        splice(team, route, added.after, added.first, !fresh);
+        if (added.has_reload()) splice(team, route, added.after, added.reload, !fresh);
         route.type = type;
-        summarise(team, model, own, route, fresh ? 1 : after + 1, fresh || partner ? route.size : after + 1);
+        if (LOCKED_STARTS || (RELOADS && added.size() > 1)) return resurvey(team, k, route);
+        const int last_changed = min_of(added.second + added.size() + SETUPS, route.size);
+        summarise(team, model, track + route.first, route, fresh ? 1 : added.after + 1,
+                  fresh ? route.size : last_changed);
         update(team, k, route);
     }
 
     // Make `route` draft `k`, once its stops have been rewritten.
     DEVICE void resurvey(const Team& team, int k, Route& route) {
+        if (RELOADS) drop_empty_trips(team, route);
         survey(team, model, track + route.first, route);
         update(team, k, route);
+    }
+
+    // Take the reload at position `p` out of draft `k`.
+    DEVICE void drop_reload(const Team& team, int k, int p) {
+        Route route = routes[k];
+        team.sync();
+        store(team, track.stops[route.first + p].node, NO_NODE);
+        resurvey(team, k, route);
     }
 
     // Make `route` draft `k`, at its present price.
@@ -213,14 +224,33 @@ struct Drafts {
         return count++;
     }
 
-    DEVICE void splice(const Team& team, Route& route, int after, int node) {
+    // Take out the reloads that are marked NO_NODE, that no customer follows or precedes, or that are not allowed.
+    DEVICE void drop_empty_trips(const Team& team, Route& route) {
+        Stop* stops = track.stops + route.first;
+        int size = 0;
+        ROLLED for (int p = 1; team.rank == 0 && p <= route.size + 1; ++p) {
+            const Stop stop = stops[p];
+            if (p <= route.size && stop.node < model.depots) {
+                const bool is_between = stops[size].node >= model.depots && stops[p + 1].node >= model.depots;
+                if (!is_between || !Vehicle(model, route.type).may_reload_at(stop.node)) {
+                    stops[size].leg = STALE;
+                    continue;
+                }
+            }
+            stops[++size] = stop;
+        }
+        route.size = team.broadcast(size, 0) - 1;
+    }
+
+    DEVICE void splice(const Team& team, Route& route, int after, int node, bool has_tails) {
+        const Vehicle vehicle(model, route.type);
         Stop* stops = track.stops + route.first + after;
         const int from = stops[0].node, to = stops[1].node;
-        const Length in = model.leg_into(from, node), out = model.leg(node, to);
-        route.distance += in + out - stops[0].leg;
+        const Length in = vehicle.leg_into(from, node), out = vehicle.leg(node, to);
+        route.usage = route.usage + vehicle.way(from, node, in) + vehicle.way(node, to, out) -
+                      vehicle.way(from, to, stops[0].leg);
         route.load = route.load + model.delivery(node);
-        if (MAX_DURATION && !WINDOWS) route.service += model.window(node).service;
-        route.barred += model.is_barred(from, node) + model.is_barred(node, to) - model.is_barred(from, to);
+        if (WINDOWS && has_tails) shift_up(team, track.tails + route.first + after + 1, route.size + 1 - after);
         shift_up(team, stops + 1, ++route.size - after);
         if (team.rank == 0) stops[0].leg = in, stops[1] = {node, out};
         team.sync();
@@ -228,7 +258,7 @@ struct Drafts {
 
     DEVICE bool differs(const Team& team, const Route& route, const Route& old) const {
         if (!route.size || route.size != old.size) return route.size != old.size;
-        if (route.distance != old.distance || route.type != old.type) return true;
+        if (route.usage[DISTANCE] != old.usage[DISTANCE] || route.type != old.type) return true;
         const Stop *now = track.stops + route.first + 1, *before = plan.track.stops + old.first + 1;
         return first_that(team, route.size, [&](int p) { return now[p].node != before[p].node; }) < route.size;
     }

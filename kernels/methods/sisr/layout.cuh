@@ -1,8 +1,9 @@
 // Opening an epoch: cutting a solution into parts of nearby routes, and laying it out as a plan.
 #include "methods/sisr/plan.cuh"
 
-constexpr int SPARE_SLOTS = 4;  // for each part, at least
-constexpr int SPARE_ROOM = 8;   // customers, for each slot, at least
+constexpr int SPARE_SLOTS = 4;            // for each part, at least
+constexpr int SPARE_ROOM = 8;             // stops, for each slot, at least
+constexpr int SPARE_SHARE = 2 + RELOADS;  // and further ones, in mean routes
 
 // The routes in a row of genes. Each unserved request counts as one.
 struct Listing {
@@ -22,6 +23,13 @@ struct Listing {
 
     DEVICE int size(int r) const { return starts[r + 1] - starts[r]; }
     DEVICE int node(int r, int k) const { return model.node_of(genes[starts[r] + k]); }
+    DEVICE int reload_before(int r, int k) const { return model.reload_before(genes[starts[r] + k]); }
+    DEVICE int stops(int r) const {
+        int count = size(r);
+        ROLLED for (int k = 1; RELOADS && k < size(r); ++k)
+            count += reload_before(r, k) != NO_NODE;
+        return count;
+    }
     DEVICE int type(int r) const { return model.type_of(genes[starts[r]]); }
     DEVICE bool is_served(int r) const { return type(r) < model.types; }
 };
@@ -82,8 +90,7 @@ DEVICE int share_slots(Team team, const Plans& plans, int island, const Listing&
     ROLLED for (int r = team.rank; r < all.count; r += team.size)
         routes += all.is_served(r);
     routes = team.sum(routes);
-    const int spare =
-        min_of(SPARE_SLOTS * parts + routes * growth / 8, plans.most_slots - model.types - routes) / parts;
+    const int spare = min_of(SPARE_SLOTS * parts + routes * growth / 8, plans.max_slots - model.types - routes) / parts;
     fill(team, listed, -1, model.types + routes + spare * parts);
     int slots = model.types;
     ROLLED for (int index = 0; index < parts; ++index) {
@@ -99,8 +106,8 @@ DEVICE int share_slots(Team team, const Plans& plans, int island, const Listing&
 // A lane fills each slot.
 DEVICE void lay_routes(Team team, const Plan& plan, const Listing& all, const int* listed, int slots) {
     const Model& model = plan.model;
-    const auto size_of = [&](int slot) { return listed[slot] < 0 ? 0 : all.size(listed[slot]); };
-    const int spare = SPARE_ROOM + 2 * ((model.n + slots - 1) / slots);
+    const auto size_of = [&](int slot) { return listed[slot] < 0 ? 0 : all.stops(listed[slot]); };
+    const int spare = SPARE_ROOM + SPARE_SHARE * ((model.n + slots - 1) / slots);
     running_sum<int>(
         team, slots, [&](int slot) { return size_of(slot) + spare + 2; },
         [&](int slot, int end) {
@@ -109,31 +116,56 @@ DEVICE void lay_routes(Team team, const Plan& plan, const Listing& all, const in
             route.room = route.size + spare;
             route.first = end - route.room - 2;
             route.slot = slot;
-            route.type = route.size ? all.type(listed[slot]) : slot < model.types ? slot : 0;
+            if (route.size) route.type = all.type(listed[slot]);
+            else if (slot < model.types) route.type = slot;
             const Track track = plan.track + route.first;
-            track.stops[0] = {int(model.type(route.type).start), STALE};
-            ROLLED for (int p = 1; p <= route.size; ++p) {
-                const int node = all.node(listed[slot], p - 1);
+            track.stops[0] = {model.type(route.type).start, STALE};
+            ROLLED for (int p = 1, k = 0; p <= route.size; ++p, ++k) {
+                const int node = all.node(listed[slot], k), reload = all.reload_before(listed[slot], k);
+                if (reload != NO_NODE) track.stops[p++] = {reload, STALE};
                 track.stops[p] = {node, STALE};
                 plan.where[node] = {all.parts[listed[slot]], slot, p};
             }
-            track.stops[route.size + 1] = {int(model.type(route.type).end), 0};
+            track.stops[route.size + 1] = {model.type(route.type).end, 0};
             survey(Solo(team), model, track, route);
             route.price = plan.island.penalties.price(model, route);
             plan.routes[slot] = route;
         });
 }
 
+// The member that is served stands for its group, or else the first. The others lie dormant in its part.
+DEVICE void settle_group(const Plan& plan, int first) {
+    const Model& model = plan.model;
+    int chosen = first;
+    for (int other = model.next_member(first); other != first; other = model.next_member(other)) {
+        if (plan.where[other].slot >= 0) chosen = other;
+    }
+    for (int other = model.next_member(chosen); other != chosen; other = model.next_member(other))
+        plan.where[other] = {plan.where[chosen].part, DORMANT, 0};
+}
+
+DEVICE bool is_first_of_group(const Model& model, int node) {
+    bool first = true;
+    for (int other = model.next_member(node); other != node; other = model.next_member(other)) first &= node < other;
+    return first;
+}
+
 // Place the depots and the unserved, and return how many of those are required.
 DEVICE int lay_others(Team team, const Plan& plan, const Listing& all) {
-    fill(team, plan.where, Whereabouts{-1, ELSEWHERE, 0}, plan.model.depots);
-    int missing = 0;
-    ROLLED for (int r = team.rank; UNSERVED && r < all.count; r += team.size) {
-        if (all.is_served(r)) continue;
+    const Model& model = plan.model;
+    fill(team, plan.where, Whereabouts{-1, ELSEWHERE, 0}, model.depots);
+    if (!UNSERVED) return 0;
+    ROLLED for (int r = team.rank; r < all.count; r += team.size) {
         ROLLED for (int k = 0; k < all.size(r); ++k)
-            plan.where[all.node(r, k)] = {all.parts[r], LEFT_OUT, 0};
-        missing += plan.model.prizes[all.node(r, 0)] == REQUIRED;
+            plan.where[all.node(r, k)] = {all.parts[r], all.is_served(r) ? 0 : LEFT_OUT, 0};
     }
+    team.sync();
+    ROLLED for (int node = model.depots + team.rank; GROUPS && node < model.nodes(); node += team.size)
+        if (is_first_of_group(model, node)) settle_group(plan, node);
+    team.sync();
+    int missing = 0;
+    ROLLED for (int node = model.depots + team.rank; node < model.nodes(); node += team.size)
+        missing += plan.where[node].slot == LEFT_OUT && model.prizes[node] == REQUIRED;
     return team.sum(missing);
 }
 
@@ -152,8 +184,8 @@ DEVICE void take_stock(Team team, const Plan& plan, int first_member, int* idle)
         mine.add(Totals::of_route(model, plan.routes[slot]));
         if (plan.routes[slot].size) atomic_add(idle + plan.routes[slot].type, -1);
     }
-    const Totals totals{team.sum(mine.cost), team.sum(mine.excess), team.sum(mine.missing), team.sum(mine.routes),
-                        team.sum(mine.served)};
+    Totals totals = {};
+    totals.with_each(mine, [&](i64& total, i64 own) { total = team.sum(own); });
     if (team.rank == 0) {
         plan.part.first_member = first_member;
         plan.part.size = size;
@@ -170,14 +202,14 @@ DEVICE void share_vehicles(Team team, const Plan& plan, const int* idle, int tur
         plan.idle[type] = int(max_of(idle[type], 0) * (place + 1) / parts - max_of(idle[type], 0) * place / parts);
 }
 
-// Until a plan is known that serves everyone, no rule may be broken. The exception is a `lenient_access` above 0, as
+// Until a plan is known that serves everyone, no limit may be broken. The exception is a `lenient_access` above 0, as
 // the penalty for forbidden edges: where few are allowed, no route can be built one customer at a time without them.
 DEVICE void set_penalties(Team team, Island& island, const float* base, float lenient_access, bool missing,
                           bool known) {
-    ROLLED for (int rule = team.rank; rule < RULES; rule += team.size) {
-        float penalty = min_of((rule < STEERED_RULES ? island.multiples[rule] : 1) * base[rule], FORBIDDING / 2);
+    ROLLED for (int limit = team.rank; limit < LIMITS; limit += team.size) {
+        float penalty = min_of((limit < STEERED_LIMITS ? island.multiples[limit] : 1) * base[limit], FORBIDDING / 2);
         if (missing || !known) penalty = FORBIDDING;
-        island.penalties.of[rule] = rule == ACCESS && !known && lenient_access > 0 ? lenient_access : penalty;
+        island.penalties.of[limit] = limit == ACCESS_LIMIT && !known && lenient_access > 0 ? lenient_access : penalty;
     }
 }
 
@@ -191,12 +223,12 @@ KERNEL void sisr_open(Team team, int island, Model model, u64 seed, i64 step, Pl
 
     const bool missing = lay_others(team, whole, all) > 0, known = !UNSERVED || !plans.best(team).value.violation;
     set_penalties(team, whole.island, base_penalties, lenient_access, missing, known);
-    int* listed = team.take<int>(plans.most_slots);
+    int* listed = team.take<int>(plans.max_slots);
     lay_routes(team, whole, all, listed, share_slots(team, plans, island, all, growth, listed));
 
     int* idle = team.take<int>(model.types + 1);
     ROLLED for (int type = team.rank; type <= model.types; type += team.size)
-        idle[type] = type < model.types ? int(model.type(type).count) : whole.island.most_routes;
+        idle[type] = type < model.types ? model.type(type).count : whole.island.max_routes;
     team.sync();
     ROLLED for (int index = 0, listed_so_far = 0; index < parts; ++index) {
         const Plan plan = plans.plan(model, island, index);

@@ -1,7 +1,7 @@
 // The nearest other points to each, in a straight line.
 #include "search/tree.cuh"
 
-constexpr int MOST_NEIGHBOURS = 64;  // as in gpuopt/methods/sisr.py
+constexpr int MAX_NEIGHBOURS = 64;
 
 // `points` are in the tree's order, and `names` has their own numbers.
 KERNEL void sisr_neighbours(Solo, int item, const double* points, const int* names, int n, int axes,
@@ -15,7 +15,7 @@ KERNEL void sisr_neighbours(Solo, int item, const double* points, const int* nam
         }
         return square;
     };
-    Shortlist<MOST_NEIGHBOURS> nearest;
+    Shortlist<MAX_NEIGHBOURS> nearest;
     const auto may_hold_one = [&](int node) {
         return square_to(row(boxes, 2 * node, axes), row(boxes, 2 * node + 1, axes)) < nearest.limit;
     };

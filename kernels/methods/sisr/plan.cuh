@@ -7,6 +7,7 @@
 
 constexpr int LEFT_OUT = -1;   // the slot of a customer that is in no route
 constexpr int ELSEWHERE = -2;  // and of a depot, or a customer of another part
+constexpr int DORMANT = -3;    // and of a member of a group for which another member stands, in a route or left out
 
 struct Whereabouts {
     int part;
@@ -20,14 +21,16 @@ struct Part {
     int first_member;
     int size;  // customers
     Totals totals;
-    Score record;  // the best of this epoch
+    Score record;        // the best of this epoch
+    i64 record_busiest;  // and the work of its busiest route
 };
 
 struct Island {
-    float multiples[STEERED_RULES];  // of each rule's base penalty
-    int streaks[STEERED_RULES];      // the epochs in a row that have ended with it broken
+    i64 best_busiest;                 // the work of the busiest route of its best plan
+    float multiples[STEERED_LIMITS];  // of each limit's base penalty
+    int streaks[STEERED_LIMITS];      // the epochs in a row that have ended with it broken
     Penalties penalties;
-    int most_routes;
+    int max_routes;
     int parts;
 };
 
@@ -64,21 +67,22 @@ struct Plan {
     DEVICE int save(Team team, int* genes, Test wanted, int dissolved = LEFT_OUT) const {
         const Route* own = routes + part.first_slot;
         const auto size_of = [&](int k) {
-            return own[k].size && own[k].slot != dissolved && wanted(track.stops[own[k].first + 1].node) ? own[k].size
-                                                                                                         : 0;
+            const Route& route = own[k];
+            if (!route.size || route.slot == dissolved || !wanted(track.stops[route.first + 1].node)) return 0;
+            return route.size - Vehicle(model, route.type).reloads(route.usage);
         };
-        int count = running_sum<int>(team, part.last_slot - part.first_slot, size_of, [&](int k, int end) {
-            const int size = size_of(k);
+        const int count = running_sum<int>(team, part.last_slot - part.first_slot, size_of, [&](int k, int end) {
             const Stop* stops = track.stops + own[k].first + 1;
-        ROLLED for (int p = 1; p < size; ++p)
-                genes[end - size + p] = model.gene_of(stops[p].node);
-            if (size) genes[end - size] = model.first_gene_of(stops[0].node, own[k].type);
+            int next = end - size_of(k);
+            if (next < end) genes[next++] = model.first_gene_of(stops[0].node, own[k].type);
+            ROLLED for (int p = 1; next < end; ++p)
+                if (!model.is_reload(stops[p].node)) genes[next++] = model.gene_after(stops[p - 1].node, stops[p].node);
         });
         if (!UNSERVED || count == part.size) return count;
         const auto stops_of = [&](int k) {
             const int node = member(k), slot = where[node].slot;
-            const bool absent = (slot == LEFT_OUT || slot == dissolved) && model.partner(node) >= 0 && wanted(node);
-            return absent ? model.stops_in(node) : 0;
+            const bool absent = slot == LEFT_OUT || slot == DORMANT || slot == dissolved;
+            return absent && model.partner(node) >= 0 && wanted(node) ? model.stops_in(node) : 0;
         };
         return count + running_sum<int>(team, part.size, stops_of, [&](int k, int end) {
                    const int size = stops_of(k);
@@ -89,9 +93,12 @@ struct Plan {
 
     // Note the part as it stands in the island's row of `record_genes`, if it is the best of this epoch.
     DEVICE void keep_record(Team team, int* record_genes) const {
-        const Score score = part.totals.score(model);
+        Score score = part.totals.score(model);
+        const i64 work = BALANCE ? busiest(team) : 0;
+        if (BALANCE) score.cost += at_rate(model.balance_cost, work);
         if (!(score < part.record)) return;
         save(team, record_genes + part.first_member, [](int) { return true; });
+        if (BALANCE) store(team, part.record_busiest, work);
         store(team, part.record, score);
     }
 
@@ -106,10 +113,13 @@ struct Plan {
             route.room = old.room;
             ROLLED for (int p = team.rank; p < route.size + 2; p += team.size) {
                 const int node = (track.stops[route.first + p] = stops[p]).node;
-                if (node >= model.depots) where[node].slot = route.slot, where[node].position = p;
+                if (node < model.depots) continue;
+                if (GROUPS && where[node].slot == DORMANT) stand_for_group(node);
+                where[node].slot = route.slot;
+                where[node].position = p;
             }
             team.sync();
-            summarise(team, model, track + route.first, route, 1, route.size);
+            refresh_summaries(team, model, track + route.first, route, 1, route.size);
             rise.add(Totals::of_route(model, route));
             rise.add(Totals::of_route(model, old), -1);
             if (team.rank != 0) continue;
@@ -121,16 +131,24 @@ struct Plan {
             ROLLED for (int k = 0; UNSERVED && k < change.toggled_count; ++k)
                 toggle(change.toggled[k], rise);
             atomic_add(idle + model.types, -int(rise.routes));
-            atomic_add(&part.totals.cost, rise.cost);
-            atomic_add(&part.totals.excess, rise.excess);
-            atomic_add(&part.totals.missing, rise.missing);
-            atomic_add(&part.totals.routes, rise.routes);
-            atomic_add(&part.totals.served, rise.served);
+            part.totals.with_each(rise, [](i64& total, i64 more) { atomic_add(&total, more); });
         }
         team.sync();
     }
 
+    DEVICE void stand_for_group(int node) const {
+        for (int other = model.next_member(node); other != node; other = model.next_member(other))
+            where[other].slot = DORMANT;
+    }
+
   private:
+    DEVICE i64 busiest(const Team& team) const {
+        i64 work = 0;
+        ROLLED for (int slot = part.first_slot + team.rank; slot < part.last_slot; slot += team.size)
+            work = max_of(work, work_of(model, routes[slot]));
+        return team.max(work);
+    }
+
     DEVICE void toggle(int request, Totals& rise) const {
         if (request < 0) return rise.add(Totals::of_unserved(model, -request), -1);
         rise.add(Totals::of_unserved(model, request));
@@ -139,40 +157,38 @@ struct Plan {
     }
 };
 
-// Each array has a row for each island. gpuopt/search/routes/plans.py allocates them, and knows the structures' sizes.
+// Each array has a row for each island. gpuopt/search/routes/plans.py allocates them.
 RECORD Plans {
     int* genes;  // between epochs
     int* record_genes;
     int* best_genes;  // with the problem's own numbers
     Score* best_scores;
-    int* island_rows;
-    i64* part_rows;
+    Island* island_rows;
+    Part* part_rows;
     int* idle;
-    i64* stops;
-    i64* heads;
-    i64* tails;
-    i64* peaks;
-    i64* routes;
-    int* where;
+    Stop* stops;
+    Head* heads;
+    Tail* tails;
+    Peaks* peaks;
+    Route* routes;
+    Whereabouts* where;
     int* members;
     i64* absences;
     int islands;
     int parts;  // the most on an island
-    int most_slots;
-    int most_stops;
+    int max_slots;
+    int max_stops;
 
     DEVICE Plan plan(const Model& model, int island, int part = 0) const {
         const i64 index = i64(island) * parts + part;
-        const Track track{reinterpret_cast<Stop*>(stops), reinterpret_cast<Head*>(heads),
-                          reinterpret_cast<Tail*>(tails), reinterpret_cast<Peaks*>(peaks)};
         return {model,
                 part,
-                reinterpret_cast<Island*>(island_rows)[island],
-                reinterpret_cast<Part*>(part_rows)[index],
+                island_rows[island],
+                part_rows[index],
                 row(idle, index, model.types + 1),
-                track + i64(island) * most_stops,
-                row(reinterpret_cast<Route*>(routes), island, most_slots),
-                row(reinterpret_cast<Whereabouts*>(where), island, model.nodes()),
+                Track{stops, heads, tails, peaks} + i64(island) * max_stops,
+                row(routes, island, max_slots),
+                row(where, island, model.nodes()),
                 row(members, island, model.n),
                 row(absences, island, model.nodes())};
     }
@@ -181,7 +197,3 @@ RECORD Plans {
         return least(team, islands, [&](int island) { return best_scores[island]; });
     }
 };
-
-static_assert(sizeof(Island) == 4 * 12 && sizeof(Part) == 8 * 9 && sizeof(Route) == 8 * (7 + DIMENSIONS) &&
-                  sizeof(Stop) == 2 * sizeof(Length) && sizeof(Head) == 8 * 4 && sizeof(Tail) == 8 * 4,
-              "the host has other sizes");

@@ -1,8 +1,8 @@
 // Greedy insertion with blinks: each request in the pool goes to its cheapest position, a few being overlooked.
 #include "methods/sisr/insertion.cuh"
 
-constexpr int NEAR = WINDOWS && BARRED ? 24 : WINDOWS ? 16 : 10;  // neighbours whose routes count as near a customer
-constexpr int ANY_TYPE = -1;
+// The neighbours whose routes count as near a customer. Windows, access and groups each rule some of them out.
+constexpr int NEAR = 10 + 6 * WINDOWS + 8 * (WINDOWS && BARRED) + 20 * GROUPS;
 
 // How one step goes about it. These are drawn at random.
 struct Manner {
@@ -10,39 +10,69 @@ struct Manner {
     bool refits;      // routes may move to sibling vehicle types
     int first_type;   // the first request must open a route of this type, unless it is ANY_TYPE
     float eagerness;  // optional customers are inserted at up to this multiple of their prizes
+    bool opens_trip;  // the first request must come with a reload
 };
 
-// The paper's orders and their odds: at random (4), heaviest (4), farthest (2) or nearest (1) first. With windows,
-// also the narrowest (2), the earliest (2) or the latest (2) first. Those that have been left out most go before all.
-DEVICE float priority(const Drafts& drafts, int node, int rule, Random random) {
-    const Model& model = drafts.model;
-    if (rule < 4) return random.uniform_float();
-    if (rule < 8)
-        return -float((PICKUPS ? model.delivery(node) + model.pickup(node) : model.delivery(node)).excess({}));
-    const int depot = drafts.count ? int(model.type(drafts.routes[0].type).start) : 0;
-    if (!WINDOWS || rule < 11) return float((rule < 10 ? -1 : 1) * model.distance(depot, node));
-    const Window& window = model.window(node);
-    return float(rule < 13 ? window.latest - window.earliest : rule < 15 ? window.earliest : -window.latest);
+// Which requests are placed first. The last three need windows.
+enum Order { RANDOM, HEAVIEST, FARTHEST, NEAREST_FIRST, NARROWEST, EARLIEST, LATEST, ORDERS };
+
+DEVICE Order draw_order(Random& random) {
+    constexpr int WEIGHTS[ORDERS] = {4, 4, 2, 1, 2 * WINDOWS, 2 * WINDOWS, 2 * WINDOWS};  // the paper's
+    int total = 0, order = 0;
+    UNROLL for (int k = 0; k < ORDERS; ++k)
+        total += WEIGHTS[k];
+    int drawn = random.below(total);
+    UNROLL for (int k = 0; k < ORDERS; ++k) {
+        drawn -= WEIGHTS[k];
+        order += drawn >= 0;
+    }
+    return Order(order);
 }
 
-// By counting. A key is a priority's leading bits, in an integer of the same order, and then the request's index.
+// The request with the least goes first.
+DEVICE float sort_key(const Drafts& drafts, int node, Order order, Random random) {
+    const Model& model = drafts.model;
+    if (order == RANDOM) return random.uniform_float();
+    if (order == HEAVIEST) return -float((model.delivery(node) + model.pickup(node)).excess({}));
+    if (!WINDOWS || order == FARTHEST || order == NEAREST_FIRST) {
+        const int depot = drafts.count ? model.type(drafts.routes[0].type).start : 0;
+        const float distance = float(model.distance(depot, node));
+        return order == FARTHEST ? -distance : distance;
+    }
+    const Window& window = model.windows[node];
+    if (order == NARROWEST) return float(window.latest - window.earliest);
+    return float(order == EARLIEST ? window.earliest : -window.latest);
+}
+
+// While customers are missing, those that matter most or have been left out most often may go before all others.
+DEVICE float urgency(const Drafts& drafts, int request) {
+    const float absences = float(drafts.plan.absences[request]);
+    if (!PRIORITIES) return absences;
+    return (absences + 1) * float(1 + PRIORITY_PRICE * drafts.model.priority(request)) - 1;
+}
+
+constexpr int KEY_BATCH = 8;  // keys are compared so many at a time
+
+// By counting. A key is a sort key's leading bits, in an integer of the same order, and then the request's index.
 DEVICE void order_pool(Team team, const Drafts& drafts, Random& random, int* ordered) {
-    constexpr int BATCH = 8, INDEX_MASK = 1023;
-    const int padded = (drafts.pooled + BATCH - 1) / BATCH * BATCH, rule = random.below(WINDOWS ? 17 : 11);
+    constexpr int INDEX_MASK = 1023;
+    const int padded = (drafts.pooled + KEY_BATCH - 1) / KEY_BATCH * KEY_BATCH;
+    const Order order = draw_order(random);
     int* keys = team.take<int>(padded);
-    const bool by_absence = drafts.penalties.strict() && random.below(2);
+    const bool by_urgency = drafts.penalties.strict() && random.below(2);
     ROLLED for (int k = team.rank; k < drafts.pooled; k += team.size) {
         const int node = drafts.pool[k];
-        const float absences = by_absence ? float(drafts.plan.absences[node]) : 0;
-        const int bits = bits_as<int>(absences ? -1e19f * absences : priority(drafts, node, rule, random.skip(k)));
+        constexpr float BEFORE_ANY_KEY = -1e19f;
+        const float urgent = by_urgency ? urgency(drafts, node) : 0;
+        const int bits = bits_as<int>(urgent ? BEFORE_ANY_KEY * urgent : sort_key(drafts, node, order, random.skip(k)));
         keys[k] = ((bits < 0 ? bits ^ 0x7FFFFFFF : bits) & ~INDEX_MASK) | k;
     }
     fill(team, keys + drafts.pooled, 0x7FFFFFFF, padded - drafts.pooled);
     random = random.skip(drafts.pooled);
     ROLLED for (int k = team.rank; k < drafts.pooled; k += team.size) {
         int place = 0;
-        ROLLED for (int base = 0; base < padded; base += BATCH)
-            for (int other = 0; other < BATCH; ++other) place += keys[base + other] < keys[k];
+        ROLLED for (int base = 0; base < padded; base += KEY_BATCH)
+            for (int other = 0; other < KEY_BATCH; ++other) place += keys[base + other] < keys[k];
         ordered[place] = drafts.pool[k];
     }
     team.sync();
@@ -69,9 +99,9 @@ struct Candidates {
             [&](int k) {
                 const Route& route = drafts.routes[k];
                 const i64 more =
-                    insertion.overload(route, route.type) - (PICKUPS ? 0 : excess_of(drafts.model, route, LOAD));
+                    insertion.overload(route, route.type) - (PEAKS ? 0 : excess_of(drafts.model, route, LOAD_LIMIT));
                 const bool affordable =
-                    (more <= 0) | (drafts.penalties.of[LOAD] * float(more) < float(insertion.limit));
+                    (more <= 0) | (drafts.penalties.of[LOAD_LIMIT] * float(more) < float(insertion.limit));
                 return (route.size > 0) & insertion.is_allowed(route.type) & (affordable | (MIXED && insertion.refits));
             });
     }
@@ -118,10 +148,13 @@ struct Candidates {
             [&](int index) {
                 if ((only != ANY_TYPE && index != only) || !drafts.can_open(index) || !insertion.is_allowed(index))
                     return false;
-                const VehicleType& type = model.type(index);
+                const Vehicle vehicle(model, index);
                 const int partner = model.partner(insertion.node), last = partner ? partner : insertion.node;
-                return type.cost(Cost(model.leg_into(int(type.start), insertion.node)) +
-                                 model.leg(last, int(type.end))) < insertion.limit;
+                Usage there_and_back = {};
+                there_and_back.set(DISTANCE, Cost(vehicle.leg_into(vehicle.type.start, insertion.node)) +
+                                                 vehicle.leg(last, vehicle.type.end));
+                return (UNSERVED ? vehicle.type.fixed_cost : 0) + vehicle.running_cost(there_and_back) <
+                       insertion.limit;
             });
     }
 
@@ -160,14 +193,25 @@ DEVICE Place least_place(const Team& team, const Place& mine) {
 
 enum Outcome { PLACED, TOO_DEAR, NO_SPACE };
 
-// Put a request in its cheapest place, if that costs less than `limit`.
-DEVICE Outcome place(Team team, Drafts& drafts, int request, Cost limit, const Manner& manner, int only_type,
-                     Random random) {
+// Where a request goes.
+struct Choice {
+    Cost price;
+    int route;  // as in `Candidates`
+    int type;
+    Addition added;
+};
+
+// Make `choice` the request's cheapest place, if that costs less.
+DEVICE void find_place(Team team, const Drafts& drafts, int request, const Manner& manner, Random random,
+                       Choice& choice) {
     const Model& model = drafts.model;
     const Moves& moves = drafts.moves;
     const u32 blinks = u32(random.key), blink_below = u32(moves.blink_rate * 0x1p32f);
-    Insertion insertion{drafts, model, request, manner.refits, limit, blinks, blink_below, {limit, NO_PLACE}};
-    int* list = team.take<int>(moves.most_drafts + 2 * NEAR + moves.far_routes + model.types);
+    const Cost limit = choice.price;
+    const int only_type = manner.first_type;
+    Insertion insertion{drafts, model,  request,     manner.refits,    manner.opens_trip,
+                        limit,  blinks, blink_below, {limit, NO_PLACE}};
+    int* list = team.take<int>(moves.max_drafts + 2 * NEAR + moves.far_routes + model.types);
     Candidates candidates{drafts, insertion, list, drafts.slot_bits};
     if (only_type == ANY_TYPE) {
         // A low price found early spares looking at late positions and at overloaded routes.
@@ -180,46 +224,65 @@ DEVICE Outcome place(Team team, Drafts& drafts, int request, Cost limit, const M
         if (!WINDOWS) candidates.add_drafts(team);
     }
     candidates.add_new(team, only_type);
-    if (!candidates.count) return TOO_DEAR;
+    if (!candidates.count) return;
 
     // There are as many groups as candidates, rounded up to a power of two.
-    const int group_bits =
-        team.size == 1 || candidates.count == 1 ? 0 : min_of(1 + highest_bit(candidates.count - 1), 5);
+    constexpr int LANE_BITS = 5;
+    const bool shares = team.size > 1 && candidates.count > 1;
+    const int group_bits = shares ? min_of(1 + highest_bit(candidates.count - 1), LANE_BITS) : 0;
     const int groups = 1 << group_bits;
     const Stride stride{team.rank >> group_bits, team.size >> group_bits};
     ROLLED for (int k = team.rank & (groups - 1); k < candidates.count; k += groups)
         insertion.consider(k, candidates.route(k), candidates.track(k), stride);
     const Place best = least_place(team, insertion.best);
-    if (best.key == NO_PLACE) return TOO_DEAR;
+    if (best.key == NO_PLACE) return;
+    const Vehicle vehicle(model, insertion.type_for(candidates.route(best.candidate())));
+    choice = {best.price, candidates.list[best.candidate()], vehicle.index, best.addition(vehicle, request)};
+    if (GROUPS) team.sync();  // the next member's candidates overwrite these
+}
 
-    const int chosen = candidates.list[best.candidate()], type = insertion.type_for(candidates.route(best.candidate()));
-    const int k = chosen < 0             ? ~chosen
-                  : chosen < model.types ? drafts.open(team, chosen, random.skip(~1u))
-                                         : drafts.draft(team, chosen);
+// Put a request, or the best member of its group, in its cheapest place, if that costs less than `limit`.
+DEVICE Outcome place(const Team& team, Drafts& drafts, int request, Cost limit, const Manner& manner, Random random) {
+    const Model& model = drafts.model;
+    Choice choice{limit};
+    int member = request;
+    do {
+        find_place(team, drafts, member, manner, random, choice);
+        member = model.next_member(member);
+    } while (member != request);
+    if (choice.price == limit) return TOO_DEAR;
+
+    const bool fresh = choice.route >= 0;
+    int k = ~choice.route;
+    if (choice.route >= model.types) k = drafts.draft(team, choice.route);
+    else if (fresh) k = drafts.open(team, choice.route, random.skip(~1u));
     if (k == NO_DRAFT) return NO_SPACE;
     [[maybe_unused]] const Cost before = drafts.rise;
-    drafts.insert(team, k, request, best.after(), best.second(), type, chosen >= 0);
-    // With time warp, a duration depends a little on where the route is joined.
-    CHECK(team, drafts.rise - before == best.price || (WINDOWS && MAX_DURATION && drafts.routes[k].overtime));
+    drafts.insert(team, k, choice.added, choice.type, fresh);
+    // Time warp may be counted differently where the route is joined, and a bound may have raised the price.
+    CHECK(team, drafts.rise - before <= choice.price || drafts.routes[k].usage[TIME_WARP] || (PAIRS && RELOADS) ||
+                    LOCKED_STARTS);
     return PLACED;
 }
 
 // Place the pool. Fails if the price rises by `allowance` or more. Where no insertion can lower the price, a step that
 // has used up its allowance is given up at once.
-DEVICE bool recreate(Team team, Drafts& drafts, const Manner& manner, Cost allowance, Random random) {
+DEVICE bool recreate(Team team, Drafts& drafts, Manner manner, Cost allowance, Random random) {
     int* ordered = team.take<int>(drafts.pooled);
     order_pool(team, drafts, random, ordered);
     bool monotone = drafts.moves.triangular;
     ROLLED for (int k = 0; BARRED && k < drafts.count; ++k)
-        monotone &= !excess_of(drafts.model, drafts.routes[k], ACCESS);
+        monotone &= !excess_of(drafts.model, drafts.routes[k], ACCESS_LIMIT);
     ROLLED for (int k = 0; k < drafts.pooled; ++k) {
-        const int request = ordered[k], only_type = k ? ANY_TYPE : manner.first_type;
+        const int request = ordered[k];
         const Cost left = monotone || k == drafts.pooled - 1 ? allowance - drafts.rise : NO_LIMIT;
         const Cost absence = drafts.absence_price(request);
         Cost limit = left;
-        if (absence < NO_LIMIT && only_type == ANY_TYPE)
+        if (absence < NO_LIMIT && manner.first_type == ANY_TYPE)
             limit = min_of(left, absence + charge(manner.eagerness - 1, absence));
-        const Outcome outcome = place(team, drafts, request, limit, manner, only_type, random.fork(k));
+        const Outcome outcome = place(team, drafts, request, limit, manner, random.fork(k));
+        manner.first_type = ANY_TYPE;
+        manner.opens_trip = false;
         if (outcome == NO_SPACE || (outcome == TOO_DEAR && (absence == NO_LIMIT || absence >= left))) return false;
         drafts.settle(team, request, outcome == PLACED);
     }

@@ -18,21 +18,17 @@ struct Proposal {
 // What may be claimed: a slot, a request that joins the plan, the idle vehicles of a type, or those of all types.
 RECORD Proposals {
     i64* claims;  // a row for each island; the other arrays have one for each team
-    i64* headers;
-    i64* routes;
-    i64* stops;
+    Proposal* headers;
+    Route* routes;
+    Stop* stops;
     int* toggled;
     int* claimed;
     int claims_width;
     int claimed_width;
 
-    DEVICE Proposal& header(int c) const { return reinterpret_cast<Proposal*>(headers)[c]; }
-    DEVICE Route* routes_of(int c, const Moves& moves) const {
-        return row(reinterpret_cast<Route*>(routes), c, moves.most_drafts);
-    }
-    DEVICE Stop* stops_of(int c, const Moves& moves) const {
-        return row(reinterpret_cast<Stop*>(stops), c, moves.most_stops);
-    }
+    DEVICE Proposal& header(int c) const { return headers[c]; }
+    DEVICE Route* routes_of(int c, const Moves& moves) const { return row(routes, c, moves.max_drafts); }
+    DEVICE Stop* stops_of(int c, const Moves& moves) const { return row(stops, c, moves.max_stops); }
 };
 
 DEVICE int list_claims(const Team& team, const Plans& plans, const Drafts& drafts, const Change& change, int* claimed) {
@@ -43,10 +39,10 @@ DEVICE int list_claims(const Team& team, const Plans& plans, const Drafts& draft
     if (UNSERVED)
         count += compact(
             team, change.toggled_count, [&](int k) { return change.toggled[k] < 0; },
-            [&](int k, int place) { claimed[count + place] = plans.most_slots - change.toggled[k]; });
+            [&](int k, int place) { claimed[count + place] = plans.max_slots - change.toggled[k]; });
     return count + compact(
                        team, model.types + 1, [&](int type) { return drafts.idle[type] < drafts.plan.idle[type]; },
-                       [&](int type, int place) { claimed[count + place] = plans.most_slots + model.nodes() + type; });
+                       [&](int type, int place) { claimed[count + place] = plans.max_slots + model.nodes() + type; });
 }
 
 // Team c is on island c % islands. The proposals were all zero before the step `first`.
@@ -78,7 +74,7 @@ KERNEL void sisr_propose(Team team, int c, Model model, u64 seed, i64 first, flo
             const int first = change.routes[k].first;
             copy(team, proposals.stops_of(c, moves) + first, change.stops + first, change.routes[k].size + 2);
         }
-        if (UNSERVED) copy(team, row(proposals.toggled, c, moves.most_removed), change.toggled, change.toggled_count);
+        if (UNSERVED) copy(team, row(proposals.toggled, c, moves.max_removed), change.toggled, change.toggled_count);
     }
     if (team.rank == 0) proposals.header(c) = proposal;
 }
@@ -96,5 +92,5 @@ KERNEL void sisr_commit(Team team, int c, Model model, Plans plans, Moves moves,
     const auto is_lost = [&](int k) { return claims[claimed[k]] != proposal.claim; };
     if (Drafts::first_that(team, proposal.claimed_count, is_lost) < proposal.claimed_count) return;
     plan.commit(team, {proposals.routes_of(c, moves), proposals.stops_of(c, moves),
-                       row(proposals.toggled, c, moves.most_removed), proposal.route_count, proposal.toggled_count});
+                       row(proposals.toggled, c, moves.max_removed), proposal.route_count, proposal.toggled_count});
 }

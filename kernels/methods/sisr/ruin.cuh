@@ -9,15 +9,16 @@ DEVICE float quick_exponential(Random& random) {
     return float(127 - int(bits >> 23)) * 0.6931472f - s * (2 + s * s * (2 / 3.0f + s * s * 0.4f));
 }
 
-// Remove `length` customers, and their partners, from a stretch of route that includes `at`. A split string keeps
-// some in its middle. Returns the position before the stretch.
+// Remove the customers among `length` stops, and their partners, from a stretch of route that includes `at`. A split
+// string keeps some in its middle. Returns the position before the stretch.
 DEVICE int remove_string(const Team& team, Drafts& drafts, Whereabouts at, int length, Random& random) {
     const Model& model = drafts.model;
     const Plan& plan = drafts.plan;
     const int size = plan.routes[at.slot].size;
     int kept = 0, head = length;
     if (length > 1 && length < size && random.uniform_float() < drafts.moves.split_rate) {
-        const float typical = random.below(2) ? 100 : 2;  // most of the route, or a few customers
+        constexpr float WHOLE_ROUTE = 100, FEW_CUSTOMERS = 2;
+        const float typical = random.below(2) ? WHOLE_ROUTE : FEW_CUSTOMERS;
         kept = 1 + int(min_of(typical * quick_exponential(random), float(size - length - 1)));
         head = 1 + random.below(length - 1);
     }
@@ -26,7 +27,10 @@ DEVICE int remove_string(const Team& team, Drafts& drafts, Whereabouts at, int l
     const int from = earliest + random.below(latest - earliest + 1);
 
     const Stop* stops = plan.track.stops + plan.routes[at.slot].first;
-    const auto in_string = [&](int p) { return (u32(p - from) < u32(stretch)) & (u32(p - from - head) >= u32(kept)); };
+    const auto in_string = [&](int p) {
+        const bool is_covered = (u32(p - from) < u32(stretch)) & (u32(p - from - head) >= u32(kept));
+        return is_covered && !model.is_reload(stops[p].node);
+    };
     const auto partner_in_string = [&](int p) {
         const int partner = PAIRS && p <= size ? model.partner(stops[p].node) : 0;
         return partner && in_string(plan.where[max_of(partner, -partner)].position);
@@ -35,11 +39,16 @@ DEVICE int remove_string(const Team& team, Drafts& drafts, Whereabouts at, int l
     int* pool = drafts.pool + drafts.pooled;
     drafts.pooled += compact(
         team, length,
-        [&](int k) { return model.partner(stops[position(k)].node) >= 0 || !partner_in_string(position(k)); },
+        [&](int k) {
+            const int node = stops[position(k)].node;
+            return !model.is_reload(node) && (model.partner(node) >= 0 || !partner_in_string(position(k)));
+        },
         [&](int k, int place) { pool[place] = model.request_of(stops[position(k)].node); });
     drafts.draft_without(team, at.slot, [&](int p) { return in_string(p) || partner_in_string(p); });
     return from - 1;
 }
+
+constexpr float LARGE_STRING = 3, LARGE_REMOVAL = 1.5f;  // a large step's, in multiples of the usual
 
 // Where the strings of the first two drafts were.
 struct Gaps {
@@ -53,13 +62,14 @@ DEVICE Gaps remove_strings(const Team& team, Drafts& drafts, int centre, Random&
     const int routes = int(plan.part.totals.routes);
     // Long routes need long strings to trade whole stretches.
     const bool large = random.uniform_float() < moves.large_rate;
-    const float mean_size = float(int(plan.part.totals.served)) / float(max_of(routes, 1));
-    const float longest = min_of(float((large ? 3 : 1) * moves.max_string), mean_size);
-    const float most_strings = max_of((large ? 6 : 4) * moves.removed / (1 + longest) - 1, 1.0f);
-    const int strings = min_of(1 + int(random.uniform_float() * most_strings), routes);
+    const float mean_size = float(int(plan.part.totals.stops)) / float(max_of(routes, 1));
+    const float longest = min_of(float(moves.max_string) * (large ? LARGE_STRING : 1), mean_size);
+    const float removed = moves.removed * (large ? LARGE_REMOVAL : 1);
+    const float max_strings = max_of(4 * removed / (1 + longest) - 1, 1.0f);  // the paper's, for a mean of `removed`
+    const int strings = min_of(1 + int(random.uniform_float() * max_strings), routes);
     const int* near = row(moves.neighbours, centre, moves.reach);
     Gaps gaps = {};
-    for (int next = 0; drafts.count < strings && drafts.pooled < moves.most_removed; ++next) {
+    for (int next = 0; drafts.count < strings && drafts.pooled < moves.max_removed; ++next) {
         next += Drafts::first_that(team, moves.reach - next, [&](int k) {
             const int slot = plan.slot_of(near[next + k]);
             return slot >= 0 && !drafts.has(slot);
@@ -70,7 +80,7 @@ DEVICE Gaps remove_strings(const Team& team, Drafts& drafts, int centre, Random&
         if (!drafts.can_draft(size)) break;
         const int drawn = 1 + int(random.uniform_float() * min_of(float(size), longest));
         const int gap =
-            remove_string(team, drafts, at, min_of(min_of(drawn, size), moves.most_removed - drafts.pooled), random);
+            remove_string(team, drafts, at, min_of(min_of(drawn, size), moves.max_removed - drafts.pooled), random);
         if (drafts.count == 1) gaps.first = gap;
         if (drafts.count == 2) gaps.second = gap;
     }
@@ -82,7 +92,7 @@ DEVICE void pool_unserved(const Team& team, Drafts& drafts, int centre, int focu
     const int* near = row(drafts.moves.neighbours, centre, drafts.moves.reach);
     const int first = drafts.pooled;
     if (focus) store(team, drafts.pool[drafts.pooled++], focus);
-    const int room = min_of(wanted, drafts.moves.most_removed - drafts.pooled);
+    const int room = min_of(wanted, drafts.moves.max_removed - drafts.pooled);
     const auto is_unserved = [&](int k) {
         return drafts.plan.slot_of(near[k]) == LEFT_OUT && drafts.model.partner(near[k]) >= 0 && near[k] != focus;
     };
@@ -106,14 +116,22 @@ DEVICE void cross_tails(const Team& team, Drafts& drafts, int second, Gaps gaps,
             load = load + model.delivery(stops[p].node);
         return total_load(team, load);
     };
+    if (RELOADS) {
+        gaps = {min_of(gaps.first, a.size), min_of(gaps.second, b.size)};  // empty trips may have been dropped
+        const auto fits_trip = [&](Peaks head, Peaks tail, int type) {
+            return !(head.before - head.to_deliver() + tail.to_deliver()).excess(model.type(type).capacity);
+        };
+        const Peaks &at_a = one.peaks[gaps.first], &at_b = other.peaks[gaps.second];
+        if (!fits_trip(at_a, at_b, a.type) || !fits_trip(at_b, at_a, b.type)) return;
+    }
     const Load a_head = head_load(one.stops, gaps.first), b_head = head_load(other.stops, gaps.second);
     const auto fits = [&](const Load& b_kept) {
         return !(a_head + b.load - b_kept).excess(model.type(a.type).capacity) &&
                !(b_kept + a.load - a_head).excess(model.type(b.type).capacity);
     };
-    const bool forwards = PICKUPS || fits(b_head);
+    const bool forwards = PEAKS || fits(b_head);
     const bool turned =
-        SYMMETRIC && !WINDOWS && !PICKUPS && !BARRED && fits(b.load - b_head) && (!forwards || random.below(2));
+        SYMMETRIC && !WINDOWS && !PEAKS && !BARRED && fits(b.load - b_head) && (!forwards || random.below(2));
     if (!forwards && !turned) return;
     if (WINDOWS && (one.heads[gaps.first].leave > other.tails[gaps.second + 1].latest ||
                     other.heads[gaps.second].leave > one.tails[gaps.first + 1].latest))
@@ -141,6 +159,27 @@ DEVICE void cross_tails(const Team& team, Drafts& drafts, int second, Gaps gaps,
     }
 }
 
+// Take those reloads out of the drafts that they are no dearer without.
+DEVICE void merge_trips(const Team& team, Drafts& drafts) {
+    ROLLED for (int k = 0; k < drafts.count; ++k) {
+        const Route& route = drafts.routes[k];
+        const Vehicle vehicle(drafts.model, route.type);
+        const Track track = drafts.track + route.first;
+        const auto is_needless = [&](int i) {
+            const int p = i + 1;
+            if (!drafts.model.is_reload(track.stops[p].node)) return false;
+            Trial trial(vehicle, route, track, p - 1);
+            trial.skip(p);
+            trial.rejoin(p + 1, vehicle.leg(trial.at, track.stops[p + 1].node), route.size);
+            const Cost for_load =
+                charge(drafts.penalties.of[LOAD_LIMIT], overload_without_reload(vehicle, route, track, p));
+            return for_load + drafts.penalties.price(vehicle, trial.usage, trial.size) <= route.price;
+        };
+        for (int found; (found = Drafts::first_that(team, route.size, is_needless)) < route.size;)
+            drafts.drop_reload(team, k, found + 1);
+    }
+}
+
 // An empty draft of this type, with which the first can trade tails; or NO_DRAFT.
 DEVICE int open_for_tail(const Team& team, Drafts& drafts, int type, Random random) {
     const int k = drafts.routes[0].size ? drafts.open(team, type, random) : NO_DRAFT;
@@ -156,15 +195,15 @@ DEVICE void change_type(const Team& team, Drafts& drafts, int k, int type) {
     Route route = drafts.routes[k];
     if (!route.size || type == route.type || !drafts.has_stops_for(route.size)) return;
     const Stop* from = drafts.track.stops + route.first + 1;
-    const auto stays = [&](int p) { return model.may_serve(type, from[p].node) || model.partner(from[p].node); };
-    const int room = drafts.moves.most_removed - drafts.pooled, size = route.size;
+    const auto stays = [&](int p) {
+        return Vehicle(model, type).may_serve(from[p].node) || model.partner(from[p].node);
+    };
+    const int room = drafts.moves.max_removed - drafts.pooled, size = route.size;
     int* pool = drafts.pool + drafts.pooled;
-    const int ejected = !BARRED ? 0
-                                : compact(
-                                      team, size, [&](int p) { return !stays(p); },
-                                      [&](int p, int place) {
-                                          if (place < room) pool[place] = from[p].node;
-                                      });
+    const auto eject = [&](int p, int place) {
+        if (place < room) pool[place] = from[p].node;
+    };
+    const int ejected = BARRED ? compact(team, size, [&](int p) { return !stays(p); }, eject) : 0;
     if (ejected > room) return;
     drafts.pooled += ejected;
     route.first = drafts.take_stops(size);
@@ -172,8 +211,8 @@ DEVICE void change_type(const Team& team, Drafts& drafts, int k, int type) {
     Stop* to = drafts.track.stops + route.first;
     route.size = compact(team, size, stays, [&](int p, int place) { to[place + 1] = {from[p].node, STALE}; });
     if (team.rank == 0) {
-        to[0] = {int(model.type(type).start), STALE};
-        to[route.size + 1] = {int(model.type(type).end), 0};
+        to[0] = {model.type(type).start, STALE};
+        to[route.size + 1] = {model.type(type).end, 0};
     }
     team.sync();
     drafts.resurvey(team, k, route);
