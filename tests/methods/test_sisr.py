@@ -102,13 +102,14 @@ def test_parts_are_whole_routes_in_even_shares_and_the_totals_are_the_hosts(back
     problem = scattered(120, 30, vehicles=24, max_length=260, service_time=5, rounding="tsplib")
     for solver in advanced(problem, method, iterations=11, population=3, backend=backend):
         where, parts, idle = (backend.download(solver.state.plans[key])[0] for key in ("where", "part_rows", "idle"))
-        part, slot, position = where[1:].T
+        part, slot, position = (where[name][1:] for name in ("part", "slot", "position"))
         assert abs(np.bincount(part) - 120 / len(parts)).max() <= 8
         names = solver.search.form.fields["names"][1:]
         routes = [names[slot == k][position[slot == k].argsort()].tolist() for k in np.unique(slot)]
         assert all(len(set(part[slot == k])) == 1 for k in np.unique(slot))
         assert (idle.min() >= 0, idle[:, 0].sum() + len(routes)) == (True, 24)
-        assert problem.score(problem.encode([routes])).tolist() == [parts[:, 2:4].sum(axis=0).tolist()]
+        totals = [parts["totals"][name].sum() for name in ("cost", "excess")]
+        assert problem.score(problem.encode([routes])).tolist() == [totals]
 
 
 def test_a_fleet_with_no_room_to_spare_is_packed():

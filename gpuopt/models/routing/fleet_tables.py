@@ -74,7 +74,7 @@ class Tables:
     def _roads(self) -> dict[str, Any]:
         scales, nodes = self.scales, self.problem.nodes
         distance = renumbered(scales.lengths.fields, self.names)
-        fields = {"distance": distance, "travel_times": None, "edge_costs": None, "forbidden": None}
+        fields: dict[str, Any] = {"distance": distance, "travel_times": None, "edge_costs": None, "forbidden": None}
         if scales.tabulated:
             fields["travel_times"] = self._by_edge([self._times(travel_table(one)) for one in scales.profiles])
         elif self.rules.travel_times:
@@ -146,7 +146,7 @@ class Tables:
             rows = [self._break(rest, gaps) for kind in self.kinds for rest in kind.breaks]
             fields["breaks"] = struct_array(self.declared.dtype("Break"), rows)
         if self.rules.several_windows:
-            fields["gaps"] = np.array(gaps or [(0, 0)], np.int64)
+            fields["gaps"] = np.array(gaps, np.int64) if gaps else np.zeros((1, 2), np.int64)
         if self.rules.lateness:
             soft = fields["soft_windows"] = np.zeros(problem.nodes, self.declared.dtype("SoftWindow"))
             due = np.where(problem.lateness_costs > 0, problem.time_windows[:, 1], np.inf)

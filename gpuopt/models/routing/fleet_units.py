@@ -133,7 +133,7 @@ def cost_unit(
 ) -> CostUnit:
     """`rates` are for a unit of the kernels'. No `edge` costs more, nor a plan more than `running` and `counts` times
     its `lumps`. That must come within `limit`. The `preferred` scale is taken if it is exact or fine."""
-    finest = limit / ((running + lumps @ counts) or 1.0)
+    finest = limit / (float(running + lumps @ counts) or 1.0)
     for scale in (preferred, *(10.0 ** np.arange(16))):
         is_exact = _is_whole(rates * scale) and _is_whole(lumps * scale) and (edge * scale >= 1 or not edge)
         if scale <= finest and (is_exact or edge * scale >= FINE):
