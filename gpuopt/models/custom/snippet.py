@@ -11,7 +11,7 @@ from gpuopt.backends.signatures import SCALARS
 from gpuopt.errors import BackendError, InputError
 from gpuopt.models.base import DeviceModel
 from gpuopt.models.custom.opened import Opened, array_module, on_host
-from gpuopt.models.custom.source import HOST_STACK_BYTES, preamble
+from gpuopt.models.custom.source import HOST_STACK_BYTES, outputs_record, preamble
 from gpuopt.models.custom.statement import Part, Scratch, Statement, numbers
 
 CPP_TYPES = {np.dtype(code): name for name, code in SCALARS.items()}
@@ -22,8 +22,8 @@ RECORD Model {{
     Space space;
     Outputs outputs;
 {fields}
-    static constexpr int inequalities = INEQUALITIES, equalities = EQUALITIES, functions = {functions};
-    static constexpr double tolerance = TOLERANCE;
+    static constexpr int inequalities = {inequalities}, equalities = {equalities}, functions = {functions};
+    static constexpr double tolerance = {tolerance!r};
 
 {members}
 }};
@@ -120,8 +120,9 @@ class Snippet(Opened):
         texts[1:] = [f"namespace part{k} {{\n{text}}}\n" for k, text in enumerate(texts[1:], 1)]
         source = f'{preamble(self)}#include "core/cuda_names.cuh"\nnamespace snippet {{\n{"".join(texts)}}}\n'
         source += '#line 1 "calls of the snippets"\n'
-        source += _MODEL.format(fields=declared, functions=len(parts), members=members)
-        fields |= {"space": self.space.fields(), "outputs": self.outputs.fields}
+        limits = {"inequalities": self.inequalities, "equalities": self.equalities, "tolerance": self.tolerance}
+        source += _MODEL.format(fields=declared, functions=len(parts), members=members, **limits)
+        fields |= {"space": self.space.fields(), "outputs": outputs_record(self)}
         return DeviceModel(source, fields, scale=-1.0 if self.maximize else 1.0, scratch=scratch * self._ordered)
 
     def _call(self, k: int, part: Part) -> str:

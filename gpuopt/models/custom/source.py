@@ -18,7 +18,7 @@ def python_model(problem: Opened, source: str, **fields: Any) -> DeviceModel:
     room = max(4, 1 << (problem.outputs.starts[-1] - 1).bit_length())
     source += f'constexpr int RETURNED = {room};\n#include "models/custom/python.cuh"\n'
     fields = {"values_at": 0, "slopes_at": 0, "seed": 0, "salt": 0, "faults": np.zeros(1, np.int32)} | fields
-    fields |= {"space": problem.space.fields(), "pins": problem.space.pins, "outputs": problem.outputs.fields}
+    fields |= {"space": problem.space.fields(), "pins": problem.space.pins, "outputs": outputs_record(problem)}
     fields |= {"suspects": np.zeros(problem.space.n, problem.space.dtype)}
     return DeviceModel(source, fields, scale=-1.0 if problem.maximize else 1.0)
 
@@ -44,9 +44,10 @@ def _genes(space: Space, solo: bool) -> str:
 
 
 def preamble(problem: Opened, solo: bool = False) -> str:
-    return (
-        f"{_genes(problem.space, solo)}"
-        f"constexpr int INEQUALITIES = {problem.inequalities}, EQUALITIES = {problem.equalities};\n"
-        f"constexpr double TOLERANCE = {problem.tolerance!r};\n"
-        '#include "models/custom/outputs.cuh"\n'
-    )
+    return f'{_genes(problem.space, solo)}#include "models/custom/outputs.cuh"\n'
+
+
+def outputs_record(problem: Opened) -> dict[str, Any]:
+    """The record `Outputs`. The counts are data, so that problems with other constraints share their kernels."""
+    counts = {"inequalities": problem.inequalities, "constraints": problem.inequalities + problem.equalities}
+    return {**problem.outputs.fields, **counts, "tolerance": problem.tolerance}

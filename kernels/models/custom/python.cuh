@@ -15,9 +15,6 @@ RECORD Model {
     int* faults;     // whether a call has ended in a fault
     Gene* suspects;  // the first genes that did
 
-    static constexpr int inequalities = INEQUALITIES, equalities = EQUALITIES;
-    static constexpr double tolerance = TOLERANCE;
-
     // One lane calls the functions. After a fault, all that they return is NaN.
     DEVICE void call(Genes genes, double* returned) const {
 #ifdef INLINED
@@ -63,7 +60,7 @@ RECORD Model {
 #else
         const bool sound = reinterpret_cast<Slopes>(slopes_at)(space, pins, genes, d, data, returned);
 #endif
-        for (int k = 0; k < inequalities + equalities; ++k)
+        for (int k = 0; k < outputs.constraints; ++k)
             slopes[k] = sound ? outputs.sign[k + 1] * returned[outputs.source[k + 1]] : 0;
         return sound ? outputs.sign[0] * returned[0] : 0;
     }
