@@ -4,6 +4,7 @@ import sys
 import threading
 import warnings
 from collections.abc import Callable, Hashable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from types import CellType, FunctionType
@@ -114,8 +115,9 @@ def _compiled(group: Group, shared: Knowledge, returned: Buffer, dense: bool = T
         check_aliasing(body, {returned})
     except Refusal:
         if dense and known.tried_dense:
-            return _compiled(group, shared, returned, dense=False)
-        if len(group.calls) > 1:
+            with suppress(Refusal):
+                return _compiled(group, shared, returned, dense=False)
+        if dense and len(group.calls) > 1:
             return [statement for single in _singly(group) for statement in _compiled(single, shared, returned)]
         raise
     shared.generators += known.generators

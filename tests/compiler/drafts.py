@@ -1,16 +1,21 @@
 """First drafts of well-known combinatorial problems, in varied styles of plain Python. Each must compile."""
 
+import bisect
+import functools
 import heapq
 import itertools
 import math
+import operator
 import random
 from collections import Counter, defaultdict, deque
 from dataclasses import dataclass, field
 from enum import Enum
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
-from gpuopt import Binary, Composite, Integer, Permutation
+from gpuopt import Binary, Choice, Composite, Integer, Lists, Permutation, Subset
 
 N, K = 24, 4
 R = random.Random(5)
@@ -379,3 +384,236 @@ def first_overfull(x):
         if count > 8:
             return 1000
     return max(Counter(x), key=Counter(x).get)
+
+
+@dataclass(frozen=True)
+class Town:
+    name: str
+    place: tuple
+    demand: int
+
+
+class Rectangle(NamedTuple):
+    width: int
+    height: int
+
+
+TOWNS = [Town(name, place, weight) for name, place, weight in zip(NAMES, POINTS, WEIGHTS, strict=True)]
+RECTANGLES = [Rectangle(R.randint(1, 6), R.randint(1, 6)) for _ in range(N)]
+SHIFTS = ("off", "early", "late")
+WANTED = np.array([[R.choice(SHIFTS) for _ in range(6)] for _ in range(4)], object)
+FRAME = pd.DataFrame({"name": NAMES, "weight": WEIGHTS, "group": [R.choice("abc") for _ in range(N)]})
+
+
+@over(Lists(TOWNS, ["van", "lorry", "bike"]))
+def named_routes(routes):
+    together = sum(TOWNS[0] in route and TOWNS[1] in route for route in routes.values())
+    lengths = {van: sum(math.dist(a.place, b.place) for a, b in itertools.pairwise(way)) for van, way in routes.items()}
+    return max(lengths.values()) + together + sum(town.demand for town in routes["bike"])
+
+
+@over(Subset(N, 5))
+def hubs(chosen):
+    nearest = {p: min(chosen, key=lambda hub: math.dist(POINTS[p], POINTS[hub])) for p in range(N)}
+    return max(Counter(nearest.values()).values()) + len(set.union(*[SETS[hub] for hub in chosen]))
+
+
+@over(Choice(SHIFTS, shape=(4, 6)))
+def rota(roster):
+    rows = {name: roster[k] for k, name in enumerate(NAMES[:4])}
+    lacking = {(d, s): 1 - sum(rows[name][d] == s for name in rows) for d in range(6) for s in SHIFTS if s != "off"}
+    working = pd.Series(np.isin(roster, ["early", "late"]).sum(axis=1), index=NAMES[:4])
+    return sum(max(0, gap) for gap in lacking.values()) + (roster != WANTED).sum() + working.max() - working[NAMES[0]]
+
+
+@over(Choice(SHIFTS, shape=(4, 6)))
+def patterns_as_text(roster):
+    return sum(list(row).count("off") + (tuple(row[:2]) == ("late", "early")) for row in roster)
+
+
+@over(ORDERS)
+def shelves(p):
+    shelves = []
+    for k in p:
+        width, height = RECTANGLES[k]
+        fitting = [shelf for shelf in shelves if shelf["used"] + width <= 10]
+        if fitting:
+            shelf = shelves[shelves.index(fitting[0])]
+            shelf["used"] += width
+            shelf["height"] = max(shelf["height"], height)
+        else:
+            shelves.append({"used": width, "height": height})
+    return sum(shelf["height"] for shelf in shelves)
+
+
+@over(ORDERS)
+def best_fit(p):
+    room = []
+    for k in p:
+        at = bisect.bisect_left(room, WEIGHTS[k])
+        left = room.pop(at) - WEIGHTS[k] if at < len(room) else 30 - WEIGHTS[k]
+        bisect.insort(room, left)
+    return len(room)
+
+
+@over(ORDERS)
+def skyline(p):
+    heights = [0] * 10
+    for k in p:
+        box = RECTANGLES[k]
+        base, left = min((max(heights[i : i + box.width]), i) for i in range(10 - box.width + 1))
+        heights[left : left + box.width] = [base + box.height] * box.width
+    return max(heights)
+
+
+@over(ORDERS)
+def gaps_on_machines(p):
+    busy, step, ready = [[] for _ in range(K)], [0] * len(JOBS), [0] * len(JOBS)
+    for k in p:
+        job = OPERATIONS[k]
+        machine, length = JOBS[job][step[job]]
+        start = ready[job]
+        for begin, end in sorted(busy[machine]):
+            if start + length <= begin:
+                break
+            start = max(start, end)
+        busy[machine].append((start, start + length))
+        step[job], ready[job] = step[job] + 1, start + length
+    return max(end for machine in busy for _, end in machine)
+
+
+@over(ORDERS)
+def optimal_split(p):
+    best = [0] + [math.inf] * N
+    for i in range(N):
+        load = 0
+        for j in range(i, N):
+            load += WEIGHTS[p[j]]
+            if load > 50:
+                break
+            best[j + 1] = min(best[j + 1], best[i] + math.dist(POINTS[p[i]], POINTS[p[j]]) + 5)
+    return best[-1]
+
+
+@over(BITS)
+def shortest_paths(x):
+    distance, heap = {}, [(0.0, 0)]
+    while heap:
+        so_far, here = heapq.heappop(heap)
+        if here in distance:
+            continue
+        distance[here] = so_far
+        for there in NEIGHBOURS[here]:
+            if x[there] and there not in distance:
+                heapq.heappush(heap, (so_far + math.dist(POINTS[here], POINTS[there]), there))
+    return sum(distance.get(v, 30) for v in range(N))
+
+
+@over(BITS)
+def spanning_tree(x):
+    outside, total = {v for v in range(1, N) if x[v]}, 0
+    gap = {v: math.dist(POINTS[0], POINTS[v]) for v in range(N)}
+    while outside:
+        nearest = min(outside, key=gap.get)
+        outside.remove(nearest)
+        total += gap[nearest]
+        for v in outside:
+            gap[v] = min(gap[v], math.dist(POINTS[nearest], POINTS[v]))
+    return total
+
+
+@over(BITS)
+def masks(x):
+    covered = functools.reduce(operator.or_, (sum(1 << k for k in SETS[i]) for i in range(N) if x[i]), 0)
+    return bin(covered).count("1") + int(covered).bit_count()
+
+
+@over(BITS)
+def autocorrelation(x):
+    spins = [2 * bit - 1 for bit in x]
+    return sum(sum(a * b for a, b in zip(spins, spins[k:], strict=False)) ** 2 for k in range(1, N))
+
+
+@over(LABELS)
+def frame_of_teams(x):
+    teams = FRAME.assign(team=x)
+    spread = FRAME.weight.groupby(x).max() - FRAME.groupby(x).weight.min().min()
+    return teams.groupby("team")["weight"].sum().max() + teams.groupby("team").size().min() + spread.sum()
+
+
+@over(LABELS)
+def rows_of_a_frame(x):
+    mix = defaultdict(Counter)
+    for (_, row), team in zip(FRAME.iterrows(), x, strict=True):
+        mix[team][row["group"]] += row["weight"]
+    return sum(max(groups.values()) / sum(groups.values()) for groups in mix.values())
+
+
+@over(LABELS)
+def unordered_pairs(x):
+    links = {tuple(sorted((x[a], x[b]))) for a, b in EDGES[:9]}
+    others = {frozenset((x[a], x[b])) for a, b in EDGES[9:15]}
+    return len(links) + len(others)
+
+
+@over(LABELS)
+def covering_array(x):
+    tests = [x[4 * row : 4 * row + 4] for row in range(6)]
+    seen = {(a, b, test[a], test[b]) for test in tests for a, b in itertools.combinations(range(4), 2)}
+    return 6 * K * K - len(seen) + len(set(map(tuple, tests)))
+
+
+@over(Integer([0] * N, 11))
+def stations(x):
+    if any(x[before] > x[k] + 7 for k, task in enumerate(TASKS) for before in task.after[:1] if k < 3):
+        return 1e6
+    times = {station: sum(t.length for t, s in zip(TASKS, x, strict=True) if s == station) for station in set(x)}
+    first, second, *_ = sorted(times.values(), reverse=True)
+    return first + second / 100
+
+
+@over(ORDERS)
+def moving_lists(p):
+    stacks = [list(p[:12]), list(p[12:]), []]
+    moves = 0
+    for wanted in range(6):
+        source = next(k for k, stack in enumerate(stacks) if wanted in stack)
+        while stacks[source][-1] != wanted:
+            stacks[(source + 1) % 3].append(stacks[source].pop())
+            moves += 1
+        stacks[source].pop()
+    return moves
+
+
+@over(ORDERS)
+def sliding_window(p):
+    recent, broken = deque(maxlen=4), 0
+    for car in p:
+        recent.append(WEIGHTS[car] > 10)
+        broken += max(0, sum(recent) - 2)
+    return broken
+
+
+@over(Integer([0] * N, 3))
+def lot_sizes(x):
+    stock = dict.fromkeys("abc", 0)
+    cost, last = 0, None
+    for period, choice in enumerate(x):
+        product = [None, "a", "b", "c"][choice]
+        if product is not None:
+            stock[product] += 3
+            cost += 5 * (last is not None and last != product)
+            last = product
+        stock = {name: level - (period % 3 == k) for k, (name, level) in enumerate(stock.items())}
+        cost += sum(level if level > 0 else -4 * level for level in stock.values())
+    return cost
+
+
+@over(ORDERS)
+def nearest_neighbours(p):
+    left, here, total = set(range(N)), p[0], 0
+    while left:
+        there = min(left, key=lambda town: (WEIGHTS[town] + p[here]) % 5)
+        left.discard(there)
+        total, here = total + there * len(left), there
+    return total

@@ -11,7 +11,6 @@ from gpuopt.compiler.build import whole_function
 from gpuopt.compiler.cpp import Tables
 from gpuopt.compiler.statements import Program
 from gpuopt.models.custom.interpreted import Interpreted
-from gpuopt.models.custom.statement import some_genes
 from gpuopt.models.custom.translation import translate
 
 KERNEL = """
@@ -64,11 +63,11 @@ class Batch:
         """Where Python raises the kernels must fault, and elsewhere agree. Gives the share of points that ran."""
         problem = self.problems[k]
         if genes is None:
-            genes = np.concatenate([some_genes(problem.space, seed) for seed in range(points)])
+            genes = np.concatenate([problem.space.some_genes(seed) for seed in range(points)])
         points = len(genes)
         found, sound = backend.zeros(points, float), backend.zeros(points, bool)
         rows, data = backend.upload(problem.space.values(genes).astype(float)), backend.upload(self.tables.packed())
-        given = {"which": k, "data": data, "rows": rows, "n": problem.space.n, "found": found, "sound": sound}
+        given = {"which": k, "data": data, "rows": rows, "n": problem.space.value_count, "found": found, "sound": sound}
         backend.compile(self.source).launch("run_all", points, **given)
         for row, value, ran in zip(genes, backend.download(found), backend.download(sound), strict=True):
             try:

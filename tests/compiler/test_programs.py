@@ -96,8 +96,8 @@ def reseeding(x):
         (REALS, scribbling, "outlives the call"),
         (ORDERS, growing, "while going through it"),
         (REALS, reseeding, "seeds a generator"),
-        (LABELS, lambda x: next(iter(set(x))), "set"),
-        (LABELS, lambda x: list(set(x))[0], "order that only Python knows"),  # noqa: RUF015
+        (LABELS, lambda x: next(iter(set(8 * x))), "set"),
+        (LABELS, lambda x: list(set(8 * x))[0], "order that only Python knows"),  # noqa: RUF015
         (REALS, lambda x: print(x) or x[0], "effect"),
         (REALS, lambda x: (x[0] > 0) + (x[1] > 0 or 2.5), "booleans add"),
     ],

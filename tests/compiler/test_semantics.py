@@ -111,6 +111,7 @@ EXACT = [
     (LABELS, lambda x: all(k < 6 and x[k] > 0 for k in range(7)) + any(v == 0 or 1 / int(v) > 5 for v in x)),
     (LABELS, lambda x: max(len(list(run)) for _, run in itertools.groupby(x)) + Counter(x).most_common(1)[0][0]),
     (LABELS, lambda x: next(k for k in itertools.count() if k not in x)),
+    (LABELS, lambda x: functools.reduce(lambda a, b: 2 * a + b, set(2 * x)) + max(set(x), key=lambda v: v % 2)),
     (REALS, lambda x: np.nanmax(np.sqrt(x[:2]))),
     (REALS, lambda x: np.searchsorted([0, 0.5, 1], np.sqrt(x[0]))),
     (REALS, lambda x: np.median(np.where(x[:5] > 0, np.inf, x[:5]))),
@@ -126,7 +127,7 @@ EXACT = [
 ]
 FAULTING = [
     (LABELS, shrinking),
-    (LABELS, lambda x: max(set(x[:3]), key=lambda v: v % 2)),
+    (LABELS, lambda x: max(set(x[:3] + 6), key=lambda v: v % 2)),
     (LABELS, lambda x: functools.reduce(operator.add, [v for v in x if v > 2])),
     (REALS, lambda x: sorted(np.sqrt(x[:2] + 1))[0]),
     (REALS, lambda x: statistics.mean([v for v in x if v > 1.5])),
@@ -208,7 +209,7 @@ COUNTED = Counted()
         (REALS, lambda x: x[0] + pd.Timestamp.now().second, "cannot repeat"),
         (REALS, lambda x: np.vectorize(lambda v: 0 if v < 0 else v)(x).sum(), "one type of result"),
         (REALS, lambda x: (SERIES * x).dot(SERIES[::-1]), "indices may differ"),
-        (LABELS, lambda x: functools.reduce(lambda a, b: 2 * a + b, set(x)), "only Python knows"),
+        (LABELS, lambda x: functools.reduce(lambda a, b: 2 * a + b, set(8 * x)), "only Python knows"),
     ],
 )
 def test_the_rest_is_refused_with_its_line(space, function, reason):

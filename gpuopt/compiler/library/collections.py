@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from gpuopt.compiler.library.checks import NOTHING, in_any_order, in_order, require
-from gpuopt.compiler.library.dense import as_set, with_fixed_keys
-from gpuopt.compiler.python import containers, iteration
+from gpuopt.compiler.library.checks import NOTHING, in_any_order, in_order, require, takes_only
+from gpuopt.compiler.library.dense import as_set, forget_order, with_fixed_keys
+from gpuopt.compiler.python import containers, iteration, order
 from gpuopt.compiler.python.choices import Untabulated, identity, tabulate
 from gpuopt.compiler.python.containers import append, put, shorten
 from gpuopt.compiler.python.layouts import made
@@ -67,7 +67,7 @@ def equal(a: Any, b: Any) -> Any:
     return alike and len(a) == len(b) and all(p == q for p, q in zip(a, b))  # noqa: B905
 
 
-@method((*SEQUENCES, *SETS), "__ne__")
+@method((*SEQUENCES, *SETS, dict), "__ne__")
 def unequal(a: Any, b: Any) -> Any:
     return not a == b  # noqa: SIM201
 
@@ -106,7 +106,7 @@ def set_item(items: Any, key: Any, value: Any) -> None:
 @method(QUEUES, "extend")
 def extend(items: Any, more: Any) -> None:
     for item in list(more):
-        append(items, item)
+        items.append(item)
 
 
 @method(QUEUES, "pop")
@@ -130,13 +130,31 @@ def insert(items: Any, index: Any, item: Any) -> None:
     put(items, place, item)
 
 
+@method(deque, "append")
+def append_to_deque(items: Any, item: Any) -> None:
+    if _max_length(items) is not None and len(items) == _max_length(items):
+        pop(items, 0)
+    append(items, item)
+
+
+@method(deque, "appendleft")
+def prepend_to_deque(items: Any, item: Any) -> None:
+    if _max_length(items) is not None and len(items) == _max_length(items):
+        pop(items)
+    insert(items, 0, item)
+
+
+_max_length = primitive(lambda items: items.default)
 method(deque, "popleft")(lambda items: pop(items, 0))
-method(deque, "appendleft")(lambda items, item: insert(items, 0, item))
+
+
+_is_dynamic = primitive(is_dynamic)
 
 
 @implements("collections.deque")
-def deque_(iterable: Any) -> Any:
-    found: Any = deque()
+def deque_(iterable: Any, maxlen: Any = None) -> Any:
+    takes_only(not _is_dynamic(maxlen), "a deque whose `maxlen` is fixed")
+    found: Any = deque(maxlen=maxlen)
     for item in in_order(iterable):
         found.append(item)
     return found
@@ -251,6 +269,7 @@ def symmetric_difference(a: Any, b: Any) -> Any:
 
 @method(set, "difference_update", "__isub__")
 def difference_update(items: Any, others: Any) -> Any:
+    forget_order(items)  # Python may move what is left into a smaller table
     for item in others:
         items.discard(item)
     return items
@@ -266,11 +285,25 @@ def dict_(source: Any = (), **more: Any) -> Any:
     found = _plain(dict, source)
     if found is None:
         found = {}
-        for key, value in in_order(source.items() if isinstance(source, dict) else source):
-            found[key] = value
+        _insert_all(found, source.items() if isinstance(source, dict) else source)
     for key in more:
         found[key] = more[key]
     return found
+
+
+@primitive
+def _insert_all(table: Any, pairs: Any) -> None:
+    """They may come in any order, if no key comes twice and nothing asks for the dict's own order."""
+    t, items = trace(), iteration.stream(pairs)
+    start = len(t.body)
+    iteration.for_each(items, lambda pair: invoke(_insert, table, pair), any_order=True)
+    if not items.ordered and not order.commutes(t.body[start:], may_write=True):
+        iteration.require_order(items)
+
+
+def _insert(table: Any, pair: Any) -> None:
+    key, value = pair
+    table[key] = value
 
 
 @implements("collections.Counter")
@@ -415,6 +448,12 @@ def set_value(table: Any, key: Any, value: Any) -> None:
         require(False, "it replaces a list or an array that is kept in a dict")
     else:
         put(table, k, (key, value))
+
+
+@method(dict, "__eq__")
+def equal_dicts(a: Any, b: Any) -> Any:
+    takes_only(not isinstance(a, Counter) or not isinstance(b, Counter), "== of dicts other than two Counters")
+    return isinstance(b, dict) and len(a) == len(b) and all(key in b and b[key] == a[key] for key in a)
 
 
 @method(dict, "setdefault")

@@ -25,7 +25,15 @@ def contains(table: Dense, key: Any) -> Any:
 @method(Dense, "add", "append")
 @primitive
 def add(table: Dense, key: Any) -> None:
+    forget_order(table)
     dense.insert(table, key)
+
+
+@primitive
+def forget_order(table: Any) -> None:
+    """Before a change to a set that may make Python rearrange it."""
+    if isinstance(table, Dense) and table.layout.ascending:
+        table.widen(replace(table.layout, ascending=False))
 
 
 @method(Dense, "discard")

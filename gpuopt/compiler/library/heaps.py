@@ -1,4 +1,4 @@
-"""`heapq`, with the items in the very places where Python leaves them."""
+"""`heapq` and `bisect`, which arrange and search a list just as CPython's do."""
 
 from typing import Any
 
@@ -49,3 +49,28 @@ def heapify(heap: Any) -> None:
 
 implements("heapq.nsmallest", always=True)(lambda n, iterable, key=None: sorted(iterable, key=key)[: max(n, 0)])
 implements("heapq.nlargest", always=True)(lambda n, items, key=None: sorted(items, key=key, reverse=True)[: max(n, 0)])
+
+
+@implements("bisect.bisect_left")
+def bisect_left(a: Any, x: Any) -> Any:
+    return _bisect(len(a), lambda k: not a[k] < x)
+
+
+@implements("bisect.bisect_right")
+def bisect_right(a: Any, x: Any) -> Any:
+    return _bisect(len(a), lambda k: x < a[k])
+
+
+def _bisect(size: Any, is_past: Any) -> Any:
+    low, high = 0, size
+    while low < high:
+        middle = min(max((low + high) // 2, 0), size - 1)  # the bounds only tell the compiler its range
+        if is_past(middle):
+            high = middle
+        else:
+            low = middle + 1
+    return low
+
+
+implements("bisect.insort_left", always=True)(lambda a, x: a.insert(bisect_left(a, x), x))
+implements("bisect.insort_right", always=True)(lambda a, x: a.insert(bisect_right(a, x), x))

@@ -1,5 +1,6 @@
 """pandas objects as data. A Series that depends on x is an array with labels; see `labels_of` in python/arrays.py."""
 
+import sys
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,9 +11,19 @@ from gpuopt.compiler.library.sequences import accumulate
 from gpuopt.compiler.python import arrays, operations
 from gpuopt.compiler.python.choices import Untabulated, tabulate
 from gpuopt.compiler.python.native import native
-from gpuopt.compiler.python.registry import method, primitive
+from gpuopt.compiler.python.registry import implements, method, primitive
 from gpuopt.compiler.python.trace import invoke, trace
-from gpuopt.compiler.python.values import BOOL, Array, Choice, Symbolic, is_dynamic, is_number, is_pandas, remembered
+from gpuopt.compiler.python.values import (
+    BOOL,
+    Array,
+    Choice,
+    Symbolic,
+    is_dynamic,
+    is_number,
+    is_pandas,
+    remembered,
+    room,
+)
 from gpuopt.compiler.refusal import Refusal
 
 
@@ -24,6 +35,19 @@ class Rows(Symbolic):
     frame: Any
     key: Any
     labels: Any
+
+
+@implements("pandas.Series")
+@primitive
+def new_series(data: Any, index: Any = None, *, name: Any = None) -> Array:
+    takes_only(
+        not is_dynamic(index) and operations.kind_of(data) is not dict, "a Series of an array with a fixed index"
+    )
+    values = arrays.copied(arrays.as_array(data))
+    takes_only(values.ndim == 1 and arrays.labels_of(data) is None, "a Series of a vector")
+    size = arrays.same_size(values.shape[0], room(values.shape[0]) if index is None else len(index))
+    labels = sys.modules["pandas"].Index(range(room(size)) if index is None else index)
+    return replace(values, shape=(room(size),), labels=labels)
 
 
 def _is_default(labels: Any) -> bool:

@@ -8,6 +8,7 @@ import numpy as np
 
 from gpuopt.compiler.library.checks import require, takes_only
 from gpuopt.compiler.python import arrays
+from gpuopt.compiler.python.names import NamedArray, is_among
 from gpuopt.compiler.python.registry import implements, method, primitive
 from gpuopt.compiler.python.trace import invoke
 from gpuopt.compiler.python.values import as_scalar, as_size, room
@@ -194,7 +195,12 @@ def unique(ar: Any, *, return_counts: bool = False) -> Any:
 
 @implements("numpy.isin")
 def is_in(element: Any, test_elements: Any) -> Any:
+    if _holds_names(element):
+        return is_among(element, test_elements)
     return np.any(np.asarray(element)[..., None] == np.ravel(test_elements), -1)
+
+
+_holds_names = primitive(lambda value: isinstance(value, NamedArray))
 
 
 @primitive
@@ -219,9 +225,6 @@ def search_sorted(a: Any, v: Any, side: str = "left") -> Any:
 
 
 _bits = primitive(lambda size: room(as_size(size)).bit_length())
-
-implements("bisect.bisect_left")(lambda a, x: int(search_sorted(a, x)))
-implements("bisect.bisect_right")(lambda a, x: int(search_sorted(a, x, "right")))
 
 
 @implements("numpy.digitize")

@@ -160,8 +160,8 @@ def as_array(value: Any) -> Array:
         return _plain_array(value)
     if isinstance(value, tuple | list):
         return stack(value)
-    if isinstance(value, List) and value.kind in (list, tuple, deque) and value.item is not None:
-        return value.item.as_array(value)
+    if isinstance(value, List) and value.kind in (list, tuple, deque):
+        return table_view(np.empty(0)) if value.item is None else value.item.as_array(value)
     if isinstance(value, Stream) and value.size is not None and (item := value.item):
         return define((value.size,), lambda i: replace(as_scalar(item(i)), python=False))
     if isinstance(value, Choice):

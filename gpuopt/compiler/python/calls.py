@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from enum import EnumType
 from functools import partial
-from types import FunctionType, MethodType, ModuleType
+from types import FunctionType, MethodDescriptorType, MethodType, ModuleType
 from typing import Any
 
 import numpy as np
@@ -76,6 +76,8 @@ def call(inline: Inline, function: Any, arguments: Sequence[Any], keywords: dict
         if isinstance(function, MethodType) and not is_library(function) and not isinstance(owner, GENERATORS):
             return again(function.__func__, (owner, *arguments), keywords)
         return call_method(owner, function.__name__, arguments, keywords)
+    if isinstance(function, MethodDescriptorType) and arguments and _any_dynamic(arguments, keywords):
+        return call_method(definite(arguments[0]), function.__name__, arguments[1:], keywords)  # as `set.union(a, b)`
     if type(function).__name__ == "_lru_cache_wrapper":
         return again(function.__wrapped__, arguments, keywords)
     if isinstance(function, type) and issubclass(function, tuple) and hasattr(function, "_fields"):

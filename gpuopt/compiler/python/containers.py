@@ -1,6 +1,5 @@
 """Lists that depend on x: building, reading and changing them."""
 
-from collections import deque
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -60,7 +59,7 @@ def _without_assignments(item: Callable[[Size], Any], index: Expr) -> Any:
 
 
 @primitive
-@method((list, deque), "append")
+@method(list, "append")
 def append(items: Any, value: Any) -> None:
     if not isinstance(items, List):
         may_change(items)
@@ -121,6 +120,24 @@ def get_item(sequence: Any, key: Any) -> Any:
     return collected(
         Stream(count, lambda i: item(folded(place(const(i)))), plain=items.plain and not is_dynamic(key)), kind
     )
+
+
+def around_star(iterable: Any, before: int, after: int) -> list[Any]:
+    """So many items from the start, a list of those in between, and so many from the end."""
+    t = trace()
+    if isinstance(iterable, Array) or (isinstance(iterable, List) and iterable.kind in (list, tuple)):
+        t.guard(const(iteration.stream(iterable).size) < before + after, ValueError)
+        with t.within("rest"):
+            rest = get_item(iteration.stream(iterable), slice(before, -after or None))
+        return [
+            *(get_item(iterable, k) for k in range(before)),
+            rest,
+            *(get_item(iterable, k) for k in range(-after, 0)),
+        ]
+    items = iteration.unpacked(iterable)
+    if (end := len(items) - after) < before:
+        t.throw(ValueError)
+    return [*items[:before], made(items[before:end]), *items[end:]]
 
 
 def concatenated(a: Any, b: Any, kind: type) -> Any:

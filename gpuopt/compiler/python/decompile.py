@@ -298,6 +298,8 @@ class _Reader:
         match op:
             case "LOAD_CONST" | "LOAD_SMALL_INT":
                 stack.append(ast.Constant(argument))
+            case "LOAD_COMMON_CONSTANT":  # a built-in such as `any`, or from Python 3.15 on also None, True or -1
+                stack.append(ast.Constant(dis._common_constants[count]))  # type: ignore[attr-defined]
             case "LOAD_FAST" | "LOAD_FAST_CHECK" | "LOAD_DEREF" | "LOAD_CLOSURE" | "LOAD_FAST_LOAD_FAST":
                 stack += map(_name, argument if isinstance(argument, tuple) else (argument,))
             case "LOAD_GLOBAL":

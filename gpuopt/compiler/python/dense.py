@@ -16,7 +16,7 @@ from typing import Any
 from gpuopt.compiler.expressions import FALSE, ZERO, Expr, clamp, const
 from gpuopt.compiler.python import arrays, containers, control, iteration, layouts
 from gpuopt.compiler.python.cells import Grow, Layout, Leaf, Part, allocate, read, write
-from gpuopt.compiler.python.keys import Keys, Slot, Unnumbered, keys_of, listed, union
+from gpuopt.compiler.python.keys import Keys, Slot, Span, Unnumbered, keys_of, listed, union
 from gpuopt.compiler.python.layouts import Items, Number, join, layout_of
 from gpuopt.compiler.python.registry import method, primitive
 from gpuopt.compiler.python.trace import invoke, trace
@@ -26,6 +26,7 @@ from gpuopt.compiler.statements import Indices
 
 FEW_SLOTS = 256  # are always worth having
 MAX_SLOTS = 2**16
+MIN_SET_TABLE, MAX_SET_LOAD = 8, 0.6  # as in CPython's Objects/setobject.c
 MAX_SLOTS_PER_ITEM = 64  # with more, clearing them costs more than searching the items would
 
 
@@ -39,6 +40,7 @@ class Slots(Layout):
     default: Any = None  # the factory of a defaultdict
     full: bool = False  # it holds all its keys, in their order
     ordered: bool = False  # the order of insertion is recorded
+    ascending: bool = False  # it is a set of integers that has only lost members since Python had them in order
 
     @property
     def size(self) -> int:
@@ -106,7 +108,15 @@ class Slots(Layout):
         full = self.full and other.full and self.keys == other.keys
         if keys and keys.size > MAX_SLOTS and not full:
             return self.searched()
-        return Slots(self.kind, keys, join(self.item, other.item), self.default, full, self.ordered or other.ordered)
+        ordered, ascending = self.ordered or other.ordered, self.ascending and other.ascending
+        return Slots(self.kind, keys, join(self.item, other.item), self.default, full, ordered, ascending)
+
+    @property
+    def is_in_order(self) -> bool:
+        """Whether Python goes through it in the order of the slots. CPython keeps an integer that is smaller than a
+        set's table at its own position in that table."""
+        is_small = isinstance(self.keys, Span) and self.keys.low >= 0 and self.keys.high < MIN_SET_TABLE
+        return self.kind is set and (is_small or self.ascending)
 
 
 def empty_value(kind: type, default: Any) -> Layout | None:
@@ -221,7 +231,9 @@ def entries(table: Dense, part: Callable[[tuple[Any, Any]], Any], repeats: bool 
 
     counted = table.cells[0]
     size = arrays.reduce_entries("sum", counted.shape, counted.at if repeats else lambda *i: counted.at(*i) > 0)
-    return Stream(t.snapshot(size), each=each, ordered=False, put_in_order=None if layout.kind is set else put_in_order)
+    if layout.kind is set:
+        return Stream(t.snapshot(size), each=each, ordered=layout.is_in_order)
+    return Stream(t.snapshot(size), each=each, ordered=False, put_in_order=put_in_order)
 
 
 def _each_slot(shape: tuple[int, ...], trip: Callable[[Expr], None], outer: Expr = ZERO) -> None:
@@ -268,7 +280,8 @@ def _layout_of_plain(value: Any, grow: Callable[[Layout], None]) -> Slots:
             keys = reduce(union, [keys_of(min(value)), keys_of(max(value))])  # type: ignore[arg-type]
     except Unnumbered:
         grow(layout.searched())
-    return replace(layout, keys=keys, full=bool(value) and kind is not set)
+    ascending = isinstance(keys, Span) and keys.low >= 0 and keys.high * MAX_SET_LOAD < len(value)
+    return replace(layout, keys=keys, full=bool(value) and kind is not set, ascending=ascending)
 
 
 def _fill(table: Dense, source: Any, values: List) -> None:

@@ -23,6 +23,7 @@ from gpuopt.compiler.python.values import (
     Method,
     Scalar,
     Scope,
+    Size,
     Stream,
     Symbolic,
     Unbound,
@@ -141,10 +142,10 @@ class Evaluator:
 
     def _unpack(self, targets: list[ast.expr], value: Any) -> None:
         star = next((k for k, target in enumerate(targets) if isinstance(target, ast.Starred)), None)
-        items = iteration.unpacked(value, len(targets) if star is None else None)
-        if star is not None:
-            end = len(items) - (len(targets) - star - 1)
-            items = [*items[:star], made(items[star:end]), *items[end:]] if end >= star else trace().throw(ValueError)
+        if star is None:
+            items = iteration.unpacked(value, len(targets))
+        else:
+            items = containers.around_star(value, star, len(targets) - star - 1)
         for target, item in zip(targets, items, strict=True):
             self.assign(target.value if isinstance(target, ast.Starred) else target, item)
 
@@ -358,10 +359,16 @@ class Evaluator:
 
         if len(clauses) == 1 and not clauses[0].ifs and source.item is not None:
             items = replace(source, item=lambda i: within(lambda inner: item(inner, i)), made_at=next(trace().clock))
+        elif isinstance(node, ast.DictComp) and (cases := within(lambda inner: inner.fixed_cases(node, source))):
+            items = Stream(len(cases), lambda i: within(lambda inner: inner.pair(node, cases, i)), plain=True)
         else:
             items = Stream(
-                each=lambda use: within(lambda inner: inner.clause(node, 0, source, use, False)),
-                each_in_any_order=lambda use: within(lambda inner: inner.clause(node, 0, source, use, True)),
+                each=lambda use: within(
+                    lambda inner: inner.clause(node, 0, source, lambda: use(inner.element(node)), False)
+                ),
+                each_in_any_order=lambda use: within(
+                    lambda inner: inner.clause(node, 0, source, lambda: use(inner.element(node)), True)
+                ),
                 ordered=source.ordered,
                 put_in_order=source.put_in_order,
             )
@@ -370,12 +377,34 @@ class Evaluator:
             return items if self._is_ours else trace().one_shot(items)
         return invoke({ast.ListComp: list, ast.SetComp: set, ast.DictComp: dict}[type(node)], items)
 
+    def fixed_cases(self, node: ast.DictComp, source: Stream) -> tuple[Any, ...]:
+        """Each key with the comprehension's variables, if none depends on x. The dict then needs no insertions."""
+        t, cases = trace(), []
+        site, names = (t.site("cases"), self.scope.path), sorted(self.scope.names)
+        if t.facts.get(site) or not (source.plain and source.ordered):
+            return ()
+
+        def keep() -> None:
+            cases.append((self.value(node.key), *(t.variables[self.scope, name] for name in names)))
+
+        activity, effects = t.activity, t.effects
+        self.clause(node, 0, source, keep, False)
+        if (t.activity, t.effects) != (activity, effects) or any(map(iteration.holds_objects, cases)):
+            t.restart(site)
+        return tuple(cases)
+
+    def pair(self, node: ast.DictComp, cases: tuple[Any, ...], index: Size) -> tuple[Any, Any]:
+        key, *values = iteration.item_at(cases, index)
+        trace().variables |= {(self.scope, name): v for name, v in zip(sorted(self.scope.names), values, strict=True)}
+        return key, self.value(node.value)
+
     def element(self, node: Comprehension) -> Any:
         return (
             (self.value(node.key), self.value(node.value)) if isinstance(node, ast.DictComp) else self.value(node.elt)
         )
 
-    def clause(self, node: Comprehension, k: int, source: Any, use: Callable[[Any], None], any_order: bool) -> None:
+    def clause(self, node: Comprehension, k: int, source: Any, use: Callable[[], None], any_order: bool) -> None:
+        """Trace clause `k` and those within it, which `use` each case that they allow."""
         clause = node.generators[k]
 
         def passing(tests: list[ast.expr]) -> None:
@@ -385,7 +414,7 @@ class Evaluator:
             elif k + 1 < len(node.generators):
                 self.clause(node, k + 1, self.value(node.generators[k + 1].iter), use, any_order)
             else:
-                use(self.element(node))
+                use()
 
         def trip(item: Any) -> None:
             self.assign(clause.target, item)

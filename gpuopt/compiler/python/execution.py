@@ -3,6 +3,7 @@
 import ast
 import importlib
 import warnings
+from collections import Counter
 from collections.abc import Callable, Sequence
 from functools import partial
 from inspect import Parameter, Signature
@@ -34,7 +35,7 @@ from gpuopt.compiler.python.values import (
 from gpuopt.compiler.refusal import Refusal
 from gpuopt.compiler.statements import Store, every
 
-MAX_CALLS = 24  # within each other
+MAX_CALLS = 40  # within each other
 
 
 class Jumps(NamedTuple):
@@ -61,15 +62,20 @@ def inline(function: FunctionType | Closure, arguments: Sequence[Any], keywords:
     site = t.site(definition)
 
     def run(use: Callable[[Any], None] | None = None) -> Any:
-        if t.depth >= MAX_CALLS:
-            raise Refusal(f"{definition.name} calls itself to a depth that is too great, or depends on x")
+        if len(t.calls) >= MAX_CALLS:
+            commonest, times = Counter(t.calls).most_common(1)[0]
+            raise Refusal(
+                f"{commonest.name} calls itself to a depth that is too great, or depends on x"
+                if times > MAX_CALLS // 3
+                else f"its calls are more than {MAX_CALLS} deep, with those of the compiler's library"
+            )
         scope = open_scope(Scope(site, definition.names, outer, parent))
         t.variables.update({(scope, name): value for name, value in bound.arguments.items()})
-        t.depth += 1
+        t.calls.append(definition)
         try:
             return Executor(scope, definition, use).run()
         finally:
-            t.depth -= 1
+            t.calls.pop()
 
     return t.one_shot(Stream(each=run)) if definition.yields else run()
 
@@ -284,7 +290,7 @@ class Executor(Evaluator):
         changed = {variable for variable, old in before.items() if identity(t.variables[variable]) != identity(old)}
         expected = {(self.scope, name) for name in names[0] | names[1]}
         returns = any(isinstance(node, ast.Return) for node in ast.walk(loop))
-        return changed <= expected and order.only_adds(t.body[start:], may_write=not returns)
+        return changed <= expected and order.commutes(t.body[start:], may_write=not returns)
 
     def _while(self, loop: Any, past: Label) -> None:
         t = trace()

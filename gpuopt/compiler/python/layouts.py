@@ -241,6 +241,8 @@ def layout_of(value: Any, open_up: bool = False) -> Layout:
         return Items.of(value)
     if isinstance(value, Dense):
         return value.layout
+    if describer := METHODS.get((type(value), "layout")):
+        return describer(value)
     if isinstance(value, tuple):
         return Fields(type(value), tuple(map(layout_of, value)))
     own = open_up or id(owner(value) if isinstance(value, np.ndarray) else value) in trace().locals
@@ -261,12 +263,12 @@ def layout_of(value: Any, open_up: bool = False) -> Layout:
 
 
 def kind_of_collection(value: Any) -> type:
-    if isinstance(value, deque) and value.maxlen is not None:
-        raise Refusal("it changes a deque that has a `maxlen`")
     return next((kind for kind in (Counter, *COLLECTIONS) if isinstance(value, kind)), type(value))
 
 
 def _default(value: Any) -> Any:
+    if isinstance(value, deque):
+        return value.maxlen
     return value.default_factory if isinstance(value, defaultdict) else None
 
 

@@ -4,6 +4,7 @@ import inspect
 import operator
 from collections import Counter, defaultdict, deque
 from dataclasses import replace
+from enum import Enum
 from types import FunctionType, MethodType
 from typing import Any
 
@@ -34,6 +35,8 @@ from gpuopt.compiler.python.values import (
     is_dynamic,
     is_number,
     is_pandas,
+    remembered,
+    table_view,
     whole,
 )
 from gpuopt.compiler.refusal import Refusal
@@ -57,6 +60,8 @@ def kind_of(value: Any) -> type:
 def method_of(value: Any, name: str) -> Any:
     """The library's version of a method, or the one in the user's class."""
     kind = kind_of(value)
+    if is_pandas(value, "Series") and name == "groupby":
+        kind = type(value)
     if isinstance(value, Dense):
         if (Dense, name) in METHODS and hasattr(kind, name):
             return METHODS[Dense, name]
@@ -134,6 +139,12 @@ def operate(name: str, *operands: Any) -> Any:
         return invoke(np.matmul, *operands)
     if any(is_pandas(operand, "DataFrame") for operand in operands):
         return invoke(METHODS[object, "frame operation"], name, *operands)
+    if name in ("equal", "not_equal") and (same := _equal_options(*operands)) is not None:
+        return boolean(same if name == "equal" else ~same)
+    if (kinds[0], special) in METHODS and issubclass(kinds[0], Symbolic):
+        return invoke(METHODS[kinds[0], special], *operands)
+    if (kinds[-1], f"__r{special[2:]}") in METHODS and issubclass(kinds[-1], Symbolic):
+        return invoke(METHODS[kinds[-1], f"__r{special[2:]}"], *reversed(operands))
     if np.ndarray in kinds or (name != "multiply" and _is_number_and_sequence(operands, kinds)):
         return new_result(ufunc(name, *operands))
     if name == "multiply" and kinds[1] is list and is_number(operands[0]):
@@ -144,6 +155,8 @@ def operate(name: str, *operands: Any) -> Any:
         if name == "add" and kinds[0] is kinds[1]:
             return containers.concatenated(operands[0], operands[1], kinds[0])
     if own := method_of(operands[0], special):
+        if _is_generated(own) and not any(isinstance(operand, List) for operand in operands):
+            return _tabulated(plainly, *operands)
         return invoke(own, *operands)
     if own := method_of(operands[-1], f"__r{special[2:]}"):
         return invoke(own, *reversed(operands))
@@ -151,6 +164,31 @@ def operate(name: str, *operands: Any) -> Any:
         if not any(isinstance(operand, Choice) for operand in operands):
             return name == "not_equal"
     return _tabulated(plainly, *operands)
+
+
+def _is_generated(function: Any) -> bool:
+    """Whether `dataclass` wrote it."""
+    return isinstance(function, FunctionType) and "__create_fn__" in function.__code__.co_qualname
+
+
+def _equal_options(a: Any, b: Any) -> Expr | None:
+    """Whether two choices of text or of an Enum's members are equal, without a table of all pairs."""
+    if not (isinstance(a, Choice) and isinstance(b, Choice)):
+        return None
+
+    def numbered() -> list[Any] | None:
+        if not all(type(option) is str or isinstance(option, Enum) for option in (*a.options, *b.options)):
+            return None
+        codes: dict[Any, int] = {}
+        return [np.array([codes.setdefault(option, len(codes)) for option in own.options]) for own in (a, b)]
+
+    if (tables := remembered(("equal", id(a.options), id(b.options)), (a.options, b.options), numbered)) is None:
+        return None
+    first, second = (
+        own.index if np.array_equal(codes, range(len(codes))) else table_view(codes).at(own.index)
+        for own, codes in zip((a, b), tables, strict=True)
+    )
+    return first.equals(second)
 
 
 def _is_number_and_sequence(operands: tuple[Any, ...], kinds: list[type]) -> bool:
@@ -345,7 +383,7 @@ def get_attribute(owner: Any, name: str) -> Any:
         return Method(owner, name) if callable(getattr(kind, name, None)) else _tabulated(getattr, owner, name)
     if reader := METHODS.get((kind, f"attribute {name}")):
         return invoke(reader, owner)
-    if reader := METHODS.get((kind, "any attribute")):
+    if (reader := METHODS.get((kind, "any attribute"))) and (kind, name) not in METHODS:
         return invoke(reader, owner, name)
     return Method(owner, name)
 

@@ -1,13 +1,18 @@
 """Whether a user's `for` loop gives the same result in any order, so that it may go through a set or a dict's slots.
 
-It does if its trips only add to totals and arrays, keep extremes, and use variables that nothing else reads.
+It does if its trips only add to totals and arrays, keep extremes, change entries of their own, and use variables
+that nothing else reads.
 """
 
 import ast
 from collections.abc import Iterator, Sequence
 
+import numpy as np
+
+from gpuopt.compiler import static
+from gpuopt.compiler.expressions import Expr, walk
 from gpuopt.compiler.python.source import Definition
-from gpuopt.compiler.statements import Add, Body, Declare, Define, Store, every
+from gpuopt.compiler.statements import Add, Body, Declare, Define, Indices, Loop, Store, every
 
 COMPREHENSIONS = (ast.ListComp, ast.SetComp, ast.DictComp, ast.GeneratorExp)
 
@@ -36,13 +41,29 @@ def accumulators(loop: ast.For, function: Definition) -> tuple[set[str], set[str
     return None if _stale_after(function.body, set(), loop, temporaries) is None else (totals, temporaries)
 
 
-def only_adds(body: Body, may_write: bool) -> bool:
-    """Whether these statements change earlier memory only by adding to it, and read none of what they add to."""
+def commutes(body: Body, may_write: bool) -> bool:
+    """Whether the trips of a loop leave earlier memory the same in any order. `body` ends with the loop."""
     statements = list(every(body))
     own = {statement.buffer for statement in statements if isinstance(statement, Declare | Define)}
     stores = [statement for statement in statements if isinstance(statement, Store) and statement.buffer not in own]
-    read = {var for statement in statements for expr in statement.expressions() for var in expr.free_vars}
-    return all(may_write and isinstance(store, Add) and store.buffer not in read for store in stores)
+    expressions = list(walk(*(expr for statement in statements for expr in statement.expressions())))
+    loops = [statement.index for statement in body if isinstance(statement, Loop)]
+    for buffer in {store.buffer for store in stores}:
+        writes = [store for store in stores if store.buffer is buffer]
+        reads = [expr.args for expr in expressions if expr.data is buffer]
+        only_adds = not reads and all(isinstance(store, Add) for store in writes)
+        if not may_write or not (only_adds or _has_own_row([*reads, *(store.indices for store in writes)], loops)):
+            return False
+    return True
+
+
+def _has_own_row(places: list[Indices], loops: list[Expr]) -> bool:
+    """Whether each trip uses a row of the array that no other does."""
+    rows = {place[:1] for place in places}
+    if len(rows) != 1 or len(loops) != 1 or not (row := rows.pop()):
+        return False
+    values = static.over(row[0], loops)
+    return values is not None and len(np.unique(values)) == values.size
 
 
 def _breaks(body: Sequence[ast.AST]) -> bool:

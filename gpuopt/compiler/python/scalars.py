@@ -232,7 +232,9 @@ def _checked_sum(name: str, a: Expr, b: Expr) -> Expr:
 
 def _power(base: Scalar, exponent: Scalar, dtype: np.dtype[Any], python: bool | None) -> Scalar:
     a, b = base.expr, exponent.expr
-    if b.op == "table" and not b.args and b.type != "float":  # the code's shape depends on it
+    if (
+        b.op == "table" and not b.args and b.type != "float" and b.range.low == b.range.high
+    ):  # the code's shape depends on it
         b = const(b.range.low)
     if dtype.kind != "f" and b.range.low < 0:
         if python:  # an integer or a float, by the exponent's sign

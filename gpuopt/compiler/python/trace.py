@@ -109,7 +109,8 @@ class Trace:
         self.activity = 0  # rises whenever something depends on x
         self.effects = 0  # rises whenever something changes or may raise
         self.mixtures = 0  # rises whenever a number is an integer for some x and a float for others
-        self.plain_steps = self.depth = 0
+        self.plain_steps = 0
+        self.calls: list[Any] = []  # the definitions of the functions that are open
         self.clock = itertools.count()
         self._statements = 0
 

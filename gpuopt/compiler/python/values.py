@@ -106,7 +106,7 @@ class List(Symbolic):
     item: Any  # the layout of an item, or None while there is none
     capacity: int
     grow: Callable[[Any], None] | None = None  # asks for a wider layout of the whole
-    default: Any = None  # the factory of a defaultdict
+    default: Any = None  # the factory of a defaultdict, or the `maxlen` of a deque
     made_at: int = -1
     first_length: int = 0
 

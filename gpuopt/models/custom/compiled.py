@@ -17,6 +17,8 @@ from gpuopt.backends import Backend, Cpu
 from gpuopt.backends.linking import linked
 from gpuopt.errors import BackendError, CompileError
 from gpuopt.models.base import DeviceModel, Fallback, Verdict
+from gpuopt.models.custom import reuse
+from gpuopt.models.custom.comparison import TRIAL_POINTS, Comparison
 from gpuopt.models.custom.interpreted import Interpreted
 from gpuopt.models.custom.opened import Opened, on_host, seconds_for
 from gpuopt.models.custom.source import HOST_STACK_BYTES, addresses, encoding, preamble, python_model
@@ -30,8 +32,6 @@ if TYPE_CHECKING:
 STACK_BYTES = {"gpu": 32 << 10, "emulator": HOST_STACK_BYTES, "cpu": 2 << 20}
 """What one evaluation may keep. A GPU sets this much aside for every thread that it could hold."""
 
-TRIAL_POINTS, TRIAL_SECONDS = 3, 0.05
-AGREEMENT = 1e-5  # which leaves room for sums in float32
 SLOW_SECONDS, TIMED_ROWS = 1e-4, 32
 
 
@@ -65,6 +65,7 @@ class Compiled(Opened):
         self._plain, self.translation, self._insist, self._seed = plain, translation, insist, 0
         super().__init__(plain.statement, backend := plain.backend, plain._halted)
         self.repeatable, self._calls = not translation.generators, 0
+        self._comparison = Comparison(plain, translation, self._run)
         self.obstacle = too_large(translation, "gpu" if backend.architecture else backend.name)
         if reason := too_large(translation, "cpu"):
             raise CompileError(reason)
@@ -95,30 +96,20 @@ class Compiled(Opened):
         self._calls += len(genes)
         return runner.download(returned), runner.download(sound)
 
-    def compare_with_interpreter(self) -> None:
-        """At a few points, as a check on the compiler. Raises a CompileError if they differ."""
-        began = time.perf_counter()
-        for seed in range(TRIAL_POINTS * self.repeatable):
-            genes = self.space.some_genes(seed)
-            try:
-                (expected,) = self._plain.returned(genes)
-            except Exception:  # the search will come upon it, with a best solution to show
-                continue
-            (found,), (sound,) = self._run(genes)
-            agrees = np.isclose(found, expected, rtol=AGREEMENT, atol=1e-9, equal_nan=True) & sound
-            if not agrees.all() and np.isfinite(expected).all():
-                k = int(agrees.argmin())
-                part = self.statement.parts[np.searchsorted(self.outputs.starts, k, side="right") - 1]
-                differs = f"{part.title()}: compiled, it gives {found[k]} where Python gives {expected[k]}"
-                raise CompileError(differs if sound else self._beyond_kernels(genes[0]))
-            if time.perf_counter() - began > TRIAL_SECONDS:
-                break
+    def compare_with_interpreter(self, points: int = TRIAL_POINTS) -> None:
+        """At some points, as a check on the compiler. Raises a CompileError if they differ."""
+        if self.repeatable and (difference := self._comparison.at_trial_points(points)):
+            raise CompileError(difference)
 
-    def _beyond_kernels(self, genes: NDArray[Any]) -> str:
-        return (
-            f"{self.name} does what kernels cannot at {self.decode(genes)!s:.120}: "
-            "for instance, an integer outgrows 62 bits or a list its room"
-        )
+    def audit(self, genes: NDArray[Any], is_last: bool) -> BaseException | None:
+        difference = self._comparison.at_best(genes, is_last) if self.repeatable else None
+        return self._give_up(difference) if difference else None
+
+    def _give_up(self, reason: str) -> BaseException:
+        if self._insist:
+            return CompileError(reason)
+        _warn(reason, "in the interpreter from here on")
+        return Fallback(self._plain)
 
     def fill(self, genes: Any, returned: Any, stop: Callable[[], bool], first_part: int = 0) -> None:
         self.done = 0
@@ -171,10 +162,7 @@ class Compiled(Opened):
             return skipped, raised
         if not np.isfinite(self.scores_of(costs, constraints)).all():
             return skipped, None  # so it does rank worst
-        if self._insist:
-            return skipped, CompileError(self._beyond_kernels(genes))
-        _warn(self._beyond_kernels(genes), "in the interpreter from here on")
-        return skipped, Fallback(self._plain)
+        return skipped, self._give_up(self._comparison.fault(genes))
 
     def affordable(self, seconds: float) -> int | None:
         if self._runner.architecture:
@@ -237,8 +225,11 @@ def fastest(plain: Interpreted, insist: bool, bounds_check: bool) -> Opened:
             return _by_numba(plain, bounds_check, "there is no C++ compiler") if insist else plain
         from gpuopt.models.custom.translation import translate
 
-        compiled = Compiled(plain, translate(plain, bounds_check), insist)
-        compiled.compare_with_interpreter()
+        version = reuse.version_of(plain.statement, bounds_check)
+        kept = reuse.recall(plain.statement, version)
+        compiled = Compiled(plain, kept or translate(plain, bounds_check), insist)
+        compiled.compare_with_interpreter(1 if kept else TRIAL_POINTS)
+        reuse.keep(plain.statement, version, compiled.translation)
         if compiled.obstacle and insist:
             raise CompileError(compiled.obstacle)
         if compiled.obstacle:

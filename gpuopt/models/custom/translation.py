@@ -58,11 +58,12 @@ def translate(plain: Interpreted, bounds_check: bool) -> Translation:
     program, generators = compile_functions(calls, space.value_count, bounds_check)
 
     tables, guards = Tables(), list[Guard]()
+    smooth = space.is_smooth and not generators
     try:
-        whole, dual = whole_function(program, tables, guards=guards), whole_function(program, tables, dual=True)
+        whole = whole_function(program, tables, guards=guards)
+        dual = whole_function(program, tables, dual=True) if smooth else whole
     except (LookupError, RecursionError) as error:
         raise Refusal(f"the compiler could not write it as C++ ({error})") from error
-    smooth = space.is_smooth and not generators
     differentiable = smooth and dual.stack_bytes <= MAX_DUAL_BYTES and dual.text.count("\n") <= MAX_DUAL_LINES
     source = (
         f'#include "compiler/{"dual" if differentiable else "runtime"}.cuh"\n'
