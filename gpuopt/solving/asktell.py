@@ -4,6 +4,7 @@ A method calls its objective from deep inside a step. So the solve runs in a thr
 caller's answer. The two take turns and never run at once.
 """
 
+import copy
 import math
 import threading
 import weakref
@@ -18,18 +19,21 @@ from numpy.typing import ArrayLike, NDArray
 from gpuopt.backends import Backend, Numpy
 from gpuopt.backends.cuda import on_this_device
 from gpuopt.errors import InputError
+from gpuopt.formats.source import PathLike
 from gpuopt.models.base import Solution
 from gpuopt.models.constrained import DEFAULT_TOLERANCE
+from gpuopt.models.custom.digest import digest
 from gpuopt.models.custom.opened import Opened, array_module, on_host
 from gpuopt.models.custom.problem import as_space, as_tolerance
 from gpuopt.models.custom.statement import Part, Statement, as_objectives
 from gpuopt.models.inputs import Floats, whole_number
 from gpuopt.models.spaces import Space, Variable
 from gpuopt.search import Method
+from gpuopt.solving.checkpoint import Checkpoint
 from gpuopt.solving.result import Result
-from gpuopt.solving.solver import Solver
+from gpuopt.solving.solver import Solver, has_limit
 
-FOREVER = 1e9
+FOREVER, AT_ONCE = 1e9, 1e-9  # seconds
 EVALUATIONS_A_VARIABLE = 1000
 """What a search is sized for when its evaluations are not limited."""
 
@@ -49,6 +53,7 @@ class _Told(Opened):
         self.questions: SimpleQueue[NDArray[Any] | Result | BaseException] = SimpleQueue()
         self.answers: SimpleQueue[Floats | None] = SimpleQueue()
         self.best: Best | None = None
+        self.rows = 0  # of the latest question
         self._score = (math.inf, math.inf)
 
     def open(self, backend: Backend, halted: Callable[[], bool] = lambda: False) -> Opened:
@@ -64,6 +69,7 @@ class _Told(Opened):
     def fill(self, genes: Any, returned: Any, stop: Callable[[], bool], first_part: int = 0) -> None:
         if stop():
             return
+        self.rows = len(genes)
         self.questions.put(self.statement.batch(self.space.values(on_host(genes))))
         if (answer := self.answers.get()) is None:
             raise KeyboardInterrupt
@@ -78,12 +84,23 @@ class _Told(Opened):
             self.best = Best(self.decode(on_host(genes[k])), objective, bool(violations[k] == 0))
         return measured
 
-    def solve(self, method: str | Method, options: dict[str, Any]) -> None:
+    def identity(self) -> str:
+        """All that is known of the caller's problem."""
+        return digest(self.space.fields(), self.space.identity(), self.senses, self.tolerance, self.outputs.sizes)
+
+    def solve(self, method: str | Method, file: Checkpoint | None, options: dict[str, Any]) -> None:
         try:
-            solver = Solver(self, method, **options)
-            while not (reason := "interrupted" if solver.interrupt.is_set() else solver.stop_reason()):
-                solver.advance()
-            self.questions.put(solver.result(reason, recheck=False))
+            solver = (file.open if file else Solver)(self, method, **options)
+            if self.best is None and solver.history:  # it was resumed
+                self._score, so_far = solver.score, solver.progress()
+                self.best = Best(so_far.solution, float(so_far.objective), so_far.feasible)
+            while True:
+                reason = "interrupted" if solver.interrupt.is_set() else solver.stop_reason()
+                if file and (reason or file.due(solver.seconds)):
+                    file.save(solver)
+                if reason:
+                    return self.questions.put(solver.result(reason, recheck=False))
+                solver.advance(most=1 if file else None)
         except BaseException as error:
             self.questions.put(error)
 
@@ -91,9 +108,12 @@ class _Told(Opened):
 class AskTell:
     """A search whose candidates the caller evaluates: `ask`, then `tell`, until `done`; then `finish`.
 
-    `objectives`, `inequalities` and `equalities` say how many of each are told. `options` are those of
-    `gpuopt.solve`, but for `callback`. Give `evaluations` if you can, since methods plan by it; with no limit the
+    `objectives`, `inequalities` and `equalities` say how many of each are told. `options` are the limits and
+    settings of `gpuopt.solve`. Give `evaluations` if you can, since methods plan by it; with no limit the
     search is never done.
+
+    A `checkpoint` is saved whenever the method has finished an iteration, unless `checkpoint_every` spaces that out. A
+    search that resumes from it asks again for what was told since.
     """
 
     def __init__(
@@ -106,6 +126,8 @@ class AskTell:
         equalities: int = 0,
         maximize: bool | Sequence[bool] = False,
         tolerance: float = DEFAULT_TOLERANCE,
+        checkpoint: PathLike | None = None,
+        checkpoint_every: float | None = None,
         **options: Any,
     ) -> None:
         maximize, several = as_objectives(objectives, maximize)
@@ -123,13 +145,15 @@ class AskTell:
         self._told = _Told(
             Statement("ask and tell", space, space.value_dtype, parts, maximize, tolerance, several=several)
         )
-        if all(options.get(limit) is None for limit in ("time_limit", "iterations", "evaluations")):
+        is_always_due = checkpoint is not None and checkpoint_every is None
+        file = Checkpoint.asked_for(checkpoint, AT_ONCE if is_always_due else checkpoint_every)
+        if not has_limit(options) and options.get("patience") is None and not (file and file.path.exists()):
             options["time_limit"] = FOREVER
         weakref.finalize(self, self._told.answers.put, None).atexit = False
         self._latest: NDArray[Any] | Result | BaseException | None = None
         self._asked = False
         solve = on_this_device(self._told.solve)
-        threading.Thread(target=solve, args=(method, options), name="gpuopt.AskTell", daemon=True).start()
+        threading.Thread(target=solve, args=(method, file, options), name="gpuopt.AskTell", daemon=True).start()
         self._wait()
 
     def _wait(self) -> NDArray[Any] | Result:
@@ -149,21 +173,21 @@ class AskTell:
         self._wait()
         return self._told.best
 
-    def ask(self) -> NDArray[Any]:
-        """The candidates to evaluate, one in each row. They stay the same until they are told."""
+    def ask(self) -> Any:
+        """The candidates to evaluate, as a batch function gets them. They stay the same until they are told."""
         if isinstance(candidates := self._wait(), Result):
             raise InputError(f"the search is done ({candidates.stop_reason}); finish() gives its result")
         self._asked = True
-        return candidates.copy()
+        return copy.deepcopy(candidates)
 
     def tell(
         self, objectives: ArrayLike, inequalities: ArrayLike | None = None, equalities: ArrayLike | None = None
     ) -> None:
         """Give the values of the candidates, in their order. NaN marks one that could not be evaluated."""
-        if isinstance(candidates := self._wait(), Result) or not self._asked:
+        if isinstance(self._wait(), Result) or not self._asked:
             raise InputError("there is nothing to tell: each tell() follows an ask()")
         told = zip(self._widths.items(), (objectives, inequalities, equalities), strict=True)
-        answer = np.hstack([_table(values, name, len(candidates), width) for (name, width), values in told])
+        answer = np.hstack([_table(values, name, self._told.rows, width) for (name, width), values in told])
         self._asked, self._latest = False, None
         self._told.answers.put(answer)
         self._wait()

@@ -79,3 +79,31 @@ def test_an_abandoned_search_ends_its_thread():
     gc.collect()
     thread.join(30)
     assert not thread.is_alive()
+
+
+@pytest.mark.parametrize("method", ["ga", "de"])
+def test_a_search_goes_on_from_its_checkpoint(method, tmp_path):
+    def run(tells, **options):
+        search = AskTell(gpuopt.Real([-5] * 3, 5), method, **options)
+        before = search.best
+        while not search.done and (tells := tells - 1) >= 0:
+            search.tell((search.ask() ** 2).sum(axis=1))
+        return before, search
+
+    options, path = {"evaluations": 400, "population": 20, "seed": 1}, tmp_path / "told.checkpoint"
+    whole = run(10**6, **options)[1].finish()
+    _, abandoned = run(6, checkpoint=path, **options)
+    best, resumed = run(10**6, checkpoint=path)
+    assert best.objective == pytest.approx(np.square(best.solution).sum())
+    assert best == abandoned.best or method == "de"  # whose iterations ask several times
+    assert (resumed.finish().solution, resumed.finish().evaluations) == (whole.solution, whole.evaluations)
+    with pytest.raises(gpuopt.InputError, match="another problem"):
+        AskTell(gpuopt.Real([-5] * 3, 5), method, inequalities=1, checkpoint=path)
+
+
+def test_the_parts_of_a_composite_are_asked_as_a_batch():
+    search = AskTell(gpuopt.Composite(bins=gpuopt.Lists(4, 2), on=gpuopt.Binary(2)), "ga", evaluations=600, seed=1)
+    while not search.done:
+        batch = search.ask()
+        search.tell([len(bins[0]) + on.sum() for bins, on in zip(batch.bins, batch.on, strict=True)])
+    assert (search.finish().solution.bins[0], search.finish().solution.on) == ([], [0, 0])
