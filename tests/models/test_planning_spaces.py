@@ -169,6 +169,17 @@ def test_compiled_functions_see_what_the_interpreter_sees(space, function):
     assert opened.returned(genes)[:, 0] == pytest.approx(expected, rel=1e-12)
 
 
+@pytest.mark.parametrize("space", [Lists(9, 3, optional=True), Subset(9, 4), Subset(9, (2, 6))], ids=repr)
+def test_the_operators_of_a_space_are_the_same_in_the_kernels_and_in_numpy(space, backend):
+    def seen_on(device):
+        seen = []
+        problem = Problem(space, lambda x: seen.append(plain(x)) or len(seen) % 7, jit=False)
+        gpuopt.solve(problem, "ga", iterations=6, population=12, seed=1, backend=device)
+        return seen
+
+    assert seen_on(backend) == seen_on("numpy")
+
+
 @pytest.mark.parametrize(("method", "options"), [("ga", {}), ("sa", {"jit": False}), ("ga", {"batch": True})])
 def test_general_methods_share_out_lists(method, options):
     def longest(x):

@@ -29,6 +29,7 @@ class Lists(Permutation):
     list and then those left out; and after them, where each list starts and ends.
     """
 
+    header = "models/lists.cuh"
     is_direct = is_plain = False
 
     def __init__(
@@ -43,6 +44,9 @@ class Lists(Permutation):
     def __repr__(self) -> str:
         options = ", optional=True" * self.optional + ", ordered=False" * (not self.ordered)
         return f"Lists({self._size}, {self._k}{options})"
+
+    def fields(self) -> dict[str, Any]:
+        return {"n": self.n, "items": self._size}
 
     @property
     def segments(self) -> tuple[Segment, ...]:

@@ -28,6 +28,7 @@ class Subset(Permutation):
     how many. The values are the chosen items, in room for the most, and then that count.
     """
 
+    header = "models/subset.cuh"
     is_direct = is_plain = False
 
     def __init__(self, n: int | Iterable[Any], size: int | Sequence[int]) -> None:
@@ -48,6 +49,9 @@ class Subset(Permutation):
     @property
     def _sizes(self) -> str:
         return str(self.max_size) if self.min_size == self.max_size else f"{self.min_size} to {self.max_size}"
+
+    def fields(self) -> dict[str, Any]:
+        return {"n": self.n, "min_size": self.min_size, "max_size": self.max_size}
 
     @property
     def segments(self) -> tuple[Segment, ...]:
