@@ -24,10 +24,10 @@ def miscompiled(monkeypatch):
 @pytest.mark.usefixtures("miscompiled")
 def test_a_search_that_finds_a_miscompiled_point_goes_on_in_the_interpreter():
     problem, options = Problem(Integer([0] * 3, 40), trap), {"evaluations": 3000, "seed": 1, "threads": 1}
-    with pytest.warns(CompileWarning, match=r"at \[40, 40, 40\].* when compiled, and 5.99.* in Python"):
+    with pytest.warns(CompileWarning, match=r"at \[40, 40, 40\].* where Python gives 5.99"):
         result = gpuopt.solve(problem, "de", start=[40, 40, 40], **options)
     assert (result.solution, result.objective, result.details["evaluation"]) == ([3, 3, 3], 0, "interpreted")
-    with pytest.raises(CompileError, match="when compiled"):
+    with pytest.raises(CompileError, match="where Python gives"):
         gpuopt.solve(Problem(problem.space, trap, jit=True), "de", start=[40, 40, 40], **options)
 
 

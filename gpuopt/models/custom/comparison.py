@@ -81,8 +81,8 @@ class Comparison:
             return None
         row, k = np.argwhere(differs)[0]
         part = self._plain.statement.parts[np.searchsorted(self._plain.outputs.starts, k, side="right") - 1]
-        values = f"{found[row, k]} when compiled, and {expected[row, k]} in Python"
-        return f"{self._at(genes[row])}, {part.title()} gives {values}"
+        values = f"{found[row, k]} where Python gives {expected[row, k]}"
+        return f"{self._at(genes[row])}, the compiled {part.title()} gives {values}"
 
     def _agrees(self, found: Floats, expected: Floats) -> NDArray[np.bool_]:
         allowed = ABSOLUTE_ERROR + CANCELLATION[self._translation.has_float32] * self._usual_size
