@@ -35,6 +35,7 @@ MAX_NAMED, MAX_NUMBERED = 60, 400  # places; beyond these, the text would hide t
 MAX_OPEN = 12  # routes whose tables are shown at first
 MAX_TICKS = 9
 _TICK_MINUTES = (5, 15, 30, 60, 120, 180, 360, 720, 1440)
+_MAX_NAME, _LETTER_WIDTH, _LINE_HEIGHT = 24, 9.5, 18  # of a name on the map: letters, and roughly its units
 _KM_PER_DEGREE = 111.195
 
 
@@ -53,8 +54,8 @@ def plan_page(problem: Routed, solution: Solution) -> str:
         *_Map(problem).draw(plan, unserved),
         "</section><div>",
         *(_timeline(problem, plan) if isinstance(problem, VRP) and shows_times(problem) and plan else ()),
-        *_left_out(problem, solution, unserved),
         *(part for k, itinerary in enumerate(plan) for part in _table(k, itinerary, len(plan) <= MAX_OPEN)),
+        *_left_out(problem, solution, unserved),
         f"</div></main><script>{script}</script></body></html>\n",
     ]
     return "\n".join(parts)
@@ -72,9 +73,12 @@ def _of_route(k: int) -> str:
 
 def _heading(problem: Routed, solution: Solution, plan: list[Itinerary], unserved: int) -> Iterator[str]:
     stops = sum(line.activity == "stop" for itinerary in plan for line in itinerary.lines)
-    objective = spelled(problem.check(solution).objective)
+    verdict = problem.check(solution)
+    objective = spelled(verdict.objective)
     figures = [f"{objective} {problem.unit}" if problem.unit else f"cost {objective}"]
     figures += [f"{len(plan):,} route{'s' * (len(plan) != 1)}", f"{stops:,} stop{'s' * (stops != 1)}"]
+    if any("not served" not in fault for fault in verdict.violations):
+        figures.append("breaks a rule")
     if unserved:
         figures.append(f"{unserved:,} not served")
     yield f"<header><h1>{_text(problem.name)}</h1><p>{_text(' · '.join(figures))}</p></header>"
@@ -97,6 +101,7 @@ class _Map:
         self._scale = (MAP_SIZE - 2 * MAP_MARGIN) / (np.ptp(drawn, axis=0).max() or 1.0)
         self._points = self._drawn(self.places)
         self._radius = 13 if len(self.places) <= MAX_NAMED else max(100 / math.sqrt(len(self.places)), 1.2)
+        self._taken = [(point, np.full(2, self._radius)) for point in self._points[:MAX_NAMED]]  # middle, half size
 
     def draw(self, plan: list[Itinerary], unserved: dict[int, str]) -> Iterator[str]:
         names = item_names(self.problem)
@@ -140,12 +145,28 @@ class _Map:
         return self._mark(line.node, "stop late" if line.is_late else "stop", shape, _described(line), line.name)
 
     def _mark(self, node: int, kind: str, shape: str, title: str, name: str) -> str:
-        """A name goes on the side of its place that faces the middle, if it would leave the map otherwise."""
         x, y = self._points[node]
         if self.problem.labels and len(self.places) <= MAX_NAMED:
-            side = 'x="-17" text-anchor="end"' if x > 0.8 * MAP_SIZE else 'x="17"'
-            shape += f'<text class="name" {side}>{_text(name if len(name) <= 24 else name[:23] + "…")}</text>'
+            shape += self._name(node, name if len(name) <= _MAX_NAME else name[: _MAX_NAME - 1] + "…")
         return f'<g transform="translate({x:.2f},{y:.2f})"><g class="mark {kind}"><title>{title}</title>{shape}</g></g>'
+
+    def _name(self, node: int, name: str) -> str:
+        """It goes right, left, above or below, wherever it covers the fewest marks and names and stays on the map."""
+        half = np.array([_LETTER_WIDTH * len(name), _LINE_HEIGHT]) / 2
+        offsets = np.array([(1, 0), (-1, 0), (0, -1), (0, 1)]) * (half + self._radius + 3)
+        middles, sizes = np.array(self._taken).transpose(1, 0, 2)
+
+        def clashes(offset: Floats) -> float:
+            middle = self._points[node] + offset
+            leaves = (middle < half).any() or (middle + half > MAP_SIZE).any()
+            return math.inf if leaves else float((np.abs(middles - middle) < sizes + half).all(axis=1).sum())
+
+        offset = min(offsets, key=clashes)
+        self._taken.append((self._points[node] + offset, half))
+        side = int(np.sign(offset[0]))
+        anchor = {1: "start", -1: "end", 0: "middle"}[side]
+        placed = f'x="{side * (self._radius + 4)}" y="{offset[1]:g}" text-anchor="{anchor}"'
+        return f'<text class="name" {placed}>{_text(name)}</text>'
 
     def _caption(self) -> str:
         if self.problem.distances.coordinates is None:
@@ -180,7 +201,7 @@ def _timeline(problem: VRP, plan: list[Itinerary]) -> Iterator[str]:
                 bars.append(bar("label", middle, middle, label=line.number))
         yield f'<div class="day" {_of_route(k)}><b>{_text(itinerary.name)}</b><span>{grid}{"".join(bars)}</span></div>'
     hours = "".join(bar("label", time, time, label=spelled(moment(problem, time))) for time in ticks)
-    yield f'</div><div class="day axis"><b></b><span>{hours}</span></div><p class="key">'
+    yield f'<div class="day axis"><b></b><span>{hours}</span></div></div><p class="key">'
     used = {line.activity for itinerary in plan for line in itinerary.lines}
     used |= {"drive", "wait", *("late" for itinerary in plan for line in itinerary.lines if line.is_late)}
     key = {
