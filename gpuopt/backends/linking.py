@@ -11,11 +11,12 @@ from typing import NamedTuple
 from gpuopt.errors import CompileError
 
 BEGIN, END = "// A unit of its own begins.\n", "// The unit ends.\n"
+CALLER = '#include "core/caller.cuh"\n'
 INPUT_CUBIN = 1  # NVJITLINK_INPUT_CUBIN
 
 
 def linked(definitions: str) -> str:
-    """Mark C++ that defines `DEVICE_CALL` functions. What follows may use only those, and must declare them again."""
+    """Mark C++ that defines some functions. What follows may use only those, declared as in core/linked.cuh."""
     return f"{BEGIN}{definitions}{END}"
 
 
@@ -28,7 +29,7 @@ def units_of(text: str) -> Units | None:
     """The two parts of a text that has `linked` functions. Both start with what comes before those."""
     preamble, marked, rest = text.partition(BEGIN)
     definitions, _, kernels = rest.rpartition(END)
-    return Units(preamble + definitions, preamble + kernels) if marked else None
+    return Units(preamble + definitions, CALLER + preamble + kernels) if marked else None
 
 
 class Linker:

@@ -1,9 +1,11 @@
-// For a function that is linked to the kernels on a GPU (gpuopt/backends/linking.py), and inlined on the host, where
-// loops over it then vectorise.
+// For declaring functions that a GPU builds apart and links to the kernels (gpuopt/backends/linking.py).
 #include "core/target.cuh"
 
+// On the host a LINKED function is inlined, so that loops over it vectorise, and a LINKED_CALL is not.
 #ifdef __CUDACC__
-#define LINKED DEVICE_CALL
+#define LINKED __device__ __noinline__
+#define LINKED_CALL LINKED
 #else
 #define LINKED DEVICE
+#define LINKED_CALL DEVICE_CALL
 #endif

@@ -16,14 +16,18 @@ from gpuopt.methods import GA
 from tests.support import fake_cupy
 from tests.support.nvrtc import Recorder
 
-KERNELS = """DEVICE_CALL int price(int x);
+KERNELS = """#include "core/linked.cuh"
+LINKED_CALL int price(int x);
 KERNEL void first(Solo, int item, int* x) { x[item] = price(x[item]); }
-KERNEL void second(Solo, int item, int* x) { x[item] = -price(item); }
+KERNEL void second(Solo, int item, int* x) { x[item] = -price(item) + twice(0); }
 """
 
 
+SHARED = "DEVICE_CALL int twice(int x) { return 2 * x; }\n"
+
+
 def source(formula):
-    return assemble(linked(f"DEVICE_CALL int price(int x) {{ return {formula}; }}\n") + KERNELS)
+    return assemble(SHARED + linked(f"DEVICE_CALL int price(int x) {{ return {formula}; }}\n") + KERNELS)
 
 
 @pytest.fixture
@@ -37,7 +41,7 @@ def compiled(tmp_path, monkeypatch):
     return texts
 
 
-def test_a_new_function_is_linked_to_the_kernels_that_were_built_before(compiled):
+def test_a_new_function_is_linked_to_the_kernels_that_were_built_before(compiled, capfd):
     builder = Builder(nvrtc, 89)
     one = builder.build(source("3 * x"), ["first", "second"])
     assert len(compiled) == 3
@@ -47,6 +51,7 @@ def test_a_new_function_is_linked_to_the_kernels_that_were_built_before(compiled
     assert one["first"].cubin != other["first"].cubin
     assert b"gpuopt_second" in other["second"].cubin and b"gpuopt_first" not in other["second"].cubin
     assert 0 < other["first"].registers <= 128
+    assert capfd.readouterr().err == ""  # where the linker reports a function that both units define
 
 
 def shifted(x):
