@@ -150,6 +150,12 @@ def test_ctrl_c_keeps_what_is_finished_and_a_checkpoint_goes_on(tmp_path, monkey
     assert [result.history for result in run()] == [result.history for result in resumed]
 
 
+def test_an_exception_from_the_callback_carries_the_results_so_far():
+    with pytest.raises(ZeroDivisionError) as raised:
+        solve_many(TSP, "ils", data=(XY,), iterations=2, callback=lambda now: 1 / (now.total - now.done) < 0)
+    assert raised.value.gpuopt_result.finished.all()
+
+
 def test_a_checkpoint_of_another_call_is_refused_and_kept(tmp_path):
     path = tmp_path / "work.many"
     run = partial(solve_many, TSP, method="ils", data=(XY,), iterations=2, seed=1, checkpoint=path)

@@ -5,6 +5,7 @@ import inspect
 import secrets
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -81,7 +82,12 @@ def solve_many(
         file.restore(results, seeded="seed" in given)
     elif checkpoint_every is not None:
         raise InputError("a time between checkpoints needs a checkpoint file")
-    Schedule(results, method, given, budget, device, callback, file).run(progress)
+    try:
+        Schedule(results, method, given, budget, device, callback, file).run(progress)
+    except BaseException as error:
+        with suppress(AttributeError):  # a frozen exception
+            error.gpuopt_result = results  # type: ignore[attr-defined]
+        raise
     _report_failures(results)
     return results
 

@@ -5,7 +5,7 @@ Each instance stops at the very iteration at which its lone solve would, so it g
 
 import dataclasses
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,6 +24,13 @@ RUNNING = -1  # in place of a reason to stop
 TARGET_ROUNDING = 1e-14  # relative
 
 
+class Deadline(NamedTuple):
+    """In seconds of the call."""
+
+    stack: float
+    call: float
+
+
 class StackedSearch(Search):
     group: Group
     stack: Stack
@@ -33,7 +40,7 @@ class StackedSearch(Search):
 
 
 class Lockstep:
-    """`clock` gives the seconds of the call, and the search ends by `deadline`, if there is one."""
+    """`clock` gives the seconds of the call."""
 
     def __init__(
         self,
@@ -42,7 +49,7 @@ class Lockstep:
         seeds: NDArray[np.int64],
         target: float | None,
         clock: Callable[[], float],
-        deadline: float | None,
+        deadline: Deadline | None,
         keeps_history: bool,
     ) -> None:
         self.group, self.roster, self.target = group, stack.roster, target
@@ -57,7 +64,8 @@ class Lockstep:
         self.search.group, self.search.stack = group, stack
         self.state = self.method.start(self.search)
 
-        seconds = None if deadline is None else max(deadline - self._began, 1e-9)
+        seconds = None if deadline is None else max(deadline.stack - self._began, 1e-9)
+        self._call_seconds = deadline.call if deadline else np.inf
         fineness = FINE if target is not None or group.exact_history else COARSE
         self._pacer = Pacer(dataclasses.replace(budget, seconds=seconds), self._planned_iterations(), fineness)
         self.iterations = 0
@@ -130,7 +138,10 @@ class Lockstep:
         """For each live instance. A reason that is set later overrides one set earlier."""
         live, budget = self.roster.live, self.search.budget
         reasons = np.full(len(live), RUNNING, np.int8)
-        if limit := self._pacer.spent(self.iterations, 0, 0, self.seconds):
+        limit = self._pacer.spent(self.iterations, 0, 0, self.seconds)
+        if limit == "time" and self.iterations == 0 and self._clock() < self._call_seconds:
+            limit = None  # the first iteration gains far more than the last ones of later stacks
+        if limit:
             reasons[:] = STOP_REASONS.index(limit)
         if budget.evaluations is not None and limit != "iterations":
             reasons[self._evaluations() + self._costs() > budget.evaluations] = STOP_REASONS.index("evaluations")

@@ -2,8 +2,9 @@
 
 import dataclasses
 import threading
+import traceback
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, as_completed
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,9 +19,10 @@ from gpuopt.solving.many.choice import Chooser
 from gpuopt.solving.many.chunks import Chunks
 from gpuopt.solving.many.groups import Group, Numbers
 from gpuopt.solving.many.instances import Job
-from gpuopt.solving.many.lockstep import Lockstep
+from gpuopt.solving.many.lockstep import Deadline, Lockstep
 from gpuopt.solving.many.results import Results
 from gpuopt.solving.many.saved import SavedResults
+from gpuopt.solving.result import Result
 
 STACKED_OPTIONS = {"population", "seed", "backend", "threads", "time_limit", "iterations", "evaluations", "target"}
 """With any other option, the instances run in turn."""
@@ -58,6 +60,7 @@ class Schedule:
         self.method, self.options, self.budget, self.device = method, options, budget, device
         self._callback, self._file = callback, file
         self._stacks = options.keys() <= STACKED_OPTIONS and (isinstance(method, str) or method.stacks)
+        self._threads = device.threads if type(device) is Cpu else 1
         self._began = device.clock() - results.seconds
         self._compiled_alone = 0.0  # seconds, in lone solves, which keep their own counters
         self._waiting = np.flatnonzero(~results.finished)
@@ -106,102 +109,101 @@ class Schedule:
         if self._chunks.interrupted:
             return
         if isinstance(job, Group) and len(job.numbers) > 1:
-            self._run_stack(job)
+            for rest in self._run_stack(job):
+                self._run_job(rest)
         else:
             self._run_in_turn(job.numbers if isinstance(job, Group) else job)
 
-    def _run_stack(self, group: Group) -> None:
-        """A stack that is too large is halved. One whose instances part ways at their start is split by their ways."""
-        count, gpu = len(group.numbers), Width.of(self.device.width).gpu
-        max_bytes = int(CARD_SHARE * gpu.memory) if gpu else MAX_HOST_STACK_BYTES
-        allowed = self._time_for(self._weight(group.numbers))
-        deadline = None if allowed is None else self.seconds() + allowed
-        seeds, keeps_history = self.results.seeds[group.numbers], len(self.results) <= MAX_HISTORIES
-        lockstep, rest = None, list[Job]()
+    def _run_stack(self, group: Group) -> list[Job]:
+        """Returns the jobs that remain of it."""
+        count = len(group.numbers)
+        lockstep = None
         try:
-            stack = Stack(self.device, count, group.choice.width, max_bytes)
-            lockstep = Lockstep(group, stack, seeds, self.options.get("target"), self.seconds, deadline, keeps_history)
+            lockstep = self._started(group)
             batch, suspects = lockstep.run(lambda fraction: self._report(fraction * count))
-            self.results.add_batch(batch)
-            self._count_as_done(batch.outcomes["number"])
-            rest = [group.numbers[suspects]]
         except TooMany:
-            self._chunks.max_size = max(count // 2, int(self.device.width) if not gpu else 1)
-            rest = [group.part(half) for half in np.array_split(np.arange(count), 2)]
+            self._chunks.max_size = max(count // 2, self._threads)
+            return [group.part(half) for half in np.array_split(np.arange(count), 2)]
         except Diverges as split:
-            if lockstep is None:
-                sizes = np.bincount(split.cases)
-                rest = [group.part(split.cases == case) for case in np.flatnonzero(sizes > 1)]
-                rest.append(group.numbers[sizes[split.cases] == 1])
-            else:
-                rest = [group.numbers]
+            # Instances that part ways during a search would go on doing so.
+            return _split(group, split.cases) if lockstep is None else [group.numbers]
         except (ValueError, OverflowError, CompileError):  # a lone solve says what is wrong, and with which instances
-            rest = [group.numbers]
-        del lockstep, stack
-        for job in rest:
-            self._run_job(job)
+            return [group.numbers]
+        self.results.add_batch(batch)
+        numbers = batch.outcomes["number"]
+        self._count_as_done(numbers[self.results.finished[numbers]])
+        return [group.numbers[suspects]]
+
+    def _started(self, group: Group) -> Lockstep:
+        gpu = Width.of(self.device.width).gpu
+        max_bytes = int(CARD_SHARE * gpu.memory) if gpu else MAX_HOST_STACK_BYTES
+        stack = Stack(self.device, len(group.numbers), group.choice.width, max_bytes)
+        deadline = None
+        if self.budget.seconds and (allowed := self._time_for(self._weight(group.numbers))):
+            deadline = Deadline(self.seconds() + allowed, self.budget.seconds)
+        seeds, keeps_history = self.results.seeds[group.numbers], len(self.results) <= MAX_HISTORIES
+        return Lockstep(group, stack, seeds, self.options.get("target"), self.seconds, deadline, keeps_history)
 
     def _run_in_turn(self, numbers: Numbers) -> None:
         """On a processor each thread solves instances of its own, unless they run the user's Python."""
-        threads = self.device.threads if type(self.device) is Cpu else 1
-        workers = min(threads, len(numbers))
-        waiting = numbers[::-1].tolist()  # the largest first
-        if workers <= 1 or "custom" in self.instances.kinds(numbers):
-            return self._work(waiting, self.device, 1)
-        devices = [Cpu(threads // workers) for _ in range(workers)]
-        for device in devices if not self.budget.only_timed else ():
-            device.width = self.device.width  # so that each gets the population of a lone solve
+        workers = 1 if "custom" in self.instances.kinds(numbers) else min(self._threads, len(numbers))
+        waiting = numbers.tolist()  # the last is the largest, and goes first
+        if workers <= 1:
+            self._work(waiting, self.device, 1)
+            return
+        devices = [Cpu(self._threads // workers) for _ in range(workers)]
+        if not self.budget.only_timed:
+            for device in devices:
+                device.width = self.device.width  # so that each gets the population of a lone solve
         with ThreadPoolExecutor(workers) as pool:
             try:
-                for future in [pool.submit(self._work, waiting, device, workers) for device in devices]:
+                for future in as_completed(pool.submit(self._work, waiting, device, workers) for device in devices):
                     future.result()
             except BaseException:
                 self._chunks.interrupt.set()
                 raise
-        return None
 
     def _work(self, waiting: list[int], device: Backend, workers: int) -> None:
         while not self._chunks.interrupted:
             with self._lock:
                 if not waiting:
                     return
-                number = waiting.pop(0)
+                number = waiting.pop()
                 seconds = self._time_for(workers * self.instances.sizes[number])
-            self._solve_alone(number, device, seconds, workers)
+            outcome, compile_seconds = self._solve_alone(number, device, seconds)
+            with self._lock:
+                self._compiled_alone += compile_seconds / workers
+                self._note(number, outcome)
 
-    def _solve_alone(self, number: int, device: Backend, seconds: float | None, workers: int) -> None:
-        options: Any = self.options | {
-            "seed": int(self.results.seeds[number]),
-            "backend": device,
-            "time_limit": seconds,
-        }
-        counters = device.counters
+    def _solve_alone(self, number: int, device: Backend, seconds: float | None) -> tuple[Result | Exception, float]:
+        """The result or the error, and the seconds spent on compiling."""
+        options: Any = {**self.options, "seed": int(self.results.seeds[number]), "backend": device}
+        options |= {"time_limit": seconds, "callback": lambda _: self._chunks.interrupted}
+        of_the_call, device.counters = device.counters, Counters()
         try:
-            result = solve(self.instances.problem(number), self.method, callback=self._asked_to_stop, **options)
+            result = solve(self.instances.problem(number), self.method, **options)
         except Exception as error:
-            if isinstance(error, BackendError) and not self.results.finished.any() and self.results.errors:
-                raise  # it is the machine that is at fault
-            self.results.errors[number] = error
-            result = None
+            return error, device.counters.compile_seconds
         finally:
-            own, device.counters = device.counters, counters
-        with self._lock:
-            self._compiled_alone += own.compile_seconds / workers if own is not counters else 0
-            if result is not None:
-                stopped = result.stop_reason == "callback"
-                self.results.add_lone(
-                    number, dataclasses.replace(result, stop_reason="interrupted") if stopped else result
-                )
+            device.counters = of_the_call
+        if result.stop_reason == "callback":
+            result = dataclasses.replace(result, stop_reason="interrupted")
+        return result, result.compile_seconds
+
+    def _note(self, number: int, outcome: Result | Exception) -> None:
+        if isinstance(outcome, Result):
+            self.results.add_lone(number, outcome)
+        elif isinstance(outcome, BackendError) and self.results.errors and not self.results.finished.any():
+            raise outcome  # nothing has worked, so the machine is at fault
+        else:
+            self.results.errors[number] = outcome
+            traceback.clear_frames(outcome.__traceback__)  # they hold the solve's arrays
+        if self.results.finished[number] or number in self.results.errors:
             self._count_as_done(np.array([number]))
 
-    def _asked_to_stop(self, _: object) -> bool:
-        return self._chunks.interrupted
-
     def _count_as_done(self, numbers: Numbers) -> None:
-        failed = np.array([number in self.results.errors for number in numbers[:1].tolist()]).any()
-        over = numbers if failed else numbers[self.results.finished[numbers]]
-        self._done += len(over)
-        self._weight_left -= self._weight(over)
+        self._done += len(numbers)
+        self._weight_left -= self._weight(numbers)
         self.results.seconds = self.seconds()
         if self._file:
             self._file.save_if_due(self.results)
@@ -215,3 +217,9 @@ class Schedule:
         if self._callback is not None and self._callback(now):
             self._chunks.interrupt.set()
         return self._chunks.interrupted
+
+
+def _split(group: Group, cases: Numbers) -> list[Job]:
+    """A stack for each case that several instances share, and the rest in turn."""
+    sizes = np.bincount(cases)
+    return [*(group.part(cases == case) for case in np.flatnonzero(sizes > 1)), group.numbers[sizes[cases] == 1]]
