@@ -13,8 +13,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpuopt.backends import Backend, Cpu
+from gpuopt.backends import Backend, Cpu, Width
 from gpuopt.backends.linking import linked
+from gpuopt.backends.width import MAX_STACK_BYTES
 from gpuopt.errors import BackendError, CompileError
 from gpuopt.models.base import DeviceModel, Fallback, Verdict
 from gpuopt.models.custom import reuse
@@ -29,7 +30,7 @@ from gpuopt.models.pricing import Pricing
 if TYPE_CHECKING:
     from gpuopt.models.custom.translation import Translation
 
-STACK_BYTES = {"gpu": 32 << 10, "emulator": HOST_STACK_BYTES, "cpu": 2 << 20}
+STACK_BYTES = {"gpu": MAX_STACK_BYTES, "emulator": HOST_STACK_BYTES, "cpu": 2 << 20}
 """What one evaluation may keep. A GPU sets this much aside for every thread that it could hold."""
 
 SLOW_SECONDS, TIMED_ROWS = 1e-4, 32
@@ -50,10 +51,12 @@ def _flags(translation: "Translation") -> str:
     return "#define DIFFERENTIABLE\n" * translation.differentiable
 
 
-def too_large(translation: "Translation", device: str) -> str | None:
-    if (needed := translation.stack_bytes) <= STACK_BYTES[device]:
+def too_large(translation: "Translation", device: str, width: Width | None = None) -> str | None:
+    """A GPU with little memory free, which its `width` tells of, gives less than the usual room."""
+    room = width.stack_room if width and width.gpu and device == "gpu" else STACK_BYTES[device]
+    if (needed := translation.stack_bytes) <= room:
         return None
-    return f"its arrays and lists take {needed:,} bytes, and an evaluation on the {device} has {STACK_BYTES[device]:,}"
+    return f"its arrays and lists take {needed:,} bytes, and an evaluation on the {device} has {room:,}"
 
 
 class Compiled(Opened):
@@ -66,7 +69,7 @@ class Compiled(Opened):
         super().__init__(plain.statement, backend := plain.backend, plain._halted)
         self.repeatable, self._calls = not translation.generators, 0
         self._comparison = Comparison(plain, translation, self._run)
-        self.obstacle = too_large(translation, "gpu" if backend.architecture else backend.name)
+        self.obstacle = too_large(translation, "gpu" if backend.architecture else backend.name, backend.width)
         if reason := too_large(translation, "cpu"):
             raise CompileError(reason)
         self._runner = _host_beside(backend) if self.obstacle else backend
