@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from gpuopt.backends.linking import linked
 from gpuopt.compiler.build import whole_function
 from gpuopt.compiler.cpp import Tables, literal
 from gpuopt.compiler.formula.graph import Output, needed
@@ -22,17 +23,22 @@ from gpuopt.models.spaces import Box
 
 __all__ = ["Formula", "Translator"]
 
+_FUNCTIONS = """\
+namespace program {{
+using Value = double;
+constexpr int N = {n};
+{functions}}}
+#include "models/formula_functions.cuh"
+"""
+
 _SOURCE = """\
 using Cost = double;
 #include "models/box.cuh"
 #include "compiler/dual.cuh"
 
-namespace program {{
-using Value = double;
-constexpr int N = {n}, INEQUALITIES = {inequalities}, EQUALITIES = {equalities};
+constexpr int INEQUALITIES = {inequalities}, EQUALITIES = {equalities};
 constexpr double TOLERANCE = {tolerance};
-{functions}}}
-#include "models/formula.cuh"
+{functions}#include "models/formula.cuh"
 """
 
 
@@ -84,12 +90,12 @@ class Formula(ConstrainedModel):
     @cached_property
     def _device(self) -> DeviceModel:
         tables = Tables()
+        functions = "".join(whole_function(self.program, tables, dual).text for dual in (False, True))
         source = _SOURCE.format(
-            n=self.space.n,
             inequalities=self.inequalities,
             equalities=self.equalities,
             tolerance=literal(self.tolerance),
-            functions="".join(whole_function(self.program, tables, dual).text for dual in (False, True)),
+            functions=linked(_FUNCTIONS.format(n=self.space.n, functions=functions)),
         )
         fields = {"space": self.space.fields(), "data": tables.packed()}
         return DeviceModel(source, fields, scale=-1.0 if self.maximize else 1.0)

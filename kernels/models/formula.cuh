@@ -1,35 +1,18 @@
-// A problem stated as formulas. The compiler's namespace `program` comes first, with `run`, `run_dual`, N, Value,
-// INEQUALITIES, EQUALITIES and TOLERANCE. They return the cost and then the constraints.
+// A problem stated as formulas. The host defines INEQUALITIES, EQUALITIES and TOLERANCE.
+#include "core/linked.cuh"
+
+// These are in formula_functions.cuh, which a GPU builds apart from the method.
+LINKED double formula_values(Vector x, const i64* data, Vector constraints);
+LINKED_CALL double formula_slopes(Vector x, int d, const i64* data, Vector slopes);
 
 RECORD Model {
     Box space;
     const i64* data;
 
-    static constexpr int dimensions = program::N;
-    static constexpr int inequalities = program::INEQUALITIES, equalities = program::EQUALITIES;
-    static constexpr double tolerance = program::TOLERANCE;
+    static constexpr int inequalities = INEQUALITIES, equalities = EQUALITIES;
+    static constexpr double tolerance = TOLERANCE;
 
-    struct Measured {
-        double& cost;
-        Vector constraints;
-
-        DEVICE double& operator[](int k) const { return k == 0 ? cost : constraints[k - 1]; }
-    };
-
-    DEVICE double measure(Vector x, Vector constraints) const {
-        double cost;
-        Random unused(0);
-        program::run(x, data, unused, Measured{cost, constraints});
-        return cost;
-    }
-
+    DEVICE double measure(Vector x, Vector constraints) const { return formula_values(x, data, constraints); }
     template <class T> DEVICE Score evaluate(T team, Vector x) const { return score_vector(*this, x); }
-
-    DEVICE_CALL double gradient(Vector x, int d, Vector slopes) const {
-        Real returned[1 + inequalities + equalities];
-        Random unused(0);
-        program::run_dual(Seeded<Vector>{x, d}, data, unused, returned);
-        for (int k = 0; k < inequalities + equalities; ++k) slopes[k] = returned[k + 1].slope;
-        return returned[0].slope;
-    }
+    DEVICE double gradient(Vector x, int d, Vector slopes) const { return formula_slopes(x, d, data, slopes); }
 };
