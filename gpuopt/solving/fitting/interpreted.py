@@ -55,7 +55,7 @@ class _Search:
         best = self.descend(start, ROUGH_TOLERANCE, ROUGH_STEPS)[0]
         least, descents, fruitless = self.cost(best), 1, 0
         while fruitless < self.plan.restarts * (PERSISTENCE if self.patterned(best) else 1):
-            partial = len(self.position) > 2 and descents % 4 == 2 and least < np.inf
+            partial = len(self.position) > 1 and descents % 4 == 2 and least < np.inf
             start = self.start(1 if descents % 2 else self.plan.samples, best if partial else None)
             trial = self.descend(start, ROUGH_TOLERANCE, ROUGH_STEPS)[0]
             descents, fruitless = descents + 1, fruitless + 1

@@ -1,6 +1,5 @@
 """A model as C++ with its derivatives: as a formula for each point if it is one, and otherwise as a whole curve."""
 
-import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -8,19 +7,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpuopt.compiler.build import function
+from gpuopt.compiler.closed_form import closed_form
 from gpuopt.compiler.cpp import Tables
 from gpuopt.compiler.derivatives import derivative
-from gpuopt.compiler.expressions import FOLDS, ZERO, Expr, apply, const, rewrite, substitute, walk, where
+from gpuopt.compiler.expressions import Expr, const, rewrite
 from gpuopt.compiler.functions import Call, compile_functions
-from gpuopt.compiler.fusion import fused
 from gpuopt.compiler.python.values import FLOAT, Array, Scalar
 from gpuopt.compiler.ranges import ANY, Range
 from gpuopt.compiler.refusal import Refusal
-from gpuopt.compiler.statements import Buffer, Guard, Let, Loop, Program, Solution, Store
+from gpuopt.compiler.statements import Buffer, Program, Solution, Store
 from gpuopt.search.least_squares import CurveCode, whole_curve
 from gpuopt.solving.fitting.curves import Curves
-
-MAX_UNROLLED_TERMS = 16  # of a sum over a model's components
 
 
 class Translation(NamedTuple):
@@ -53,7 +50,7 @@ def translate(curves: Curves, order: Sequence[int]) -> Translation:
 
 
 def _pointwise(program: Program, tables: Tables, x: Solution, t: Buffer) -> CurveCode | None:
-    if (formula := _formula_for_a_point(program, t)) is None:
+    if (formula := closed_form(program, {t})) is None:
         return None
     point, value = formula
     slopes = [derivative(value, x.at(const(k))) for k in range(program.n)]
@@ -66,41 +63,6 @@ def _pointwise(program: Program, tables: Tables, x: Solution, t: Buffer) -> Curv
         f'{text}}}\n#include "search/fitting/pointwise.cuh"\n'
     )
     return CurveCode(source)
-
-
-def _formula_for_a_point(program: Program, t: Buffer) -> tuple[Expr, Expr] | None:
-    """The index of a point and the model's value there, if the program is no more than that formula in a loop."""
-    fixed: dict[Expr, Expr] = {}
-    faults: list[Expr] = []
-    *opening, last = fused(program.body, worthwhile=lambda _: True)
-    if not isinstance(last, Loop) or type(store := last.body[-1]) is not Store:
-        return None
-    for statement in [*opening, *last.body[:-1]]:
-        match statement:
-            case Let(pin, value):
-                fixed[pin] = substitute(value, fixed)
-            case Guard(fails):
-                faults.append(substitute(fails, fixed))
-            case _:
-                return None
-    value = substitute(store.value, fixed)
-    for fails in faults:
-        value = where(fails, math.nan, value)
-    value = rewrite(value, _unrolled)
-    chosen_parameter = any(expr.op == "x" and expr.args[0].op != "const" for expr in walk(value))
-    if value.loops or value.impure or chosen_parameter or not value.free_vars <= {last.index, t}:
-        return None
-    return last.index, value
-
-
-def _unrolled(expr: Expr) -> Expr:
-    if expr.op not in FOLDS or expr.args[1].op != "const" or not 0 < expr.args[1].data <= MAX_UNROLLED_TERMS:
-        return expr
-    index, count, term = expr.args
-    total = substitute(term, {index: ZERO})
-    for k in range(1, count.data):
-        total = apply(FOLDS[expr.op], total, substitute(term, {index: const(k)}))
-    return total
 
 
 def _with_reciprocals(root: Expr, point: Expr) -> Expr:

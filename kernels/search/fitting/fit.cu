@@ -40,28 +40,37 @@ constexpr double MIN_IMPROVEMENT = 1e-5;  // of the cost; less may be the same m
 constexpr double ROUNDING = 1e-32;        // of a double, squared
 constexpr double EXACT = 1e8;             // a cost within this many times the rounding cannot be bettered
 constexpr double OTHER_MINIMUM = 0.25;    // what a restart counts for, unless it finds the best minimum afresh
-constexpr int PERSISTENCE = 4;            // how many times longer the search goes on while the residuals show a pattern
+constexpr int DOUBTFUL_SAMPLES = 3;       // how many times more samples a start has while the residuals show a pattern
+constexpr int PERSISTENCE = 4;            // how many times longer the search then goes on
 
+// Sums over the residuals r, once the loss has tamed them.
 struct Residuals {
+    static constexpr double ALIKE = 1, PERIODIC = 2.5;  // in standard deviations of the correlation that noise has
+
     int count = 0;
-    double squares = 0, lagged = 0;  // the sums of r[i]^2 and of r[i] r[i - 1], after the loss has tamed them
+    double squares = 0;
+    double lagged[2] = {};  // of r[i] r[i - 1], and of r[i] r[i - 2]
     double curvature = 0;
 
     DEVICE Residuals(const Curve& curve, const double* x) {
-        double last = 0;
+        double last = 0, second_last = 0;
         curve.for_each_residual(x, [&](double residual) {
             const Penalty penalty = penalty_of(residual * residual);
             const double pull = penalty.weight * residual;
             ++count;
             squares += pull * pull;
-            lagged += pull * last;
+            lagged[0] += pull * last;
+            lagged[1] += pull * second_last;
             curvature += penalty.curvature;
-            last = pull;
+            second_last = last, last = pull;
         });
     }
 
-    // Whether neighbours are alike, by a standard deviation of what noise would give. The model then misses something.
-    DEVICE bool patterned() const { return lagged * root_of(double(count)) > squares; }
+    // Whether neighbours are alike, or the residuals oscillate. The model then misses something.
+    DEVICE bool patterned() const {
+        const double deviation = squares / root_of(double(count));
+        return lagged[0] > ALIKE * deviation || min_of(lagged[0], lagged[1]) < -PERIODIC * deviation;
+    }
 
     // For a robust loss this is Huber's estimate (Robust Statistics, 1981, section 7.6) without its small correction.
     DEVICE double variance(int free) const {
@@ -93,19 +102,20 @@ DEVICE int search_globally(const Marquardt& marquardt, Effort effort, int max_de
                            const double* guess, Estimate& best) {
     Starts starts(marquardt.curve, marquardt.limits, effort.strides, random);
     int descents = 0;
+    bool doubtful = false;
     double patience = 0;  // in restarts
     do {
         if (descents == max_descents) return 0;
         Estimate trial;
         const bool has_best = descents > 0 && is_finite(best.model.cost);
-        const Start kind = has_best ? Starts::kind_of(descents) : Start::fresh;
+        const Start kind = has_best ? Starts::kind_of(descents, doubtful) : Start::fresh;
         if (descents == 0 && guess) copy_parameters(trial.x, guess);
-        else starts.choose(kind, effort.samples, best.x, trial.x);
+        else starts.choose(kind, doubtful ? DOUBTFUL_SAMPLES * effort.samples : effort.samples, best.x, trial.x);
         marquardt.descend(trial, ROUGH_TOLERANCE, ROUGH_STEPS, has_best ? &best : nullptr);
 
         if (descents++ == 0 || trial.model.cost < (1 - MIN_IMPROVEMENT) * best.model.cost) {
             best = trial;
-            const bool doubtful = !is_finite(best.model.cost) || Residuals(marquardt.curve, best.x).patterned();
+            doubtful = !is_finite(best.model.cost) || Residuals(marquardt.curve, best.x).patterned();
             patience = doubtful ? PERSISTENCE * effort.restarts : effort.restarts;
         } else {
             const bool same = trial.model.cost <= best.model.cost * (1 + 1.0 / marquardt.curve.points);

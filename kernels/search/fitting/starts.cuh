@@ -56,10 +56,11 @@ struct Starts {
         for (int j = LINEAR; j < PARAMETERS; ++j) position[j] = random.bits();
     }
 
-    static DEVICE Start kind_of(int descent) {
+    static DEVICE Start kind_of(int descent, bool doubtful) {
         if (descent % 2 == 1) return Start::blind;
         if (descent % 6 == 4) return Start::nearby;
-        return descent % 6 == 2 && NONLINEAR > 2 ? Start::partial : Start::fresh;
+        const bool has_parts = NONLINEAR > 2 || (NONLINEAR == 2 && doubtful);
+        return descent % 6 == 2 && has_parts ? Start::partial : Start::fresh;
     }
 
     // Put the best of some samples in `start`.
