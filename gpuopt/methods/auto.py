@@ -11,7 +11,7 @@ from gpuopt.models.base import Model
 from gpuopt.models.composite import Composite
 from gpuopt.models.spaces import Box, Permutation
 from gpuopt.search import Budget, Method
-from gpuopt.search.local import pricing_of
+from gpuopt.search.moves import pricing_of
 from gpuopt.search.rounds import constraint_count
 
 

@@ -24,6 +24,7 @@ class SA(Annealing):
 
     name = "sa"
     source = '#include "methods/sa.cu"'
+    stacks = True
 
     first_acceptance: float = parameter(0.05, "the share of uphill moves accepted at the start", above=0, most=1)
     last_acceptance: float = parameter(1e-4, "and at the end", above=0, most=1)

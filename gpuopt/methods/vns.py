@@ -1,18 +1,19 @@
 """Variable neighbourhood search (Mladenović and Hansen, 1997), with the shakes of Ling (2012)."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from gpuopt.models.base import Model
 from gpuopt.models.spaces import Box
+from gpuopt.models.spaces.base import Segment
 from gpuopt.search import Search, Span, State, parameter
 from gpuopt.search.chains import SCHEMES
-from gpuopt.search.local import LocalSearch, Order, Vector
+from gpuopt.search.local import LocalSearch
+from gpuopt.search.moves import Moves, neighbourhoods, table_of
 from gpuopt.search.rounds import constraint_count
 
-COURSE_WORDS = 8  # as in kernels/methods/vns.cu
-MOST_LEVELS, REAL_TRIES = 64, 32  # that a descent tries for one variable
+MAX_LEVELS, REAL_TRIES = 64, 32  # that a descent tries for one variable
 REVERSALS = 50
 
 
@@ -26,6 +27,7 @@ class VNS(LocalSearch):
     name = "vns"
     source = '#include "methods/vns.cu"'
     kernel = "vns_walk"
+    layout_version = 2
 
     scheme: str = parameter("independent", f"how chains work together: {', '.join(SCHEMES)}", choices=SCHEMES)
     descent: str = parameter(
@@ -38,41 +40,40 @@ class VNS(LocalSearch):
 
     def start(self, search: Search) -> State:
         state = super().start(search)
-        kinds, sizes = zip(*self._neighbourhoods(search), strict=True)
-        state.kinds, state.sizes = search.upload(np.array(kinds, np.int32)), search.upload(np.maximum(sizes, 1))
-        state.courses, state.marks = (
-            search.zeros((search.population, COURSE_WORDS), np.int64),
-            search.scores(search.population, 2),
-        )
+        state.neighbourhoods = search.upload(table_of(self.neighbourhoods(search.problem)))
+        state.courses = search.allocate("Course", search.population)
+        state.marks = search.scores(search.population, 2)
         return state
 
-    def _neighbourhoods(self, search: Search) -> Sequence[tuple[int, int]]:
-        n, space = search.n, search.problem.space
+    def neighbourhoods(self, problem: Model) -> list[Moves]:
+        """In the order of the descent: the first of each part, and then the others."""
+        parts = [
+            [Moves(kind, number, 1, size) for kind, size in self._of_part(problem, part, number)]
+            for number, part in enumerate(problem.space.segments)
+        ]
+        return [own[0] for own in parts] + [moves for own in parts for moves in own[1:]]
+
+    def _of_part(self, problem: Model, part: Segment, number: int) -> list[tuple[str, int]]:
+        n, space = part.n, problem.space
         pairs = n * (n // 2)
-        if isinstance(space, Box):
-            others = np.where(space.levels > 0, np.minimum(space.levels - 1, MOST_LEVELS), REAL_TRIES)
-            return [(Vector.RELABEL, n * int(others.max()))] + [(Vector.SWAP, pairs)] * (
-                constraint_count(search.problem) > 0
-            )
+        if part.kind == "vector" and isinstance(space, Box):
+            levels = space.levels[part.first_gene :][:n]
+            others = np.where(levels > 0, np.minimum(levels - 1, MAX_LEVELS), REAL_TRIES)
+            return [("RELABEL", n * int(others.max()))] + [("TRADE", pairs)] * (constraint_count(problem) > 0)
+        if part.kind != "permutation":
+            return [(moves.kind, pairs) for moves in neighbourhoods(problem) if moves.part == number]
         if self.descent == "sampled":
-            return [
-                (Order.SWAP, n),
-                (Order.INSERT, n),
-                (Order.SWAP, pairs),
-                (Order.BLOCK, pairs),
-                (Order.REVERSE, REVERSALS),
-            ]
-        return [(Order.SWAP, pairs), (Order.INSERT, n * (n - 1)), (Order.REVERSE, pairs)]
+            return [("SWAP", n), ("INSERT", n), ("SWAP", pairs), ("BLOCK", pairs), ("REVERSE", REVERSALS)]
+        return [("SWAP", pairs), ("INSERT", n * (n - 1)), ("REVERSE", pairs)]
 
     def step(self, search: Search, state: State, span: Span) -> None:
         reach = min(search.n, max(round(self.reach * search.n), self.shakes))
         descent = {
-            **{name: getattr(state, name) for name in ("kinds", "sizes", "courses", "marks")},
-            "count": state.kinds.shape[0],
+            **{name: getattr(state, name) for name in ("neighbourhoods", "courses", "marks")},
+            "count": state.neighbourhoods.shape[0],
             "steepest": self.descent == "steepest",
             "sampled": self.descent == "sampled",
             "shakes": min(self.shakes, reach),
             "reach": reach,
-            "epoch": self.epoch_length(search),
         }
         self.walk(search, state, span, descent=descent)

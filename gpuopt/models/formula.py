@@ -3,8 +3,6 @@
 from functools import cached_property
 from typing import Any
 
-import numpy as np
-
 from gpuopt.backends.linking import linked
 from gpuopt.compiler.build import whole_function
 from gpuopt.compiler.cpp import Tables, literal
@@ -18,7 +16,7 @@ from gpuopt.compiler.statements import Program
 from gpuopt.models.base import DeviceModel
 from gpuopt.models.constrained import DEFAULT_TOLERANCE, ConstrainedModel
 from gpuopt.models.inputs import Floats
-from gpuopt.models.pricing import Pricing
+from gpuopt.models.pricing import Pricing, price
 from gpuopt.models.spaces import Box
 
 __all__ = ["Formula", "Translator"]
@@ -105,11 +103,7 @@ class Formula(ConstrainedModel):
 
     @cached_property
     def _pricing(self) -> Pricing:
-        from gpuopt.compiler.incremental.plan import plan
-
-        size = self.program.returned.size
-        outputs = {"source": np.arange(size, dtype=np.int32), "sign": np.ones(size), "bound": np.zeros(size)}
-        return Pricing(plan(self.program, "double", permutation=False, minimised=True), outputs, decoded=False)
+        return price(self.program, self, decoded=False)
 
     def identity(self) -> list[Any]:
         places = {index: k for k, index in enumerate(self._nodes)}

@@ -56,13 +56,13 @@ class Annealing(Method):
         steps = search.budget.iterations or (search.budget.evaluations or 2**62) // search.population
         return self.epoch or max(32, min(steps // 32, 1000 * search.n))
 
-    def epochs(self, search: Search, state: State, span: Span) -> Iterator[Span]:
+    def epochs(self, search: Search, state: State, span: Span, together: bool = True) -> Iterator[Span]:
         """The pieces of `span` to walk. Chains exchange solutions after each piece that ends an epoch."""
         epoch = self.epoch_length(search)
         for piece in span.cut(epoch):
             yield piece
             state.evaluations += piece.length * search.population
-            if piece.last % epoch == 0:
+            if together and piece.last % epoch == 0:
                 self._exchange(search, state)
 
     def _exchange(self, search: Search, state: State) -> None:

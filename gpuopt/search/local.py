@@ -1,77 +1,97 @@
-"""What `adaptive-sa` and `vns` share: chains that walk by moves, priced by what they change where a problem allows."""
+"""What the local searches share: chains that walk by moves, each priced by what it changes where the problem allows."""
 
 import dataclasses
 from dataclasses import dataclass
-from enum import IntEnum
 from typing import Any, ClassVar
 
 import numpy as np
 
+from gpuopt.backends.signatures import LANES
 from gpuopt.models.base import DeviceModel, Model
 from gpuopt.models.spaces import Box
 from gpuopt.search.chains import Annealing
+from gpuopt.search.moves import neighbourhoods, pricing_of, structure_of
 from gpuopt.search.occupancy import resident_teams
 from gpuopt.search.search import Budget, Search, Span, State
 
-# As in kernels/search/local/orders.cuh and vectors.cuh.
-Order = IntEnum(
-    "Order", "SWAP INSERT REVERSE NEAR_SWAP NEAR_INSERT NEAR_REVERSE BLOCK JOIN JOIN_BLOCK JOIN_TWICE", start=0
-)
-Vector = IntEnum("Vector", "RELABEL NUDGE SWAP TRANSFER EXCHANGE", start=0)
+__all__ = ["LocalSearch", "pricing_of", "walker_form"]
 
 STEPS_A_VARIABLE = 2000  # that each chain should get, before there are more chains
-MOST_LEDGER_BYTES = 2**30
+MAX_SCRATCH = 2**32  # bytes, of all chains together
+CELL_BYTES = 32 + 40 + 4 + 1  # a cell, its entry in the journal, its place among the unsettled, and its flag
 
 
-def pricing_of(problem: Model) -> Any:
-    """The `Pricing` of a compiled function or a formula, or None."""
-    return problem.pricing() if hasattr(problem, "pricing") else None
+def walker_form(problem: Model) -> DeviceModel:
+    """The problem's own form, with what kernels/search/local/chain.cuh needs, and with the field `pricing`."""
+    form, space, pricing = problem.device(), problem.space, pricing_of(problem)
+    kinds = {part.kind for part in space.segments}
+    is_direct = space.is_direct and space.pins is None
+    decoded = pricing.decoded if pricing else not is_direct
+    flags = {
+        "DIRECT": is_direct,
+        "DECODED": decoded,
+        "UNIFORM": isinstance(space, Box) and _is_uniform(space),
+        "HAS_ORDER": "permutation" in kinds,
+        "HAS_LISTS": "lists" in kinds,
+        "HAS_SUBSET": "subset" in kinds,
+        "WHOLE_LIMITS": pricing is not None and pricing.has_whole_limits(),
+    }
+    value_type = pricing.value_type if pricing else space.value_type if decoded else "Gene"
+    source = (
+        f"{form.source}{space.decoding()}"
+        f"{pricing.plan.source if pricing else ''}"
+        f"constexpr int NEIGHBOURHOODS = {len(neighbourhoods(problem))};\n"
+        f"namespace walk {{\nusing Value = {value_type};\nconstexpr int PARTS = {len(space.segments)};\n"
+        f"constexpr bool {', '.join(f'{name} = {str(on).lower()}' for name, on in flags.items())};\n}}\n"
+    )
+    if "vector" in kinds:
+        source += '#define HAS_VARIABLES\n#include "search/local/vector_moves.cuh"\n'
+    source += f'#include "search/local/{"priced" if pricing else "evaluated"}.cuh"\n'
+    fields = (pricing.fields() if pricing else {"values": space.value_count}) | {"structure": structure_of(problem)}
+    return dataclasses.replace(form, source=source, fields={**form.fields, "pricing": fields})
+
+
+def _is_uniform(box: Box) -> bool:
+    """Whether any variable can take the gene of any other, with the same meaning."""
+    fields = box.fields()
+    alike = all(np.ptp(fields[name]) == 0 for name in ("lower", "upper", "levels", "least", "step"))
+    return alike and bool((fields["table_start"] < 0).all())
+
+
+def walker_scratch(problem: Model) -> int:
+    """The bytes that a walker takes. A team of one lane leaves most of them untouched."""
+    space, pricing = problem.space, pricing_of(problem)
+    shared = 3 * 8 * space.value_count + 2 * 4 * space.n + 128
+    if pricing is None:
+        return shared
+    plan = pricing.plan
+    own = CELL_BYTES * plan.cells + (4 if pricing.value_type == "int" else 8) * space.value_count * plan.copies_x
+    return shared + pricing.rules // 8 + 8 * plan.trace + LANES * own
 
 
 @dataclass(frozen=True, kw_only=True)
 class LocalSearch(Annealing):
+    """A policy over the walker of kernels/search/local/chain.cuh."""
+
     kernel: ClassVar[str]
+    stacks = True
 
     def form(self, problem: Model) -> DeviceModel:
-        moves = f'#include "search/local/{"vectors" if isinstance(problem.space, Box) else "orders"}.cuh"\n'
-        if pricing := pricing_of(problem):
-            return pricing.form(problem, moves)
-        form = problem.device()
-        source = f'{form.source}constexpr bool DECODED = false;\n{moves}#include "search/local/evaluated.cuh"\n'
-        return dataclasses.replace(form, source=source, fields={**form.fields, "pricing": {"ledger_size": 1}})
+        return walker_form(problem)
 
     def default_population(self, problem: Model, budget: Budget, width: int) -> int:
-        n = problem.space.n
-        teams = resident_teams(self, problem, width, self.kernel, self._scratch(n))
+        scratch = walker_scratch(problem)
+        teams = resident_teams(self, problem, width, self.kernel, scratch)
+        teams = min(teams, max(MAX_SCRATCH // scratch, 16))
         teams = max(teams, 16 if problem.batched else problem.parallel)
-        ledger = 8 * (pricing.plan.trace if (pricing := pricing_of(problem)) else 0) + 32 * n
-        return max(1, min(teams, (budget.evaluations or 2**62) // (STEPS_A_VARIABLE * n), MOST_LEDGER_BYTES // ledger))
+        return max(1, min(teams, (budget.evaluations or 2**62) // (STEPS_A_VARIABLE * problem.space.n)))
 
-    @staticmethod
-    def _scratch(n: int) -> int:
-        return 8 * n + 16
-
-    def start(self, search: Search) -> State:
-        state = super().start(search)
-        state.books = search.zeros((search.population, search.model["pricing"]["ledger_size"]), np.float64)
-        return state
-
-    def walk(self, search: Search, state: State, span: Span, **arguments: Any) -> None:
-        batch, given = (
-            (state.candidates, state.candidate_scores),
-            {"pricing": search.model["pricing"], "ledgers": state.books},
-        )
-        for piece in self.epochs(search, state, span):
-            search.iterate(
-                self.kernel,
-                search.population,
-                piece,
-                batch,
-                self._scratch(search.n),
-                chains=state,
-                **given,
-                **arguments,
-            )
+    def walk(self, search: Search, state: State, span: Span, together: bool = True, **arguments: Any) -> None:
+        """Unless the chains work `together`, they exchange no solutions."""
+        batch, scratch = (state.candidates, state.candidate_scores), walker_scratch(search.problem)
+        given = {"chains": state, "pricing": search.model["pricing"], **arguments}
+        for piece in self.epochs(search, state, span, together):
+            search.iterate(self.kernel, search.population, piece, batch, scratch, **given)
 
     def details(self, search: Search, state: State) -> dict[str, Any]:
         pricing = pricing_of(search.problem)

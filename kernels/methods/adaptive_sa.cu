@@ -1,73 +1,64 @@
 // Annealing that chooses its moves by their success and steers its own penalties. A step is one move.
-//
-// The lanes price the moves of consecutive steps, and the first that is accepted is made. Those before it changed
-// nothing, so this is exactly the sequential chain.
 #include "search/local/chain.cuh"
+#include "search/local/penalties.cuh"
 #include "search/thermostat.cuh"
 
-constexpr int BLOCK_STEPS = 64;         // that share a kind of move, a temperature and penalties
-constexpr int STEP_EFFORT = 100;        // of drawing a move and deciding on it
-constexpr double LEAST_SHARE = 0.01;    // of the effort that a kind of move gets, beside 1 for the best kind
-constexpr double MEMORY = 0.02;         // the share of the budget over which a kind's success is averaged
-constexpr double FASTEST_COOLING = 40;  // factors of e, over the whole budget
-constexpr double FIRMNESS = 0.25;       // keeps a penalty curved as the temperature falls, in proportion to its slope
+constexpr int BLOCK_STEPS = 64;        // that share a kind of move, a temperature and penalties
+constexpr int STEP_EFFORT = 100;       // of drawing a move and deciding on it
+constexpr double MIN_SHARE = 0.01;     // of the effort that a kind of move gets, beside 1 for the best kind
+constexpr double MEMORY = 0.02;        // the share of the budget over which a kind's success is averaged
+constexpr double FIRST_DESCENT = 0.1;  // the share of the budget in which the largest rises are annealed
+constexpr double MAX_SCALES = 1e6;     // of the largest such rise over the smallest
+
+// How a chain anneals. gpuopt/search/policies.py explains each number.
+struct Policy {
+    double first_acceptance;
+    double last_acceptance;
+    double guide_share;
+    double stiffness;
+    double broken_share;
+    double weight_rise;
+    double weight_fade;
+    bool sharp;
+    bool lagrangian;
+};
+
+struct MoveStats {
+    double rate;          // its gain for effort
+    double virtual_time;  // effort over share: the neighbourhood that is furthest behind goes next
+    double last_used;     // the progress at its last block
+};
+
+// What a chain has learned since it last started afresh.
+struct Annealer {
+    Policy policy;
+    Thermostat thermostat;
+    Score best;
+    double small_rise;  // of the changes in cost that the first blocks probed
+    double large_rise;
+    double gain;    // in this block: how far the energy has moved, in temperatures
+    double effort;  // and what that took
+    i64 blocks;
+    int entrant;
+    int neighbourhood;
+    int sweep;  // the variable at which the next block of single changes begins
+    MoveStats stats[NEIGHBOURHOODS];
+    History history;
+
+    // The first block of each neighbourhood only measures the scale of the costs and of the rules.
+    DEVICE bool is_probing() const { return blocks < NEIGHBOURHOODS; }
+};
+
+RECORD Schedule {
+    const Neighbourhood* neighbourhoods;
+    Annealer* annealers;
+    Penalty* penalties;  // for each chain and rule
+};
+
+namespace walk {
 
 // No rise is accepted in the last fiftieth of the budget, or for a few sweeps if those take longer.
 DEVICE bool quenched(double progress, double pace, int n) { return progress > 1 - clamp(4 * n * pace, 0.02, 0.2); }
-
-RECORD Schedule {
-    double first_acceptance;
-    double last_acceptance;
-    double violated_share;  // of the time, for each constraint
-    double stiffness;
-    i64 epoch;
-    const double* breadths;  // of each kind of move, or 0 if it does not suit the problem
-    double* notes;
-    i64 notes_size;
-};
-
-// An augmented Lagrangian for one constraint. Its slope at the limit, the multiplier, is steered so that the
-// constraint is violated for a set share of the time. Slack is rewarded a little, which lets a chain trade across it.
-struct Penalty {
-    double value;   // of the constraint, now
-    double spread;  // the mean square of its changes
-    double multiplier;
-    double curvature;
-    double floor;  // the value below which more slack gains nothing
-
-    DEVICE double of(double other) const {
-        const double held = max_of(other, floor);
-        return held * (multiplier + 0.5 * curvature * held);
-    }
-};
-
-// What a chain has learned. The penalties follow it in memory.
-struct Notes {
-    Thermostat thermostat;
-    double scale;  // a rise, by which the temperature is first set; then a falling floor under it
-    double kind;
-    double sweep;          // the variable at which the next block of single changes begins
-    double gain;           // in this block: how far the energy has moved, in temperatures
-    double effort;         // and what that took
-    double made;           // moves since the ledger was worked out afresh
-    double rates[KINDS];   // gain for effort
-    double clocks[KINDS];  // effort over share: the kind that is furthest behind goes next
-    double dates[KINDS];   // the progress at each kind's last block
-
-    DEVICE Penalty* penalties() { return reinterpret_cast<Penalty*>(this + 1); }
-};
-
-DEVICE double energy_of(Score score, const double* constraints, const Penalty* penalties) {
-    double energy = double(score.cost);
-    for (int k = 0; k < CONSTRAINTS; ++k) energy += penalties[k].of(constraints[k]);
-    return score == Score::worst() ? infinity() : energy;
-}
-
-DEVICE double present_energy(Score score, const Penalty* penalties) {
-    double energy = double(score.cost);
-    for (int k = 0; k < CONSTRAINTS; ++k) energy += penalties[k].of(penalties[k].value);
-    return score == Score::worst() ? infinity() : energy;
-}
 
 // Minus the logarithm of a uniform draw, to 3 digits, in float arithmetic.
 DEVICE float rough_exponential(u32 bits) {
@@ -76,130 +67,216 @@ DEVICE float rough_exponential(u32 bits) {
     return 0.6931472f * (float(159 - int(pattern >> 23)) - rest * (1.3466f - 0.3466f * rest));
 }
 
-// One lane calls these between blocks. The accepted moves of a small neighbourhood mostly undo each other, so a
-// kind's gain counts by its breadth.
-DEVICE void choose_kind(Notes& notes, const Schedule& schedule, double progress) {
-    const int used = int(notes.kind);
-    const double rate = schedule.breadths[used] * notes.gain / notes.effort;
-    notes.rates[used] += clamp((progress - notes.dates[used]) / MEMORY, 0.001, 0.2) * (rate - notes.rates[used]);
-    notes.dates[used] = progress;
+DEVICE double energy_of(const Price& price, double guide_share) {
+    const bool guided = Walker::GUIDED && guide_share > 0 && is_finite(price.guide);
+    return guided ? price.cost + guide_share * (price.guide - price.cost) : price.cost;
+}
+
+// One lane calls these between blocks. The accepted moves of a small neighbourhood mostly undo each other, so its gain
+// counts by its breadth.
+DEVICE void choose_neighbourhood(Annealer& own, const Neighbourhood* neighbourhoods, double progress) {
+    MoveStats& used = own.stats[own.neighbourhood];
+    const double rate = neighbourhoods[own.neighbourhood].breadth * own.gain / own.effort;
+    used.rate += clamp((progress - used.last_used) / MEMORY, 0.001, 0.2) * (rate - used.rate);
+    used.last_used = progress;
     double best = 0;
-    for (int k = 0; k < KINDS; ++k) best = max_of(best, notes.rates[k]);
-    const double relative = best > 0 ? notes.rates[used] / best : 1;
-    notes.clocks[used] += notes.effort / (LEAST_SHARE + relative * relative);
+    for (int k = 0; k < NEIGHBOURHOODS; ++k) best = max_of(best, own.stats[k].rate);
+    const double relative = best > 0 ? used.rate / best : 1;
+    used.virtual_time += own.effort / (MIN_SHARE + relative * relative);
     int next = 0;
-    for (int k = 1; k < KINDS; ++k) next = schedule.breadths[k] > 0 && notes.clocks[k] < notes.clocks[next] ? k : next;
-    notes.kind = next, notes.gain = notes.effort = 0;
+    for (int k = 1; k < NEIGHBOURHOODS; ++k) next = own.stats[k].virtual_time < own.stats[next].virtual_time ? k : next;
+    own.neighbourhood = next;
 }
 
-// The first descent is no faster than FASTEST_COOLING, so that the few decisions of a larger scale are annealed too.
-DEVICE void steer_temperature(Notes& notes, const Schedule& schedule, double progress, double pace) {
-    notes.thermostat.steer(geometric(schedule.first_acceptance, schedule.last_acceptance, progress), pace, 0.002);
-    notes.scale *= max_of(1 - max_of(FASTEST_COOLING * pace * BLOCK_STEPS, 1e-5), 0.3);
-    notes.thermostat.temperature = max_of(notes.thermostat.temperature, notes.scale);
+// At first the temperature falls no faster than from the large rises to the small, so that the few decisions of a
+// larger scale are annealed too.
+DEVICE void steer_temperature(Annealer& own, double progress, double pace) {
+    const Policy& policy = own.policy;
+    if (own.small_rise == 0) return;
+    const double large = min_of(own.large_rise, MAX_SCALES * own.small_rise) * min_of(4 * policy.first_acceptance, 1.0);
+    if (own.thermostat.temperature == 0) own.thermostat = {large};
+    own.thermostat.steer(geometric(policy.first_acceptance, policy.last_acceptance, progress), pace, 0.002);
+    const double floor = geometric(large, min_of(large, own.small_rise) / 1000, progress / FIRST_DESCENT);
+    if (progress < FIRST_DESCENT) own.thermostat.temperature = max_of(own.thermostat.temperature, floor);
 }
 
-DEVICE void steer_penalties(Notes& notes, const Schedule& schedule, double pace) {
-    const double gain = clamp(pace * BLOCK_STEPS * 1000, 0.005, 1.0), temperature = notes.thermostat.temperature;
-    for (int k = 0; k < CONSTRAINTS; ++k) {
-        Penalty& penalty = notes.penalties()[k];
-        const double spread = penalty.spread > 0 ? penalty.spread : penalty.value * penalty.value;
-        if (!(spread > 0 && temperature > 0 && is_finite(spread))) continue;
-        const double unit = temperature / root_of(spread);
-        penalty.multiplier += gain * unit * ((penalty.value > 0) - schedule.violated_share);
-        penalty.multiplier = max_of(penalty.multiplier, 0.0);
-        penalty.curvature =
-            schedule.stiffness * max_of(temperature, FIRMNESS * penalty.multiplier * root_of(spread)) / spread;
-        penalty.floor = -penalty.multiplier / penalty.curvature;
+// All lanes call this, once in so many blocks that it costs little however many the rules are.
+DEVICE void steer_penalties(Team team, const Walk& walk, const Annealer& own, Penalty* penalties, double pace) {
+    constexpr int PERIOD = 1 + Walker::RULES / 64;
+    if (own.blocks % PERIOD || own.is_probing() || walk.present.cost == infinity()) return;
+    const Policy& policy = own.policy;
+    const double temperature = own.thermostat.temperature > 0 ? own.thermostat.temperature : 1;
+    const double gain = clamp(pace * BLOCK_STEPS * PERIOD * 1000, 0.005, 1.0);
+    const double rise = max_of(policy.weight_rise, min_of(gain, 0.2));
+    const double fade = rise * (policy.broken_share + (walk.present.score.violation == 0) * policy.weight_fade);
+    for (int rule = team.rank; rule < Walker::RULES; rule += team.size) {
+        Penalty& penalty = penalties[rule];
+        const double excess = walk.excess(rule);
+        const double step = penalty.spread > 0 ? root_of(penalty.spread) : clamp(abs_of(excess), 1e-9, 1.0);
+        if (policy.lagrangian)
+            penalty.steer_multiplier(gain * ((excess > 0) - policy.broken_share), temperature, step, policy.stiffness);
+        else penalty.steer_weight(excess > 0, temperature / step, rise, fade);
     }
 }
 
-DEVICE void note_constraints(Penalty* penalties, const double* constraints, bool moved) {
-    for (int k = 0; k < CONSTRAINTS; ++k) {
-        const double change = constraints[k] - penalties[k].value, square = change * change;
-        if (moved && square > 0 && is_finite(square))
-            penalties[k].spread += (penalties[k].spread > 0 ? 0.01 : 1) * (square - penalties[k].spread);
-        penalties[k].value = constraints[k];
-    }
+DEVICE void note_rules(Team team, const Walk& walk, Penalty* penalties) {
+    if (team.rank != 0) return;
+    walk.for_changed_rules([&](int rule, double before, double after) { penalties[rule].note_change(after - before); });
 }
 
 // The steps up to `last`, which lie within one block. Returns false if the host must evaluate first.
-DEVICE bool anneal_block(Team team, Walk& walk, Notes& notes, Random stream, const Span& span, i64 step, i64 last) {
-    Penalty* penalties = notes.penalties();
-    const int kind = int(notes.kind), sweep = int(notes.sweep), lane = walk.own_lane(team);
-    const double progress = span.progress(step - step % BLOCK_STEPS), temperature = notes.thermostat.temperature;
-    const float heat = !quenched(progress, span.pace, walk.now.n);
-    double energy = present_energy(walk.score, penalties), gain = notes.gain, scale = 0;
-    int tried = 0, accepted = 0, made = 0;
+DEVICE bool anneal_block(Team team, Walk& walk, Annealer& own, const Neighbourhood& neighbourhood, Penalty* penalties,
+                         Random stream, const Span& span, i64 step, i64 last) {
+    const int sweep = own.sweep, lane = walk.own_lane(team);
+    const double progress = span.progress(step - step % BLOCK_STEPS), guide_share = own.policy.guide_share;
+    const double temperature = own.thermostat.temperature > 0 ? own.thermostat.temperature : 1;
+    const float heat = !quenched(progress, span.pace, walk.now.size);
+    const bool probing = own.is_probing(), counts_all = own.policy.lagrangian,
+               unscaled = own.thermostat.temperature == 0;
+    double energy = energy_of(walk.present, guide_share), gain = own.gain;
+    double small_rise = own.small_rise, large_rise = own.large_rise;
+    Score best = own.best;
+    int tried = 0, accepted = 0;
     i64 effort = 0;
     while (step < last) {
-        const int lanes = walk.busy_lanes(step, last);
+        const int lanes = unscaled ? 1 : walk.busy_lanes(step, last);
         Random random = stream.fork(step + lane);
-        const double limit = temperature * (heat * rough_exponential(random.bits()));
-        const Step move = walk.now.draw(kind, sweep + step % BLOCK_STEPS + lane, random, progress);
-        Score priced;
-        if (!walk.price(team, move, lane < lanes, CONSTRAINTS ? infinity() : limit, random.key, priced)) return false;
-        CHECK(team, lane >= lanes || walk.is_right(move, priced, limit));
-        const bool real = lane < lanes && !walk.now.stays(move);
-        const double other = energy_of(priced, walk.constraints, penalties),
-                     rise = other == energy ? 0 : other - energy;
-        const u32 takes =
-            team.ballot(team.rank == lane && real && (rise <= limit || (priced < walk.best && priced.violation == 0)));
-        const int first = takes ? lowest_bit(takes) : lanes - 1;
-        const u32 counted = (2u << first) - 1;
-        const u32 rises = team.ballot(real && rise > 0) & counted;
-        if (temperature == 0)
-            if (const u32 finite = team.ballot(is_finite(rise)) & rises)
-                scale = team.broadcast(rise, highest_bit(finite));
+        const double allowed = temperature * (heat * rough_exponential(random.bits()));
+        const i64 place = sweep + step % BLOCK_STEPS + lane;
+        const Step move =
+            lane < lanes ? walk.now.draw(neighbourhood, place, random, progress, walk.hints(&own.history)) : Step();
+        const bool may_give_up = Walker::RULES == 0 && !Walker::GUIDED && !unscaled;
+        const double limit = may_give_up ? energy + allowed : infinity();
+        Price found;
+        if (!walk.price(team, move, limit, random.key, found)) return false;
+
+        const double other = energy_of(found, guide_share), cost_rise = other == energy ? 0 : other - energy;
+        double penalty_rise = 0;
+        walk.for_changed_rules([&](int rule, double before, double after) {
+            penalty_rise += penalties[rule].of(after) - penalties[rule].of(before);
+        });
+        const double rise = cost_rise + penalty_rise;
+        const bool real = team.rank == lane && !move.stays();
+        const bool is_record = found.score < walk.best && found.score.violation == 0;
+        const u32 takes = team.ballot(real && ((!probing && rise <= allowed) || is_record));
+        const int taker = takes ? lowest_bit(takes) : lanes - 1;
+        const u32 rises = team.ballot(real && rise > 0 && (counts_all || penalty_rise == 0)) & ((2u << taker) - 1);
         tried += count_bits(rises);
-        effort += team.sum(team.rank <= first ? STEP_EFFORT + (real ? walk.effort : 0) : 0);
-        step += first + 1;
+        effort += team.sum(team.rank <= taker ? STEP_EFFORT + found.effort : 0);
+        step += taker + 1;
+        if (unscaled) {
+            const double size = team.broadcast(abs_of(cost_rise), 0);
+            if (size > 0 && size < infinity()) {
+                small_rise = small_rise > 0 ? min_of(small_rise, size) : size;
+                large_rise = max_of(large_rise, size);
+            }
+            note_rules(team, walk, penalties);
+        }
+        const double jump = abs_of(team.broadcast(rise, taker));
+        const Step taken = walk.conclude(team, move, found, taker, takes, limit);
         if (!takes) continue;
-        accepted += rises >> first & 1, made += 1;
-        const double jump = abs_of(team.broadcast(rise, first));
-        gain += jump < 2 * temperature ? jump / temperature : jump > 0 ? 2 : 0;
-        walk.make(team, first, move, priced);
-        if (team.rank == first) note_constraints(penalties, walk.constraints, true);
-        team.sync();
-        energy = present_energy(walk.score, penalties);
+
+        accepted += rises >> taker & 1;
+        gain += min_of(jump / temperature, 2.0);
+        note_rules(team, walk, penalties);
+        walk.make(team, taken, found, &own.history);
+        best = min_of(best, found.score);
+        energy = energy_of(walk.present, guide_share);
     }
     team.sync();
     if (team.rank == 0) {
-        notes.thermostat.tried += tried, notes.thermostat.accepted += accepted;
-        notes.gain = gain, notes.effort += double(effort), notes.made += made;
-        if (scale > 0) notes.scale = scale;
+        if (!probing) own.thermostat.tried += tried, own.thermostat.accepted += accepted;
+        own.gain = gain;
+        own.effort += double(effort);
+        own.best = best;
+        own.small_rise = small_rise;
+        own.large_rise = large_rise;
     }
     team.sync();
     return true;
 }
 
+DEVICE void end_block(Annealer& own, const Neighbourhood* neighbourhoods, int size, double progress, double pace) {
+    const bool cold = quenched(progress, pace, size), was_probing = own.is_probing();
+    if (neighbourhoods[own.neighbourhood].kind == RELABEL) own.sweep = (own.sweep + BLOCK_STEPS) % (1 << 30);
+    own.blocks += 1;
+    if (!cold && !own.is_probing()) steer_temperature(own, progress, pace);
+    if (was_probing) own.neighbourhood = int(own.blocks % NEIGHBOURHOODS);
+    else choose_neighbourhood(own, neighbourhoods, progress);
+    if (cold && own.blocks % 2) own.neighbourhood = 0;
+    own.gain = own.effort = 0;
+}
+
+}  // namespace walk
+
 RESIDENT_WARPS(16)
 KERNEL void adaptive_walk(Team team, int c, Model model, Pricing pricing, u64 seed, Span span, Chains chains,
-                          double* ledgers, Schedule schedule) {
-    Walk walk(team, c, model, pricing, span, chains, ledgers);
-    Notes& notes = *reinterpret_cast<Notes*>(row(schedule.notes, c, schedule.notes_size));
+                          Schedule schedule) {
+    Annealer& own = schedule.annealers[c];
+    Penalty* penalties = row(schedule.penalties, c, walk::Walker::RULES);
+    walk::Walk walk(team, c, model, pricing, span, chains, own.policy.sharp);
     const Random stream = Random(seed).fork(c);
     for (i64 step = span.first, last; step < span.last; step = last) {
         last = min_of(span.last, (step / BLOCK_STEPS + 1) * BLOCK_STEPS);
-        // After an exchange the solution may be another, and floating-point sums must not drift.
-        const bool stale = step % schedule.epoch == 0 || (step % BLOCK_STEPS == 0 && notes.made > 100 * model.space.n);
-        if (stale) {
-            walk.refresh(team);
-            if (team.rank == 0) notes.made = 0, note_constraints(notes.penalties(), walk.constraints, false);
-            team.sync();
-        }
-        if (!anneal_block(team, walk, notes, stream, span, step, last)) return;
-        if (last % BLOCK_STEPS == 0 && team.rank == 0) {
-            const double progress = span.progress(last);
-            if (notes.thermostat.temperature == 0) notes.thermostat = {notes.scale};
-            const bool cold = quenched(progress, span.pace, model.space.n);
-            if (!cold) steer_temperature(notes, schedule, progress, span.pace);
-            steer_penalties(notes, schedule, span.pace);
-            if (notes.kind == 0) notes.sweep = int(notes.sweep + BLOCK_STEPS) % model.space.n;
-            choose_kind(notes, schedule, progress);
-            if (cold && last / BLOCK_STEPS % 2) notes.kind = 0;
-        }
+        const Neighbourhood neighbourhood = schedule.neighbourhoods[own.neighbourhood];
+        if (!anneal_block(team, walk, own, neighbourhood, penalties, stream, span, step, last)) return;
+        if (last % BLOCK_STEPS) continue;
+        if (team.rank == 0)
+            walk::end_block(own, schedule.neighbourhoods, walk.now.size, span.progress(last), span.pace);
+        team.sync();
+        steer_penalties(team, walk, own, penalties, span.pace);
         team.sync();
     }
     walk.put_down(team, c, chains);
+}
+
+// The heats that choose a policy, as gpuopt/search/policies.py describes them.
+RECORD Race {
+    const Policy* policies;  // for the heats and for the final, at each level, of each kind
+    Score* results;          // the best of each entrant: the levels, and then the kinds but the first
+    Gene* first_genes;       // where each chain starts a heat
+    Score* first_scores;
+    int levels;
+    int kinds;
+
+    // Of the first `count` entrants; of equal results, the first.
+    DEVICE int leader(int count) const {
+        int best = 0;
+        for (int entrant = 1; entrant < count; ++entrant) best = results[entrant] < results[best] ? entrant : best;
+        return best;
+    }
+
+    DEVICE Policy policy(int entrant, bool is_final) const {
+        const int level = entrant < levels ? entrant : leader(levels), kind = max_of(entrant - levels + 1, 0);
+        return policies[(is_final * levels + level) * kinds + kind];
+    }
+};
+
+KERNEL void adaptive_remember(Team team, int c, Model model, Chains chains, Race race) {
+    copy(team, row(race.first_genes, c, model.space.n), row(chains.genes, c, model.space.n), model.space.n);
+    if (team.rank == 0) race.first_scores[c] = chains.scores[c];
+}
+
+KERNEL void adaptive_judge(Solo team, int, Schedule schedule, Race race, int count) {
+    for (int c = 0; c < count; ++c) {
+        Score& result = race.results[schedule.annealers[c].entrant];
+        result = min_of(result, schedule.annealers[c].best);
+    }
+}
+
+// Each chain forgets what it has learned, and begins a heat as one of `count` entrants. With none it begins the final,
+// and does so from the best solution if there has been a race.
+KERNEL void adaptive_restart(Team team, int c, Model model, Chains chains, Schedule schedule, Race race,
+                             const Gene* best_genes, const Score* best_score, int first, int count, int turn,
+                             bool raced) {
+    const int n = model.space.n,
+              entrant = count ? first + (turn + c) % count : race.leader(race.levels + race.kinds - 1);
+    const bool from_best = raced && !count;
+    copy(team, row(chains.genes, c, n), from_best ? best_genes : row(race.first_genes, c, n), n);
+    Penalty* penalties = row(schedule.penalties, c, walk::Walker::RULES);
+    for (int rule = team.rank; rule < walk::Walker::RULES; rule += team.size) penalties[rule] = {};
+    if (team.rank != 0) return;
+    chains.scores[c] = from_best ? *best_score : race.first_scores[c];
+    Annealer& own = schedule.annealers[c] = {race.policy(entrant, !count), {}, Score::worst()};
+    own.entrant = entrant;
 }

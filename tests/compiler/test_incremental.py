@@ -110,7 +110,7 @@ def test_every_price_is_that_of_a_whole_evaluation_and_the_lanes_change_nothing(
 
 def test_a_move_is_given_up_only_if_it_could_not_be_accepted():
     problem = Problem(Permutation(N), tardiness)
-    assert "report[1] = 1" in plan_of(problem.space, tardiness).source
+    assert "gave_up = true" in plan_of(problem.space, tardiness).source
     found = gpuopt.solve(problem, "vns", iterations=4000, population=1, seed=1, backend="emulator")
     order = np.array(found.solution)
     assert found.objective == tardiness(order) <= tardiness(np.argsort(TIMES[:, 0]))

@@ -1,37 +1,29 @@
 """Sums over neighbours in a permutation. A move changes only the links at its junctions."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gpuopt.compiler.expressions import ZERO, Expr, const, substitute
-from gpuopt.compiler.incremental.statics import column, enumerated, evaluate, reads
-from gpuopt.compiler.incremental.sums import Terms, static_parts
+from gpuopt.compiler.expressions import ZERO, Expr, const, substitute, walk
+from gpuopt.compiler.incremental.graph import Link, Terms
+from gpuopt.compiler.incremental.statics import column, enumerated, evaluate, static_parts
 from gpuopt.compiler.statements import Table
 
-MOST_ODD_TERMS = 4  # such as the way back to the start
+MAX_ODD_TERMS = 4  # such as the way back to the start
 NEIGHBOURS, SPREAD_OUT = 8, 4
-MOST_COMPARED = 6000  # items, of which every pair is priced beforehand
+MAX_COMPARED = 6000  # items, of which every pair is priced beforehand
 ROWS_AT_ONCE = 256
 
 
-class Link(NamedTuple):
-    """`cost` of the item `ends[0]` followed by `ends[1]`. The sum is that of all n - 1 links, and `rest`."""
-
-    ends: tuple[Expr, Expr]
-    cost: Expr
-    rest: Expr
-
-
-def as_link(terms: Terms, ends: tuple[Expr, Expr], n: int) -> Link | None:
-    """If all but a few of the terms are one function of the items at k and k + 1."""
-    if len(terms.loops) != 1 or terms.cell.op != "const" or n < 8 or any(loops for _, loops in reads(terms.term)):
+def as_link(terms: Terms, ends: tuple[Expr, Expr], n: int) -> tuple[Link, Expr] | None:
+    """If all but a few of the terms are one function of the items at k and k + 1: that, and the sum of the few."""
+    if len(terms.loops) != 1 or terms.cell.op != "const" or n < 8 or any(e.op == "load" for e in walk(terms.term)):
         return None
     ((index, _),), (points, trips) = terms.loops, enumerated(terms.loops)
     count, middle = len(trips), len(trips) // 2
-    if not 0 <= count - (n - 1) <= MOST_ODD_TERMS:
+    if not 0 <= count - (n - 1) <= MAX_ODD_TERMS:
         return None
     term, usual = terms.term, np.ones(count, bool)
 
@@ -46,7 +38,9 @@ def as_link(terms: Terms, ends: tuple[Expr, Expr], n: int) -> Link | None:
         )
 
     term = fix([part for part in static_parts([term], frozenset({index})) if part.type == "bool"])
-    pair = sorted((read for read, _ in reads(term)), key=lambda read: column(read.args[0], points, count)[middle])
+    pair = sorted(
+        (read for read in walk(term) if read.op == "x"), key=lambda read: column(read.args[0], points, count)[middle]
+    )
     if len(pair) != 2:
         return None
     term = substitute(term, dict(zip(pair, ends, strict=True)))
@@ -58,13 +52,13 @@ def as_link(terms: Terms, ends: tuple[Expr, Expr], n: int) -> Link | None:
     rest = ZERO
     for trip in np.flatnonzero(~usual).tolist():
         rest = rest + substitute(terms.term, {index: const(trip)})
-    return Link(ends, term, rest)
+    return Link(terms.cell, ends, term), rest
 
 
 def survey(link: Link, n: int, sign: float) -> tuple[bool, NDArray[np.int32] | None]:
     """Whether a link costs the same both ways; and for each item, good ones to follow it if `sign * cost` should be
     low. Neither is known if the items are too many."""
-    if n > MOST_COMPARED:
+    if n > MAX_COMPARED:
         return False, None
     symmetric, items, lists = True, np.arange(n), []
 

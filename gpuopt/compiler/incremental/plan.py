@@ -1,316 +1,259 @@
-"""Splits a program into a ledger of sums, which a move updates, and a tail that is run for every move."""
+"""From a program to the code that prices its moves, with all that the search should know of its structure."""
 
-import math
-from collections.abc import Iterator
+from collections import Counter
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gpuopt.compiler.build import function
 from gpuopt.compiler.cpp import Tables
-from gpuopt.compiler.expressions import FOLDS, ZERO, Expr, const, convert, new_index, new_temp, node, substitute, walk
-from gpuopt.compiler.fusion import effort_of, fused, without_dead_code
-from gpuopt.compiler.incremental.links import Link, as_link, survey
-from gpuopt.compiler.incremental.scans import Resumption, Scan
-from gpuopt.compiler.incremental.statics import Loops, Unsuited
-from gpuopt.compiler.incremental.sums import Change, Terms, spread, updates, widest_inner_loop
-from gpuopt.compiler.ranges import ANY, INF, TRUTH, Range
+from gpuopt.compiler.expressions import Expr, Type, const, new_index, new_temp, walk
+from gpuopt.compiler.fusion import effort_of, without_dead_code
+from gpuopt.compiler.incremental.graph import Cells, Node, Trips, in_order
+from gpuopt.compiler.incremental.guides import SHARP, Guide
+from gpuopt.compiler.incremental.lifting import Lifter
+from gpuopt.compiler.incremental.links import survey
+from gpuopt.compiler.incremental.normal import normalised, written
+from gpuopt.compiler.incremental.reach import Layout, Matrix, supports, trips_reading
+from gpuopt.compiler.incremental.scans import FIRST, SAVING, Scan
+from gpuopt.compiler.incremental.source import Propagation, is_real
+from gpuopt.compiler.incremental.statics import Unsuited
+from gpuopt.compiler.ranges import ANY, Range
 from gpuopt.compiler.refusal import quoted
-from gpuopt.compiler.statements import Add, Body, Buffer, Define, Guard, Loop, Place, Program, Statement, Store, every
+from gpuopt.compiler.statements import Body, Buffer, Declare, Guard, Loop, Place, Program, Store, every
 
-MOST_SUMS = 2048
-FEWEST_TERMS = 8
-EXACT = 2**52
-MOST_INLINED = 400  # the effort of an array's entry that is worked out anew wherever it is read
+MIN_SCAN = 8  # trips of a loop that is worth resuming
+MAX_SOURCE_NODES = 160  # beyond which the build would take longer than most searches
 
 
 @dataclass
 class Plan:
-    """kernels/search/local/priced.cuh says what the C++ provides. Efforts are rough counts of operations."""
-
     source: str
     tables: Tables
     stack_bytes: int
-    sums: int = 0
-    trace: int = 0
-    term_effort: float = 0.0  # for each entry of x that changes
-    link_effort: float = 0.0
-    trip_effort: float = 0.0
-    tail_effort: float = 0.0
-    symmetric: bool = True
-    neighbours: NDArray[Any] | None = None
+    cells: int  # of the ledger
+    trace: int  # numbers that resumed loops save
+    effort: float  # a rough count of the operations that price a move
+    whole_effort: float  # and of those that evaluate a solution
+    copies_x: bool = True  # each lane makes its move in a copy of x
+    symmetric: bool = True  # links cost the same both ways
+    neighbours: NDArray[Any] | None = None  # for each item, good ones to follow it
+    variables: Matrix = None  # on which each number that is returned depends
+    stride: int = 0  # the length of a row, if x is read as a table
     found: tuple[str, ...] = ()  # the kinds of structure, in words
-    obstacle: str | None = None  # why moves are evaluated whole
+    guided_by: tuple[str, ...] = ()  # the flat operations that have a smooth form, in words
+    obstacle: str | None = None  # why much is worked out again for every move
+
+    def is_symmetric(self, part: Any) -> bool:
+        return False
 
 
-class _Splitter:
-    def __init__(self, program: Program, permutation: bool) -> None:
-        self.n, self.permutation = program.n, permutation
+@dataclass
+class _Graph:
+    outputs: Cells
+    faults: Cells
+    rest: Trips  # the statements that were left at the top
+    guarded: tuple[Trips, ...] = ()
+
+    def nodes(self) -> list[Node]:
+        return in_order(*self.guarded, self.faults, self.outputs)
+
+
+def plan(program: Program, value_type: str, layout: Layout, minimised: bool) -> Plan:
+    """The first number that the program returns is the objective. The ledger's outputs have the guide after them."""
+    layout = replace(layout, constants=frozenset({SHARP}))
+    body = normalised(program.body, {program.returned})
+    whole_effort = effort_of(body)
+    body, outputs, guided_by = _with_guide(body, program.returned, 1 if minimised else -1)
+    planner = _Planner(program, value_type, layout, minimised, whole_effort, guided_by)
+    lifter = Lifter(layout, planner.ends)
+    try:
+        lifted = planner.plan(_Graph(*lifter.program(body, outputs), lifter.guarded), lifter.refusals)
+        if lifted.effort <= max(effort_of(body), 100):
+            return lifted
+    except Unsuited as reason:
+        lifter.refusals.setdefault(None, str(reason))
+    return planner.plan(_unlifted(body, outputs), lifter.refusals)
+
+
+def _with_guide(body: Body, returned: Buffer, sign: int) -> tuple[Body, Buffer, tuple[str, ...]]:
+    outputs = Buffer("float", (returned.size + 1,), ANY, mutable=True)
+
+    def widened(body: Body) -> Body:
+        copies = [statement.changed(lambda expr: expr, widened) for statement in body]
+        return [replace(s, buffer=outputs) if isinstance(s, Store) and s.buffer is returned else s for s in copies]
+
+    body = widened(body)
+    guide = Guide(body)
+    for store in written(body)[outputs]:
+        if store.indices == (const(0),):
+            guide.follow(store, returned.size, sign)
+    if guide.found:
+        body = without_dead_code(guide.inserted(body), {outputs})
+    return body, outputs, tuple(guide.found)
+
+
+def _unlifted(body: Body, returned: Buffer) -> _Graph:
+    """The graph in which the whole program is one trip."""
+    outputs, index, zero = Cells(returned.size, whole=False), new_index(returned.size), const(0.0)
+    clear = Loop(index, const(returned.size), [Store(returned, (index,), zero)])
+    publish = Loop(index, const(returned.size), [Store(outputs.pending, (index,), returned.at(index))])
+    outputs.trips = Trips((), [Declare(returned), clear, *body, publish], always=True)
+    return _Graph(outputs, Cells(1, whole=True), outputs.trips)
+
+
+class _Planner:
+    def __init__(
+        self,
+        program: Program,
+        value_type: str,
+        layout: Layout,
+        minimised: bool,
+        whole_effort: float,
+        guided_by: tuple[str, ...],
+    ) -> None:
+        self._program, self._value_type, self._layout, self._minimised = program, value_type, layout, minimised
+        self._whole_effort, self._guided_by = whole_effort, guided_by
         entries = [expr for expr in walk(*program.expressions()) if expr.op == "x"]
-        type, hull = (
-            entries[0].type if entries else "int",
-            Range(min((e.range.low for e in entries), default=0), max((e.range.high for e in entries), default=0)),
+        hull = Range(min((e.range.low for e in entries), default=0), max((e.range.high for e in entries), default=0))
+        type: Type = "float" if value_type == "double" else "int"
+        self._value, self.ends = new_temp(type, hull), (new_temp("int", hull), new_temp("int", hull))
+
+    def plan(self, graph: _Graph, refusals: dict[Place | None, str]) -> Plan:
+        nodes, layout = graph.nodes(), self._layout
+        if len(nodes) > MAX_SOURCE_NODES:
+            raise Unsuited("it has too many different sums")
+        readers = {node: trips_reading(node, layout) for node in nodes if isinstance(node, Trips)}
+        reach = supports(nodes, readers, layout)
+        for trips, sources in readers.items():
+            reads_most = None in sources and (sources[None] is None or 2 * sources[None].nnz > layout.n)
+            trips.always |= trips.size == 1 and reads_most and not layout.lists and not _is_contested(trips, nodes)
+        trace = self._resume_loops(graph, refusals) if graph.rest in nodes else 0
+        propagation = Propagation(nodes, readers, layout, self._value)
+        functions = propagation.text(self.ends)
+        arrays = [node for node in nodes if isinstance(node, Cells)]
+        links = [(cells, link) for cells in arrays for link in cells.links]
+        surveys = [survey(link, layout.n, self._direction(graph, cells)) for cells, link in links]
+        found = {
+            "terms": any(self._reads_x(cells) for cells in arrays),
+            "links between neighbours": bool(links),
+            "rows that a move reaches": any(trips.size > 1 for trips in readers),
+            "a saved state": bool(trace),
+        }
+        constants = {
+            "N": layout.n,
+            "NODES": len(nodes),
+            "CELLS": propagation.cells,
+            "TRACE": trace,
+            "RETURNED": self._program.returned.size,
+            "FIRST_OUTPUT": propagation.first[graph.outputs],
+            "FAULTS": propagation.first[graph.faults],
+        }
+        flags = {
+            "LINKS": bool(links),
+            "ONLY_LINKS": bool(links) and not propagation.reads_entries and not trace and graph.rest not in nodes,
+            "READS_ENTRIES": propagation.reads_entries,
+            "REAL_OUTPUTS": is_real(graph.outputs),
+            "GUIDED": bool(self._guided_by),
+            "EXACT": all(cells.whole for cells in arrays),
+        }
+        source = (
+            f'#include "compiler/runtime.cuh"\n#include "search/local/ledger.cuh"\n'
+            f"namespace priced {{\nusing Value = {self._value_type};\n"
+            f"constexpr int {', '.join(f'{name} = {value}' for name, value in constants.items())};\n"
+            f"constexpr bool {', '.join(f'{name} = {str(on).lower()}' for name, on in flags.items())};\n"
+            f"using Ledger = CellLedger<NODES>;\n{functions}}}\n"
         )
-        self.change = Change(new_temp("int", Range(0, self.n - 1)), new_temp(type, hull), new_temp(type, hull))
-        self.ends = new_temp(type, hull), new_temp(type, hull)
-        self.ledger, self.size = Buffer("float", (MOST_SUMS,), ANY), 0
-        self.opening: Body = []
-        self.updating: Body = []
-        self.links: list[tuple[int, Link]] = []
-        self.term_effort = 0.0
-        self.place: Place | None = None
-        self.refusals: dict[Place | None, str] = {}
-        self._kept: dict[Expr, Expr | None] = {}
-
-    def tail(self, body: Body) -> Body:
-        """With its sums read from the ledger."""
-        return [new for statement in body for new in self._statement(statement)]
-
-    def _statement(self, statement: Statement) -> Body:
-        self.place = statement.place or self.place
-        if isinstance(statement, Loop) and (scattered := self._attempt(self._scatter, statement)) is not None:
-            return scattered
-        return [statement.changed(self._expression, self.tail)]
-
-    def _attempt(self, split: Any, part: Any) -> Any:
-        state = self.size, self.opening.copy(), self.updating.copy(), self.links.copy(), self.term_effort
-        try:
-            return split(part)
-        except Unsuited as reason:
-            self.size, self.opening, self.updating, self.links, self.term_effort = state
-            self.refusals.setdefault(self.place, str(reason))
-            return None
-
-    def _expression(self, root: Expr) -> Expr:
-        def is_kept(expr: Expr) -> bool:
-            if expr.op in ("sum", "any") and expr.varies and expr not in self._kept:
-                self._kept[expr] = self._attempt(self._sum, expr)
-            return self._kept.get(expr) is not None
-
-        kept = {expr: self._kept[expr] for expr in walk(root, into=lambda expr: not is_kept(expr)) if is_kept(expr)}
-        return substitute(root, kept)  # type: ignore[arg-type]
-
-    def _reserve(self, cells: float) -> int:
-        if self.size + cells > MOST_SUMS:
-            raise Unsuited(f"it would take more than {MOST_SUMS:,} running sums")
-        self.size += int(cells)
-        return self.size - int(cells)
-
-    def _entry(self, cell: Expr, like: Expr | Buffer) -> Expr:
-        if like.type == "int" and EXACT < like.range.size < INF:
-            raise Unsuited("a sum of integers may pass 2^52")
-        return convert(node("load", (cell,), self.ledger, "float", like.range), like.type)
-
-    def _sum(self, total: Expr) -> Expr | None:
-        """A sum inside loops has a cell for each of their trips."""
-        if total.impure or any(not isinstance(var, Expr) or var.op != "index" for var in total.free_vars):
-            raise Unsuited("the terms of a sum depend on something that is worked out from all of x")
-        counted = (
-            total
-            if total.op == "sum"
-            else node("sum", (*total.args[:2], convert(total.args[2], "int")), None, "int", Range(0, INF))
+        is_slow = propagation.effort > 0.7 * self._whole_effort and not trace
+        return Plan(
+            source,
+            propagation.tables,
+            propagation.stack_bytes,
+            propagation.cells,
+            trace,
+            propagation.effort,
+            self._whole_effort,
+            copies_x=not flags["ONLY_LINKS"],
+            symmetric=all(symmetric for symmetric, _ in surveys),
+            neighbours=surveys[0][1] if surveys else None,
+            variables=reach[graph.outputs],
+            stride=_stride([matrix for matrix in reach.values() if matrix is not None], layout.n),
+            found=tuple(kind for kind, present in found.items() if present),
+            guided_by=self._guided_by,
+            obstacle=_obstacle(graph.rest, refusals) if is_slow or (graph.outputs.trips and not trace) else None,
         )
-        outer = [(expr, const(expr.range.high + 1)) for expr in walk(total) if expr in total.free_vars]
-        parts = list(spread(outer, counted))
-        if parts[0][1] is counted:
-            raise Unsuited("the number of terms in a sum depends on x")
-        if max(math.prod(count.range.high for _, count in loops[len(outer) :]) for loops, _ in parts) < FEWEST_TERMS:
-            return None
-        widest = max(widest_inner_loop(term) for _, term in parts)
-        has_sums = any(expr.op in ("sum", "any") and expr.varies for _, term in parts for expr in walk(term))
-        if widest**2 > 2 * self.n if has_sums else widest > self.n / 4:
-            raise Unsuited("each term of a sum reads much of x")
-        cell = const(self._reserve(math.prod(count.range.high for _, count in outer)))
-        flat = ZERO
-        for index, count in outer:
-            flat = flat * count + index
-        value = self._entry(cell + flat, counted)
-        for loops, term in parts:
-            value = value + self._keep(Terms(loops, cell + flat, term))
-        return value if total.op == "sum" else value > 0
 
-    def _keep(self, terms: Terms) -> Expr:
-        """What the ledger will not hold of them."""
-        if self.permutation and (link := as_link(terms, self.ends, self.n)):
-            self.links.append((terms.cell.data, link))
-            return link.rest
-        self.opening += terms.addition(self.ledger)
-        if terms.term.varies or terms.cell.varies:
-            statements, effort = updates(terms, self.ledger, self.change, self.n)
-            self.updating, self.term_effort = self.updating + statements, self.term_effort + effort
-        return ZERO
+    @staticmethod
+    def _reads_x(cells: Cells) -> bool:
+        watched = [cells.extreme[1]] if cells.extreme else cells.terms
+        return any(terms.loops and any(e.op == "x" for e in walk(terms.term, terms.cell)) for terms in watched)
 
-    def _scatter(self, loop: Loop) -> Body | None:
-        """Loops that only add to arrays, at places that may depend on x."""
-        leaves = list(_leaves(loop, []))
-        indices = {s.index for s in every([loop]) if isinstance(s, Loop)}
-        expressions = [expr for s in every([loop]) for expr in s.expressions()]
-        if not all(isinstance(leaf, Add | Guard) for _, leaf in leaves) or not any(expr.varies for expr in expressions):
-            return None
-        if any(expr.impure or not expr.free_vars <= indices for expr in expressions) or any(
-            c is None for loops, _ in leaves for _, c in loops
-        ):
-            return None
-        body: Body = []
-        for loops, leaf in leaves:
-            if isinstance(leaf, Guard):
-                cell = const(self._reserve(1))
-                count = self._keep(Terms(loops, cell, convert(leaf.fails, "int")))
-                body.append(Guard(self.ledger.at(cell) + count > 0))
+    def _resume_loops(self, graph: _Graph, refusals: dict[Place | None, str]) -> int:
+        """Replace the loops at the top that can be resumed. Returns the numbers that they save."""
+        body, trace = graph.rest.body, 0
+        resumed: Body = []
+        for k, statement in enumerate(body):
+            resumed.append(statement)
+            if not isinstance(statement, Loop) or (statement.count and statement.count.range.high < MIN_SCAN):
                 continue
-            buffer, flat, first = leaf.buffer, ZERO, self._reserve(leaf.buffer.size)
-            own, inner = tuple(map(new_index, buffer.shape)), ZERO
-            for size, at, index in zip(buffer.shape, leaf.indices, own, strict=True):
-                flat, inner = flat * size + at, inner * size + index
-            rest = self._keep(Terms(loops, flat + first, leaf.value))
-            whole = Buffer(buffer.type, (), ANY)
-            added: Body = [Add(buffer, own, self._entry(inner + first, whole) + rest)]
-            for index, size in reversed(list(zip(own, buffer.shape, strict=True))):
-                added = [Loop(index, const(size), added)]
-            body += added
-        return body
-
-
-def _leaves(statement: Statement, loops: Any) -> Iterator[tuple[Loops, Any]]:
-    if not isinstance(statement, Loop):
-        yield loops, statement
-        return
-    for inner in statement.body:
-        yield from _leaves(inner, [*loops, (statement.index, statement.count)])
-
-
-def _is_worth_inlining(define: Define) -> bool:
-    """So that a sum sees the entries of x that it reads. One that holds a sum itself is only read from the ledger."""
-    plain = all(isinstance(var, Expr) and var.op == "index" for var in define.value.free_vars)
-    largest = max((expr.args[2].effort if expr.op in FOLDS else 0 for expr in walk(define.value)), default=0)
-    only_sums = all(
-        expr.op not in FOLDS or expr.op in ("sum", "any") or expr.effort < MOST_INLINED for expr in walk(define.value)
-    )
-    return plain and only_sums and (largest if define.value.loops else define.value.effort) < MOST_INLINED
-
-
-def plan(program: Program, value_type: str, permutation: bool, minimised: bool) -> Plan:
-    """`minimised` says that the first number returned is the cost."""
-    results, n = {program.returned}, program.n
-    whole_effort = effort_of(without_dead_code(fused(program.body), results))
-    splitter = _Splitter(program, permutation)
-    tail = without_dead_code(
-        fused(splitter.tail(without_dead_code(fused(program.body, _is_worth_inlining), results))), results
-    )
-
-    position = Range(0, n)
-    temps = new_temp("int", position), new_temp("int", position), new_temp("float", ANY), new_temp("bool", TRUTH)
-    traces = Buffer("float", (1,), ANY, mutable=True), Buffer("int", (1,), ANY, mutable=True)
-    given = Resumption(*temps, *traces, Buffer("int", (2,), Range(0, 2**30), mutable=True))
-    final: Body = []
-    fixed: Body = []
-    trips, trace = list[float](), 0
-    for k, statement in enumerate(tail):
-        if isinstance(statement, Loop) and not _is_short(statement):
             try:
-                scan = Scan(tail[:k], statement, tail[k + 1 :], program.returned, given, trace, n)
-                final, trace = final + scan.resumed(minimised), trace + scan.room
-                trips.append(effort_of(statement.body))
-                continue
+                scan = Scan(body[:k], statement, body[k + 1 :], self._lone_cost(graph), trace, self._layout)
             except Unsuited as reason:
-                splitter.refusals.setdefault(statement.place, str(reason))
-        final.append(statement)
-        fixed.append(statement)
+                if any(expr.varies for inner in every(statement.body) for expr in inner.expressions()):
+                    refusals.setdefault(statement.place, str(reason))
+                continue
+            resumed[-1:], trace = scan.resumed(), trace + scan.room
+            end = len(resumed)
+        if trace:
+            resumed.insert(end, Guard(SAVING & (FIRST > 0)))  # the results are known already
+        graph.rest.body, graph.rest.always = resumed, graph.rest.always or bool(trace)
+        return trace
 
-    link_effort = sum(link.cost.effort for _, link in splitter.links)
-    tail_effort = effort_of(fixed) + splitter.size
-    moved = tail_effort + (1 + permutation) * splitter.term_effort + 4 * link_effort + sum(trips) * n / 2
-    found = {
-        "terms": bool(splitter.updating),
-        "links between neighbours": bool(splitter.links),
-        "a saved state": bool(trace),
-    }
-    if not any(found.values()) or moved > 0.9 * whole_effort:
-        worst = max(fixed, key=lambda statement: effort_of([statement]))
-        obstacle = splitter.refusals.get(worst.place) or next(iter(splitter.refusals.values()), None)
-        obstacle = obstacle or "it has no long sum or loop of which a move changes only a little"
-        return _whole(program, value_type, whole_effort, obstacle + quoted(worst.place))
+    def _lone_cost(self, graph: _Graph) -> Cells | None:
+        """The cell that is the cost, if the program returns nothing else."""
+        outputs = graph.outputs
+        if not self._minimised or outputs.size > 2 or len(outputs.terms) != 1 or outputs.initial.any():
+            return None
+        cells = outputs.terms[0].term.data
+        return cells if isinstance(cells, Cells) and not outputs.terms[0].loops else None
 
-    tables, sign = Tables(), new_temp("float", Range(-1, 1))
-    sums, (a, b) = {splitter.ledger: "sums"}, splitter.ends
-    linking: Body = [Add(splitter.ledger, (const(cell),), link.cost * sign) for cell, link in splitter.links]
-    names = sums | {program.returned: "returned"} | dict(zip(given, Resumption._fields, strict=True))
-    functions = [
-        function(_HEADINGS["open"], splitter.opening, sums, tables),
-        function(
-            _HEADINGS["change"],
-            splitter.updating,
-            sums | dict(zip(splitter.change, ("i", "before", "after"), strict=True)),
-            tables,
-        ),
-        function(_HEADINGS["link"], linking, sums | {a: "a", b: "b", sign: "sign"}, tables),
-        function(_HEADINGS["tail"], final, names, tables),
-    ]
-    surveys = [survey(link, n, -1 if minimised == _falls(fixed, splitter.ledger) else 1) for _, link in splitter.links]
-    flags = {"TERMS": bool(splitter.updating), "LINKS": bool(splitter.links), "SCANS": bool(trace), "WHOLE": False}
-    result = Plan(
-        _source(program, value_type, splitter.size, flags, "".join(text for text, _ in functions)),
-        tables,
-        functions[-1].stack_bytes + 8 * splitter.size,
-    )
-    return replace(
-        result,
-        sums=splitter.size,
-        trace=trace,
-        term_effort=splitter.term_effort,
-        link_effort=link_effort,
-        trip_effort=float(np.mean(trips or 0)),
-        tail_effort=tail_effort,
-        symmetric=all(symmetric for symmetric, _ in surveys),
-        neighbours=surveys[0][1] if surveys else None,
-        found=tuple(kind for kind, present in found.items() if present),
-    )
+    def _direction(self, graph: _Graph, cells: Cells) -> int:
+        """1 if a sum of links should be low. It should be high if it is inverted, as in a fitness of 1 / length."""
+        terms = [terms.term for terms in graph.outputs.terms if cells in terms.sources]
+        return -1 if self._minimised == (bool(terms) and _falls(terms[0], cells)) else 1
 
 
-def _is_short(loop: Loop) -> bool:
-    return loop.count is not None and loop.count.range.high < FEWEST_TERMS
+def _is_contested(trips: Trips, nodes: list[Node]) -> bool:
+    return any(isinstance(node, Cells) and node.extreme and node.trips is trips for node in nodes)
 
 
-def _falls(tail: Body, ledger: Buffer) -> bool:
-    """Whether the ledger is negated or inverted on its way to the first result, as in a fitness of 1 / length."""
-    expr = next((s.value for s in tail if isinstance(s, Store) and ledger in s.value.free_vars), ZERO)
+def _falls(expr: Expr, cells: Cells) -> bool:
+    """Whether it falls as the cells rise."""
     falls = False
-    while holding := [k for k, arg in enumerate(expr.args) if ledger in arg.free_vars]:
-        other = expr.args[1 - holding[0]] if expr.op in ("multiply", "divide") else ZERO
+    while holding := [k for k, arg in enumerate(expr.args) if cells in arg.free_vars]:
+        if expr.op in ("multiply", "divide"):
+            falls ^= bool(expr.args[1 - holding[0]].range.high < 0)
         falls ^= expr.op == "negative" or (expr.op in ("subtract", "divide") and holding[0] == 1)
-        falls ^= bool(other.range.high < 0)
         expr = expr.args[holding[0]]
     return falls
 
 
-_HEADINGS = {
-    "open": "template <class X>\nDEVICE bool open(X x, const i64* data, double* sums)",
-    "change": (
-        "template <class X>\nDEVICE bool change(X x, const i64* data, int i, Value before, Value after, double* sums)"
-    ),
-    "link": "DEVICE bool link(const i64* data, Value a, Value b, double sign, double* sums)",
-    "tail": (
-        "template <class X>\n"
-        "DEVICE bool tail(X x, const i64* data, const double* sums, int first, int last, "
-        "double limit, bool saving, double* real_trace, i64* whole_trace, int* report, double* returned)"
-    ),
-}
+def _stride(matrices: list[Matrix], n: int) -> int:
+    """The commonest gap between entries of x that one cell depends on, if x divides into rows of that length."""
+    gaps: Counter[int] = Counter()
+    for matrix in matrices:
+        matrix.sort_indices()
+        steps = np.diff(matrix.indices[:100_000])
+        gaps.update(dict(enumerate(np.bincount(steps[steps > 1]).tolist())))
+    if not gaps.total():
+        return 0
+    ((stride, count),) = gaps.most_common(1)
+    return stride if n % stride == 0 and 2 * count > gaps.total() else 0
 
 
-def _whole(program: Program, value_type: str, effort: float, obstacle: str) -> Plan:
-    tables = Tables()
-    texts = [function(_HEADINGS[name], [], {}, tables).text for name in ("open", "change", "link")]
-    tail = function(_HEADINGS["tail"], fused(program.body), {program.returned: "returned"}, tables)
-    flags = {"TERMS": False, "LINKS": False, "SCANS": False, "WHOLE": True}
-    source = _source(program, value_type, 0, flags, "".join([*texts, tail.text]))
-    return Plan(source, tables, tail.stack_bytes + 8 * program.n, tail_effort=effort, obstacle=obstacle)
-
-
-def _source(program: Program, value_type: str, sums: int, flags: dict[str, bool], functions: str) -> str:
-    return (
-        f'#include "compiler/runtime.cuh"\nnamespace priced {{\nusing Value = {value_type};\n'
-        f"constexpr int N = {program.n}, SUMS = {sums}, RETURNED = {program.returned.size};\n"
-        f"constexpr bool {', '.join(f'{name} = {str(on).lower()}' for name, on in flags.items())};\n{functions}}}\n"
-    )
+def _obstacle(rest: Trips, refusals: dict[Place | None, str]) -> str:
+    worst = max(rest.body, key=lambda statement: effort_of([statement]), default=None)
+    place = worst.place if worst else None
+    reason = refusals.get(place) or next(iter(refusals.values()), None)
+    return (reason or "it has no long sum or loop of which a move changes only a little") + quoted(place)

@@ -1,6 +1,6 @@
 """Evaluating expressions on the host, for many values of their indices at once."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 from gpuopt.compiler.expressions import FOLDS, Expr, calculate, walk
 from gpuopt.compiler.statements import Table
 
-MOST_POINTS = 30_000_000
+MAX_POINTS = 30_000_000
 
-Loops = Sequence[tuple[Expr, Expr]]
+Loops = tuple[tuple[Expr, Expr], ...]
 """Each index with its count, from the outermost on."""
 
 Points = dict[Expr, NDArray[Any]]
@@ -45,12 +45,12 @@ def evaluate(root: Expr, given: Mapping[Expr, Any]) -> Any:
 
 def _folded(fold: Expr, given: Mapping[Expr, Any]) -> Any:
     index, count, term = fold.args
-    if count.op != "const":
-        raise Unsuited("an inner loop's length varies")
-    total = evaluate(term, {**given, index: 0})
-    for k in range(1, count.data):
-        total = calculate(FOLDS[fold.op], total, evaluate(term, {**given, index: k}))
-    return total
+    counts = evaluate(count, given)
+    total: Any = {"sum": 0, "product": 1, "any": False}.get(fold.op)
+    for k in range(int(np.max(counts))):
+        value = evaluate(term, {**given, index: np.minimum(k, np.maximum(counts - 1, 0))})
+        total = value if total is None else np.where(k < counts, calculate(FOLDS[fold.op], total, value), total)
+    return 0 if total is None else total
 
 
 def column(expr: Expr, points: Points, count: int) -> NDArray[Any]:
@@ -64,8 +64,8 @@ def enumerated(loops: Loops, outer: Points | None = None, count: int = 1) -> tup
         if trips.varies:
             raise Unsuited("the length of a loop depends on x")
         lengths = column(trips, points, len(origins)).clip(0)
-        if lengths.sum() > MOST_POINTS:
-            raise Unsuited(f"a sum has more than {MOST_POINTS:,} terms")
+        if lengths.sum() > MAX_POINTS:
+            raise Unsuited(f"a sum has more than {MAX_POINTS:,} terms")
         points = {known: values.repeat(lengths) for known, values in points.items()}
         origins = origins.repeat(lengths)
         points[index] = np.arange(len(origins)) - (np.cumsum(lengths) - lengths).repeat(lengths)
@@ -81,16 +81,10 @@ def tabulated(values: NDArray[Any], like: Expr) -> Table:
     return table
 
 
-def reads(root: Expr, loops: Loops = ()) -> list[tuple[Expr, Loops]]:
-    """Each read of x, with the folds that it depends on."""
-    found: list[tuple[Expr, Loops]] = []
-    for expr in walk(root, into=lambda expr: expr.op not in FOLDS):
-        if expr.op == "x":
-            if expr.args[0].varies:
-                raise Unsuited("which entries of x are read depends on x")
-            found.append((expr, loops if any(index in expr.free_vars for index, _ in loops) else ()))
-        elif expr.op in FOLDS:
-            if expr.args[1].varies:
-                raise Unsuited("the length of a loop depends on x")
-            found += reads(expr.args[2], [*loops, (expr.args[0], expr.args[1])])
-    return list({expr: (expr, within) for expr, within in found}.values())
+def static_parts(roots: list[Expr], indices: frozenset[Expr]) -> list[Expr]:
+    """The largest parts that depend on these indices and on nothing else."""
+
+    def is_part(expr: Expr) -> bool:
+        return not expr.varies and bool(expr.free_vars) and expr.free_vars <= indices
+
+    return [expr for expr in walk(*roots, into=lambda expr: not is_part(expr)) if is_part(expr)]

@@ -1,142 +1,110 @@
-"""Sums whose terms each read a few entries of x. A change to one entry redoes only the terms that read it."""
+"""Keeps terms up to date. A change to one entry, of x or of the ledger, redoes only the terms that read it."""
 
 from collections.abc import Iterator
 from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gpuopt.compiler.expressions import (
-    FALSE,
-    FOLDS,
     Expr,
+    const,
     convert,
     fold,
     new_index,
     new_temp,
-    rebuilt,
+    node,
+    rewrite,
     substitute,
     walk,
     where,
 )
-from gpuopt.compiler.incremental.statics import Loops, Points, column, enumerated, evaluate, reads, tabulated
+from gpuopt.compiler.incremental.graph import Cells, Terms, nested
+from gpuopt.compiler.incremental.reach import Source, is_read, source_of
+from gpuopt.compiler.incremental.statics import Points, column, evaluate, static_parts, tabulated
 from gpuopt.compiler.ranges import INF
-from gpuopt.compiler.statements import Add, Body, Buffer, Loop, Table
+from gpuopt.compiler.statements import Add, Body, If, Let, Loop, Store, Table
 
-MOST_SLOTS = 4  # reads in a term that each get code of their own
-MOST_COMPARED = 10_000_000  # values of a term, to see that it is symmetric
+MAX_COMPARED = 10_000_000  # values of a term, to see that it is symmetric
+MAX_SPREAD = 1e4  # of a table's largest entry over its median, for sums of it to be rounded to one grid
 
-
-class Terms(NamedTuple):
-    """For each trip of the loops, `term` is added to the ledger's entry `cell`."""
-
-    loops: Loops
-    cell: Expr
-    term: Expr
-
-    def addition(self, ledger: Buffer) -> Body:
-        body: Body = [Add(ledger, (self.cell,), self.term)]
-        for index, count in reversed(self.loops):
-            body = [Loop(index, count, body)]
-        return body
+_TRANSPOSED: WeakKeyDictionary[Table, Table] = WeakKeyDictionary()
 
 
 class Change(NamedTuple):
-    """The parameters of the code that changes one entry of x."""
+    """The parameters of the code that changes one entry."""
 
     position: Expr
     old: Expr
     new: Expr
 
 
-def spread(loops: Loops, term: Expr) -> Iterator[tuple[Loops, Expr]]:
-    """The same sum with its inner sums multiplied out, as far as it is linear in them: `x @ Q @ x` has a term for
-    each entry of Q."""
-    inner = [k for k, arg in enumerate(term.args) if arg.loops and arg.varies]
-    linear = {"multiply": [[0], [1]], "divide": [[0]], "negative": [[0]], "float": [[0]]}.get(term.op, [])
-    if term.op == "sum" and not term.args[1].varies:
-        yield from spread([*loops, (term.args[0], term.args[1])], term.args[2])
-    elif term.op in ("add", "subtract") and inner:
-        yield from spread(loops, term.args[0])
-        yield from spread(loops, term.args[1] if term.op == "add" else -term.args[1])
-    elif inner in linear or (term.op == "where" and inner in ([1], [2]) and term.args[3 - inner[0]].range == (0, 0)):
-        for deeper, part in spread(loops, term.args[inner[0]]):
-            yield deeper, rebuilt(term, (*term.args[: inner[0]], part, *term.args[inner[0] + 1 :]))
-    else:
-        yield loops, term
+class Update(NamedTuple):
+    body: Body
+    effort: float  # for a change to one entry, on average
+    reached: float  # cells, likewise
 
 
-def _vanishes(term: Expr) -> Expr:
-    """A test that does not depend on x, and that holds only where the term is 0 for every x."""
-    if not term.varies:
-        return term.equals(0)
-    args = term.args
-    match term.op:
-        case "multiply" | "logical_and" if term.type != "float" or max(arg.range.size for arg in args) < INF:
-            return _vanishes(args[0]) | _vanishes(args[1])
-        case "add" | "subtract":
-            return _vanishes(args[0]) & _vanishes(args[1])
-        case "negative" | "float" | "int" | "absolute":
-            return _vanishes(args[0])
-        case "divide" if not args[1].range.has(0):
-            return _vanishes(args[0])
-        case "where" if not args[0].varies:
-            return where(args[0], _vanishes(args[1]), _vanishes(args[2]))
-        case "where":
-            return _vanishes(args[2]) & (_vanishes(args[1]) | _vanishes(args[0]))
-    return FALSE
+def opening(terms: Terms, cells: Cells) -> Body:
+    """Statements that add every term."""
+    (points, count), term = terms.points, _on_grid(terms, cells)
+    if 2 * count >= np.prod([trips.range.high for _, trips in terms.loops]):
+        return nested(terms.loops, [Add(cells.pending, (terms.cell,), term)])
+    index = new_index(count)
+    cell, term = _laid_out([terms.cell, term], points, np.arange(count), index)
+    return [Loop(index, Table(np.array(count)).at(), [Add(cells.pending, (cell,), term)])]
 
 
-def static_parts(roots: list[Expr], indices: frozenset[Expr]) -> list[Expr]:
-    """The largest parts that depend on these indices and on nothing else."""
-
-    def is_part(expr: Expr) -> bool:
-        return not expr.varies and bool(expr.free_vars) and expr.free_vars <= indices
-
-    return [expr for expr in walk(*roots, into=lambda expr: not is_part(expr)) if is_part(expr)]
-
-
-def updates(terms: Terms, ledger: Buffer, change: Change, n: int) -> tuple[Body, float]:
-    """Statements that bring the ledger up to date, and their mean effort. Each has a list of the terms that read each
-    entry of x, and all that a term needs besides x is laid out along that list."""
-    found = reads(terms.term) + reads(terms.cell)
-    slots = list(dict.fromkeys(read for read, _ in found))
-    points, _ = enumerated(terms.loops)
-    count = len(next(iter(points.values())))
-    kept = np.flatnonzero(~column(_vanishes(terms.term), points, count))
-    points, count = {index: values[kept] for index, values in points.items()}, len(kept)
-
-    body: Body = []
-    effort, general = 0.0, np.arange(count)
-    if len(slots) <= MOST_SLOTS and not any(loops for _, loops in found):
-        positions = np.array([column(read.args[0], points, count) for read in slots]).reshape(len(slots), count)
-        twice = (np.diff(np.sort(positions, axis=0), axis=0) == 0).any(axis=0)
-        general, plain = np.flatnonzero(twice), np.flatnonzero(~twice)
-        mirrored = _is_mirrored(
-            terms, slots, {index: values[plain] for index, values in points.items()}, positions[:, plain]
-        )
-        own = terms._replace(term=terms.term * 2) if mirrored else terms
-        for read, at in list(zip(slots, positions, strict=True))[: 1 if mirrored else None]:
-            sides = [{read: convert(value, read.type)} for value in change[1:]]
-            statements, work = _listed(own, ledger, change, n, sides, points, plain, at[plain])
-            body, effort = body + statements, effort + work
-    if len(general):
-        pairs = []
-        for read, loops in found:
-            inner, origins = enumerated(
-                loops, {index: values[general] for index, values in points.items()}, len(general)
-            )
-            pairs.append(general[origins] * n + column(read.args[0], inner, len(origins)))
-        which, at = np.divmod(np.unique(np.concatenate(pairs)), n)
-        sides = [
-            {read: where(read.args[0].equals(change.position), value, read) for read in slots} for value in change[1:]
-        ]
-        statements, work = _listed(terms, ledger, change, n, sides, points, which, at)
-        body, effort = body + statements, effort + work
-    return body, effort
+def updates(terms: Terms, cells: Cells, source: Source, change: Change, size: int) -> Iterator[Update]:
+    """Each has a list of the terms that read each entry, and all that a term needs besides is laid out along it."""
+    slots = [read for read in walk(terms.term, terms.cell) if is_read(read) and source_of(read) is source]
+    if not slots:
+        return
+    points, count = terms.points
+    term = _on_grid(terms, cells)
+    positions = np.array([column(read.args[0], points, count) for read in slots]).reshape(len(slots), count)
+    twice = (np.diff(np.sort(positions, axis=0), axis=0) == 0).any(axis=0)
+    plain = np.flatnonzero(~twice)
+    mirrored = not cells.extreme and _is_mirrored(terms, slots, plain, positions[:, plain])
+    for read, at in list(zip(slots, positions, strict=True))[: 1 if mirrored else None]:
+        sides = [{read: _as(value, read)} for value in (change.old, change.new)]
+        yield from _listed(terms, term * 2 if mirrored else term, cells, change, size, sides, plain, at[plain])
+    which, at = np.divmod(np.unique(np.flatnonzero(twice) * size + positions[:, twice]), size)
+    sides = [
+        {read: where(read.args[0].equals(change.position), _as(value, read), read) for read in slots}
+        for value in (change.old, change.new)
+    ]
+    yield from _listed(terms, term, cells, change, size, sides, which, at)
 
 
-def _is_mirrored(terms: Terms, slots: list[Expr], points: Points, positions: NDArray[Any]) -> bool:
+def _as(value: Expr, read: Expr) -> Expr:
+    """A value of the change, with the type and the range of the read that it stands for."""
+    if read.type == "bool":
+        return convert(value, "bool")
+    return node(read.type, (value,), None, read.type, read.range)
+
+
+def _on_grid(terms: Terms, cells: Cells) -> Expr:
+    """Many real terms of one sum are rounded to a grid, so that plain additions of them are exact."""
+    term, (_, count) = terms.term, terms.points
+    if not _is_gridded(terms, cells):
+        return term
+    lift = Table(np.array(1.5 * 2.0 ** np.ceil(np.log2(4 * term.range.size * count)))).at()
+    return (term + lift) - lift
+
+
+def _is_gridded(terms: Terms, cells: Cells) -> bool:
+    if cells.whole or cells.extreme or len(terms.loops) < 2 or not 0 < terms.term.range.size < INF:
+        return False
+    parts = list(walk(terms.term))
+    if terms.cell.op != "const" or any(is_read(part) and part.type == "float" for part in parts):
+        return False
+    sizes = [np.abs(part.data.values[part.data.values != 0]) for part in parts if isinstance(part.data, Table)]
+    return all(size.max() <= MAX_SPREAD * np.median(size) for size in sizes if size.size)
+
+
+def _is_mirrored(terms: Terms, slots: list[Expr], which: NDArray[Any], positions: NDArray[Any]) -> bool:
     """Whether each term of two entries has an equal one that reads them the other way round, as with symmetric data."""
     if len(slots) != 2 or terms.cell.op != "const" or terms.term.loops or not positions.size:
         return False
@@ -145,13 +113,15 @@ def _is_mirrored(terms: Terms, slots: list[Expr], points: Points, positions: NDA
     if slots[0].type != "int" or not np.array_equal(positions[:, there], positions[::-1][:, back]):
         return False
     temps = {read: new_temp("int", read.range) for read in slots}
-    term = substitute(terms.term, temps)
+    term, points = substitute(terms.term, temps), {index: values[which] for index, values in terms.points[0].items()}
+    if any(expr.op in ("x", "load") for expr in walk(term)):
+        return False
     parts = static_parts([term], frozenset(points))
     columns = [column(part, points, len(there)) for part in parts]
     if not all(np.array_equal(values[there], values[back]) for values in columns):
         return False
     kinds = np.unique(np.column_stack([np.zeros(len(there)), *columns]), axis=0, return_index=True)[1]
-    if len(kinds) * (high - low + 1) ** 2 > MOST_COMPARED:
+    if len(kinds) * (high - low + 1) ** 2 > MAX_COMPARED:
         return False
     levels = np.arange(low, high + 1)
     given = {part: values[kinds, None, None] for part, values in zip(parts, columns, strict=True)}
@@ -163,37 +133,84 @@ def _is_mirrored(terms: Terms, slots: list[Expr], points: Points, positions: NDA
     return bool(np.all(ways[0] == ways[1]))
 
 
+def _laid_out(exprs: list[Expr], points: Points, which: NDArray[Any], at: Expr) -> list[Expr]:
+    """The expressions for the points `which`, with all that is known beforehand read from tables at `at`."""
+    chosen = {index: values[which] for index, values in points.items()}
+    parts = static_parts(exprs, frozenset(points))
+    columns = {part: tabulated(column(part, chosen, len(which)), part).at(at) for part in parts}
+    return [substitute(expr, columns) for expr in exprs]
+
+
 def _listed(
     terms: Terms,
-    ledger: Buffer,
+    term: Expr,
+    cells: Cells,
     change: Change,
-    n: int,
+    size: int,
     sides: list[dict[Expr, Expr]],
-    points: Points,
     which: NDArray[Any],
     at: NDArray[Any],
-) -> tuple[Body, float]:
+) -> Iterator[Update]:
     """For the terms `which`, that read the positions `at`. `sides` say what the reads give before and after."""
     if not len(which):
-        return [], 0.0
-    which = which[np.argsort(at, kind="stable")]
-    lengths = np.bincount(at, minlength=n)
-    start, length = (Table(values).at(change.position) for values in (np.cumsum(lengths) - lengths, lengths))
-    index = new_index(length)
-    old, new, old_cell, new_cell = (substitute(expr, side) for expr in (terms.term, terms.cell) for side in sides)
-    chosen = {known: values[which] for known, values in points.items()}
-    parts = static_parts([old, new, old_cell, new_cell], frozenset(points))
-    columns = {part: tabulated(column(part, chosen, len(which)), part).at(start + index) for part in parts}
-    old, new, old_cell, new_cell = (substitute(expr, columns) for expr in (old, new, old_cell, new_cell))
-    effort = (new - old).effort * len(which) / n
-    if old_cell is not new_cell:
-        return [Loop(index, length, [Add(ledger, (old_cell,), -old), Add(ledger, (new_cell,), new)])], effort
-    if index in new_cell.free_vars:
-        return [Loop(index, length, [Add(ledger, (new_cell,), new - old)])], effort
-    return [Add(ledger, (new_cell,), fold("sum", index, length, new - old))], effort
+        return
+    which, lengths = which[np.argsort(at, kind="stable")], np.bincount(at, minlength=size)
+    exprs = [substitute(expr, side) for expr in (term, terms.cell) for side in sides]
+    if cells.extreme:
+        exprs = [rewrite(expr, _by_columns) for expr in exprs]
+    if lengths.max() == 1:
+        index, length = None, Table(lengths > 0).at(change.position)
+        row = change.position if lengths.all() else Table(np.maximum(np.cumsum(lengths) - 1, 0)).at(change.position)
+    else:
+        length = Table(lengths).at(change.position)
+        index = new_index(length)
+        row = Table(np.cumsum(lengths) - lengths).at(change.position) + index
+    old, new, old_cell, new_cell = _laid_out(exprs, terms.points[0], which, row)
+    effort, reached = (2 + (new - old).effort) * len(which) / size, len(which) / size
+    if index and old_cell is new_cell and index not in new_cell.free_vars and _adds_plainly(terms, cells):
+        yield Update([Add(cells.pending, (new_cell,), fold("sum", index, length, new - old))], effort / 2, 1)
+        return
+    body = _replacement(cells, old, new, old_cell, new_cell)
+    if index:
+        body = [Loop(index, length, body)]
+    elif not lengths.all():
+        body = [If(length, body, [])]
+    yield Update(body, effort, reached * (1 if old_cell is new_cell else 2) / (20 if cells.extreme else 1))
 
 
-def widest_inner_loop(term: Expr) -> float:
-    """The most entries of x that a loop inside a term reads."""
-    inner = [expr for expr in walk(term) if expr.op in FOLDS and expr.varies]
-    return max((expr.args[1].range.high * max(widest_inner_loop(expr.args[2]), 1) for expr in inner), default=0)
+def _adds_plainly(terms: Terms, cells: Cells) -> bool:
+    return not cells.extreme and (cells.whole or _is_gridded(terms, cells))
+
+
+def _replacement(cells: Cells, old: Expr, new: Expr, old_cell: Expr, new_cell: Expr) -> Body:
+    """Statements that take one value out of the cells and put another in."""
+    if cells.extreme:
+        return _contest(cells, old, new, new_cell)
+    if old_cell is new_cell and cells.whole:
+        return [If(~new.equals(old), [Add(cells.pending, (new_cell,), new - old)], [])]
+    differs = ~(new.equals(old) & new_cell.equals(old_cell))
+    return [If(differs, [Add(cells.withdrawn, (old_cell,), old), Add(cells.pending, (new_cell,), new)], [])]
+
+
+def _contest(cells: Cells, old: Expr, new: Expr, cell: Expr) -> Body:
+    """An operand that beats the extreme replaces it. If the one that held it gives way, it is worked out again."""
+    assert cells.extreme and cells.trips
+    held = new_temp("float", cells.range)
+    sign = 1 if cells.extreme[0] == "min" else -1
+    old, new = convert(old, "float"), convert(new, "float")
+
+    def loses(value: Expr) -> Expr:
+        return held < value if sign > 0 else value < held
+
+    wins = new <= held if sign > 0 else held <= new
+    decided = If(wins, [Store(cells.pending, (cell,), new)], [Store(cells.trips.due, (cell,), const(1.0))])
+    return [Let(held, cells.pending.at(cell)), If(~(loses(old) & loses(new)), [decided], [])]
+
+
+def _by_columns(expr: Expr) -> Expr:
+    """A table that a list runs down, in a column that x chooses, is transposed so that the list runs along memory."""
+    if expr.op != "table" or [arg.varies for arg in expr.args] != [False, True]:
+        return expr
+    if expr.data not in _TRANSPOSED:
+        _TRANSPOSED[expr.data] = Table(np.ascontiguousarray(expr.data.values.T))
+    return _TRANSPOSED[expr.data].at(*expr.args[::-1])

@@ -136,7 +136,7 @@ class Compiled(Opened):
 
     @cached_property
     def _pricing(self) -> Pricing | None:
-        if self.obstacle or not self.repeatable or not self.space.is_direct:
+        if self.obstacle or not self.repeatable:
             return None
         began = time.perf_counter()
         pricing = self.translation.pricing(self)

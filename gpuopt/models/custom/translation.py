@@ -16,7 +16,7 @@ from gpuopt.compiler.statements import Guard, Program
 from gpuopt.models.custom.interpreted import Interpreted
 from gpuopt.models.custom.opened import Opened
 from gpuopt.models.custom.statement import SKIPPED
-from gpuopt.models.pricing import Pricing
+from gpuopt.models.pricing import Pricing, price
 
 MAX_DUAL_BYTES = 8 << 10  # of stack, beyond which differences serve for derivatives
 MAX_DUAL_LINES = 2000
@@ -40,11 +40,7 @@ class Translation:
         return any(expr.op == "float32" for expr in walk(*self.program.expressions()))
 
     def pricing(self, problem: Opened) -> Pricing:
-        from gpuopt.compiler.incremental.plan import plan
-
-        ordered = not problem.space.is_vector
-        found = plan(self.program, problem.space.value_type, ordered, minimised=not problem.maximize)
-        return Pricing(found, {name: problem.outputs.fields[name] for name in ("source", "sign", "bound")}, not ordered)
+        return price(self.program, problem, problem.outputs.fields)
 
 
 def translate(plain: Interpreted, bounds_check: bool) -> Translation:

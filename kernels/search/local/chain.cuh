@@ -1,24 +1,33 @@
-// A chain of a local search while a kernel walks it. The host includes the neighbourhoods and a `Walker` first.
+// A chain of a local search while a kernel walks it: a walker, and the best solution that it has seen. A method is a
+// policy over this: it chooses the moves, and which of them to take. The host includes a `Walker` first.
+//
+// The lanes price the moves of consecutive steps, and the first that is taken ends the round. Those before it changed
+// nothing, so this is exactly the sequential chain.
 #include "search/chains.cuh"
+
+namespace walk {
 
 struct Walk : Walker {
     Gene* best_genes;
     Score best;
     bool unsaved = false;  // the present solution is the best, and is copied only when the chain leaves it
 
-    // Takes 8 n bytes of scratch.
     DEVICE Walk(Team& team, int c, const Model& model, const Pricing& pricing, const Span& span, const Chains& chains,
-                double* ledgers)
-        : Walker(team, model, pricing, span, row(chains.genes, c, model.space.n), row(ledgers, c, pricing.ledger_size),
-                 row(chains.candidates, c, model.space.n), chains.candidate_scores + c),
+                bool sharp = false)
+        : Walker(team, model, pricing, span, row(chains.genes, c, model.space.n),
+                 row(chains.candidates, c, model.space.n), chains.candidate_scores + c, sharp),
           best_genes(row(chains.best_genes, c, model.space.n)),
           best(chains.best_scores[c]) {
-        score = chains.scores[c];
+        resume(team, now.genes, chains.scores[c]);
     }
 
     // The lanes below this price a move each, for the steps from `step` on.
-    static DEVICE int busy_lanes(i64 step, i64 last) { return int(min_of<i64>(lanes, last - step)); }
-    static DEVICE int own_lane(Team team) { return lanes == 1 ? 0 : team.rank; }
+    static DEVICE int busy_lanes(i64 step, i64 last) { return int(min_of<i64>(LANES_AHEAD, last - step)); }
+    static DEVICE int own_lane(Team team) { return LANES_AHEAD == 1 ? 0 : team.rank; }
+
+    DEVICE Hints hints(const History* history) const {
+        return {pricing.structure, history, broken, broken_count, RULES};
+    }
 
     DEVICE void save_best(Team team) {
         if (unsaved) now.save(team, best_genes);
@@ -26,19 +35,22 @@ struct Walk : Walker {
     }
 
     DEVICE void note_score() {
-        if (score < best) best = score, unsaved = true;
+        if (present.score < best) best = present.score, unsaved = true;
     }
 
-    DEVICE void make(Team team, int lane, const Step& step, Score priced) {
-        const Score claimed = team.broadcast(priced, lane);
-        if (claimed < best) best = claimed, unsaved = true;
+    // Take the step that `conclude` returned.
+    DEVICE void make(Team team, const Step& step, const Price& found, History* history = nullptr) {
+        const Score score = found.score < best ? confirmed(team, step, found.score) : found.score;
+        if (score < best) best = score, unsaved = true;
         else save_best(team);
-        take(team, lane, step, priced);
+        take(team, step, found, history);
     }
 
     DEVICE void put_down(Team team, int c, const Chains& chains) {
         save_best(team);
-        now.save(team, row(chains.genes, c, now.n));
-        if (team.rank == 0) chains.scores[c] = score, chains.best_scores[c] = best;
+        now.save(team, now.genes);
+        if (team.rank == 0) chains.scores[c] = present.score, chains.best_scores[c] = best;
     }
 };
+
+}  // namespace walk

@@ -1,26 +1,23 @@
-// A walker whose lanes each price a move of their own, from one solution. The compiler's namespace `priced` has:
-//   open(x, data, sums)                         add every term to its sum
-//   change(x, data, i, before, after, sums)     redo the terms that read entry i
-//   link(data, a, b, sign, sums)                add or take away what b costs after a
-//   tail(x, data, sums, first, last, ...)       the rest of the functions; loops resume from their states in `trace`
-// The host defines CONSTRAINTS, of which the first PRICED_INEQUALITIES must be at most 0.
-
+// A walker whose lanes each price a move of their own, from one solution. Each lane has a copy of the values and of
+// the ledger. The compiler's namespace `priced` has:
+//   open(x, data, ledger)                       work out every cell from nothing
+//   change(x, data, ledger, i, before, after)   tell the cells that read entry i of x
+//   link(data, ledger, a, b, joins)             add or take away what b costs after a
+//   propagate(x, data, ledger)                  settle all cells but the outputs
+// The outputs are the objective, then the numbers that the rules limit, then the guide.
 #include "core/span.cuh"
+#include "search/local/solution.cuh"
 
 RECORD Pricing {
+    Structure structure;
     const i64* data;
-    const int* source;  // as in `Outputs`
-    const double* sign;
-    const double* bound;
-    const int* neighbours;
-    double tolerance;
-    i64 ledger_size;
-    int term_effort;
-    int link_effort;
-    int trip_effort;
-    int tail_effort;
+    const double* lower;  // the limits of each rule
+    const double* upper;
+    double sign;  // by which the objective becomes a cost
     bool symmetric;
 };
+
+namespace walk {
 
 template <class M, class = void>
 constexpr bool reports_faults = false;
@@ -28,147 +25,265 @@ constexpr bool reports_faults = false;
 template <class M>
 constexpr bool reports_faults<M, decltype(void(&M::faults))> = true;
 
-constexpr double CANCELLATION = 1e4;  // a sum that was this much larger has lost too many digits
+// The values as a rearrangement would leave them.
+struct Rearranged {
+    const Value* x;
+    Rearrangement order;
+
+    DEVICE Value operator[](int i) const { return x[order.first <= i && i <= order.last ? order.source(i) : i]; }
+};
 
 struct Walker {
-    static constexpr int lanes = Team::size, sums_room = priced::SUMS + 1;
+    static constexpr int LANES_AHEAD = Team::size, RULES = priced::RETURNED - 1, OUTPUTS = priced::NODES - 1;
+    static constexpr bool GUIDED = priced::GUIDED;
 
     const Model& model;
     const Pricing& pricing;
-    Solution<priced::Value> now;
-    double* sums;
-    double* trace;
-    Score score;
+    Solution now;
+    Price present;
+    u32* broken;  // a bit for each rule
+    int broken_count;
+    Value* spare;  // room for the values
 
-    // Of this lane's last price. Each constraint holds if its value is at most 0.
-    double trial_sums[sums_room];
-    double constraints[CONSTRAINTS + 1];
-    int effort;
-
-    DEVICE Walker(Team& team, const Model& model, const Pricing& pricing, const Span&, Gene* genes, double* ledger,
-                  Gene*, const Score*)
+    DEVICE Walker(Team& team, const Model& model, const Pricing& pricing, const Span&, Gene* genes, Gene* candidate,
+                  const Score*, bool sharp)
         : model(model),
           pricing(pricing),
-          now(team, model.space, genes, pricing.neighbours),
-          sums(ledger),
-          trace(ledger + sums_room) {
+          now(team, model.space, pricing.structure, priced::N, genes),
+          broken(team.take<u32>(RULES / 32 + 1)),
+          spare(team.take<Value>(priced::N)),
+          candidate(candidate),
+          trial(team.take_per_lane<Value>(priced::ONLY_LINKS ? 0 : priced::N)),
+          ledger{team.take_per_lane<priced::Cell>(priced::CELLS),
+                 team.take_per_lane<priced::JournalEntry>(priced::CELLS),
+                 team.take_per_lane<int>(priced::CELLS),
+                 team.take_per_lane<bool>(priced::CELLS),
+                 team.take<double>(priced::TRACE),
+                 sharp} {}
+
+    // Stand at these genes. Returns false if the host must evaluate first, which here it never must.
+    DEVICE bool stand_at(Team team, const Gene* genes, u64) {
         now.load(team, genes);
-    }
-
-    // Work out the ledger from scratch. All lanes call it, and lane 0 then holds the constraints.
-    DEVICE bool reopen(Team team, u64) {
-        team.sync();
-        if (team.rank == 0) score = whole(now.stay(), true);
-        score = team.broadcast(score, 0);
+        reopen(team);
         return true;
     }
 
-    DEVICE void refresh(Team team) { reopen(team, 0); }
+    DEVICE void resume(Team team, const Gene* genes, Score) { stand_at(team, genes, 0); }
 
-    // A rise in cost beyond `limit` may come back as the worst score. Returns false if the host must evaluate first.
-    DEVICE bool price(Team team, const Step& step, bool active, double limit, u64, Score& priced) {
-        effort = pricing.tail_effort;
-        priced = !active || now.stays(step) ? Score::worst() : price_alone(step, limit);
+    DEVICE double excess(int rule) const { return excess(rule, ledger.cells[priced::FIRST_OUTPUT + 1 + rule].seen); }
+
+    // The step stays in this lane's copy until `conclude`. A cost above `limit` may come back as the worst score.
+    DEVICE bool price(Team, const Step& step, double limit, u64, Price& found) {
+        found = step.stays() ? Price{Score::worst(), infinity(), infinity(), 0} : price_alone(step, limit);
         return true;
     }
 
-    // Make the move that `lane` priced.
-    DEVICE void take(Team team, int lane, const Step& own, Score priced) {
-        team.sync();
-        bool lost = false;
-        if (team.rank == lane) {
-            for (int k = 0; k < priced::SUMS; ++k) lost |= cancels(sums[k], trial_sums[k]), sums[k] = trial_sums[k];
-            if (priced::SCANS || lost)
-                priced = lost || !sound() ? whole(own, true) : finish(own, sums, now.first(own), 0, true);
+    // Call `changed(rule, before, after)` with the excess of each rule that this lane's step changes.
+    template <class Changed>
+    DEVICE void for_changed_rules(Changed changed) const {
+        if constexpr (RULES > 0) {
+            ledger.preview<OUTPUTS, priced::REAL_OUTPUTS>(priced::FIRST_OUTPUT, [&](int i, double from, double to) {
+                if (1 <= i && i <= RULES) changed(i - 1, excess(i - 1, from), excess(i - 1, to));
+            });
         }
-        score = team.broadcast(priced, lane);
-        now.apply(team, team.broadcast(own, lane));
     }
 
-    // For checks: a price is that of a whole evaluation, and a move is given up only if it rises beyond its limit.
-    DEVICE bool is_right(const Step& step, Score priced, double limit) const {
-        const Score truth = Walker(*this).whole(step, false);
-        const auto near = [](double a, double b, double size) {
-            return a == b || abs_of(a - b) <= 1e-9 * (1 + abs_of(a) + abs_of(size));
-        };
-        const bool gave_up = priced.cost == infinity() && truth.cost - score.cost > limit * (1 - 1e-9);
-        return now.stays(step) || gave_up ||
-               (near(priced.cost, truth.cost, score.cost) && near(priced.violation, truth.violation, score.violation));
+    // Of the steps that the lanes have priced, the chain has tried those up to that of lane `last`, and takes that one
+    // if `takes`. Afterwards every lane holds that step, until `take`. A fault counts only in a step that was tried.
+    DEVICE Step conclude(Team team, const Step& own, Price& found, int last, bool takes, double limit) {
+        const bool faulted = !own.stays() && ledger.faulted && !ledger.gave_up;
+        const u32 faults = reports_faults<Model> ? team.ballot(faulted) & ((2u << last) - 1) : 0;
+        const Step step = team.broadcast(own, last);
+        found = team.broadcast(found, last);
+        if (LANES_AHEAD == 1 && takes && !faults) return step;
+        undo(own);
+        if (faults) evaluate_after(team, team.broadcast(own, lowest_bit(faults)));
+        CHECK(team, is_right(team, step, found, team.broadcast(limit, last)));
+        if (takes) price_alone(step, infinity());
+        return step;
+    }
+
+    // Real sums here are rounded once, and the user's own at each term. So where a rule is met or missed by no more
+    // than that, a whole evaluation has the last word.
+    DEVICE Score confirmed(Team team, const Step& step, Score claimed) {
+        if constexpr (RULES > 0 && !priced::EXACT) {
+            bool is_close = false;
+            for (int rule = team.rank; rule < RULES; rule += team.size) {
+                const double value = output(1 + rule);
+                is_close |= value != floor_of(value) && abs_of(excess(rule, value)) <= 1e-12 * abs_of(value);
+            }
+            if (team.any(is_close)) return evaluate_after(team, step);
+        }
+        return claimed;
+    }
+
+    DEVICE void take(Team team, const Step& step, const Price& found, History* history) {
+        const bool was_sound = sound;
+        team.sync();
+        for_changed_rules([&](int rule, double before, double after) {
+            if ((before > 0) == (after > 0)) return;
+            broken_count += after > 0 ? 1 : -1;
+            if (team.rank == 0) broken[rule / 32] ^= 1u << rule % 32;
+        });
+        constexpr bool INEXACT_TRACE = priced::TRACE > 0 && !priced::EXACT;  // a resumed total may be off by a rounding
+        if (priced::TRACE > 0 && !INEXACT_TRACE && was_sound) save_trace(team);
+        bool cancelled = false;
+        ledger.settle<OUTPUTS, priced::REAL_OUTPUTS>(priced::FIRST_OUTPUT, [&](int, double before, double after) {
+            cancelled |= abs_of(before) > CANCELLATION * abs_of(after) && after != 0;
+        });
+        ledger.journalled = 0;
+        if constexpr (priced::ONLY_LINKS) now.rearrange_together(team, step, spare);
+        else now.adopt(team, step, trial, history);
+        present = found;
+        violation = trial_violation;
+        if (!was_sound || ledger.faulted || cancelled || INEXACT_TRACE) reopen(team);
     }
 
   private:
-    DEVICE bool sound() const { return score.cost < infinity(); }
+    static constexpr double CANCELLATION = 0x1p60;  // a sum that was this much larger may have lost digits
 
-    // Whole numbers lose nothing.
-    static DEVICE bool cancels(double large, double small) {
-        return !(abs_of(large) <= CANCELLATION * abs_of(small)) &&
-               !(large == floor_of(large) && abs_of(large) < 0x1p40 && small == floor_of(small));
+    Gene* candidate;
+    Strided<Value> trial;
+    priced::Ledger ledger;
+    priced::Total violation;
+    priced::Total trial_violation;
+    bool sound;  // the present solution has no fault, so the cells are to be trusted
+
+    DEVICE double output(int i) const { return ledger.latest<priced::REAL_OUTPUTS>(priced::FIRST_OUTPUT + i); }
+
+    DEVICE double excess(int rule, double value) const {
+        return max_of(value - pricing.upper[rule], pricing.lower[rule] - value);
     }
 
-    DEVICE Score price_alone(const Step& step, double limit) {
-        if (priced::WHOLE || !sound()) return whole(step, false);
-        for (int k = 0; k < priced::SUMS; ++k) trial_sums[k] = sums[k];
-        bool doubtful = false;
-        if constexpr (priced::TERMS) {
-            effort += pricing.term_effort * now.for_changes(step, [&](auto x, int i, auto before, auto after) {
-                // Halfway through a move an item stands in two places, which the terms may not be meant for.
-                for (int k = 0; !DECODED && priced::SUMS <= 4 && k < priced::SUMS; ++k)
-                    doubtful |= cancels(trial_sums[k], sums[k]);
-                priced::change(x, pricing.data, i, before, after, trial_sums);
-            });
-        }
-        if constexpr (priced::LINKS) {
-            effort += pricing.link_effort * now.for_links(step, pricing.symmetric, [&](int a, int b, double sign) {
-                priced::link(pricing.data, a, b, sign, trial_sums);
-            });
-        }
-        double total = 0;
-        for (int k = 0; k < priced::SUMS; ++k) total += trial_sums[k];
-        return doubtful || !is_finite(total) ? whole(step, false)
-                                             : finish(step, trial_sums, now.first(step), limit, false);
-    }
+    // What a rule adds to the violation. It is NaN if the excess is.
+    static DEVICE double violation_of(double excess) { return max_of(excess, 0.0); }
 
-    DEVICE_CALL Score whole(const Step& step, bool saving) {
-        const auto x = now.after(step);
-        for (int k = 0; k < priced::SUMS; ++k) trial_sums[k] = 0;
-        priced::open(x, pricing.data, trial_sums);
-        if constexpr (priced::LINKS)
-            for (int i = 1; i < priced::N; ++i) priced::link(pricing.data, x[i - 1], x[i], 1, trial_sums);
-        for (int k = 0; saving && k < priced::SUMS; ++k) sums[k] = trial_sums[k];
-        return finish(step, trial_sums, -1, infinity(), saving);
-    }
-
-    // With `first` at -1, nothing that was saved is used.
-    DEVICE Score finish(const Step& step, const double* summed, int first, double limit, bool saving) {
-        double returned[priced::RETURNED];
-        int report[2] = {};  // the trips of resumed loops, and whether one gave up
-        i64* whole_trace = reinterpret_cast<i64*>(trace);
-        bool ran;
-        const int last = first < 0 ? priced::N : now.last(step);
-        if constexpr (priced::WHOLE) {
-            priced::Value x[priced::N];
-            now.write(step, x);
-            ran = priced::tail(static_cast<const priced::Value*>(x), pricing.data, summed, 0, 0, 0, false, trace,
-                               whole_trace, report, returned);
+    DEVICE void reopen(Team team) {
+        team.sync();
+        if constexpr (priced::ONLY_LINKS) {
+            open(static_cast<const Value*>(now.x), team.rank == 0);
         } else {
-            ran = priced::tail(now.after(step), pricing.data, summed, first + 1, last, limit, saving, trace,
-                               whole_trace, report, returned);
+            for (int i = 0; i < priced::N; ++i) trial[i] = now.x[i];
+            open(trial, team.rank == 0);
         }
-        effort += pricing.trip_effort * report[0];
-        if (!ran && !report[1]) note_fault(model, step);
-        if (!ran) return Score::worst();
-        double violation = 0;
-        for (int k = 0; k < CONSTRAINTS; ++k) {
-            const double value = pricing.sign[k + 1] * (returned[pricing.source[k + 1]] - pricing.bound[k + 1]);
-            constraints[k] = k < PRICED_INEQUALITIES ? value : abs_of(value) - pricing.tolerance;
-            violation += max_of(constraints[k], 0.0) + 0 * value;  // keeps NaN
+        sound = !ledger.faulted;
+        violation = trial_violation;
+        present = priced_now();
+        broken_count = 0;
+        for (int word = 0; word <= RULES / 32; ++word) {
+            u32 bits = 0;
+            for (int rule = 32 * word; rule < min_of(32 * word + 32, RULES); ++rule)
+                bits |= u32(excess(rule) > 0) << rule % 32;
+            broken_count += count_bits(bits);
+            if (team.rank == 0) broken[word] = bits;
         }
-        return finite_score(max_of(pricing.sign[0] * returned[0], reports_faults<Model> ? -1e300 : -infinity()),
-                            violation);
+        team.sync();
     }
 
-    template <class M>
-    DEVICE void note_fault(const M& faulty, const Step& step) const {
-        if constexpr (reports_faults<M>) faulty.report(now.genes_after(step));
+    template <class X>
+    DEVICE void open(X x, bool saving) {
+        ledger = opened(ledger, x, pricing.data, saving);
+        trial_violation = {};
+        for (int rule = 0; rule < RULES; ++rule) trial_violation.add(violation_of(excess(rule)), 1);
+    }
+
+    template <class X>
+    static DEVICE_CALL priced::Ledger opened(priced::Ledger ledger, X x, const i64* data, bool saving) {
+        for (int cell = 0; cell < priced::CELLS; ++cell) ledger.cells[cell] = {}, ledger.touched[cell] = false;
+        ledger.journalled = ledger.counts[OUTPUTS] = 0;
+        ledger.faulted = ledger.gave_up = false;
+        ledger.resumption = {0, 0, infinity(), saving};
+        for (int i = 1; priced::LINKS && i < priced::N; ++i) priced::link(data, ledger, x[i - 1], x[i], true);
+        priced::open(x, data, ledger);
+        ledger.journalled = 0;
+        ledger.faulted |= ledger.cells[priced::FAULTS].seen > 0;
+        return ledger;
+    }
+
+    DEVICE Price price_alone(const Step& step, double limit) {
+        ledger.effort = 0;
+        ledger.faulted = ledger.gave_up = false;
+        if constexpr (priced::ONLY_LINKS) {
+            reprice(step, Rearranged{now.x, step.order});
+        } else {
+            now.write<priced::READS_ENTRIES>(step, trial, [&](int i, Value before, Value after) {
+                if (sound) priced::change(trial, pricing.data, ledger, i, before, after);
+            });
+            if constexpr (priced::TRACE > 0) ledger.resumption = resumption(step, limit);
+            reprice(step, trial);
+        }
+        return priced_now();
+    }
+
+    template <class X>
+    DEVICE void reprice(const Step& step, X x) {
+        if (!sound) return open(x, false);
+        if constexpr (priced::LINKS) {
+            now.order(0).for_links(step.order, pricing.symmetric, [&](Value a, Value b, bool joins) {
+                priced::link(pricing.data, ledger, a, b, joins);
+            });
+        }
+        priced::propagate(x, pricing.data, ledger);
+        ledger.faulted |= ledger.cells[priced::FAULTS].seen > 0;
+        trial_violation = violation;
+        for_changed_rules([&](int, double before, double after) {
+            if (before <= 0 && after <= 0) return;
+            if constexpr (priced::EXACT && WHOLE_LIMITS) {
+                trial_violation.high += violation_of(after) - violation_of(before);
+            } else {
+                trial_violation.add(violation_of(before), -1);
+                trial_violation.add(violation_of(after), 1);
+            }
+        });
+    }
+
+    DEVICE priced::Resumption resumption(const Step& step, double limit) const {
+        int first = priced::N, last = 0;
+        now.for_stretches(step, [&](int from, int to) { first = min_of(first, from), last = max_of(last, to); });
+        return {first + 1, last + 1, limit, false};
+    }
+
+    DEVICE Price priced_now() const {
+        const double cost = pricing.sign * output(0), excess = trial_violation.value();
+        const bool undefined = ledger.faulted || cost != cost || excess != excess;
+        if (undefined) return {Score::worst(), infinity(), infinity(), ledger.effort};
+        const double guide = GUIDED ? pricing.sign * output(priced::RETURNED) : cost;
+        const bool is_huge = !(max_of(reports_faults<Model> ? cost : abs_of(cost), excess) < priced::HUGE_TERM / 2);
+        const double held = cost < -priced::HUGE_TERM / 2 ? -1e300 : cost;  // as `Outputs` has it
+        return {is_huge ? Score::worst() : finite_score(held, excess), cost, guide, ledger.effort};
+    }
+
+    DEVICE void undo(const Step& step) {
+        if (step.stays()) return;
+        ledger.undo();
+        if constexpr (!priced::ONLY_LINKS) now.restore(step, trial);
+    }
+
+    // One lane runs the resumed loops once more, and saves their states.
+    DEVICE void save_trace(Team team) {
+        ledger.resumption.saving = true;
+        if (team.rank == 0) priced::retrace(trial, pricing.data, ledger);
+        team.sync();
+    }
+
+    // By the model itself, which notes a fault.
+    DEVICE_CALL Score evaluate_after(Team team, Step step) const {
+        copy(team, spare, now.x, priced::N);
+        if (team.rank == 0) now.write<false>(step, spare, [](int, Value, Value) {});
+        now.save_after(team, step, spare, candidate);
+        Score score{};
+        if (team.rank == 0) score = model.evaluate(Solo(team), candidate);
+        return team.broadcast(score, 0);
+    }
+
+    // A price is that of a whole evaluation, and a move is given up only if its cost is beyond the limit.
+    DEVICE bool is_right(Team team, const Step& step, const Price& found, double limit) const {
+        if (step.stays()) return true;
+        const Score truth = evaluate_after(team, step), claimed = found.score;
+        const auto near = [](double a, double b) { return a == b || abs_of(a - b) <= 1e-8 * (1 + abs_of(a)); };
+        const bool gave_up = claimed.cost == infinity() && truth.cost > limit - 1e-9 * abs_of(limit);
+        return gave_up || (near(truth.cost, claimed.cost) && near(truth.violation, claimed.violation));
     }
 };
+
+}  // namespace walk

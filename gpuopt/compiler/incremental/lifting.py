@@ -1,0 +1,530 @@
+"""Lifts the statements of a program into the graph of invariants.
+
+A loop whose trips do not depend on each other is taken apart: each statement of it becomes terms of the array that it
+writes, and each sum or extreme inside gets cells of its own. Statements that carry a state stay as they are, and become
+the `Trips` of the loops around them. So at worst the whole program is one trip, and at best nothing is left of it.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from functools import cached_property, reduce
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpuopt.compiler.expressions import (
+    FOLDS,
+    TRUE,
+    ZERO,
+    Expr,
+    apply,
+    const,
+    convert,
+    fold,
+    new_index,
+    node,
+    rebuilt,
+    rewrite,
+    substitute,
+    walk,
+    where,
+)
+from gpuopt.compiler.incremental.graph import (
+    Cells,
+    Link,
+    Operands,
+    Terms,
+    Trips,
+    are_whole,
+    extent,
+    in_order,
+    is_whole,
+    needed,
+    nested,
+    trip_number,
+)
+from gpuopt.compiler.incremental.independence import grouped, independence
+from gpuopt.compiler.incremental.links import as_link
+from gpuopt.compiler.incremental.normal import free_vars, written
+from gpuopt.compiler.incremental.reach import Layout, covered
+from gpuopt.compiler.incremental.statics import Loops, Unsuited, column, enumerated
+from gpuopt.compiler.ranges import ANY
+from gpuopt.compiler.statements import (
+    Add,
+    Body,
+    Buffer,
+    Declare,
+    Define,
+    Guard,
+    If,
+    Indices,
+    Let,
+    Loop,
+    Place,
+    Statement,
+    Store,
+    Table,
+    every,
+    rewritten,
+)
+
+MAX_READS = 6  # of x and of cells in one term, each of which gets code of its own
+MAX_UNROLLED = 3  # terms of a fold that is written out
+MIN_OPERANDS = 8  # of an extreme that is kept up to date rather than worked out again
+CHEAP = 40  # the effort of an expression that is not worth a cell
+
+
+@dataclass(frozen=True, eq=False)
+class Contents:
+    """What a buffer holds at one point of the program, for every trip of the `loops` inside which it is declared."""
+
+    loops: Loops
+    initial: NDArray[np.float64]
+    terms: tuple[Terms, ...] = ()
+    links: tuple[Link, ...] = ()
+
+    @cached_property
+    def cells(self) -> Cells:
+        parts = [*(terms.term for terms in self.terms), *(link.cost for link in self.links)]
+        cells = Cells(len(self.initial), are_whole(self.initial) and all(map(is_whole, parts)))
+        cells.initial, cells.terms, cells.links = self.initial, self.terms, self.links
+        return cells
+
+    @cached_property
+    def table(self) -> Table:
+        return Table(self.initial)
+
+    def read(self, cell: Expr, like: Expr | Buffer) -> Expr:
+        if self.terms or self.links:
+            return read(self.cells, cell, like)
+        if not self.initial.any():
+            return convert(ZERO, like.type)
+        return convert(self.table.at(cell), like.type)
+
+    def afresh(self, kept: NDArray[np.bool_] | None = None) -> "Contents":
+        """The same numbers as a copy of these cells, which can then be changed. Those not `kept` become 0."""
+        index, size = new_index(len(self.initial)), len(self.initial)
+        value = self.cells.at(index) if kept is None else where(Table(kept).at(index), self.cells.at(index), 0.0)
+        return Contents(self.loops, np.zeros(size), (Terms(((index, const(size)),), index, value),))
+
+
+@dataclass(frozen=True)
+class Variable:
+    """A buffer with no axes needs no cells: its value is an expression."""
+
+    loops: Loops
+    value: Expr
+
+
+@dataclass
+class Level:
+    """The body of a loop whose trips are independent, or of the program."""
+
+    trips: Trips
+    declared: set[Buffer] = field(default_factory=set)
+
+
+def read(cells: Cells, cell: Expr, like: Expr | Buffer) -> Expr:
+    return node("load", (cell,), cells, like.type, like.range)
+
+
+class Lifter:
+    def __init__(self, layout: Layout, ends: tuple[Expr, Expr]) -> None:
+        self._layout, self._ends = layout, ends
+        self._place: Place | None = None
+        self._held: dict[Any, Any] = {}  # for each temporary an Expr; for each buffer a Define, Variable or Contents
+        self._kept: frozenset[Any] = frozenset()  # temporaries and buffers that live inside trips
+        self._lifted: dict[tuple[Any, Loops], Any] = {}
+        self.faults = Buffer("int", (), ANY, mutable=True)  # the guards that fail
+        self.guarded: tuple[Trips, ...] = ()  # that have guards of their own
+        self.refusals: dict[Place | None, str] = {}
+
+    def program(self, body: Body, returned: Buffer) -> tuple[Cells, Cells, Trips]:
+        """The cells of what is returned and of the faults, and the statements that were left at the top."""
+        self._held = {returned: Contents((), np.zeros(returned.size)), self.faults: Variable((), ZERO)}
+        rest = self._level(body, (), TRUE)
+        faults = self._added(Contents((), np.zeros(1)), (), ZERO, self._held[self.faults].value)
+        return self._held[returned].cells, faults.cells, rest
+
+    def _level(self, body: Body, loops: Loops, when: Expr) -> Trips:
+        level = Level(Trips(loops, []))
+        for statement in body:
+            self._place = statement.place or self._place
+            if self._touches_kept(statement) or not self._tried(statement, level, when):
+                self._keep(statement, level)
+        if level.trips.body and when is not TRUE:
+            raise Unsuited("a loop that carries a state runs only if a test passes")
+        in_order(level.trips)
+        self.guarded += (level.trips,) * any(isinstance(statement, Guard) for statement in every(level.trips.body))
+        return level.trips
+
+    def _touches_kept(self, statement: Statement) -> bool:
+        return not self._kept.isdisjoint({*free_vars([statement]), *written([statement])})
+
+    def _tried(self, statement: Statement, level: Level, when: Expr) -> bool:
+        state = self._held.copy(), self._kept, self.guarded, level.declared.copy()
+        try:
+            self._lift(statement, level, when)
+        except Unsuited as reason:
+            self._held, self._kept, self.guarded, level.declared = state
+            self.refusals.setdefault(statement.place or self._place, str(reason))
+            return False
+        return True
+
+    def _lift(self, statement: Statement, level: Level, when: Expr) -> None:
+        loops = level.trips.loops
+        match statement:
+            case Let(temp, value):
+                self._held[temp] = self._resolved(value)
+            case Declare(buffer):
+                self._held[buffer] = _blank(buffer, loops)
+                level.declared.add(buffer)
+            case Define():
+                self._define(statement, level)
+            case Store(buffer, indices, value):
+                write = self._add if isinstance(statement, Add) else self._store
+                write(buffer, loops, tuple(map(self._resolved, indices)), self._resolved(value), when)
+            case Guard(fails):
+                self._add(self.faults, loops, (), convert(self._resolved(fails), "int"), when)
+            case If(test, then, otherwise):
+                test = self._resolved(test)
+                for arm, passes in (then, test), (otherwise, ~test):
+                    for inner in arm:
+                        self._lift(inner, level, when & passes)
+            case Loop():
+                self._loop(statement, loops, when)
+            case _:
+                raise Unsuited("a loop may end early")
+
+    def _loop(self, loop: Loop, loops: Loops, when: Expr) -> None:
+        if loop.count is None or (count := self._resolved(loop.count)).varies:
+            raise Unsuited("the length of a loop depends on x")
+        loop = replace(loop, count=count)
+        if (group := independence(loop, self._static)) is not None:
+            loop = grouped(loop, group)
+        assert loop.count is not None
+        self._level(loop.body, (*loops, (loop.index, loop.count)), when)
+
+    def _static(self, expr: Expr) -> Expr | None:
+        """The same with its temporaries put in, if it does not depend on x."""
+        known = all(not isinstance(var, Buffer) and (var.op == "index" or var in self._held) for var in expr.free_vars)
+        return found if known and not (found := self._resolved(expr)).varies else None
+
+    def _define(self, define: Define, level: Level) -> None:
+        buffer, counts = define.buffer, tuple(map(self._resolved, define.counts))
+        if any(count.varies for count in counts):
+            raise Unsuited("the length of an array depends on x")
+        found = replace(define, counts=counts, value=self._resolved(define.value))
+        self._held[buffer] = self._filled(found, level.trips.loops) if buffer.mutable else (found, level.trips.loops)
+        level.declared.add(buffer)
+
+    def _filled(self, define: Define, loops: Loops) -> Any:
+        if not define.buffer.shape:
+            return Variable(loops, define.value)
+        if (define, loops) not in self._lifted:
+            inner = (*loops, *zip(define.indices, define.counts, strict=True))
+            cell = _cell(loops, define.buffer, define.indices)
+            self._lifted[define, loops] = self._added(_blank(define.buffer, loops), inner, cell, define.value)
+        return self._lifted[define, loops]
+
+    def _resolved(self, root: Expr, inlining: bool = True) -> Expr:
+        """With the lifted temporaries put in, and the lifted buffers read as they now stand."""
+
+        def resolve(expr: Expr) -> Expr:
+            if expr.op in FOLDS and expr.args[1].op == "const" and 0 < expr.args[1].data <= MAX_UNROLLED:
+                return _unrolled(expr)
+            key = expr if expr.op == "temp" else expr.data
+            if not isinstance(key, Expr | Buffer) or key not in self._held or key in self._kept:
+                return expr
+            return self._held[key] if expr.op == "temp" else self._entry(expr.data, expr.args, expr, inlining)
+
+        return rewrite(root, resolve)
+
+    def _entry(self, buffer: Buffer, indices: Indices, like: Expr | Buffer, inlining: bool = True) -> Expr:
+        held = self._held[buffer]
+        if isinstance(held, tuple):
+            define, loops = held
+            value = define.value
+            aligned = all(index.op in ("index", "const") for index in indices)
+            if not value.varies or (value.effort <= CHEAP and not value.loops) or (aligned and inlining):
+                return convert(substitute(value, dict(zip(define.indices, indices, strict=True))), like.type)
+            held = self._filled(define, loops)
+        if isinstance(held, Variable):
+            return convert(held.value, like.type)
+        return held.read(_cell(held.loops, buffer, indices), like)
+
+    def _add(self, buffer: Buffer, loops: Loops, indices: Indices, value: Expr, when: Expr) -> None:
+        held, value = self._held[buffer], where(when, convert(value, buffer.type), 0)
+        if isinstance(held, Variable):
+            for index, count in reversed(loops[len(held.loops) :]):
+                value = fold("sum", index, count, value)
+            self._held[buffer] = Variable(held.loops, held.value + value)
+            return
+        held = held.afresh() if "cells" in vars(held) else held
+        self._held[buffer] = self._added(held, loops, _cell(held.loops, buffer, indices), value)
+
+    def _store(self, buffer: Buffer, loops: Loops, indices: Indices, value: Expr, when: Expr) -> None:
+        held, value = self._held[buffer], convert(value, buffer.type)
+        if when is not TRUE:
+            value = where(when, value, self._entry(buffer, indices, buffer))
+        if isinstance(held, Variable):
+            if len(loops) > len(held.loops):
+                raise Unsuited("a loop carries a variable from one trip to the next")
+            self._held[buffer] = Variable(held.loops, value)
+            return
+        cell = _cell(held.loops, buffer, indices)
+        if cell.varies:
+            raise Unsuited("which entry of an array is set depends on x")
+        points, origins = enumerated(loops)
+        writes = np.bincount(column(cell, points, len(origins)), minlength=len(held.initial))
+        if writes.max() > 1:
+            raise Unsuited("a loop sets one entry of an array several times")
+        varying = covered(held.terms, held.links, len(held.initial))
+        if varying[writes > 0].any() or ("cells" in vars(held) and varying.any()):
+            held = held.afresh(writes == 0)
+        self._held[buffer] = self._added(replace(held, initial=np.where(writes, 0, held.initial)), loops, cell, value)
+
+    def _added(self, held: Contents, loops: Loops, cell: Expr, value: Expr) -> Contents:
+        initial, terms, links = held.initial.copy(), list(held.terms), list(held.links)
+        cell = self._simple(cell, loops)
+        for deeper, term in _spread(loops, value):
+            if not term.varies and not cell.varies:
+                points, origins = enumerated(deeper)
+                np.add.at(initial, column(cell, points, len(origins)), column(term, points, len(origins)))
+                continue
+            found = Terms(deeper, cell, self._simple(term, deeper))
+            if self._layout.is_permutation and (linked := as_link(found, self._ends, self._layout.n)):
+                links.append(linked[0])
+                found = Terms((), cell, self._by_trips(linked[1], (), always=True))
+            if found.term.varies or found.cell.varies or found.term.range != (0, 0):
+                terms += [found] * bool(found.points[1])
+        return Contents(held.loops, initial, tuple(terms), tuple(links))
+
+    def _simple(self, expr: Expr, loops: Loops) -> Expr:
+        """The same value from a few reads at known places."""
+        expr = self._without_folds(expr, loops)
+        return expr if self._is_simple(expr) else self._by_trips(expr, needed(loops, expr))
+
+    def _is_simple(self, expr: Expr) -> bool:
+        reads = [read for read in walk(expr) if read.op == "x" or isinstance(read.data, Cells)]
+        if len(reads) > MAX_READS or any(read.args[0].varies for read in reads) or (expr.loops and _folds(expr)):
+            return False
+        return not any(read.op == "x" and self._layout.is_of_lists(read) for read in reads)
+
+    def _by_trips(self, expr: Expr, loops: Loops, always: bool = False) -> Expr:
+        if not expr.varies:
+            return expr
+        if (expr, loops) not in self._lifted:
+            cells, cell = Cells(extent(loops), is_whole(expr)), trip_number(loops)
+            cells.trips = Trips(loops, [Store(cells.pending, (cell,), expr)], always, self._place)
+            self._lifted[expr, loops] = read(cells, cell, expr)
+        return self._lifted[expr, loops]
+
+    def _without_folds(self, root: Expr, loops: Loops) -> Expr:
+        """Each fold that depends on x, and otherwise only on these loops, is read from cells."""
+        known = {index for index, _ in loops}
+
+        def is_lifted(expr: Expr) -> bool:
+            if expr.op not in FOLDS or not expr.varies or expr.impure or not self._kept.isdisjoint(expr.free_vars):
+                return False
+            return all(
+                var in known or var in self._layout.constants or isinstance(var, Cells) for var in expr.free_vars
+            )
+
+        folds = [expr for expr in walk(root, into=lambda expr: not is_lifted(expr)) if is_lifted(expr)]
+        return substitute(root, {expr: self._fold(expr, needed(loops, expr)) for expr in folds})
+
+    def _fold(self, whole: Expr, loops: Loops) -> Expr:
+        key = (whole.op, whole), loops
+        if key not in self._lifted:
+            self._lifted[key] = self._new_fold(whole, loops)
+        return self._lifted[key]
+
+    def _new_fold(self, whole: Expr, loops: Loops) -> Expr:
+        index, count, term = _opened(whole, loops)
+        cell = trip_number(loops)
+        if count.varies or whole.op == "product":
+            parts = (self._without_folds(part, loops) for part in (count, term))
+            return self._by_trips(fold(whole.op, index, *parts), loops)
+        if whole.op in ("sum", "any"):
+            total = fold("sum", index, count, term)
+            found = self._added(Contents(loops, np.zeros(extent(loops))), loops, cell, total).read(cell, total)
+            return found if whole.op == "sum" else found > 0
+        inner = (*loops, (index, count))
+        if count.range.high < MIN_OPERANDS:
+            return self._by_trips(fold(whole.op, index, count, self._without_folds(term, inner)), loops)
+        term = self._simple(term, inner)
+        found = self._by_trips(fold(whole.op, index, count, term), loops)
+        found.data.extreme = whole.op, Operands(inner, cell, term)
+        return found
+
+    def _keep(self, statement: Statement, level: Level) -> None:
+        """Leave it to the level's trips, which take over the level's buffers that it writes, and hand on the rest."""
+        trips, before, after = level.trips, list[Statement](), list[Callable[[], None]]()
+        trips.place = trips.place or statement.place
+        for buffer in written([statement]):
+            if buffer in self._kept:
+                continue
+            if buffer in level.declared:
+                before += self._copy(buffer, buffer, {})
+                self._kept |= {buffer}
+            else:
+                statement, hand_on = self._redirected(statement, buffer, level, before)
+                after.append(hand_on)
+        inside = list(every([statement]))
+        self._kept |= {s.temp for s in inside if isinstance(s, Let)}
+        self._kept |= {s.buffer for s in inside if isinstance(s, Declare | Define)}
+
+        def lowered(expr: Expr) -> Expr:
+            return self._without_folds(self._resolved(expr, inlining=False), trips.loops)
+
+        trips.body += rewritten([*before, statement], lowered)
+        for hand_on in after:
+            hand_on()
+
+    def _copy(self, source: Buffer, target: Buffer, fixed: dict[int, Expr]) -> Body:
+        """Declare `target` with what `source` now holds at the `fixed` places of some axes."""
+        free, indices = _slice(source, fixed)
+        value = self._entry(source, indices, source, inlining=False)
+        return [Declare(target), *nested(free, [Store(target, tuple(index for index, _ in free), value)])]
+
+    def _redirected(
+        self, statement: Statement, buffer: Buffer, level: Level, before: Body
+    ) -> tuple[Statement, Callable[[], None]]:
+        """The statement with its writes to an outer buffer sent to cells of the trips, and what then passes them on."""
+        trips, stores = level.trips, written([statement])[buffer]
+        loads = [e for s in every([statement]) for e in walk(*s.expressions()) if e.data is buffer]
+        if not loads and (nest := self._static_nest(statement)) is not None:
+            return self._redirected_store(*nest, level)
+        accesses = [store.indices for store in stores] + [load.args for load in loads]
+        own = {index for index, _ in trips.loops}
+        fixed = {}
+        for axis, places in enumerate(zip(*accesses, strict=True)):
+            if len(set(places)) == 1 and (place := self._static(places[0])) is not None and place.free_vars <= own:
+                fixed[axis] = place
+        free, indices = _slice(buffer, fixed)
+        local = Buffer(buffer.type, tuple(count.data for _, count in free), buffer.range, mutable=True)
+        entry, adds = tuple(index for index, _ in free), not loads and all(type(store) is Add for store in stores)
+        if adds:
+            before += [Declare(local), *nested(free, [Store(local, entry, ZERO)])]
+        else:
+            before += self._copy(buffer, local, fixed)
+        loops = (*trips.loops, *free)
+        cells = Cells(extent(loops), buffer.type != "float" or (adds and all(is_whole(s.value) for s in stores)))
+        cells.trips, self._kept = trips, self._kept | {local}
+
+        def hand_on() -> None:
+            trips.body += nested(free, [Store(cells.pending, (trip_number(loops),), local.at(*entry))])
+            value = read(cells, trip_number(loops), Buffer(buffer.type, (), ANY if adds else buffer.range))
+            (self._add if adds else self._store)(buffer, loops, indices, value, TRUE)
+
+        return _retargeted(statement, buffer, local, set(fixed)), hand_on
+
+    def _static_nest(self, statement: Statement) -> tuple[Loops, Store] | None:
+        """If it is one write at known places, in loops of known lengths."""
+        loops: Loops = ()
+        while isinstance(statement, Loop) and len(statement.body) == 1 and statement.count is not None:
+            if (count := self._static(statement.count)) is None:
+                return None
+            loops, statement = (*loops, (statement.index, count)), statement.body[0]
+        if isinstance(statement, Store) and all(self._static(index) is not None for index in statement.indices):
+            return loops, statement
+        return None
+
+    def _redirected_store(self, inner: Loops, store: Store, level: Level) -> tuple[Statement, Callable[[], None]]:
+        loops = (*level.trips.loops, *inner)
+        cells, cell = Cells(extent(loops), is_whole(store.value)), trip_number(loops)
+        cells.trips = level.trips
+
+        def hand_on() -> None:
+            write = self._add if isinstance(store, Add) else self._store
+            indices = tuple(map(self._resolved, store.indices))
+            write(store.buffer, loops, indices, read(cells, cell, store.value), TRUE)
+
+        return nested(inner, [Store(cells.pending, (cell,), store.value, place=store.place)])[0], hand_on
+
+
+def _blank(buffer: Buffer, loops: Loops) -> Any:
+    if not buffer.shape:
+        return Variable(loops, convert(ZERO, buffer.type))
+    size = extent((*loops, (ZERO, const(buffer.size))))
+    harmless = min(max(0, buffer.range.low), buffer.range.high) if buffer.type == "int" else 0
+    return Contents(loops, np.full(size, float(harmless)))
+
+
+def _cell(loops: Loops, buffer: Buffer, indices: Indices) -> Expr:
+    cell = trip_number(loops)
+    for size, index in zip(buffer.shape, indices, strict=True):
+        cell = cell * size + index
+    return cell
+
+
+def _slice(buffer: Buffer, fixed: dict[int, Expr]) -> tuple[Loops, Indices]:
+    """Loops over the axes that are not fixed, and the indices of all axes."""
+    free = {axis: (new_index(size), const(size)) for axis, size in enumerate(buffer.shape) if axis not in fixed}
+    indices = tuple(fixed[axis] if axis in fixed else free[axis][0] for axis in range(len(buffer.shape)))
+    return tuple(free.values()), indices
+
+
+def _retargeted(statement: Statement, old: Buffer, new: Buffer, dropped: set[int]) -> Statement:
+    def left(indices: Indices) -> Indices:
+        return tuple(index for axis, index in enumerate(indices) if axis not in dropped)
+
+    def load(expr: Expr) -> Expr:
+        return node(expr.op, left(expr.args), new, expr.type, expr.range) if expr.data is old else expr
+
+    found = statement.changed(
+        lambda expr: rewrite(expr, load), lambda body: [_retargeted(inner, old, new, dropped) for inner in body]
+    )
+    if isinstance(found, Store) and found.buffer is old:
+        return replace(found, buffer=new, indices=left(found.indices))
+    return found
+
+
+def _folds(expr: Expr) -> bool:
+    return any(inner.op in FOLDS and inner.varies for inner in walk(expr))
+
+
+def _unrolled(whole: Expr) -> Expr:
+    index, count, term = whole.args
+    terms = [substitute(term, {index: const(k)}) for k in range(count.data)]
+    return reduce(lambda a, b: apply(FOLDS[whole.op], a, b), terms)
+
+
+def _opened(whole: Expr, loops: Loops) -> tuple[Expr, Expr, Expr]:
+    """A fold's index, count and term, with another index if one of the loops has its own."""
+    index, count, term = whole.args
+    if all(index is not outer for outer, _ in loops):
+        return index, count, term
+    other = new_index(count)
+    return other, count, substitute(term, {index: other})
+
+
+def _spread(loops: Loops, term: Expr) -> Iterator[tuple[Loops, Expr]]:
+    """The same sum with its inner sums multiplied out, as far as it is linear in them: `x @ Q @ x` has a term for
+    each entry of Q."""
+    wide = [k for k, arg in enumerate(term.args) if arg.varies and (arg.loops or arg.effort > CHEAP)]
+    if term.op == "sum" and not term.args[1].varies and (not loops or loops[-1][0] in term.free_vars):
+        index, count, inner = _opened(term, loops)
+        yield from _spread((*loops, (index, count)), inner)
+    elif term.op in ("add", "subtract") and wide:
+        yield from _spread(loops, term.args[0])
+        yield from _spread(loops, term.args[1] if term.op == "add" else -term.args[1])
+    elif len(wide) == 1 and _is_linear(term, wide[0], loops):
+        for deeper, part in _spread(loops, term.args[wide[0]]):
+            yield deeper, rebuilt(term, (*term.args[: wide[0]], part, *term.args[wide[0] + 1 :]))
+    else:
+        yield loops, term
+
+
+def _is_linear(term: Expr, k: int, loops: Loops) -> bool:
+    """Whether it is worth multiplying out in operand k. It is not if another operand would tie all terms together."""
+    others = [arg for j, arg in enumerate(term.args) if j != k]
+    if any(arg.varies and not (loops and loops[-1][0] in arg.free_vars) for arg in others):
+        return False
+    if term.op == "where":
+        return k > 0 and term.args[3 - k].range == (0, 0)
+    finite = all(arg.type != "float" or arg.range.size < math.inf for arg in others)
+    return k in {"multiply": (0, 1), "divide": (0,), "negative": (0,), "float": (0,)}.get(term.op, ()) and finite

@@ -1,0 +1,73 @@
+"""The ways in which an annealing chain can search, and the race that chooses among them.
+
+No one temperature, kind of penalty or guide suits all problems. So the first part of the budget goes to short heats,
+in each of which a chain anneals from the start under one policy. The first round finds the level of temperature, the
+second tries variations at that level, and the rest of the budget goes to the winner.
+"""
+
+import math
+from dataclasses import astuple, dataclass, replace
+from typing import NamedTuple
+
+LEVELS = (1, 0.12, 0.012, 4)  # factors on the acceptances; of equal results, the first wins
+MAX_ACCEPTANCE = 0.6
+FINAL_WARMTH = 3  # a long run gains from a hotter start than the short one that won
+FEASIBLE_SHARE = 0.003  # of the time under a Lagrangian, if the rules were broken independently
+MAX_BROKEN_SHARE = 0.6
+MAX_LAGRANGIAN_RULES = 100
+
+
+@dataclass(frozen=True)
+class Policy:
+    """The fields of `Policy` in kernels/methods/adaptive_sa.cu, in their order."""
+
+    first_acceptance: float  # the share of uphill moves that are accepted at the start
+    last_acceptance: float  # and at the end
+    guide_share: float = 0.5  # of the energy; the rest is the cost itself
+    stiffness: float = 0.0  # of a Lagrangian: the temperatures by which a typical change to a rule is penalised
+    broken_share: float = 0.0  # of the time, for which each rule should be broken
+    weight_rise: float = 0.02  # of a broken rule's weight, each time that the rules are looked at
+    weight_fade: float = 0.1  # of all weights while no rule is broken, beside that rise
+    sharp: bool = False  # the guide is close to the cost
+    lagrangian: bool = False  # otherwise each rule has a weight
+
+    def at_level(self, factor: float) -> "Policy":
+        first, last = (min(share * factor, max(share, MAX_ACCEPTANCE)) for share in astuple(self)[:2])
+        return replace(self, first_acceptance=first, last_acceptance=last)
+
+    def for_final(self, hottest: float) -> "Policy":
+        first = self.first_acceptance
+        return replace(self, first_acceptance=max(first, min(first * FINAL_WARMTH, hottest)))
+
+
+def variations(plain: Policy, rules: int, guided: bool, stiffness: float) -> list[Policy]:
+    """The first is the plain policy, with which the levels are raced."""
+    weighted = replace(plain, broken_share=min(0.5, 1 / max(rules, 1)))
+    found = [weighted]
+    if 0 < rules <= MAX_LAGRANGIAN_RULES:
+        share = min(MAX_BROKEN_SHARE, 1 - FEASIBLE_SHARE ** (1 / rules))
+        found.append(replace(plain, lagrangian=True, broken_share=share, stiffness=stiffness / rules))
+    if rules:
+        found.append(replace(weighted, broken_share=weighted.broken_share / 8, weight_fade=0.02))
+    if guided:
+        found += [replace(weighted, guide_share=0), replace(weighted, guide_share=0.5, sharp=True)]
+    return found
+
+
+class Heat(NamedTuple):
+    """A stretch of the budget. Chain c runs as `first + (turn + c) % entrants`, or in the final as the winner."""
+
+    begin: float
+    end: float
+    first: int = 0
+    entrants: int = 0
+    turn: int = 0
+
+
+def heats(share: float, chains: int, kinds: int) -> list[Heat]:
+    """The entrants are the levels, and then the other kinds of policy. The last heat is the final."""
+    rounds = (0, len(LEVELS)), (len(LEVELS), kinds - 1)
+    turns = [(first, count, turn) for first, count in rounds for turn in range(0, count, chains)] if share else []
+    length = share / math.sqrt(len(turns) * max(len(turns), 4)) if turns else 0
+    found = [Heat(k * length, (k + 1) * length, *turn) for k, turn in enumerate(turns)]
+    return [*found, Heat(len(turns) * length, 1.0)]

@@ -1,0 +1,39 @@
+// What it costs a chain to break each rule, and how it learns that.
+#include "core/math.cuh"
+
+// A rule with an excess e costs `weight * max(e, 0)`, or else is priced by an augmented Lagrangian. The slope of that
+// at the limit is the multiplier. It rewards slack a little, which lets a chain trade across the limit.
+struct Penalty {
+    double spread;  // the mean square of the changes of its excess
+    double weight;
+    double multiplier;
+    double curvature;
+    double floor;  // the excess below which more slack gains nothing
+
+    DEVICE double of(double excess) const {
+        const double held = clamp(excess, floor, MAX_EXCESS);
+        return held * (multiplier + 0.5 * curvature * held) + weight * max_of(held, 0.0);
+    }
+
+    DEVICE void note_change(double change) {
+        const double square = change * change;
+        if (square < MAX_EXCESS) spread += (spread > 0 ? 0.01 : 1) * (square - spread);
+    }
+
+    // The weight rises while the rule is broken and fades otherwise, as in the breakout method (Morris, 1993).
+    DEVICE void steer_weight(bool is_broken, double unit, double rise, double fade) {
+        weight = weight > 0 ? weight * (is_broken ? 1 + rise : 1 - fade) : FIRST_WEIGHT * unit;
+        weight = clamp(weight, MIN_WEIGHT * unit, MAX_WEIGHT * unit);
+    }
+
+    // The multiplier is steered so that the rule is broken for a set share of the time.
+    DEVICE void steer_multiplier(double surplus, double temperature, double step, double stiffness) {
+        multiplier = max_of(multiplier + surplus * temperature / step, 0.0);
+        curvature = stiffness * max_of(temperature, FIRMNESS * multiplier * step) / (step * step);
+        floor = -multiplier / curvature;
+    }
+
+    static constexpr double MAX_EXCESS = 1e100;
+    static constexpr double FIRMNESS = 0.25;  // keeps it curved as the temperature falls, in proportion to its slope
+    static constexpr double FIRST_WEIGHT = 4, MIN_WEIGHT = 0.5, MAX_WEIGHT = 1e9;  // temperatures for a typical change
+};
