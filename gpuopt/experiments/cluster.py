@@ -108,7 +108,9 @@ class Cluster(Pool):
         needs = self._needs(backend, cores := threads or 1)
         if _room(self._nodes(), needs) >= count:
             return
-        each = f"{cores} core{'s' * (cores > 1)}{' and a GPU' * needs['num_gpus']}"
+        each = "1 core" if cores == 1 else f"{cores} cores"
+        if needs["num_gpus"]:
+            each += " and a GPU"
         anything_known = any(node.get("CPU") for node, _ in self._nodes() + self._possible)
         if anything_known and (room := self._most(needs)) < count:
             raise BackendError(f"the Ray cluster has room for {room} workers with {each}, and {count} must fit")

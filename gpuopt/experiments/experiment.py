@@ -138,7 +138,8 @@ class Experiment:
         worker dies has `retries` more attempts. `callback` is called as runs end. Short runs with a counted budget
         share launches and their time, unless `pack` is false; their results are the same either way.
         """
-        workers = None if workers is None else whole_number(workers, "workers", 0 if ray is None else 1)
+        if workers is not None:
+            workers = whole_number(workers, "workers", least=0 if ray is None else 1)
         retries = whole_number(retries, "retries", 0)
         self._pair_up()
         for subject in self._subjects if workers != 0 else ():

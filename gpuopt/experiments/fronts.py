@@ -12,7 +12,7 @@ from gpuopt.models.inputs import Floats
 from gpuopt.solving.result import Point
 
 REFERENCE = 1.1
-MOST_EXACT_OBJECTIVES = 6  # beyond which an exact hypervolume takes minutes
+MAX_EXACT_OBJECTIVES = 6  # beyond which an exact hypervolume takes minutes
 
 HYPERVOLUME_NOTE = (
     "With several objectives the figure is the hypervolume of the last front, and more is better. Each objective is "
@@ -44,6 +44,6 @@ def _hypervolumes(fronts: list[Floats]) -> list[float]:
         return [0.0] * len(fronts)
     best = moocore.filter_dominated(every)
     lowest, ranges = best.min(axis=0), np.ptp(best, axis=0)
-    measure = moocore.hypervolume if every.shape[1] <= MOST_EXACT_OBJECTIVES else moocore.hv_approx
+    measure = moocore.hypervolume if every.shape[1] <= MAX_EXACT_OBJECTIVES else moocore.hv_approx
     scaled = ((front - lowest) / np.where(ranges > 0, ranges, 1) for front in fronts)
     return [float(measure(front, ref=REFERENCE)) if len(front) else 0.0 for front in scaled]

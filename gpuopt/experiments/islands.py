@@ -44,7 +44,7 @@ class Report(NamedTuple):
     arrived: bool  # at the exchange
 
 
-def _settle(memory: Memory, parcel: bytes, method: str | Method, options: dict[str, Any], saved: bytes) -> Report:
+def _begin(memory: Memory, parcel: bytes, method: str | Method, options: dict[str, Any], saved: bytes) -> Report:
     """Begin a search, or go on with the one that is `saved`."""
     if resume := Snapshot.from_bytes(saved) if saved else None:
         options = options | {"start": resume.solution, "population": resume.population}
@@ -175,25 +175,27 @@ class Archipelago:
 
 
 def _finish(
-    all_of: Archipelago, counted: bool, file: Checkpoint | None, callback: Callable[[Progress], bool | None] | None
+    archipelago: Archipelago, counted: bool, file: Checkpoint | None, callback: Callable[[Progress], bool | None] | None
 ) -> Result:
     def save(file: Checkpoint) -> None:
-        now = all_of.progress()
+        now = archipelago.progress()
         probes = file.probes(now.seconds, now.evaluations)
-        file.write(lambda: all_of.saved(file.fingerprint, probes), now.seconds)
+        file.write(lambda: archipelago.saved(file.fingerprint, probes), now.seconds)
 
     def halt() -> str | None:
-        now = all_of.progress()
+        now = archipelago.progress()
         if file and file.due(now.seconds):
             save(file)
         asked = callback is not None and callback(now)
-        return "interrupted" if interrupt.is_set() else "callback" if asked else None
+        if interrupt.is_set():
+            return "interrupted"
+        return "callback" if asked else None
 
     with deferred_interrupt(threading.Event(), terminate=file is not None) as interrupt:
-        result = all_of.result(all_of.search(counted, halt))
+        result = archipelago.result(archipelago.search(counted, halt))
         if file:
             save(file)
-        all_of.gather(dict.fromkeys(all_of.seats, (_leave,)))
+        archipelago.gather(dict.fromkeys(archipelago.seats, (_leave,)))
     return result
 
 
@@ -233,14 +235,14 @@ def solve_on_islands(
     given["time_limit"] = budget.seconds
     with ThreadPoolExecutor(islands) as callers, open_pool(ray, islands, [backend], 0) as pool:
         seats, given["threads"] = pool.seats(islands, backend, threads)
-        all_of = Archipelago(seats, callers, begun)
+        archipelago = Archipelago(seats, callers, begun)
         seeds = [seed, *(derived_seed(seed, k << 48) for k in range(1, islands))]  # clear of restarts' branches
         settings = [given | {"seed": own} for own in seeds]
-        all_of.ask({k: (_settle, parcel, method, settings[k], all_of.snapshots[k]) for k in range(islands)})
-        result = _finish(all_of, budget.seconds is None, file, callback)
+        archipelago.ask({k: (_begin, parcel, method, settings[k], archipelago.snapshots[k]) for k in range(islands)})
+        result = _finish(archipelago, budget.seconds is None, file, callback)
     verdict = problem.check(result.solution)
     judged: dict[str, Any] = {"objective": verdict.objective, "feasible": verdict.feasible}
-    own = {"count": islands, "exchanges": begun.exchanges, "lost": islands - len(all_of.seats)}
+    own = {"count": islands, "exchanges": begun.exchanges, "lost": islands - len(archipelago.seats)}
     return dataclasses.replace(
         result,
         **judged,
@@ -249,5 +251,5 @@ def solve_on_islands(
         breakdown=verdict.breakdown,
         broken=verdict.broken,
         details={**result.details, **verdict.details, "archipelago": own},
-        history=[*all_of.history[:-1], all_of.history[-1]._replace(**judged)],
+        history=[*archipelago.history[:-1], archipelago.history[-1]._replace(**judged)],
     )

@@ -32,7 +32,7 @@ def results_table(cells: Sequence[Cell]) -> str:
     for problem, own in problems.items():
         entries = {cell.method: _entry(cell, leads) for cell, leads in zip(own, leaders(own), strict=True)}
         reference = "--" if own[0].reference is None else f"${_number(own[0].reference, 7)}$"
-        reference += "*" * (own[0].sample.best_known is None)
+        reference += own[0].footnote
         rows.append([_text(problem), reference, *(entries.get(method, "--") for method in methods)])
     legend = (
         "The mean and the standard deviation of the feasible runs. The best mean of each problem is bold, and a dagger"

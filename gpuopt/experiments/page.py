@@ -47,7 +47,7 @@ def page(title: str, cells: Sequence[Cell], targets: Targets = None) -> str:
     counts = {"run": sum(len(cell.runs) for cell in cells), "problem": len(problems), "method": len(styles)}
     parts = [
         f"{_HEAD}\n<title>{_text(title)}</title>\n<h1>{_text(title)}</h1>",
-        _note(", ".join(f"{count:,} {noun}{'s' * (count != 1)}" for noun, count in counts.items())),
+        _note(", ".join(f"{count:,} {noun}{'' if count == 1 else 's'}" for noun, count in counts.items())),
         *_results(problems),
         *_running_times(cells, targets),
         *_tests(cells),
@@ -69,7 +69,8 @@ def _table(headings: Sequence[str], rows: Iterable[tuple[str, Sequence[object]]]
     """Each row comes with its CSS class. The first `words` columns are text, and the rest numbers."""
 
     def line(tag: str, style: str, row: Sequence[object]) -> str:
-        entries = (f"<{tag}{' class=number' * (k >= words)}>{_text(entry)}</{tag}>" for k, entry in enumerate(row))
+        openings = [tag] * words + [f"{tag} class=number"] * (len(row) - words)
+        entries = (f"<{opening}>{_text(entry)}</{tag}>" for opening, entry in zip(openings, row, strict=True))
         return f'<tr class="{style}">{"".join(entries)}</tr>'
 
     lines = [line("th", "", headings), *(line("td", *row) for row in rows)]
@@ -80,8 +81,9 @@ def _results(problems: list[list[Cell]]) -> Iterator[str]:
     rows = []
     for cells in problems:
         for k, (cell, marked) in enumerate(zip(cells, leaders(cells), strict=True)):
-            names = [cell.problem * (k == 0), cell.label + " †" * (not cell.all_feasible)]
-            rows.append(("first " * (k == 0) + "marked" * marked, [*names, *cell.row()[2:]]))
+            problem, style = (cell.problem, "first ") if k == 0 else ("", "")
+            method = cell.label if cell.all_feasible else f"{cell.label} †"
+            rows.append((f"{style}marked" if marked else style, [problem, method, *cell.row()[2:]]))
     yield "<h2>Results</h2>"
     yield _note("Figures are over feasible runs, and the hit rate over all. The best mean of each problem is bold.")
     yield _table(HEADINGS, rows, 2)
@@ -119,7 +121,7 @@ def _tests(cells: Sequence[Cell]) -> Iterator[str]:
         f"differ at the {LEVEL:.0%} level are bold. With fewer than 6 {found.unit}, none can."
     )
     rows = [
-        ("marked" * (pair.corrected < LEVEL), (*pair[:5], f"{pair.p:.3g}", f"{pair.corrected:.3g}"))
+        ("marked" if pair.corrected < LEVEL else "", (*pair[:5], f"{pair.p:.3g}", f"{pair.corrected:.3g}"))
         for pair in found.pairs
     ]
     yield _table(("method", "against", "wins", "ties", "losses", "p", "Holm p"), rows, 2)

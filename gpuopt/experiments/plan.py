@@ -27,6 +27,7 @@ from gpuopt.solving.identity import digest
 Options = dict[str, Any]
 
 SIZES = ("time", "iterations", "evaluations", "population", "threads", "backend")
+NAMED_PROBLEMS = 3  # in a warning
 _READING = tuple(inspect.signature(formats.read).parameters)[1:]
 _FURTHER_FILES = ("distances", "durations", "fleet")
 _PROBLEM_KEYS = ("problem", "path", "label", "best_known", "target", *_READING, *SIZES)
@@ -63,7 +64,7 @@ class Run:
     def key(self, problem_digest: str) -> str:
         return run_key(problem_digest, json.dumps(self.settings, sort_keys=True), self.seed)
 
-    def as_released(self) -> "Run | None":
+    def with_former_defaults(self) -> "Run | None":
         """This run as it was written down before its method's defaults changed, if that differs."""
         if isinstance(method := self.variant.method, str) or not method.former_defaults:
             return None
@@ -113,12 +114,12 @@ def checked_options(given: Mapping[str, Any]) -> Options:
     """The sizes and the target that are given, each in one spelling: 10 and 10.0 must be the same run."""
     options = {key: given[key] for key in (*SIZES, "target") if given.get(key) is not None}
     for key, value in options.items():
-        if key == "backend":
-            if value not in ("auto", *NAMES):
-                raise unknown(key, value, ("auto", *NAMES))
-        elif key in ("time", "target"):
-            if (key, value) != ("target", "best_known"):
-                options[key] = real_number(value, key, positive=key == "time")
+        if key == "backend" and value not in ("auto", *NAMES):
+            raise unknown(key, value, ("auto", *NAMES))
+        if key == "backend" or (key, value) == ("target", "best_known"):
+            continue
+        if key in ("time", "target"):
+            options[key] = real_number(value, key, positive=key == "time")
         else:
             options[key] = whole_number(value, key, least=0 if key == "iterations" else 1)
     return options
@@ -165,8 +166,10 @@ def _problems(source: Any, folder: Path, reading: Options) -> Iterator[tuple[Mod
         yield formats.read(folder / name, **reading), None  # which says what is wrong with it
     elif reading:
         raise InputError(f"{', '.join(reading)} is for reading a file")
+    elif name:
+        yield catalog.load(name), catalog.entry(name).best_known
     else:
-        yield (catalog.load(name), catalog.entry(name).best_known) if name else (source, None)
+        yield source, None
 
 
 def _beside(folder: Path, key: str, name: Any) -> Path:
@@ -222,9 +225,8 @@ def settings_of(subject: Subject, variant: Variant, common: Options) -> Options:
     if options.get("target") == "best_known":
         if (best := subject.best_known) is None:
             raise InputError("the target is the best known, but none is known")
-        options["target"] = best + (-1 if subject.problem.maximize else 1) * slack(
-            best, has_whole_costs(subject.problem)
-        )
+        allowance = slack(best, has_whole_costs(subject.problem))
+        options["target"] = best - allowance if subject.problem.maximize else best + allowance
     if options.get("population", 1) > options.get("evaluations", float("inf")):
         raise InputError(f"a population of {options['population']} is more than the evaluations")
     if isinstance(method, str):
@@ -256,7 +258,9 @@ def pairings(
     for variant in methods:
         if unfit := [subject.label for subject in problems if not fits(subject, variant)]:
             assert isinstance(variant.method, Method)
-            names = ", ".join(unfit[:3]) + f" and {len(unfit) - 3} more" * (len(unfit) > 3)
+            names = ", ".join(unfit[:NAMED_PROBLEMS])
+            if len(unfit) > NAMED_PROBLEMS:
+                names += f" and {len(unfit) - NAMED_PROBLEMS} more"
             if len(unfit) == len(problems):
                 raise InputError(f"{variant.label} takes {variant.method.accepts()}, and so none of the problems")
             warnings.warn(f"{variant.method.name} takes {variant.method.accepts()}, so it skips {names}", stacklevel=3)

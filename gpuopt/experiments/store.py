@@ -108,7 +108,8 @@ class Store:
         """That of the same run from before a default changed, if there is one; otherwise its own."""
         filed = self.filing(run.subject)
         problem = filed.digest
-        if (released := run.as_released()) and (found := next(self._select("key = ?", released.key(problem)), None)):
+        former = run.with_former_defaults()
+        if former and (found := next(self._select("key = ?", former.key(problem)), None)):
             method: Any = run.variant.method
             used = found.report.get("parameters", {})
             if all(name in used and used[name] == getattr(method, name) for name in method.former_defaults):

@@ -45,11 +45,9 @@ class Cell:
     @property
     def label(self) -> str:
         """The method, and for `auto` those that it took."""
-        return (
-            f"{self.method} ({self.chosen})"
-            if self.sample.settings["method"] == "auto" and self.chosen
-            else self.method
-        )
+        if self.sample.settings["method"] == "auto" and self.chosen:
+            return f"{self.method} ({self.chosen})"
+        return self.method
 
     @property
     def chosen(self) -> str:
@@ -58,6 +56,11 @@ class Cell:
     @property
     def all_feasible(self) -> bool:
         return len(self.objectives) == len(self.runs)
+
+    @property
+    def footnote(self) -> str:
+        """The mark of figures that are against the best found."""
+        return "*" if self.sample.best_known is None else ""
 
     @property
     def is_at_zero(self) -> bool:
@@ -103,7 +106,7 @@ class Cell:
 
     def row(self) -> list[str]:
         """The figures under HEADINGS."""
-        figures, mark = self.figures(), "*" * (self.sample.best_known is None)
+        figures, mark = self.figures(), self.footnote
         counts = {"infeasible": len(self.runs) - figures["feasible"], "failed": len(self.failures)}
         runs = ", ".join([str(len(self.runs)), *(f"{count} {what}" for what, count in counts.items() if count)])
         forms = {"best": "{:.10g}", "mean": "{:.8g}", "deviation": "{:.4g}"}
@@ -120,7 +123,7 @@ def summarise(records: Iterable[Record]) -> list[Cell]:
         cell = problems[record.digest].setdefault(json.dumps(record.settings), Cell(record.problem, record.method))
         (cell.runs if record.error is None else cell.failures).append(_brief(record))
     groups = [list(cells.values()) for cells in problems.values()]
-    names, telling = Counter(cells[0].problem for cells in groups), _telling_settings(groups)
+    names, differing = Counter(cells[0].problem for cells in groups), _differing_settings(groups)
     for cells in groups:
         values = [value for cell in cells for value in cell.objectives if math.isfinite(value)]
         sample = cells[0].sample
@@ -128,9 +131,10 @@ def summarise(records: Iterable[Record]) -> list[Cell]:
         unit = None if sample.best_known is not None or sample.whole else _unit_near_zero(cells, found)
         for cell in cells:
             cell.reference, cell.unit = found if sample.best_known is None else sample.best_known, unit
-            cell.problem += f" #{sample.digest[:6]}" * (names[sample.problem] > 1)
+            if names[sample.problem] > 1:
+                cell.problem += f" #{sample.digest[:6]}"
             own = _flat(cell)
-            cell.method += "".join(f" {key}={own[key]}" for key in sorted(telling[cell.method]) if key in own)
+            cell.method += "".join(f" {key}={own[key]}" for key in sorted(differing[cell.method]) if key in own)
     return [cell for cells in groups for cell in sorted(cells, key=lambda cell: cell.method)]
 
 
@@ -178,12 +182,12 @@ def _flat(cell: Cell) -> dict[str, Any]:
     return settings.pop("parameters") | settings
 
 
-def _telling_settings(groups: list[list[Cell]]) -> dict[str, set[str]]:
+def _differing_settings(groups: list[list[Cell]]) -> dict[str, set[str]]:
     """For each method's label, the settings that differ under it on one problem."""
-    telling: dict[str, set[str]] = defaultdict(set)
+    differing: dict[str, set[str]] = defaultdict(set)
     for cells in groups:
         first: dict[str, dict[str, Any]] = {}
         for cell in cells:
             own = _flat(cell)
-            telling[cell.method] |= {key for key, _ in own.items() ^ first.setdefault(cell.method, own).items()}
-    return telling
+            differing[cell.method] |= {key for key, _ in own.items() ^ first.setdefault(cell.method, own).items()}
+    return differing

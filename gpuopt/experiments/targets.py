@@ -42,8 +42,10 @@ CURVE_ERRORS = [Target(error, False) for error in np.logspace(2, -8, 51).tolist(
 
 def read_targets(given: Targets) -> list[Target]:
     """From text such as "1%, 0.1%, 1e-8", or a list of such entries and numbers."""
+    if given is None:
+        return []
     targets = []
-    for entry in given.split(",") if isinstance(given, str) else () if given is None else given:
+    for entry in given.split(",") if isinstance(given, str) else given:
         text = str(entry).strip()
         try:
             distance = float(text.removesuffix("%"))

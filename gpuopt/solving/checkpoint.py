@@ -22,7 +22,10 @@ from gpuopt.solving.snapshot import Snapshot
 from gpuopt.solving.solver import DRIFT, Solver
 
 LIMITS = {"time_limit": "seconds", "iterations": "iterations", "evaluations": "evaluations"}
-LAZY_SECONDS = 10.0
+LAZY_SECONDS = 10.0  # before the first write of a lazy checkpoint
+RISKED_SHARE = 0.1  # of the time so far, between two writes
+MIN_SECONDS, MAX_SECONDS = 1.0, 60.0  # between two writes
+WORK_TO_A_WRITE = 50  # the search runs at least so many times as long as the last write took
 
 
 class Checkpoint:
@@ -35,7 +38,7 @@ class Checkpoint:
     def __init__(self, path: PathLike, every: float | None = None, lazy: bool = False) -> None:
         self.path, self.lazy = Path(path), lazy
         self._every = None if every is None else real_number(every, "the time between checkpoints", positive=True)
-        self._due = self._every or LAZY_SECONDS * lazy
+        self._due = self._every or (LAZY_SECONDS if lazy else 0.0)
         self.fingerprint = ""
         self._problem: Model | None = None
         self._probes: list[Probe] | None = None
@@ -93,7 +96,7 @@ class Checkpoint:
 
     def _compare(self, saved: Snapshot, problem: Model, method: Method | None, options: dict[str, Any]) -> None:
         if not self._belongs(saved, problem):
-            edited = " with other data or options" * (saved.problem == problem.name)
+            edited = " with other data or options" if saved.problem == problem.name else ""
             raise InputError(f"it belongs to another problem, {saved.problem}{edited}")
         asked = {name: options[name] for name in ("seed", "population") if options.get(name) is not None}
         if method:
@@ -137,7 +140,8 @@ class Checkpoint:
         except InputError as error:
             warnings.warn(f"no checkpoint was saved: {error}", stacklevel=3)
         taken = time.perf_counter() - began
-        self._due = seconds + taken + (self._every or max(min(seconds / 10, 60), 50 * taken, 1))
+        usual = min(max(RISKED_SHARE * seconds, MIN_SECONDS), MAX_SECONDS)
+        self._due = seconds + taken + (self._every or max(usual, WORK_TO_A_WRITE * taken))
 
 
 def snapshot_bytes(solver: Solver, fingerprint: str, probes: list[Probe]) -> bytes:

@@ -22,7 +22,7 @@ def layout_mark(method: Method, backend: Backend) -> str:
     """What a checkpoint says of its state. A method that states no layout is known by its own C++."""
     version = method.layout_version
     own = f"source {digest(bare_code(method.source))}" if version is None else f"layout {version}"
-    return own + TWINS * _has_twins_layout(method, backend)
+    return own + TWINS if _has_twins_layout(method, backend) else own
 
 
 def _has_twins_layout(method: Method, backend: Backend) -> bool:
