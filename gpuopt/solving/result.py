@@ -110,7 +110,9 @@ class Result:
                 solution=self.front_solutions
             )
         solution = self.solution if solution is None else solution
-        if self.space is not None and not self.space.faults(solution):
+        if self.space is None:
+            raise InputError("a stored result has no space; make the table by DataFrame(problem.space.table(solution))")
+        if not self.space.faults(solution):
             columns = self.space.table(solution)
             with_gaps = {
                 name: pandas.Series(column, dtype=object) for name, column in columns.items() if None in column

@@ -166,10 +166,6 @@ def with_data(part: Part, xp: Any = np) -> Callable[[Any], Any]:
     return call
 
 
-def some_genes(space: Space, seed: int = 0) -> NDArray[Any]:
-    return space.some_genes(seed)
-
-
 def numbers(value: Any) -> NDArray[Any] | None:
     """`value` as an array, if it is a number, or an array or regular list of numbers."""
     if type(value) not in (np.ndarray, np.memmap, list, range) and not isinstance(value, int | float | np.generic):

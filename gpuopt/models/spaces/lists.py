@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpuopt.errors import InputError
+from gpuopt.models.routing.legs import neighbour_traits
 from gpuopt.models.spaces.base import FREE, Segment, entry_costs, is_listing, require_solutions
 from gpuopt.models.spaces.names import Names
 from gpuopt.models.spaces.permutation import Permutation
@@ -189,14 +190,9 @@ class Lists(Permutation):
         return changes
 
     def traits(self, values: NDArray[Any]) -> NDArray[Any]:
-        """Each item's neighbour in its list, so that lists which have only traded places are the same."""
-        size, traits = self._size, np.empty((len(values), self._size), np.int64)
-        for row, x in zip(traits, values.astype(np.int64), strict=True):
-            items, starts, ends = x[:size], x[size::2], x[size + 1 :: 2]
-            row[items] = np.roll(items, 1)
-            row[items[starts[starts < ends]]] = size
-            row[items[ends[-1] :]] = size + 1
-        return traits
+        """Each item's neighbours, so that lists which are only reversed, or have traded places, are the same."""
+        numbered = self.numbered()
+        return np.array([neighbour_traits(numbered.presented(x), self._size) for x in values])
 
 
 def _lists_of(solution: Any) -> list[Any] | None:
