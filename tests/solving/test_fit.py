@@ -109,6 +109,17 @@ def test_curves_with_their_own_points_of_any_number():
         assert_as_scipy(result, k, peak, ts[k], ys[k], true[k])
 
 
+def test_a_point_whose_t_is_missing_is_left_out_and_a_model_may_change_t():
+    def shifted(t, height, centre, width, base):
+        t -= centre
+        return peak(t, height, 0, width, base)
+
+    t = np.where(np.arange(len(T)) == 4, np.nan, T)
+    for model, jit in (peak, True), (shifted, False):
+        result = fit(model, t, peak(T, 3, 5, 1, 0.5), BOUNDS, seed=1, jit=jit)
+        np.testing.assert_allclose(result.parameters, [3, 5, 1, 0.5], rtol=1e-7)
+
+
 def test_spots_on_a_grid_although_there_are_as_many_as_coordinates():
     def spot(grid, height, x, y):
         return height * np.exp(-((grid[0] - x) ** 2 + (grid[1] - y) ** 2) / 2)

@@ -70,8 +70,10 @@ class Curves:
 
         y, factors = rows(self.y, self.curve_shape), np.ones((1, self.points))
         t = rows(self.t, self.t_shape) if self.own_t else None
-        if t is not None and t.shape == y.shape:
-            y = np.where(np.isnan(t), np.nan, y)
+        places = self.t if t is None else t
+        if isinstance(places, np.ndarray) and places.shape[-1:] == (self.points,) and np.isnan(places).any():
+            unknown_places = np.isnan(places) if self.own_t else np.isnan(places).reshape(-1, self.points).any(axis=0)
+            y = np.where(unknown_places, np.nan, y)
         with np.errstate(all="ignore"):
             if self.sigma is not None:
                 factors = 1 / rows(self.sigma, self.curve_shape)
@@ -96,7 +98,7 @@ def read_curves(
     function: Callable[..., Any], t: Any, y: Any, bounds: Any, guess: Any, sigma: Any, weights: Any
 ) -> Curves:
     """The arguments of `fit`, checked."""
-    names = parameter_names(function, _parameter_count(bounds, guess))
+    names = parameter_names(function, _parameter_count(bounds, guess), bounds if isinstance(bounds, Mapping) else ())
     model, y = CurveModel(function, names), _numbers(y, "Y")
     lower, upper = _bounds(bounds, names)
     guess = None if guess is None else _by_parameter(guess, names, "the guess")
@@ -153,8 +155,9 @@ def _padded(rows: Any) -> Any:
 
 def _match_t(model: CurveModel, t: Any, y_shape: tuple[int, ...], inside: Floats) -> tuple[Any, bool, tuple[int, ...]]:
     """t as the model gets it, whether each curve has its own, and the shape of one curve."""
-    if not isinstance(t, list | tuple | range) and not hasattr(t, "__array__") and not hasattr(t, "__dlpack__"):
-        return t, False, _curve_shape(model(t, inside).shape, y_shape)  # any object, as for curve_fit
+    is_array = isinstance(t, list | tuple | range) or hasattr(t, "__array__") or hasattr(t, "__dlpack__")
+    if not is_array or (hasattr(t, "columns") and t.shape != y_shape):
+        return t, False, _curve_shape(model(t, inside).shape, y_shape)  # a data frame or any other object
 
     t, leading = _numbers(t, "t"), y_shape[:-1]
     may_be_own = len(leading) > 0 and t.ndim >= len(y_shape) and t.shape[: len(leading)] == leading

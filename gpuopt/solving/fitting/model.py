@@ -1,7 +1,7 @@
 """A user's model `f(t, a, b, ...)`, and what can be learned of it by calling it."""
 
 import inspect
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -24,6 +24,7 @@ class CurveModel:
 
     def __call__(self, t: Any, parameters: Any) -> Floats:
         """One curve. NumPy gives NaN without a warning where it is undefined, and so does a function of `math`."""
+        t = t.copy() if isinstance(t, np.ndarray) else t  # the function may change it
         with np.errstate(all="ignore"):
             try:
                 values = np.asarray(self.function(t, *parameters))
@@ -73,8 +74,11 @@ def points_within(lower: Floats, upper: Floats, shares: Floats) -> Floats:
     return low * (1 - shares) + high * shares
 
 
-def parameter_names(function: Callable[..., Any], count: int | None) -> tuple[str, ...]:
-    """Those after the first in the function's signature. `count` is how many the bounds or the guess give, if known."""
+def parameter_names(function: Callable[..., Any], count: int | None, mentioned: Collection[str]) -> tuple[str, ...]:
+    """Those after the first in the function's signature. `count` is how many the bounds or the guess give, if known.
+
+    Where bounds are given by name, the parameters with defaults that follow those `mentioned` keep their defaults.
+    """
     if not callable(function):
         raise InputError(f"the model must be a function such as model(t, a, b), not {type(function).__name__}")
     try:
@@ -87,7 +91,8 @@ def parameter_names(function: Callable[..., Any], count: int | None) -> tuple[st
     if count is None and rest is not None:
         raise InputError(f"the model takes *{rest}, so give a bound for each parameter, which says how many there are")
     if count is None:
-        count = required or len(named)
+        last_mentioned = max((k + 1 for k, p in enumerate(named) if p.name in mentioned), default=len(named))
+        count = max(required, last_mentioned)
     if count == 0:
         raise InputError("the model has no parameters; write it as model(t, a, b, ...)")
     if count < required or (count > len(named) and rest is None):
