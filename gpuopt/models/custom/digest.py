@@ -20,7 +20,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpuopt.compiler.python.source import nested_code, plain_function
+from gpuopt.compiler.python.source import plain_function
 from gpuopt.models.custom.usage import Usage, usage_of
 from gpuopt.models.spaces import Space
 
@@ -28,10 +28,11 @@ LIBRARIES = sys.stdlib_module_names | {"numpy", "numba", "scipy"}
 """Their functions are known by name, so that an upgrade does not make every problem new."""
 
 OUTSIDE_READS = frozenset(
-    {"open", "read_text", "read_bytes", "loadtxt", "genfromtxt", "fromfile", "read_csv", "read_excel", "read_parquet"}
-    | {"environ", "getenv", "subprocess", "Popen", "check_output", "urlopen", "requests", "socket", "sqlite3", "ctypes"}
+    {"read_text", "read_bytes", "loadtxt", "genfromtxt", "fromfile", "read_csv", "read_excel", "read_parquet"}
+    | {"environ", "getenv", "Popen", "check_output", "urlopen"}
 )
-"""Code that mentions one of these reads something that the walk cannot see."""
+OUTSIDE_PACKAGES = frozenset({"subprocess", "socket", "sqlite3", "ctypes", "urllib", "http", "requests", "httpx"})
+"""Code that mentions one of those names, or uses one of these packages, reads something that the walk cannot see."""
 
 _SCALARS = {type(None), bool, int, float, complex, str, bytes}
 _GENERATORS = (random.Random, np.random.Generator, np.random.RandomState, np.random.BitGenerator)
@@ -68,7 +69,8 @@ class Survey:
     @property
     def unseen(self) -> list[str]:
         """What the functions use whose content the digest does not cover."""
-        imported = {name for name in self._usage.imported if not _is_named_library(name.partition(".")[0])}
+        packages = {name.partition(".")[0] for name in self._usage.imported}
+        imported = {package for package in packages if package in OUTSIDE_PACKAGES or not _is_named_library(package)}
         return sorted(self._unseen | imported | (self._usage.mentioned & OUTSIDE_READS))
 
     @property
@@ -172,13 +174,17 @@ class Survey:
         if _is_installed(package):
             self._is_partial = True
             return [code, *self._read(variables), *defaults]
-        self._found |= usage_of(code)
-        names = sorted({name for inner in nested_code(code) for name in inner.co_names})
-        variables |= {name: function.__globals__[name] for name in names if name in function.__globals__}
+        usage, known = usage_of(code), function.__globals__
+        self._found |= usage
+        if "open" in usage.globals and "open" not in known:
+            self._unseen.add("open")
+        variables |= {name: known[name] for name in sorted(usage.globals) if name in known}
         return [code, *self._read(variables), *defaults, *self._read(vars(function), ".")]
 
     def _of_module(self, module: ModuleType) -> list[Any]:
-        if _is_named_library(module.__name__.partition(".")[0]):
+        package = module.__name__.partition(".")[0]
+        self._unseen |= {package} & OUTSIDE_PACKAGES
+        if _is_named_library(package):
             return [module.__name__]
         members = {name: value for name, value in sorted(vars(module).items()) if name in self._usage.mentioned}
         return self._read({name: value for name, value in members.items() if not name.startswith("__")}, ".")

@@ -21,6 +21,7 @@ class Usage:
     """In the last three sets, the name of an attribute starts with a dot, and that of a variable does not."""
 
     mentioned: frozenset[str] = frozenset()  # globals, attributes, and strings that `getattr` might be given
+    globals: frozenset[str] = frozenset()  # that it loads, built-ins included
     imported: frozenset[str] = frozenset()  # modules, as it runs
     assigned: frozenset[str] = frozenset()
     mutated: frozenset[str] = frozenset()  # in place, as by `cache[key] = value`
@@ -34,7 +35,7 @@ class Usage:
 def usage_of(code: CodeType) -> Usage:
     """Of the code and the functions inside it. Writes to its own local variables are left out."""
     mentioned: set[str] = set()
-    imported, assigned, mutated, logged = set(), set(), set(), set()
+    globals_, imported, assigned, mutated, logged = set(), set(), set(), set(), set()
     for inner in nested_code(code):
         mentioned.update(inner.co_names, (text for text in inner.co_consts if isinstance(text, str)))
         chains: dict[object, list[dis.Instruction]] = defaultdict(list)
@@ -55,7 +56,9 @@ def usage_of(code: CodeType) -> Usage:
                     logged |= _target(chain, code)
             elif step.opname.startswith("LOAD_"):
                 chain.append(step)
-    return Usage(*map(frozenset, (mentioned, imported, assigned, mutated, logged)))
+            if step.opname in ("LOAD_GLOBAL", "LOAD_NAME"):
+                globals_.add(step.argval)
+    return Usage(*map(frozenset, (mentioned, globals_, imported, assigned, mutated, logged)))
 
 
 def _start(step: dis.Instruction) -> object:

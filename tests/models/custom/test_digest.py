@@ -181,3 +181,13 @@ def test_what_cannot_be_looked_into_is_named():
     with contextlib.closing(sqlite3.connect(":memory:")) as database:
         assert Survey(lambda x: database.execute(np.loadtxt("a"))).unseen == ["a Connection", "loadtxt"]
     assert Survey([hold(1) for hold in HOLDERS]).unseen == []
+
+
+def test_an_attribute_is_not_taken_for_the_global_or_the_built_in_of_its_name(monkeypatch):
+    def objective(x):
+        return x.WEIGHTS + x.open + x["requests"]
+
+    before = digest(objective)
+    monkeypatch.setitem(globals(), "WEIGHTS", 0)
+    assert (digest(objective), Survey(objective).unseen) == (before, [])
+    assert Survey(lambda x: subprocess.run(x, stdin=open(x))).unseen == ["open", "subprocess"]  # noqa: SIM115
