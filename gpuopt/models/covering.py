@@ -125,9 +125,6 @@ class CoveringArray(ConstrainedModel):
     def identity(self) -> list[Any]:
         return [self.rows, self.tuples.strength, self.tuples.symbols.tolist()]
 
-    def released_form(self) -> DeviceModel:
-        return self.device()
-
     def incremental(self, repair: float, candidate_rows: int) -> DeviceModel:
         """The form with its own moves and a ledger, which `sa` uses."""
         tuples = self.tuples

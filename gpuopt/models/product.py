@@ -98,9 +98,6 @@ class ProductDesign(ConstrainedModel):
     def identity(self) -> list[Any]:
         return [self.utilities, self.status_quo, self.weights]
 
-    def released_form(self) -> DeviceModel:
-        return self.device()
-
     def notes(self) -> dict[str, Any]:
         """What the numbers in a design stand for."""
         legends = {title: [f"{k} = {level}" for k, level in enumerate(levels)] for title, levels in self.names.items()}

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from gpuopt.compat import SPACE_FIELDS
+from gpuopt.compat import KNOWN_BY_FORM_IN_0_1, SPACE_FIELDS
 from gpuopt.models.base import DeviceModel, Model
 
 
@@ -26,8 +26,12 @@ def former_fingerprints(problem: Model) -> list[str]:
 
         if identity := former_identity(problem):
             return [digest([problem.kind, problem.maximize, identity])]
-    form = problem.released_form()
-    return [] if form is None else [_of_form(problem, form)]
+    if problem.kind == "formula":
+        from gpuopt.compat.formulas import former_forms
+
+        data, compiled = former_forms(problem)
+        return [digest([problem.kind, problem.maximize, data]), *([_of_form(problem, compiled)] if compiled else [])]
+    return [_of_form(problem, problem.device())] if problem.kind in KNOWN_BY_FORM_IN_0_1 else []
 
 
 def _of_form(problem: Model, form: DeviceModel) -> str:

@@ -247,9 +247,6 @@ class Clinic(Model):
         chance = [self.arrival_spread, self.shape, self.replications, self.fresh_replications, self.seed]
         return [staff, patients, hours, chance, self.line_cost, self.room_cost]
 
-    def released_form(self) -> DeviceModel:
-        return self.device()
-
     def open(self, backend: Backend, halted: Callable[[], bool] = lambda: False) -> "Clinic":
         opened = copy.copy(self)
         opened._teams = backend.width
