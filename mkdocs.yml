@@ -36,7 +36,7 @@ plugins:
         python:
           options:
             # The members that users call. The others are for the authors of methods.
-            filters: ["^(array|ask|best|compromise|estimate|finish|solutions|random|read|records|run|schedule|tell|timetable|to_dict|unserved)$"]
+            filters: ["^(array|ask|best|compromise|estimate|finish|solutions|random|read|records|run|schedule|tell|timetable|to_dict|to_frame|unserved)$"]
             line_length: 100
             members_order: source
             merge_init_into_class: true

@@ -14,8 +14,9 @@ from gpuopt.models.clinic import Clinic, PatientType, Role
 from gpuopt.models.covering import CoveringArray
 from gpuopt.models.product import ProductDesign
 from gpuopt.models.routing.cvrp import CVRP
+from gpuopt.models.routing.roads import Profile
 from gpuopt.models.routing.tsp import TSP
-from gpuopt.models.routing.vehicles import VehicleType
+from gpuopt.models.routing.vehicles import Break, VehicleType
 from gpuopt.models.routing.vrp import VRP
 from gpuopt.models.smtwt import SMTWT
 from gpuopt.models.spaces import Binary, Box, Choice, Composite, Integer, Lists, Permutation, Real, Subset, Variable
@@ -75,6 +76,7 @@ __all__ = [
     "Bilevel",
     "Binary",
     "Box",
+    "Break",
     "Choice",
     "Clinic",
     "CompileError",
@@ -97,6 +99,7 @@ __all__ = [
     "Permutation",
     "Problem",
     "ProductDesign",
+    "Profile",
     "Progress",
     "Real",
     "Result",

@@ -10,6 +10,7 @@ _SHARED = ("search", "parameters", "selection", "chains", "rounds", "partitions"
 _ROUTING = ("tsp", "cvrp", "distances", "ordering", "savings", "split")
 
 MODULES = {
+    "gpuopt.models.composite": "gpuopt.models.spaces.composite",
     "gpuopt.moved": "gpuopt.compat.names",
     "gpuopt.methods.base": "gpuopt.search.method",
     "gpuopt.experiments.worker": "gpuopt.processes",
