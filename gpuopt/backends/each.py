@@ -88,8 +88,8 @@ class Each(NDArrayOperatorsMixin):
     def item(self) -> "Each":
         return Each(self.values.reshape(len(self.values)), self.roster)
 
-    def sum(self) -> "Each":
-        return Each(self.values.reshape(len(self.values), -1).sum(axis=1), self.roster)
+    def sum(self, dtype: Any = None) -> "Each":
+        return Each(self.values.reshape(len(self.values), -1).sum(axis=1, dtype=dtype), self.roster)
 
     def __ceil__(self) -> "Each":
         return Each(np.ceil(self.values).astype(np.int64), self.roster)
@@ -112,4 +112,9 @@ class Each(NDArrayOperatorsMixin):
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_"):
             raise AttributeError(name)
+        if self.dtype == object:
+            first, *others = (getattr(value, name) for value in self.values)
+            if isinstance(first, int) and all(other == first for other in others):  # a size that they share
+                setattr(self, name, first)
+                return first
         return getattr(self.common(), name)

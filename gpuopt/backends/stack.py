@@ -66,6 +66,8 @@ class Stack(Backend):
         return isinstance(value, np.ndarray) or (isinstance(value, Each) and value.ndim > 0)
 
     def write(self, array: Array, values: ArrayLike) -> None:
+        if isinstance(values, list) and any(isinstance(entry, Each) for entry in values):
+            values = Each(np.stack([self.roster.spread(entry) for entry in values], axis=1), self.roster)
         self.device.write(array.whole, values.padded(len(array.shape)) if isinstance(values, Each) else values)
 
     def download(self, array: Array) -> Any:

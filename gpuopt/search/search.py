@@ -117,8 +117,16 @@ class Search:
             other._branches = {}
         return self._branches[key]
 
-    def each(self, function: Callable[[Any], Any]) -> Any:
-        """`function(problem)`. In a stack it is called for each instance, and numbers and arrays become `Each`."""
+    def each(self, function: Callable[..., Any], *values: Any) -> Any:
+        """`function(problem, *values)`, where a value may be `form`.
+
+        In a stack it is called for each instance, with that one's values. The numbers and arrays that it returns
+        become `Each`, also within tuples and mappings.
+        """
+        return function(self.problem, *values)
+
+    def agreed(self, function: Callable[[Any], Hashable]) -> Any:
+        """`function(problem)`, for a choice of sizes that a whole stack must share. One that differs is split."""
         return function(self.problem)
 
     def dtype(self, name: str) -> np.dtype[Any]:

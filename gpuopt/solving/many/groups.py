@@ -2,7 +2,7 @@
 
 import dataclasses
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -40,8 +40,12 @@ class Group(ABC):
     @abstractmethod
     def problem(self, number: int) -> Model: ...
 
-    def each(self, function: Callable[[Model], Any], roster: Roster) -> Any:
-        return merged([function(self.problem(number)) for number in self.numbers.tolist()], roster)
+    def own_form(self, number: int) -> DeviceModel:
+        return self.choice.method.form(self.problem(number))
+
+    def examples(self) -> tuple[Numbers, Numbers]:
+        """Instances on which a method may choose its sizes, and for each instance the position of one like it."""
+        return self.numbers, np.arange(len(self.numbers))
 
     def bounds(self) -> Floats:
         """For each instance, the objective that cannot be bettered, or NaN."""
@@ -81,6 +85,9 @@ class ListedGroup(Group):
     def problem(self, number: int) -> Model:
         return self.opened[number][0]
 
+    def own_form(self, number: int) -> DeviceModel:
+        return self.opened[number][1]
+
     def bounds(self) -> Floats:
         return np.array([self.problem(number).bound for number in self.numbers.tolist()], float)
 
@@ -111,8 +118,8 @@ def merged(values: Sequence[Any], roster: Roster) -> Any:
     if isinstance(first, Mapping):
         return {name: merged([value[name] for value in values], roster) for name in first}
     if isinstance(first, (np.ndarray, *SCALARS)):
-        _require_alike([np.shape(value) for value in values], roster)
-        stacked = np.array(values)
+        Each(case_numbers([np.shape(value) for value in values]), roster).common()  # or raise `Diverges`
+        stacked = np.array(values, first.dtype if isinstance(first, np.ndarray) and first.dtype.names else None)
         return first if (stacked == stacked[0]).all() else Each(stacked, roster)
     if isinstance(first, tuple) and all(len(value) == len(first) for value in values):
         entries = [merged(column, roster) for column in zip(*values, strict=True)]
@@ -120,11 +127,12 @@ def merged(values: Sequence[Any], roster: Roster) -> Any:
     if isinstance(first, str) and len(set(values)) == 1:
         return first
     objects = np.empty(len(values), object)
-    objects[:] = values
+    for k, value in enumerate(values):
+        objects[k] = value
     return Each(objects, roster)
 
 
-def _require_alike(shapes: list[tuple[int, ...]], roster: Roster) -> None:
-    """Raises `Diverges` unless they are all the same."""
-    cases: dict[tuple[int, ...], int] = {}
-    Each(np.array([cases.setdefault(shape, len(cases)) for shape in shapes]), roster).common()
+def case_numbers(values: Sequence[Hashable]) -> Numbers:
+    """A number for each value, which is the same for equal ones."""
+    cases: dict[Hashable, int] = {}
+    return np.array([cases.setdefault(value, len(cases)) for value in values])

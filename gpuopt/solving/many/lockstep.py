@@ -4,7 +4,7 @@ Each instance stops at the very iteration at which its lone solve would, so it g
 """
 
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,7 +15,7 @@ from gpuopt.backends.stack import Stack
 from gpuopt.models.base import Model
 from gpuopt.models.inputs import Floats
 from gpuopt.search import Search
-from gpuopt.solving.many.groups import Flags, Group
+from gpuopt.solving.many.groups import Flags, Group, case_numbers, merged
 from gpuopt.solving.many.results import HISTORY, OUTCOME, STOP_REASONS, Batch
 from gpuopt.solving.pacing import COARSE, FINE, Pacer, is_milestone
 from gpuopt.solving.solver import DRIFT
@@ -35,8 +35,27 @@ class StackedSearch(Search):
     group: Group
     stack: Stack
 
-    def each(self, function: Callable[[Any], Any]) -> Any:
-        return self.group.each(function, self.stack.roster)
+    def each(self, function: Callable[..., Any], *values: Any) -> Any:
+        def own(value: Any, row: int, number: int) -> Any:
+            if value is self.form:
+                return self.group.own_form(number)
+            return value.values[row] if isinstance(value, Each) else value
+
+        varies = any(isinstance(value, Each) for value in values)
+        known: dict[int, tuple[Model, Any]] = {}  # by the id of a problem, which may be there with many seeds
+        results = []
+        for row, number in enumerate(self.group.numbers.tolist()):
+            problem = self.group.problem(number)
+            if varies or id(problem) not in known:
+                known[id(problem)] = problem, function(problem, *(own(value, row, number) for value in values))
+            results.append(known[id(problem)][1])
+        return merged(results, self.stack.roster)
+
+    def agreed(self, function: Callable[[Any], Hashable]) -> Any:
+        examples, example_of = self.group.examples()
+        choices = [function(self.group.problem(number)) for number in examples.tolist()]
+        Each(case_numbers(choices)[example_of], self.stack.roster).common()  # or raise `Diverges`
+        return choices[0]
 
 
 class Lockstep:
@@ -121,11 +140,11 @@ class Lockstep:
     def _read_best(self) -> None:
         live, form = self.roster.live, self.search.form
         self._best_genes, best_scores = self.search.top(self.state.best_genes, self.state.best_scores)
-        scores = self.roster.spread(self.search.download(best_scores)[0])[live]
+        each_score = self.search.download(best_scores)[0]
+        scores = self.roster.spread(each_score)[live]
         improved = (scores != self._scores[live]).any(axis=1) | (self.iterations == 0)
         self._scores[live] = scores
-        offsets, scales = self.roster.spread(form.offset)[live], self.roster.spread(form.scale)[live]
-        self._claimed[live] = (scores[:, 0] - offsets) / scales
+        self._claimed[live] = self.roster.by_cases(lambda: form.objective(each_score[0]))
         if self._keeps_history and improved.any():
             rows = live[improved]
             points = np.zeros(len(rows), HISTORY)

@@ -8,10 +8,14 @@ from numpy.typing import NDArray
 
 from gpuopt.errors import InputError
 from gpuopt.models.base import Model
+from gpuopt.models.routing.cvrp import CVRP
 from gpuopt.models.routing.tsp import TSP
 from gpuopt.solving.many.arrays import on_host
 from gpuopt.solving.many.instances import Instances, Listed, Stacked
+from gpuopt.solving.many.routes import StackedRoutes
 from gpuopt.solving.many.tours import StackedTours
+
+BUILT_ON_DEVICE: dict[type, type[Stacked]] = {TSP: StackedTours, CVRP: StackedRoutes}
 
 Data = dict[Any, NDArray[Any]]
 """Arrays by their position or their keyword. The first axis of each is the instance."""
@@ -35,7 +39,7 @@ def instances_of(problems: Any, data: Any) -> Instances:
     if not len(next(iter(arrays.values()))):
         return Listed([])
     maker = problems.func if isinstance(problems, partial) else problems
-    kind_of_stack = StackedTours if maker is TSP else Stacked
+    kind_of_stack = BUILT_ON_DEVICE.get(maker, Stacked) if isinstance(maker, type) else Stacked
     return kind_of_stack(partial(_call, problems), arrays)
 
 

@@ -12,6 +12,7 @@ from gpuopt.backends.stack import Stack
 from gpuopt.models.base import DeviceModel
 from gpuopt.models.inputs import Floats
 from gpuopt.models.routing.distances import EARTH_RADIUS, NARROW_LIMIT, NARROW_RANGE, SAMPLED_PLACES, Distances
+from gpuopt.search import Search
 from gpuopt.solving.many.groups import Flags, Numbers
 
 MAX_EXTENT = 1e9  # of coordinates, and its inverse the least. Instances beyond these are opened one by one
@@ -78,6 +79,11 @@ class Tables:
         by_axis = self.points(numbers).transpose(2, 0, 1)
         gaps = [np.take_along_axis(axis, starts, 1) - np.take_along_axis(axis, ends, 1) for axis in by_axis]
         return self.first.across([np.abs(gap) for gap in gaps])
+
+
+def has_close_pairs(search: Search) -> Flags:
+    close_pairs: Any = search.download(search.model["distance"]["close_pairs"])
+    return np.asarray(close_pairs.values[:, 0] > 0)
 
 
 def is_permutation(rows: NDArray[Any]) -> Flags:

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpuopt.backends.each import Each
 from gpuopt.backends.stack import Stack
 from gpuopt.models.base import DeviceModel, Model
 from gpuopt.models.inputs import Floats
@@ -16,7 +15,7 @@ from gpuopt.search import Search
 from gpuopt.solving.many.choice import Chooser
 from gpuopt.solving.many.groups import Flags, Group, Numbers
 from gpuopt.solving.many.instances import Job, Stacked, can_stack
-from gpuopt.solving.many.tables import Tables, exact_sums, is_permutation
+from gpuopt.solving.many.tables import Tables, exact_sums, has_close_pairs, is_permutation
 
 
 class StackedTours(Stacked):
@@ -65,6 +64,4 @@ class TourGroup(Group):
         return np.where(sound, exact_sums(legs), np.nan), sound
 
     def suspects(self, search: Search) -> Flags:
-        close_pairs: Any = search.download(search.model["distance"]["close_pairs"])
-        assert isinstance(close_pairs, Each)
-        return np.asarray(close_pairs.values[:, 0] > 0)
+        return has_close_pairs(search)
