@@ -169,10 +169,6 @@ class Model(ABC):
         """
         return None
 
-    def released_form(self) -> DeviceModel | None:
-        """The compiled form by which the first release knew this problem, if it is now known by its data."""
-        return None
-
     def affordable(self, seconds: float) -> int | None:
         """About how many evaluations fit in that time, if they may be few enough to matter."""
         return None
