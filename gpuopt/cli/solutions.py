@@ -6,7 +6,7 @@ import numpy as np
 
 from gpuopt import formats
 from gpuopt.cli.terminal import Status, figure, out, print_columns, print_facts
-from gpuopt.formats.itinerary import itineraries, spelled, spelled_column, unserved_reasons
+from gpuopt.formats.itinerary import itineraries, spelled, unserved_reasons
 from gpuopt.formats.vroom import VroomProblem
 from gpuopt.models.base import Model, Solution
 from gpuopt.models.clinic import Clinic
@@ -63,9 +63,8 @@ def _totals(problem: CVRP, route: list[int]) -> str:
 def _print_plan(problem: VRP, solution: Solution) -> None:
     for itinerary in itineraries(problem, solution):
         out.print(formats.printable(f"{itinerary.name}: {itinerary.summary}"), style="bold", soft_wrap=True)
-        lines = itinerary.lines
-        columns = [[title, *spelled_column([line.facts[title] for line in lines])] for title in lines[0].facts]
-        print_columns(list(zip(["stop", *(line.title for line in lines)], *columns, strict=True)), 1)
+        columns = {"stop": [line.title for line in itinerary.lines], **itinerary.columns()}
+        print_columns([tuple(columns), *zip(*columns.values(), strict=True)], 1)
         print()
     if reasons := unserved_reasons(problem, solution):
         names = formats.item_names(problem)

@@ -52,6 +52,11 @@ class Itinerary(NamedTuple):
     def nodes(self) -> list[int]:
         return [line.node for line in self.lines if line.node is not None]
 
+    def columns(self) -> dict[str, list[str]]:
+        """The facts of its lines by heading, ready to print."""
+        titles = self.lines[0].facts
+        return {title: _spelled_column(title, [line.facts[title] for line in self.lines]) for title in titles}
+
 
 def itineraries(problem: Routed, solution: Solution) -> list[Itinerary]:
     """One for each vehicle that is used, or one for a tour."""
@@ -89,10 +94,10 @@ def spelled(value: str | float) -> str:
     return f"{round(value, 2) if abs(value) >= 1 else float(f'{value:.3g}'):.12g}"
 
 
-def spelled_column(values: list[str | float]) -> list[str]:
+def _spelled_column(title: str, values: list[str | float]) -> list[str]:
     """Numbers with the same decimals, and no more of them than are needed."""
     numbers = [value for value in values if not isinstance(value, str)]
-    limit = 1 if max(numbers, default=0) >= 3 else 3
+    limit = 1 if title.endswith("(min)") or max(numbers, default=0) >= 3 else 3
     decimals = next(k for k in range(limit + 1) if k == limit or all(round(x, k) == round(x, 6) for x in numbers))
     return [value if isinstance(value, str) else f"{value:.{decimals}f}" for value in values]
 

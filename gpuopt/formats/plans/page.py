@@ -20,7 +20,6 @@ from gpuopt.formats.itinerary import (
     named_faults,
     shows_times,
     spelled,
-    spelled_column,
     unserved_reasons,
 )
 from gpuopt.formats.numbering import item_names
@@ -35,7 +34,7 @@ MAX_NAMED, MAX_NUMBERED = 60, 400  # places; beyond these, the text would hide t
 MAX_OPEN = 12  # routes whose tables are shown at first
 MAX_TICKS = 9
 _TICK_MINUTES = (5, 15, 30, 60, 120, 180, 360, 720, 1440)
-_MAX_NAME, _LETTER_WIDTH, _LINE_HEIGHT = 24, 9.5, 18  # of a name on the map: letters, and roughly its units
+_MAX_NAME, _LETTER_WIDTH, _LINE_HEIGHT = 24, 10.5, 18  # of a name on the map: letters, and roughly its units
 _KM_PER_DEGREE = 111.195
 
 
@@ -240,8 +239,7 @@ def _left_out(problem: Routed, solution: Solution, unserved: dict[int, str]) -> 
 
 
 def _table(k: int, itinerary: Itinerary, is_open: bool) -> Iterator[str]:
-    lines = itinerary.lines
-    columns = {title: spelled_column([line.facts[title] for line in lines]) for title in lines[0].facts}
+    lines, columns = itinerary.lines, itinerary.columns()
     yield f"<details {_of_route(k)}{' open' * is_open}>"
     yield f"<summary><b>{_text(itinerary.name)}</b> {_text(itinerary.summary)}</summary><div><table>"
     yield "<tr>" + "".join(f"<th>{_text(title)}</th>" for title in ("", "stop", *columns)) + "</tr>"

@@ -21,7 +21,7 @@ from gpuopt.models.routing.vrp import VRP
 HOUR, DAY = 3600, 86_400
 ANYWHERE = Place(None, None)  # where a vehicle with no start is: no way from any task
 
-_DEFAULT_SPEED = 40.0  # km/h as the crow flies, for a motor vehicle
+_DEFAULT_SPEED = 50.0  # km/h as the crow flies, for a motor vehicle
 _SLOWER_PROFILES = {"bike|bicycle|cycl": 12.0, "foot|walk|pedestrian|hiking|wheelchair": 4.0}
 
 
