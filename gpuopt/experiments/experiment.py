@@ -5,6 +5,7 @@ import time
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
@@ -24,7 +25,7 @@ from gpuopt.formats.documents import check_keys, check_version, read_document
 from gpuopt.formats.source import PathLike, load
 from gpuopt.models.inputs import real_number, whole_number
 from gpuopt.solving.evidence import is_stated_in_code
-from gpuopt.solving.identity import fingerprint
+from gpuopt.solving.identity import fingerprint, note_use
 
 VERSION = 1
 
@@ -102,6 +103,16 @@ class Experiment:
             plan.identify(self._subjects, present)
             self._pairs = plan.pairings(self._subjects, self._variants, self._common)
 
+    @contextmanager
+    def _in_use(self) -> Iterator[None]:
+        """What the problems' functions write to their own data in this block is no change to the problems."""
+        try:
+            yield
+        finally:
+            for subject, before in zip(self._subjects, self._fingerprints, strict=True):
+                if is_stated_in_code(subject.problem):
+                    note_use(subject.problem, before)
+
     @classmethod
     def read(cls, path: PathLike) -> "Experiment":
         """The experiment in a TOML file."""
@@ -145,7 +156,7 @@ class Experiment:
         for subject in self._subjects if workers != 0 else ():
             pickled(subject.problem)
         devices = {(settings.get("backend", "auto"), settings.get("threads")) for *_, settings in self._pairs}
-        with open_store(store, write=True) as opened:
+        with self._in_use(), open_store(store, write=True) as opened:
             self._filings[opened.path] = opened.filings
             opened.describe(reversed(self._subjects))  # of two names for one problem, the first stays
             missing = [run for run in self._runs() if not opened.has(run)]
@@ -192,7 +203,6 @@ class Experiment:
                     callback(tally)
         finally:
             store.commit()  # before workers are waited for, since SIGKILL may follow SIGTERM
-            self._fingerprints = self._present_fingerprints()  # what a run writes to its own data is no change
 
     def records(self, store: PathLike) -> Iterator[Record]:
         """Those of this experiment's runs that `store` has: by problem, then method, then seed."""

@@ -241,6 +241,8 @@ def solve_on_islands(
         archipelago.ask({k: (_begin, parcel, method, settings[k], archipelago.snapshots[k]) for k in range(islands)})
         result = _finish(archipelago, budget.seconds is None, file, callback)
     verdict = problem.check(result.solution)
+    if file:
+        file.close()
     judged: dict[str, Any] = {"objective": verdict.objective, "feasible": verdict.feasible}
     own = {"count": islands, "exchanges": begun.exchanges, "lost": islands - len(archipelago.seats)}
     return dataclasses.replace(

@@ -92,7 +92,7 @@ def _perform_alone(memory: Memory, problem: Model, backend: Backend, task: Task,
         result = solve(problem, task.method, backend=backend, **task.options)
         return _outcome_of(problem, result, machine, task.probing)
     warming = _warm_up(memory, problem, backend, task)
-    file = Checkpoint(task.checkpoint, lazy=True) if task.checkpoint else None
+    file = Checkpoint(task.checkpoint, lazy=True, fingerprint=task.digest) if task.checkpoint else None
     solver = (file.open if file else Solver)(problem, task.method, backend=backend, **task.options)
     result = finish(solver, file, None)
     result.counters.compile_seconds += warming

@@ -17,7 +17,7 @@ from gpuopt.models.batch import require_model
 from gpuopt.models.inputs import real_number
 from gpuopt.search import Method
 from gpuopt.solving.evidence import Claim, Finding, Probe, examine, harmless_probes, is_stated_in_code, warn_of_doubt
-from gpuopt.solving.identity import fingerprint, former_fingerprints
+from gpuopt.solving.identity import fingerprint, former_fingerprints, note_use
 from gpuopt.solving.snapshot import Snapshot
 from gpuopt.solving.solver import DRIFT, Solver
 
@@ -32,14 +32,14 @@ class Checkpoint:
     """Written `every` so many seconds. By default, so that a kill loses a tenth of the work or a minute at most.
 
     A `lazy` one is for a solve whose result is stored elsewhere: it is not written at the end, nor early on, and
-    a file that cannot be resumed is replaced.
+    a file that cannot be resumed is replaced. The problem's `fingerprint` may be given, if it is known.
     """
 
-    def __init__(self, path: PathLike, every: float | None = None, lazy: bool = False) -> None:
+    def __init__(self, path: PathLike, every: float | None = None, lazy: bool = False, fingerprint: str = "") -> None:
         self.path, self.lazy = Path(path), lazy
         self._every = None if every is None else real_number(every, "the time between checkpoints", positive=True)
         self._due = self._every or (LAZY_SECONDS if lazy else 0.0)
-        self.fingerprint = ""
+        self.fingerprint = fingerprint
         self._problem: Model | None = None
         self._probes: list[Probe] | None = None
 
@@ -68,7 +68,7 @@ class Checkpoint:
         require_model(problem)
         check_destination(self.path, [self.path.suffix.lower()])
         _named(method)
-        self.fingerprint = fingerprint(problem)  # now, since a problem's functions may write to its data
+        self.fingerprint = self.fingerprint or fingerprint(problem)  # now, since a function may write to its data
         self._problem = problem
         return self.path.exists()
 
@@ -123,6 +123,11 @@ class Checkpoint:
         if self._probes is None:
             self._probes = harmless_probes(self._problem, seconds / max(evaluations, 1))
         return self._probes
+
+    def close(self) -> None:
+        """Call this after the search, so that this process can resume it with the same problem."""
+        if self._problem is not None and not self.lazy and is_stated_in_code(self._problem):
+            note_use(self._problem, self.fingerprint)
 
     def due(self, seconds: float) -> bool:
         return seconds >= self._due

@@ -10,13 +10,22 @@ import numpy as np
 from gpuopt.compat import KNOWN_BY_FORM_IN_0_1, SPACE_FIELDS
 from gpuopt.models.base import DeviceModel, Model
 
+_before_use: dict[str, str] = {}
+
 
 def fingerprint(problem: Model) -> str:
     """A digest of what a problem asks, whatever it is called and wherever it came from."""
     data = problem.identity()
     if data is None:
         return _of_form(problem, problem.device())
-    return digest([problem.kind, problem.maximize, data])
+    present = digest([problem.kind, problem.maximize, data])
+    return _before_use.get(present, present)
+
+
+def note_use(problem: Model, before: str) -> None:
+    """Keep the fingerprint that the problem had before a search, in which its functions may have filled buffers."""
+    if (after := fingerprint(problem)) != before:
+        _before_use[after] = before
 
 
 def former_fingerprints(problem: Model) -> list[str]:

@@ -187,3 +187,11 @@ def test_problems_of_every_space_are_stored_recognised_and_told_apart(tmp_path):
     ]
     for name in "runs.html", "runs.zip", "runs.json":
         write_report(tmp_path / "store", tmp_path / name)
+
+
+def test_a_buffer_that_a_function_fills_is_no_change(tmp_path):
+    rates, buffer = np.ones(3), np.zeros(3)
+    problem = problem_of(lambda x: np.multiply(rates, x + 1, out=buffer).sum())
+    assert [run(problem, tmp_path / "store") for _ in range(3)] == [(1, 3), (0, 3), (0, 3)]
+    rates[0] = 2
+    assert run(problem, tmp_path / "store") == (1, 4)

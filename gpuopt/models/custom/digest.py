@@ -4,6 +4,7 @@ The walk follows globals, closures, containers and the attributes of objects. Of
 names that the code mentions. What the code writes to, such as a counter, a log or a cache, is no part of a problem.
 """
 
+import copyreg
 import hashlib
 import io
 import marshal
@@ -29,7 +30,7 @@ LIBRARIES = sys.stdlib_module_names | {"numpy", "numba", "scipy"}
 
 OUTSIDE_READS = frozenset(
     {"read_text", "read_bytes", "loadtxt", "genfromtxt", "fromfile", "read_csv", "read_excel", "read_parquet"}
-    | {"environ", "getenv", "Popen", "check_output", "urlopen"}
+    | {"read_json", "loadmat", "environ", "getenv", "Popen", "check_output", "urlopen"}
 )
 OUTSIDE_PACKAGES = frozenset({"subprocess", "socket", "sqlite3", "ctypes", "urllib", "http", "requests", "httpx"})
 """Code that mentions one of those names, or uses one of these packages, reads something that the walk cannot see."""
@@ -235,10 +236,10 @@ class Survey:
 
     def _as_pickled(self, value: Any) -> list[Any]:
         try:
-            reduced = value.__reduce_ex__(4)
+            reducer = copyreg.dispatch_table.get(type(value))
+            reduced = reducer(value) if reducer else value.__reduce_ex__(4)
         except Exception:  # whatever a library raises for an object that it cannot describe
-            if not isinstance(value, np.ufunc):
-                self._unseen.add(f"a {type(value).__name__}")
+            self._unseen.add(f"a {type(value).__name__}")
             return [str(getattr(value, "__name__", ""))]
         if isinstance(reduced, str):
             return [reduced]

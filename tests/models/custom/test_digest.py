@@ -6,6 +6,7 @@ import functools
 import itertools
 import operator
 import os
+import re
 import sqlite3
 import subprocess
 import sys
@@ -17,7 +18,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import sparse, stats
+from scipy import sparse, special, stats
 from scipy.interpolate import CubicSpline
 
 import gpuopt
@@ -146,6 +147,8 @@ HOLDERS = [
     lambda k: stats.norm(k),
     lambda k: (np.sin, np.cos)[k - 1],
     lambda k: gpuopt.TSP([(0, 0), (0, 1), (k, 0)]).check,
+    lambda k: re.compile("a" * k),
+    lambda k: (special.erf, special.gamma)[k - 1],
     operator.itemgetter,
     range,
 ]
