@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy.special import erf
+from scipy.special import erf, erfc
 
 from gpuopt.models.inputs import Floats
 
@@ -99,6 +99,15 @@ def delayed_rise(t: Any, top: Any, delay: Any, tau: Any, base: Any) -> Any:
     return base + np.where(t > delay, top * (1 - np.exp(-(t - delay) / tau)), 0)
 
 
+def tailing_peak(t: Any, area: Any, centre: Any, width: Any, rate: Any) -> Any:
+    shift = centre + rate * width**2 - t
+    return area * rate / 2 * np.exp(rate * (shift - rate * width**2 / 2)) * erfc(shift / (np.sqrt(2) * width))
+
+
+def light_curve(t: Any, amplitude: Any, period: Any, phase: Any, mean: Any) -> Any:
+    return mean + amplitude * np.sin(2 * np.pi * t / period + phase)
+
+
 TUNED_ON = {
     "peak": Family(
         peak, np.linspace(0, 10, 40), ([1, 1, 0.3, 0], [5, 9, 1.5, 1]), ([0, 0, 0.1, -2], [10, 10, 5, 2]), 0.1
@@ -155,6 +164,19 @@ TUNED_ON = {
     "oral dose": Family(
         bateman, np.geomspace(0.25, 24, 11), ([10, 0.8, 0.05], [40, 3, 0.3]), ([1, 0.01, 0.001], [500, 10, 5]), 0.1
     ),
+    "blurred edge": Family(
+        edge, np.arange(48.0), ([10, -100, 10, 1], [50, -30, 38, 5]), ([-500, -500, 0, 0.1], [500, 500, 48, 20]), 2
+    ),
+    "two tones": Family(
+        two_tones, np.linspace(0, 10, 100), ([1, 0.2, 0.3, 2], [2, 1.8, 1, 4]), ([0, 0, 0, 0], [5, 4.9, 5, 4.9]), 0.2
+    ),
+    "light curve": Family(
+        light_curve,
+        np.sort(np.random.default_rng(0).uniform(0, 30, 40)),
+        ([0.3, 1, -3, 10], [1, 8, 3, 15]),
+        ([0, 0.5, -np.pi, 0], [5, 20, np.pi, 30]),
+        0.05,
+    ),
 }
 UNTOUCHED = {
     "pseudo-Voigt": Family(
@@ -178,11 +200,12 @@ UNTOUCHED = {
         ([0, 0, 3e-3, 0], [5000, 1, 0.5, 3e-3]),
         10,
     ),
-    "blurred edge": Family(
-        edge, np.arange(48.0), ([10, -100, 10, 1], [50, -30, 38, 5]), ([-500, -500, 0, 0.1], [500, 500, 48, 20]), 2
-    ),
-    "two tones": Family(
-        two_tones, np.linspace(0, 10, 100), ([1, 0.2, 0.3, 2], [2, 1.8, 1, 4]), ([0, 0, 0, 0], [5, 4.9, 5, 4.9]), 0.2
+    "tailing peak": Family(
+        tailing_peak,
+        np.linspace(0, 20, 80),
+        ([2, 4, 0.3, 0.3], [9, 12, 0.8, 1.5]),
+        ([0, 0, 0.1, 0.05], [100, 20, 3, 5]),
+        0.03,
     ),
     "delayed rise": Family(
         delayed_rise, np.linspace(0, 60, 60), ([1, 5, 3, 0], [3, 30, 15, 1]), ([0, 0, 0.5, -5], [10, 60, 100, 5]), 0.05

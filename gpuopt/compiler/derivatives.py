@@ -1,25 +1,53 @@
 """Exact derivatives of expressions, as expressions. They share their common parts with the value."""
 
 import math
+from collections.abc import Sequence
+from typing import NamedTuple
 
 from gpuopt.compiler.expressions import Expr, apply, const, walk, where
 
-FLAT = const(0.0)
+FLAT, ONE = const(0.0), const(1.0)
 _STEPS = ("floor", "ceil", "rint", "sign", "float", "const", "table", "load", "x")
 """Operations whose result does not change with their arguments, except by jumps."""
 
 
-def derivative(root: Expr, variable: Expr) -> Expr:
-    """Of an expression without folds. Raises LookupError for an operation that has no rule."""
-    slopes = {variable: const(1.0)}
+class _Slope(NamedTuple):
+    """Of an expression that depends on the variables only through `source`, by that."""
+
+    source: Expr
+    by_source: Expr
+
+
+def gradient(root: Expr, variables: Sequence[Expr]) -> list[Expr]:
+    """Of an expression without folds. Raises LookupError for an operation that has no rule.
+
+    A long chain of operations on one quantity, such as a series, is differentiated once, and not for each variable.
+    """
+    slopes = {variable: _Slope(variable, ONE) for variable in variables}
+    gradients = {variable: [ONE if other is variable else FLAT for other in variables] for variable in variables}
+
+    def gradient_of(expr: Expr) -> list[Expr]:
+        if expr not in slopes:
+            return [FLAT] * len(variables)
+        source, by_source = slopes[expr]
+        return [FLAT if slope is FLAT else by_source * slope for slope in gradients[source]]
+
     for expr in walk(root):
-        inner = [slopes.get(arg, FLAT) for arg in expr.args]
-        if expr.type == "float" and expr.op not in _STEPS and any(slope is not FLAT for slope in inner):
-            slopes[expr] = _chain_rule(expr, inner)
-    return slopes.get(root, FLAT)
+        sources = {slopes[arg].source for arg in expr.args if arg in slopes}
+        if expr.type != "float" or expr.op in _STEPS or not sources:
+            continue
+        if len(sources) == 1:
+            inner = [slopes[arg].by_source if arg in slopes else FLAT for arg in expr.args]
+            slopes[expr] = _Slope(sources.pop(), _chain_rule(expr, inner))
+        else:
+            gradients[expr] = [_chain_rule(expr, inner) for inner in zip(*map(gradient_of, expr.args), strict=True)]
+            slopes[expr] = _Slope(expr, ONE)
+    return gradient_of(root)
 
 
-def _chain_rule(expr: Expr, slopes: list[Expr]) -> Expr:
+def _chain_rule(expr: Expr, slopes: Sequence[Expr]) -> Expr:
+    if all(slope is FLAT for slope in slopes):
+        return FLAT
     if expr.op == "where":
         return where(expr.args[0], slopes[1], slopes[2])
     if expr.op in ("minimum", "maximum"):
@@ -35,16 +63,16 @@ def _chain_rule(expr: Expr, slopes: list[Expr]) -> Expr:
 
 def _partial_derivatives(value: Expr) -> tuple[Expr, ...]:
     """Of one operation, by each of its arguments."""
-    a, b, one = value.args[0], value.args[-1], const(1.0)
+    a, b = value.args[0], value.args[-1]
     match value.op:
         case "add":
-            return one, one
+            return ONE, ONE
         case "subtract":
-            return one, -one
+            return ONE, -ONE
         case "multiply":
             return b, a
         case "divide":
-            return one / b, -value * (one / b)
+            return ONE / b, -value * (ONE / b)
         case "power":
             # b a^(b - 1), without a second power. At a = 0 that is 0 for b above 1, and infinite below.
             by_base = where(a.equals(0), where(b.equals(1), 1.0, 0.0), b * value / a)
@@ -52,17 +80,16 @@ def _partial_derivatives(value: Expr) -> tuple[Expr, ...]:
         case "arctan2":
             return b / (a * a + b * b), -a / (a * a + b * b)
         case "fmod":
-            return one, (value - a) / b
+            return ONE, (value - a) / b
     return (_slope_of_function(value, a),)
 
 
 def _slope_of_function(value: Expr, a: Expr) -> Expr:
-    one = const(1.0)
     match value.op:
         case "negative":
-            return -one
+            return -ONE
         case "float32":
-            return one
+            return ONE
         case "absolute":
             return apply("sign", a)
         case "sqrt":
@@ -70,7 +97,7 @@ def _slope_of_function(value: Expr, a: Expr) -> Expr:
         case "exp":
             return value
         case "log":
-            return one / a
+            return ONE / a
         case "log2":
             return const(1 / math.log(2)) / a
         case "log10":
@@ -80,17 +107,17 @@ def _slope_of_function(value: Expr, a: Expr) -> Expr:
         case "cos":
             return -apply("sin", a)
         case "tan":
-            return one + value * value
+            return ONE + value * value
         case "arcsin":
-            return one / apply("sqrt", one - a * a)
+            return ONE / apply("sqrt", ONE - a * a)
         case "arccos":
-            return -one / apply("sqrt", one - a * a)
+            return -ONE / apply("sqrt", ONE - a * a)
         case "arctan":
-            return one / (one + a * a)
+            return ONE / (ONE + a * a)
         case "sinh":
             return apply("cosh", a)
         case "cosh":
             return apply("sinh", a)
         case "tanh":
-            return one - value * value
+            return ONE - value * value
     raise LookupError(f"{value.op} has no derivative")

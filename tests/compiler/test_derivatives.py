@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gpuopt.compiler.derivatives import derivative
+from gpuopt.compiler.derivatives import gradient
 from gpuopt.compiler.expressions import FUNCTIONS, apply, const, substitute, where
 from gpuopt.compiler.ranges import ANY
 from gpuopt.compiler.statements import Solution
@@ -25,4 +25,4 @@ def test_a_derivative_is_the_limit_of_differences(name, x, y):
     formula, step = FORMULAS[name], 1e-6
     by_x = (at(formula, x + step, y) - at(formula, x - step, y)) / (2 * step)
     by_y = (at(formula, x, y + step) - at(formula, x, y - step)) / (2 * step)
-    assert [at(derivative(formula, v), x, y) for v in (X, Y)] == pytest.approx([by_x, by_y], abs=1e-7)
+    assert [at(slope, x, y) for slope in gradient(formula, (X, Y))] == pytest.approx([by_x, by_y], abs=1e-7)

@@ -16,6 +16,7 @@ from gpuopt.solving.fitting.interpreted import HostFitter
 from gpuopt.solving.fitting.translation import translate
 
 SAMPLES_EACH = 12  # for each parameter that is drawn
+OSCILLATION_FACTOR = 8  # on them, since a frequency has many narrow basins
 SPARE_WORK = 1e5
 """Restarts times points times parameters that a few curves share, if that is more than their usual: 0.1 s of a core."""
 MAX_RESTARTS = 300
@@ -79,6 +80,8 @@ def _in_kernels(curves: Curves, backend: Backend, order: list[int], plan: Plan) 
     if translation.code.stack_bytes > STACK_BYTES["gpu" if backend.architecture else backend.name]:
         warnings.warn(f"{too_large}, so the curves are fitted on the CPU", CompileWarning, stacklevel=4)
         backend = Cpu()
+    if translation.oscillates:
+        plan = plan._replace(samples=OSCILLATION_FACTOR * plan.samples)
     fitter, width = KernelFitter(backend, translation, plan, curves.points), Width.of(backend.width)
     if width.gpu:
         first, largest = width * width.lanes, GPU_CHUNK_FACTOR * _max_chunk(curves)

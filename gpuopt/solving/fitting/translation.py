@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from gpuopt.compiler.build import function
 from gpuopt.compiler.closed_form import closed_form
 from gpuopt.compiler.cpp import Tables
-from gpuopt.compiler.derivatives import derivative
-from gpuopt.compiler.expressions import Expr, const, rewrite
+from gpuopt.compiler.derivatives import gradient
+from gpuopt.compiler.expressions import Expr, const, rewrite, walk
 from gpuopt.compiler.functions import Call, compile_functions
 from gpuopt.compiler.python.values import FLOAT, Array, Scalar
 from gpuopt.compiler.ranges import ANY, Range
@@ -24,6 +24,7 @@ class Translation(NamedTuple):
     code: CurveCode
     data: NDArray[np.int64]
     pointwise: bool
+    oscillates: bool  # a parameter is inside a sine or a cosine
 
 
 def translate(curves: Curves, order: Sequence[int]) -> Translation:
@@ -46,14 +47,18 @@ def translate(curves: Curves, order: Sequence[int]) -> Translation:
         code = pointwise or whole_curve(program, tables, t)
     except (LookupError, RecursionError) as error:
         raise Refusal(f"the compiler could not write {curves.model.title} as C++ ({error})") from error
-    return Translation(code, tables.packed(), pointwise is not None)
+    return Translation(code, tables.packed(), pointwise is not None, _oscillates(program))
+
+
+def _oscillates(program: Program) -> bool:
+    return any(expr.op in ("sin", "cos") and expr.varies for expr in walk(*program.expressions()))
 
 
 def _pointwise(program: Program, tables: Tables, x: Solution, t: Buffer) -> CurveCode | None:
     if (formula := closed_form(program, {t})) is None:
         return None
     point, value = formula
-    slopes = [derivative(value, x.at(const(k))) for k in range(program.n)]
+    slopes = gradient(value, [x.at(const(k)) for k in range(program.n)])
     returned = Buffer("float", (1 + program.n,), ANY, mutable=True)
     stores = [Store(returned, (const(k),), _with_reciprocals(expr, point)) for k, expr in enumerate([value, *slopes])]
     heading = "DEVICE bool at_point(const double* x, const i64* data, const double* t, i64 i, double* returned)"
