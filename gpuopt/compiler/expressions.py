@@ -33,6 +33,8 @@ CASTS: dict[str, Callable[[Any], Any]] = {
 IMPURE = ("mutable_load", "noise")
 """These give another value at another time, so a statement must use them at once."""
 
+MAX_PRODUCT_POWER = 16
+
 _EFFORT = {"const": 0, "index": 0, "temp": 0, "divide": 6, "sqrt": 6, "floor_divide": 4, "remainder": 4, "power": 80}
 _KNOWN: WeakValueDictionary[tuple[Any, ...], "Expr"] = WeakValueDictionary()
 
@@ -73,7 +75,7 @@ class Expr:
         self.free_vars: frozenset[Any] = frozenset(own).union(*(arg.free_vars for arg in args))
         self.impure: bool = op in IMPURE or any(arg.impure for arg in args)
         self.varies: bool = op in ("x", "temp", "load", *IMPURE) or any(arg.varies for arg in args)  # with x, perhaps
-        self.effort: float = _EFFORT.get(op, 30.0 if op in FUNCTIONS else 1.0) + sum(arg.effort for arg in set(args))
+        self.effort: float = own_effort(op) + sum(arg.effort for arg in set(args))
         self.loops: bool = op in FOLDS or any(arg.loops for arg in args)
         if op in FOLDS:
             self.free_vars -= {args[0]}
@@ -129,6 +131,11 @@ class Expr:
 
     def equals(self, other: Operand) -> "Expr":
         return apply("equal", self, other)
+
+
+def own_effort(op: str) -> float:
+    """Roughly how many instructions an operation takes."""
+    return _EFFORT.get(op, 30.0 if op in FUNCTIONS else 1.0)
 
 
 def node(op: str, args: tuple[Expr, ...], data: Any, type: Type, range: Range) -> Expr:
@@ -205,6 +212,27 @@ def apply(op: str, *operands: Operand) -> Expr:
     if (simpler := _simplified(op, *args)) is not None:
         return simpler
     return node(op, args, None, result, _range_of(op, args, result))
+
+
+def repeated_product(base: Expr, times: int, multiply: Callable[[Expr, Expr], Expr] = Expr.__mul__) -> Expr:
+    """A whole power, by squaring."""
+    result = base if times else const(1)
+    for bit in f"{times:b}"[1:]:
+        result = multiply(result, result)
+        if bit == "1":
+            result = multiply(result, base)
+    return result
+
+
+def simple_power(base: Expr, exponent: float) -> Expr | None:
+    """A float's power, if it needs no logarithm, and so is fast and the same on every machine."""
+    if abs(exponent) == 0.5:
+        result = apply("sqrt", base)
+    elif abs(exponent) <= MAX_PRODUCT_POWER and exponent == int(exponent):
+        result = convert(repeated_product(base, int(abs(exponent))), "float")
+    else:
+        return None
+    return const(1.0) / result if exponent < 0 else result
 
 
 def calculate(op: str, *values: Any) -> Any:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpuopt.compiler.expressions import FOLDS, Expr, calculate, walk
+from gpuopt.compiler.expressions import CASTS, FOLDS, Expr, calculate, walk
 
 MAX_POINTS = 2_000_000
 
@@ -24,22 +24,26 @@ def over(expr: Expr, indices: Sequence[Expr]) -> NDArray[Any] | None:
     return np.broadcast_to(_evaluated(expr, dict(zip(indices, axes, strict=True))), shape)
 
 
+def value_of(expr: Expr, operands: Sequence[Any]) -> Any:
+    """Of one operation that is not a fold, on numbers or arrays. NumPy's warnings are the caller's to silence."""
+    if expr.op == "const":
+        return expr.data
+    if expr.op == "table":
+        entries = expr.data.values[tuple(operands)]
+        return entries.astype(np.int64) if expr.type == "int" else entries
+    if expr.op == "clamp":
+        return np.clip(operands[0], *expr.data)
+    return (CASTS.get(expr.op) or getattr(np, expr.op))(*operands)
+
+
+@np.errstate(all="ignore")
 def _evaluated(root: Expr, given: Mapping[Expr, Any]) -> Any:
     done = dict(given)
     for expr in walk(root, into=lambda expr: expr.op not in FOLDS):
-        if expr in done:
-            continue
         if expr.op in FOLDS:
             done[expr] = _folded(expr, given)
-        elif expr.op == "const":
-            done[expr] = expr.data
-        elif expr.op == "table":
-            entries = expr.data.values[tuple(done[arg] for arg in expr.args)]
-            done[expr] = entries.astype(np.int64) if expr.type == "int" else entries
-        elif expr.op == "clamp":
-            done[expr] = np.clip(done[expr.args[0]], *expr.data)
-        else:
-            done[expr] = calculate(expr.op, *(done[arg] for arg in expr.args))
+        elif expr not in done:
+            done[expr] = value_of(expr, [done[arg] for arg in expr.args])
     return done[root]
 
 

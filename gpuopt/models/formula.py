@@ -6,13 +6,11 @@ from typing import Any
 from gpuopt.backends.linking import linked
 from gpuopt.compiler.build import whole_function
 from gpuopt.compiler.cpp import Tables, literal
-from gpuopt.compiler.formula.graph import Output, needed
-from gpuopt.compiler.formula.lowering import lowered
-from gpuopt.compiler.formula.numeric import Evaluator
-from gpuopt.compiler.formula.released import released_source
+from gpuopt.compiler.expressions import Expr, const, new_index, walk
+from gpuopt.compiler.formula.numeric import Evaluator, Output
 from gpuopt.compiler.formula.translate import Translator
-from gpuopt.compiler.ranges import Range
-from gpuopt.compiler.statements import Program
+from gpuopt.compiler.ranges import ANY
+from gpuopt.compiler.statements import Body, Buffer, Loop, Program, Store
 from gpuopt.models.base import DeviceModel
 from gpuopt.models.constrained import DEFAULT_TOLERANCE, ConstrainedModel
 from gpuopt.models.inputs import Floats
@@ -61,14 +59,22 @@ class Formula(ConstrainedModel):
         self.constraint_names = [name for group in groups for name in group.names]
         self.equalities = sum(len(group.names) for group in groups if group.equality)
         self.inequalities = len(self.constraint_names) - self.equalities
-        graph = translator.graph
-        value = translator.formula(objective, "maximize" if maximize else "minimize")
-        self._outputs = [Output(graph.apply("negate", value) if maximize else value, slice(0, 1))]
+        self.declarations, self._outputs = translator.declarations, list[Output]()
+        self._add_cost(translator, objective, "maximize" if maximize else "minimize", maximize)
         for group in groups:
-            first = self._outputs[-1].rows.stop
-            self._outputs.append(Output(group.node, slice(first, first + len(group.names))))
-        self._nodes = {k: graph.nodes[k] for k in needed(graph.nodes, [output.node for output in self._outputs])}
-        self._evaluate = Evaluator(self._nodes, self._outputs)
+            self._add_output(group.term, len(group.names))
+
+    def _add_cost(self, translator: Translator, formula: str, role: str, maximize: bool) -> None:
+        value = translator.formula(formula, role)
+        self._add_output(-value if maximize else value, 1)
+
+    def _add_output(self, term: Expr, count: int) -> None:
+        first = self._outputs[-1].rows.stop if self._outputs else 0
+        self._outputs.append(Output(term, slice(first, first + count)))
+
+    @cached_property
+    def _evaluate(self) -> Evaluator:
+        return Evaluator(self._outputs)
 
     def measure(self, genes: Floats) -> tuple[Floats, Floats]:
         results = self._evaluate(genes)
@@ -82,8 +88,16 @@ class Formula(ConstrainedModel):
 
     @cached_property
     def program(self) -> Program:
-        genes = [Range(*bounds) for bounds in zip(self.space.lower.tolist(), self.space.upper.tolist(), strict=True)]
-        return lowered(self._nodes, self._outputs, genes)
+        """It returns the cost and then the constraints. Its x are the genes, not their values."""
+        returned = Buffer("float", (self._outputs[-1].rows.stop,), ANY, mutable=True)
+        body: Body = []
+        for term, rows in self._outputs:
+            if (count := rows.stop - rows.start) == 1:
+                body.append(Store(returned, (const(rows.start),), term))
+            else:
+                (index,) = term.free_vars or [new_index(count)]
+                body.append(Loop(index, const(count), [Store(returned, (index + rows.start,), term)]))
+        return Program(body, returned, self.space.n)
 
     @cached_property
     def _device(self) -> DeviceModel:
@@ -106,13 +120,12 @@ class Formula(ConstrainedModel):
         return price(self.program, self, decoded=False)
 
     def identity(self) -> list[Any]:
-        places = {index: k for k, index in enumerate(self._nodes)}
-        nodes = [(n.op, [places[a] for a in n.arguments], n.data, n.width) for n in self._nodes.values()]
-        outputs = [(places[output.node], output.rows.start, output.rows.stop) for output in self._outputs]
+        places = {expr: k for k, expr in enumerate(walk(*(output.term for output in self._outputs)))}
+        operations = [(expr.op, [places[arg] for arg in expr.args], _numbers_in(expr)) for expr in places]
+        outputs = [(places[term], rows.start, rows.stop) for term, rows in self._outputs]
         variables = [(float(v.lower), float(v.upper), float(v.step), v.values) for v in self.space.variables]
-        return [variables, nodes, outputs, self.equalities, self.tolerance]
+        return [variables, operations, outputs, self.equalities, self.tolerance]
 
-    def released_form(self) -> DeviceModel:
-        sizes = {"dimensions": self.space.n, "inequalities": self.inequalities, "equalities": self.equalities}
-        source, numbers = released_source(self._nodes, self._outputs, self.tolerance, **sizes)
-        return DeviceModel(source, {"space": self.space.fields(), "numbers": numbers})
+
+def _numbers_in(expr: Expr) -> Any:
+    return expr.data.values if expr.op == "table" else expr.data

@@ -6,8 +6,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gpuopt.compiler.formula.graph import Output, needed
-from gpuopt.compiler.formula.numeric import Evaluator
 from gpuopt.models.formula import Formula, Translator
 from gpuopt.models.inputs import Floats
 
@@ -24,14 +22,9 @@ class SeveralFormulas(Formula):
     def __init__(self, name: str, translator: Translator, objectives: Sequence[Objective], tolerance: float) -> None:
         first, *further = objectives
         super().__init__(name, translator, first.formula, maximize=first.maximize, tolerance=tolerance)
-        self._objectives, self.objectives, graph = tuple(objectives), len(objectives), translator.graph
+        self._objectives, self.objectives = tuple(objectives), len(objectives)
         for objective in further:
-            value, row = translator.formula(objective.formula, objective.name), self._outputs[-1].rows.stop
-            self._outputs.append(
-                Output(graph.apply("negate", value) if objective.maximize else value, slice(row, row + 1))
-            )
-        self._nodes = {k: graph.nodes[k] for k in needed(graph.nodes, [output.node for output in self._outputs])}
-        self._evaluate = Evaluator(self._nodes, self._outputs)
+            self._add_cost(translator, objective.formula, objective.name, objective.maximize)
 
     @property
     def senses(self) -> tuple[bool, ...]:
@@ -58,6 +51,3 @@ class SeveralFormulas(Formula):
 
     def identity(self) -> list[Any]:
         return [*super().identity(), list(self.senses)]
-
-    def released_form(self) -> None:  # type: ignore[override]
-        return None

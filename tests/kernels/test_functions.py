@@ -6,10 +6,12 @@ import numpy as np
 import pytest
 
 from gpuopt.backends import open_backend
-from gpuopt.compiler.formula.graph import APPROXIMATE, FUNCTIONS
+from gpuopt.compiler.expressions import FUNCTIONS as APPROXIMATE
+from gpuopt.compiler.formula.terms import FUNCTIONS
 
 ANGLES = ("sin", "cos", "tan")
-CALLS = {name: function.cpp.format("x[i]", "y[i]") for name, function in FUNCTIONS.items()}
+UFUNCS = {name: getattr(np, own) for name, own in FUNCTIONS.items()}
+CALLS = {name: f"formula::{name}({'x[i], y[i]' if ufunc.nin == 2 else 'x[i]'})" for name, ufunc in UFUNCS.items()}
 CALLS |= {f"moderate {name}": f"formula::{name}<formula::Moderate>(x[i])" for name in ANGLES}
 CALLS |= {"fractional pow": "formula::fractional_pow(x[i], y[i])"}
 SOURCE = '#include "core/functions.cuh"\n' + "".join(
@@ -60,22 +62,22 @@ def arguments(count=4000):
 
 @pytest.mark.parametrize("name", CALLS)
 def test_functions_are_accurate_and_the_same_on_both_backends(name, cpu, emulator):
-    function, (x, y) = FUNCTIONS[name.split()[-1]], arguments()
+    function, (x, y) = UFUNCS[name.split()[-1]], arguments()
     with np.errstate(all="ignore"):
         if name.startswith("moderate"):
             x, y = x[abs(x) < 2**40], y[abs(x) < 2**40]
         if name.startswith("fractional"):
             y = np.resize([0.67, -0.71, 1.875, -1.875, -1.3, 1e-3, 1 / 3], len(x))
         # Extended precision, where the machine has it, keeps the reference's own error out of the count.
-        precise = np.array([x, y], np.longdouble if name.split()[-1] in APPROXIMATE else float)
-        expected = function.numpy(*precise[: function.arity]).astype(float)
+        precise = np.array([x, y], np.longdouble if function.__name__ in APPROXIMATE else float)
+        expected = function(*precise[: function.nin]).astype(float)
     found = cpu(name, x, y)
     np.testing.assert_array_equal(found, emulator(name, x, y))
     finite = np.isfinite(expected)
     np.testing.assert_array_equal(found[~finite], expected[~finite])
     ulps = abs(found[finite] - expected[finite]) / np.spacing(np.minimum(abs(expected[finite]), 1e308))
     worst = ulps.argmax()
-    assert ulps[worst] <= (4 if name.split()[-1] in APPROXIMATE else 0), (x[finite][worst], y[finite][worst])
+    assert ulps[worst] <= (4 if function.__name__ in APPROXIMATE else 0), (x[finite][worst], y[finite][worst])
     if name not in ("min", "max"):
         zeros = (expected == 0) & (found == 0)
         np.testing.assert_array_equal(np.signbit(found[zeros]), np.signbit(expected[zeros]))

@@ -1,25 +1,40 @@
-"""Runs a graph in NumPy. Individuals lie along the last axis of every value, a loop's passes along the first."""
+"""Evaluates formulas in NumPy, by the very operations that the kernels do.
+
+Individuals lie along the last axis of every value, and a loop's trips along the first.
+"""
 
 from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpuopt.compiler.formula.graph import APPROXIMATE, OPERATIONS, Floats, Node, Output, fold_rows
+from gpuopt.compiler.expressions import FOLDS, FUNCTIONS, Expr, walk
+from gpuopt.compiler.formula.terms import Floats, fold_rows
+from gpuopt.compiler.static import value_of
 
-_BLOCK = 1 << 20  # numbers in one intermediate result: a long loop takes the individuals a few at a time
-_LAST_BITS = 2.0**-48  # 16 units in the last place
+BLOCK = 1 << 20  # numbers in one intermediate result: a long loop takes the individuals a few at a time
+LAST_BITS = 2.0**-48  # 16 units in the last place
+
+
+class Output(NamedTuple):
+    """A term, and the results that it gives: row 0 is the cost, and the constraints follow."""
+
+    term: Expr
+    rows: slice
 
 
 class Evaluator:
     """Gives the rows of `outputs`, with a column for each row of genes."""
 
-    def __init__(self, nodes: dict[int, Node], outputs: Sequence[Output]) -> None:
-        self._nodes, self._outputs = nodes, outputs
-        self._block = max(1, _BLOCK // max(1, *(node.width for node in nodes.values())))
-        last_use = {argument: index for index, node in nodes.items() for argument in node.arguments}
-        self._spent: dict[int, list[int]] = {index: [] for index in nodes}
-        for argument in last_use.keys() - {output.node for output in outputs}:
-            self._spent[last_use[argument]].append(argument)
+    def __init__(self, outputs: Sequence[Output]) -> None:
+        self._outputs, roots = outputs, [output.term for output in outputs]
+        self._order = list(walk(*roots))
+        longest_loop = max((expr.range.high + 1 for expr in self._order if expr.op == "index"), default=1)
+        self._block = max(1, BLOCK // longest_loop)
+        last_use = {arg: expr for expr in self._order for arg in expr.args}
+        self._spent: dict[Expr, list[Expr]] = {expr: [] for expr in self._order}  # the values that each uses last
+        for arg in last_use.keys() - set(roots):
+            self._spent[last_use[arg]].append(arg)
 
     @np.errstate(all="ignore")
     def __call__(self, genes: Floats) -> Floats:
@@ -27,13 +42,13 @@ class Evaluator:
         for first in range(0, len(genes), self._block):
             block = slice(first, first + self._block)
             columns = np.ascontiguousarray(genes[block].T, dtype=np.float64)
-            values: dict[int, Floats] = {}
-            for index, node in self._nodes.items():
-                values[index] = _value(node, [values[argument] for argument in node.arguments], columns)
-                for argument in self._spent[index]:
-                    del values[argument]
-            for index, rows in self._outputs:
-                results[rows, block] = values[index]
+            values: dict[Expr, Any] = {}
+            for expr in self._order:
+                values[expr] = _value(expr, [values[arg] for arg in expr.args], columns)
+                for arg in self._spent[expr]:
+                    del values[arg]
+            for term, rows in self._outputs:
+                results[rows, block] = values[term]
         return results
 
     @np.errstate(all="ignore")
@@ -42,45 +57,42 @@ class Evaluator:
 
         A fixed allowance would not do: in `1e9*exp(x) <= 2e9` the last bit of exp is worth 2e-7.
         """
-        values: dict[int, Floats] = {}
-        doubts: dict[int, Floats] = {}
-        for index, node in self._nodes.items():
-            operands = [values[argument] for argument in node.arguments]
-            value = values[index] = _value(node, operands, genes[:, None])
-            if node.op in APPROXIMATE or any(argument in doubts for argument in node.arguments):
-                inherited = [doubts.get(argument, np.zeros(1)) for argument in node.arguments]
-                doubts[index] = _LAST_BITS * np.abs(value) + _carried(node.op, operands, inherited)
+        values: dict[Expr, Any] = {}
+        doubts: dict[Expr, Floats] = {}
+        for expr in self._order:
+            operands = [values[arg] for arg in expr.args]
+            value = values[expr] = _value(expr, operands, genes[:, None])
+            if expr.op in FUNCTIONS or any(arg in doubts for arg in expr.args):
+                inherited = [doubts.get(arg, np.zeros(1)) for arg in expr.args]
+                doubts[expr] = LAST_BITS * np.abs(value) + _carried(expr.op, operands, inherited)
         found = np.empty((self._outputs[-1].rows.stop, 1))
-        for index, rows in self._outputs:
-            found[rows] = doubts.get(index, 0.0)
+        for term, rows in self._outputs:
+            found[rows] = doubts.get(term, 0.0)
         return np.nan_to_num(found[:, 0], posinf=0.0)
 
 
-def _value(node: Node, operands: list[Floats], columns: Floats) -> Floats:
-    op, _, data, width, _ = node
-    if op in OPERATIONS:
-        return OPERATIONS[op].numpy(*operands)
-    if op == "constant":
-        return data[:, None] if width else data
-    if op == "gene":
-        return columns[data.astype(np.intp) if width else int(data)]
-    if op == "lookup":
-        return data[np.fmin(np.fmax(operands[0], 0), len(data) - 1).astype(np.intp)]
-    return fold_rows(op.removeprefix("fold "), np.atleast_2d(operands[0]), int(data))
+def _value(expr: Expr, operands: list[Any], columns: Floats) -> Any:
+    if expr.op == "index":
+        return np.arange(expr.range.high + 1)[:, None]
+    if expr.op == "x":
+        return columns[operands[0][:, 0] if np.ndim(operands[0]) else operands[0]]
+    if expr.op in FOLDS:
+        return fold_rows(expr.op, np.atleast_2d(operands[2]), operands[1])
+    return value_of(expr, operands)
 
 
-def _carried(op: str, operands: list[Floats], doubts: list[Floats]) -> Floats:
+def _carried(op: str, operands: list[Any], doubts: list[Floats]) -> Floats:
     """The doubt that arithmetic passes on from its operands, to first order."""
     a, b = np.abs(operands[0]), np.abs(operands[-1])
     match op:
-        case "+" | "-" | "negate" | "abs":
+        case "add" | "subtract" | "negative" | "absolute":
             return sum(doubts, np.zeros(1))
-        case "*":
+        case "multiply":
             return doubts[0] * b + doubts[1] * a
-        case "/":
+        case "divide":
             return (doubts[0] + doubts[1] * a / b) / b
-        case "select":
+        case "where":
             return np.where(a, doubts[1], doubts[2])
-        case "fold +":
-            return np.sum(doubts[0], axis=0)
+        case "sum":
+            return np.sum(doubts[2], axis=0)
     return np.zeros(1)

@@ -9,6 +9,7 @@ from gpuopt.errors import InputError
 
 MAX_LENGTH = 1_000_000
 MAX_NESTING = 100
+MAX_OPERATORS = 100_000  # more could not be translated, and would take seconds to parse
 
 NAME = r"[^\W\d]\w*"
 KEYWORDS = frozenset({"and", "or", "not", "if", "else", "for", "in"})
@@ -85,6 +86,8 @@ def parse(body: str, role: str) -> Tree:
     """The tree of one formula. `role` names the formula in messages."""
     if len(body) > MAX_LENGTH:
         raise InputError(f"{role} has {len(body):,} characters; the limit is {MAX_LENGTH:,}")
+    if sum(map(body.count, "+-*/")) - 2 * body.count("**") > MAX_OPERATORS:
+        raise InputError(f"{role} has more than {MAX_OPERATORS:,} operations")
     parser = _Parser(Text(body, role))
     tree = parser.term_with_clauses()
     parser.expect("end")

@@ -1,16 +1,17 @@
-"""Gives names their meaning, and turns the trees of formulas into one graph."""
+"""Gives names their meaning, and turns the trees of formulas into terms of the typed form."""
 
 import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple, Protocol
+from functools import wraps
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gpuopt.compiler.formula.graph import FUNCTIONS, IDENTITIES, Floats, Graph, is_whole
 from gpuopt.compiler.formula.syntax import KEYWORDS, MAX_NESTING, NAME, Tree, parse
+from gpuopt.compiler.formula.terms import FUNCTIONS, Floats, Terms, Variable, is_whole
 from gpuopt.errors import InputError, unknown
 
 MAX_TERMS = 1_000_000
@@ -21,31 +22,19 @@ UNROLLED_TERMS = 12  # a longer sum may become a loop
 _FOLDS = {"sum": "+", "prod": "*", "min": "min", "max": "max"}
 _BUILT_IN = {"pi": math.pi, "π": math.pi, "e": math.e}
 _SYNONYMS = {"ln": "log", "arcsin": "asin", "arccos": "acos", "arctan": "atan", "arctan2": "atan2"}
-_OUTER_LOOP = -1
+_EMPTY = {"+": 0.0, "*": 1.0}
+_OUTER_LOOP = object()  # in place of an index that belongs to an outer loop
 
-Scope = dict[str, int]  # indices and parameters, each with its node
-
-
-class Variable(Protocol):
-    """What formulas need to know of one."""
-
-    @property
-    def lower(self) -> float: ...
-    @property
-    def upper(self) -> float: ...
-    @property
-    def step(self) -> float: ...
-    @property
-    def levels(self) -> int: ...
-    @property
-    def values(self) -> tuple[Any, ...]: ...
+Term = Any  # whatever the translator's `terms` makes
+Scope = dict[str, Term]  # indices and parameters
+F = TypeVar("F", bound=Callable[..., Any])
 
 
 class Constraints(NamedTuple):
     """One constraint, or one for each pass of a loop."""
 
     names: list[str]
-    node: int
+    term: Term
     equality: bool
 
 
@@ -53,28 +42,44 @@ class _CannotLoop(InputError):
     """The sum or family of constraints being translated must be written out case by case."""
 
 
-class Translator:
-    """Collects one problem's names, then translates the formulas that use them."""
+def _declaration(method: F) -> F:
+    @wraps(method)
+    def recorded(self: "Translator", *arguments: Any, **keywords: Any) -> Any:
+        self.declarations.append((method.__name__, arguments, keywords))
+        return method(self, *arguments, **keywords)
 
-    def __init__(self) -> None:
-        self.graph = Graph()
+    return cast(F, recorded)
+
+
+class Translator:
+    """Collects one problem's names, then translates the formulas that use them.
+
+    It keeps its `declarations`, from which `compat` translates them again with the `terms` of earlier versions.
+    """
+
+    def __init__(self, terms: Any = None) -> None:
+        self.terms: Terms = terms or Terms()
+        self.declarations: list[tuple[str, tuple[Any, ...], dict[str, Any]]] = []
         self.variables: list[Variable] = []
         self.constraints: list[Constraints] = []
         self._constants: dict[str, Floats] = {}
         self._positions: dict[str, NDArray[np.intp]] = {}
         self._definitions: dict[str, tuple[tuple[str, ...], Tree]] = {}
-        self._expanded: dict[tuple[str, tuple[int, ...]], int] = {}
+        self._expanded: dict[tuple[str, tuple[Term, ...]], Term] = {}
         self._expanding: list[str] = []
         self._depth = self._steps = self._constraint_count = 0
 
+    @_declaration
     def add_constant(self, name: str, value: Floats) -> None:
         self._constants[self._new(name)] = value
 
+    @_declaration
     def add_variables(self, name: str, variables: Sequence[Variable], *, vector: bool) -> None:
         positions = len(self.variables) + np.arange(len(variables))
         self._positions[self._new(name)] = positions if vector else positions[0, ...]
         self.variables += variables
 
+    @_declaration
     def add_definitions(self, definitions: dict[str, str]) -> None:
         """Named expressions, such as `area`, and functions, such as `gap(a, b)`, in any order."""
         for head, body in definitions.items():
@@ -87,6 +92,7 @@ class Translator:
             if not parameters:
                 self._expand(tree, name, ())
 
+    @_declaration
     def add_constraint(self, body: str, role: str, name: str = "") -> None:
         tree = parse(body, role)
         relation = tree.parts[0] if tree.kind == "each" else tree
@@ -105,15 +111,17 @@ class Translator:
             excess = replace(
                 relation, kind="chain", words=("-",), parts=(right, left) if sign == ">=" else (left, right)
             )
-            if (node := self._loop(excess, columns, count, {})) is not None:
-                self.constraints.append(Constraints(names, node, sign == "=="))
+            if (term := self._loop(excess, columns, count, {})) is not None:
+                self.constraints.append(Constraints(names, term, sign == "=="))
                 continue
             for label, scope in zip(names, self._unrolled(columns, count, {}), strict=True):
-                self.constraints.append(Constraints([label], self._node(excess, scope), sign == "=="))
+                self.constraints.append(Constraints([label], self._term(excess, scope), sign == "=="))
 
-    def formula(self, body: str, role: str) -> int:
-        return self._node(parse(body, role), {})
+    @_declaration
+    def formula(self, body: str, role: str) -> Term:
+        return self._term(parse(body, role), {})
 
+    @_declaration
     def value(self, body: str, role: str) -> Floats:
         """The value of a formula of constants, or the whole of a list or table that it names."""
         if body in self._constants:
@@ -128,7 +136,7 @@ class Translator:
             raise InputError(f"{name!r} is defined twice")
         return name
 
-    def _node(self, tree: Tree, scope: Scope) -> int:
+    def _term(self, tree: Tree, scope: Scope) -> Term:
         self._steps += 1
         if self._steps > MAX_STEPS:
             raise tree.error(f"the formulas take more than {MAX_STEPS:,} steps to expand")
@@ -140,11 +148,11 @@ class Translator:
         finally:
             self._depth -= 1
 
-    def _translate(self, tree: Tree, scope: Scope) -> int:
-        graph = self.graph
+    def _translate(self, tree: Tree, scope: Scope) -> Term:
+        terms = self.terms
         match tree.kind:
             case "number":
-                return graph.constant(float(tree.words[0]))
+                return terms.constant(float(tree.words[0]))
             case "name" | "index":
                 return self._named(tree, scope)
             case "call":
@@ -154,36 +162,36 @@ class Translator:
             case "each":
                 raise tree.parts[1].error("'for' belongs in sum(), prod(), min(), max() or after a constraint")
             case "prefix":
-                operand = self._node(tree.parts[0], scope)
+                operand = self._term(tree.parts[0], scope)
                 sign = tree.words[0]
-                return operand if sign == "+" else graph.apply("negate" if sign == "-" else "not", operand)
+                return operand if sign == "+" else terms.apply("negate" if sign == "-" else "not", operand)
             case "compare":
-                sides = [self._node(part, scope) for part in tree.parts]
-                tests = [graph.apply(sign, *sides[i : i + 2]) for i, sign in enumerate(tree.words)]
+                sides = [self._term(part, scope) for part in tree.parts]
+                tests = [terms.apply(sign, *sides[i : i + 2]) for i, sign in enumerate(tree.words)]
                 return self._combine("and", iter(tests))
-        result = self._node(tree.parts[0], scope)
+        result = self._term(tree.parts[0], scope)
         for sign, part in zip(tree.words, tree.parts[1:], strict=True):
-            right = self._node(part, scope)
+            right = self._term(part, scope)
             if sign == "%":
-                right = graph.apply("*", right, graph.apply("floor", graph.apply("/", result, right)))
-            result = graph.apply({"^": "pow", "%": "-"}.get(sign, sign), result, right)
+                right = terms.apply("*", right, terms.apply("floor", terms.apply("/", result, right)))
+            result = terms.apply({"^": "pow", "%": "-"}.get(sign, sign), result, right)
         return result
 
-    def _combine(self, op: str, terms: Iterator[int]) -> int:
-        result = next(terms)
-        for term in terms:
-            result = self.graph.apply(op, result, term)
+    def _combine(self, op: str, operands: Iterator[Term]) -> Term:
+        result = next(operands)
+        for term in operands:
+            result = self.terms.apply(op, result, term)
         return result
 
     def _fixed(self, tree: Tree, scope: Scope) -> Floats:
-        value = self.graph.value(self._node(tree, scope))
+        value = self.terms.value(self._term(tree, scope))
         if value is None:
             raise tree.error("this must not depend on the variables")
         if not np.isfinite(value).all():
             raise tree.error("this is not a finite number")
         return value
 
-    def _named(self, tree: Tree, scope: Scope) -> int:
+    def _named(self, tree: Tree, scope: Scope) -> Term:
         name = tree.words[0]
         if name not in scope and name in self._positions:
             positions = self._positions[name]
@@ -198,10 +206,10 @@ class Translator:
             raise tree.error(unknown("name", name, names[:1000]))
         self._count_indices(tree, 0)
         if name in scope:
-            if scope[name] == _OUTER_LOOP:
+            if scope[name] is _OUTER_LOOP:
                 raise _CannotLoop
             return scope[name]
-        return self._expand(tree, name, ()) if name in self._definitions else self.graph.constant(_BUILT_IN[name])
+        return self._expand(tree, name, ()) if name in self._definitions else self.terms.constant(_BUILT_IN[name])
 
     def _count_indices(self, tree: Tree, wanted: int) -> None:
         name = tree.words[0]
@@ -216,38 +224,38 @@ class Translator:
             raise tree.parts[axis].error(f"{tree.words[0]} has no index {wrong[0]:g}; they run from 1 to {size}")
         return index.astype(np.intp) - 1
 
-    def _variable(self, positions: NDArray[np.intp]) -> int:
+    def _variable(self, positions: NDArray[np.intp]) -> Term:
         """The value of one variable, or of one for each pass of a loop, by the arithmetic of `Box.values`."""
-        graph = self.graph
+        terms = self.terms
         distinct, which = np.unique(positions, return_inverse=True)
         chosen = [self.variables[d] for d in distinct]
-        gene = graph.gene(positions, max(max(-v.lower, v.upper, v.levels) for v in chosen))
+        gene = terms.gene(positions, chosen)
         if not chosen[0].levels:
             return gene
         facts = np.array([(v.levels - 1, v.lower, v.upper, v.step) for v in chosen])[which.reshape(positions.shape)]
-        top, least, most, step = (graph.constant(column) for column in facts.T)
-        level = graph.apply("min", graph.apply("floor", gene), top)
+        top, least, most, step = (terms.constant(column) for column in facts.T)
+        level = terms.apply("min", terms.apply("floor", gene), top)
         if chosen[0].values:
-            return graph.lookup(np.array(chosen[0].values), level)
-        return graph.apply("min", graph.apply("+", least, graph.apply("*", level, step)), most)
+            return terms.lookup(np.array(chosen[0].values), level)
+        return terms.apply("min", terms.apply("+", least, terms.apply("*", level, step)), most)
 
-    def _entry(self, tree: Tree, table: Floats, scope: Scope) -> int:
+    def _entry(self, tree: Tree, table: Floats, scope: Scope) -> Term:
         """An entry of a table. Indices that depend on variables give NaN where there is no such entry."""
-        graph = self.graph
+        terms = self.terms
         self._count_indices(tree, table.ndim)
-        indices = [self._node(part, scope) for part in tree.parts]
-        if all(graph.value(index) is not None for index in indices):
+        indices = [self._term(part, scope) for part in tree.parts]
+        if all(terms.value(index) is not None for index in indices):
             at = tuple(self._index(tree, axis, size, scope) for axis, size in enumerate(table.shape))
-            return graph.constant(table[at])
-        one = valid = graph.constant(1.0)
-        position = graph.constant(0.0)
-        for index, size in zip(indices, map(graph.constant, table.shape), strict=True):
-            nearest = graph.apply("min", graph.apply("max", graph.apply("floor", index), one), size)
-            valid = graph.apply("and", valid, graph.apply("==", index, nearest))
-            position = graph.apply("+", graph.apply("*", position, size), graph.apply("-", nearest, one))
-        return graph.apply("select", valid, graph.lookup(table.ravel(), position), graph.constant(math.nan))
+            return terms.constant(table[at])
+        one = valid = terms.constant(1.0)
+        position = terms.constant(0.0)
+        for index, size in zip(indices, map(terms.constant, table.shape), strict=True):
+            nearest = terms.apply("min", terms.apply("max", terms.apply("floor", index), one), size)
+            valid = terms.apply("and", valid, terms.apply("==", index, nearest))
+            position = terms.apply("+", terms.apply("*", position, size), terms.apply("-", nearest, one))
+        return terms.apply("select", valid, terms.lookup(table.ravel(), position), terms.constant(math.nan))
 
-    def _expand(self, tree: Tree, name: str, arguments: tuple[int, ...]) -> int:
+    def _expand(self, tree: Tree, name: str, arguments: tuple[Term, ...]) -> Term:
         parameters, body = self._definitions[name]
         if len(arguments) != len(parameters):
             usage = f"{name}({', '.join(parameters)})" if parameters else f"{name}, without arguments"
@@ -258,14 +266,14 @@ class Translator:
         if (name, arguments) not in self._expanded:
             self._expanding.append(name)
             try:
-                self._expanded[name, arguments] = self._node(body, dict(zip(parameters, arguments, strict=True)))
+                self._expanded[name, arguments] = self._term(body, dict(zip(parameters, arguments, strict=True)))
             finally:
                 self._expanding.pop()
         return self._expanded[name, arguments]
 
-    def _call(self, tree: Tree, scope: Scope) -> int:
+    def _call(self, tree: Tree, scope: Scope) -> Term:
         name = tree.words[0]
-        arguments = (self._node(part, scope) for part in tree.parts)
+        arguments = (self._term(part, scope) for part in tree.parts)
         if name in self._definitions:
             return self._expand(tree, name, tuple(arguments))
         name = _SYNONYMS.get(name, name)
@@ -279,54 +287,56 @@ class Translator:
             if name in scope or name in self._positions or name in self._constants or name in _BUILT_IN:
                 raise tree.error(f"{name} is not a function; write {name}[...] to index or {name}*(...) to multiply")
             raise tree.error(unknown("function", name, {*FUNCTIONS, *_FOLDS, *self._definitions}))
-        if len(tree.parts) != (arity := FUNCTIONS[name].arity):
+        if len(tree.parts) != (arity := getattr(np, FUNCTIONS[name]).nin):
             raise tree.error(f"{name} takes {arity} argument{'s' * (arity > 1)}, not {len(tree.parts)}")
-        return self.graph.apply(name, *arguments)
+        return self.terms.apply(name, *arguments)
 
-    def _choice(self, tree: Tree, scope: Scope) -> int:
+    def _choice(self, tree: Tree, scope: Scope) -> Term:
         value, test, alternative = tree.parts
-        condition = self._node(test, scope)
-        known = self.graph.value(condition)
+        condition = self._term(test, scope)
+        known = self.terms.value(condition)
         if known is not None and not known.ndim:
-            return self._node(value if known else alternative, scope)
+            return self._term(value if known else alternative, scope)
         try:
-            return self.graph.apply("select", condition, self._node(value, scope), self._node(alternative, scope))
+            return self.terms.apply("select", condition, self._term(value, scope), self._term(alternative, scope))
         except InputError as error:
             # The condition may be what keeps an index in range, as in x[i-1] if i > 1 else 0.
             if known is not None:
                 raise _CannotLoop(str(error)) from None
             raise
 
-    def _fold(self, op: str, tree: Tree, scope: Scope) -> int:
+    def _fold(self, op: str, tree: Tree, scope: Scope) -> Term:
         term = tree.parts[0]
         columns, count = self._cases(tree.parts[1:], scope)
         if not count:
             if op in ("min", "max"):
                 raise tree.error(f"there is nothing to take the {op} of")
-            return self.graph.constant(IDENTITIES[op])
+            return self.terms.constant(_EMPTY[op])
         if (body := self._loop(term, columns, count, scope)) is not None:
-            return self.graph.fold(op, body, count)
-        return self._combine(op, (self._node(term, case) for case in self._unrolled(columns, count, scope)))
+            return self.terms.fold(op, body, count)
+        return self._combine(op, (self._term(term, case) for case in self._unrolled(columns, count, scope)))
 
-    def _loop(self, term: Tree, columns: dict[str, Floats], count: int, scope: Scope) -> int | None:
-        """The node of `term` for all cases at once, or None if they are better written out one by one."""
+    def _loop(self, term: Tree, columns: dict[str, Floats], count: int, scope: Scope) -> Term | None:
+        """The term for all cases at once, or None if they are better written out one by one."""
         if count <= UNROLLED_TERMS:
             return None
         try:
-            body = self._node(term, self._looped(columns, scope))
+            body = self._term(term, self._looped(columns, scope))
         except _CannotLoop:
             return None
-        return None if self.graph.cheap_to_unroll(body, count) else body
+        return None if self.terms.cheap_to_unroll(body, count) else body
 
     def _looped(self, columns: dict[str, Floats], scope: Scope) -> Scope:
         """A scope where each index has all its values at once. Loops do not nest: outer ones are barred."""
-        nodes = self.graph.nodes
-        outer = {name: _OUTER_LOOP if node < 0 or nodes[node].width else node for name, node in scope.items()}
-        return outer | {name: self.graph.constant(column) for name, column in columns.items()}
+        outer = {
+            name: _OUTER_LOOP if term is _OUTER_LOOP or self.terms.is_looped(term) else term
+            for name, term in scope.items()
+        }
+        return outer | {name: self.terms.constant(column) for name, column in columns.items()}
 
     def _unrolled(self, columns: dict[str, Floats], count: int, scope: Scope) -> Iterator[Scope]:
         for k in range(count):
-            yield scope | {name: self.graph.constant(column[k]) for name, column in columns.items()}
+            yield scope | {name: self.terms.constant(column[k]) for name, column in columns.items()}
 
     def _cases(self, clauses: Sequence[Tree], scope: Scope) -> tuple[dict[str, Floats], int]:
         """The cases that `for` and `if` clauses allow, as a column for each index, and their number."""

@@ -3,11 +3,24 @@
 import operator
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from gpuopt.compiler.expressions import FALSE, FUNCTIONS, Expr, apply, clamp, const, convert, where
+from gpuopt.compiler.expressions import (
+    FALSE,
+    FUNCTIONS,
+    MAX_PRODUCT_POWER,
+    Expr,
+    apply,
+    clamp,
+    const,
+    convert,
+    repeated_product,
+    simple_power,
+    where,
+)
 from gpuopt.compiler.python.trace import trace
 from gpuopt.compiler.python.values import BOOL, FLOAT, INT, Scalar, as_scalar
 from gpuopt.compiler.ranges import INF, LARGEST
@@ -17,7 +30,6 @@ from gpuopt.compiler.statements import type_of
 SMALL = 2**31
 """Adding no more than this is not checked for overflow, which would take 2^31 additions in one evaluation."""
 MAX_ADDED, MAX_TRIPS = 2**56, 2**20  # by one addition, over all trips of the loops around it
-LARGEST_PRODUCT_POWER = 16
 EXACT = 2.0**53
 TOO_LARGE = "an integer outgrows 62 bits"
 
@@ -241,15 +253,11 @@ def _power(base: Scalar, exponent: Scalar, dtype: np.dtype[Any], python: bool | 
             dtype = FLOAT
         else:
             trace().guard(b < 0, ValueError if python is False else "it raises an integer to a negative power")
-    known = b.data if b.op == "const" and abs(b.data) <= LARGEST_PRODUCT_POWER else None
-    if dtype.kind != "f" and known is not None and known >= 0:
-        return _fitted(_repeated(convert(a, "int"), int(known), lambda p, q: _checked("multiply", p, q)), dtype, python)
+    if dtype.kind != "f" and b.op == "const" and 0 <= b.data <= MAX_PRODUCT_POWER:
+        return _fitted(repeated_product(convert(a, "int"), int(b.data), partial(_checked, "multiply")), dtype, python)
     a = convert(a, "float")
-    if known is not None and (known == int(known) or abs(known) == 0.5):
-        is_root = abs(known) == 0.5
-        result = apply("sqrt", a) if is_root else convert(_repeated(a, int(abs(known)), operator.mul), "float")
-        result = const(1.0) / result if known < 0 else result
-    else:
+    result = simple_power(a, b.data) if b.op == "const" else None
+    if result is None:
         result = apply("power", a, b)
     if dtype.kind != "f":
         trace().guard(abs(result) >= EXACT, "an integer power outgrows 53 bits")
@@ -257,14 +265,6 @@ def _power(base: Scalar, exponent: Scalar, dtype: np.dtype[Any], python: bool | 
     if python is not False:
         _guard_python_power(a, b, result, bool(python))
     return _fitted(result, dtype, python)
-
-
-def _repeated(base: Expr, times: int, multiply: Callable[[Expr, Expr], Expr]) -> Expr:
-    result = base if times else const(1)
-    for bit in f"{times:b}"[1:]:
-        result = multiply(result, result)
-        result = multiply(result, base) if bit == "1" else result
-    return result
 
 
 def _guard_python_power(a: Expr, b: Expr, result: Expr, certain: bool) -> None:

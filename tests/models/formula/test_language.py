@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from gpuopt.compiler.formula import graph, translate
+from gpuopt.compiler.formula import terms, translate
 from gpuopt.errors import InputError
 from gpuopt.formats.formula import parse_formula
 
@@ -176,8 +176,8 @@ def test_a_long_chain_of_definitions_is_shared_not_copied():
 @pytest.mark.parametrize(
     ("module", "limit", "message"),
     [
-        (graph, "MAX_OPERATIONS", "500 operations"),
-        (graph, "MAX_NUMBERS", "500 numbers"),
+        (terms, "MAX_OPERATIONS", "500 operations"),
+        (terms, "MAX_NUMBERS", "500 numbers"),
         (translate, "MAX_STEPS", "500 steps"),
         (translate, "MAX_CONSTRAINTS", "500 constraints"),
     ],

@@ -1,6 +1,6 @@
-"""Formulas as a list of operations, with constants folded and common subexpressions shared.
+"""The graph in which versions 0.1 and 0.2 kept formulas. Stored work holds digests of it, so it must never change.
 
-NumPy and C++ both follow this one list, so they do the same operations in the same order.
+It takes the place of `compiler.formula.terms.Terms` in a translator. Nothing is evaluated or compiled from it.
 """
 
 import math
@@ -10,12 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from gpuopt.errors import InputError
-
 Floats = NDArray[np.float64]
 
-MAX_OPERATIONS = 100_000
-MAX_NUMBERS = 50_000_000
 _LARGEST_PRODUCT_POWER = 16
 _UNROLLED_SIZE, _SMALL_GRAPH = 640, 5000
 _INSTRUCTIONS = {"constant": 0, "sin": 20, "cos": 20, "pow": 120}  # roughly
@@ -24,10 +20,6 @@ _INSTRUCTIONS = {"constant": 0, "sin": 20, "cos": 20, "pow": 120}  # roughly
 class Operation(NamedTuple):
     numpy: Callable[..., Any]
     cpp: str
-
-    @property
-    def arity(self) -> int:
-        return self.cpp.count("{")
 
 
 def _truth(test: Callable[..., Any], cpp: str) -> Operation:
@@ -97,7 +89,6 @@ class Graph:
     def __init__(self) -> None:
         self.nodes: list[Node] = []
         self._known: dict[tuple[Any, ...], int] = {}
-        self._numbers = 0
 
     def constant(self, value: ArrayLike) -> int:
         data = np.asarray(value, dtype=np.float64)
@@ -109,7 +100,11 @@ class Graph:
         """The node's value, if it does not depend on the variables."""
         return self.nodes[node].data if self.nodes[node].op == "constant" else None
 
-    def gene(self, positions: ArrayLike, magnitude: float) -> int:
+    def is_looped(self, node: int) -> bool:
+        return bool(self.nodes[node].width)
+
+    def gene(self, positions: ArrayLike, variables: Iterable[Any]) -> int:
+        magnitude = max(max(-v.lower, v.upper, v.levels) for v in variables)
         data = np.asarray(positions, dtype=np.float64)
         return self._add(Node("gene", (), data, data.size * data.ndim, magnitude))
 
@@ -163,13 +158,8 @@ class Graph:
         return result if exponent > 0 else self.apply("/", self.constant(1.0), result)
 
     def _add(self, node: Node) -> int:
-        self._numbers += node.data.size  # repeats count too, as they take time
-        if self._numbers > MAX_NUMBERS:
-            raise InputError(f"the formulas expand to more than {MAX_NUMBERS:,} numbers")
         key = (node.op, node.arguments, node.width, node.data.tobytes())
         if key not in self._known:
-            if len(self.nodes) >= MAX_OPERATIONS:
-                raise InputError(f"the formulas expand to more than {MAX_OPERATIONS:,} operations")
             self._known[key] = len(self.nodes)
             self.nodes.append(node)
         return self._known[key]

@@ -1,4 +1,4 @@
-"""The C++ that the first release wrote for a graph. Its checkpoints and stores know a formula by a digest of this
+"""The C++ that version 0.1 wrote for a graph. Its checkpoints and stores know a formula by a digest of this
 text, so it must never change. Nothing compiles it."""
 
 import math
@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gpuopt.compiler.formula.graph import IDENTITIES, OPERATIONS, Floats, Node, Output, is_whole, needed
+from gpuopt.compat.formula_graph import IDENTITIES, OPERATIONS, Floats, Node, Output, is_whole, needed
 
 _MODERATE_ANGLE = 2.0**30  # far inside the reach of the short argument reduction in core/functions.cuh
 
