@@ -40,7 +40,8 @@ def function(
 def whole_function(program: Program, tables: Tables, dual: bool = False, guards: list[Guard] | None = None) -> Function:
     """`run`, or with `dual`, `run_dual`."""
     parameters = "X x, const i64* data, Random& noise, Returned returned"
-    heading = f"template <class X, class Returned>\nDEVICE bool run{'_dual' * dual}({parameters})"
+    name = "run_dual" if dual else "run"
+    heading = f"template <class X, class Returned>\nDEVICE bool {name}({parameters})"
     return function(heading, fused(program.body), {program.returned: "returned"}, tables, dual, guards)
 
 

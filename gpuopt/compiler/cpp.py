@@ -47,12 +47,15 @@ def literal(value: Any) -> str:
     if math.isnan(value):
         return "not_a_number()"
     digits = "infinity()" if math.isinf(value) else repr(abs(value))
-    digits += "ll" * (isinstance(value, int) and abs(value) >= 2**31)
+    if isinstance(value, int) and abs(value) >= 2**31:
+        digits += "ll"
     return f"(-{digits})" if math.copysign(1, value) < 0 else digits
 
 
 def cpp_type(type: Type, range: Range) -> str:
-    return "bool" if type == "bool" else "double" if type == "float" else "int" if range.size < 2**31 else "i64"
+    if type == "int":
+        return "int" if range.size < 2**31 else "i64"
+    return "double" if type == "float" else "bool"
 
 
 class Tables:
@@ -295,7 +298,7 @@ class Writer:
     @staticmethod
     def _offset_text(memory: s.Buffer | s.Table, names: list[str]) -> str:
         strides = [math.prod(memory.shape[k + 1 :]) for k in range(len(names))]
-        suffix = "ll" * (math.prod(memory.shape) >= 2**31)
+        suffix = "ll" if math.prod(memory.shape) >= 2**31 else ""
         terms = [
             name if stride == 1 else f"{name} * {stride}{suffix}" for name, stride in zip(names, strides, strict=True)
         ]

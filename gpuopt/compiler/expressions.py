@@ -71,7 +71,11 @@ class Expr:
 
     def __init__(self, op: str, args: tuple["Expr", ...], data: Any, type: Type, range: Range) -> None:
         self.op, self.args, self.data, self.type, self.range = op, args, data, type, range
-        own = {self} if op in ("index", "temp") else {data} if op in ("load", "mutable_load") else set()
+        own: set[Any] = set()
+        if op in ("index", "temp"):
+            own.add(self)
+        elif op in ("load", "mutable_load"):
+            own.add(data)
         self.free_vars: frozenset[Any] = frozenset(own).union(*(arg.free_vars for arg in args))
         self.impure: bool = op in IMPURE or any(arg.impure for arg in args)
         self.varies: bool = op in ("x", "temp", "load", *IMPURE) or any(arg.varies for arg in args)  # with x, perhaps
@@ -177,7 +181,7 @@ def convert(value: Operand, type: Type) -> Expr:
 
 
 def widest(*types: Type) -> Type:
-    return "float" if "float" in types else "int" if "int" in types else "bool"
+    return max(types, key=("bool", "int", "float").index)
 
 
 def clamp(value: Expr, low: int, high: int) -> Expr:

@@ -32,7 +32,9 @@ class Range(NamedTuple):
 
     def widened(self, grown: "Range") -> "Range":
         """A range that holds `grown`, and will not have to grow in that direction more than once again."""
-        low = self.low if grown.low >= self.low else 0 if grown.low >= 0 else -INF
+        low = self.low
+        if grown.low < low:
+            low = 0 if grown.low >= 0 else -INF
         return Range(low, self.high if grown.high <= self.high else INF)
 
 

@@ -49,7 +49,8 @@ def closed_form(loop: Loop, variables: list[Carried]) -> tuple[Body, list[Expr]]
         return None
     guards: Body = [replace(s, fails=fold("any", index, count, s.fails)) for s in body if isinstance(s, Guard)]
     additions: Body = [statement for statement in body if isinstance(statement, Add)]
-    return guards + [replace(loop, body=additions)] * bool(additions), [after[v.temp] for v in variables]
+    remains: Body = [replace(loop, body=additions)] if additions else []
+    return guards + remains, [after[v.temp] for v in variables]
 
 
 def _solve(

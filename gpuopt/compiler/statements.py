@@ -17,7 +17,9 @@ Indices = tuple[Expr, ...]
 
 
 def type_of(dtype: np.dtype[Any]) -> Type:
-    return "bool" if dtype.kind == "b" else "float" if dtype.kind == "f" else "int"
+    if dtype.kind == "b":
+        return "bool"
+    return "float" if dtype.kind == "f" else "int"
 
 
 class Place(NamedTuple):
@@ -92,7 +94,9 @@ class Statement:
         def mapped(value: Any) -> Any:
             if type(value) is tuple:
                 return tuple(map(mapped, value))
-            return expression(value) if isinstance(value, Expr) else body(value) if type(value) is list else value
+            if isinstance(value, Expr):
+                return expression(value)
+            return body(value) if type(value) is list else value
 
         return dataclasses.replace(self, **{name: mapped(value) for name, value in vars(self).items()})
 

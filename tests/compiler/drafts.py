@@ -182,7 +182,8 @@ def balanced_loads(x):
     load = {}
     for weight, machine in zip(WEIGHTS, x, strict=True):
         load[machine] = load.get(machine, 0) + weight
-    return max(load.values()) - min(load.values()) + 100 * (K - len(load))
+    lacking = Counter({0: 7, 1: 5}) - Counter(x)
+    return max(load.values()) - min(load.values()) + 100 * (K - len(load)) + lacking.total()
 
 
 @over(LABELS)

@@ -41,8 +41,15 @@ MAX_COUNTED = 2**29  # a column of larger numbers is a table, even if it rises i
 FUNCTIONS = {
     **{name: name for name in ("sign", "floor", "ceil", "sqrt", "exp", "log", "log2", "log10")},
     **{name: name for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")},
-    "abs": "absolute", "round": "rint", "asin": "arcsin", "acos": "arccos", "atan": "arctan",
-    "atan2": "arctan2", "pow": "power", "min": "minimum", "max": "maximum",
+    "abs": "absolute",
+    "round": "rint",
+    "asin": "arcsin",
+    "acos": "arccos",
+    "atan": "arctan",
+    "atan2": "arctan2",
+    "pow": "power",
+    "min": "minimum",
+    "max": "maximum",
 }
 """Those that a formula may call, with their names in NumPy and in the typed form."""
 

@@ -171,7 +171,7 @@ ufunc("numpy.float_power")(lambda a, b: a**b)
 ufunc("numpy.exp2")(lambda a: 2.0**a)
 ufunc("numpy.radians", "numpy.deg2rad")(lambda a: a * (math.pi / 180))
 ufunc("numpy.degrees", "numpy.rad2deg")(lambda a: a * (180 / math.pi))
-ufunc("numpy.heaviside")(lambda a, at_zero: at_zero if a == 0 else a if a != a else 1.0 * (a > 0))
+ufunc("numpy.heaviside")(lambda a, at_zero: at_zero if a == 0 else np.maximum(np.sign(a), 0.0))
 ufunc("numpy.copysign")(lambda a, b: -abs(a) if b < 0 or 1 / b < 0 else abs(a))
 ufunc("numpy.sinc")(lambda a: 1.0 if a == 0 else np.sin(math.pi * a) / (math.pi * a))
 ufunc("numpy.arctanh")(lambda a: 0.5 * np.log1p(2 * a / (1 - a)))
@@ -211,7 +211,9 @@ def log1p(a: Any) -> Any:
 @ufunc("numpy.expm1")
 def expm1(a: Any) -> Any:
     u = np.exp(a)
-    return a if u == 1 else u - 1 if abs(a) > 1 else (u - 1) * (a / np.log(u))
+    if u == 1:
+        return a
+    return u - 1 if abs(a) > 1 else (u - 1) * (a / np.log(u))
 
 
 _DOMAINS = {

@@ -46,7 +46,7 @@ def _sized(iterable: Any, k: int = 0) -> Any:
 
 
 def _shorter(a: Size, b: Size) -> Size:
-    return min(a, b) if isinstance(a, int) and isinstance(b, int) else a if a is b else apply("minimum", a, b)
+    return a if a is b else folded(apply("minimum", a, b))
 
 
 @implements("builtins.zip", always=True)

@@ -15,6 +15,14 @@ from gpuopt.compiler.python.values import BOOL, FLOAT, INT, Array, Scalar, whole
 from gpuopt.compiler.ranges import INF
 
 
+def _result_type(op: str, dtype: np.dtype[Any]) -> np.dtype[Any]:
+    if op == "any":
+        return BOOL
+    if op in ("sum", "product") and dtype.kind in "biu":
+        return np.dtype(np.uint64) if dtype.kind == "u" else INT
+    return dtype
+
+
 def _reduced(op: str, values: Any, axis: Any, keepdims: bool, dtype: Any = None, opposite: bool = False) -> Any:
     """A pandas Series passes over NaN. A selection by a mask is reduced in place, with neutral entries for the rest."""
     array, skips = arrays.as_array(values), arrays.labels_of(values) is not None
@@ -25,15 +33,15 @@ def _reduced(op: str, values: Any, axis: Any, keepdims: bool, dtype: Any = None,
     mask: Array | None = None
     if array.selection and axis is None and not keepdims and op in ("sum", "product", "any"):
         array, mask = array.selection
-    adds = op in ("sum", "product") and array.dtype.kind in "biu"
-    own = BOOL if op == "any" else array.dtype if not adds else np.dtype(np.uint64) if array.dtype.kind == "u" else INT
+    own = _result_type(op, array.dtype)
     neutral: Any = {"sum": 0, "product": 1, "min": INF, "max": -INF, "any": FALSE}[op]
 
     def reduce(part: Array) -> Scalar:
         def entry(*indices: Expr) -> Expr:
             value = part.at(*indices)
             passed = skips and value.type == "float" and value.range.size == INF
-            term = (~convert(value, "bool") if opposite else convert(value, "bool")) if op == "any" else value
+            term = convert(value, "bool") if op == "any" else value
+            term = ~term if opposite else term
             term = where(value.equals(value), term, neutral) if passed else term
             return where(mask.at(*indices), term, neutral) if mask is not None else term
 
@@ -65,8 +73,7 @@ def _count(values: Any, axis: Any) -> Any:
     array = arrays.as_array(values)
     if arrays.labels_of(values) is not None:
         return invoke(np.sum, invoke(np.equal, array, array))
-    axes = range(array.ndim) if axis is None else axis if isinstance(axis, tuple) else (axis,)
-    return whole(arrays.total_size([array.shape[k] for k in axes]))
+    return whole(arrays.total_size([array.shape[k] for k in arrays.axes_of(array, axis)]))
 
 
 @implements("numpy.mean")

@@ -109,7 +109,7 @@ def accumulate(join: Any, a: Any, axis: Any) -> Any:
         found = np.zeros(len(row), dtype)
         total = np.zeros(1, dtype)[0]
         for k in range(len(row)):
-            total = total + row[k] if join is np.add else join(total, row[k]) if k else row[k]
+            total = join(total, row[k]) if join is np.add or k else row[k]
             found[k] = total
         return found
 

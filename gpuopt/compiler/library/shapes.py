@@ -21,7 +21,8 @@ from gpuopt.compiler.statements import Indices, type_of
 
 def both(name: str, attribute: bool = False) -> Callable[[F], F]:
     """Registers NumPy's function and the array's method, or attribute, of that name."""
-    return lambda function: implements(f"numpy.{name}")(method(np.ndarray, "attribute " * attribute + name)(function))
+    member = f"attribute {name}" if attribute else name
+    return lambda function: implements(f"numpy.{name}")(method(np.ndarray, member)(function))
 
 
 both("shape", True)(primitive(lambda a: tuple(map(whole, as_array(a).shape))))

@@ -110,11 +110,8 @@ ufunc("scipy.special.log_expit")(lambda x: -np.logaddexp(0, -x))
 ufunc("scipy.special.logit")(lambda p: np.log(p / (1 - p)))
 ufunc("scipy.special.xlogy")(lambda x, y: 0.0 if x == 0 and y == y else x * np.log(y))
 ufunc("scipy.special.xlog1py")(lambda x, y: 0.0 if x == 0 and y == y else x * np.log1p(y))
-ufunc("scipy.special.entr")(lambda x: 0.0 if x == 0 else -np.inf if x < 0 else -x * np.log(x))
-ufunc("scipy.special.rel_entr")(lambda x, y: x * np.log(x / y) if x > 0 and y > 0 else 0.0 if x == 0 <= y else np.inf)
 ufunc("scipy.special.betaln")(lambda a, b: log_gamma(a) + log_gamma(b) - log_gamma(a + b))
 ufunc("scipy.special.factorial")(lambda n: 0.0 if n < 0 else gamma(n + 1))
-ufunc("scipy.special.huber")(lambda d, r: np.inf if d < 0 else r * r / 2 if abs(r) <= d else d * (abs(r) - d / 2))
 ufunc("scipy.special.log1p")(lambda x: np.log1p(x))
 ufunc("scipy.special.expm1")(lambda x: np.expm1(x))
 
@@ -150,3 +147,24 @@ def log_sum_exp(a: Any, axis: Any = None, *, keepdims: bool = False) -> Any:
 def softmax(x: Any, axis: Any = None) -> Any:
     weights = np.exp(x - np.max(x, axis=axis, keepdims=True))
     return weights / np.sum(weights, axis=axis, keepdims=True)
+
+
+@ufunc("scipy.special.entr")
+def entropy(x: Any) -> Any:
+    if x < 0:
+        return -np.inf
+    return 0.0 if x == 0 else -x * np.log(x)
+
+
+@ufunc("scipy.special.rel_entr")
+def relative_entropy(x: Any, y: Any) -> Any:
+    if x > 0 and y > 0:
+        return x * np.log(x / y)
+    return 0.0 if x == 0 <= y else np.inf
+
+
+@ufunc("scipy.special.huber")
+def huber(delta: Any, r: Any) -> Any:
+    if delta < 0:
+        return np.inf
+    return r * r / 2 if abs(r) <= delta else delta * (abs(r) - delta / 2)

@@ -261,7 +261,8 @@ def broadcast_shape(*shapes: Sequence[Size]) -> tuple[Size, ...]:
     found: list[Size] = [1] * max(map(len, shapes))
     for shape in shapes:
         for k, size in enumerate(shape, len(found) - len(shape)):
-            found[k] = size if _is_one(found[k]) else found[k] if _is_one(size) else same_size(found[k], size)
+            if not _is_one(size):
+                found[k] = size if _is_one(found[k]) else same_size(found[k], size)
     return tuple(found)
 
 
@@ -284,10 +285,8 @@ def broadcast(array: Array, shape: Sequence[Size]) -> Array:
 
 def labels_of(*operands: Any) -> Any:
     """The index of the pandas Series among these. pandas would align those that differ, so they are refused."""
-    found: list[Any] = [
-        v.index if is_pandas(v, "Series") else v.labels if isinstance(v, Array) else None for v in operands
-    ]
-    found = [labels for labels in found if labels is not None]
+    labelled = [v for v in operands if is_pandas(v, "Series") or (isinstance(v, Array) and v.labels is not None)]
+    found: list[Any] = [v.labels if isinstance(v, Array) else v.index for v in labelled]
     if any(is_pandas(value, "DataFrame") for value in operands):
         raise Refusal("it computes with a whole DataFrame; take its columns, or its `to_numpy()`")
     if any(other is not found[0] and not (hasattr(other, "equals") and other.equals(found[0])) for other in found):
@@ -326,10 +325,15 @@ def reduce_entries(op: str, shape: Sequence[Size], entry: Callable[..., Expr]) -
     return total
 
 
+def axes_of(array: Array, axis: Any) -> list[int]:
+    """Those that NumPy's argument `axis` names."""
+    given = tuple(range(array.ndim)) if axis is None else axis
+    return sorted(np.lib.array_utils.normalize_axis_tuple(given, array.ndim))
+
+
 def reduce_axes(array: Array, axis: Any, keepdims: bool, reduce: Callable[[Array], Scalar]) -> Scalar | Array:
     """`reduce` gets each part of the array that lies along the axes."""
-    given = range(array.ndim) if axis is None else axis if isinstance(axis, tuple) else (axis,)
-    axes = sorted(np.lib.array_utils.normalize_axis_tuple(tuple(given), array.ndim))
+    axes = axes_of(array, axis)
     kept = [k for k in range(array.ndim) if k not in axes]
     order = np.argsort(kept + axes).tolist()
 

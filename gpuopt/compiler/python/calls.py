@@ -100,7 +100,9 @@ def call(inline: Inline, function: Any, arguments: Sequence[Any], keywords: dict
 def _title(function: Any) -> str:
     name = getattr(function, "__name__", None)
     module = module_of(function).partition("._")[0]
-    return type(function).__name__ if name is None else name if module == "builtins" else f"{module}.{name}"
+    if name is None:
+        return type(function).__name__
+    return name if module == "builtins" else f"{module}.{name}"
 
 
 def _any_dynamic(arguments: Sequence[Any], keywords: dict[str, Any]) -> bool:
@@ -148,7 +150,7 @@ def _call_library(function: Any, title: str, arguments: Sequence[Any], keywords:
         return result
     try:
         if not _any_dynamic((), keywords) and not any(map(callable, arguments)):
-            return tabulate(partial(function, **keywords) if keywords else function, *arguments, most=MAX_TABULATED)
+            return tabulate(partial(function, **keywords) if keywords else function, *arguments, limit=MAX_TABULATED)
     except Untabulated:
         pass
     raise Refusal(f"the compiler has no {title} for values that depend on x")

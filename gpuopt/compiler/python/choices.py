@@ -93,10 +93,10 @@ class Untabulated(Exception):
     """The arguments have too many cases."""
 
 
-def tabulate(function: Callable[..., Any], *arguments: Any, most: int = MAX_ENTRIES) -> Any:
+def tabulate(function: Callable[..., Any], *arguments: Any, limit: int = MAX_ENTRIES) -> Any:
     """A pure function of choices and small integers, by calling it now on every case."""
     found = _cases(arguments)
-    if found is None or math.prod(map(len, found[1])) > most:
+    if found is None or math.prod(map(len, found[1])) > limit:
         raise Untabulated
     indices, cases, make, key = found
 

@@ -27,7 +27,9 @@ def collected(iterable: Any, kind: type = list, any_order: bool = False) -> Any:
 
     def finished(value: Any) -> Any:
         t.path, t.node = path, node
-        return made(value) if kind is list else replace(value, kind=kind) if isinstance(value, List) else kind(value)
+        if kind is list:
+            return made(value)
+        return replace(value, kind=kind) if isinstance(value, List) else kind(value)
 
     if size is None or item is None or not (items.ordered or any_order):
         found = finished([]) if kind is list else made([])
@@ -116,7 +118,9 @@ def get_item(sequence: Any, key: Any) -> Any:
         at = position(key, size)
         return item(folded(at))
     count, place = sliced(key, size)
-    kind = sequence.kind if isinstance(sequence, List) else tuple if isinstance(sequence, tuple) else list
+    kind: type = tuple if isinstance(sequence, tuple) else list
+    if isinstance(sequence, List):
+        kind = sequence.kind
     return collected(
         Stream(count, lambda i: item(folded(place(const(i)))), plain=items.plain and not is_dynamic(key)), kind
     )

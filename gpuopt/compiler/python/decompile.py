@@ -123,7 +123,9 @@ class _Reader:
         while len(frontier) > 1 and min(frontier) != stop:
             frontier.remove(k := min(frontier))
             frontier |= inside(k, self.successors(k))
-        return stop if not frontier else first if min(frontier) == onward else min(frontier)
+        if not frontier:
+            return stop
+        return first if min(frontier) == onward else min(frontier)
 
     def region(
         self, k: int | None, stack: list[Any], stop: int | None, loops: list[_Loop], entering: bool = False

@@ -4,12 +4,12 @@ import ast
 import builtins
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from gpuopt.compiler.python import containers, control, iteration, objects, operations
 from gpuopt.compiler.python.choices import Untabulated, tabulate
+from gpuopt.compiler.python.comprehensions import Comprehension, items_of
 from gpuopt.compiler.python.layouts import made
 from gpuopt.compiler.python.native import is_library, module_of
 from gpuopt.compiler.python.operations import boolean, operate, truth
@@ -23,7 +23,6 @@ from gpuopt.compiler.python.values import (
     Method,
     Scalar,
     Scope,
-    Size,
     Stream,
     Symbolic,
     Unbound,
@@ -58,7 +57,6 @@ OPERATORS: dict[type, str] = {
     ast.Gt: "greater",
     ast.GtE: "greater_equal",
 }
-Comprehension = ast.ListComp | ast.SetComp | ast.DictComp | ast.GeneratorExp
 REFERENCES = (ast.Name, ast.Attribute, ast.Subscript)
 MAKE_ITERATORS = (zip, enumerate, reversed, map, filter, iter)
 IGNORE_ORDER = (sum, min, max, set, sorted)
@@ -336,100 +334,20 @@ class Evaluator:
         while scope is not None:
             scope.captured, scope = True, scope.parent
 
+    def inner(self, node: Comprehension, names: frozenset[str], run: Callable[["Evaluator"], Any]) -> Any:
+        """`run` in a new scope for the variables of a comprehension."""
+        scope = Scope((self.scope.path, node), names, self.scope.function, self.scope, comprehension=True)
+        result = run(Evaluator(open_scope(scope)))
+        close_scope(scope)
+        return result
+
     def _comprehension(self, node: Comprehension, lazily: bool = False) -> Any:
         """With `lazily`, a list that would come in no particular order is left as a generator."""
-        clauses = node.generators
-        names = {inner.id for clause in clauses for inner in ast.walk(clause.target) if isinstance(inner, ast.Name)}
-        if _binds_late(node.value if isinstance(node, ast.DictComp) else node.elt, names):
-            raise Refusal("its lambdas would all see the last value of the loop's variable; bind that as a default")
-        source = iteration.stream(self.value(clauses[0].iter))
-
-        def within(run: Callable[[Evaluator], Any]) -> Any:
-            scope = Scope(
-                (self.scope.path, node), frozenset(names), self.scope.function, self.scope, comprehension=True
-            )
-            result = run(Evaluator(open_scope(scope)))
-            close_scope(scope)
-            return result
-
-        def item(inner: Evaluator, index: Any) -> Any:
-            with inner.at(clauses[0]):
-                inner.assign(clauses[0].target, source.at(index))
-            return inner.element(node)
-
-        if len(clauses) == 1 and not clauses[0].ifs and source.item is not None:
-            items = replace(source, item=lambda i: within(lambda inner: item(inner, i)), made_at=next(trace().clock))
-        elif isinstance(node, ast.DictComp) and (cases := within(lambda inner: inner.fixed_cases(node, source))):
-            items = Stream(len(cases), lambda i: within(lambda inner: inner.pair(node, cases, i)), plain=True)
-        else:
-            items = Stream(
-                each=lambda use: within(
-                    lambda inner: inner.clause(node, 0, source, lambda: use(inner.element(node)), False)
-                ),
-                each_in_any_order=lambda use: within(
-                    lambda inner: inner.clause(node, 0, source, lambda: use(inner.element(node)), True)
-                ),
-                ordered=source.ordered,
-                put_in_order=source.put_in_order,
-            )
+        items = items_of(self, node)
         if isinstance(node, ast.GeneratorExp) or (lazily and not items.ordered):
             self._capture()
             return items if self._is_ours else trace().one_shot(items)
         return invoke({ast.ListComp: list, ast.SetComp: set, ast.DictComp: dict}[type(node)], items)
-
-    def fixed_cases(self, node: ast.DictComp, source: Stream) -> tuple[Any, ...]:
-        """Each key with the comprehension's variables, if none depends on x. The dict then needs no insertions."""
-        t, cases = trace(), []
-        site, names = (t.site("cases"), self.scope.path), sorted(self.scope.names)
-        if t.facts.get(site) or not (source.plain and source.ordered):
-            return ()
-
-        def keep() -> None:
-            cases.append((self.value(node.key), *(t.variables[self.scope, name] for name in names)))
-
-        activity, effects = t.activity, t.effects
-        self.clause(node, 0, source, keep, False)
-        if (t.activity, t.effects) != (activity, effects) or any(map(iteration.holds_objects, cases)):
-            t.restart(site)
-        return tuple(cases)
-
-    def pair(self, node: ast.DictComp, cases: tuple[Any, ...], index: Size) -> tuple[Any, Any]:
-        key, *values = iteration.item_at(cases, index)
-        trace().variables |= {(self.scope, name): v for name, v in zip(sorted(self.scope.names), values, strict=True)}
-        return key, self.value(node.value)
-
-    def element(self, node: Comprehension) -> Any:
-        return (
-            (self.value(node.key), self.value(node.value)) if isinstance(node, ast.DictComp) else self.value(node.elt)
-        )
-
-    def clause(self, node: Comprehension, k: int, source: Any, use: Callable[[], None], any_order: bool) -> None:
-        """Trace clause `k` and those within it, which `use` each case that they allow."""
-        clause = node.generators[k]
-
-        def passing(tests: list[ast.expr]) -> None:
-            if tests:
-                with self.at(tests[0]):
-                    control.branch(self.test(tests[0]), lambda: passing(tests[1:]), lambda: None)
-            elif k + 1 < len(node.generators):
-                self.clause(node, k + 1, self.value(node.generators[k + 1].iter), use, any_order)
-            else:
-                use()
-
-        def trip(item: Any) -> None:
-            self.assign(clause.target, item)
-            passing(clause.ifs)
-
-        with self.at(clause):
-            iteration.for_each(source, trip, any_order=any_order or k == 0)
-
-
-def _binds_late(element: ast.AST, names: set[str]) -> bool:
-    """Whether a comprehension's element holds a lambda that reads one of its variables."""
-    if isinstance(element, ast.Lambda):
-        read = {node.id for node in ast.walk(element.body) if isinstance(node, ast.Name)}
-        return bool(read & names - prepared(element).names)
-    return not isinstance(element, ast.Call) and any(_binds_late(n, names) for n in ast.iter_child_nodes(element))
 
 
 def _joined(*parts: str) -> str:

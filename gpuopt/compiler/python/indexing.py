@@ -56,7 +56,8 @@ def sliced(part: slice, size: Size) -> tuple[Size, Callable[[Expr], Expr]]:
         if given is None:
             return default
         at = const(as_size(given))
-        at = at if at.range.low >= 0 else at + count if at.range.high < 0 else where(at < 0, at + count, at)
+        if at.range.low < 0:
+            at = at + count if at.range.high < 0 else where(at < 0, at + count, at)
         at = at if (low <= at).range.low else apply("maximum", at, low)
         return at if (at <= high).range.low else apply("minimum", at, high)
 

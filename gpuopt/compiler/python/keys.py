@@ -88,7 +88,7 @@ class Listed(Keys):
             found = const(self._positions.get(key, -1))
         else:
             try:
-                found = as_scalar(tabulate(dict.get, self._positions, key, -1, most=MAX_CASES)).expr
+                found = as_scalar(tabulate(dict.get, self._positions, key, -1, limit=MAX_CASES)).expr
             except Untabulated:
                 raise Unnumbered from None
         if found.op == "table" and found.args and np.array_equal(found.data.values, range(found.data.shape[0])):

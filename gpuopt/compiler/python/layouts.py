@@ -11,11 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from gpuopt.compiler.expressions import FALSE, TRUE, ZERO, Expr, clamp, const, convert, fold, new_index
-from gpuopt.compiler.fusion import expanded
+from gpuopt.compiler.expressions import FALSE, TRUE, ZERO, Expr, clamp, const, convert
 from gpuopt.compiler.python import arrays, scalars
 from gpuopt.compiler.python.cells import Grow, Layout, Leaf, Part, allocate, read, write
 from gpuopt.compiler.python.choices import choose, identity, rebuilt_tuple
+from gpuopt.compiler.python.columns import defined_columns
 from gpuopt.compiler.python.registry import METHODS
 from gpuopt.compiler.python.trace import invoke, trace
 from gpuopt.compiler.python.values import (
@@ -43,7 +43,7 @@ from gpuopt.compiler.python.values import (
     table_view,
 )
 from gpuopt.compiler.refusal import Refusal
-from gpuopt.compiler.statements import Body, Buffer, Copy, Define, Guard, Solution, type_of
+from gpuopt.compiler.statements import Buffer, Solution, type_of
 
 OUT_OF_ROOM = "a list grows longer than the room that the compiler gave it"
 
@@ -170,7 +170,7 @@ class Items(Layout):
         columns = (
             [Leaf(leaf.dtype, (self.capacity, *leaf.shape), True) for leaf in self.item.leaves()] if self.item else []
         )
-        return [Leaf(INT, shared=True)] * (not self.fixed) + columns
+        return columns if self.fixed else [Leaf(INT, shared=True), *columns]
 
     def parts(self, value: Any) -> list[Part]:
         items = self._conformed(as_list(value))
@@ -180,7 +180,9 @@ class Items(Layout):
         trace().guard(const(size) > self.capacity, OUT_OF_ROOM)
         size = size if isinstance(size, int) else clamp(size, 0, self.capacity)
         columns: list[Part] = [replace(column, shape=(size, *column.shape[1:])) for column in items.columns]
-        length: list[Part] = [items.length if isinstance(items.length, Array) else const(size)] * (not self.fixed)
+        length: list[Part] = []
+        if not self.fixed:
+            length.append(items.length if isinstance(items.length, Array) else const(size))
         return length + (columns or [None] * (len(self.leaves()) - len(length)))
 
     def _conformed(self, items: List) -> List:
@@ -396,43 +398,13 @@ def build_list(size: Size, compute: Callable[[Expr], Any], kind: type = list, it
     (index,), (layout, parts), body = arrays.traced_over((size,), leaves)
     nested = any(leaf.shared for leaf in layout.leaves())
     may_change = nested and trace().facts.get((trace().site("made"), "stored"))
-    columns = None if may_change else _defined_columns(size, index, layout, parts, body)
+    columns = None if may_change else defined_columns(size, index, layout, parts, body)
     if columns is None:
         columns = allocate(Items(list, room(size), True, layout), trace().site("built"))
         with trace().writing(body):
             write([column.row(index) for column in columns], parts, whole=False)
         arrays.nested_loops((index,), (size,), body)
     return List(kind, size, tuple(columns), layout, room(size))
-
-
-def _defined_columns(size: Size, index: Expr, layout: Layout, parts: list[Part], body: Body) -> list[Array] | None:
-    """Columns that are expressions of the index, and so can fuse, if the items hold no memory that can change."""
-    t, leaves = trace(), layout.leaves()
-    shapes = [part.shape if isinstance(part, Array) else None for part in parts]
-    if None in parts or shapes != [leaf.shape if leaf.shared else None for leaf in leaves]:
-        return None
-    memories = [part.memory for part in parts if isinstance(part, Array)]
-    if len(set(memories)) < len(memories) or any(getattr(memory, "mutable", False) for memory in memories):
-        return None
-    rest, expand = expanded(body, kept=memories)
-    guards = [statement for statement in rest if isinstance(statement, Guard)]
-    if len(guards) < len(rest):
-        return None
-    for guard in guards:
-        t.guard_all(guard, fold("any", index, size, guard.fails))
-    new = {statement.buffer for statement in body if isinstance(statement, Define)}
-    columns = []
-    for part, leaf in zip(parts, leaves, strict=True):
-        indices = tuple(map(new_index, leaf.shape))
-        entry = convert(expand(part.at(*indices) if isinstance(part, Array) else const(part)), type_of(leaf.dtype))
-        with t.writing([]) as definition:
-            column = arrays.defined((size, *leaf.shape), (index, *indices), Scalar(entry, leaf.dtype, False))
-        if isinstance(part, Array) and part.memory not in new and isinstance(column.memory, Buffer):
-            t.emit(Copy(column.memory, part.memory, True, definition))
-        else:
-            t.body += definition
-        columns.append(column)
-    return columns
 
 
 def item_of(items: List, index: Expr) -> Any:

@@ -356,7 +356,7 @@ def contains(container: Any, item: Any) -> Any:
         return native(operator.contains, container, item)
     if not isinstance(container, List | Array | Stream):
         try:
-            return tabulate(operator.contains, container, item, most=100_000)
+            return tabulate(operator.contains, container, item, limit=100_000)
         except Untabulated:
             pass
     if is_pandas(container, "NDFrame") or getattr(container, "labels", None) is not None:

@@ -36,7 +36,7 @@ def accumulators(loop: ast.For, function: Definition) -> tuple[set[str], set[str
         return None
     temporaries = assigned - totals
     outside = {node for statement in function.body for node in ast.walk(statement)} - set(nodes)
-    if any(_reads(node) & temporaries for node in outside if isinstance(node, ast.Lambda | ast.FunctionDef)):
+    if any(_reads(node) & assigned for node in outside if isinstance(node, ast.Lambda | ast.FunctionDef)):
         return None
     return None if _stale_after(function.body, set(), loop, temporaries) is None else (totals, temporaries)
 

@@ -115,7 +115,9 @@ def calculate(name: str, *operands: Any, ufunc: bool = False) -> Scalar:
 
 def _calculate(name: str, args: list[Scalar], ufunc: bool) -> Scalar:
     flavours = {arg.python for arg in args}
-    python = False if ufunc or False in flavours else None if None in flavours else True
+    python = None if None in flavours else True
+    if ufunc or False in flavours:
+        python = False
     try:
         with np.errstate(all="ignore"):
             shown = (OPERATORS[name] if python else getattr(np, name))(*map(example, args))

@@ -149,8 +149,10 @@ class Trace:
         if seen is not None and (old is None or not seen.within(*old)):
             passes = self.known.growths.setdefault(key, set())
             passes.add(self.known.passes)
-            patient = old is None or not (widen_now or len(passes - self.known.restarted) > PATIENCE)
-            self.learn(key, seen if old is None else old.hull(seen) if patient else old.widened(seen))
+            if old is not None:
+                keeps_growing = widen_now or len(passes - self.known.restarted) > PATIENCE
+                seen = old.widened(seen) if keeps_growing else old.hull(seen)
+            self.learn(key, seen)
         found: Range = self.facts.get(key, Range(0, 0))
         return found
 

@@ -267,7 +267,9 @@ def literal_key(value: Any) -> Hashable:
 def dtype_of(number: Any) -> np.dtype[Any]:
     if isinstance(number, Scalar | np.generic):
         return number.dtype
-    return BOOL if isinstance(number, bool) else INT if isinstance(number, int) else FLOAT
+    if isinstance(number, bool):
+        return BOOL
+    return INT if isinstance(number, int) else FLOAT
 
 
 def as_scalar(value: Any) -> Scalar:
@@ -296,7 +298,8 @@ def folded(expr: Expr) -> Size:
 
 def whole(expr: Size) -> Any:
     """A size or a position as the Python integer that it is."""
-    return expr if isinstance(expr, int) else expr.data if expr.op == "const" else Scalar(expr, INT, True)
+    size = folded(const(expr))
+    return Scalar(size, INT, True) if isinstance(size, Expr) else size
 
 
 def as_size(value: Any) -> Size:
@@ -345,7 +348,8 @@ def new_buffer(dtype: np.dtype[Any], shape: Sequence[Size], site: Hashable) -> A
 
 def describe(value: Any) -> str:
     if isinstance(value, Symbolic):
-        return f"a{'n' * (value.noun[0] in 'aeiou')} {value.noun} that depends on x"
+        article = "an" if value.noun[0] in "aeiou" else "a"
+        return f"{article} {value.noun} that depends on x"
     if type(value) is np.ndarray:
         return f"an array of {value.dtype}"
     return "None" if value is None else f"an object of type {type(value).__name__}"

@@ -48,7 +48,7 @@ def inlined_model(problem: Opened, translation: "Translation") -> DeviceModel:
 
 
 def _flags(translation: "Translation") -> str:
-    return "#define DIFFERENTIABLE\n" * translation.differentiable
+    return "#define DIFFERENTIABLE\n" if translation.differentiable else ""
 
 
 def too_large(translation: "Translation", device: str, width: Width | None = None) -> str | None:
@@ -74,7 +74,9 @@ class Compiled(Opened):
             raise CompileError(reason)
         self._runner = _host_beside(backend) if self.obstacle else backend
         inlined = bool(self._runner.architecture)
-        flags = "#define INLINED\n#define PROGRAM_CALL DEVICE\n" * inlined + _flags(translation)
+        flags = _flags(translation)
+        if inlined:
+            flags = f"#define INLINED\n#define PROGRAM_CALL DEVICE\n{flags}"
         source = f"{encoding(self.space)}{flags}{translation.source}"
         self._library = self._runner.compile(f'{source}#include "models/custom/library.cu"')
         data = translation.tables.packed()

@@ -42,10 +42,12 @@ class Interpreted(Opened):
         skips = self.statement.skip_infeasible and first_part == 0
         calls, dtype = calls[1:] + calls[:1] if skips else calls[first_part:], self.statement.dtype
 
+        skipped = -SKIPPED if self.maximize else SKIPPED
+
         def fill_row(x: NDArray[Any], row: Floats) -> None:
             for part, function, first, size in calls:
                 if skips and not first and not self._is_feasible(row):
-                    value = math.nan if self._checking else -SKIPPED if self.maximize else SKIPPED
+                    value = math.nan if self._checking else skipped
                 else:
                     value = function(x.astype(dtype))
                 if size == 1 and (isinstance(value, float) or (type(value) in (int, np.int64) and abs(value) < 2**63)):
