@@ -16,6 +16,7 @@ from gpuopt.formats.output import check_destination, write_atomically
 from gpuopt.formats.source import PathLike
 from gpuopt.models.base import Model
 from gpuopt.models.inputs import real_number
+from gpuopt.solving.evidence import Finding, Probe, examine, harmless_probes, warn_of_doubt
 from gpuopt.solving.many.results import Batch, Results
 from gpuopt.solving.result import Point, Result
 
@@ -32,6 +33,7 @@ class SavedResults:
         self.path, self._call = Path(path), json.loads(_as_json(call))
         self._every = None if every is None else real_number(every, "the time between checkpoints", positive=True)
         self._due = self._every or MIN_SECONDS
+        self._probes: dict[int, list[Probe]] = {}  # the values of the first finished instance, if it is stated in code
         check_destination(self.path, [self.path.suffix.lower()])
 
     def restore(self, results: Results, seeded: bool) -> None:
@@ -60,6 +62,8 @@ class SavedResults:
             raise InputError(f"it is version {version} of the format, but this gpuopt reads up to {VERSION}")
         try:
             self._compare(header["call"])
+            for number, probes in header["probes"]:
+                _require_same_values(results.instances.problem(number), probes)
             if seeded and not np.array_equal(arrays["seeds"], results.seeds):
                 raise InputError(f"it was made with other seeds, beginning with {arrays['seeds'][0]}")
             results.seeds, results.seconds = arrays["seeds"], header["seconds"]
@@ -96,7 +100,13 @@ class SavedResults:
             for number, result in results.lone.items()
             if results.finished[number]
         ]
+        if not self._probes and results.finished.any():
+            number = int(results.finished.argmax())
+            first = results[number]
+            problem, seconds_each = results.instances.problem(number), first.seconds / max(first.evaluations, 1)
+            self._probes[number] = harmless_probes(problem, seconds_each)
         header = {"format": FORMAT, "version": VERSION, "call": self._call, "seconds": results.seconds}
+        header["probes"] = [pair for pair in self._probes.items() if pair[1]]
         arrays["header"] = np.frombuffer(_as_json(header | {"batches": batches, "lone": lone}).encode(), np.uint8)
         file = io.BytesIO()
         with zipfile.ZipFile(file, "w") as archive:
@@ -106,6 +116,14 @@ class SavedResults:
         write_atomically(self.path, file.getvalue())
         usual = min(max(results.seconds / 10, MIN_SECONDS), MAX_SECONDS)
         self._due = results.seconds + (self._every or max(usual, WORK_TO_A_WRITE * (time.perf_counter() - began)))
+
+
+def _require_same_values(problem: Model, probes: list[Any]) -> None:
+    """A fingerprint does not show a change in a file that a function reads."""
+    finding = examine(problem, probes)
+    if finding is Finding.CHANGED:
+        raise InputError("it belongs to other problems, or to other data")
+    warn_of_doubt(problem, finding, False, "the finished instances are kept")
 
 
 def _as_json(value: Any) -> str:
