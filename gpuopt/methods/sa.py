@@ -8,7 +8,6 @@ from gpuopt.backends import Width
 from gpuopt.errors import InputError
 from gpuopt.models.base import DeviceModel, Model
 from gpuopt.models.covering import CoveringArray
-from gpuopt.models.spaces import Permutation
 from gpuopt.search import Budget, Search, Span, State, parameter
 from gpuopt.search.chains import Annealing
 from gpuopt.search.occupancy import resident_teams
@@ -49,9 +48,9 @@ class SA(Annealing):
         chains = super().default_population(problem, budget, width)
         if isinstance(problem, CoveringArray):  # a team to each chain, and a gigabyte of ledgers at most
             return max(1, min(chains, width, 2**28 // problem.ledger_size))
-        if isinstance(problem.space, Permutation) and problem.kind == "custom" and Width.of(width).gpu:
-            lanes = resident_teams(self, problem, width, "sa_walk", 16 * problem.space.n)  # each may have a chain
-            return max(chains, min(lanes, (budget.evaluations or 2**62) // (200 * problem.space.n)))
+        if Width.of(width).gpu and not problem.device().external:  # more than one wave would shorten every chain
+            wave = resident_teams(self, problem, width, "sa_walk", 16 * problem.space.n)
+            return max(1, min(wave, (budget.evaluations or 2**62) // (200 * problem.space.n)))
         return chains
 
     def start(self, search: Search) -> State:

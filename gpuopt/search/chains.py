@@ -16,6 +16,7 @@ from gpuopt.search.parameters import parameter
 from gpuopt.search.search import AT_START, Budget, Search, Span, State
 
 SCHEMES = ("resample", "independent", "synchronous", "cooperative")
+GPU_EPOCHS = 128  # at least, in a solve. Resampling so often turns many short chains into a few long ones
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,9 +57,17 @@ class Annealing(Method):
         steps = search.budget.iterations or (search.budget.evaluations or 2**62) // search.population
         return self.epoch or max(32, min(steps // 32, 1000 * search.n))
 
+    def _timed_epoch(self, search: Search, span: Span) -> int:
+        """A GPU's chains may end before one usual epoch does, so under a time limit the pace sets a shorter one."""
+        usual, budget = self.epoch_length(search), search.budget
+        if self.epoch or not search.width.gpu or not span.pace or budget.iterations or budget.evaluations:
+            return usual
+        steps = max(int(1 / (GPU_EPOCHS * span.pace)), 32)
+        return min(usual, 1 << (steps.bit_length() - 1))  # a power of two, so that epochs still end as the pace varies
+
     def epochs(self, search: Search, state: State, span: Span, together: bool = True) -> Iterator[Span]:
         """The pieces of `span` to walk. Chains exchange solutions after each piece that ends an epoch."""
-        epoch = self.epoch_length(search)
+        epoch = self._timed_epoch(search, span)
         for piece in span.cut(epoch):
             yield piece
             state.evaluations += piece.length * search.population
