@@ -31,6 +31,8 @@ def read_best_known(path: PathLike) -> dict[str, Known]:
     values = table.numbers("best").array.tolist()
     known: dict[str, Known] = {}
     for row, (name, value, rounding) in enumerate(zip(table.names("name"), values, roundings, strict=True)):
+        if not name:
+            raise source.error("the name of the instance is empty", table.line_of(row))
         if known.setdefault(name, Known(value, rounding.lower())).value != value:
             raise source.error(f"{name} has a second, different value", table.line_of(row))
     return known
