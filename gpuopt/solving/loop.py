@@ -1,7 +1,7 @@
 """The solve loop."""
 
 from collections.abc import Callable, Mapping
-from contextlib import closing
+from contextlib import closing, nullcontext
 from functools import partial
 from typing import Any, Unpack
 
@@ -88,7 +88,7 @@ def finish(
 ) -> Result:
     """Run a solve to its end. `stride` is the most iterations between two calls of `callback`."""
     deferred = deferred_interrupt(solver.interrupt, terminate=file is not None)
-    with closing(solver), solver.keeping_best(), deferred as interrupt:
+    with closing(file) if file else nullcontext(), closing(solver), solver.keeping_best(), deferred as interrupt:
         while True:
             if choice:
                 choice.note(solver)
