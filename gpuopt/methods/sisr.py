@@ -3,6 +3,7 @@
 import dataclasses
 import math
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -19,7 +20,16 @@ from gpuopt.search import AT_START, Budget, Method, Search, Span, State, paramet
 from gpuopt.search.occupancy import resident_teams
 from gpuopt.search.routes.epochs import PACKING_SHARE, Epochs
 from gpuopt.search.routes.plans import StepSize, island_rows, new_plans, new_proposals, step_scratch, step_size
-from gpuopt.search.routes.start import Genes, base_penalties, finder, first_genes, mean_edge, to_search_numbers
+from gpuopt.search.routes.small import build_savings, list_neighbours, starts_on_device
+from gpuopt.search.routes.start import (
+    Edge,
+    Genes,
+    base_penalties,
+    first_genes,
+    host_neighbours,
+    mean_edge,
+    to_search_numbers,
+)
 from gpuopt.search.routes.teamwork import HOT_STEPS, TEAMS_PER_ROUTE, USUAL_REMOVED, Workload
 
 NEIGHBOUR_ENTRIES, MIN_NEIGHBOURS = 400_000, 20  # in all lists together, and in each
@@ -45,6 +55,7 @@ class SISR(Method):
     name = "sisr"
     source = '#include "methods/sisr.cu"'
     models = (CVRP, VRP)
+    stacks = True
     layout_version = 3
     former_defaults: ClassVar = {"removed": 10.0}
 
@@ -94,9 +105,14 @@ class SISR(Method):
         return min(width * math.ceil(chains / width), max(MAX_GENES // work.n, 1))
 
     def start(self, search: Search) -> State:
+        form = _form(search)
         state, neighbours = self.empty_state(search, self.islands)
-        genes = to_search_numbers(_form(search), first_genes(search, _routing(search.problem), neighbours))
-        if _form(search).rules.unserved and search.start is None:
+        if neighbours is None and search.start is None:
+            _scale_by(search, state, build_savings(search, state.plans))
+            _open_plans(search, state, AT_START.first)
+            return state
+        genes = search.each(partial(_first_genes, search), form, neighbours)
+        if form.rules.unserved and search.start is None:
             genes = self._built(search, state, genes)
         set_scale(search, state, genes)
         take_up(search, state, genes, AT_START.first)
@@ -129,28 +145,36 @@ class SISR(Method):
 
     def empty_state(
         self, search: Search, islands: int | None, multiples: ArrayLike = FIRST_MULTIPLE
-    ) -> tuple[State, NDArray[np.int32]]:
-        """A state with no solution yet, and each node's neighbours in the problem's own numbers."""
-        problem, form, chains = _routing(search.problem), _form(search), search.population
-        work = Workload(problem, search.budget, search.width)
-        scheme, parts, epoch = work.teamwork(chains, self.scheme, islands, self.parts)
-        removed = self.removed or work.removed(chains)
-        plans = new_plans(search, form, island_rows(search, multiples, parts))
+    ) -> tuple[State, NDArray[np.int32] | None]:
+        """A state with no solution yet. Also each node's neighbours in the problem's numbers, if the host has them."""
+        form, chains = _form(search), search.population
+
+        def layout(problem: CVRP | VRP) -> tuple[str, tuple[int, ...], int, float, float]:
+            work = Workload(problem, search.budget, search.width)
+            scheme, parts, epoch = work.teamwork(chains, self.scheme, islands, self.parts)
+            worth = parts[0] if scheme == "parts" else min(chains / len(parts), TEAMS_PER_ROUTE * work.routes)
+            return scheme, tuple(parts), epoch, self.removed or work.removed(chains), worth
+
+        scheme, parts, epoch, removed, chains_worth = search.agreed(layout)
+        plans = new_plans(search, form, island_rows(search, multiples, list(parts)))
         reach = min(max(NEIGHBOUR_ENTRIES // search.n, MIN_NEIGHBOURS), search.constant("MAX_NEIGHBOURS"))
-        neighbours = finder(search, form.roads)(reach, np.arange(form.roads.n))
-        names, numbers = form.fields["names"], form.fields["numbers"]
+        if starts_on_device(form):
+            neighbours, lists = None, list_neighbours(search, reach)
+        else:
+            neighbours, renumbered = host_neighbours(search, reach)
+            lists = search.upload(renumbered)
         state = State(
             plans=plans,
             best_genes=plans["best_genes"],
             best_scores=plans["best_scores"],
-            neighbours=search.upload(numbers[np.column_stack([names, neighbours[names]])]),
+            neighbours=lists,
             base_penalties=search.allocate("float", search.constant("LIMITS")),
             scheme=scheme,
             epoch=self.epoch or epoch,
             plateau=epoch,  # iterations at one temperature
             removed=removed,
             step_size=list(step_size(form, removed, scheme, parts[0])),
-            chains_worth=parts[0] if scheme == "parts" else min(chains / len(parts), TEAMS_PER_ROUTE * work.routes),
+            chains_worth=chains_worth,
             exchanged=0,
             evaluations=1,
         )
@@ -218,9 +242,16 @@ def _form(search: Search) -> FleetForm:
     return search.form
 
 
+def _first_genes(search: Search, problem: CVRP | VRP, form: FleetForm, neighbours: NDArray[np.int32]) -> Genes:
+    return to_search_numbers(form, first_genes(search, problem, neighbours))
+
+
 def set_scale(search: Search, state: State, genes: Genes) -> None:
     """Temperatures and penalties are in proportion to a mean edge of these `genes`."""
-    edge = mean_edge(_form(search), genes)
+    _scale_by(search, state, search.each(lambda _, form, own: mean_edge(form, own), search.form, genes))
+
+
+def _scale_by(search: Search, state: State, edge: Edge) -> None:
     state.edge = edge.temperature
     search.write(state.base_penalties, base_penalties(_form(search), edge))
 
@@ -228,6 +259,10 @@ def set_scale(search: Search, state: State, genes: Genes) -> None:
 def take_up(search: Search, state: State, genes: Genes, step: int) -> None:
     """Make `genes` the islands' solutions, and their best if it is."""
     search.write(state.plans["genes"], genes)
+    _open_plans(search, state, step)
+
+
+def _open_plans(search: Search, state: State, step: int) -> None:
     epochs = Epochs(search, state)
     epochs.open(step)
     epochs.report()

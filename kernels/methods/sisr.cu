@@ -6,6 +6,7 @@
 #include "methods/sisr/layout.cuh"
 #include "methods/sisr/neighbours.cuh"
 #include "methods/sisr/rounds.cuh"
+#include "methods/sisr/small.cuh"
 
 // Steps ruin round a customer from a window that sweeps through the part, so their distances stay in the cache.
 constexpr int WINDOW = 32, STEPS_TO_ADVANCE = 8;

@@ -18,6 +18,7 @@ from gpuopt.search.tree import plant_tree
 Genes = NDArray[np.int32]
 
 SET_UP_SECONDS = 4e-5  # for each customer, with savings routes; a shorter time limit gets a cruder start
+HOST_NODES = 600  # up to which the host finds neighbours about as quickly as a kernel
 OUTLIER = 1000  # a leg so many times the median often stands for a forbidden edge, and must not set the scale
 MAX_FIXED_SHARE = 3  # of an edge's cost in the temperature, in multiples of its running cost
 
@@ -37,7 +38,21 @@ class Edge(NamedTuple):
 
 
 def finder(search: Search, roads: Distances) -> Finder:
-    return partial(nearest, search, roads) if roads.matrix is None else roads.neighbours
+    return partial(nearest, search, roads) if roads.matrix is None and roads.n > HOST_NODES else roads.neighbours
+
+
+def host_neighbours(search: Search, reach: int) -> tuple[NDArray[np.int32], NDArray[np.int32]]:
+    """Each node's neighbours in the problem's own numbers; and in the kernels', where a list begins with its node."""
+
+    def lists(_: CVRP | VRP, form: FleetForm) -> tuple[NDArray[np.int32], NDArray[np.int32]]:
+        neighbours = finder(search, form.roads)(reach, np.arange(form.roads.n))
+        names, numbers = form.fields["names"], form.fields["numbers"]
+        return neighbours, numbers[np.column_stack([names, neighbours[names]])]
+
+    if search.n + search.form.fields["depots"] > HOST_NODES:
+        search.agreed(id)  # the kernel that finds them serves one problem at a time
+    found: tuple[NDArray[np.int32], NDArray[np.int32]] = search.each(lists, search.form)
+    return found
 
 
 def nearest(search: Search, roads: Distances, k: int, among: NDArray[np.int64]) -> NDArray[np.int32]:
@@ -47,7 +62,7 @@ def nearest(search: Search, roads: Distances, k: int, among: NDArray[np.int64]) 
     found = search.zeros((n, min(k, n - 1)), np.int32)
     places = {"points": search.upload(points[order]), "names": search.upload(order), "n": n, "axes": axes}
     search.launch("sisr_neighbours", n * (n > 1), wanted=found.shape[1], found=found, **places, **tree)
-    return search.download(found)
+    return np.asarray(search.download(found))
 
 
 def first_genes(search: Search, problem: CVRP | VRP, neighbours: NDArray[np.int32]) -> Genes:
