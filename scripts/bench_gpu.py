@@ -1,15 +1,16 @@
 """A modelled GPU against 16 modelled cores. No GPU is used; see docs/forecast.md.
 
 Each forecast is added to the file of results as it ends, and is not made again, so the script can be stopped and run
-in parts, or by several processes with different rows. Use a new file after a change to the code.
+in parts. Use a new file after a change to the code.
 """
 
 import argparse
-import itertools
 import json
+import multiprocessing
 import shlex
 import sys
 import time
+from concurrent.futures import ProcessPoolExecutor, as_completed
 from pathlib import Path
 from statistics import mean
 from typing import Any, NamedTuple
@@ -19,6 +20,8 @@ from forecast import forecast
 from modelled.devices import DEVICES, Card
 from modelled.solves import arguments, positive, problem_of, search_of
 
+from gpuopt.backends.machine import usable_cores
+
 VERSION = 2
 PROCESSOR = "cpu16"
 PROBLEMS = ("X-n1001-k43", "Ghent1", "d18512", "sko100a", "G35", "tai100_20_0", "scpnrg1")
@@ -27,7 +30,7 @@ FAMILIES = {
     "particles": "'scripts/bench_limits.py:random_problem(\"formula\", 30)' --method pso",
     "chromosomes": "X-n101-k25 --method ga",
     "chains": "X-n101-k25 --method sa",
-    "samples": "X-n101-k25 --method np-ga",
+    "samples": "X-n101-k25 --method np",
 }
 MINOR_SHARE = 0.1  # of the kernels' time, below which an assumed cost is not pointed out
 
@@ -43,13 +46,13 @@ class Run(NamedTuple):
 Figures = dict[str, Any]
 
 
-def measure(run: Run, threads: int | None) -> Figures:
+def measure(run: Run) -> Figures:
     solve = FAMILIES.get(run.row, run.row)
     if run.row == "ants" and run.device == PROCESSOR:  # the paper's three would leave most of the cores idle
         solve += f" --set annealed={max(3, round(16 * run.share))}"
     given = arguments().parse_args([*shlex.split(solve), f"--time={run.seconds}", f"--seed={run.seed}"])
     began, problem = time.process_time(), problem_of(given)
-    record = forecast(problem, run.device, name=given.problem, share=run.share, threads=threads, **search_of(given))
+    record = forecast(problem, run.device, name=given.problem, share=run.share, **search_of(given))
     kernels = record["modelled"]["kernels"].values()
     unsure = sum(kernel["seconds"] for kernel in kernels if kernel["cost"] == "assumed")
     instance = instances().get(given.problem)
@@ -68,6 +71,20 @@ def read_results(path: Path) -> dict[Run, Figures]:
     if any(row["version"] != VERSION for row in rows):
         sys.exit(f"{path} is not of version {VERSION}; delete it, or name another file with --results")
     return {Run(**row["run"]): row["figures"] for row in rows}
+
+
+def make_missing(runs: list[Run], path: Path, workers: int) -> None:
+    done = read_results(path)
+    pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"))
+    try:
+        futures = {pool.submit(measure, run): run for run in runs if run not in done}
+        for future in as_completed(futures):
+            run, figures = futures[future], future.result()
+            with path.open("a", encoding="utf-8") as file:
+                file.write(json.dumps({"version": VERSION, "run": run._asdict(), "figures": figures}) + "\n")
+            print(f"{run} took {figures['core_seconds']:.0f} core-seconds", file=sys.stderr)
+    finally:
+        pool.shutdown(cancel_futures=True)
 
 
 def quality(runs: list[Figures]) -> str:
@@ -97,7 +114,7 @@ def main() -> None:
     add("--time", type=positive, default=3.0)
     add("--seeds", type=int, nargs="+", default=[1])
     add("--share", type=positive, default=1.0, help="model this part of both devices, such as 1/8")
-    add("--threads", type=int, help="real threads to work with; by default all")
+    add("--workers", type=int, default=usable_cores(), help="forecasts to make at once; by default one on each core")
     given = parser.parse_args()
     if unknown := [name for name in given.rows if name not in FAMILIES and name not in instances()]:
         sys.exit(f"unknown problems: {', '.join(unknown)}")
@@ -106,15 +123,8 @@ def main() -> None:
         return [Run(row, device, given.time, given.share, seed) for seed in given.seeds]
 
     devices = PROCESSOR, given.device
-    for row, device in itertools.product(given.rows, devices):
-        for run in runs(row, device):
-            if run in read_results(given.results):
-                continue
-            figures = measure(run, given.threads)
-            with given.results.open("a", encoding="utf-8") as file:
-                file.write(json.dumps({"version": VERSION, "run": run._asdict(), "figures": figures}) + "\n")
-            print(f"{run} took {figures['core_seconds']:.0f} core-seconds", file=sys.stderr)
-
+    longest_first = [run for device in devices[::-1] for row in given.rows for run in runs(row, device)]
+    make_missing(longest_first, given.results, given.workers)
     results = read_results(given.results)
     rows = [table_row(row, *([results[run] for run in runs(row, on)] for on in devices)) for row in given.rows]
     header = [f"Modelled gap after {given.time:g} s", "Method", *(f"`{on}`" for on in devices), "Times the evaluations"]

@@ -73,7 +73,7 @@ def print_kernels(record: dict[str, Any]) -> None:
 def main() -> None:
     parser = arguments(__doc__)
     parser.add_argument("--slower", type=positive, default=1.0, help="make warps so many times slower")
-    parser.add_argument("--threads", type=int, help="real threads to work with; by default all")
+    parser.add_argument("--threads", type=int, default=1, help="real threads to work with")
     parser.add_argument("--json", action="store_true")
     given = parser.parse_args()
     try:

@@ -15,8 +15,8 @@ Seconds = NDArray[np.float64]
 
 KB, GB = 2**10, 2**30
 CHUNKS_PER_THREAD = 32  # as in kernels/core/team.cuh
-INTERRUPTS_PER_SECOND = 1000
-INTERRUPT_SECONDS = 50e-6
+INTERRUPTS_PER_SECOND = 2000  # with the cold caches after them, as counted on a virtual machine
+INTERRUPT_SECONDS = 200e-6
 
 
 @dataclass(frozen=True)

@@ -59,7 +59,7 @@ def test_an_interrupt_is_discounted_and_a_straggler_is_not():
     items[7] = 30e-6
     assert devices.without_interrupts(items).max() == 2e-6
     items[7] = 700e-6
-    assert devices.without_interrupts(items).max() == pytest.approx(650e-6)
+    assert devices.without_interrupts(items).max() == pytest.approx(500e-6)
 
 
 def test_every_simulated_cost_is_of_a_kernel_that_exists():
