@@ -6,7 +6,7 @@ from typing import Annotated, Any
 from gpuopt import formats
 from gpuopt.cli import problems
 from gpuopt.cli.arguments import Argument
-from gpuopt.cli.solutions import LONG_SOLUTION, print_solution
+from gpuopt.cli.solutions import LONG_SOLUTION, exit_status, print_solution
 from gpuopt.cli.terminal import AsJson, Status, complain, figure, judgement, named_objectives, print_facts, print_json
 from gpuopt.models.routing.vrp import VRP
 
@@ -47,4 +47,6 @@ def command(
         print_facts([("problem", problems.describe(problem)), *notes, *judged])
     if stored.cost and stored.cost % 1 and problem.notes().get("rounding") == "tsplib":
         complain("note", "the stated cost has decimals, so it may be meant for --rounding exact")
-    return Status.SUCCESS if verdict.feasible else Status.FAILURE
+    if all("not served" in fault for fault in verdict.violations):  # which VROOM allows
+        return exit_status(problem, stored.solution, verdict.feasible)
+    return Status.FAILURE

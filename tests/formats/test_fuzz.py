@@ -1,5 +1,7 @@
 """Whatever happens to a file, it is read or refused with an InputError, and numbers are never misread."""
 
+import json
+import math
 import random
 from contextlib import suppress
 
@@ -79,3 +81,100 @@ def test_numbers_survive_any_spreadsheet(saved, places, style):
 @given(st.text("=+-@'\",;#\n aé1", min_size=1, max_size=6).map(str.strip).filter(bool))
 def test_any_name_survives_csv(saved, name):
     assert read(saved(csv_text([("name", "x", "y"), (name, 1, 2)]), "a.csv")).labels == [name]
+
+
+ROADS = [[0, 4, 7, 3], [4, 0, 2, 6], [7, 2, 0, 5], [3, 6, 5, 0]]
+DOCUMENTS = {
+    "vroom": json.loads((PROBLEMS / "fleets" / "couriers.json").read_text()),
+    "vroom by coordinates": {
+        "vehicles": [{"id": 1, "end": [4, 52], "speed_factor": 2, "type": "a", "steps": [{"type": "job", "id": 1}]}],
+        "jobs": [{"id": 1, "location": [4, 53], "service_per_type": {"a": 5}, "time_windows": [[1.7e9, 1.8e9]]}],
+    },
+    "or-tools": {
+        "time_matrix": ROADS,
+        "starts": [0, 0],
+        "num_vehicles": 2,
+        "vehicle_capacities": [4, 5],
+        "demands": [0, 1, -1, 2],
+        "pickups_deliveries": [[1, 2]],
+        "time_windows": [[0, 99]] * 4,
+        "service_time": 1,
+    },
+    "osrm": {
+        "code": "Ok",
+        "durations": ROADS,
+        "sources": [{"location": [1, 2]}],
+        "destinations": [{"location": [1, 2]}],
+    },
+    "valhalla": {"sources_to_targets": [[{"time": t, "distance": t} for t in row] for row in ROADS[:4]], "units": "km"},
+    "google": [{"originIndex": a, "destinationIndex": b, "duration": f"{a ^ b}s"} for a in (0, 1) for b in (0, 1)],
+}
+VALUES = [None, True, -1, 0, 1, 2.5, 2**32, 10**19, 1e308, 1e-320, math.nan, "", "a", [], [0], [[1, 0]], {}, {"id": 1}]
+
+
+def with_another_value(document, rng):
+    """A copy in which one value, at any depth, is replaced."""
+    if not isinstance(document, dict | list) or not document or rng.random() < 0.1:
+        return rng.choice(VALUES)
+    changed = document.copy()
+    key = rng.choice(list(document) if isinstance(document, dict) else range(len(document)))
+    changed[key] = with_another_value(document[key], rng)
+    return changed
+
+
+@pytest.mark.parametrize("name", DOCUMENTS)
+def test_documents_with_any_value_anywhere(saved, name):
+    rng, refused = random.Random(name), 0
+    for _ in range(ROUNDS):
+        try:
+            assert read(saved(json.dumps(with_another_value(DOCUMENTS[name], rng)), "a.json")).space.n > 0
+        except InputError as error:
+            assert "a.json" in str(error)
+            refused += 1
+    assert 0 < refused < ROUNDS
+
+
+RULES = {
+    "stops.csv": """name,x,y,type,order,kg,window,release,set-up (min),late cost per h,priority,one of,locked to
+Depot,0,0,depot,,0,20:00-06:00,,,,,,
+Tap,1,1,reload,,0,,,,,,,
+A,2,0,pickup,1,2,22:00-23:00; 01:00-02:00,21:00,5,9,2,,Van 1
+B,0,2,delivery,1,2,,,,,,,
+C,3,3,,,1,,,,,,g,
+D,4,3,,,1,,,,,,g,""",
+    "fleet.csv": """name,count,active,kg,depot,trips,shift,break (min),break window,speed,max stops,cost per hour
+Van,2,yes,5,Depot,2,21:00-05:00,20,00:30-01:30,30,4,20
+Bike,1,yes,2,Depot,1,,,,15,,10""",
+}
+CELLS = [
+    "",
+    "0",
+    "-1",
+    "2.5",
+    "1e308",
+    "1e-320",
+    "inf",
+    "nan",
+    "no",
+    "Depot",
+    "pickup",
+    "reload",
+    "00:00",
+    "9:00-",
+    "-",
+]
+
+
+def test_a_fleets_rules_with_any_cell_anywhere(saved):
+    rng, refused = random.Random(1), 0
+    for _ in range(ROUNDS):
+        tables = {name: [line.split(",") for line in text.splitlines()] for name, text in RULES.items()}
+        row = rng.choice(rng.choice(list(tables.values()))[1:])
+        row[rng.randrange(len(row))] = rng.choice(CELLS)
+        stops, fleet = (saved(csv_text(rows).replace("'", ""), name) for name, rows in tables.items())
+        try:
+            assert read(stops, fleet=fleet).space.n > 0
+        except InputError as error:
+            assert ".csv" in str(error)
+            refused += 1
+    assert 0 < refused < ROUNDS

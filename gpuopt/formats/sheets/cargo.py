@@ -1,14 +1,13 @@
 """The loads in a sheet of stops: what is brought to each, taken from it, or carried from one to another."""
 
 import re
-from collections import Counter
 
 import numpy as np
 
 from gpuopt.formats.sheets.columns import Sheet
 from gpuopt.formats.sheets.headings import words_of
 from gpuopt.formats.sheets.stop_types import PICKUP_TYPES
-from gpuopt.formats.sheets.stops import ADD_A_DEPOT, Stops
+from gpuopt.formats.sheets.stops import ADD_A_DEPOT, COORDINATES, Stops
 from gpuopt.formats.sheets.times import Amounts, amounts
 from gpuopt.formats.sheets.units import Unit
 from gpuopt.formats.source import quoted
@@ -19,7 +18,6 @@ _ORDER = re.compile(
     r"\b(order|job|task|booking|consignment|shipment|request|pair|ride|ticket|parcel|waybill|transport|tracking|"
     r"ref|reference|po)(id|no|nr|number|ref)?\b|^(id|no|nr|number)$"
 )
-_PLACE = re.compile(r"\b(name|customer|client|company|address|street|city|town|place|location|site|store|shop|zip)")
 
 
 class Cargo:
@@ -38,10 +36,11 @@ class Cargo:
             for name, (column, (values, unit)) in given.items():
                 sheet.check_alike(column, sheet, self.columns[name])
                 table[:, list(self.columns).index(name)] = sheet.converted(values, column, unit, self.units[name]).array
+        self._doubt_marks(taken)
         collected = stops.typed(PICKUP_TYPES)
         as_demands = [row for row in collected if not self.pickups[row].any()]
         self.pickups[as_demands], self.demands[as_demands] = np.abs(self.demands[as_demands]), 0
-        self.pairs = self._pairs(stops, set(collected)) if "shipment" in sheet else []
+        self.pairs = self._pairs(set(collected)) if "shipment" in sheet else []
         for table in (self.demands, self.pickups):
             Values(sheet.source, table, sheet.line_of).not_negative("load")
         if self.pairs:
@@ -84,7 +83,21 @@ class Cargo:
             sheet.source.warn(f"no stop has a load for {sheet.title(column)} to limit; {self.sheet.ask_for('demand')}")
         return [(offered[name], unit) for name, unit in self.units.items()]
 
-    def _pairs(self, stops: Stops, collected: set[int]) -> list[tuple[int, int, Floats]]:
+    def _doubt_marks(self, taken: dict[str, tuple[int, Amounts]]) -> None:
+        """A column "pickup" of 0 and 1 may say which demands are collected, and not how much is."""
+        for column, (values, unit) in taken.values():
+            marked = values.array == 1
+            is_binary = marked.any() and not values.array[~marked].any() and unit is None
+            if (
+                is_binary
+                and self.demands[marked].all()
+                and self.demands.max() > 1
+                and not self.sheet.about[column].chosen
+            ):
+                advice = "if it marks the demands that are collected, write 'pickup' in a column 'type' instead"
+                self.sheet.source.warn(f"each 1 in {self.sheet.title(column)} is read as a load to collect; {advice}")
+
+    def _pairs(self, collected: set[int]) -> list[tuple[int, int, Floats]]:
         meaning = self.sheet.about[self.sheet.column("shipment")]
         by_order = meaning.role != "shipment"  # only its cells showed that the column pairs stops
         pairs = []
@@ -94,7 +107,7 @@ class Cargo:
                 first = [row for row in rows if (self.demands[row] > 0).any()]
             if (by_order or meaning.chosen) and len(first) in (0, len(rows)):
                 continue  # an order from the depot, or to it
-            if by_order and _at_one_place(stops, rows):
+            if by_order and _at_one_place(self.sheet, rows):
                 continue  # goods that are exchanged
             if len(rows) != 2 or len(first) != 1:
                 cause = f"the shipment {quoted(name)} needs two rows, one with the type 'pickup'"
@@ -120,12 +133,12 @@ def find_shipments(sheet: Sheet, typed_pickups: list[int]) -> None:
         if role not in (None, "id", "item", "name"):
             continue
         groups = rows_by_value(sheet.peek(column)).values()
-        mixed = Counter(len(rows) for rows in groups if 0 < len(collected.intersection(rows)) < len(rows))
+        mixed = [rows for rows in groups if 0 < len(collected.intersection(rows)) < len(rows)]
         words = " ".join(words_of(sheet.header[column]))
         if mixed and _ORDER.search(words) and not re.search(r"\b(date|time|status|type|value|notes?)\b", words):
             sheet.meanings[column] = "shipment"
             return
-        if mixed[2] == len(collected) and not _PLACE.search(words):
+        if sum(len(rows) == 2 and not _at_one_place(sheet, rows) for rows in mixed) == len(collected):
             cause = f"in column {sheet.title(column)}, each pickup shares its value with one delivery"
             yes, no = sheet.flag("shipment", column), sheet.flag("ignore", column)
             raise sheet.error(f"{cause}; if the goods go from one to the other, give {yes}, and if not, {no}")
@@ -159,6 +172,6 @@ def rows_by_value(cells: list[str]) -> dict[str, list[int]]:
     return rows
 
 
-def _at_one_place(stops: Stops, rows: list[int]) -> bool:
-    coordinates = stops.travel.coordinates
-    return coordinates is not None and bool((coordinates[rows] == coordinates[rows[0]]).all())
+def _at_one_place(sheet: Sheet, rows: list[int]) -> bool:
+    columns = [column for role in COORDINATES for column in sheet.columns(role)]
+    return bool(columns) and len({tuple(sheet.rows[row][1][k] for k in columns) for row in rows}) == 1

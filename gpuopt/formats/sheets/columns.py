@@ -36,7 +36,9 @@ MAX_COLUMNS = 2000
 _NOT_AN_AMOUNT = re.compile(
     r"phone|postcode|\b(id|no|nr|number|code|zip|postal|plz|tel|mobile|fax|year|account|ref|index|row|unnamed)\b"
 )
-_LEFT_OUT = re.compile(r"cancell?ed|done|completed?|finished|delivered|inactive|skip(ped)?|on hold|deleted|void", re.I)
+_LEFT_OUT = re.compile(
+    r"cancell?ed|done|completed?|finished|delivered|inactive|skip(ped)?|on hold|postponed|deleted|void", re.I
+)
 _MULTIPLE = re.compile(r"\b(x?10+|0{3}s?|k|tens|dozens?|hundreds?|thousands?|millions?|per|each)(\b|(?<=0)[a-z])")
 _NO_UNIT = {"", "-", "--", "unit", "units", "text", "name"}  # in a row of units, over a column of text
 
@@ -291,12 +293,19 @@ class Sheet(Table):
         filled = {k: list(filter(None, self.peek(k)))[:50] for k in spare}
         return [k for k, cells in filled.items() if cells and all(re.match(r"\W?\d", cell) for cell in cells)]
 
+    def _has_yes_and_no(self, column: int) -> bool:
+        if column in self._used:
+            return False
+        marks = set(map(self.mark, set(self.peek(column))))
+        return bool(marks <= YES | NO and marks & YES and marks & NO)
+
     def _doubt(self) -> str:
         """What a column that is not used might have changed."""
-        for column in (k for k, role in enumerate(self.meanings) if role is None and self.vocabulary is VEHICLES):
-            marks = set(map(self.mark, self.peek(column)))
-            if marks <= YES | NO and marks & YES and marks & NO:
+        for column in filter(self._has_yes_and_no, range(len(self.header))):
+            if self.vocabulary is VEHICLES:
                 return f"; if {self.title(column)} says which vehicles can drive, give {self.flag('active', column)}"
+            if not all(map(looks_numeric, self.peek(column))):
+                return f"; every row is read, so if {self.title(column)} says which rows count, delete the others"
         for column, title in enumerate(self.header if self.vocabulary is STOPS else ()):
             if heading(title) in ("group", "cluster") and column not in self._used:
                 return f"; if one stop of each {self.title(column)} is enough, give {self.flag('group', column)}"

@@ -92,6 +92,7 @@ def check_guessed_depot(stops: Stops, cargo: Cargo, windows: list[list[Window]],
         cause = f"no row is marked as the depot, and {stops.name(0)} has the hours and the service time of a customer"
         raise stops.sheet.error(f"{cause}; name the depot with --from, {ADD_A_DEPOT}")
     widest = all(opens <= other[0] and other[1] <= closes for other in others) and set(others) != {hours[0]}
-    stands_out = bool(cargo.columns) or widest or (service[1:].all() and not service[0])
-    if not stands_out or (misses_others and service[0]):
+    by_times = not stops.labels and (widest or service[1:].all())  # a name would have said "depot"
+    by_loads = bool(cargo.columns) and (alone_is_idle or not stops.labels)
+    if misses_others or not (by_loads or (by_times and not service[0])):
         stops.warn_of_depot(0, "it comes first")

@@ -42,7 +42,8 @@ def split_unit(title: str) -> tuple[list[str], Unit | None]:
     words = words_of(_BRACKETS.sub(" ", title[:_MAX_HEADING]))
     for bracket in _BRACKETS.findall(title[:_MAX_HEADING]):
         if unit := _unit_in("".join(bracket)):
-            return words, unit
+            repeated = len(words) > 1 and UNITS.get(words[-1]) == unit  # as in "cost per km (EUR/km)"
+            return words[:-1] if repeated else words, unit
     for length in (2, 1):
         if len(words) >= length and len("".join(words)) > 1 and (unit := UNITS.get("".join(words[-length:]))):
             return words[:-length], unit
@@ -83,7 +84,7 @@ class Vocabulary:
         meaning = self._match(title)._replace(remark=_remark(title))
         if meaning.role is None:  # "fixed_cost_eur", "cents/km"
             words = words_of(_SIGNS.sub(" ", title[:_MAX_HEADING]).replace("/", " per "))
-            priced = self._match(" ".join(_without_money(words)))
+            priced = self._match(" ".join(word for word in _without_money(words) if word != "in"))
             meaning = priced if priced.role in MONEY_ROLES else meaning
         if meaning.role in MONEY_ROLES:
             pounds = meaning.unit == UNITS["pounds"]
@@ -94,7 +95,7 @@ class Vocabulary:
     def _match(self, title: str) -> Meaning:
         outside = words_of(_BRACKETS.sub(" ", title[:_MAX_HEADING]))
         words, unit = split_unit(title)
-        bracketed = unit if words == outside else None
+        bracketed = unit if any(_unit_in("".join(each)) for each in _BRACKETS.findall(title[:_MAX_HEADING])) else None
         attempts = [(outside, bracketed), (words, unit), (words_of(title), None)]
         attempts = attempts[1:2] if outside[-1:] == ["s"] else attempts  # "time s" is not "times"
         if unit:  # "max (km)" is a distance, and "kg" a load
@@ -192,7 +193,8 @@ STOPS = Vocabulary(
         "service times": r"service(?! (level|area|type))|duration|\b(minutes|mins)\b",
         "pickups": r"pick ?up|backhaul|drop ?off|\b(collect\w*|returns?)\b",
         "loads": r"demand|capacit|weight|volume|quantity|\b(loads?|qty|amount|size|kg|lbs?|m3|pallets?)\b",
-        "optional stops": r"prize|profit|reward|penalty|optional|mandatory|\b(must|required|skip|active|enabled)\b",
+        "optional stops": r"prize|profit|reward|penalty|optional|mandatory|\b(must|required|skip|active|enabled)\b|"
+        r"^(is )?(include|exclude|selected|cancell?ed|done|completed)$",
         "priorities": r"priorit|urgen|\bprio\b",
         "release times": r"release",
         "precedences": _PRECEDENCES,

@@ -1,10 +1,12 @@
 """Costs and prizes, brought to one unit of money."""
 
+import re
 from typing import NamedTuple
 
 from gpuopt.formats.sheets.columns import Sheet
 from gpuopt.formats.sheets.headings import MONEY_ROLES, words_of
-from gpuopt.formats.sheets.units import CURRENCIES, CURRENCY_SIGNS, MONEY_SIZES, scaled
+from gpuopt.formats.sheets.units import CURRENCIES, CURRENCY_SIGNS, MONEY_SIZES, UNITS, scaled
+from gpuopt.formats.source import quoted
 from gpuopt.models.inputs import Floats
 
 
@@ -17,6 +19,9 @@ def stated_money(title: str) -> Money | None:
     """The money that a heading names, as in "cost per km (euro cents)" or "fixed cost (k$)"."""
     words = words_of(title.translate({ord(sign): f" {word} " for sign, word in CURRENCY_SIGNS.items()}))
     currency = next((CURRENCIES[word] for word in words if word in CURRENCIES), None)
+    code = re.search(r"[(\[]([A-Z]{3})[)\]/ ]", title)  # such as MXN
+    if currency is None and code and code[1].lower() not in (*UNITS, *MONEY_SIZES):
+        currency = code[1]
     size = next((MONEY_SIZES[word] for word in words if word in MONEY_SIZES), None)
     return None if currency is None and size is None else Money(currency, size or 1.0)
 
@@ -45,7 +50,9 @@ class Accounts:
             sheets[0].notes.append(f"costs in whole {self.currency or 'units of money'}")
 
     def amounts(self, sheet: Sheet, role: str, blank: float | None = None, *, finite: bool = True) -> Floats:
-        sheet.check_remark(role)
-        money = stated_money(sheet.header[sheet.column(role)])
+        money, remark = stated_money(sheet.header[sheet.column(role)]), sheet.about[sheet.column(role)].remark
+        sheet.check_remark(role, warn=False)
+        if remark and not (money and remark.upper() == money.currency):
+            sheet.source.warn(f"{quoted(remark)} in {sheet.title(role)} is no known unit of money, and is not read")
         values = sheet.numbers(role, blank, finite=finite).array
         return scaled(values, money.size) if money and self._converts else values

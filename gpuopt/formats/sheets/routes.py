@@ -53,6 +53,7 @@ def read_routes(
         check_types(sheet)
         problem, kind = _capacitated(stops, options)
     else:
+        check_types(sheet, is_tour=True)
         problem, kind = _tour(stops, options)
     problem.distances.unit = stops.travel.unit and stops.travel.unit.name
     if not isinstance(problem, VRP) or _costs_distance(problem):
@@ -141,6 +142,8 @@ def _capacitated(stops: Stops, options: Options) -> tuple[CVRP, str]:
     start = options.take("start")
     idle = np.flatnonzero(demands.array == 0).tolist()
     order = depot_first(stops.depots(idle)[0] if start is None else stops.find(start, "--from"), len(sheet))
+    if stops.depot_guessed and len(idle) > 1 and stops.labels:
+        stops.warn_of_depot(0, "it is the first of the rows with no demand")
     demands = demands.rows(order)
     blank = np.array([not cell for cell in sheet.cells("demand")])[order]
     demands.refuse(blank & (order != order[0]), "the demand is empty; write 0 if there is none")

@@ -25,10 +25,12 @@ _RULES = {
     "a place to charge or refuel": _set("charger charging charge recharge fuel refuel"),
     "a break": _set("break lunch rest"),
     "a stop that may be left out": _set("optional cancelled canceled inactive skip"),
-    "more than a plain pickup or delivery": PICKUP_TYPES | _set("up exchange swap both transfer"),
+    "more than a plain pickup or delivery": PICKUP_TYPES | _set("up exchange swap both transfer inbound"),
     "more than a plain depot or end": END_TYPES | {"depot"},
 }
 """Words that make a type more than a label, unless they are the whole of a type that is understood."""
+
+_TELLING_TYPES = PICKUP_TYPES - {"pu", "pick"} | RELOAD_TYPES | _set("charger charging recharge landfill inbound")
 
 
 @lru_cache(maxsize=1024)
@@ -46,20 +48,23 @@ def rows_of_type(sheet: Sheet, types: frozenset[str]) -> list[int]:
 
 
 def settle_types(sheet: Sheet) -> None:
-    """A column that says "pickup" gives types whatever its heading is, and P beside D is spelled out."""
+    """A column that says "pickup" or "refill" gives types whatever its heading is, and P beside D is spelled out."""
     for column, role in enumerate(sheet.meanings):
         if role not in (None, "type") or is_aside(sheet.header[column]):
             continue
         keys = {type_key(cell) for cell in set(sheet.peek(column))}
-        if role is None and keys & PICKUP_TYPES - {"pu", "pick"}:
+        if role is None and keys & _TELLING_TYPES:
             sheet.meanings[column] = "type"
         elif role == "type" and keys - DEPOT_TYPES - END_TYPES - {""} == {"p", "d"}:
             for _, cells in sheet.rows:
                 cells[column] = {"p": "pickup", "d": "delivery"}.get(type_key(cells[column]), cells[column])
 
 
-def check_types(sheet: Sheet) -> None:
-    """Refuse a type that states a rule, and name any other that is not understood."""
+def check_types(sheet: Sheet, *, is_tour: bool = False) -> None:
+    """Refuse a type that states a rule, and name any other that is not understood.
+
+    A tour may well be one of charging stations or museums, so there a rule gets a warning, and other types none.
+    """
     for column in sheet.columns("type"):
         cells = sheet.peek(column)
         unknown = [cell for cell in dict.fromkeys(cells) if type_key(cell) not in _KNOWN_TYPES]
@@ -68,11 +73,13 @@ def check_types(sheet: Sheet) -> None:
             for rule in (rule for rule, words in _RULES.items() if words.intersection(words_of(cell))):
                 cause = f"the type {quoted(cell)} is {rule}, it seems, and is not understood"
                 advice = f"write depot, end, reload, delivery or pickup, remove the row, or skip the column by {ignore}"
-                raise sheet.error(f"{cause}; {advice}", cells.index(cell))
+                if not is_tour:
+                    raise sheet.error(f"{cause}; {advice}", cells.index(cell))
+                sheet.source.warn(f"{cause}; the tour visits it like any other place")
         for word in sorted(set(map(type_key, cells)) & RELOAD_TYPES - {"reload"}):
             advice = "write 'reload' to confirm that, or 'delivery' if they must be visited"
             sheet.source.warn(f"rows of the type {word!r} are read as places where vehicles may reload; {advice}")
-        if unknown:
+        if unknown and not is_tour:
             sheet.cells(column)
             listed = ", ".join(map(quoted, unknown[:8])) + ", ..." * (len(unknown) > 8)
             cause = f"{listed} in column {sheet.title(column)} is not depot, end, reload, delivery or pickup"

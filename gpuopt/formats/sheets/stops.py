@@ -18,7 +18,7 @@ from gpuopt.formats.values import Ints, is_number
 ADD_A_DEPOT = "add a row for the depot, or give its place as --depot LAT,LON"
 
 _DEPOT_NAMES = {"depot", "warehouse"}
-_COORDINATES = ("x", "y", "z", "latitude", "longitude", "lat_lon")
+COORDINATES = ("x", "y", "z", "latitude", "longitude", "lat_lon")
 _NEAR, _FAR = 2.0, 10.0  # degrees between a depot and the middle of the stops
 
 
@@ -97,7 +97,7 @@ def read_stops(sheet: Sheet, options: Options, own: list[Matrix], others: list[M
     if place is None:
         matrices = [matched(matrix, sheet) for matrix in others] + own
         return Stops(sheet, *sheet.identities(), read_travel(sheet, options, matrices))
-    if own or not any(role in sheet for role in _COORDINATES):
+    if own or not any(role in sheet for role in COORDINATES):
         raise sheet.source.error("the stops have no coordinates, so --depot takes the name of one of them")
     ids, labels = sheet.identities()
     ids = np.insert(ids, 0, 0 if ids.min() else ids.max() + 1)
@@ -129,7 +129,7 @@ def _depot_row(sheet: Sheet, number: int) -> list[str]:
     """It borrows the first stop's coordinates, so that it cannot change how the sheet's decimals are read."""
     cells = [""] * len(sheet.header)
     for column, role in enumerate(sheet.meanings):
-        if role in _COORDINATES:
+        if role in COORDINATES:
             cells[column] = sheet.rows[0][1][column]
         elif role in ("name", "item", "id"):
             cells[column] = str(number) if sheet.rows[0][1][column].isdecimal() else "Depot"

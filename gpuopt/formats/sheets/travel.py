@@ -88,7 +88,7 @@ def _coordinates(sheet: Sheet) -> tuple[Floats | None, str, Unit | None]:
         axes = {axis: amounts(sheet, axis, "length") for axis in "xyz" if axis in sheet}
         unit = next((axis.unit for axis in axes.values() if axis.unit), None)
         points = np.column_stack([sheet.converted(v, axis, own, unit).array for axis, (v, own) in axes.items()])
-        local = np.abs(points).min() > np.ptp(points / 2, axis=0).max() * _FAR_FROM_ZERO  # as a region is on a map
+        local = np.abs(points).min() / _FAR_FROM_ZERO > np.ptp(points / 2, axis=0).max()  # as a region is on a map
         if unit is None and (sheet.guessed or local) and looks_like_degrees(points):
             roles = zip(("lat", "lon") if sheet.guessed else ("lon", "lat"), "xy", strict=True)
             flags = [f"--column {role}={sheet.column(axis) + 1}" for role, axis in roles]

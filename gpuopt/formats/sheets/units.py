@@ -64,13 +64,14 @@ _CURRENCY_SPELLINGS = {
     "GBP": "gbp pound pounds pence gbx",
     "CHF": "chf rappen",
     "INR": "inr rupees paise",
+    "kr": "kr kroner kronor",
     **{code.upper(): code for code in ("aud", "brl", "cad", "cny", "czk", "dkk", "jpy", "nok", "pln", "sek", "zar")},
 }
 CURRENCIES = {word: code for code, words in _CURRENCY_SPELLINGS.items() for word in words.split()}
 CURRENCY_SIGNS = {"€": "eur", "$": "usd", "£": "gbp", "¥": "jpy", "₹": "inr", "¢": "cents"}
 MONEY_SIZES = {
     **dict.fromkeys(("cent", "cents", "ct", "cts", "c", "eurocent", "eurocents"), 0.01),
-    **dict.fromkeys(("pence", "p", "gbx", "rappen", "paise"), 0.01),
+    **dict.fromkeys(("pence", "p", "gbx", "rappen", "paise", "ore", "øre", "centavos", "centimes"), 0.01),
     **dict.fromkeys(("k", "keur", "kusd", "thousand", "thousands"), 1000.0),
 }
 

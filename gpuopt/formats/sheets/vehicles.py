@@ -18,7 +18,7 @@ from gpuopt.formats.sheets.stop_types import type_key
 from gpuopt.formats.sheets.stops import Stops
 from gpuopt.formats.sheets.times import amounts, holds_moments, setting, split_range
 from gpuopt.formats.sheets.timing import BREAK_ROLES, MAX_SERVICE, WINDOW_ROLES, Timing, heading_number
-from gpuopt.formats.sheets.units import KILOMETRE, UNITS, Unit, factor
+from gpuopt.formats.sheets.units import KILOMETRE, METRE, SECOND, UNITS, Unit, factor
 from gpuopt.formats.source import quoted
 from gpuopt.formats.table import looks_numeric
 from gpuopt.formats.values import Values
@@ -172,7 +172,10 @@ class Garage:
             fleet.notes.append("distance costs nothing")
         elif columns:
             unit = self.stops.travel.unit
-            fleet.notes.append(f"each {unit.name if unit else 'unit'} of travel costs 1")
+            default = f"each {unit.name if unit else 'unit'} of travel costs 1"
+            fleet.notes.append(default)
+            if self.accounts.currency or unit in (METRE, SECOND):
+                fleet.source.warn(f"{default}, beside its other costs; a column 'cost per km' changes that")
         return columns
 
     def _access(self, fleet: Sheet) -> Columns:
@@ -227,6 +230,10 @@ def settle_fleet_roles(fleet: Sheet) -> None:
     for column in fleet.columns("break_duration"):
         if any(len(split_range(cell)) > 1 for cell in fleet.peek(column)):
             fleet.meanings[column] = "break_window"
+    for column in (column for column, role in enumerate(fleet.meanings) if role is None):
+        if idle := next((cell for cell in fleet.peek(column) if _NOT_AT_WORK.fullmatch(type_key(cell))), None):
+            cause = f"{fleet.title(column)} says {quoted(idle)} of a vehicle"
+            raise fleet.error(f"{cause}; give {fleet.flag('active', column)}, or {fleet.flag('ignore', column)}")
     fleet.drop_totals()
     fleet.refuse_unknown_rules()
 
