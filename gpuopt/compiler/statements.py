@@ -49,6 +49,8 @@ class Table:
 class Solution:
     """The entries of x, each within its range."""
 
+    is_permutation = False  # of 0 to n - 1
+
     def __init__(self, type: Type, ranges: Sequence[Range]) -> None:
         self.type, self.shape, self.site = type, (len(ranges),), None
         self._ranges, self.range = ranges, reduce(Range.hull, ranges)

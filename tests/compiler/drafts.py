@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.sparse import csgraph
 
 from gpuopt import Binary, Choice, Composite, Integer, Lists, Permutation, Subset
 
@@ -618,3 +619,40 @@ def nearest_neighbours(p):
         left.discard(there)
         total, here = total + there * len(left), there
     return total
+
+
+TABLE = np.array([[R.randint(1, 50) for _ in range(N)] for _ in range(N)])
+LINKS = np.array(EDGES)
+ADJACENT = TABLE < 5
+
+
+@over(BITS)
+def centres(x):
+    nearest = TABLE[:, np.nonzero(x[:3])[0]].min(axis=1, initial=40)
+    return nearest.sum() + np.max(TABLE[0], where=x == 1, initial=0) + np.sum(TABLE[1], where=x == 0, initial=2)
+
+
+@over(BITS)
+def critical_nodes(x):
+    count, labels = csgraph.connected_components(ADJACENT * np.outer(x, x), directed=False)
+    return count + labels @ np.arange(N)
+
+
+@over(ORDERS)
+def linear_arrangement(p):
+    place = np.argsort(p)
+    return np.abs(place[LINKS[:, 0]] - place[LINKS[:, 1]]).sum() + np.add.reduceat(TABLE[0, p], [0, 9, 5, 20]) @ range(
+        4
+    )
+
+
+@over(LABELS)
+def distinct_rows(x):
+    rows, counts = np.unique(x.reshape(-1, 2), axis=0, return_counts=True)
+    unused = (
+        np.setdiff1d(np.arange(K), x[:3]).sum() + np.intersect1d(x[:2], x[2:4]).sum() + np.union1d(x[:1], x[1:3])[0]
+    )
+    changes = sum(a != b for a, b in itertools.zip_longest(x[:9], x[9:14], fillvalue=0))
+    return (
+        rows[:, 0] @ counts + unused + changes + sum(v * (i + 2 * j) for (i, j), v in np.ndenumerate(x.reshape(4, 6)))
+    )

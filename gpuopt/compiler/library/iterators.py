@@ -11,7 +11,7 @@ from gpuopt.compiler.expressions import apply, const
 from gpuopt.compiler.library.checks import NOTHING, in_order, require, takes_only
 from gpuopt.compiler.python import arrays, containers, iteration, operations
 from gpuopt.compiler.python.indexing import steps
-from gpuopt.compiler.python.layouts import Fields, item_of
+from gpuopt.compiler.python.layouts import Fields, Items, item_of
 from gpuopt.compiler.python.native import native
 from gpuopt.compiler.python.registry import implements, method, primitive
 from gpuopt.compiler.python.trace import invoke, trace
@@ -156,7 +156,7 @@ def chain_all(iterables: Any, _: Any = None) -> Any:
 
 @method(object, "starred zip")
 def zip_all(rows: Any, _: Any, strict: bool = False) -> Any:
-    """Of tuples. With none, Python gives no columns at all."""
+    """With no rows, Python gives no columns at all."""
     rows = list(rows)
     require(len(rows) > 0, "`zip(*rows)` has no rows")
     return _columns(rows)
@@ -164,13 +164,24 @@ def zip_all(rows: Any, _: Any, strict: bool = False) -> Any:
 
 @primitive
 def _columns(rows: Any) -> tuple[Any, ...]:
-    takes_only(isinstance(rows, List) and isinstance(rows.item, Fields), "`zip(*rows)` of tuples")
+    layout = rows.item if isinstance(rows, List) else None
+    is_regular = isinstance(layout, Fields) or (isinstance(layout, Items) and layout.fixed and layout.kind is list)
+    takes_only(is_regular, "`zip(*rows)` of tuples, or of lists of one length")
+    width = len(layout.fields) if isinstance(layout, Fields) else rows.item.capacity
 
     def column(k: int) -> Any:
         with trace().within(k):
-            return containers.collected(Stream(rows.size(), lambda i: item_of(rows, const(i))[k]), tuple)
+            entries = Stream(rows.size(), lambda i: operations.get_item(item_of(rows, const(i)), k))
+            return containers.collected(entries, tuple)
 
-    return tuple(map(column, range(len(rows.item.fields))))
+    return tuple(map(column, range(width)))
+
+
+@implements("itertools.zip_longest")
+def zip_longest(first: Any, second: Any, *, fillvalue: Any = None) -> Any:
+    a, b = list(first), list(second)
+    places = range(max(len(a), len(b)))
+    return ((a[k] if k < len(a) else fillvalue, b[k] if k < len(b) else fillvalue) for k in places)
 
 
 @implements("itertools.starmap")

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from gpuopt.compiler.expressions import FALSE, Expr, convert, where
-from gpuopt.compiler.library.checks import require
+from gpuopt.compiler.expressions import FALSE, FOLDS, Expr, apply, const, convert, where
+from gpuopt.compiler.library.checks import require, takes_only
 from gpuopt.compiler.python import arrays, scalars
 from gpuopt.compiler.python.registry import implements, method, primitive
 from gpuopt.compiler.python.trace import invoke
-from gpuopt.compiler.python.values import BOOL, FLOAT, INT, Array, Scalar, whole
+from gpuopt.compiler.python.values import BOOL, FLOAT, INT, Array, Scalar, as_scalar, folded, room, whole
 from gpuopt.compiler.ranges import INF
 
 
@@ -52,12 +52,47 @@ def _reduced(op: str, values: Any, axis: Any, keepdims: bool, dtype: Any = None,
     return arrays.reduce_axes(array, axis, keepdims, reduce)
 
 
+def _from_initial(op: str, a: Any, axis: Any, keepdims: bool, dtype: Any, initial: Any, mask: Any) -> Any:
+    """With NumPy's arguments `initial` and `where`."""
+    if op == "sum":
+        total = np.sum(a if mask is None else np.where(mask, a, a.dtype.type(0)), axis, dtype, keepdims=keepdims)
+        return total if initial is None else total + np.asarray(initial).astype(total.dtype)
+    if initial is None:
+        raise ValueError
+    first = np.full((), initial, a.dtype)
+    return _extreme_from(op, a if mask is None else np.where(mask, a, first), axis, keepdims, first)
+
+
+@primitive
+def _extreme_from(op: str, values: Array, axis: Any, keepdims: bool, first: Any) -> Any:
+    start = as_scalar(first)
+
+    def reduce(part: Array) -> Scalar:
+        """Each axis gets a trip even if it is empty."""
+
+        def entry(*indices: Expr) -> Expr:
+            return where(const(arrays.total_size(part.shape)) > 0, part.at(*indices), start.expr)
+
+        shape = [folded(apply("maximum", size, 1)) for size in part.shape]
+        found = arrays.reduce_entries(op, shape, entry) if all(map(room, part.shape)) else start.expr
+        return scalars.calculate(FOLDS[op], Scalar(convert(found, start.expr.type), values.dtype, False), start)
+
+    return arrays.reduce_axes(values, axis, keepdims, reduce)
+
+
 def _register(op: str, *names: str, opposite: bool = False) -> None:
     @implements(*(f"numpy.{name}" for name in names))
     @method(np.ndarray, names[0])
     @primitive
-    def reduction(a: Any, axis: Any = None, dtype: Any = None, *, keepdims: bool = False) -> Any:
-        return _reduced(op, a, axis, keepdims, dtype, opposite)
+    def reduction(
+        a: Any, axis: Any = None, dtype: Any = None, *, keepdims: bool = False, initial: Any = None, where: Any = None
+    ) -> Any:
+        if initial is None and where is None:
+            return _reduced(op, a, axis, keepdims, dtype, opposite)
+        takes_only(
+            op in ("sum", "min", "max") and arrays.labels_of(a) is None, "`initial` and `where` of extremes and sums"
+        )
+        return invoke(_from_initial, op, arrays.as_array(a), axis, keepdims, dtype, initial, where)
 
 
 _register("sum", "sum")

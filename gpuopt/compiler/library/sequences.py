@@ -59,7 +59,19 @@ def _vector_ranking(keys: Any) -> Any:
 @implements("numpy.argsort")
 @method(np.ndarray, "argsort")
 def argsort(a: Any, axis: Any = -1, kind: Any = None, *, stable: Any = None) -> Any:
+    if _is_permutation(a):
+        places = np.zeros(len(a), int)
+        for k in range(len(a)):
+            places[a[k]] = k
+        return places
     return _row_by_row(_vector_ranking, np.asarray(a), axis, int)
+
+
+@primitive
+def _is_permutation(a: Any) -> bool:
+    """Whether it is all of an ordering that the solution holds."""
+    memory = getattr(a, "memory", None)
+    return getattr(memory, "is_permutation", False) and a.shape == a.memory.shape and arrays.is_contiguous(a)
 
 
 @implements("numpy.sort")
@@ -141,6 +153,16 @@ def reduce(join: Any, array: Any, axis: Any = 0) -> Any:
     return _REDUCTIONS[join](np.asarray(array), axis)
 
 
+@method(np.ufunc, "reduceat")
+def reduce_at(join: Any, array: Any, indices: Any) -> Any:
+    takes_only(np.ndim(array) == 1, "`reduceat` of a vector")
+    values, starts = np.asarray(array), np.asarray(indices)
+    if np.any((starts < 0) | (starts >= len(values))):
+        raise IndexError
+    ends = np.maximum(np.append(starts[1:], len(values)), starts + 1)
+    return np.array([reduce(join, values[start:end]) for start, end in zip(starts, ends, strict=True)])
+
+
 @method(np.ufunc, "at")
 def at(join: Any, a: Any, indices: Any, b: Any) -> None:
     keys = indices if isinstance(indices, tuple) else (indices,)
@@ -182,7 +204,12 @@ def _span(values: Any) -> Any:
 
 
 @implements("numpy.unique")
-def unique(ar: Any, *, return_counts: bool = False) -> Any:
+def unique(ar: Any, *, return_counts: bool = False, axis: Any = None) -> Any:
+    if axis is not None:
+        takes_only(axis == 0 and np.ndim(ar) == 2, "np.unique of all entries, or of the rows of a matrix")
+        rows = np.asarray(ar)[lexsort(np.transpose(ar)[::-1])]
+        starts = np.flatnonzero(np.append(True, (rows[1:] != rows[:-1]).any(axis=1))[: len(rows)])
+        return (rows[starts], np.diff(np.append(starts, len(rows)))) if return_counts else rows[starts]
     values = np.ravel(ar)
     if (span := _span(values)) is not None:
         counts = bincount(values - span[0], minlength=span[1] - span[0] + 1)
@@ -191,6 +218,21 @@ def unique(ar: Any, *, return_counts: bool = False) -> Any:
     ordered = sort(values)
     starts = np.flatnonzero(np.append(True, ordered[1:] != ordered[:-1])[: len(ordered)])
     return (ordered[starts], np.diff(np.append(starts, len(ordered)))) if return_counts else ordered[starts]
+
+
+@implements("numpy.setdiff1d")
+def set_difference(ar1: Any, ar2: Any) -> Any:
+    values = np.unique(ar1)
+    return values[~np.isin(values, ar2)]
+
+
+@implements("numpy.intersect1d")
+def intersection(ar1: Any, ar2: Any) -> Any:
+    values = np.unique(ar1)
+    return values[np.isin(values, ar2)].astype(np.result_type(values.dtype, np.asarray(ar2).dtype))
+
+
+implements("numpy.union1d")(lambda ar1, ar2: np.unique(np.concatenate((ar1, ar2), None)))
 
 
 @implements("numpy.isin")

@@ -307,3 +307,9 @@ def diff(a: Any, n: int = 1, axis: int = -1, prepend: Any = None, append: Any = 
     later, earlier = _along(a, axis, slice(1, None)), _along(a, axis, slice(None, -1))
     change = later != earlier if a.dtype == bool else later - earlier
     return change if n == 1 else diff(change, n - 1, axis)
+
+
+@implements("numpy.ndenumerate")
+def enumerate_entries(arr: Any) -> Any:
+    takes_only(np.ndim(arr) == 2, "np.ndenumerate of a matrix")
+    return (((i, j), entry) for i, row in enumerate(np.asarray(arr)) for j, entry in enumerate(row))

@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 
 from gpuopt.compiler.refusal import Refusal
 
+ITERATOR_SLOTS = 2 if sys.version_info >= (3, 15) else 1  # that the iterator of a `for` takes on the stack
 MAX_STEPS = 50_000
 NULL, ITERATOR, SAVED = object(), object(), object()
 
@@ -109,7 +110,14 @@ class _Reader:
         if step.opname.startswith(("RETURN_VALUE", "RETURN_CONST", "RAISE", "RERAISE")):
             return []
         jump = [self.at[step.argval]] if step.opcode in dis.hasjrel else []
-        return jump if step.opname.startswith(("JUMP_FORWARD", "JUMP_BACKWARD")) else [k + 1, *jump]
+        always = step.opname.startswith(("JUMP_FORWARD", "JUMP_BACKWARD")) or self._skips_inlined_builtin(k)
+        return jump if always else [k + 1, *jump]
+
+    def _skips_inlined_builtin(self, k: int) -> bool:
+        """From Python 3.14 on, `any(... for ...)` and its like have a loop beside the call, which is passed over."""
+        before = [step.opname for step in self.steps[max(k - 4, 0) : k] if step.opname != "EXTENDED_ARG"]
+        is_test = before[-3:] == ["COPY", "LOAD_COMMON_CONSTANT", "IS_OP"]
+        return is_test and self.steps[k].opname == "POP_JUMP_IF_FALSE"
 
     def meeting(self, starts: list[int], stop: int | None, loops: list[_Loop]) -> int | None:
         """The first instruction that all paths from these reach, but for those that return or leave the loop."""
@@ -176,10 +184,10 @@ class _Reader:
             return loop.follow
         iterable = stack.pop()
         self._spill(stack, body)
-        within = [*stack, ITERATOR]
+        within = stack + [ITERATOR] * ITERATOR_SLOTS
         target, first = self._targets(head + 1, within)
         trip = self.region(first, within, k, inner) or [ast.Pass()]
-        after = stack + [ITERATOR] * (sys.version_info >= (3, 13))
+        after = stack + [ITERATOR] * (ITERATOR_SLOTS if sys.version_info >= (3, 13) else 0)
         done = self.at[self.steps[head].argval]
         if loop.follow is not None and len(set(outer)) == 1:
             stack[:] = after
@@ -256,6 +264,9 @@ class _Reader:
             statement.lineno = line
             body.append(statement)
 
+        if self._skips_inlined_builtin(k):
+            stack.pop()
+            return self.at[step.argval]
         if "JUMP" in op:
             return self._branch(k, stack, body, stop, loops) if "_IF_" in op else self.at[step.argval]
         if op in ("RETURN_VALUE", "RETURN_CONST", "RAISE_VARARGS"):
@@ -313,7 +324,9 @@ class _Reader:
                 stack.append(SAVED if op == "LOAD_FAST_AND_CLEAR" else NULL)
             case "LOAD_ASSERTION_ERROR":
                 stack.append(_name("AssertionError"))
-            case "POP_TOP" | "POP_ITER":
+            case "POP_ITER":
+                del stack[-ITERATOR_SLOTS:]
+            case "POP_TOP":
                 if isinstance(value := stack.pop(), ast.expr) and not isinstance(value, ast.Name):
                     emit(ast.Expr(value))
             case "COPY":
