@@ -46,7 +46,9 @@ KERNEL void de_try(Solo team, int i, Model model, u64 seed, Span span, Members a
         int donors[DONORS];
         draw_donors(random.fork(2), i, population, donors);
         const auto member = [&](int k) -> const Gene* { return row(all.best_genes, k, n); };
-        const Gene* origin = strategy.origin == LEADER ? leader : member(strategy.origin == DONOR ? donors[0] : i);
+        const Gene* origin = leader;
+        if (strategy.origin == DONOR) origin = member(donors[0]);
+        if (strategy.origin == CURRENT) origin = member(i);
 
         const int first = random.below(n);
         bool crosses = true;

@@ -23,10 +23,10 @@ struct Portfolio {
         i64 total_work;
         i64 held_until;  // the total work at which the holder's reward lapses
         Arm arm;
-        Arm holder;  // the one that last bettered the best point by a search of its own
-        int work;    // in this turn
-        int swept;   // variables, likewise
-        bool paid;   // this turn has bettered the best point
+        Arm holder;         // the one that last improved the best point by a search of its own
+        int work;           // in this turn
+        int swept;          // variables, likewise
+        bool has_improved;  // this turn has improved the best point
     };
 
     static constexpr int SWEPT = 20;  // the most variables in one turn
@@ -58,8 +58,8 @@ struct Portfolio {
     }
 
     DEVICE int tell(Team team, int count, Random random) {
-        if (bettered()) {
-            now.paid = true;
+        if (improved()) {
+            now.has_improved = true;
             if (now.arm == STRATEGY || (now.arm == EVOLUTION && !island.refining()))
                 now.holder = now.arm, now.held_until = TENURE * now.total_work;
         }
@@ -69,30 +69,31 @@ struct Portfolio {
         else now.swept += sweep.tell();
         now.work += work;
         now.total_work += work;
-        if (now.arm == SWEEP ? now.swept >= min_of(batch.n, +SWEPT) : now.work >= batch.size) hand_over();
+        if (now.arm == SWEEP ? now.swept >= min_of(batch.n, +SWEPT) : now.work >= batch.size) end_turn();
         return work;
     }
 
   private:
-    DEVICE bool bettered() const {
+    DEVICE bool improved() const {
         if (batch.best.violation != now.best.violation) return batch.best.violation < 0.99 * now.best.violation;
         return now.best.cost - batch.best.cost > 1e-12 * abs_of(batch.best.cost);
     }
 
     DEVICE double share(int arm) const {
-        const double strategy_share = max_of(1 - sharing.de_share - sharing.sweep_share, 0.0);
-        return arm == EVOLUTION ? sharing.de_share : arm == SWEEP ? sharing.sweep_share : strategy_share;
+        if (arm == EVOLUTION) return sharing.de_share;
+        if (arm == SWEEP) return sharing.sweep_share;
+        return max_of(1 - sharing.de_share - sharing.sweep_share, 0.0);
     }
 
     // A turn is charged by its work over the arm's share. That is less for the holder of the best point, and nothing
-    // if the turn bettered it. A sweep that does so earns further tries, since its last gains come by luck.
-    DEVICE void hand_over() {
+    // if the turn improved it. A sweep that does so earns further tries, since its last gains come by luck.
+    DEVICE void end_turn() {
         const double price = now.work / share(now.arm);
         const bool rewarded = now.arm == now.holder && now.total_work < now.held_until;
-        if (!now.paid) now.charged[now.arm] += rewarded ? price / sharing.reward : price;
+        if (!now.has_improved) now.charged[now.arm] += rewarded ? price / sharing.reward : price;
         else if (now.arm == SWEEP) now.charged[SWEEP] -= price * SWEEP_REFUND;
         now.work = now.swept = 0;
-        now.paid = false;
+        now.has_improved = false;
         double least_charge = infinity();
         for (int arm = 0; arm < ARMS; ++arm)
             if (share(arm) > 0 && now.charged[arm] < least_charge) least_charge = now.charged[arm], now.arm = Arm(arm);

@@ -146,6 +146,7 @@ def test_a_guess_is_refined_and_a_bad_one_is_left_behind():
     assert fit(peak, T, y, BOUNDS, guess=[1, 8.2, 0.6, 0], restarts=0)["centre"] == pytest.approx(8, abs=0.01)
     assert fit(peak, T, y, BOUNDS, guess=[1, 8.2, 0.6, 0], seed=1)["centre"] == pytest.approx(2, abs=0.01)
     assert fit(peak, T, y, seed=1)["centre"] == pytest.approx(2, abs=0.01)  # with no bounds at all
+    assert fit(peak, T, y, (-1e12, 1e12), seed=1)["centre"] == pytest.approx(2, abs=0.01)
 
 
 def test_a_bad_curve_is_named_and_spoils_no_other():

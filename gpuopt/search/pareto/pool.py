@@ -11,16 +11,17 @@ from gpuopt.backends.source import kernel_file
 from gpuopt.search.search import Search, State
 from gpuopt.search.twins.survival import TWINS
 
-GROUP, BLOCK, TILE = map(kernel_file("search/pareto/survival.cu").constant, ("GROUP", "BLOCK", "TILE"))
+_constant = kernel_file("search/pareto/survival.cu").constant
+GROUP, BLOCK, TILE = map(_constant, ("GROUP", "BLOCK", "TILE"))
 HEAT = 128  # survivors, in a pool that is cut into heats
 
 
 class Rule(IntEnum):
     """What decides among the members of the front that does not fit."""
 
-    CROWDING = 0  # the crowding distance, worked out once
-    CONTRIBUTION = 1  # the least contribution goes, again and again
-    GRID = 2  # a member of the fullest cell goes, again and again
+    CROWDING = _constant("CROWDING")  # the crowding distance, worked out once
+    CONTRIBUTION = _constant("CONTRIBUTION")  # the least contribution goes, again and again
+    GRID = _constant("GRID")  # a member of the fullest cell goes, again and again
 
 
 class Thinning(NamedTuple):

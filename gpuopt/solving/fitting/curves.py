@@ -118,8 +118,8 @@ def read_curves(
     weights = None if weights is None else _numbers(weights, "weights")
     _check_broadcasts(sigma, y.shape, "sigma")
     _check_broadcasts(weights, y.shape, "weights")
-    if sigma is not None:
-        _refuse((sigma <= 0) & ~np.isnan(y) if (sigma <= 0).any() else np.False_, "sigma", "above 0")
+    if sigma is not None and (sigma <= 0).any():  # which does no harm where a point is missing
+        _refuse((sigma <= 0) & ~np.isnan(y), "sigma", "above 0")
     if weights is not None:
         _refuse((weights < 0) | np.isinf(weights), "weights", "finite and not negative")
     return Curves(model, shape, curve_shape, t, own_t, y, sigma, weights, lower, upper, guess)
@@ -183,7 +183,9 @@ def _curve_shape(returned: tuple[int, ...], y_shape: tuple[int, ...]) -> tuple[i
     if not returned:  # a constant, or NaN
         return y_shape[-1:]
     if returned != y_shape[-len(returned) :]:
-        hint = "; if the curves run along the first axis, pass np.moveaxis(Y, 0, -1)" * (returned == y_shape[:1])
+        hint = ""
+        if returned == y_shape[:1]:
+            hint = "; if the curves run along the first axis, pass np.moveaxis(Y, 0, -1)"
         raise InputError(f"the model returns shape {returned} for this t, but Y has shape {y_shape}{hint}")
     return returned
 
@@ -191,9 +193,9 @@ def _curve_shape(returned: tuple[int, ...], y_shape: tuple[int, ...]) -> tuple[i
 def _parameter_count(bounds: Any, guess: Any) -> int | None:
     if isinstance(bounds, Mapping):
         return None
-    for values in (*_sides(bounds), guess):
-        if isinstance(values, list | tuple) or np.ndim(values) > 0:
-            return len(values) if isinstance(values, list | tuple) and np.ndim(values[0]) == 0 else np.shape(values)[-1]
+    for values in (*_sides(bounds), 0 if guess is None else guess):
+        if not isinstance(values, Mapping) and (shape := _numbers(values, "the bounds or the guess").shape):
+            return shape[-1]
     return None
 
 

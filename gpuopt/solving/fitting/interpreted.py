@@ -5,15 +5,17 @@ from typing import Any
 
 import numpy as np
 
+from gpuopt.backends.source import kernel_file
 from gpuopt.models.inputs import Floats
 from gpuopt.solving.fitting.curves import Chunk, Curves
 from gpuopt.solving.fitting.fitters import Fitted, Plan, kronecker_strides
 from gpuopt.solving.fitting.losses import LOSSES, residual_variance
 
-# As in kernels/search/fitting/.
-EVEN_SHARE, MIN_RATIO, NEAR, FAR = 0.6, 1e-5, 1e-4, 1e4
-ROUGH_TOLERANCE, FINE_TOLERANCE, ROUGH_STEPS, FINE_STEPS = 1e-6, 1e-14, 40, 2000
-MIN_IMPROVEMENT, PERSISTENCE, MAX_INFLATION = 1e-5, 4, 1e13
+_constant = kernel_file("search/fitting/fit.cu").constant
+EVEN_SHARE, MIN_RATIO, ORDINARY, NEAR, FAR = map(_constant, ("EVEN_SHARE", "MIN_RATIO", "ORDINARY", "NEAR", "FAR"))
+ROUGH_TOLERANCE, ROUGH_STEPS, FINE_STEPS = map(_constant, ("ROUGH_TOLERANCE", "ROUGH_STEPS", "FINE_STEPS"))
+MIN_IMPROVEMENT, PERSISTENCE, MAX_INFLATION = map(_constant, ("MIN_IMPROVEMENT", "PERSISTENCE", "MAX_INFLATION"))
+FINE_TOLERANCE = 1e-14  # differences allow no less
 
 Residuals = Callable[[Floats], Floats]
 
@@ -148,6 +150,7 @@ def _value_within(lower: float, upper: float, u: float) -> float:
     u = (u - EVEN_SHARE) / (1 - EVEN_SHARE)
     if lower > 0 or upper < 0:
         return float(lower * (upper / lower) ** u)
+    end = lower or upper
     if lower < 0 < upper:
-        return float((lower if u < 0.5 else upper) * MIN_RATIO ** (1 - abs(2 * u - 1)))
-    return float((lower or upper) * MIN_RATIO ** (1 - u))
+        end, u = lower if u < 0.5 else upper, abs(2 * u - 1)
+    return float(np.copysign(min(MIN_RATIO * abs(end), ORDINARY) ** (1 - u) * abs(end) ** u, end))

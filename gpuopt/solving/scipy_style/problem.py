@@ -34,9 +34,11 @@ def takes(function: Callable[..., Any], *arguments: Any) -> bool:
 
 
 def limits_of(constraints: Any, n: int, vectorized: bool) -> list[Between]:
-    many = isinstance(constraints, list | tuple | set | frozenset | np.ndarray)
-    listed = constraints if many else [] if constraints is None else [constraints]
-    return [_between(constraint, n, vectorized) for constraint in listed]
+    if constraints is None:
+        return []
+    if not isinstance(constraints, list | tuple | set | frozenset | np.ndarray):
+        constraints = [constraints]
+    return [_between(constraint, n, vectorized) for constraint in constraints]
 
 
 def start_of(x0: ArrayLike, space: Box) -> list[float]:

@@ -37,6 +37,7 @@ RECORD Fitted {
 
 constexpr int ROUGH_STEPS = 40, FINE_STEPS = 2000;
 constexpr double MIN_IMPROVEMENT = 1e-5;  // of the cost; less may be the same minimum again
+constexpr double MAX_INFLATION = 1e13;    // of a variance by the other parameters, beyond which it is rounding error
 constexpr double ROUNDING = 1e-32;        // of a double, squared
 constexpr double EXACT = 1e8;             // a cost within this many times the rounding cannot be bettered
 constexpr double OTHER_MINIMUM = 0.25;    // what a restart counts for, unless it finds the best minimum afresh
@@ -82,7 +83,6 @@ struct Residuals {
 
 // The inverse of J'J. A fixed parameter has no variance, and one that the data do not determine has an infinite one.
 DEVICE void write_covariance(const GaussNewton<PARAMETERS>& model, Limits limits, double* covariance) {
-    constexpr double MAX_INFLATION = 1e13;  // of a variance by the other parameters, beyond which it is rounding error
     const double none[PARAMETERS] = {};
     bool held[PARAMETERS];
     for (int j = 0; j < PARAMETERS; ++j)

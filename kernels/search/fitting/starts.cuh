@@ -1,6 +1,11 @@
 // Where descents begin. Only the parameters that are not linear are drawn; the others are solved for.
 #include "search/fitting/marquardt.cuh"
 
+constexpr double EVEN_SHARE = 0.6;        // of the values drawn
+constexpr double MIN_RATIO = 1e-5;        // of the smallest magnitude drawn to the largest, where the bounds include 0
+constexpr double ORDINARY = 1e-2;         // the draws reach down to it, even if a bound of 1e20 stands in for none
+constexpr double NEAR = 1e-4, FAR = 1e4;  // the magnitudes drawn where a bound is infinite
+
 // A number between two positive ones, about uniform in its logarithm, since the bits of a double nearly are that.
 DEVICE double geometric_between(double low, double high, double share) {
     const i64 first = bits_as<i64>(low), last = bits_as<i64>(high);
@@ -9,7 +14,6 @@ DEVICE double geometric_between(double low, double high, double share) {
 
 // With an infinite bound, the distance from the other bound, or else from 0, is even in its order of magnitude.
 DEVICE double unbounded_value(double lower, double upper, double u) {
-    constexpr double NEAR = 1e-4, FAR = 1e4;
     if (is_finite(lower)) return lower + geometric_between(NEAR, FAR, u);
     if (is_finite(upper)) return upper - geometric_between(NEAR, FAR, u);
     return formula::with_sign(geometric_between(NEAR, FAR, abs_of(2 * u - 1)), u - 0.5);
@@ -18,8 +22,6 @@ DEVICE double unbounded_value(double lower, double upper, double u) {
 // The value that `u`, between 0 and 1, stands for. Bounds say little about scale: a rate between 0 and 1,000 may well
 // be 0.1. So part of the draws are even, and the rest are even in their order of magnitude.
 DEVICE double value_within(double lower, double upper, double u) {
-    constexpr double EVEN_SHARE = 0.6;
-    constexpr double MIN_RATIO = 1e-5;  // of the smallest magnitude to the largest, where the bounds include 0
     if (!is_finite(upper - lower)) return unbounded_value(lower, upper, u);
     if (u < EVEN_SHARE) return lower + (upper - lower) * (u * (1 / EVEN_SHARE));
     u = (u - EVEN_SHARE) * (1 / (1 - EVEN_SHARE));
@@ -30,7 +32,8 @@ DEVICE double value_within(double lower, double upper, double u) {
         end = u < 0.5 ? lower : upper;
         u = abs_of(2 * u - 1);
     }
-    return end * geometric_between(MIN_RATIO, 1, u);
+    const double smallest = min_of(MIN_RATIO * abs_of(end), ORDINARY);
+    return formula::with_sign(geometric_between(smallest, abs_of(end), u), end);
 }
 
 enum class Start {

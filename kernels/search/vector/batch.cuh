@@ -50,7 +50,8 @@ DEVICE double cauchy(double share) {
 
 // A move goes at most halfway to a wall, so that a population never collapses onto one.
 DEVICE double short_of_walls(double from, double to, double lower, double upper) {
-    return to < lower ? (from + lower) / 2 : to > upper ? (from + upper) / 2 : to;
+    const double below_upper = to > upper ? (from + upper) / 2 : to;
+    return to < lower ? (from + lower) / 2 : below_upper;
 }
 
 // An integer that orders as the number does. A GPU compares integers many times faster than doubles.

@@ -14,14 +14,15 @@ struct Descent {
         int moving;
         int probed;
         int steps;
-        int repairs;  // 0 while it minimises
-        int crawls;   // steps in a row that gained next to nothing
-        bool curved;  // `factor` has learnt from a step
-        bool partial;
+        int repairs;   // 0 while it minimises
+        int crawls;    // steps in a row that gained next to nothing
+        bool curved;   // `factor` has learnt from a step
+        bool partial;  // more variables may move than fit in one descent
     };
 
-    static constexpr int TRIALS = 3, MAX_REPAIRS = 5;
-    static constexpr double SHRINK = 0.35;
+    static constexpr int TRIALS = 3;        // shorter steps that are tried in one round, once the whole step has failed
+    static constexpr double SHRINK = 0.35;  // from each of them to the next
+    static constexpr int MAX_REPAIRS = 5, MAX_CRAWLS = 4;
     // How far inside a constraint to aim, relative to the size of its terms, so that it still holds when other code
     // rounds differently.
     static constexpr double MARGIN = 0x1p-42;
@@ -101,12 +102,10 @@ struct Descent {
             copy_vector(team, x, batch.points.column(taken), batch.n);
             copy_vector(team, values, batch.values.column(taken), batch.m);
             now.phase = now.moving && is_finite(now.score.cost) ? PROBE : DONE;
-            // A descent that leads the search may take its time, unless other variables wait for their turn.
-            const int allowed = now.partial ? 15 : batch.best < now.score ? 60 + 4 * now.moving : 200 + 40 * now.moving;
-            if (now.repairs || now.crawls >= 4 || now.steps > allowed) wind_up();
+            if (now.repairs || now.crawls >= MAX_CRAWLS || now.steps > allowed_steps()) stop_minimising();
         } else if ((now.length = length(count)) < (now.repairs ? 0.01 : 1e-6)) {
             now.phase = now.repairs ? DONE : PROBE;
-            wind_up();
+            stop_minimising();
         }
     }
 
@@ -124,6 +123,12 @@ struct Descent {
     DEVICE double upper(int d) const { return batch.box.upper[d] - inset(d); }
     DEVICE double range(int d) const { return upper(d) - lower(d); }
 
+    // A descent that leads the search may take its time, unless other variables wait for their turn.
+    DEVICE int allowed_steps() const {
+        if (now.partial) return 15;
+        return batch.best < now.score ? 60 + 4 * now.moving : 200 + 40 * now.moving;
+    }
+
     DEVICE double length(int trial) const {
         double share = now.length;
         while (trial--) share *= SHRINK;
@@ -138,8 +143,8 @@ struct Descent {
         return clamp(x[d] + share * plan.step[j] * range(d), lower(d), upper(d));
     }
 
-    // Stop minimising. What is left is to get inside the constraints.
-    DEVICE void wind_up() {
+    // What is then left is to get inside the constraints.
+    DEVICE void stop_minimising() {
         if (now.score.violation == 0 || ++now.repairs > MAX_REPAIRS) now.phase = DONE;
     }
 
@@ -187,7 +192,7 @@ struct Descent {
         while (now.phase == PROBE) {
             if (decide(team)) now.phase = STEP, now.length = 1;
             else if (now.repairs) now.phase = DONE;
-            else wind_up();
+            else stop_minimising();
         }
     }
 
@@ -248,7 +253,9 @@ struct Descent {
         ROLLED for (int k = team.rank; k < m; k += team.size) {
             plan.multipliers[k] /= lengths[k];  // into the constraint's own units, which last to the next step
             const double price = 1.2 * abs_of(plan.multipliers[k]);
-            penalties[k] = now.repairs ? 1 / lengths[k] : now.steps ? max_of(price, (penalties[k] + price) / 2) : price;
+            if (now.repairs) penalties[k] = 1 / lengths[k];
+            else if (now.steps == 0) penalties[k] = price;
+            else penalties[k] = max_of(price, (penalties[k] + price) / 2);  // Powell's rule
         }
         team.sync();
         now.gain = demand * merit(0, values) - (now.repairs ? 0.0 : dot(gradient, plan.step, n));

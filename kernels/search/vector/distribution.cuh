@@ -41,7 +41,8 @@ struct Fold {
         const double y = (x < low) | (x > high) ? low + min_of(phase, period - phase) : x;
         const double near_lower = lower + (y - low) * ((y - low) * bend);
         const double near_upper = upper - (high - y) * ((high - y) * bend);
-        const double folded = y < lower + margin ? near_lower : y > upper - margin ? near_upper : y;
+        const double below_upper = y > upper - margin ? near_upper : y;
+        const double folded = y < lower + margin ? near_lower : below_upper;
         return folded >= lower ? min_of(folded, upper) : lower;  // even if it is NaN
     }
 
@@ -138,7 +139,8 @@ struct Distribution {
         now.rank_mu = min_of(many, 1 - one);
         const double no_decay = 1 + one / now.rank_mu, balanced = 1 + 2 * mu_negative / (mu_effective + 2);
         const double definite = (1 - one - now.rank_mu) / (n * now.rank_mu * refresh_gap());
-        const double negative_sum = !active ? 0.0 : limited.memory ? 1.0 : min_of(min_of(no_decay, balanced), definite);
+        const double active_sum = limited.memory ? 1.0 : min_of(min_of(no_decay, balanced), definite);
+        const double negative_sum = active ? active_sum : 0.0;
         now.positive_scale = 1 / positive;
         now.negative_scale = negative_sum / negative;
         now.weight_sum = 1 - negative_sum;

@@ -4,6 +4,7 @@
 #include "search/vector/evolution.cuh"
 #include "search/vector/rounds.cuh"
 
+// The parameters of `de`, which gpuopt/methods/de.py describes.
 RECORD Evolving {
     double polish;
     double repair;
@@ -87,8 +88,8 @@ struct Island {
         }
         if (!descent.running()) {
             team.sync();
-            const LocalSearch next = conclude(team, random.fork(-2));
-            if ((now.local = next) != NONE) set_out(team, random.fork(-3));
+            const LocalSearch next = next_local_search(team, random.fork(-2));
+            if ((now.local = next) != NONE) begin_local_search(team, random.fork(-3));
         }
         return work;
     }
@@ -137,7 +138,7 @@ struct Island {
     }
 
     // Close the local search that has ended, if any, and choose the next.
-    DEVICE LocalSearch conclude(Team team, Random random) {
+    DEVICE LocalSearch next_local_search(Team team, Random random) {
         const LocalSearch ended = now.local;
         if (ended == REPAIR) {
             now.repair_credit -= now.cost;
@@ -168,7 +169,7 @@ struct Island {
         return LocalSearch(first + random.below(MUTATE + 1 - first));
     }
 
-    DEVICE_CALL void set_out(Team team, Random random) {
+    DEVICE_CALL void begin_local_search(Team team, Random random) {
         const Box& box = batch.box;
         const LocalSearch kind = now.local;
         const bool continuing = now.relaxed;  // from where the relaxed descent ended, with the discrete variables held
@@ -181,10 +182,10 @@ struct Island {
         bool discrete = false;
         ROLLED for (int d = team.rank; d < batch.n && !continuing; d += team.size) {
             const double anywhere = random.skip(d).uniform(box.lower[d], box.upper[d]);
-            descent.x[d] = kind == REPAIR   ? evolution.members[d][now.member]
-                           : kind == LEADER ? evolution.members[d][now.evolution.leader]
-                           : kind == FRESH || (kind == KICK && (d == chosen || d == other)) ? anywhere
-                                                                                            : batch.best_genes[d];
+            const bool redrawn = kind == FRESH || (kind == KICK && (d == chosen || d == other));
+            if (kind == REPAIR) descent.x[d] = evolution.members[d][now.member];
+            else if (kind == LEADER) descent.x[d] = evolution.members[d][now.evolution.leader];
+            else descent.x[d] = redrawn ? anywhere : batch.best_genes[d];
             discrete |= box.discrete(d);
         }
         now.relaxed = team.any(discrete) && relaxes && kind != REPAIR;

@@ -81,7 +81,8 @@ struct Repair {
         for (int r = 0; r < count; ++r) {
             ROLLED for (int c = team.rank; c <= r; c += team.size) {
                 const double product = dot(slopes(r), slopes(c), n);
-                system[r][c] = system[c][r] = c < r ? product : product > 0 ? product * (1 + 1e-10) : 1.0;
+                const double with_ridge = product > 0 ? product * (1 + 1e-10) : 1.0;
+                system[r][c] = system[c][r] = c < r ? product : with_ridge;
             }
             // A little too far, so that the error of the differences does not leave the point just outside.
             if (team.rank == 0) system[r][count] = values[rows[r]][i] * (1 + 0x1p-20);
