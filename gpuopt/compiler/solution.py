@@ -65,6 +65,13 @@ class Values:
     def whole_numbers(self, first: int, count: int, most: int, least: int = 0) -> Array:
         return self.numbers(first, np.full(count, least), np.full(count, most), INT)
 
+    def ordering(self, count: int) -> Array:
+        """The numbers below `count`, each once."""
+        order = self.whole_numbers(0, count, count - 1)
+        assert isinstance(order.memory, Stretch)
+        order.memory.is_permutation = True
+        return order
+
     def own(self, value: Any) -> Any:
         """As the function's own, which it may change."""
         with trace().within(("values", self.first)):

@@ -77,7 +77,7 @@ class Permutation(Space):
         return self.items.of(x) if self.items.are_given else x
 
     def stand_in(self, values: "Values") -> Any:
-        order = values.whole_numbers(0, self.n, self.n - 1)
+        order = values.ordering(self.n)
         return values.listed(order, self.items.labels) if self.items.are_given else values.own(order)
 
     def decode(self, genes: NDArray[Any]) -> Any:
