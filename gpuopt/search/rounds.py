@@ -20,7 +20,7 @@ from gpuopt.search.parameters import parameter
 from gpuopt.search.search import ASK, AT_START, TELL, Budget, Search, Span, State
 
 UNLIMITED = 2**62
-LEDGER_WORDS = kernel_file("search/vector/rounds.cuh").constant("LEDGER_WORDS")
+STATE_WORDS = kernel_file("search/vector/rounds.cuh").constant("STATE_WORDS")
 MEMORY_WORDS = 2**27
 """What all the teams of a default population may keep: a gigabyte."""
 CARD_SHARE = 1 / 8
@@ -64,7 +64,7 @@ class RoundsMethod(Method):
             counts=search.zeros(teams, np.int32),
             best_genes=search.genes(teams),
             best_scores=search.scores(teams),
-            heap=search.zeros((teams, heap_words + LEDGER_WORDS), np.int64),
+            heap=search.zeros((teams, heap_words + STATE_WORDS), np.int64),
             spent=search.zeros(1, np.int64),
             counted=0,
             evaluations=0,

@@ -4,16 +4,16 @@
 
 // The first round scatters points, and the first run begins at the best of them.
 struct Restarting {
-    struct Notes {
-        Strategy::Notes strategy;
+    struct State {
+        Strategy::State strategy;
         bool scattered;
     };
 
     const Batch& batch;
-    Notes& now;
+    State& now;
     Strategy strategy;
 
-    DEVICE Restarting(Batch& batch, Scratch& heap, Notes& now, const Adapting& rules, int island)
+    DEVICE Restarting(Batch& batch, Scratch& heap, State& now, const Adapting& rules, int island)
         : batch(batch), now(now), strategy(batch, heap, now.strategy, rules, island, 1.0) {}
 
     DEVICE int ask(Team team, Random random) {

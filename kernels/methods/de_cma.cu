@@ -14,10 +14,10 @@ RECORD Sharing {
 struct Portfolio {
     enum Arm { EVOLUTION, STRATEGY, SWEEP, ARMS };
 
-    struct Notes {
-        Island::Notes island;
-        Strategy::Notes strategy;
-        Sweep::Notes sweep;
+    struct State {
+        Island::State island;
+        Strategy::State strategy;
+        Sweep::State sweep;
         double charged[ARMS];
         Score best;  // when the round began
         i64 total_work;
@@ -35,13 +35,13 @@ struct Portfolio {
     static constexpr double PLANNED_SHARE = 0.8;  // of the evaluations left, which CMA-ES sizes its runs for
 
     const Batch& batch;
-    Notes& now;
+    State& now;
     Sharing sharing;
     Island island;
     Strategy strategy;
     Sweep sweep;
 
-    DEVICE Portfolio(Batch& batch, Scratch& heap, Notes& now, const Evolving& evolving, const Adapting& adapting,
+    DEVICE Portfolio(Batch& batch, Scratch& heap, State& now, const Evolving& evolving, const Adapting& adapting,
                      const Sharing& sharing, int t)
         : batch(batch),
           now(now),

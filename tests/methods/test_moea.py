@@ -1,5 +1,7 @@
 """`moea` under constraints, and with a large population."""
 
+from itertools import combinations
+
 import moocore
 import numpy as np
 import pytest
@@ -51,6 +53,31 @@ def test_ask_and_tell_learns_the_slopes_that_it_cannot_probe():
         search.tell(np.column_stack([x[:, 0], x[:, 1]]) * -1, equalities=x.sum(axis=1) - 1)
     front = search.finish().front
     assert front.min(axis=0).max() < -0.95 and np.median(front.sum(axis=1)) < -0.99
+
+
+WORTH = np.random.default_rng(5).integers(1, 50, (2, 8))
+
+
+@pytest.mark.parametrize(
+    ("space", "chosen"),
+    [
+        (gpuopt.Subset(8, 3), lambda x: x),
+        (gpuopt.Lists(8, 2), lambda x: x[0]),
+        (gpuopt.Composite(order=gpuopt.Permutation(8), count=gpuopt.Integer([0], 8)), lambda x: x.order[: x.count[0]]),
+    ],
+    ids=["subset", "lists", "composite"],
+)
+def test_every_space_gives_the_whole_front_of_a_small_choice(space, chosen):
+    problem = gpuopt.Problem(
+        space,
+        lambda x: [sum(-WORTH[j, item] for item in chosen(x)) for j in (0, 1)],
+        equalities=lambda x: len(chosen(x)) - 3,
+        objectives=2,
+        jit=False,
+    )
+    every = np.array([-WORTH[:, items].sum(axis=1) for items in combinations(range(8), 3)])
+    front = gpuopt.solve(problem, evaluations=5000, population=20, seed=1).front
+    assert set(map(tuple, front)) == set(map(tuple, every[moocore.is_nondominated(every)]))
 
 
 def test_heats_take_two_launches_a_generation_and_lose_little():

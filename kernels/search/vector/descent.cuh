@@ -6,7 +6,7 @@
 struct Descent {
     enum Phase { DONE, ARRIVE, PROBE, STEP };
 
-    struct Notes {
+    struct State {
         Score score;
         double length;  // of the next trial step, as a share of the planned one
         double gain;    // in merit, that the whole step promises
@@ -28,7 +28,7 @@ struct Descent {
     static constexpr double MARGIN = 0x1p-42;
 
     Batch& batch;
-    Notes& now;
+    State& now;
     double* x;
     int* variables;
     double* values;     // of the constraints at x
@@ -38,7 +38,7 @@ struct Descent {
     double* pull;  // the gradient of the Lagrangian where the last step began
     Quadratic plan;
 
-    DEVICE Descent(Batch& batch, Scratch& heap, Notes& now, int most)
+    DEVICE Descent(Batch& batch, Scratch& heap, State& now, int most)
         : batch(batch),
           now(now),
           x(heap.take<double>(batch.n)),

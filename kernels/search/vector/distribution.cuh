@@ -53,7 +53,7 @@ struct Fold {
 };
 
 struct Distribution {
-    struct Notes {
+    struct State {
         double sigma;
         double width;  // the largest deviation of a variable, relative to its magnitude
         double mu_effective;
@@ -71,7 +71,7 @@ struct Distribution {
     static constexpr double UNSELECTED_ELONGATION = 10;  // what paths of random steps give
 
     const Box& box;
-    Notes& now;
+    State& now;
     int n;
     double* mean;
     double* scales;
@@ -85,7 +85,7 @@ struct Distribution {
     LimitedCovariance limited;
 
     // `memory` is the number of paths of the limited form, or 0 for the full one.
-    DEVICE Distribution(const Box& box, Scratch& heap, Notes& now, int columns, int memory)
+    DEVICE Distribution(const Box& box, Scratch& heap, State& now, int columns, int memory)
         : box(box),
           now(now),
           n(box.n),

@@ -3,7 +3,7 @@
 #include "search/vector/slopes.cuh"
 
 struct Evolution {
-    struct Notes {
+    struct State {
         Score leading;
         double first_level;
         double level;
@@ -18,7 +18,7 @@ struct Evolution {
     static constexpr int HISTORY = 6;
 
     const Batch& batch;
-    Notes& now;
+    State& now;
     Table members;  // then as many columns for the parents that they replaced
     Score* scores;
     double* scales;  // F and CR of each trial
@@ -26,7 +26,7 @@ struct Evolution {
     double* scale_history;
     double* rate_history;
 
-    DEVICE Evolution(const Batch& batch, Scratch& heap, Notes& now)
+    DEVICE Evolution(const Batch& batch, Scratch& heap, State& now)
         : batch(batch),
           now(now),
           members(take_table(heap, batch.n, 2 * batch.size)),

@@ -28,9 +28,9 @@ struct Island {
         MUTATE,  // try mutants of the best point, which needs no gradients
     };
 
-    struct Notes {
-        Evolution::Notes evolution;
-        Descent::Notes descent;
+    struct State {
+        Evolution::State evolution;
+        Descent::State descent;
         Score polished;        // the best score when it was last polished
         Score before;          // and when the present local search began
         double polish_credit;  // evaluations that local searches have earned
@@ -50,13 +50,13 @@ struct Island {
     static constexpr int POLISHING_ISLANDS = 64, POLISHING_STRIDE = 16;
 
     const Batch& batch;
-    Notes& now;
+    State& now;
     Evolving rules;
     int island;
     Evolution evolution;
     Descent descent;
 
-    DEVICE Island(Batch& batch, Scratch& heap, Notes& now, const Evolving& rules, int island)
+    DEVICE Island(Batch& batch, Scratch& heap, State& now, const Evolving& rules, int island)
         : batch(batch),
           now(now),
           rules(rules),

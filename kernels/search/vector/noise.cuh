@@ -6,8 +6,8 @@ constexpr int NOISE_COPIES = 3;  // of the best point, in a round that tests for
 
 template <class Search>
 struct NoiseWatch {
-    struct Notes {
-        typename Search::Notes search;
+    struct State {
+        typename Search::State search;
         double first_cost;
         i64 evaluations;
         i64 next_test;
@@ -19,12 +19,12 @@ struct NoiseWatch {
     static constexpr bool measures = true;
 
     Batch& batch;
-    Notes& now;
+    State& now;
     bool resample;
     Search search;
 
     template <class... Settings>
-    DEVICE NoiseWatch(Batch& batch, Scratch& heap, Notes& now, bool resample, const Settings&... settings)
+    DEVICE NoiseWatch(Batch& batch, Scratch& heap, State& now, bool resample, const Settings&... settings)
         : batch(batch), now(now), resample(resample), search(batch, heap, now.search, settings...) {
         batch.noisy = now.noisy;
     }

@@ -3,15 +3,17 @@
 #include "search/vector/slopes.cuh"
 
 struct Repair {
-    struct Notes {
+    struct State {
         int count;  // of the points being repaired
         int moved;
     };
 
+    using Notes = State;
+
     static constexpr int MAX_ROWS = 128;  // constraints that one step attends to
 
     const Batch& batch;
-    Notes& now;
+    State& now;
     Table points;
     Table values;
     Score* scores;

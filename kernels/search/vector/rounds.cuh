@@ -1,9 +1,9 @@
 // The loop of the vector methods. Each team runs its own search as rounds of ask, evaluate and tell, and this file
 // evaluates, counts, keeps the budget and records the best point. A search is a type with
 //
-//     struct Notes;                       its scalars, zero at first, which last from launch to launch
+//     struct State;                       its scalars, zero at first, which last from launch to launch
 //     static constexpr bool measures;     whether it reads each constraint's value
-//     Search(batch, heap, notes, ...)     takes its lasting arrays from `heap`
+//     Search(batch, heap, state, ...)     takes its lasting arrays from `heap`
 //     int ask(team, random)               fills columns of `batch.points`, and says how many; 0 skips evaluation
 //     int tell(team, count, random)       reads their scores, and says how many iterations that ends
 #include "core/span.cuh"
@@ -16,14 +16,14 @@ struct Counts {
     i64 evaluations;
 };
 
-template <class Notes>
-struct Ledger : Counts {
+template <class State>
+struct TeamState : Counts {
     int asked;  // for in the present round
-    Notes notes;
+    State search;
 };
 
-// What the host adds to a heap for the ledger, and for rounding each array up to whole words.
-constexpr int LEDGER_WORDS = 128;
+// What the host adds to a heap for a TeamState, and for rounding each array up to whole words.
+constexpr int STATE_WORDS = 128;
 
 RECORD Rounds {
     double* candidates;
@@ -73,18 +73,21 @@ DEVICE int iterations_ended(int& done, int work, int length, bool carry) {
     return carry ? ended : ended > 0;
 }
 
+template <class T>
+DEVICE T value_of(T& reference);
+
 // With an external model, a launch tells what the host has evaluated and returns when it has more to evaluate.
 template <class Search, class M, class... Settings>
 DEVICE void run_rounds(Team team, int t, const M& model, u64 seed, Span span, const Rounds& rounds,
                        const Settings&... settings) {
     i64* words = row(rounds.heap, t, rounds.heap_words);
     Scratch heap{team.thread, reinterpret_cast<char*>(words), reinterpret_cast<char*>(words + rounds.heap_words)};
-    auto* saved = heap.take<Ledger<typename Search::Notes>>(1);
-    auto ledger = *saved;
-    static_assert(sizeof ledger <= 8 * LEDGER_WORDS, "the host leaves too little room for these notes");
+    auto* saved = heap.take<TeamState<decltype(value_of(static_cast<Search*>(nullptr)->now))>>(1);
+    auto own = *saved;
+    static_assert(sizeof own <= 8 * STATE_WORDS, "the host leaves too little room for this state");
 
     const int n = model.space.n, m = rounds.inequalities + rounds.equalities, width = rounds.width;
-    const i64 allowance = rounds.share(rounds.budget, t), before = ledger.evaluations;
+    const i64 allowance = rounds.share(rounds.budget, t), before = own.evaluations;
     Batch batch{model.space,
                 n,
                 rounds.inequalities,
@@ -98,16 +101,16 @@ DEVICE void run_rounds(Team team, int t, const M& model, u64 seed, Span span, co
                 rounds.best_scores[t],
                 allowance - before,
                 has_gradient<M>};
-    Search search(batch, heap, ledger.notes, settings...);
+    Search search(batch, heap, own.search, settings...);
 
     int count = rounds.counts[t];
     team.sync();
-    for (; ledger.iterations <= span.last && batch.left > 0; ++ledger.rounds, count = 0) {
-        const Random random(seed, t, ledger.rounds + AT_START);
-        const bool answered = count > 0, first = ledger.rounds == 0;
-        batch.progress = span.progress(ledger.iterations + AT_START);
+    for (; own.iterations <= span.last && batch.left > 0; ++own.rounds, count = 0) {
+        const Random random(seed, t, own.rounds + AT_START);
+        const bool answered = count > 0, first = own.rounds == 0;
+        batch.progress = span.progress(own.iterations + AT_START);
         if (!answered) {
-            ledger.asked = count = search.ask(team, random);
+            own.asked = count = search.ask(team, random);
             team.sync();
             if (first && t == 0 && rounds.start) copy_vector(team, batch.points.column(0), rounds.start, n);
         }
@@ -128,15 +131,15 @@ DEVICE void run_rounds(Team team, int t, const M& model, u64 seed, Span span, co
             }
             if (!batch.noisy) batch.keep_best(team, afforded, first);
         }
-        ledger.evaluations += afforded;
+        own.evaluations += afforded;
         batch.left -= afforded;
-        if (afforded == ledger.asked) ledger.iterations += search.tell(team, count, random);
+        if (afforded == own.asked) own.iterations += search.tell(team, count, random);
         batch.axes = nullptr;
         team.sync();
     }
     if (team.rank != 0) return;
-    *saved = ledger;
+    *saved = own;
     rounds.counts[t] = count;
     rounds.best_scores[t] = batch.best;
-    atomic_add(rounds.spent, ledger.evaluations - before);
+    atomic_add(rounds.spent, own.evaluations - before);
 }

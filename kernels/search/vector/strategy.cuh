@@ -16,8 +16,8 @@ RECORD Adapting {
 };
 
 struct Strategy {
-    struct Notes {
-        Distribution::Notes distribution;
+    struct State {
+        Distribution::State distribution;
         Score record;         // the best median of the run
         Score incumbent;      // with noise: the upper confidence bound of the point that is kept as the best
         double narrowest;     // the run's width, when that last halved
@@ -46,7 +46,7 @@ struct Strategy {
     static constexpr double MORE_EFFORT = 1.1, LESS_EFFORT = 0.97, MAX_EFFORT = 1e6;
 
     Batch& batch;
-    Notes& now;
+    State& now;
     Adapting rules;
     int island;
     double share;  // of the evaluations that are left, which it may count on
@@ -61,7 +61,7 @@ struct Strategy {
 
     DEVICE static int centres_for(int offspring) { return 4 + offspring / 4; }
 
-    DEVICE Strategy(Batch& batch, Scratch& heap, Notes& now, const Adapting& rules, int island, double share)
+    DEVICE Strategy(Batch& batch, Scratch& heap, State& now, const Adapting& rules, int island, double share)
         : batch(batch),
           now(now),
           rules(rules),

@@ -9,7 +9,7 @@ struct Sweep {
         double to;
     };
 
-    struct Notes {
+    struct State {
         Interval valleys[2];
         int found;  // valleys, for the next round to look at
         int variable;
@@ -19,7 +19,7 @@ struct Sweep {
     static constexpr double OCTAVES = 9;   // from the longest step, which reaches the bound, to the shortest
 
     const Batch& batch;
-    Notes& now;
+    State& now;
 
     // Each trial is drawn from its own slice of the octaves, or of the valley.
     DEVICE_CALL int ask(Team team, Random random) const {
