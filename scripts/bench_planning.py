@@ -5,6 +5,7 @@ python scripts/bench_planning.py [FAMILY or INSTANCE ...] [--time 10] [--seeds 1
 
 import argparse
 import math
+import re
 import sys
 from collections.abc import Callable, Iterator
 from importlib import import_module
@@ -22,7 +23,7 @@ sys.path.insert(0, str(Path(__file__).parents[1]))  # for the examples
 
 
 def numbers(family: str, name: str) -> Any:
-    return np.array((folder() / family / f"{name}.txt").read_text().replace(";", " ").split(), float)
+    return np.array(re.findall(r"-?[\d.]+", (folder() / family / f"{name}.txt").read_text()), float)
 
 
 def cvrp(name: str) -> gpuopt.Problem:
