@@ -8,54 +8,62 @@ import numpy as np
 import gpuopt
 
 DAYS, PERIODS, SLOTS = 5, 6, 30
-GROUPS = [f"{year}{stream}" for year in range(7, 11) for stream in "ab"]
 # Lessons a week, teachers, and the kind of room.
 SUBJECTS = {"maths": (5, 2, "R"), "english": (4, 2, "R"), "science": (4, 2, "Lab"), "history": (3, 2, "R")}
 SUBJECTS |= {"french": (3, 2, "R"), "art": (2, 1, "St"), "sport": (2, 1, "Gym"), "music": (2, 1, "St")}
 SEATS = {"R1": 32, "R2": 32, "R3": 30, "R4": 26, "R5": 26, "Lab1": 32, "Lab2": 26, "Gym": 60, "St1": 32, "St2": 26}
 
-draw, Lesson, lessons = random.Random(2), namedtuple("Lesson", "group course teacher rooms"), []
-for number, (group, pupils) in enumerate([(group, draw.choice([24, 26, 28, 30])) for group in GROUPS]):
-    for subject, (hours, teachers, kind) in SUBJECTS.items():
-        rooms = [k for k, (room, seats) in enumerate(SEATS.items()) if room.startswith(kind) and seats >= pupils]
-        lessons += [Lesson(group, group + subject, f"{subject}-{number % teachers}", rooms)] * hours
+draw, Lesson, lessons = random.Random(2), namedtuple("Lesson", "group subject teacher rooms"), []
+for number, pupils in enumerate([draw.choice([24, 26, 28, 30]) for _ in range(8)]):
+    for name, (hours, staff, kind) in SUBJECTS.items():
+        rooms = tuple(room for room in SEATS if room.startswith(kind) and SEATS[room] >= pupils)
+        lessons += [Lesson(number, name, f"{name}-{number % staff}", rooms)] * hours
 away = {name: draw.sample(range(SLOTS), 4) for name in sorted({lesson.teacher for lesson in lessons})}
-group, course, teacher = (np.unique([lesson[k] for lesson in lessons], return_inverse=True)[1] for k in range(3))
-is_maths = np.array(["maths" in lesson.course for lesson in lessons])
+group, subject, teacher = (np.unique([lesson[k] for lesson in lessons], return_inverse=True)[1] for k in range(3))
+is_maths = np.array([lesson.subject == "maths" for lesson in lessons])
+pools = sorted({lesson.rooms for lesson in lessons})
+needs = np.array([[set(lesson.rooms) <= set(pool) for pool in pools] for lesson in lessons], int)
 
 
-def booked(x, who, names):
-    """The lessons of each group, teacher or room, by day and period."""
-    return np.bincount(who * SLOTS + x.slot, minlength=len(names) * SLOTS).reshape(-1, DAYS, PERIODS)
+def booked(slot, who, count):
+    return np.bincount(who * SLOTS + slot, minlength=count * SLOTS).reshape(-1, PERIODS)
 
 
-def gaps(table):
-    days = table.reshape(-1, PERIODS)
+def gaps(days):
     return sum(day[:p].any() and not day[p] and day[p + 1 :].any() for day in days for p in range(1, PERIODS - 1))
 
 
-def repeats(x):
-    return np.maximum(np.bincount(course * DAYS + x.slot // PERIODS, minlength=64 * DAYS) - 1, 0).sum()
+def costs(slot):
+    daily = np.bincount((group * len(SUBJECTS) + subject) * DAYS + slot // PERIODS, minlength=320)
+    return {
+        "late maths": 2 * (is_maths & (slot % PERIODS >= 4)).sum(),
+        "twice a day": 3 * np.maximum(daily - 1, 0).sum(),
+        "pupils' gaps": 5 * gaps(booked(slot, group, 8)),
+        "teachers' gaps": gaps(booked(slot, teacher, len(away))),
+    }
 
 
-COSTS = {
-    "late maths": lambda x: 2 * (is_maths & (x.slot % PERIODS >= 4)).sum(),
-    "a subject twice a day": lambda x: 3 * repeats(x),
-    "pupils' gaps": lambda x: 5 * gaps(booked(x, group, GROUPS)),
-    "teachers' gaps": lambda x: gaps(booked(x, teacher, away)),
-}
-RULES = {
-    "group clash": lambda x: booked(x, group, GROUPS) - 1,
-    "teacher clash": lambda x: booked(x, teacher, away) - 1,
-    "room clash": lambda x: booked(x, x.room, SEATS) - 1,
-}
+def lack_of_rooms(slot):
+    """If no pool of rooms is short, they can be handed out afterwards."""
+    used = np.zeros((SLOTS, len(pools)), int)
+    for k in range(len(lessons)):
+        used[slot[k]] += needs[k]
+    return used - [len(pool) for pool in pools]
+
+
+RULES = {"groups": lambda x: booked(x, group, 8) - 1, "teachers": lambda x: booked(x, teacher, len(away)) - 1}
 free = [set(range(SLOTS)) - set(away[lesson.teacher]) for lesson in lessons]
-space = gpuopt.Composite(
-    slot=gpuopt.Choice(range(SLOTS), len(lessons), allowed=free),
-    room=gpuopt.Choice(range(len(SEATS)), len(lessons), allowed=[lesson.rooms for lesson in lessons]),
-)
-problem = gpuopt.Problem(space, COSTS, inequalities=RULES, name="timetable")
+problem = gpuopt.Problem(gpuopt.Choice(range(SLOTS), 200, allowed=free), costs, RULES | {"rooms": lack_of_rooms})
+
+
+def with_rooms(slots):
+    """Lessons with the fewest rooms to choose from go first."""
+    week = {}
+    for lesson, slot in sorted(zip(lessons, slots, strict=True), key=lambda pair: len(pair[0].rooms)):
+        week[slot, next(room for room in lesson.rooms if (slot, room) not in week)] = lesson
+    return week
+
 
 if __name__ == "__main__":
     result = gpuopt.solve(problem, time_limit=10, seed=1)
-    print(result.objective, result.breakdown, *result.violations)
+    print(result.breakdown, *result.violations or with_rooms(result.solution.tolist()).items(), sep="\n")

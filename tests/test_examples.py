@@ -7,7 +7,19 @@ import pytest
 from scipy.optimize import least_squares
 
 import gpuopt
-from examples import bass_diffusion, deteriorating_jobs, max_3_cut, quadratic_assignment, time_windows
+from examples import (
+    bass_diffusion,
+    bin_packing,
+    deteriorating_jobs,
+    factory,
+    max_3_cut,
+    quadratic_assignment,
+    roster,
+    technicians,
+    time_windows,
+    timetable,
+)
+from gpuopt.models.custom.translation import translate
 
 ORDERS = np.array(list(itertools.permutations(range(7))))
 
@@ -76,3 +88,32 @@ def test_bass_diffusion():
     assert result.objective <= errors.min()
     assert result.objective == pytest.approx(2 * polished.cost, rel=1e-4)
     assert result.solution == pytest.approx([0.02, 0.4, 10_000], rel=0.2)
+
+
+@pytest.mark.parametrize("example", [roster, timetable, technicians, factory], ids=lambda example: example.__name__)
+def test_the_planning_examples_compile(example):
+    plain = example.problem._plain()
+    assert translate(plain, bounds_check=True).program.returned.size == plain.outputs.starts[-1]
+
+
+def test_the_roster_counts_a_plan_of_early_shifts_by_hand():
+    verdict = roster.problem.check(np.full((25, 28), "early"))
+    assert verdict.breakdown["contract"] == 5 * (25 * 28 - sum(roster.contract))
+    assert verdict.breakdown["requests"] == 3 * sum(wish != "early" for *_, wish in roster.requests)
+    late_and_night, windows = 20 * (5 + 3) + 8 * (4 + 3), 25 * 23
+    skills = dict.fromkeys(("a senior nurse", "an ICU nurse"), 2 * 28)
+    assert verdict.broken == {"cover": late_and_night, **skills, "five days in a row": windows}
+    assert verdict.violations[0] == "cover: day 0, late, 5 short"
+
+
+@pytest.mark.long
+def test_a_timetable_that_keeps_the_rules_has_a_room_for_every_lesson():
+    result = gpuopt.solve(timetable.problem, evaluations=300_000, population=1, seed=1)
+    week = timetable.with_rooms(result.solution.tolist())
+    assert result.feasible and len(week) == len({(slot, own.teacher) for (slot, _), own in week.items()}) == 200
+    assert all(room in own.rooms and slot not in timetable.away[own.teacher] for (slot, room), own in week.items())
+
+
+def test_bin_packing_finds_the_packing_that_first_fit_misses():
+    result = gpuopt.solve(bin_packing.problem(np.array([5, 4, 4, 3, 2, 2]), 10), "ga", evaluations=2000, seed=1)
+    assert sorted(filter(None, result.solution)) in ([[0, 3, 4], [1, 2, 5]], [[0, 3, 5], [1, 2, 4]])
