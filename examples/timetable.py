@@ -8,7 +8,6 @@ import numpy as np
 import gpuopt
 
 DAYS, PERIODS, SLOTS = 5, 6, 30
-# Lessons a week, teachers, and the kind of room.
 SUBJECTS = {"maths": (5, 2, "R"), "english": (4, 2, "R"), "science": (4, 2, "Lab"), "history": (3, 2, "R")}
 SUBJECTS |= {"french": (3, 2, "R"), "art": (2, 1, "St"), "sport": (2, 1, "Gym"), "music": (2, 1, "St")}
 SEATS = {"R1": 32, "R2": 32, "R3": 30, "R4": 26, "R5": 26, "Lab1": 32, "Lab2": 26, "Gym": 60, "St1": 32, "St2": 26}
@@ -20,7 +19,6 @@ for number, pupils in enumerate([draw.choice([24, 26, 28, 30]) for _ in range(8)
         lessons += [Lesson(number, name, f"{name}-{number % staff}", rooms)] * hours
 away = {name: draw.sample(range(SLOTS), 4) for name in sorted({lesson.teacher for lesson in lessons})}
 group, subject, teacher = (np.unique([lesson[k] for lesson in lessons], return_inverse=True)[1] for k in range(3))
-is_maths = np.array([lesson.subject == "maths" for lesson in lessons])
 pools = sorted({lesson.rooms for lesson in lessons})
 needs = np.array([[set(lesson.rooms) <= set(pool) for pool in pools] for lesson in lessons], int)
 
@@ -36,18 +34,17 @@ def gaps(days):
 def costs(slot):
     daily = np.bincount((group * len(SUBJECTS) + subject) * DAYS + slot // PERIODS, minlength=320)
     return {
-        "late maths": 2 * (is_maths & (slot % PERIODS >= 4)).sum(),
+        "late maths": 2 * ((subject == sorted(SUBJECTS).index("maths")) & (slot % PERIODS >= 4)).sum(),
         "twice a day": 3 * np.maximum(daily - 1, 0).sum(),
         "pupils' gaps": 5 * gaps(booked(slot, group, 8)),
         "teachers' gaps": gaps(booked(slot, teacher, len(away))),
     }
 
 
-def lack_of_rooms(slot):
-    """If no pool of rooms is short, they can be handed out afterwards."""
+def lack_of_rooms(slot):  # if no pool is short, `with_rooms` can hand them out
     used = np.zeros((SLOTS, len(pools)), int)
-    for k in range(len(lessons)):
-        used[slot[k]] += needs[k]
+    for k, need in enumerate(needs):
+        used[slot[k]] += need
     return used - [len(pool) for pool in pools]
 
 
@@ -57,7 +54,6 @@ problem = gpuopt.Problem(gpuopt.Choice(range(SLOTS), 200, allowed=free), costs, 
 
 
 def with_rooms(slots):
-    """Lessons with the fewest rooms to choose from go first."""
     week = {}
     for lesson, slot in sorted(zip(lessons, slots, strict=True), key=lambda pair: len(pair[0].rooms)):
         week[slot, next(room for room in lesson.rooms if (slot, room) not in week)] = lesson

@@ -22,6 +22,7 @@ from gpuopt.solving.result import Result, judged
 from gpuopt.solving.solver import Solver
 
 SHARE = 0.2  # of the budget
+DEFAULT_SECONDS = 0.8  # which keeps a solve with no limit under 10 s
 MAX_CANDIDATES = 256  # from the population, and as many from the history
 MIN_BROOD, MAX_BROOD = 8, 128  # children in a round
 MAX_IDLE_ROUNDS, MAX_COUNTED_ROUNDS = 60, 500
@@ -37,7 +38,7 @@ class Alternatives:
         self._difference = usual if min_difference is None else whole_number(min_difference, "min_difference")
         self._insists = min_difference is not None
         self._once_best: deque[NDArray[Any]] = deque(maxlen=MAX_CANDIDATES)
-        self._evaluations = math.inf
+        self._evaluations, self._seconds = math.inf, DEFAULT_SECONDS
 
     @classmethod
     def asked_for(cls, problem: Model, count: int | None, min_difference: int | None) -> Self | None:
@@ -49,7 +50,8 @@ class Alternatives:
         """The options of the search, which leave a share of the time and of the evaluations."""
         options = dict(options)
         if options.get("time_limit") is not None:
-            options["time_limit"] = (1 - SHARE) * real_number(options["time_limit"], "the time limit", positive=True)
+            self._seconds = SHARE * real_number(options["time_limit"], "the time limit", positive=True)
+            options["time_limit"] -= self._seconds
         if options.get("evaluations") is not None:
             self._evaluations = int(SHARE * whole_number(options["evaluations"], "evaluations"))
             options["evaluations"] -= self._evaluations
@@ -62,8 +64,8 @@ class Alternatives:
 
     def added_to(self, result: Result, solver: Solver) -> Result:
         problem, niches = solver.problem, _Niches(solver.problem, self._count, self._difference)
-        if (limit := solver.budget.seconds) is not None:
-            solver.extend(solver.seconds + limit * SHARE / (1 - SHARE))
+        if solver.budget.seconds is not None:
+            solver.extend(solver.seconds + self._seconds)
         population, _ = solver.search.top(solver.state.best_genes, solver.state.best_scores, MAX_CANDIDATES)
         candidates = np.vstack([*reversed(self._once_best), solver.backend.download(population)])
         first_seen = np.sort(np.unique(candidates, axis=0, return_index=True)[1])

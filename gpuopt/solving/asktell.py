@@ -29,9 +29,10 @@ from gpuopt.models.custom.statement import Part, Statement, as_objectives
 from gpuopt.models.inputs import Floats, whole_number
 from gpuopt.models.spaces import Space, Variable
 from gpuopt.search import Method
+from gpuopt.solving.budgets import has_limit
 from gpuopt.solving.checkpoint import Checkpoint
 from gpuopt.solving.result import Result
-from gpuopt.solving.solver import Solver, has_limit
+from gpuopt.solving.solver import Solver
 
 FOREVER, AT_ONCE = 1e9, 1e-9  # seconds
 EVALUATIONS_A_VARIABLE = 1000

@@ -12,8 +12,8 @@ from gpuopt.errors import InputError
 from gpuopt.formats.source import PathLike
 from gpuopt.models.base import Model
 from gpuopt.solving.alternatives import Alternatives
+from gpuopt.solving.budgets import has_limit, make_budget
 from gpuopt.solving.result import Result, judged
-from gpuopt.solving.solver import has_limit, make_budget
 
 Search = Callable[[Model, dict[str, Any], PathLike | None, Alternatives | None], Result]
 

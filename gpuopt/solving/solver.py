@@ -6,7 +6,7 @@ import secrets
 import threading
 import time
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any, Unpack
 
@@ -20,6 +20,14 @@ from gpuopt.models.batch import require_model
 from gpuopt.models.inputs import real_number, whole_number
 from gpuopt.models.spaces.names import plain
 from gpuopt.search import Budget, Method, Search, Span
+from gpuopt.solving.budgets import (
+    checked_population,
+    expected_budget,
+    has_limit,
+    make_budget,
+    max_population,
+    patience_of,
+)
 from gpuopt.solving.front import checked_front, nearest_to_feasible, stated_compromise
 from gpuopt.solving.layouts import StateLost, layout_mark, restored
 from gpuopt.solving.options import Options, checked_workers, completed
@@ -29,32 +37,10 @@ from gpuopt.solving.placement import place
 from gpuopt.solving.result import Point, Progress, Result, extend_history, judged
 from gpuopt.solving.snapshot import Snapshot, cost_units, freeze
 
-MAX_POPULATION = 2**29
-PATIENCES_PLANNED = 4  # the length of a schedule, if only the patience is given; it doubles while there are gains
+__all__ = ["DRIFT", "Solver", "derived_seed", "has_limit", "make_budget"]
+
 DRIFT = 1e-4
 """How far, relatively, a kernel's fixed-point objective may be from the host's."""
-
-
-def has_limit(options: Mapping[str, Any]) -> bool:
-    return any(options.get(limit) is not None for limit in ("time_limit", "iterations", "evaluations"))
-
-
-def make_budget(problem: Model, options: Mapping[str, Any]) -> Budget:
-    """With no limit given, from 2 to 9 seconds by the size of the problem, or a few times the patience."""
-    time_limit = options.get("time_limit")
-    iterations, evaluations = options.get("iterations"), options.get("evaluations")
-    if not has_limit(options):
-        time_limit = max(min(max(problem.space.n / 20, 2), 9), PATIENCES_PLANNED * (_patience(options) or 0))
-    return Budget(
-        None if time_limit is None else real_number(time_limit, "the time limit", positive=True),
-        None if iterations is None else whole_number(iterations, "iterations", 0),
-        None if evaluations is None else whole_number(evaluations, "evaluations"),
-    )
-
-
-def _patience(options: Mapping[str, Any]) -> float | None:
-    seconds = options.get("patience")
-    return None if seconds is None else real_number(seconds, "the patience", positive=True)
 
 
 def derived_seed(seed: int, branch: int) -> int:
@@ -87,7 +73,7 @@ class Solver:
             raise InputError("patience is for a single objective; with several, give a limit")
         if problem.ranks:
             raise InputError("ranked rules take a search for each rank, which only gpuopt.solve makes")
-        self._patient_for, self._is_limited = _patience(given), has_limit(given)
+        self._patient_for, self._is_limited = patience_of(given), has_limit(given)
         self.target = None if target is None else real_number(target, "the target")
         self.seed = seed = secrets.randbits(31) if seed is None else whole_number(seed, "the seed", 0)
         if seed >= 2**63:
@@ -126,13 +112,15 @@ class Solver:
     ) -> None:
         problem = self.problem
         self.backend = problem.runs_on(self.backend)
-        expected = self._expected_budget()
+        expected = expected_budget(problem, self.budget)
         self.method = resolve(method, problem, expected, self.backend)
         if start is None and method == "auto" and not self.method.models:
             start = problem.guess()
         if population is None:
             self.method = self.method.for_device(problem, expected, self.backend.width)
-        population = self._population(population, expected)
+            usual = self.method.default_population(problem, expected, self.backend.width)
+            population = int(min(usual, max_population(self.budget)))
+        population = checked_population(population, self.budget)
         self.backend.require(population * (2 * problem.space.n * problem.space.dtype.itemsize + 32))
         self.search = Search(
             problem,
@@ -220,21 +208,6 @@ class Solver:
     def _halted(self) -> bool:
         interrupted = self.interrupt.is_set() and not self._whole_iterations
         return interrupted or self.seconds >= (self.budget.seconds or math.inf)
-
-    def _expected_budget(self) -> Budget:
-        """The budget for choosing a method and a population: a slow objective turns seconds into few evaluations."""
-        if self.budget.seconds is None or self.budget != Budget(self.budget.seconds):
-            return self.budget
-        return Budget(self.budget.seconds, evaluations=self.problem.affordable(self.budget.seconds))
-
-    def _population(self, given: int | None, expected: Budget) -> int:
-        most = self.budget.evaluations or MAX_POPULATION
-        if given is None:
-            return int(min(self.method.default_population(self.problem, expected, self.backend.width), most))
-        if (population := whole_number(given, "the population")) > min(most, MAX_POPULATION):
-            limit = f"the limit of {MAX_POPULATION:,}" if population > MAX_POPULATION else f"the {most:,} evaluations"
-            raise InputError(f"a population of {population:,} is more than {limit}")
-        return population
 
     def _encoded(self, start: Solution) -> Any:
         try:
@@ -331,7 +304,7 @@ class Solver:
     def stop_reason(self) -> str | None:
         spent = self.spent()
         if spent and self._patient_for and not self._is_limited:
-            self.extend(2 * self.seconds)
+            self.extend(2 * max(self.seconds, self.budget.seconds or 0))
             spent = None
         for reason, goal, fineness in ("target", self.target, FINE), ("optimal", self.problem.bound, COARSE):
             if goal is not None and (spent or self.is_repeatable_here(fineness)) and self._reaches(goal):
