@@ -121,5 +121,7 @@ def say_what_was_understood(problem: Model) -> None:
 def describe(problem: Model) -> str:
     one, many = _ITEMS.get(problem.kind, ("variable", "variables"))
     n = problem.cities.n if isinstance(problem, TSP) else problem.space.n
-    aim = f", {problem.objectives} objectives" if problem.objectives > 1 else ", maximising" * problem.maximize
+    aim = ", maximising" if problem.maximize else ""
+    if problem.objectives > 1:
+        aim = f", {problem.objectives} objectives"
     return f"{problem.name} ({problem.kind}, {n:,} {one if n == 1 else many}{aim})"

@@ -17,7 +17,7 @@ def front_csv(problem: Model, record: Mapping[str, Any]) -> str:
     for objectives, solution in zip(record["front"], record["front_solutions"], strict=True):
         entries = [entry for part in solution for entry in (part if isinstance(part, list) else [part])]
         entries = entries if is_flat else [json.dumps(solution)]
-        rows.append([*objectives, *entries, "yes" * (solution == record["solution"])])
+        rows.append([*objectives, *entries, "yes" if solution == record["solution"] else ""])
     if not is_flat:
         names = ["solution"]
     elif isinstance(problem.space, Composite):

@@ -12,6 +12,7 @@ import numpy as np
 
 from gpuopt.formats.numbering import item_names, renamed
 from gpuopt.formats.vroom import VroomProblem
+from gpuopt.formats.wording import counted
 from gpuopt.models.base import Model, Solution
 from gpuopt.models.routing.cvrp import CVRP
 from gpuopt.models.routing.schedule import Rest, Route, Visit, vehicle_name
@@ -162,19 +163,20 @@ class _Day:
         lines = list(self._lines(route))
         stops, unit = sum(line.activity == "stop" for line in lines), self.problem.distances.unit
         totals: Facts = {"stops": stops, self.distance: route.distance}
-        words = [f"{stops} stop{'s' * (stops != 1)}", f"{spelled(route.distance)} {unit or 'long'}"]
+        words = [counted(stops, "stop"), f"{spelled(route.distance)} {unit or 'long'}"]
         if self.problem.has_reloads:
             totals["trips"] = route.trips
-            words.insert(1, f"{route.trips} trip{'s' * (route.trips != 1)}")
+            words.insert(1, counted(route.trips, "trip"))
         if self.has_times:
             left = route.visits[0].departure
             totals |= {"from": moment(self.problem, left), "to": moment(self.problem, left + route.duration)}
             words.append(f"{spelled(totals['from'])} to {spelled(totals['to'])}")
         totals["cost"] = route.cost
         if not math.isclose(route.cost, route.distance):
-            parts = ", ".join(f"{name} {spelled(cost)}" for name, cost in route.costs.items())
-            itemised = len(route.costs) > 1 and not route.costs.keys() <= {"fixed", "distance"}
-            words.append(f"cost {spelled(route.cost)}" + f" ({parts})" * itemised)
+            words.append(f"cost {spelled(route.cost)}")
+            if len(route.costs) > 1 and route.costs.keys() - {"fixed", "distance"}:
+                parts = ", ".join(f"{name} {spelled(cost)}" for name, cost in route.costs.items())
+                words[-1] += f" ({parts})"
         return Itinerary(route.vehicle, route.name, lines, totals, ", ".join(words))
 
     def _lines(self, route: Route) -> Iterator[Line]:
@@ -247,7 +249,7 @@ def _plain(problem: TSP | CVRP, names: list[str], vehicle: int, name: str, path:
         for k, (node, *facts) in enumerate(zip(path, *columns.values(), strict=True))
     ]
     stops, length = len(path) - len(ends), columns[distance][-1]
-    summary = f"{stops} stop{'s' * (stops != 1)}, {spelled(length)} {distances.unit or 'long'}"
+    summary = f"{counted(stops, 'stop')}, {spelled(length)} {distances.unit or 'long'}"
     return Itinerary(vehicle, name, lines, {"stops": stops, distance: length}, summary)
 
 

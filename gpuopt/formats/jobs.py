@@ -8,6 +8,7 @@ import numpy as np
 from gpuopt.formats.options import Options
 from gpuopt.formats.source import MAX_ITEMS, Source
 from gpuopt.formats.values import Block, Ints, Values, build
+from gpuopt.formats.wording import counted
 from gpuopt.models.smtwt import SMTWT
 
 _NOT_NUMERIC = re.compile(r"[^\d\s.+-]")
@@ -46,7 +47,7 @@ def read_or_library(source: Source, options: Options) -> SMTWT:
         raise source.error(f"{cause}; {hint}", numbers.line_of(len(numbers) - 1))
     instance = options.take("instance", 1 if count == 1 else None)
     if instance is None or instance > count:
-        held = f"it holds {count} instance{'s' * (count > 1)} of {n} jobs"
+        held = f"it holds {counted(count, 'instance')} of {n} jobs"
         raise source.error(f"{held}; choose one with --instance, from 1 to {count}")
     times, weights, due = (numbers.rows(np.arange(n) + (3 * (instance - 1) + k) * n) for k in range(3))
     name = source.stem if count == 1 else f"{source.stem}-{instance:03}"

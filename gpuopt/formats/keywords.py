@@ -9,6 +9,7 @@ import numpy as np
 from gpuopt.errors import InputError
 from gpuopt.formats.source import Source, quoted
 from gpuopt.formats.values import Block, Values
+from gpuopt.formats.wording import CUT_SHORT
 
 # The text is searched with a newline in front, as a literal start is far quicker to find than ^ in a matrix.
 _KEYWORD = re.compile(r"\n[^\S\n]*(?!(?:nan|inf|infinity)\b)([a-z]\w*)[^\S\n]*[:=]?([^\n]*)", re.IGNORECASE)
@@ -66,7 +67,8 @@ class Keywords:
 
     def __getitem__(self, key: str) -> Block:
         if key not in self:
-            raise self.source.error(f"there is no {key}" + "; is the file cut short?" * key.endswith("_SECTION"))
+            hint = CUT_SHORT if key.endswith("_SECTION") else ""
+            raise self.source.error(f"there is no {key}{hint}")
         return self._entries[key]
 
     def line(self, key: str) -> int | None:
@@ -84,13 +86,13 @@ class Keywords:
             raise self.error(key, f"{key} {quoted(word)} is not supported; gpuopt reads {', '.join(choices)}")
         return word
 
-    def number(self, key: str, *, least: int = 0, whole: bool = False) -> float | None:
+    def number(self, key: str, *, minimum: int = 0, whole: bool = False) -> float | None:
         if key not in self:
             return None
         values = self[key].numbers()
         if len(values) != 1:
             raise self.error(key, f"{key} must be one number, not {quoted(self[key].text)}")
-        values.refuse(values.array < least, f"{key} is {{}}; it must be at least {least}")
+        values.refuse(values.array < minimum, f"{key} is {{}}; it must be at least {minimum}")
         return (values.whole(key) if whole else values.array).item()
 
     def listed(self, key: str) -> Values:

@@ -197,7 +197,8 @@ def _json(source: Source, problem: Model) -> _Reading:
         return _Reading(solution, None, str(cost) if _is_json_number(cost) else None)
     rows: list[Any] = solution if routed and isinstance(solution, list) else [solution]
     if not all(isinstance(row, list) and all(map(_is_json_number, row)) for row in rows):
-        raise source.error(f'expected a "solution" that is a list of {"lists of " * routed}numbers')
+        entries = "lists of numbers" if routed else "numbers"
+        raise source.error(f'expected a "solution" that is a list of {entries}')
     return _Reading(rows if routed else rows[0], None, str(cost) if _is_json_number(cost) else None)
 
 
@@ -221,7 +222,9 @@ def _sheet(source: Source, problem: Model) -> _Reading:
     if isinstance(problem, Clinic):
         return _timetable(source, problem)
     routed = isinstance(problem, CVRP | VRP)
-    needs = {"variable", "value"} if problem.space.is_vector else {"route", "id"} if routed else {"id"}
+    needs = {"route", "id"} if routed else {"id"}
+    if problem.space.is_vector:
+        needs = {"variable", "value"}
     table = find_table(source, _COLUMNS, needs.issubset)
     if table is None:
         native = "'Route #1: ...' lines, " if routed else "a list of numbers, "

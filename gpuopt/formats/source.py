@@ -79,9 +79,9 @@ class Source:
     def warn(self, cause: str) -> None:
         warnings.warn(f"{self.path}: {cause}", stacklevel=2)
 
-    def limit(self, count: int, most: int, what: str, line: int | None = None) -> None:
-        if count > most:
-            raise self.error(f"{count:,} {what} are more than the limit of {most:,}", line)
+    def limit(self, count: int, maximum: int, what: str, line: int | None = None) -> None:
+        if count > maximum:
+            raise self.error(f"{count:,} {what} are more than the limit of {maximum:,}", line)
 
 
 def load(path: PathLike, sheet: str | None = None, likely: str = "") -> Source:

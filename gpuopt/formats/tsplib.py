@@ -36,7 +36,7 @@ _TRIANGLES = {
     for side in ("UPPER", "LOWER")
 }
 _NAMED = re.compile(r"(?i)(\s*(?:[-+.\d][-+.\de]*\s+){3,4})(?!(?:nan|inf|infinity)\s*$)([^-+.\d\s].*)")
-_LEAST_SPACING = 2  # between typical neighbours; below it, rounding to whole numbers decides the answer
+_MIN_SPACING = 2  # between typical neighbours; below it, rounding to whole numbers decides the answer
 SHARED_KEYS = (
     *("TYPE", "DIMENSION", "EDGE_WEIGHT_TYPE", "EDGE_WEIGHT_FORMAT", "NODE_COORD_TYPE", "DISPLAY_DATA_TYPE"),
     *("NODE_COORD_SECTION", "EDGE_WEIGHT_SECTION", "DISPLAY_DATA_SECTION"),
@@ -69,7 +69,7 @@ class Nodes:
 
     def __init__(self, file: Keywords) -> None:
         self.file = file
-        stated = file.number("DIMENSION", least=1, whole=True)
+        stated = file.number("DIMENSION", minimum=1, whole=True)
         self.n = int(stated or 0)
         file.source.limit(self.n, MAX_ITEMS, "nodes", file.line("DIMENSION"))
         self.labels: list[str] | None = None  # names that follow the coordinates
@@ -160,7 +160,7 @@ def _routing_problem(file: Keywords, options: Options) -> CVRP:
     if not capacity:
         raise file.error("CAPACITY", "a CAPACITY above 0 is needed, in the file or as --capacity")
     fleet_line = None if "vehicles" in options else file.line("VEHICLES")
-    vehicles = options.take("vehicles", file.number("VEHICLES", least=1, whole=True))
+    vehicles = options.take("vehicles", file.number("VEHICLES", minimum=1, whole=True))
     check_demands(demands.rows(order), capacity, vehicles, fleet_line)
     return build(
         file.source,
@@ -213,10 +213,12 @@ def read_geometry(nodes: Nodes, options: Options) -> dict[str, Any]:
 
 def _warn_if_rounded_away(source: Source, places: Floats) -> None:
     extent = max(float(axis.max()) - float(axis.min()) for axis in places.T)
-    if len(places) > 4 and extent < _LEAST_SPACING * math.sqrt(len(places)) and not is_whole(places):
-        degrees = "; if they are degrees, a CSV file with latitude and longitude gives km" * looks_like_degrees(places)
+    if len(places) > 4 and extent < _MIN_SPACING * math.sqrt(len(places)) and not is_whole(places):
+        advice = "give --rounding exact"
+        if looks_like_degrees(places):
+            advice += "; if they are degrees, a CSV file with latitude and longitude gives km"
         cause = f"the coordinates span only {extent:.3g}, and TSPLIB rounds each distance to a whole number"
-        source.warn(f"{cause}; give --rounding exact{degrees}")
+        source.warn(f"{cause}; {advice}")
 
 
 def _matrix(nodes: Nodes) -> Floats:

@@ -9,6 +9,7 @@ import numpy as np
 from gpuopt.formats import item_names
 from gpuopt.formats.itinerary import Itinerary, itineraries, minute_of
 from gpuopt.formats.plans.geometry import colour_of
+from gpuopt.formats.wording import counted
 from gpuopt.models.base import Solution
 from gpuopt.models.routing.vrp import VRP
 from gpuopt.plots.maps import CROWDED, draw_arrows, draw_depots, draw_route, open_map
@@ -35,7 +36,7 @@ def draw_plan(axes: Axes, problem: VRP, solution: Solution) -> None:
     names, numbers = item_names(problem), {node: k for route in customers for k, node in enumerate(route, 1)}
     if problem.labels:  # as on the timeline
         names = [f"{numbers[node]} {name}" if node in numbers else name for node, name in enumerate(names)]
-    places, pen = open_map(axes, problem, f"{len(routes)} vehicle{'s' * (len(routes) != 1)}", names)
+    places, pen = open_map(axes, problem, counted(len(routes), "vehicle"), names)
     crowded, unit = len(routes) > CROWDED, problem.distances.unit or ""
     for k, route in enumerate(routes):
         path = [visit.node for visit in route.visits]

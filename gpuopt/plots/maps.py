@@ -10,6 +10,7 @@ import numpy as np
 from gpuopt.formats import item_names
 from gpuopt.formats.itinerary import Routed
 from gpuopt.formats.plans.geometry import colour_of, is_on_earth, parallel_scale, pieces, positions
+from gpuopt.formats.wording import counted
 from gpuopt.models.base import Solution
 from gpuopt.models.inputs import Floats
 from gpuopt.models.routing.cvrp import CVRP
@@ -37,7 +38,7 @@ def draw_tour(axes: Axes, problem: TSP, tour: Solution) -> None:
 
 
 def draw_routes(axes: Axes, problem: CVRP, routes: Solution) -> None:
-    places, pen = open_map(axes, problem, f"{len(routes)} route{'s' * (len(routes) != 1)}")
+    places, pen = open_map(axes, problem, counted(len(routes), "route"))
     crowded = len(routes) > CROWDED
     for k, route in enumerate(routes):
         colour, label = colour_of(k), f"route {k + 1}, load {problem.demands[route].sum():.6g}"

@@ -78,7 +78,7 @@ def test_an_unreachable_pair_is_forbidden_whatever_is_minimised(reply, document,
 
 def test_what_is_estimated_unused_or_failed_is_said(reply):
     assert (
-        "no road for 1 ways" in reply({"code": "Ok", "durations": SECONDS, "fallback_speed_cells": [[0, 1]]}).reading[1]
+        "no road for 1 way" in reply({"code": "Ok", "durations": SECONDS, "fallback_speed_cells": [[0, 1]]}).reading[1]
     )
     rows = [{"elements": [{"duration": {"value": s}, "duration_in_traffic": {"value": 9}} for s in r]} for r in SECONDS]
     assert "not duration_in_traffic" in reply({"status": "OK", "rows": rows}).reading[1]

@@ -114,3 +114,8 @@ def test_options_are_checked(sample, options, cause):
 def test_a_small_file_that_stands_for_a_huge_one_is_refused(saved, name, content, cause):
     with pytest.raises(InputError, match=cause):
         read(saved(content, name))
+
+
+def test_thousands_of_empty_columns_are_passed_over(saved):
+    text = "".join(row + "," * 16_382 + "\n" for row in ("x,y", "0,0", "3,4"))
+    assert read(saved(text, "a.csv")).check([0, 1]).objective == 10

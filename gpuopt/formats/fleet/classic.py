@@ -9,6 +9,7 @@ import numpy as np
 from gpuopt.formats.options import Options
 from gpuopt.formats.source import MAX_ITEMS, Source, quoted
 from gpuopt.formats.values import Block, Ints, Values, build, is_number
+from gpuopt.formats.wording import CUT_SHORT
 from gpuopt.models.routing.vehicles import VehicleType
 from gpuopt.models.routing.vrp import VRP
 
@@ -103,7 +104,7 @@ def _cordeau_nodes(block: Block, count: int, windowed: bool) -> Values:
     firsts = ends - widths
     lines = numbers.rows(firsts)
     if len(widths) != count:
-        hint = "; is the file cut short?" * (len(widths) < count)
+        hint = CUT_SHORT if len(widths) < count else ""
         raise block.source.error(f"the first line promises {count} nodes, but there are {len(widths)}{hint}")
     lines.refuse(widths < 7, "the line of node {} is too short; is the file cut short?")
     visits, choices = numbers.array[firsts + 5], numbers.array[firsts + 6]

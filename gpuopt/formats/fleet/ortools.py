@@ -8,6 +8,7 @@ from gpuopt.formats.documents import number_table
 from gpuopt.formats.options import Options
 from gpuopt.formats.source import Source, quoted
 from gpuopt.formats.values import Ints, build
+from gpuopt.formats.wording import counted
 from gpuopt.models.inputs import Floats
 from gpuopt.models.routing.vehicles import VehicleType
 from gpuopt.models.routing.vrp import VRP
@@ -62,7 +63,7 @@ def read_ortools(source: Source, options: Options) -> VRP:
     )
     aim = "distance" if "distance_matrix" in data.given else "travel time"
     problem.reading = (
-        f"OR-Tools' data: routes to {len(problem.customers):,} stops with {count:,} vehicle{'s' * (count > 1)}",
+        f"OR-Tools' data: routes to {counted(len(problem.customers), 'stop')} with {counted(count, 'vehicle')}",
         f"the total {aim} is minimised, and a vehicle that is not used costs nothing",
     )
     return problem
@@ -88,7 +89,7 @@ class _Data:
         if values.ndim and not values.size and count is None and values.ndim < 3:
             return values
         if not values.ndim or values.shape[1:] != ((width,) if width else ()) or not np.isfinite(values).all():
-            raise self.source.error(f"{key!r} must list {width or 'a'} number{'s' * bool(width)} for each {each}")
+            raise self.source.error(f"{key!r} must list {counted(width or 1, 'number')} for each {each}")
         if count not in (None, len(values)):
             raise self.source.error(f"{key!r} has {len(values)} entries, but needs one for each {each}, {count} in all")
         return values

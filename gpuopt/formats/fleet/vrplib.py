@@ -12,6 +12,7 @@ from gpuopt.formats.options import Options
 from gpuopt.formats.source import Source
 from gpuopt.formats.tsplib import SHARED_KEYS, Nodes, read_geometry
 from gpuopt.formats.values import Ints, Values, build
+from gpuopt.formats.wording import CUT_SHORT
 from gpuopt.models.routing.problem_data import MAX_VEHICLES
 from gpuopt.models.routing.vehicles import VehicleType
 from gpuopt.models.routing.vrp import VRP
@@ -165,7 +166,7 @@ class _Fleet:
 
     def __init__(self, nodes: Nodes, options: Options, numbers: Ints, depots: int) -> None:
         self.nodes, self.file, self.numbers, self.depots = nodes, nodes.file, numbers, depots
-        self.count = self.file.number("VEHICLES", least=1, whole=True)
+        self.count = self.file.number("VEHICLES", minimum=1, whole=True)
         self.file.source.limit(int(self.count or 0), MAX_VEHICLES, "vehicles", self.file.line("VEHICLES"))
         self.common: dict[str, Any] = {}
         self.own: dict[str, list[Any]] = {}
@@ -235,7 +236,7 @@ class _Fleet:
         ids = vehicles.ids("vehicle")
         self.count = self.count or len(ids)
         if len(ids) != self.count or not len(ids):
-            hint = "; is the file cut short?" * (len(ids) <= self.count)
+            hint = CUT_SHORT if len(ids) <= self.count else ""
             raise self.file.error(section, f"there are {self.count} vehicles, but {section} has {len(ids)}{hint}")
         vehicles.refuse((ids < 1) | (ids > self.count), "there is no vehicle {}")
         return np.argsort(ids)

@@ -39,7 +39,7 @@ def positions(distances: Distances) -> Floats:
     degrees = distances.coordinates[:, ::-1].copy()
     if distances.metric == "geo":  # TSPLIB writes minutes after the point
         degrees = np.trunc(degrees) + (degrees - np.trunc(degrees)) * 100 / 60
-    degrees[:, 0] -= 360 * np.round(degrees[:, 0] / 360) * (np.abs(degrees[:, 0]) > 180)
+    degrees[:, 0] -= 360 * np.round(degrees[:, 0] / 360)  # to between -180 and 180
     return degrees
 
 

@@ -25,6 +25,7 @@ from gpuopt.formats.itinerary import (
 from gpuopt.formats.numbering import item_names
 from gpuopt.formats.output import printable
 from gpuopt.formats.plans.geometry import colour_of, is_on_earth, parallel_scale, pieces, positions
+from gpuopt.formats.wording import counted
 from gpuopt.models.base import Solution
 from gpuopt.models.inputs import Floats
 from gpuopt.models.routing.vrp import VRP
@@ -70,12 +71,20 @@ def _of_route(k: int) -> str:
     return f'data-route="{k}" style="--colour:{colour_of(k)}"'
 
 
+def _style_of(line: Line) -> str:
+    return f"{line.activity} late" if line.is_late else line.activity
+
+
+def _open_if(is_open: bool) -> str:
+    return " open" if is_open else ""
+
+
 def _heading(problem: Routed, solution: Solution, plan: list[Itinerary], unserved: int) -> Iterator[str]:
     stops = sum(line.activity == "stop" for itinerary in plan for line in itinerary.lines)
     verdict = problem.check(solution)
     objective = spelled(verdict.objective)
     figures = [f"{objective} {problem.unit}" if problem.unit else f"cost {objective}"]
-    figures += [f"{len(plan):,} route{'s' * (len(plan) != 1)}", f"{stops:,} stop{'s' * (stops != 1)}"]
+    figures += [counted(len(plan), "route"), counted(stops, "stop")]
     if any("not served" not in fault for fault in verdict.violations):
         figures.append("breaks a rule")
     if unserved:
@@ -141,7 +150,7 @@ class _Map:
         shape = f'<circle r="{self._radius:.1f}"/>'
         if len(self.places) <= MAX_NUMBERED:
             shape += f'<text class="number" font-size="{1.15 * self._radius:.1f}">{line.number}</text>'
-        return self._mark(line.node, "stop late" if line.is_late else "stop", shape, _described(line), line.name)
+        return self._mark(line.node, _style_of(line), shape, _described(line), line.name)
 
     def _mark(self, node: int, kind: str, shape: str, title: str, name: str) -> str:
         x, y = self._points[node]
@@ -194,7 +203,7 @@ def _timeline(problem: VRP, plan: list[Itinerary]) -> Iterator[str]:
         for line in (line for line in lines if line.activity not in ("start", "end")):
             if line.start > line.arrival:
                 bars.append(bar("wait", line.arrival, line.start, _described(line)))
-            bars.append(bar(line.activity + " late" * line.is_late, line.start, line.departure, _described(line)))
+            bars.append(bar(_style_of(line), line.start, line.departure, _described(line)))
             if line.number and len(plan) <= MAX_OPEN and len(lines) <= MAX_NAMED / 2:
                 middle = (line.start + line.departure) / 2
                 bars.append(bar("label", middle, middle, label=line.number))
@@ -234,16 +243,16 @@ def _left_out(problem: Routed, solution: Solution, unserved: dict[int, str]) -> 
     for title, items in lists.items():
         if items:
             listed = "".join(f"<li>{_text(item)}</li>" for item in items)
-            yield f'<details class="trouble"{" open" * (len(items) <= MAX_OPEN)}><summary><b>{title}</b> {len(items):,}'
+            yield f'<details class="trouble"{_open_if(len(items) <= MAX_OPEN)}><summary><b>{title}</b> {len(items):,}'
             yield f"</summary><ul>{listed}</ul></details>"
 
 
 def _table(k: int, itinerary: Itinerary, is_open: bool) -> Iterator[str]:
     lines, columns = itinerary.lines, itinerary.columns()
-    yield f"<details {_of_route(k)}{' open' * is_open}>"
+    yield f"<details {_of_route(k)}{_open_if(is_open)}>"
     yield f"<summary><b>{_text(itinerary.name)}</b> {_text(itinerary.summary)}</summary><div><table>"
     yield "<tr>" + "".join(f"<th>{_text(title)}</th>" for title in ("", "stop", *columns)) + "</tr>"
     for line, *cells in zip(lines, *columns.values(), strict=True):
         row = "".join(f"<td>{_text(cell)}</td>" for cell in (line.number or "", line.title, *cells))
-        yield f'<tr class="{line.activity}{" late" * line.is_late}">{row}</tr>'
+        yield f'<tr class="{_style_of(line)}">{row}</tr>'
     yield "</table></div></details>"

@@ -2,7 +2,8 @@
 
 from gpuopt.formats.jobs import read_job_lines
 from gpuopt.formats.options import Options
-from gpuopt.formats.sheets.columns import Choices, Sheet
+from gpuopt.formats.sheets.choices import Choices
+from gpuopt.formats.sheets.columns import Sheet
 from gpuopt.formats.sheets.headings import JOBS, STOPS
 from gpuopt.formats.sheets.jobs import read_jobs
 from gpuopt.formats.sheets.json_matrices import is_json

@@ -2,20 +2,21 @@
 
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 
 import numpy as np
 
-from gpuopt.errors import InputError, unknown
-from gpuopt.formats.sheets.headings import JOBS, NAMING, PAIRS, STOPS, VEHICLES, Meaning, Vocabulary, is_aside, words_of
-from gpuopt.formats.sheets.units import CURRENCIES, CURRENCY_SIGNS, MONEY_SIZES, UNITS, Unit, factor, scaled
+from gpuopt.errors import InputError
+from gpuopt.formats.sheets.choices import IGNORE, Choices
+from gpuopt.formats.sheets.headings import NAMING, STOPS, VEHICLES, Vocabulary, is_aside, words_of
+from gpuopt.formats.sheets.unit_rows import move_units_into_headings
+from gpuopt.formats.sheets.units import CURRENCIES, UNITS, Unit, factor, scaled
 from gpuopt.formats.source import Source, quoted
 from gpuopt.formats.table import Row, Table, heading, looks_numeric
 from gpuopt.formats.values import Ints, Values
 
-IGNORE, _REPLACED = "ignore", "replaced"
-_SEVERAL = (*NAMING, "type", "demand", "pickup", "capacity")  # roles that more than one column may have
-_NEVER_EMPTY = (
+_REPLACED = "replaced"
+_NEVER_EMPTY = (  # a column of any other role counts as absent if it is empty
     "x",
     "y",
     "latitude",
@@ -33,103 +34,28 @@ _ID = re.compile(r"0|[1-9]\d{0,14}")
 YES = {"1", "yes", "y", "true", "t", "x", "ja", "oui", "si", "sí", "wahr", "vrai", "✓", "✔"}
 NO = {"", "0", "no", "n", "false", "f", "nee", "nein", "non", "falsch", "faux"}
 MAX_COLUMNS = 2000
-_NOT_AN_AMOUNT = re.compile(
+_NOT_AN_AMOUNT = re.compile(  # headings of numbers that only identify
     r"phone|postcode|\b(id|no|nr|number|code|zip|postal|plz|tel|mobile|fax|year|account|ref|index|row|unnamed)\b"
 )
-_LEFT_OUT = re.compile(
+_LEFT_OUT = re.compile(  # cells that may take their row out of the problem
     r"cancell?ed|done|completed?|finished|delivered|inactive|skip(ped)?|on hold|postponed|deleted|void", re.I
 )
 _MULTIPLE = re.compile(r"\b(x?10+|0{3}s?|k|tens|dozens?|hundreds?|thousands?|millions?|per|each)(\b|(?<=0)[a-z])")
-_NO_UNIT = {"", "-", "--", "unit", "units", "text", "name"}  # in a row of units, over a column of text
-
-
-class Choices:
-    """The roles that the user gave to headings. Each goes to whichever sheet has that heading and that role."""
-
-    def __init__(self, pairs: Sequence[tuple[str, str]] = ()) -> None:
-        self.pairs = list(pairs)
-        self.unmet = list(pairs)
-        self._seen: list[str] = []
-        roles = {IGNORE, *(role for words in (STOPS, JOBS, VEHICLES, PAIRS) for role in words.roles)}
-        for role, _ in pairs:
-            if role not in roles and not any(words.meaning(role).role for words in (STOPS, JOBS, VEHICLES)):
-                raise unknown("role of a column", role, roles)
-
-    def meanings(self, header: Sequence[str], vocabulary: Vocabulary, *, final: bool = False) -> list[Meaning]:
-        """Each column's meaning. A chosen column displaces any that was only guessed to have its role."""
-        found = [Meaning(None) if title[:1].isdigit() else vocabulary.meaning(title) for title in header]
-        chosen: dict[int, str] = {}
-        for given, title in self.pairs:
-            role = given if given in (IGNORE, *vocabulary.roles) else vocabulary.meaning(given).role
-            if (
-                role
-                and (columns := _called(title, header))
-                and (final or not title.isdecimal() or header[0] == "column 1")
-            ):
-                chosen[columns[0]] = role
-                if final and (given, title) in self.unmet:
-                    self.unmet.remove((given, title))
-        self._seen += header if final else []
-        exact = {meaning.role for meaning in found if not meaning.loose}
-        for column, meaning in enumerate(found):
-            if column in chosen:
-                found[column] = meaning._replace(role=chosen[column], loose=False, chosen=True)
-            elif meaning.role in chosen.values():
-                found[column] = meaning._replace(role=IGNORE)
-            elif meaning.loose and meaning.role in exact and meaning.role not in _SEVERAL:
-                found[column] = meaning._replace(role=None)
-        return found
-
-    def refuse_unmet(self, source: Source) -> None:
-        for role, title in self.unmet:
-            if _called(title, self._seen):
-                raise source.error(f"--column {role}={title}: this kind of sheet has no such role")
-            known = ", ".join(quoted(title) for title in self._seen[:20] if title)
-            raise source.error(f"--column {role}={title}: there is no such column{f', only {known}' * bool(known)}")
-
-
-def _called(title: str, header: Sequence[str]) -> list[int]:
-    """The columns with that heading, or else the one of that number."""
-    exact = [k for k, cell in enumerate(header) if cell == title]
-    if title.isdecimal():
-        return exact or [k for k in range(len(header)) if str(k + 1) == title]
-    alike = [k for k, cell in enumerate(header) if words_of(cell) == words_of(title) != []]
-    return exact or alike or [k for k, cell in enumerate(header) if heading(cell) == "".join(words_of(title)) != ""]
-
-
-def _is_unit(cell: str) -> bool:
-    words = words_of(cell)
-    money = any(word in CURRENCIES or word in MONEY_SIZES for word in words) or not CURRENCY_SIGNS.keys().isdisjoint(
-        cell
-    )
-    return money or "".join(words) in (*UNITS, "kmh", "hhmm", "deg", "degrees") or "°" in cell
-
-
-def _has_digits(cell: str) -> bool:
-    return bool(re.search(r"\d", cell))
-
-
-def _is_row_of_units(row: list[str], below: list[Row]) -> bool:
-    """Whether a row has words such as "kg" and "(min)" over the numbers, and nothing over the text."""
-    if not below or any(re.match(r"[-+.]?\d", cell) for cell in row):
-        return False
-    figures = [any(_has_digits(cells[k]) for _, cells in below) for k in range(len(row))]
-    over_figures = [cell for cell, numeric in zip(row, figures, strict=True) if numeric]
-    over_text = [cell for cell, numeric in zip(row, figures, strict=True) if not numeric]
-    all_dashes = "-" in over_figures and set(over_figures) <= _NO_UNIT
-    return (all_dashes or any(map(_is_unit, over_figures))) and all(
-        c.strip("()[]").lower() in _NO_UNIT or _is_unit(c) for c in over_text
-    )
 
 
 class Sheet(Table):
+    """`about` has what each heading says, and `meanings` each column's role, which its cells may correct."""
+
     def __init__(
         self, source: Source, separator: str, header: Row, rows: list[Row], vocabulary: Vocabulary, choices: Choices
     ) -> None:
-        source.limit(len(header[1]), MAX_COLUMNS, "columns", header[0])
-        super().__init__(source, separator, header, rows, {})
+        line, titles = header
+        if not any(titles[MAX_COLUMNS:]):  # a spreadsheet also saves the empty columns that were formatted
+            titles = titles[:MAX_COLUMNS]
+        source.limit(len(titles), MAX_COLUMNS, "columns", line)
+        super().__init__(source, separator, (line, titles), rows, {})
         self.vocabulary = vocabulary
-        self._move_units_into_headings()
+        self._used.update(move_units_into_headings(self, vocabulary))
         self.about = choices.meanings(self.header, vocabulary, final=True)
         self.meanings = [meaning.role for meaning in self.about]
         self.notes: list[str] = []  # what was understood, besides the columns
@@ -138,23 +64,6 @@ class Sheet(Table):
         for column, role in enumerate(self.meanings):
             if role not in _NEVER_EMPTY:
                 self.meanings[column] = role if any(cells[column] for _, cells in self.rows) else None
-
-    def _move_units_into_headings(self) -> None:
-        """From a row of units under the header, and from a column "unit" that names one for the column on its left."""
-        units = [""] * len(self.header)
-        if _is_row_of_units(self.rows[0][1], self.rows[1:50]):
-            units = [cell.strip("()[]") for cell in self.rows.pop(0)[1]]
-        for column, title in enumerate(self.header):
-            if column and heading(title) in ("unit", "uom", "currency"):
-                stated = {cell.lower() for cell in self.peek(column)} - {""}
-                left = self.vocabulary.meaning(self.header[column - 1])
-                if len(stated) == 1 and _is_unit(unit := stated.pop()) and left.role and not left.unit:
-                    units[column - 1] = unit
-                    self._used.add(column)
-        self.header = [
-            title if unit.lower() in _NO_UNIT else f"{title} ({unit})"
-            for title, unit in zip(self.header, units, strict=True)
-        ]
 
     def columns(self, role: str) -> list[int]:
         return [column for column, found in enumerate(self.meanings) if found == role]

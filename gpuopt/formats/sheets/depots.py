@@ -9,6 +9,7 @@ from gpuopt.formats.sheets.stop_types import END_TYPES, RELOAD_TYPES
 from gpuopt.formats.sheets.stops import ADD_A_DEPOT, Stops
 from gpuopt.formats.sheets.times import DAY
 from gpuopt.formats.sheets.vehicles import Fields
+from gpuopt.formats.wording import first_few
 from gpuopt.models.inputs import Floats
 
 
@@ -60,11 +61,13 @@ def allow_reloads(
         )
     service[typed] = 0
     for fields in vehicles:
-        limit = fields.pop("max_reloads", None) if trips is None else trips - 1
-        stay = fields.pop("reload_time", 0.0) or max(stays, default=0.0)
-        said_to_reload = limit is not None or (stay and not typed)
-        places = fields.pop("reload_depots", None) or typed + [fields["start"]] * bool(said_to_reload)
-        fields.pop("max_reloads", None)
+        limit, stay = fields.pop("max_reloads", None), fields.pop("reload_time", 0.0)
+        if trips is not None:
+            limit = trips - 1
+        said_to_reload = limit is not None or (stay > 0 and not typed)
+        usual_places = [*typed, fields["start"]] if said_to_reload else typed
+        places = fields.pop("reload_depots", None) or usual_places
+        stay = stay or max(stays, default=0.0)
         if places and limit != 0:
             fields |= {
                 "reload_depots": places,
@@ -72,9 +75,7 @@ def allow_reloads(
                 "reload_time": stay,
             }
     if places := sorted({row for fields in vehicles for row in fields.get("reload_depots", ())}):
-        sheet.notes.append(
-            f"vehicles may reload at {', '.join(map(stops.name, places[:5]))}{', ...' * (len(places) > 5)}"
-        )
+        sheet.notes.append(f"vehicles may reload at {first_few(map(stops.name, places), 5)}")
     return sorted({*depots, *typed, *places})
 
 

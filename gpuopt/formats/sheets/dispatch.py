@@ -17,6 +17,7 @@ from gpuopt.formats.sheets.stops import Stops
 from gpuopt.formats.sheets.timing import RULES, Timing, clock, stated_speeds
 from gpuopt.formats.sheets.vehicles import Fields, Garage, settle_fleet_roles
 from gpuopt.formats.values import build
+from gpuopt.formats.wording import counted, first_few
 from gpuopt.models.routing.vehicles import Break, VehicleType
 from gpuopt.models.routing.vrp import VRP
 
@@ -80,14 +81,15 @@ def read_dispatch(stops: Stops, options: Options, fleet: Sheet | None) -> tuple[
     problem.clock = clock if timing.real and (travel or all_have_own_times) else None
     problem.load_units = tuple(unit.name if unit else name for name, unit in cargo.units.items())
 
-    names = ", ".join(map(stops.name, depots[:5])) + ", ..." * (len(depots) > 5)
+    names = first_few(map(stops.name, depots), 5)
     sheet.notes.insert(0, f"the depot is {names}" if len(depots) == 1 else f"the depots are {names}")
     if timing.calendar.first_day:
         sheet.notes.append(f"hours count from the start of {timing.calendar.first_day}")
     if fleet is not None:
         problem.reading = ("; ".join([f"the fleet in {fleet.source.path}: {fleet.finish()}", *fleet.notes]),)
-    count = "any number of" if vehicles[0].get("count") is None else f"{problem.first_vehicles[-1]:,}"
-    return problem, f"routes to {len(sheet) - len(depots):,} stops with {count} vehicle{'s' * (count != '1')}"
+    is_unlimited = vehicles[0].get("count") is None
+    drivers = "any number of vehicles" if is_unlimited else counted(problem.first_vehicles[-1], "vehicle")
+    return problem, f"routes to {counted(len(problem.customers), 'stop')} with {drivers}"
 
 
 def _speeds(stops: Stops, options: Options, fleet: Sheet | None) -> tuple[float | None, list[float]]:

@@ -44,7 +44,9 @@ def read_jobs(sheet: Sheet, options: Options) -> SMTWT:
     )
     problem.unit = unit and unit.name
     notes = [f"times in {unit.name}"] if unit else []
-    notes += [*sheet.notes, *["every weight is 1"] * (weights is None)]
+    notes += sheet.notes
+    if weights is None:
+        notes.append("every weight is 1")
     problem.reading = (f"{len(sheet):,} jobs for one machine: {sheet.finish()}", "; ".join(notes))
     return problem
 
@@ -75,7 +77,9 @@ def _due_after_beginning(sheet: Sheet, times: Amounts, options: Options) -> Amou
     if begin is None or (calendar.first_day and not dated):
         example = f"'{calendar.first_day} 08:00'" if calendar.first_day else "08:00"
         raise sheet.error(f"{sheet.title(column)} has dates or times; say when work begins, as in --begin {example}")
-    sheet.notes.append(f"work begins at {begin} and never pauses" + "; a bare date is due by its end" * dated)
+    sheet.notes.append(f"work begins at {begin} and never pauses")
+    if dated:
+        sheet.notes.append("a bare date is due by its end")
     minutes = due.array - start
     if calendar.first_day is None:
         minutes = _after_midnight(sheet, minutes, due.array)

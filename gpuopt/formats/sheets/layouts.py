@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from gpuopt.errors import InputError
-from gpuopt.formats.sheets.columns import MAX_COLUMNS, Choices, Sheet
+from gpuopt.formats.sheets.choices import Choices
+from gpuopt.formats.sheets.columns import MAX_COLUMNS, Sheet
 from gpuopt.formats.sheets.headings import JOBS, PAIRS, STOPS, VEHICLES, Vocabulary
 from gpuopt.formats.sheets.json_matrices import is_json, json_matrices
 from gpuopt.formats.sheets.matrices import Grid, Matrix, find_grid, grid_matrix, pair_matrices, unheaded_pairs

@@ -7,7 +7,8 @@ from itertools import product, takewhile
 
 import numpy as np
 
-from gpuopt.formats.sheets.columns import MAX_COLUMNS, Choices, Sheet
+from gpuopt.formats.sheets.choices import Choices
+from gpuopt.formats.sheets.columns import MAX_COLUMNS, Sheet
 from gpuopt.formats.sheets.headings import PAIRS, STOPS, split_unit, words_of
 from gpuopt.formats.sheets.times import spelled_amount
 from gpuopt.formats.sheets.units import UNITS, Unit, factor
@@ -139,6 +140,7 @@ def _named_on_both_sides(rows: list[Row]) -> Grid | None:
 
 def _by_shape(rows: list[Row], certain: bool) -> Grid | None:
     """A square or a triangle with nothing on its diagonal, once a header or a column of names is set aside."""
+    # Each reading is tried in turn: with columns of facts such as demands, a column of names, and a header, or without.
     for with_facts, named, headed in product((True, False), (False, True), (False, True)):
         header, body = rows[0][1] if headed else [], rows[headed:]
         names = [cells[0] for _, cells in body] if named else None

@@ -3,7 +3,8 @@
 import os
 from dataclasses import dataclass
 
-from gpuopt.formats.sheets.columns import Choices, Sheet
+from gpuopt.formats.sheets.choices import Choices
+from gpuopt.formats.sheets.columns import Sheet
 from gpuopt.formats.sheets.layouts import read_matrices
 from gpuopt.formats.sheets.matrices import Matrix
 from gpuopt.formats.sheets.stops import Stops

@@ -62,7 +62,7 @@ def read_routes(
     if (forbidden := problem.distances.forbidden) is not None:
         notes.append("1 way is forbidden" if forbidden.sum() == 1 else f"{forbidden.sum():,} ways are forbidden")
     columns = sheet.finish()
-    problem.reading = (kind + f": {columns}" * bool(columns), "; ".join(notes), *problem.reading)
+    problem.reading = (f"{kind}: {columns}" if columns else kind, "; ".join(notes), *problem.reading)
     return problem
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from gpuopt.errors import InputError
 from gpuopt.formats.sheets.units import KILOMETRE, METRE, UNITS, Unit
 from gpuopt.formats.source import MAX_MATRIX_NODES, Source, quoted
+from gpuopt.formats.wording import counted
 
 Document = dict[str, Any]
 
@@ -77,7 +78,7 @@ def _tables(source: Source, document: Document) -> Reply:
     reply = Reply(document.get("distances"), document.get("durations") or document.get("times"))
     reply.unit = _length_unit(source, stated, METRE)
     if estimated := document.get("fallback_speed_cells"):
-        reply.notes.append(f"the service found no road for {len(estimated):,} ways, and took straight lines")
+        reply.notes.append(f"the service found no road for {counted(len(estimated), 'way')}, and took straight lines")
     return reply
 
 

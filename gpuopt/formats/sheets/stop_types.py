@@ -5,6 +5,7 @@ from functools import lru_cache
 from gpuopt.formats.sheets.columns import Sheet
 from gpuopt.formats.sheets.headings import is_aside, words_of
 from gpuopt.formats.source import quoted
+from gpuopt.formats.wording import first_few
 
 
 def _set(words: str) -> frozenset[str]:
@@ -81,6 +82,6 @@ def check_types(sheet: Sheet, *, is_tour: bool = False) -> None:
             sheet.source.warn(f"rows of the type {word!r} are read as places where vehicles may reload; {advice}")
         if unknown and not is_tour:
             sheet.cells(column)
-            listed = ", ".join(map(quoted, unknown[:8])) + ", ..." * (len(unknown) > 8)
+            listed = first_few(map(quoted, unknown), 8)
             cause = f"{listed} in column {sheet.title(column)} is not depot, end, reload, delivery or pickup"
             sheet.source.warn(f"{cause}, so those rows are read as ordinary stops")

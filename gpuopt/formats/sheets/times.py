@@ -126,11 +126,11 @@ class Calendar:
         day_first = _day_comes_first(sheet, column, [parts for parts in dated if parts])
         days = [parts and _day(parts, day_first) for parts in dated]
         self.first_day = self.first_day or min(filter(None, days), default=None)
-        array = np.empty(len(cells))
+        array, whole_day = np.empty(len(cells)), DAY if closes else 0
         for row, (cell, parts, day) in enumerate(zip(cells, dated, days, strict=True)):
             minutes = _time_of_day(cell) if cell else blank
             if parts and day and self.first_day:
-                minutes = _time_of_day(parts[5]) if parts[5] else DAY * closes
+                minutes = _time_of_day(parts[5]) if parts[5] else whole_day
                 minutes = None if minutes is None else minutes + DAY * (day - self.first_day).days
                 self._check_zone(sheet, parts[6], row)
             elif cell and len(set(filter(None, days))) > 1:
@@ -178,7 +178,7 @@ def _time_of_day(text: str) -> float | None:
     if max(minutes, seconds) >= 60 or (match[4] and not 1 <= hours <= 12):
         return None
     if match[4]:
-        hours = hours % 12 + 12 * (match[4].lower() == "p")
+        hours = hours % 12 + 12 if match[4].lower() == "p" else hours % 12
     return 60 * hours + minutes + seconds / 60
 
 
@@ -207,5 +207,6 @@ def _day(parts: re.Match[str], day_first: bool) -> date | None:
         month, day, year = first, second, third
     with suppress(ValueError):
         number = int(month) if month.isdigit() else _MONTHS.index(month[:3].lower()) + 1
-        return date(int(year) + 2000 * (len(year) <= 2), number, int(day))
+        century = 2000 if len(year) <= 2 else 0
+        return date(century + int(year), number, int(day))
     return None

@@ -85,7 +85,7 @@ class Timing:
             times = self._clock_times(sheet, ends) if clocks else self._plain_times(sheet, ends)
             for row, (opens, closes) in enumerate(times.tolist()):
                 if closes < opens:
-                    advice = "; write 17:00 for 5 in the afternoon, and 26:00 for 2 the next morning" * clocks
+                    advice = "; write 17:00 for 5 in the afternoon, and 26:00 for 2 the next morning" if clocks else ""
                     raise sheet.error(f"this window closes before it opens{advice}", row)
                 if -math.inf < opens < 0 or closes < 0:
                     raise sheet.error("this window opens before time begins", row)
@@ -178,11 +178,13 @@ class Timing:
                         f"{cause}; put their unit, such as 'seconds', in the first cell or the name"
                     )
                 matrix.source.warn("the durations have no unit, so they are taken to be in minutes")
-            sheet.notes += [f"travel times in {matrix.unit.name}"] if matrix.unit and not travel.is_time else []
+            if matrix.unit and not travel.is_time:
+                sheet.notes.append(f"travel times in {matrix.unit.name}")
             return {"durations": scaled(reordered(matrix.values, order), factor(matrix.unit, MINUTE))}
         if needed and (self.real or travel.unit):
             raise sheet.source.error("there are rules about time, so give the speed in km/h as --speed, or --durations")
-        sheet.notes += ["travel takes as long as its distance"] * needed
+        if needed:
+            sheet.notes.append("travel takes as long as its distance")
         return {}
 
     @staticmethod

@@ -102,7 +102,7 @@ def _coordinates(sheet: Sheet) -> tuple[Floats | None, str, Unit | None]:
         latitude, longitude = _halves(sheet, sheet.column("lat_lon"))
     else:
         return None, "euclidean", None
-    swapped = "; are the columns swapped?" * bool(np.abs(longitude.array).max() <= 90)
+    swapped = "; are the columns swapped?" if np.abs(longitude.array).max() <= 90 else ""
     latitude.refuse(np.abs(latitude.array) > 90, f"the latitude {{}} is not between -90 and 90 degrees{swapped}")
     longitude.refuse(np.abs(longitude.array) > 360, "the longitude {} is not between -360 and 360 degrees")
     points = np.column_stack([latitude.array, longitude.array])

@@ -22,6 +22,7 @@ from gpuopt.formats.sheets.units import KILOMETRE, METRE, SECOND, UNITS, Unit, f
 from gpuopt.formats.source import quoted
 from gpuopt.formats.table import looks_numeric
 from gpuopt.formats.values import Values
+from gpuopt.formats.wording import first_few
 
 Fields = dict[str, Any]
 """Those of a `VehicleType`, with rows of the sheet of stops for nodes."""
@@ -263,8 +264,8 @@ def _counts(fleet: Sheet) -> list[int]:
     if len(idle) == len(fleet):
         raise fleet.error("no vehicle is available")
     if idle:
-        lines = ", ".join(str(fleet.line_of(row)) for row in sorted(idle)[:10])
-        fleet.notes.append(f"not available: line{'s' * (len(idle) > 1)} {lines}{', ...' * (len(idle) > 10)}")
+        lines = first_few(map(fleet.line_of, sorted(idle)), 10)
+        fleet.notes.append(f"not available: line {lines}" if len(idle) == 1 else f"not available: lines {lines}")
     return [0 if row in idle else count for row, count in enumerate(counts)]
 
 

@@ -12,6 +12,7 @@ from gpuopt.formats.options import Options
 from gpuopt.formats.source import MAX_MATRIX_NODES, Source, quoted
 from gpuopt.formats.values import build
 from gpuopt.formats.vroom.request import DEFAULT_PER_HOUR, Matrices, Place, Request, Task, Vehicle, Window, read_request
+from gpuopt.formats.wording import counted
 from gpuopt.models.base import Solution
 from gpuopt.models.inputs import Floats
 from gpuopt.models.routing.distances import Distances
@@ -311,7 +312,7 @@ def _clock(seconds: float) -> str:
 def _reading(request: Request, network: _Network, origin: int) -> tuple[str, str]:
     jobs = sum(task.type == "job" for task in request.tasks)
     counts = {"job": jobs, "shipment": (len(request.tasks) - jobs) // 2, "vehicle": len(request.vehicles)}
-    counted = ", ".join(f"{count:,} {word}{'s' * (count > 1)}" for word, count in counts.items() if count)
+    sizes = ", ".join(counted(count, word) for word, count in counts.items() if count)
     notes = [
         f"{name} along great circles at {network.speeds[name]:g} km/h"
         if name in network.speeds
@@ -322,4 +323,4 @@ def _reading(request: Request, network: _Network, origin: int) -> tuple[str, str
         notes.append(f"hours count from the timestamp {origin}")
     if any(vehicle.steps for vehicle in request.vehicles):
         notes.append("the vehicles' steps are a plan to start from")
-    return f"VROOM's request: {counted}", "; ".join(notes)
+    return f"VROOM's request: {sizes}", "; ".join(notes)

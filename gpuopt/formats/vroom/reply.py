@@ -35,8 +35,10 @@ def reply_of(problem: VroomProblem, record: Mapping[str, Any]) -> Document:
     summary["unassigned"] = len(left_out)
     for key in ("delivery", "amount", "pickup") if problem.request.dimensions else ():
         summary[key] = _sums([route[key] for route in routes], problem.request.dimensions)
-    for key in ("setup", "service", "duration", "waiting_time", "priority", *["distance"] * problem.reports_distance):
+    for key in ("setup", "service", "duration", "waiting_time", "priority"):
         summary[key] = sum(route[key] for route in routes)
+    if problem.reports_distance:
+        summary["distance"] = sum(route["distance"] for route in routes)
     causes = dict.fromkeys(violation["cause"] for route in routes for violation in route["violations"])
     summary["violations"] = [{"cause": cause} for cause in causes]
     summary["computing_times"] = {"loading": 0, "solving": round(1000 * record.get("seconds", 0)), "routing": 0}
