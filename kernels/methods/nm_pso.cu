@@ -16,8 +16,8 @@ RECORD Hybrid {
 struct SimplexSwarm {
     enum Phase { SCATTER, REPAIR, REFLECT, EXPAND, CONTRACT, SHRINK, FLY };
 
-    struct Notes {
-        Repair::Notes repair;
+    struct State {
+        Repair::State repair;
         Phase phase;
         int repairs;  // in this iteration
     };
@@ -25,7 +25,7 @@ struct SimplexSwarm {
     static constexpr bool measures = true;
 
     const Batch& batch;
-    Notes& now;
+    State& now;
     Hybrid rules;
     int most_repaired;
     int vertices;
@@ -36,7 +36,7 @@ struct SimplexSwarm {
     int* order;
     Repair repair;
 
-    DEVICE SimplexSwarm(const Batch& batch, Scratch& heap, Notes& now, Hybrid rules, int most_repaired)
+    DEVICE SimplexSwarm(const Batch& batch, Scratch& heap, State& now, Hybrid rules, int most_repaired)
         : batch(batch),
           now(now),
           rules(rules),

@@ -13,7 +13,7 @@ RECORD Opposing {
 struct Barebones {
     enum Phase { SCATTER, SAMPLE, OPPOSE, BISECT };
 
-    struct Notes {
+    struct State {
         double mean_cost;
         Phase phase;
         bool started;
@@ -22,7 +22,7 @@ struct Barebones {
     static constexpr bool measures = true;
 
     const Batch& batch;
-    Notes& now;
+    State& now;
     Opposing rules;
     int size, cost, violation, rows;
     Table particles;  // then as many columns for the batch that is being told
@@ -30,7 +30,7 @@ struct Barebones {
     double* weights;  // the penalty's coefficients
     int* pairs;       // the particles in random order, the feasible ones first
 
-    DEVICE Barebones(const Batch& batch, Scratch& heap, Notes& now, Opposing rules)
+    DEVICE Barebones(const Batch& batch, Scratch& heap, State& now, Opposing rules)
         : batch(batch),
           now(now),
           rules(rules),

@@ -21,7 +21,7 @@ DEVICE double nudged(double x, double lower, double upper, double remaining, Ran
 
 // A particle moves only if that improves it, so it is always at its own best point and feels no cognitive pull.
 struct PenaltySwarm {
-    struct Notes {
+    struct State {
         int generation;
         int leader;
     };
@@ -29,12 +29,12 @@ struct PenaltySwarm {
     static constexpr bool measures = true;
 
     const Batch& batch;
-    Notes& now;
+    State& now;
     const Tuning& tuning;
     int t;
     Swarm swarm;
 
-    DEVICE PenaltySwarm(const Batch& batch, Scratch& heap, Notes& now, const Tuning& tuning, int t)
+    DEVICE PenaltySwarm(const Batch& batch, Scratch& heap, State& now, const Tuning& tuning, int t)
         : batch(batch), now(now), tuning(tuning), t(t), swarm(batch, heap) {}
 
     DEVICE double parameter(Parameter which, double least, double most) const {

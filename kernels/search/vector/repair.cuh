@@ -8,8 +8,6 @@ struct Repair {
         int moved;
     };
 
-    using Notes = State;
-
     static constexpr int MAX_ROWS = 128;  // constraints that one step attends to
 
     const Batch& batch;
