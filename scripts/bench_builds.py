@@ -48,7 +48,7 @@ CASES: dict[str, Callable[[bool], Model]] = {
     "Python objectives of a permutation": orders,
     "Tours": lambda second: instances()[("pr1002", "pcb442")[second]].read(),
     "Capacitated routes": lambda second: instances()[("X-n1001-k43", "X-n613-k62")[second]].read(),
-    "Fleets with time windows": fleets("vrptw", "C1_10_1", "R1_10_1"),
+    "Fleets with time windows": fleets("vrptw", "C1_10_9", "R1_10_3"),
 }
 
 

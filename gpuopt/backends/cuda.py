@@ -60,16 +60,22 @@ def _by_value(layout: np.dtype[Any], packed: bytes) -> tuple[Any, ...]:
     return tuple(view if view.dtype.names else view[0] for view in views)
 
 
-@functools.cache  # CuPy never unloads a module, so each is loaded once on each device
-def _kernel_in(cubin: bytes, name: str, cupy: Any, device: int) -> Any:
+@functools.cache  # each solve has a backend of its own, and CuPy never unloads a module
+def _kernels_of(text: str, cupy: Any, architecture: int, device: int) -> dict[str, Any]:
+    """Built or taken from the disk, and loaded on the current device, which must be `device`."""
+    source, kernels = assemble(text), {}
+    built = Builder(cupy.cuda.nvrtc, architecture).build(source, source.signatures)
     with cache.workshop() as folder:
-        path = folder / f"{name}.cubin"
-        path.write_bytes(cubin)
-        return cupy.RawModule(path=str(path)).get_function(f"gpuopt_{name}")
+        for name, kernel in built.items():
+            path = folder / f"{name}.cubin"
+            path.write_bytes(kernel.cubin)
+            kernels[name] = cupy.RawModule(path=str(path)).get_function(f"gpuopt_{name}")
+    return kernels
 
 
 class Cuda(Backend):
     name = "cuda"
+    architecture: int
     shares_memory = False
 
     def __init__(self) -> None:
@@ -114,7 +120,7 @@ class Cuda(Backend):
             self.download(lanes)
         except (RuntimeError, OSError) as error:
             cure = f"{INSTALL}, which bring NVRTC and the CUDA headers"
-            if self._nvrtc[0] >= 13 and (self.architecture or 0) < OLDEST_FOR_NVRTC_13:
+            if self._nvrtc[0] >= 13 and self.architecture < OLDEST_FOR_NVRTC_13:
                 cure = f"NVRTC 13 no longer supports this card, so {USE_CUDA_12}"
             raise BackendError(f"kernels cannot run on {self.describe()} ({str(error).strip()}); {cure}") from None
         self.counters = Counters()
@@ -172,14 +178,12 @@ class Cuda(Backend):
         return self._modules[assemble(text).text][kernel].num_regs
 
     def _build(self, source: Source) -> dict[str, Any]:
-        cupy, nvrtc = self._cupy, self._cupy.cuda.nvrtc
-        if self.architecture is None or self.architecture not in nvrtc.getSupportedArchs():
+        cupy = self._cupy
+        if self.architecture not in cupy.cuda.nvrtc.getSupportedArchs():
             # For a card that is newer than NVRTC, CuPy has the driver finish the build.
             module = cupy.RawModule(code=source.text, options=NVRTC_OPTIONS)
             return {name: module.get_function(f"gpuopt_{name}") for name in source.signatures}
-        built = Builder(nvrtc, self.architecture).build(source, source.signatures)
-        device = cupy.cuda.runtime.getDevice()
-        return {name: _kernel_in(kernel.cubin, name, cupy, device) for name, kernel in built.items()}
+        return _kernels_of(source.given, cupy, self.architecture, cupy.cuda.runtime.getDevice())
 
     def _reserve_stack(self, name: str, frame: int) -> None:
         """The driver keeps a frame for every thread that the card can hold. Reserving it now gets it counted."""

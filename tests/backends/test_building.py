@@ -65,6 +65,8 @@ def steep(x):
 ALIKE = {
     "vectors": [gpuopt.Problem(gpuopt.Real([0] * n, 5), function) for n, function in ((3, shifted), (9, steep))],
     "permutations": [gpuopt.Problem(gpuopt.Permutation(n), lambda x, n=n: x[0] * x[n - 1]) for n in (4, 7)],
+    "formulas": [gpuopt.load("sphere"), gpuopt.load("rastrigin", n=7)],
+    "constraints": [gpuopt.Problem(gpuopt.Real([0] * n, 5), steep, lambda x: x - 3, tolerance=n) for n in (2, 3)],
 }
 
 
@@ -124,5 +126,5 @@ def test_the_backend_loads_machine_code_for_a_card_that_nvrtc_knows(monkeypatch)
     for _ in range(2):
         backend._modules.clear()
         backend.compile(source("3 * x").given)
-    cuda._kernel_in.cache_clear()
+    cuda._kernels_of.cache_clear()
     assert loaded == ["gpuopt_first", "gpuopt_second"]
