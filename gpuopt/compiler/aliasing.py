@@ -24,6 +24,10 @@ from gpuopt.compiler.statements import (
 )
 
 
+class SharingRefusal(Refusal):
+    """A copy would not do for what Python shares."""
+
+
 class Sharing(NamedTuple):
     pairs: frozenset[frozenset[Any]] = frozenset()  # that may be one object in Python; a lone one holds some twice
     stale: frozenset[Any] = frozenset()  # memory that has missed a change to its partner
@@ -83,4 +87,6 @@ def _follow(body: Body, now: Sharing, exits: dict[Hashable, Sharing]) -> Sharing
 
 def _check_reads(statement: Statement, now: Sharing) -> None:
     if now.stale and any(expr.free_vars & now.stale for expr in statement.expressions()):
-        raise Refusal("it reads a list or an array that was changed under another name; copy it", statement.place)
+        raise SharingRefusal(
+            "it reads a list or an array that was changed under another name; copy it", statement.place
+        )

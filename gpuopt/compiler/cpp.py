@@ -187,8 +187,9 @@ class Writer:
         if isinstance(memory, s.Table):
             self._used[memory] = None
             return f"t{self.tables.number(memory)}[{offset or self.value(_offset(memory, indices))}]"
-        name = self._name_of(memory)
-        return f"{name}[{offset or self.value(_offset(memory, indices))}]" if memory.shape else str(name)
+        if (name := self._name_of(memory)) is None:
+            raise LookupError("a list is used outside the branch or loop that made it")
+        return f"{name}[{offset or self.value(_offset(memory, indices))}]" if memory.shape else name
 
     def value(self, root: Expr) -> str:
         """The name of a value, after whatever lines it needs. Each goes outside the loops that it does not need."""

@@ -5,7 +5,6 @@ import threading
 import warnings
 from collections.abc import Callable, Hashable, Sequence
 from contextlib import suppress
-from dataclasses import replace
 from functools import partial
 from types import CellType, FunctionType
 from typing import Any, NamedTuple
@@ -13,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import gpuopt.compiler.library  # noqa: F401  (which registers itself)
-from gpuopt.compiler.aliasing import check_aliasing
+from gpuopt.compiler.aliasing import SharingRefusal, check_aliasing
 from gpuopt.compiler.counters import without_counters
 from gpuopt.compiler.expressions import ZERO, Expr, const, convert
 from gpuopt.compiler.fusion import flattened, without_dead_code
@@ -107,19 +106,34 @@ def _contents(cell: CellType) -> Any:
         return None
 
 
-def _compiled(group: Group, shared: Knowledge, returned: Buffer, dense: bool = True) -> Body:
-    """After a refusal it tries plainer ways: dicts and sets as lists, and each function by itself."""
-    known = replace(shared, facts={}, growths={}, restarted=set(), generators=[], dense=dense)
+def _compiled(group: Group, shared: Knowledge, returned: Buffer) -> Body:
+    """After a refusal it tries other ways: references for copies, searched lists for slots, and each function alone.
+
+    If all fail, the first refusal is the one to tell of.
+    """
+    known = _afresh(shared)
     try:
-        body = _settled(group, known, returned).body
-        check_aliasing(body, {returned})
-    except Refusal:
-        if dense and known.tried_dense:
+        return _attempt(group, known, shared, returned)
+    except Refusal as refusal:
+        others = [_afresh(shared, references=True)] if isinstance(refusal, SharingRefusal) else []
+        if known.tried_dense:
+            others.append(_afresh(shared, dense=False))
+        for other in others:
             with suppress(Refusal):
-                return _compiled(group, shared, returned, dense=False)
-        if dense and len(group.calls) > 1:
-            return [statement for single in _singly(group) for statement in _compiled(single, shared, returned)]
-        raise
+                return _attempt(group, other, shared, returned)
+        if len(group.calls) == 1:
+            raise
+    return [statement for single in _singly(group) for statement in _compiled(single, shared, returned)]
+
+
+def _afresh(shared: Knowledge, **options: Any) -> Knowledge:
+    """With only the work on the user's data."""
+    return Knowledge(shared.n, shared.bounds_check, memo=shared.memo, literals=shared.literals, **options)
+
+
+def _attempt(group: Group, known: Knowledge, shared: Knowledge, returned: Buffer) -> Body:
+    body = _settled(group, known, returned).body
+    check_aliasing(body, {returned})
     shared.generators += known.generators
     body = without_counters(flattened(without_dead_code(body, {returned})))
     return flattened(without_dead_code(body, {returned}))

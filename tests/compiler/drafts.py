@@ -656,3 +656,45 @@ def distinct_rows(x):
     return (
         rows[:, 0] @ counts + unused + changes + sum(v * (i + 2 * j) for (i, j), v in np.ndenumerate(x.reshape(4, 6)))
     )
+
+
+@over(ORDERS)
+def routes_by_name(p):
+    route = []
+    routes = [route]
+    for stop in p:
+        if stop < K:
+            route = []
+            routes.append(route)
+        else:
+            route.append(stop)
+    return sum(len(route) * (k + sum(route)) for k, route in enumerate(routes))
+
+
+@over(ORDERS)
+def best_vehicle(p):
+    fleet = [Route() for _ in range(K)]
+    for stop in p:
+        best = None
+        for route in fleet:
+            if route.load + WEIGHTS[stop] <= 60 and (best is None or route.load > best.load):
+                best = route
+        if best is not None:
+            best.stops.append(stop)
+            best.load += WEIGHTS[stop]
+    return sum(route.length() for route in fleet)
+
+
+@over(ORDERS)
+def fullest_bin(p):
+    bins = []
+    for item in p:
+        fitting = [box for box in bins if box["load"] + WEIGHTS[item] <= 40]
+        if fitting:
+            box = max(fitting, key=lambda box: box["load"])
+        else:
+            box = {"load": 0, "count": 0}
+            bins.append(box)
+        box["load"] += WEIGHTS[item]
+        box["count"] += 1
+    return sum(box["load"] ** 2 * box["count"] for box in bins)

@@ -80,6 +80,7 @@ def append(items: Any, value: Any) -> None:
     end = clamp(size, 0, items.capacity - 1)
     write([column.row(end) for column in items.columns], items.item.parts(value), whole=False)
     arrays.store(items.length, (), end + 1)
+    layouts.refer_to(items, end, value)
     return None
 
 

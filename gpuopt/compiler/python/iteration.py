@@ -93,6 +93,8 @@ def stream(value: Any) -> Stream:
         return stream(invoke(own, value))
     if isinstance(value, Symbolic | Iterator):
         raise Refusal(f"it goes through {describe(value)}")
+    if trace().known.references and isinstance(value, list) and any(id(item) in trace().locals for item in value):
+        return stream(layouts.as_list(value))
     items = value if isinstance(value, list | tuple | str) else native(tuple, value)
     short = isinstance(value, Sized) and not is_pandas(value, "NDFrame") and len(items) <= SHORT
     names = short and not isinstance(value, str) and all(isinstance(item, str) for item in items)  # often of a dict

@@ -6,7 +6,7 @@ These are the layouts of cells.py. Two layouts join into one that holds both.
 from collections import Counter, defaultdict, deque, namedtuple
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cache, reduce
+from functools import cache, partial, reduce
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from gpuopt.compiler.python import arrays, scalars
 from gpuopt.compiler.python.cells import Grow, Layout, Leaf, Part, allocate, read, write
 from gpuopt.compiler.python.choices import choose, identity, rebuilt_tuple
 from gpuopt.compiler.python.columns import defined_columns
+from gpuopt.compiler.python.references import Reference
 from gpuopt.compiler.python.registry import METHODS
 from gpuopt.compiler.python.trace import invoke, trace
 from gpuopt.compiler.python.values import (
@@ -239,6 +240,8 @@ def layout_of(value: Any, open_up: bool = False) -> Layout:
         return layout_of(_opened(value)) if open_up else Options.of(value.options)
     if isinstance(value, Maybe):
         return Optional(value.absent, layout_of(value.value))
+    if isinstance(value, List | Dense) and value.place is not None:
+        return Reference(value.place[0])
     if isinstance(value, List):
         return Items.of(value)
     if isinstance(value, Dense):
@@ -414,7 +417,17 @@ def item_of(items: List, index: Expr) -> Any:
     def grow(wider: Layout) -> None:
         widen(items, item=wider)
 
-    return read(items.item, [column.row(index) for column in items.columns], grow if items.grow else None)
+    item = read(items.item, [column.row(index) for column in items.columns], grow if items.grow else None)
+    if items.home is not None and isinstance(item, List | Dense) and item.place is None:
+        return replace(item, place=(items.home, index))
+    return item
+
+
+def refer_to(items: List, index: Expr, value: Any) -> None:
+    """Let the names of a list or an object, which has just been copied to that place, stand for the copy."""
+    if items.home is not None and isinstance(value, List | Dense) and value.place is None:
+        t, kept = trace(), item_of(items, index)
+        t.variables |= {variable: kept for variable, old in t.variables.items() if old is value}
 
 
 def widen(items: List, **changes: Any) -> None:
@@ -455,7 +468,13 @@ def made(value: Any) -> Any:
         layout = join(known, layout_of(items))
         nested = items.item is not None and any(leaf.shared for leaf in items.item.leaves())
         write(cells := allocate(layout, site), layout.parts(replace(items, grow=None)), shared=nested)
-        return replace(read(layout, cells, grow), made_at=next(t.clock), first_length=items.capacity)
+        own = replace(read(layout, cells, grow), made_at=next(t.clock), first_length=items.capacity)
+        if t.known.references and own.kind is list:
+            own = replace(own, home=(site, sum(home[0] == site for home in t.homes)))
+            t.homes[own.home] = own.capacity, partial(item_of, own)
+            for k, item in enumerate(value if isinstance(value, list) else ()):
+                refer_to(own, const(k), item)
+        return own
     if isinstance(value, Dense):
         value = value.layout.value(iter(value.cells), grow)
     for array in arrays_of(value):

@@ -65,6 +65,7 @@ class Knowledge:
     restarted: set[int] = field(default_factory=set)  # the passes that were cut short
     dense: bool = True  # dicts and sets may have a slot for each key
     tried_dense: bool = False
+    references: bool = False  # variables refer to the items of lists, and hold no copies
     unrolled_for: Refusal | None = None  # why a loop could not stay one
 
 
@@ -98,6 +99,7 @@ class Trace:
         self.place: Place | None = None
         self.locals: dict[int, Local] = {}
         self.last_guard: Guard | None = None
+        self.homes: dict[Any, tuple[int, Callable[[Expr], Any]]] = {}  # each one's room, and its item at an index
         self.made_at: dict[Buffer, int] = {}
         self.definitions: dict[Any, Define] = {}
         self._added: dict[Buffer, Range] = {}  # to one entry, by all additions so far

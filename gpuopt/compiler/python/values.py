@@ -109,6 +109,8 @@ class List(Symbolic):
     default: Any = None  # the factory of a defaultdict, or the `maxlen` of a deque
     made_at: int = -1
     first_length: int = 0
+    home: Hashable = None  # its key, if there may be references to its items; see references.py
+    place: tuple[Hashable, Expr] | None = None  # the home and the position, if it is such an item
 
     @property
     def is_object(self) -> bool:
@@ -134,6 +136,7 @@ class Dense(Symbolic):
     order: List | None  # the slots in their order of insertion
     grow: Callable[[Any], None] | None
     made_at: int = -1
+    place: tuple[Hashable, Expr] | None = None  # as for a `List`
 
     @property
     def kind(self) -> type:

@@ -237,3 +237,8 @@ def test_maximising_negates_the_cost_but_not_the_objective():
     assert model.check(POINT[0]).objective == 6
     assert model.check(POINT[0]).violations == ("room (a <= 1) is violated by 1",)
     assert model.device().scale == -1
+
+
+def test_a_formula_with_too_many_operators_is_refused_before_it_is_parsed():
+    with pytest.raises(InputError, match="minimize has more than 100,000 operations"):
+        problem("a+" * 200_000 + "(")
