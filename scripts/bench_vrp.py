@@ -19,7 +19,7 @@ from gpuopt.formats import read_solution, write_solution
 
 Row = list[Any]
 
-SECONDS = {"vrptw": 20, "pcvrptw": 20, "mdvrptw": 20, "hfvrp": 20, "vrpb": 20}
+SECONDS = {"vrptw": 20, "pcvrptw": 20, "mdvrptw": 20, "hfvrp": 20, "vrpb": 20, "mtvrptwr": 20, "gvrp": 20}
 SECONDS |= {"solomon": 10, "mdvrp": 10, "sdvrptw": 10, "pdptw": 10}
 PYVRP_ROUNDING = {"dimacs": ("dimacs", 10), "tsplib": ("round", 1), "exact": ("exact", 1000)}
 PYVRP_DRIFT = 1e-5  # its "exact" rounds each edge to a thousandth

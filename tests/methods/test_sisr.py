@@ -6,6 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import gpuopt
+from gpuopt.compat.migrations import sisr as migrations
 from gpuopt.methods import SISR
 from gpuopt.search.routes.epochs import Epochs
 from gpuopt.search.routes.start import nearest
@@ -168,16 +169,16 @@ def test_a_long_budget_on_a_small_problem_goes_to_many_islands():
 
 def test_a_released_checkpoint_goes_on_from_the_routes_that_its_chains_had(tmp_path, monkeypatch):
     (solve,) = (solve for solve in work_0_1.SOLVES if solve.method == SISR(parts=2, epoch=7))
-    migrate, routes = SISR.migrate, []
+    migrate, routes = migrations.migrate, []
 
     def watched(method, search, earlier):
         state = migrate(method, search, earlier)
         parts = [genes[:size] for genes, (size, _) in zip(earlier.state.genes[:2], earlier.state.shares, strict=False)]
         routes.append(sorted(search.problem.decode(np.concatenate(parts))))
-        _, slot, position = state.plans["where"][0].T
+        slot, position = (state.plans["where"][0][name] for name in ("slot", "position"))
         routes.append(sorted(sorted(np.flatnonzero(slot == k), key=position.item) for k in set(slot[1:])))
         return state
 
-    monkeypatch.setattr(SISR, "migrate", watched)
+    monkeypatch.setattr(migrations, "migrate", watched)
     solve.run(RELEASES[0].extract(solve.name, tmp_path))
     assert routes[0] == routes[1]

@@ -144,7 +144,7 @@ def _of_vrp(problem: VRP) -> FleetForm:
     }
     time_per_length, length_costs = _per_length(problem, scales, fields)
     gains = _gains(problem, scales, rules, fields)
-    request = 1 + rules.pairs + rules.reloads
+    request = (1 + rules.pairs) * (1 + rules.reloads)
     return FleetForm(
         source,
         fields,

@@ -81,17 +81,19 @@ def too_laden(rest: Break, load: Sequence[float]) -> bool:
 def best_timetable(
     hours: Hours, calls: Sequence[Call], breaks: Sequence[Break], price: Callable[[float], tuple[float, float]] | None
 ) -> Label:
-    """The last label of the best way through. `price` gives the excess and the cost of a duration, if it matters."""
+    """The last label of the best way through: the cheapest, then the first to finish, and then the shortest.
+
+    `price` gives the excess and the cost of a duration, if it has any.
+    """
     labels = [Label(hours.earliest, hours.latest_start)]
     for call in calls:
         arrived: list[Label] = []
         for label in labels:
             while True:
-                windows = _open_windows(call.windows, label.leave + call.travel)
-                for window in windows if price else windows[:1]:
+                for window in _open_windows(call.windows, label.leave + call.travel):
                     onward = label.then(call.travel, window, call.stay, call.due, call.lateness_cost)
                     if label.breaks == len(breaks) or onward.leave <= breaks[label.breaks].windows[-1][1] * SLACK:
-                        arrived = _with(arrived, onward, bool(price))
+                        arrived = _with(arrived, onward)
                 if label.breaks == len(breaks):
                     break
                 label = label.resting(breaks[label.breaks], call)
@@ -99,7 +101,7 @@ def best_timetable(
 
     def rank(label: Label) -> tuple[float, ...]:
         excess, cost = price(label.leave - label.departure(hours)) if price else (0.0, 0.0)
-        return label.time_warp + excess, cost + label.lateness_cost, label.leave
+        return label.time_warp + excess, cost + label.lateness_cost, label.leave, -label.departure(hours)
 
     def is_complete(label: Label) -> bool:
         return not any(rest.required or label.leave > rest.windows[-1][1] * SLACK for rest in breaks[label.breaks :])
@@ -114,19 +116,19 @@ def _open_windows(windows: Sequence[Window], time: float) -> Sequence[Window]:
     return [window for window in windows if time <= window[1] * SLACK] or windows[-1:]
 
 
-def _with(labels: list[Label], new: Label, duration_matters: bool) -> list[Label]:
+def _with(labels: list[Label], new: Label) -> list[Label]:
     if not labels:
         return [new]
-    if any(_beats(label, new, duration_matters) for label in labels):
+    if any(_beats(label, new) for label in labels):
         return labels
-    return [label for label in labels if not _beats(new, label, duration_matters)] + [new]
+    return [label for label in labels if not _beats(new, label)] + [new]
 
 
-def _beats(a: Label, b: Label, duration_matters: bool) -> bool:
+def _beats(a: Label, b: Label) -> bool:
     if a.breaks != b.breaks:
         return False
     if a.time_warp != b.time_warp:
         return a.time_warp < b.time_warp
     dust = (SLACK - 1) * b.leave
-    leaves_as_late = not duration_matters or a.latest_start >= b.latest_start - dust
+    leaves_as_late = a.latest_start >= b.latest_start - dust
     return a.leave <= b.leave + dust and a.lateness_cost <= b.lateness_cost * SLACK and leaves_as_late

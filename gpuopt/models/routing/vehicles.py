@@ -14,6 +14,7 @@ from gpuopt.models.routing.windows import Window, checked_windows
 
 __all__ = ["Break", "Profile", "VehicleType", "not_negative"]
 
+MAX_RELOAD_DEPOTS = 255  # the search numbers them in a byte
 RATES = ("fixed_cost", "distance_cost", "travel_time_cost", "service_time_cost", "duration_cost", "overtime_cost")
 
 
@@ -121,6 +122,8 @@ class VehicleType:
             object.__setattr__(self, field, value)
         if self.overtime_cost and self.overtime_after is None:
             raise InputError(f"the overtime cost {of} needs overtime_after, the duration at which overtime begins")
+        if len(self.reload_depots) > MAX_RELOAD_DEPOTS:
+            raise InputError(f"there are {len(self.reload_depots)} reload depots {of}; the most is {MAX_RELOAD_DEPOTS}")
         if (self.max_reloads or self.reload_time) and not self.reload_depots:
             raise InputError(f"the reloads {of} need reload_depots, such as [{self.start}]")
 

@@ -6,8 +6,8 @@
 #include "methods/sisr/plan.cuh"
 
 constexpr int NO_DRAFT = -1;
-constexpr int STOPS_PER_REQUEST = 1 + PAIRS + RELOADS;  // at most
-constexpr int PRIORITY_PRICE = 16;                      // in a step, a unit of priority is worth this many customers
+constexpr int STOPS_PER_REQUEST = (1 + PAIRS) * (1 + RELOADS);  // at most
+constexpr int PRIORITY_PRICE = 16;  // in a step, a unit of priority is worth this many customers
 
 // Move `values[0]` to `values[count - 1]` up by one place.
 template <class T>
@@ -143,8 +143,9 @@ struct Drafts {
     DEVICE void insert(const Team& team, int k, const Addition& added, int type, bool fresh) {
         Route route = routes[k];
         if (added.has_last()) splice(team, route, added.second, added.last, !fresh);
+        if (added.has_last_reload()) splice(team, route, added.second, added.last_reload, !fresh);
         splice(team, route, added.after, added.first, !fresh);
-        if (added.has_reload()) splice(team, route, added.after, added.reload, !fresh);
+        if (added.has_first_reload()) splice(team, route, added.after, added.first_reload, !fresh);
         route.type = type;
         if (LOCKED_STARTS || (RELOADS && added.size() > 1)) return resurvey(team, k, route);
         const int last_changed = min_of(added.second + added.size() + SETUPS, route.size);

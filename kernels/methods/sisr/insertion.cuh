@@ -1,63 +1,9 @@
 // The cheapest place for one request. Groups of lanes price several routes at once.
 #include "methods/sisr/drafts.cuh"
-
-constexpr Length FAR = Length(1) << (8 * sizeof(Length) - 2);  // more than any detour
-constexpr int POSITION_BITS = RELOADS ? 16 : 21, VARIANT_BITS = RELOADS ? 10 : 0;
-constexpr i64 NO_PLACE = ~0ull >> 1;
+#include "methods/sisr/places.cuh"
 
 // Without these rules, every cost and penalty of a position grows with its detour.
 constexpr bool BY_DETOUR = !(WINDOWS || PEAKS || BARRED || KEEPS_TRAVEL_TIME || EDGE_COSTS || SETUPS || TIME_COSTS);
-
-// Of equal prices, that with the least key is the least, however the lanes share the positions out. Each lane meets
-// its own in the order of their keys. Variant 0 adds no reload; 2k + 1 adds one at the vehicle's k-th depot before
-// the request, and 2k + 2 after it.
-struct Place {
-    Cost price;
-    i64 key;
-
-    static DEVICE i64 key_of(int candidate, int after, int variant, int second) {
-        return ((i64(candidate) << POSITION_BITS | after) << VARIANT_BITS | variant) << POSITION_BITS | second;
-    }
-    DEVICE int candidate() const { return int(key >> (2 * POSITION_BITS + VARIANT_BITS)); }
-
-    DEVICE Addition addition(const Vehicle& vehicle, int request) const {
-        const auto field = [&](int lowest, int bits) { return int(key >> lowest) & ((1 << bits) - 1); };
-        const int after = field(POSITION_BITS + VARIANT_BITS, POSITION_BITS);
-        const int variant = field(POSITION_BITS, VARIANT_BITS);
-        Addition added{NO_NODE, request, after, NO_NODE, after};
-        if (variant) (variant % 2 ? added.reload : added.last) = vehicle.reload_depot((variant - 1) / 2);
-        if (vehicle.model.partner(request)) {
-            added.last = vehicle.model.partner(request);
-            added.second = field(0, POSITION_BITS);
-        }
-        return added;
-    }
-};
-
-// The positions of a route that one lane tries.
-struct Stride {
-    int first;
-    int step;
-};
-
-// The least detour through `node` among the `size + 1` edges of a route that `allowed` passes, and its position.
-// This is the hottest loop of a problem without windows.
-template <class Allowed>
-DEVICE Ranked<Length> least_detour(const Vehicle& vehicle, int node, const Stop* stops, int size, Stride stride,
-                                   Allowed allowed) {
-    constexpr bool CARRIES = SYMMETRIC && Team::size == 1;  // the way out of one position is the way into the next
-    Length best = FAR, into = CARRIES ? vehicle.leg_into(stops[0].node, node) : 0;
-    int at = 0;
-    ROLLED for (int p = stride.first; p <= size; p += stride.step) {
-        if (!CARRIES) into = vehicle.leg_into(stops[p].node, node);
-        const Length out = vehicle.leg(node, stops[p + 1].node);
-        const Length detour = allowed(p) ? into + out - stops[p].leg : FAR;
-        at = detour < best ? p : at;
-        best = min_of(best, detour);
-        into = out;
-    }
-    return {best, at};
-}
 
 // Of `route`'s type and its idle siblings, that which carries `load` along the route most cheaply.
 DEVICE int cheapest_sibling(const Drafts& drafts, const Route& route, const Load& load) {
@@ -113,7 +59,7 @@ struct Insertion {
             base += route.size ? charge(drafts.penalties.of[STOP_LIMIT], excess) : 0;
         }
         const Host host{candidate, route, vehicle, track, offset, base};
-        if (least_price(host) >= best.price) return;
+        if (least_price(host) >= best.price || (RELOADS && route.size >> POSITION_BITS)) return;
         if (model.partner(node)) place_pair(host, stride);
         else if (BY_DETOUR && (!PRICED || vehicle.type.distance_cost >= 1)) place_by_detour(host, stride);
         else place_customer(host, stride);
@@ -159,7 +105,7 @@ struct Insertion {
         const auto seen = [&](int p) { return is_seen(host.candidate, p); };
         if (!seen(found.index)) found = least_detour(vehicle, node, stops, host.route.size, stride, seen);
         if (price_of(found.value) < best.price)
-            best = {price_of(found.value), Place::key_of(host.candidate, found.index, 0, 0)};
+            best = {price_of(found.value), Place::key_of(host.candidate, {found.index, 0}, {})};
     }
 
     // With more time warp than this, no position costs less than `price`.
@@ -191,17 +137,24 @@ struct Insertion {
 
     // Take a trial that has rejoined the route, if it is the best so far. A blink only matters at a position that
     // would win, so the others draw none.
-    DEVICE void offer(const Host& host, const Trial& trial, i64 overload, Cost bound, int after, int variant,
-                      int second) {
-        const Cost offset = host.offset + charge(drafts.penalties.of[LOAD_LIMIT], overload);
+    DEVICE void offer(const Host& host, const Trial& trial, i64 overload, Cost bound, Spot first, Spot second) {
+        const float* penalty = drafts.penalties.of;
         const auto price_of = [&](const Usage& usage) {
-            const Cost warped = least_price(host) + charge(drafts.penalties.of[TIME_LIMIT], usage[TIME_WARP]);
-            return max_of(max_of(bound, warped), offset + drafts.penalties.price(host.vehicle, usage, trial.size));
+            const Cost warped = least_price(host) + charge(penalty[TIME_LIMIT], usage[TIME_WARP]);
+            const Cost for_load = charge(penalty[LOAD_LIMIT], overload);
+            const Cost price = host.offset + for_load + drafts.penalties.price(host.vehicle, usage, trial.size);
+            return max_of(price, max_of(bound, warped));
         };
-        Place place{price_of(trial.usage), Place::key_of(host.candidate, after, variant, second)};
-        if (place.price >= best.price || !is_seen(host.candidate, after, second + variant)) return;
+        Place place{price_of(trial.usage), Place::key_of(host.candidate, first, second)};
+        if (place.price >= best.price || !is_seen(host.candidate, first.position, second.position + first.reload))
+            return;
+        const Itinerary nodes{host.track.stops, host.route.size, place.addition(host.vehicle, node)};
+        if (RELOADS && model.partner(node)) {  // a pair may span several trips, so no summary gives its overload
+            overload = overload_of(host.vehicle, nodes);
+            place.price = price_of(trial.usage);
+        }
         if constexpr (FOLLOWS) {
-            const Itinerary nodes{host.track.stops, host.route.size, place.addition(host.vehicle, node)};
+            if (place.price >= best.price) return;
             const Usage usage = follow(model, host.vehicle.index, nodes, trial.usage, max_time_warp(host, best.price));
             if (usage[TIME_WARP] >= TOO_LATE) return;
             place.price = max_of(place.price, price_of(usage));
@@ -222,7 +175,7 @@ struct Insertion {
                 const i64 overload =
                     PEAKS ? Loading(vehicle, host.route, host.track, p).with(model.delivery(node), model.pickup(node))
                           : 0;
-                offer(host, trial, overload, bound, p, 0, 0);
+                offer(host, trial, overload, bound, {p, 0}, {});
             }
             if (RELOADS && (bound < best.price || !drafts.moves.triangular)) place_with_reload(host, p, in, out, bound);
         });
@@ -232,10 +185,12 @@ struct Insertion {
     DEVICE void place_with_reload(const Host& host, int p, Length in, Length out, Cost plain_bound) {
         const Vehicle& vehicle = host.vehicle;
         const int before = host.track.stops[p].node, next = host.track.stops[p + 1].node;
-        ROLLED for (int variant = 1; variant <= 2 * vehicle.type.reload_depot_count; ++variant) {
-            const bool reloads_first = variant % 2;
+        const int depots = vehicle.type.reload_depot_count;
+        ROLLED for (int k = 0; k < 2 * depots; ++k) {
+            const bool reloads_first = k >= depots;
+            const int reload = 1 + (reloads_first ? k - depots : k);
             if ((reloads_first ? before : next) < model.depots) continue;
-            const int depot = vehicle.reload_depot((variant - 1) / 2);
+            const int depot = vehicle.reload_depot(reload - 1);
             const int one = reloads_first ? depot : node, other = reloads_first ? node : depot;
             const Length legs[] = {reloads_first ? vehicle.leg_into(before, depot) : in, vehicle.leg(one, other),
                                    reloads_first ? out : vehicle.leg(depot, next)};
@@ -249,11 +204,13 @@ struct Insertion {
             trial.add(other, legs[1]);
             trial.rejoin(p + 1, legs[2], host.route.size);
             Loading loading(vehicle, host.route, host.track, p);
-            if (reloads_first) loading.reload();
-            else loading.reload(model.delivery(node), model.pickup(node));
-            const i64 overload =
-                reloads_first ? loading.with(model.delivery(node), model.pickup(node)) : loading.with({}, {});
-            offer(host, trial, overload, bound, p, variant, 0);
+            if (reloads_first) {
+                loading.reload();
+                offer(host, trial, loading.with(model.delivery(node), model.pickup(node)), bound, {p, reload}, {});
+            } else {
+                loading.reload(model.delivery(node), model.pickup(node));
+                offer(host, trial, loading.with({}, {}), bound, {p, 0}, {0, reload});
+            }
         }
     }
 
@@ -289,45 +246,63 @@ struct Insertion {
         if (bounds.index < 0) return;
         timely_positions(host, node, stride, slack, [&](int first) {
             if (first > bounds.index) return;
-            const int variants = RELOADS && stops[first].node >= model.depots ? vehicle.type.reload_depot_count : 0;
-            ROLLED for (int k = RELOADS && opens_trip; k <= variants; ++k)
-                place_delivery(host, first, k ? 2 * k - 1 : 0, bounds, slack);
+            ROLLED for (int reload = RELOADS && opens_trip; reload <= reloads_after(host, stops[first].node);
+                            ++reload)
+                place_delivery(host, {first, reload}, bounds, slack);
         });
     }
 
-    // With the pickup after position `first`, carry a trial along the route and try the delivery after each stop.
-    DEVICE void place_delivery(const Host& host, int first, int variant, Ranked<Cost> bounds, Time slack) {
+    // The depots to try a reload at. No trip may be left empty.
+    DEVICE int reloads_after(const Host& host, int stop) const {
+        return RELOADS && stop >= model.depots ? host.vehicle.type.reload_depot_count : 0;
+    }
+
+    // With the pickup at `first`, carry a trial along the route and try the delivery after each stop.
+    DEVICE void place_delivery(const Host& host, Spot first, Ranked<Cost> bounds, Time slack) {
         const Vehicle& vehicle = host.vehicle;
         const Stop* stops = host.track.stops;
+        Peaks* peaks = host.track.peaks;
         const int delivery = model.partner(node);
-        const Length into = vehicle.leg_into(stops[first].node, node);
-        Length onward = vehicle.leg(node, stops[first + 1].node);
-        const Cost with_pickup = host.base + detour_cost(host, first, node, into, onward);
+        int p = first.position;
+        const Length into = vehicle.leg_into(stops[p].node, node);
+        Length onward = vehicle.leg(node, stops[p + 1].node);
+        const Cost with_pickup = host.base + detour_cost(host, p, node, into, onward);
         Cost bound = with_pickup - drafts.moves.shortcut;
-        if (bound >= best.price || is_untimely(host, first, node, into, onward, slack)) return;
+        if (bound >= best.price || is_untimely(host, p, node, into, onward, slack)) return;
 
-        Trial trial(vehicle, host.route, host.track, first);
-        PairLoading loading(vehicle, host.route, host.track, first, node, variant > 0);
-        if (RELOADS && variant) trial.add(vehicle.reload_depot(variant / 2));
-        trial.add(node, RELOADS && variant ? vehicle.leg_into(trial.at, node) : into);
-        ROLLED for (int p = first;; onward = stops[++p].leg) {
+        Trial trial(vehicle, host.route, host.track, p);
+        if (RELOADS && first.reload) trial.add(first.depot(vehicle));
+        trial.add(node, RELOADS && first.reload ? vehicle.leg_into(trial.at, node) : into);
+        // What the pair adds to the load between its stops, and after them.
+        const Load between = model.pickup(node) + model.delivery(delivery),
+                   after = model.pickup(node) + model.pickup(delivery);
+        const auto overload_at = [&](const Load& load) { return RELOADS ? 0 : load.excess(vehicle.type.capacity); };
+        Load peak = peaks[p].before + model.delivery(node) + model.delivery(delivery);
+        ROLLED for (;; onward = stops[++p].leg) {
+            peak = peak.at_least(peaks[p].on + between);
             if (!is_too_early(host, p, delivery, slack)) {
-                const Length in = vehicle.leg_into(trial.at, delivery), out = vehicle.leg(delivery, stops[p + 1].node);
-                const Usage ways = vehicle.way(trial.at, delivery, in) + vehicle.way(delivery, stops[p + 1].node, out);
-                const Cost detour = vehicle.running_cost(trial.usage + ways - host.route.usage);
-                if (host.base + detour < best.price) {
-                    Trial whole = trial;
-                    whole.add(delivery, in);
-                    whole.rejoin(p + 1, out, host.route.size);
-                    offer(host, whole, loading.delivered(), max_of(bound, host.base + detour), first, variant, p);
-                }
+                const i64 overload = overload_at(peak.at_least(peaks[p].after() + after));
+                ROLLED for (int reload = 0; reload <= reloads_after(host, trial.at); ++reload)
+                    finish_pair(host, trial, overload, bound, first, {p, reload});
             }
-            bound =
-                max_of(bound, with_pickup + bounds.value + charge(drafts.penalties.of[LOAD_LIMIT], loading.so_far()));
+            const Cost for_load = charge(drafts.penalties.of[LOAD_LIMIT], overload_at(peak));
+            bound = max_of(bound, with_pickup + bounds.value + for_load);
             if (p == bounds.index || bound >= best.price) return;
             trial.pass(p + 1, onward);
-            loading.pass(host.track.peaks[p + 1], model.is_reload(stops[p + 1].node));
             if (WINDOWS && trial.head.time_warp() > slack) return;
         }
+    }
+
+    DEVICE void finish_pair(const Host& host, Trial trial, i64 overload, Cost bound, Spot first, Spot second) {
+        const Vehicle& vehicle = host.vehicle;
+        const int delivery = model.partner(node), next = host.track.stops[second.position + 1].node;
+        if (RELOADS && second.reload) trial.add(second.depot(vehicle));
+        const Length in = vehicle.leg_into(trial.at, delivery), out = vehicle.leg(delivery, next);
+        const Usage ways = vehicle.way(trial.at, delivery, in) + vehicle.way(delivery, next, out);
+        bound = max_of(bound, host.base + vehicle.running_cost(trial.usage + ways - host.route.usage));
+        if (bound >= best.price) return;
+        trial.add(delivery, in);
+        trial.rejoin(second.position + 1, out, host.route.size);
+        offer(host, trial, overload, bound, first, second);
     }
 };

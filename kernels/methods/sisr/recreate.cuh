@@ -260,8 +260,7 @@ DEVICE Outcome place(const Team& team, Drafts& drafts, int request, Cost limit, 
     [[maybe_unused]] const Cost before = drafts.rise;
     drafts.insert(team, k, choice.added, choice.type, fresh);
     // Time warp may be counted differently where the route is joined, and a bound may have raised the price.
-    CHECK(team, drafts.rise - before <= choice.price || drafts.routes[k].usage[TIME_WARP] || (PAIRS && RELOADS) ||
-                    LOCKED_STARTS);
+    CHECK(team, drafts.rise - before <= choice.price || drafts.routes[k].usage[TIME_WARP] || LOCKED_STARTS);
     return PLACED;
 }
 

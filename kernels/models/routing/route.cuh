@@ -50,15 +50,17 @@ DEVICE i64 work_of(const Model& model, const Route& route) {
 
 // Stops to be put into a route. Positions are as the route stands.
 struct Addition {
-    int reload;  // a depot just before `first`, or NO_NODE
+    int first_reload;  // a depot just before `first`, or NO_NODE
     int first;
-    int after;   // the position that those follow
-    int last;    // a pair's delivery, a depot, or NO_NODE
-    int second;  // the position that it follows, from `after` on
+    int after;        // the position that those follow
+    int last_reload;  // a depot just before `last`, or NO_NODE
+    int last;         // a pair's delivery, a depot, or NO_NODE
+    int second;       // the position that those follow, from `after` on
 
-    DEVICE bool has_reload() const { return RELOADS && reload != NO_NODE; }
+    DEVICE bool has_first_reload() const { return RELOADS && first_reload != NO_NODE; }
+    DEVICE bool has_last_reload() const { return RELOADS && PAIRS && last_reload != NO_NODE; }
     DEVICE bool has_last() const { return (PAIRS || RELOADS) && last != NO_NODE; }
-    DEVICE int size() const { return 1 + has_reload() + has_last(); }
+    DEVICE int size() const { return 1 + has_first_reload() + has_last_reload() + has_last(); }
 };
 
 // The nodes of a route, as they would be with an addition, unless its `first` is NO_NODE.
@@ -71,9 +73,10 @@ struct Itinerary {
 
     DEVICE int operator[](int p) const {
         if (added.first == NO_NODE || p <= added.after) return stops[p].node;
-        if (added.has_reload() && --p == added.after) return added.reload;
+        if (added.has_first_reload() && --p == added.after) return added.first_reload;
         if (--p == added.after) return added.first;
         if (!added.has_last() || p <= added.second) return stops[p].node;
+        if (added.has_last_reload() && --p == added.second) return added.last_reload;
         return --p == added.second ? added.last : stops[p].node;
     }
 };
@@ -278,47 +281,24 @@ DEVICE i64 overload_without_reload(const Vehicle& vehicle, const Route& route, c
     return first.others - second.after().excess(first.capacity) + peak.excess(first.capacity);
 }
 
-// The overloads of a route with a pair aboard, which is carried along from the leg of its pickup. If the pair spans a
-// reload, the two customers' own amounts are counted on all of its trips.
-struct PairLoading {
-    Loading loading;
-    Load between;  // what the pair adds until its delivery
-    Load after;    // and from then on
-    Load peak;     // of this trip so far
-
-    DEVICE PairLoading(const Vehicle& vehicle, const Route& route, const Track& track, int p, int pickup, bool reloads)
-        : loading(vehicle, route, track, p) {
-        const Model& model = vehicle.model;
-        const int delivery = model.partner(pickup);
-        between = model.pickup(pickup) + model.delivery(delivery);
-        after = model.pickup(pickup) + model.pickup(delivery);
-        unloaded = {};
-        if (RELOADS && reloads) {
-            unloaded = loading.leg.collected();
-            loading.reload();
+// The overload of all trips of a route, from its stops.
+DEVICE i64 overload_of(const Vehicle& vehicle, const Itinerary& nodes) {
+    const Model& model = vehicle.model;
+    Load transfers = {}, aboard = {};            // for pairs: now, and when the trip began
+    Load deliveries = {}, gain = {}, peak = {};  // of this trip; the last two are measured from its first load
+    i64 overload = 0;
+    ROLLED for (int p = 1; p <= nodes.size() + 1; ++p) {
+        const int node = nodes[p];
+        if (node < model.depots) {
+            overload += (aboard + deliveries + peak).excess(vehicle.type.capacity);
+            aboard = transfers;
+            gain = peak = deliveries = {};
+            continue;
         }
-        peak = loading.leg.before + model.delivery(pickup) + model.delivery(delivery);
-        peak = peak.at_least(loading.leg.on + between);
+        transfers = transfers + model.transfers[node];
+        deliveries = deliveries + model.delivery(node);
+        gain = gain + model.pickup(node) - model.delivery(node);
+        peak = peak.at_least(gain);
     }
-
-    // Go on to the next leg, which may begin a trip.
-    DEVICE void pass(Peaks leg, bool reloads) {
-        if (reloads) {
-            loading.others += peak.excess(loading.capacity) - leg.heaviest().excess(loading.capacity);
-            peak = unloaded = {};
-        }
-        loading.leg.after() = leg.after() - unloaded;
-        peak = peak.at_least(leg.on - unloaded + between);
-    }
-
-    // No delivery from this leg on has less overload.
-    DEVICE i64 so_far() const { return peak.excess(loading.capacity); }
-
-    // With the delivery on this leg.
-    DEVICE i64 delivered() {
-        return loading.others + peak.at_least(loading.leg.after() + after).excess(loading.capacity);
-    }
-
-  private:
-    Load unloaded;  // at the new reload before the pickup
-};
+    return overload;
+}
