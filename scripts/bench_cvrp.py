@@ -139,7 +139,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("suites", nargs="+", choices=SUITES)
     parser.add_argument("--only", nargs="+", metavar="NAME", help="these instances in place of the suite's own")
-    parser.add_argument("--seconds", type=float, help="for each run; by default 10, but for the suites long, large and belgium")
+    parser.add_argument("--seconds", type=float, help="for each run; by default 10, or more for the largest")
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--seeds", type=int, default=1, help="how many to average over, from that one on")
     options = parser.parse_args()

@@ -174,7 +174,7 @@ def test_a_released_checkpoint_goes_on_from_the_routes_that_its_chains_had(tmp_p
     def watched(method, search, earlier):
         state = migrate(method, search, earlier)
         parts = [genes[:size] for genes, (size, _) in zip(earlier.state.genes[:2], earlier.state.shares, strict=False)]
-        routes.append(sorted(search.problem.decode(np.concatenate(parts))))
+        routes.append(sorted(search.problem.decode(migrations._renamed(search.form, np.concatenate(parts)))))
         slot, position = (state.plans["where"][0][name] for name in ("slot", "position"))
         routes.append(sorted(sorted(np.flatnonzero(slot == k), key=position.item) for k in set(slot[1:])))
         return state
