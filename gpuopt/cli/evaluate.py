@@ -8,13 +8,14 @@ from gpuopt.cli import problems
 from gpuopt.cli.arguments import Argument
 from gpuopt.cli.solutions import LONG_SOLUTION, exit_status, print_solution
 from gpuopt.cli.terminal import AsJson, Status, complain, figure, judgement, named_objectives, print_facts, print_json
+from gpuopt.formats.itinerary import named_faults
 from gpuopt.models.routing.vrp import VRP
 
 
 @problems.takes_reading
 def command(
     source: problems.Problem,
-    solution: Annotated[str, Argument("SOLUTION_FILE", "A .tour, .sol, .json or .csv file.")],
+    solution: Annotated[str, Argument("SOLUTION_FILE", "A .tour, .sol, .json, .csv or .xlsx file.")],
     *,
     as_json: AsJson = False,
     **options: Any,
@@ -39,11 +40,14 @@ def command(
     else:
         notes = [(key.replace("_", " "), figure(value)) for key, value in problem.notes().items()]
         notes += [("unit", problem.unit)] if problem.unit else []
-        if isinstance(problem, VRP) and not math.isnan(verdict.objective) and problem.space.n <= LONG_SOLUTION:
-            print_solution(problem, stored.solution)
-        judged = judgement(
-            named_objectives(problem, verdict.objective, verdict.objectives), verdict.violations, verdict.details
-        )
+        faults = list(verdict.violations)
+        if isinstance(problem, VRP) and not math.isnan(verdict.objective):
+            if problem.space.n <= LONG_SOLUTION:
+                print_solution(problem, stored.solution)
+            if problem.labels:  # the plan's own faults come first, and a wrong stated cost last
+                named = named_faults(problem, stored.solution)
+                faults[: len(named)] = named
+        judged = judgement(named_objectives(problem, verdict.objective, verdict.objectives), faults, verdict.details)
         print_facts([("problem", problems.describe(problem)), *notes, *judged])
     if stored.cost and stored.cost % 1 and problem.notes().get("rounding") == "tsplib":
         complain("note", "the stated cost has decimals, so it may be meant for --rounding exact")

@@ -38,3 +38,26 @@ def test_the_plan_does_not_replace_the_fleet(run):
     Path("a.csv").write_text("x,y,demand\n0,0,0\n1,1,1\n")
     Path("b.csv").write_text("name,capacity\nVan,3\n")
     assert "would replace" in run("solve a.csv --fleet b.csv --out b.csv").err
+
+
+def test_evaluate_shows_and_judges_a_fleets_rules_by_name(run):
+    Path("a.csv").write_text(
+        "name,x (km),y (km),demand,one of,locked to\nYard,0,0,0,,\nInn,30,0,2,,Bo\nBox A,0,9,2,box,\nBox B,0,8,2,box,\n"
+    )
+    Path("b.csv").write_text("name,capacity,trips,shift,break\nAl,2,2,8:00-17:00,8:10-8:30\nBo,2,1,,\n")
+    Path("plan.csv").write_text("route,stop,id\n1,1,2\n1,2,1\n1,3,3\n2,1,4\n")
+    done = run("evaluate a.csv plan.csv --fleet b.csv --speed 60")
+    text = " ".join(done.out.split())
+    assert done.status == 1 and "Al: 2 stops, 2 trips, 78 km" in text and "(break)" in text and "Yard (reload)" in text
+    assert "Al serves 'Inn', which is locked to another vehicle" in text
+    assert "'Box A' and 'Box B' are both served" in text
+
+
+def test_vrooms_request_gets_its_reply_and_may_leave_a_job_unassigned(run):
+    jobs = [{"id": k, "location_index": 1, "delivery": [1], "priority": k} for k in (5, 6)]
+    vehicles = [{"id": 9, "start_index": 0, "capacity": [1], "steps": [{"type": "job", "id": 6}]}]
+    Path("day.json").write_text(json.dumps({"vehicles": vehicles, "jobs": jobs, "matrix": [[0, 70], [80, 0]]}))
+    assert run(f"solve day.json {QUICK} --out plan.json").status == 0
+    reply = json.loads(Path("plan.json").read_text())
+    assert (reply["summary"]["cost"], reply["unassigned"][0]["id"]) == (70, 5)
+    assert run("evaluate day.json plan.json").status == 0

@@ -125,6 +125,7 @@ def test_a_key_that_vroom_would_pass_over_is_named(problem_of):
         ("jobs.1.location_index", None, "job 12 needs an index"),
         ("vehicles.1.end_index", None, "vehicle 3 needs a start or an end"),
         ("vehicles.1.profile", "bike", "no durations for the profile 'bike', so vehicle 7 needs a .longitude"),
+        ("matrices", {"Car": DAY["matrices"]["car"]}, "no vehicle has the profile 'Car'; is one mistyped"),
         ("vehicles.1.max_distance", 5, "need distances"),
         ("vehicles.1.steps", [{"type": "job", "id": 99}], "a step names job 99"),
         ("matrices.car.costs", DAY["matrices"]["car"]["durations"], "vehicle 7 has a matrix of costs"),

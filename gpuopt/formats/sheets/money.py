@@ -19,8 +19,8 @@ def stated_money(title: str) -> Money | None:
     """The money that a heading names, as in "cost per km (euro cents)" or "fixed cost (k$)"."""
     words = words_of(title.translate({ord(sign): f" {word} " for sign, word in CURRENCY_SIGNS.items()}))
     currency = next((CURRENCIES[word] for word in words if word in CURRENCIES), None)
-    code = re.search(r"[(\[]([A-Z]{3})[)\]/ ]", title)  # such as MXN
-    if currency is None and code and code[1].lower() not in (*UNITS, *MONEY_SIZES):
+    code = re.search(r"[(\[]([A-Z]{3})([)\]/]| ?(?i:per ))", title)  # such as MXN
+    if currency is None and code and code[1].lower() not in (*UNITS, *MONEY_SIZES, "net", "max"):
         currency = code[1]
     size = next((MONEY_SIZES[word] for word in words if word in MONEY_SIZES), None)
     return None if currency is None and size is None else Money(currency, size or 1.0)

@@ -102,10 +102,10 @@ def _locks(stops: Stops, numbers: _VehicleNumbers, node: list[int]) -> dict[str,
 
 def _previous_plan(path: PathLike, stops: Stops, numbers: _VehicleNumbers) -> dict[int, list[int]]:
     """The rows of each vehicle's stops. Stops are matched by name where that tells them apart, and otherwise by id."""
-    source = load(path)
+    source = load(path, likely="summary")
     table = find_table(source, _PLAN_COLUMNS, lambda roles: "vehicle" in roles and len(roles) > 1)
     if table is None:
-        raise source.error("expected a plan as CSV, with the columns vehicle, and id or name")
+        raise source.error("expected a plan as --out plan.csv writes it, with the columns vehicle, and id or name")
     ids_are_own = "id" in stops.sheet and "id" in table  # row numbers change when stops come and go
     if stops.labels and "name" in table and not ids_are_own:
         keys, earlier = stops.labels, table.names("name")

@@ -7,7 +7,8 @@ from typing import Any
 
 from gpuopt.errors import InputError
 from gpuopt.formats.source import Source
-from gpuopt.formats.vroom.problem import ANYWHERE, VroomProblem
+from gpuopt.formats.vroom.network import ANYWHERE
+from gpuopt.formats.vroom.problem import VroomProblem
 from gpuopt.formats.vroom.request import TASK_TYPES, Place, Task
 from gpuopt.models.base import Solution
 from gpuopt.models.routing.schedule import Route, Visit
