@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpuopt.compiler.expressions import ZERO, Expr, Type, clamp, const, convert, node
-from gpuopt.compiler.python import arrays, containers, operations
+from gpuopt.compiler.python import arrays, containers, iteration, operations
 from gpuopt.compiler.python.choices import choose
-from gpuopt.compiler.python.layouts import Number, Options, item_of, made
+from gpuopt.compiler.python.layouts import Items, Number, Options, build_list, item_of, made
 from gpuopt.compiler.python.names import named_array
 from gpuopt.compiler.python.registry import method, primitive
 from gpuopt.compiler.python.trace import trace
@@ -86,20 +86,30 @@ class Values:
         own: List = self.own(_as_list(numbers, names))
         return own
 
-    def lists(self, items: Array, ends: Array, names: Sequence[Any] | None, keys: Sequence[Any] | None) -> Stream:
+    def lists(self, items: Array, ends: Array, names: Sequence[Any] | None, keys: Sequence[Any] | None) -> Any:
         """List v is `items[ends[2 * v] : ends[2 * v + 1]]`. With `keys`, they are in a dict."""
         count, most = room(ends.shape[0]) // 2, room(items.shape[0])
+
+        site = items.memory.site = trace().site("lists", self.first)
+
+        def change(wider: Any) -> None:
+            trace().restart((site, "stored"))
 
         def one(v: Size) -> List:
             at = clamp(const(v), 0, count - 1)
             start, end = ends.at(at * 2), ends.at(at * 2 + 1)
             view = items.view((clamp(end - start, 0, most),), lambda i: (clamp(start + i[0], 0, most - 1),))
-            return _as_list(view, names)
+            return replace(_as_list(view, names), grow=change)
 
+        every: Any = Stream(count, one)
+        if trace().facts.get((site, "stored")):  # the function changes a list, so it gets copies
+            items.memory.site = None
+            roomy = Items(list, most + 2, False, None)  # for a depot at each end
+            every = iteration.stream(self.own(build_list(count, lambda v: containers.collected(one(v)), item=roomy)))
         if keys is None:
-            return Stream(count, one)
+            return every
         positions = {key: v for v, key in enumerate(keys)}
-        return Keyed(count, partial(_entry, keys), positions=positions, entries=Stream(count, one))
+        return Keyed(count, partial(_entry, keys), positions=positions, entries=every)
 
     def named(self, positions: Array, names: Sequence[Any]) -> Any:
         """An array of the names at those positions."""
@@ -194,6 +204,11 @@ class Keyed(Stream):
 def _keyed_item(table: Keyed, key: Any) -> Any:
     position = operations.get_item(table.positions, key)
     return table.entries.at(position if isinstance(position, int) else folded(position.expr))
+
+
+@method(Keyed, "get")
+def _keyed_or_default(table: Any, key: Any, default: Any = None) -> Any:
+    return table[key] if key in table else default  # noqa: SIM401
 
 
 method(Keyed, "keys")(primitive(lambda table: Stream(table.size, table.item)))

@@ -125,6 +125,13 @@ def routes(x):
     return total + max(D[0][route].sum() for route in x) + len(x[1]) + (x[-1][0] if x[2] else 99)
 
 
+def changes_its_lists(x):
+    x[1].sort()
+    for route in x:
+        route.insert(0, 8)
+    return sum(D[route[:-1], route[1:]].sum() for route in x)
+
+
 def visits(x):
     own = sum(len(name) * sum(visit.minutes for visit in day) for name, day in x.items())
     return own + len(x["Ann"]) + max(map(len, x.values())) + any(visit is VISITS[2] for visit in x["Bo", 2])
@@ -150,6 +157,7 @@ def parts(x):
     ("space", "function"),
     [
         (Lists(8, 3), routes),
+        (Lists(8, 3), changes_its_lists),
         (SPACES["named lists"][0], visits),
         (SPACES["roster"][0], roster),
         (SPACES["composite"][0], parts),
