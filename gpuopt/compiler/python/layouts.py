@@ -433,7 +433,8 @@ def refer_to(items: List, index: Expr, value: Any) -> None:
 def widen(items: List, **changes: Any) -> None:
     """Make sure that the list's layout also holds one with these changes."""
     layout = Items.of(items)
-    if join(layout, wider := replace(layout, **changes)) != layout:
+    needs_a_cell = "fixed" in changes and isinstance(items.length, Expr)  # for a length that is only worked out
+    if join(layout, wider := replace(layout, **changes)) != layout or needs_a_cell:
         if items.grow is None:
             raise Refusal("it changes a collection that it did not make")
         items.grow(wider)
