@@ -20,6 +20,7 @@ from gpuopt.compiler.ranges import Range
 MODERATE_ANGLE = 2.0**30  # far inside the reach of the short argument reduction in core/functions.cuh
 SMALL_EXPONENT = 1.875
 MAX_UNROLLED = 32  # trips, and operations in each
+MAX_PREFILLED = 2048  # entries; a larger buffer is mostly room that is never used, as in a list of lists
 LARGE_BUFFER = 256  # entries, from which small integers are worth packing
 
 _INFIX = {
@@ -93,6 +94,7 @@ class Writer:
         self.guards: list[s.Guard] | None = None  # given a list, a fault leaves its guard's position in `returned[0]`
         self._scopes, self._serial = [_Scope()], 0
         self._used: dict[s.Table, None] = {}
+        self._unfilled: set[s.Buffer] = set()  # whose entries are held within their range as they are read
         self._labels: dict[Hashable, str] = {}
         self._folds: dict[Expr, list[Expr]] = {}
         for expr in walk(*roots):
@@ -174,7 +176,12 @@ class Writer:
         self._scopes[-1].stack_bytes += _BYTES[type] * buffer.size
         self.stack_bytes = max(self.stack_bytes, sum(scope.stack_bytes for scope in self._scopes))
         self.line(f"{type} {name}[{max(buffer.size, 1)}];" if buffer.shape else f"{type} {name} = 0;")
-        if partly and buffer.shape and buffer.type != "float":  # an entry may be read in vain, and used as an index
+        if not partly or not buffer.shape or buffer.type == "float":
+            return
+        # An entry may be read in vain before it is written, and used as an index.
+        if buffer.type == "int" and buffer.size > MAX_PREFILLED and buffer.range.size < 2**31:
+            self._unfilled.add(buffer)
+        else:
             harmless = literal(int(min(max(0, buffer.range.low), buffer.range.high)))
             self.line(f"for (int i = 0; i < {buffer.size}; ++i) {name}[i] = {harmless};")
 
@@ -273,6 +280,9 @@ class Writer:
 
     def _formula(self, expr: Expr, names: list[str]) -> str:
         op, args, type = expr.op, expr.args, self._type(expr)
+        if op in ("load", "mutable_load") and expr.data in self._unfilled:
+            entry, (low, high) = self.entry(expr.data, args, self._offset_text(expr.data, names)), expr.data.range
+            return f"clamp<int>({entry}, {literal(low)}, {literal(high)})"
         if op in ("table", "load", "mutable_load"):
             return self.entry(expr.data, args, self._offset_text(expr.data, names))
         if op == "x":

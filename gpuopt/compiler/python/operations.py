@@ -300,6 +300,8 @@ def get_item(container: Any, key: Any) -> Any:
         return native(look_up, container, key)
     if isinstance(container, Dense):
         return invoke(METHODS[Dense, "__getitem__"], container, key)
+    if _is_row_of_frame(container):
+        return _tabulated(look_up, container, key)
     kind = kind_of(container)
     if (
         is_pandas(container, "NDFrame", "_LocationIndexer", "_ScalarAccessIndexer")
@@ -321,6 +323,10 @@ def get_item(container: Any, key: Any) -> Any:
     if own := method_of(container, "__getitem__"):
         return invoke(own, container, key)
     return _tabulated(look_up, container, key)
+
+
+def _is_row_of_frame(value: Any) -> bool:
+    return isinstance(value, Choice) and is_pandas(value.options[0], "Series")
 
 
 def _is_changing(container: Any) -> bool:
@@ -379,6 +385,8 @@ def get_attribute(owner: Any, name: str) -> Any:
         return native(getattr, owner, name)
     if isinstance(declared, FunctionType):
         return MethodType(declared, owner)
+    if isinstance(owner, Choice) and _is_row_of_frame(owner) and name in owner.options[0].index:
+        return _tabulated(getattr, owner, name)
     if isinstance(owner, Choice) and kind is not np.ndarray:
         return Method(owner, name) if callable(getattr(kind, name, None)) else _tabulated(getattr, owner, name)
     if reader := METHODS.get((kind, f"attribute {name}")):
