@@ -14,7 +14,7 @@ RECORD Motion {
 };
 
 struct Particles {
-    struct Notes {
+    struct State {
         Score leading;
         int patience;  // generations left for the leader to improve; at 0 the swarm starts afresh
     };
@@ -22,11 +22,11 @@ struct Particles {
     static constexpr bool measures = false;
 
     const Batch& batch;
-    Notes& now;
+    State& now;
     Motion motion;
     Swarm swarm;
 
-    DEVICE Particles(const Batch& batch, Scratch& heap, Notes& now, Motion motion)
+    DEVICE Particles(const Batch& batch, Scratch& heap, State& now, Motion motion)
         : batch(batch), now(now), motion(motion), swarm(batch, heap) {}
 
     // Each particle is drawn to its own best point, to its guide's, and perhaps to where a random partner is.
