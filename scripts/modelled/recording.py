@@ -46,8 +46,15 @@ class Recording:
 
     def digest(self) -> str:
         """It tells whether a launch still does the work that was simulated."""
-        pairs = [(old.tobytes(), new.tobytes()) for old, new in zip(self.before, self.after, strict=True)]
+        pairs = [(content(old), content(new)) for old, new in zip(self.before, self.after, strict=True)]
         return hashlib.sha256(b"".join(new for old, new in pairs if new != old)).hexdigest()[:16]
+
+
+def content(array: NDArray[Any]) -> bytes:
+    """Its bytes without the padding of structs, which neither NumPy nor C++ need copy."""
+    if array.dtype.names:
+        return b"".join(content(array[name]) for name in array.dtype.names)
+    return array.tobytes()
 
 
 class AllRecorded(BaseException):
@@ -103,7 +110,8 @@ class Recorder(Modelled):
 
         def run_afresh(**changes: Any) -> Seconds:
             restore()
-            return self.time_items(launch._replace(arguments=given | changes), np.arange(launch.items))
+            # The first item gives the cost of a warp alone, so another is the one to find the core's caches cold.
+            return self.time_items(launch._replace(arguments=given | changes), np.arange(launch.items)[::-1])
 
         timings = []
         for timing in range(TIMINGS):
