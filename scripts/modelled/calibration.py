@@ -108,15 +108,16 @@ class Costs:
     def __call__(self, signature: Signature) -> Cost:
         key = signature.name, signature.crew
         if key not in self._known:
-            rows = self._rows(*key) or self._rows(signature.name.removesuffix(STACKED), signature.crew)
-            if rows:
-                self._known[key] = cost_from(min(rows, key=self._unlikeness))
-            else:
-                self._known[key] = Cost(**table()["assumed"][signature.crew]).scaled(host_speed())
+            self._known[key] = self._find(*key)
         return self._known[key]
 
-    def _rows(self, kernel: str, crew: str) -> list[Row]:
-        return [row for row in table()["simulated"] if (row["kernel"], row["crew"]) == (kernel, crew)]
+    def _find(self, kernel: str, crew: str) -> Cost:
+        """A kernel and its form for many instances have one body, so either can stand for the other."""
+        body = kernel.removesuffix(STACKED)
+        rows = [row for row in table()["simulated"] if row["kernel"] in (body, body + STACKED) and row["crew"] == crew]
+        if not rows:
+            return Cost(**table()["assumed"][crew]).scaled(host_speed())
+        return cost_from(min(rows, key=lambda row: (row["kernel"] != kernel, *self._unlikeness(row))))
 
     def _unlikeness(self, row: Row) -> tuple[bool, bool, float]:
         """The same problem is best, then one of the same kind, and then the nearest in size."""

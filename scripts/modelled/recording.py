@@ -96,10 +96,9 @@ class Recorder(Modelled):
         given = {**launch.arguments, **dict(wanted.changes)}
         if wanted.steps:
             given["span"] = given["span"]._replace(last=given["span"].first + wanted.steps)
-        grid, signature = self._one_multiprocessor(launch, wanted.max_items or launch.items), launch.signature
-        launch = launch._replace(
-            arguments=given, items=min(wanted.max_items or launch.items, launch.items, grid.teams * wanted.rounds)
-        )
+        max_items, signature = min(wanted.max_items or launch.items, launch.items), launch.signature
+        grid = self._one_multiprocessor(launch, max_items)
+        launch = launch._replace(arguments=given, items=min(max_items, grid.teams * wanted.rounds))
         found = list(_pointers(signature.parameters, signature.layout, given))
         arrays = list({array.ctypes.data: array for _, array in found}.values())
         before = [array.copy() for array in arrays]

@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 
 import gpuopt
 from gpuopt.backends.grid import Geometry
+from gpuopt.backends.signatures import STACKED
 from gpuopt.resources import KERNELS
 from tests.cases import PROBLEMS
 
@@ -64,7 +65,8 @@ def test_an_interrupt_is_discounted_and_a_straggler_is_not():
 
 def test_every_simulated_cost_is_of_a_kernel_that_exists():
     text = "".join(path.read_text() for path in KERNELS.rglob("*.cu*"))
-    assert all(f"KERNEL void {row['kernel']}(" in text for row in calibration.table()["simulated"])
+    kernels = {row["kernel"].removesuffix(STACKED) for row in calibration.table()["simulated"]}
+    assert [kernel for kernel in kernels if f"KERNEL void {kernel}(" not in text] == []
 
 
 @given(st.floats(5, 50), st.floats(1, 4), st.lists(st.floats(1e-6, 1e-4), min_size=8, max_size=8))
