@@ -429,7 +429,8 @@ class ProblemData:
             raise unknown("profile", kind.profile, self.profiles)
         stays = self.service_times(kind) + self.setup_times(kind)
         self._refuse(stays[: self.depots] > 0, f"has a service or set-up time for {name}; use reload_time instead")
-        if strangers := [node for node in kind.customers or () if node not in self.customers]:
+        extremes = (min(kind.customers), max(kind.customers)) if kind.customers else ()
+        if strangers := [node for node in extremes if node not in self.customers]:
             raise InputError(f"{name} may serve node {min(strangers)}, which is not a customer")
         if (hours := self.hours(kind)).latest_start < hours.earliest:
             raise InputError(f"{name} can never leave: its depot is closed throughout its shift")

@@ -201,6 +201,8 @@ def _breaks(value: Any, what: str) -> tuple[Break, ...]:
 
 
 def _nodes(value: Collection[int], what: str) -> frozenset[int]:
+    if isinstance(value, frozenset) and set(map(type, value)) == {int} and min(value) >= 0:
+        return value  # thousands of vehicles may share it
     if isinstance(value, str) or not isinstance(value, Collection):
         raise InputError(f"{what} must be a list of node numbers, not {value!r}")
     if any(isinstance(node, bool | np.bool_) for node in value):
