@@ -166,6 +166,11 @@ def test_a_skipped_column_that_could_fill_a_role_is_named(sheet, stops, fleet, a
         sheet(stops, fleet)
 
 
+@pytest.mark.parametrize("heading", ["Peak", "Partner", "lock code", "frozen", "alternative", "importance"])
+def test_a_heading_that_only_sounds_like_a_rule_is_no_obstacle(sheet, heading):
+    assert sheet(f"{heading},x,y\nEiger,0,0\nJungfrau,3,4\n").labels == ["Eiger", "Jungfrau"]
+
+
 @pytest.mark.parametrize(
     "text",
     [

@@ -138,7 +138,9 @@ NAMING = {
 _MAX = "max(imum)?"
 _PER_TIME = "(per)?(time)?"  # the unit of "per hour" has been set apart, or has become "time"
 _BREAK = r"(break|lunch|lunchbreak|rest)\d?"
-_TIME_DEPENDENT = {"time-dependent travel": r"\b(rush|peak|offpeak|traffic|congestion|time of day)\b"}
+_TIME_DEPENDENT = {
+    "time-dependent travel": r"rush hour|off ?peak|congestion|time of day|(peak|traffic) (hour|time|speed|factor|delay)"
+}
 _NUMBER_OF = "(num|number|no|n)"
 _AT_WORK = "active|available|enabled|include|on(road|duty)|operational|roadworthy|working"
 _PRECEDENCES = r"predecess|preceden|success|depend|\b(after|before|follows)\b"
@@ -167,9 +169,9 @@ STOPS = Vocabulary(
         "release_time": "released?(time|date|at)?|(goods|load)ready(at|time)?",
         "lateness_cost": f"(late|lateness|delay|tardiness)(cost|penalty){_PER_TIME}",
         "max_lateness": f"{_MAX}(late|lateness|delay)(time)?",
-        "priority": "priority|prio|importance",
+        "priority": "priority|prio",
         "rank": "priorityrank",
-        "group": "oneof|alternatives?(group)?|(exclusive|choice)group",
+        "group": "oneof|(alternative|exclusive|choice)group",
         "locked_position": "lock(ed)?(position|order|sequence)",
         "locked_to": "(locked|pinned)(to|vehicle|tovehicle)",
         "previous_vehicle": "(previous|earlier)(vehicle|driver)",
@@ -187,7 +189,7 @@ STOPS = Vocabulary(
         **_TIME_DEPENDENT,
         "breaks, which belong in --fleet": r"\b(breaks?|lunch)\b",
         "reloads, which belong in --fleet": r"\b(reload\w*|trips)\b",
-        "locks": r"\b(lock|locked|pinned|frozen)\b",
+        "locks": r"\b(locked|pinned)\b",
         "time windows": r"window|deadline|earliest|latest|appointment|\b(tw\d?|ready|due|open\w*|clos[ei]\w*|start\w*|"
         r"ends?|until|arriv\w+|slot|times?|hours?|shift|day|weekday)\b|\b(delivery|visit|service) date|^date$",
         "service times": r"service(?! (level|area|type))|duration|\b(minutes|mins)\b",
@@ -198,7 +200,7 @@ STOPS = Vocabulary(
         "priorities": r"priorit|urgen|\bprio\b",
         "release times": r"release",
         "precedences": _PRECEDENCES,
-        "pairs of stops": r"\b(linked|paired|partner|sibling|related)\b",
+        "pairs of stops": r"\b(paired|sibling|(linked|related) (to|with|stop|order|id))\b",
         "which vehicle may serve a stop": r"vehicle|skill|\b(trucks?|vans?|drivers?|depots?|allowed|forbidden)\b",
         "limits": r"\b(max|maximum|minimum|limit|frequency|speed)\b",
     },
