@@ -4,6 +4,7 @@ python scripts/bench_many.py tours | routes | forecast
 """
 
 import argparse
+import sys
 import time
 from collections.abc import Callable, Iterator
 from fractions import Fraction
@@ -21,6 +22,8 @@ CITIES = 100
 LKH_UNIT = 1e-6  # LKH takes whole lengths
 LKH_RUNS = 3
 CAPACITY, MAX_DEMAND = 50, 9  # of the routes of 100 customers on which learned solvers are compared
+TOUR_ITERATIONS, ROUTE_ITERATIONS = 12, 5000  # of the forecast
+HOST_SAMPLE = 2048  # instances, on which the forecast times the host's work for each
 SEED = 2026  # of the instances, none of which was tuned on
 
 Row = list[Any]
@@ -88,40 +91,37 @@ def routes(given: argparse.Namespace) -> Iterator[Row]:
 
 
 def forecast(given: argparse.Namespace) -> Iterator[Row]:
-    """Both devices run the same counted search, so they give the same answers. The host's time is not shared out."""
-    count = given.count or 512
-    work: list[tuple[str, Callable[..., Model], dict[str, Any], dict[str, Any]]] = [
-        ("tours", gpuopt.TSP, {"coordinates": uniform_tours(count)}, {"method": "ils", "evaluations": 180}),
-        (
-            "routes",
-            gpuopt.CVRP,
-            uniform_routes(count),
-            {"method": gpuopt.methods.SISR(scheme="parts"), "iterations": 3000},
-        ),
-    ]
-    for name, make, data, options in work:
-        rates = [
-            modelled_rate(device, share, make, data, options)
-            for device, share in (("cpu16", 1), ("rtx4090", given.share))
-        ]
-        yield [name, count, *rates, rates[1] / rates[0]]
+    """Both devices run the same counted search, with one chain for each instance, so they give the same answers."""
+    count = given.count or 256
+    for name, make, draw, method, iterations in (
+        ("tours", gpuopt.TSP, lambda size: {"coordinates": uniform_tours(size)}, "ils", TOUR_ITERATIONS),
+        ("routes", gpuopt.CVRP, uniform_routes, gpuopt.methods.SISR(scheme="parts"), ROUTE_ITERATIONS),
+    ):
+        _, host = modelled_seconds("cpu16", 1, make, draw(HOST_SAMPLE), method, 0)
+        processor, _ = modelled_seconds("cpu16", 1, make, draw(count), method, iterations)
+        card, _ = modelled_seconds("rtx4090", given.share, make, draw(count), method, iterations)
+        rates = 1 / (processor + host), 1 / (card * given.share + host)
+        yield [name, f"{1e6 * host:.0f}", *map(round, rates), f"{rates[1] / rates[0]:.1f}"]
 
 
-def modelled_rate(
-    device: str, share: float, make: Callable[..., Model], data: dict[str, Any], options: dict[str, Any]
-) -> float:
-    """Instances a second on the whole device, from a `share` of it with that share of the instances."""
+def modelled_seconds(
+    device: str, share: float, make: Callable[..., Model], data: dict[str, Any], method: Any, iterations: int
+) -> tuple[float, float]:
+    """For each instance, the seconds of the kernels on that `share` of the device, and those of the host."""
     from modelled.backend import Modelled
     from modelled.calibration import Costs
     from modelled.devices import DEVICES
 
     first = make(**{name: rows[0] for name, rows in data.items()})
     backend = Modelled(DEVICES[device].part(share), Costs(first))
-    results = gpuopt.solve_many(make, data=data, population=1, seed=1, backend=backend, progress=False, **options)
-    for kernel, account in backend.profile().items():
-        print("   ", device, kernel, account)
-    print(results.seconds, len(results.batches), len(results.lone))
-    return len(results) / results.seconds / share
+    options = {"iterations": iterations, "population": 1, "seed": 1, "progress": False}
+    results = gpuopt.solve_many(make, method, data=data, backend=backend, **options)
+    profile = backend.profile()
+    kernel, account = next(iter(profile.items()))
+    if account["cost"]:
+        print(f"The cost of {kernel} is {account['cost']}.", file=sys.stderr)
+    kernels = sum(account["seconds"] for account in profile.values())
+    return kernels / len(results), (results.seconds - kernels) / len(results)
 
 
 def main() -> None:
@@ -132,10 +132,10 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--sample", type=int, default=500, help="tours that LKH solves too")
     parser.add_argument("--no-peers", dest="peers", action="store_false", help="of the routes")
-    parser.add_argument("--share", type=lambda text: float(Fraction(text)), default=1 / 32, help="of the modelled card")
+    parser.add_argument("--share", type=lambda text: float(Fraction(text)), default=1 / 64, help="of the modelled card")
     given = parser.parse_args()
     if given.table == "forecast":
-        print_table(["Modelled", "Instances", "16 cores, a second", "RTX 4090, a second", "Ratio"], forecast(given))
+        print_table(["Modelled", "Host, µs each", "16 cores, a second", "RTX 4090, a second", "Ratio"], forecast(given))
     else:
         rows = tours(given) if given.table == "tours" else routes(given)
         print_table(["Solver", "Instances", "Seconds", "A second", "Mean gap, %"], rows)

@@ -19,7 +19,7 @@ from gpuopt.errors import InputError
 
 OPTIMISE = ("-O3", "-march=native" if platform.machine() == "x86_64" else "-mcpu=native")
 CACHE_LINE = 64
-MOST_THREADS = 1024
+MAX_THREADS = 1024
 
 
 class Cpu(Backend):
@@ -27,8 +27,8 @@ class Cpu(Backend):
 
     def __init__(self, threads: int | None = None, flags: tuple[str, ...] = OPTIMISE) -> None:
         super().__init__()
-        if threads and threads > MOST_THREADS:
-            raise InputError(f"{threads:,} threads are more than the limit of {MOST_THREADS:,}")
+        if threads and threads > MAX_THREADS:
+            raise InputError(f"{threads:,} threads are more than the limit of {MAX_THREADS:,}")
         self.threads = threads or usable_cores()
         self.width = Width(self.threads)
         self._flags = flags

@@ -41,6 +41,7 @@ CompileOptions = Mapping[str, bool | int | type[np.generic]]
 """What a model's header needs defined before it: switches, whole numbers and scalar types, by their C++ names."""
 
 _COMMENTS = re.compile(r"(?m)^[ \t]*(?://|#).*\n|//.*|/\*(?s:.*?)\*/")
+_CONSTEXPR = r"constexpr ([\w ]+?) (\w+ = [^;]+)"
 _NOT_A_FIELD = re.compile(r"(static|using|template|friend|typedef|enum|struct)\b|[^=\[]*\(|.*\boperator\b")
 
 
@@ -96,8 +97,8 @@ class Declarations:
         return _round_up(self.dtype(name).itemsize * int(count), TAKE_ALIGNMENT)
 
     def constant(self, name: str) -> Any:
-        """The value of a `constexpr` variable or of an enum's member."""
-        definitions = self._constants.get(name, set())
+        """The value of a `constexpr` variable or of an enum's member. One in a struct is `Struct::NAME`."""
+        definitions = self._constants.get(name) or self._in_struct(name)
         if len(definitions) != 1:
             raise KernelError(f"the source has {len(definitions) or 'no'} definitions of the constant {name}")
         ((kind, expression),) = definitions
@@ -165,9 +166,8 @@ class Declarations:
     def _constants(self) -> dict[str, set[tuple[str, str]]]:
         """The type and the expression of each. One that differs between targets has several."""
         found: dict[str, set[tuple[str, str]]] = {}
-        for kind, listed in re.findall(r"(?m)^constexpr ([\w ]+?) (\w+ = [^;]+);", self.text):
-            for name, _, expression in (part.partition("=") for part in _split(listed)):
-                found.setdefault(name.strip(), set()).add((kind, expression.strip()))
+        for name, kind, expression in _definitions(re.findall(f"(?m)^{_CONSTEXPR};", self.text)):
+            found.setdefault(name, set()).add((kind, expression))
         for scoped, enum, _, listed in self._enums:
             following = "0"
             for name, _, expression in (part.partition("=") for part in _split(listed) if part.strip()):
@@ -176,8 +176,21 @@ class Declarations:
                 following = f"{name} + 1"
         return found
 
+    def _in_struct(self, qualified: str) -> set[tuple[str, str]]:
+        struct, _, wanted = qualified.partition("::")
+        members = _members(self.text, self._structs[struct].end()) if struct in self._structs else ()
+        declared = [pair for member in members for pair in re.findall(f"^static {_CONSTEXPR}", member)]
+        return {(kind, expression) for name, kind, expression in _definitions(declared) if name == wanted}
+
     def _value(self, expression: str) -> Number:
         return evaluate(expression, self.constant, lambda name: self.dtype(name).itemsize)
+
+
+def _definitions(declared: list[tuple[str, str]]) -> Iterator[tuple[str, str, str]]:
+    """The name, the type and the expression of each constant, from pairs such as ("int", "A = 1, B = 2")."""
+    for kind, listed in declared:
+        for name, _, expression in (part.partition("=") for part in _split(listed)):
+            yield name.strip(), kind, expression.strip()
 
 
 def _members(text: str, start: int) -> Iterator[str]:

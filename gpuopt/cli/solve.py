@@ -51,6 +51,7 @@ def command(
     islands: Annotated[int | None, Argument("N", "Searches on as many devices, sharing their best.", SEARCH)] = None,
     exchanges: Annotated[int | None, Argument("N", "How often islands share. By default 9 times.", SEARCH)] = None,
     ray: Annotated[str | None, RAY._replace(group=SEARCH)] = None,
+    solutions: Annotated[int | None, Argument("N", "Distinct ones to find, which the JSON lists.", OUTPUT)] = None,
     weights: Annotated[str | None, Argument("W1,W2", "Of several objectives, for the compromise.", OUTPUT)] = None,
     goals: Annotated[str | None, Argument("G1,G2", "Values of those objectives to aim for.", OUTPUT)] = None,
     out: Annotated[
@@ -68,6 +69,10 @@ def command(
     search = _search(islands, exchanges, ray, checkpoint, checkpoint_every)
     reading = problems.reading_options(options)
     options["backend"] = options["backend"].lower()
+    if solutions is not None:
+        if islands is not None:
+            raise InputError("--solutions cannot be combined with --islands")
+        options["solutions"] = solutions
     if len(sources) > 1:
         from gpuopt.cli.solve_many import solve_several
 

@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from gpuopt.backends.source import kernel_file
 from gpuopt.models.base import Model
 from gpuopt.models.clinic import Clinic
 from gpuopt.search import Budget, Search, parameter
 from gpuopt.search.pursuit.agents import AgentMethod, Layout
 
 FREE, SINGLES, PAIRS = range(3)
-OTHER_TRIALS = 10  # shifts and insertions, as in kernels/methods/as_mps.cu
+OTHER_TRIALS = 2 + 2 * kernel_file("methods/as_mps.cu").constant("Walker::NEAR")  # shifts and insertions
 
 
 def seats(clinic: Clinic) -> NDArray[np.int32]:

@@ -2,11 +2,12 @@
 
 from dataclasses import dataclass
 
+from gpuopt.backends.source import kernel_file
 from gpuopt.models.base import Model
 from gpuopt.search import AT_START, Budget, Search, Span, State, parameter
 from gpuopt.search.rounds import UNLIMITED, RoundsMethod, constraint_count, divide, teams_for
 
-REPAIRED_ROWS = 128  # as in kernels/search/vector/repair.cuh
+REPAIRED_ROWS = kernel_file("search/vector/repair.cuh").constant("Repair::MAX_ROWS")
 REPAIR_WORK = 2**25
 """The most numbers that one swarm's probes write in an iteration, which keeps iterations short on large problems."""
 

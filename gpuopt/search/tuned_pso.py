@@ -15,7 +15,7 @@ RANGES = {
     "penalty": (1e9, 1e11),
     "mutation": (0.1, 0.5),
 }
-"""Of the tuned parameters, as in kernels/search/tuned_pso.cu."""
+"""Of the tuned parameters, in the order of the kernels' enum `Parameter`."""
 
 LONGEST_RUN = 3500
 

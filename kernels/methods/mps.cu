@@ -43,7 +43,7 @@ RECORD Batch {
     int* drawn_count;
 };
 
-constexpr int BLOCK = 32;  // cheap points for one team, as in gpuopt/search/pursuit/surrogate.py
+constexpr int BLOCK = 32;  // cheap points for one team
 
 DEVICE double to_unit(const Box& box, int d, double gene) {
     return box.upper[d] > box.lower[d] ? (gene - box.lower[d]) / (box.upper[d] - box.lower[d]) : 0.5;

@@ -97,7 +97,7 @@ def test_constants_have_the_values_that_the_compiler_gives():
     program, out = cpu.compile(f"{source}KERNEL void tell(Solo, int, double* out) {{{body}}}"), np.zeros(11)
     program.launch("tell", 1, out=out)
     assert [program.declarations.constant(f"C{k}") for k in range(len(expressions))] == out.tolist()
-    assert program.declarations.constant("Side::RIGHT") == 1
+    assert list(map(program.declarations.constant, ("Side::RIGHT", "Route::UNUSED"))) == [1, 7]
 
 
 @pytest.mark.parametrize("name", ["LANES", "MISSING"])

@@ -68,7 +68,7 @@ def test_a_function_with_branches_gives_each_instance_its_own_answer(numbers):
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("name", ["ils-tsp"])
+@pytest.mark.parametrize("name", ["ils-tsp", "sisr-cvrp"])
 def test_stacked_kernels_compile_for_a_gpu(name):
     from tests.support.nvrtc import assert_fit_for_gpus
 

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpuopt.backends import Width
+from gpuopt.backends.source import kernel_file
 from gpuopt.errors import InputError
 from gpuopt.models.base import DeviceModel, Model
 from gpuopt.search.method import Method
@@ -18,7 +19,7 @@ from gpuopt.search.search import Search, Span, State
 
 NEWBORN_SHARE = 1 / 8
 MOST_ITEMS = 2000  # the memory has an entry for each item and place
-UNSCORED = 3  # as in kernels/search/pursuit/memory.cuh
+UNSCORED = kernel_file("search/pursuit/memory.cuh").constant("UNSCORED")
 SEARCHES = ("none", "pass", "descent")
 
 

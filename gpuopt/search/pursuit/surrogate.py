@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gpuopt.backends.source import kernel_file
 from gpuopt.models.base import DeviceModel, Model
 from gpuopt.models.formula import Formula
 from gpuopt.models.inputs import Floats
@@ -16,7 +17,7 @@ from gpuopt.search.parameters import parameter
 from gpuopt.search.pursuit.screening import Constraints, cheap_constraints, constraint_count, violations
 from gpuopt.search.search import Budget, Search, Span, State
 
-BLOCK, REGIONS = 32, 3  # as in kernels/methods/mps.cu
+BLOCK, REGIONS = map(kernel_file("methods/mps.cu").constant, ("BLOCK", "REGIONS"))
 MOST_POINTS, MOST_GENES = 2**17, 2**25  # in the archive
 SMALL_GRID = 2**17
 BARREN_ITERATIONS = 100

@@ -11,7 +11,7 @@ from gpuopt.search.method import Method
 from gpuopt.search.search import Search, State
 from gpuopt.search.tours.candidates import candidate_lists
 
-MAX_DEPTH = MOST_DEPTH = kernel_file("search/tours/probe.cuh").constant("MAX_DEPTH")
+MAX_DEPTH = kernel_file("search/tours/probe.cuh").constant("MAX_DEPTH")
 TABLE_CITIES = 300  # beyond this, computing a distance in the plane is quicker than fetching it
 
 

@@ -11,7 +11,7 @@ from gpuopt.models.routing.tsp import TSP
 from gpuopt.search.search import Search
 from gpuopt.search.tree import kd_tree
 
-MAX_NEIGHBOURS = MOST_NEIGHBOURS = kernel_file("search/tours/candidates.cuh").constant("MAX_NEIGHBOURS")
+MAX_NEIGHBOURS = kernel_file("search/tours/candidates.cuh").constant("MAX_NEIGHBOURS")
 
 
 def candidate_lists(search: Search, neighbours: int) -> dict[str, Any]:

@@ -5,7 +5,7 @@ constexpr Price NO_PRICE = Price(~0ull >> (65 - 8 * sizeof(Price)));
 
 // So that a step stays short where the bounds are weak: the most beginnings that are priced for one end, and the most
 // passes over the moves that a step set out to consider.
-constexpr int MOST_PRICED = 256, MOST_PASSES = 8;
+constexpr int MAX_PRICED = 256, MAX_PASSES = 8;
 
 // The dynamic programme: the best set of moves within each prefix of the schedule.
 // Takes 2 Prices and 2 ints of scratch a job, and for one job more.
@@ -32,7 +32,7 @@ struct Programme {
             lowest = min_of(lowest, bounds[i]);
         }
         int chosen = -1, priced = 0;
-        for (; (lowest = team.min(lowest)) < best && priced < MOST_PRICED; ++priced) {
+        for (; (lowest = team.min(lowest)) < best && priced < MAX_PRICED; ++priced) {
             int i = count;
             for (int k = team.rank; k < count; k += team.size) i = min_of(i, bounds[k] == lowest ? k : count);
             i = team.min(i);
@@ -77,7 +77,7 @@ struct Descent {
         for (int j = 0, filled = 0, wait = random.below(stride); j < n; ++j) {
             const int count = untried[j];
             if (!count) continue;
-            if (wait-- > 0 || work / MOST_PASSES > effort) {
+            if (wait-- > 0 || work / MAX_PASSES > effort) {
                 skipped = true;
                 continue;
             }
