@@ -127,6 +127,15 @@ def test_a_moment_is_the_same_in_both_calendars_and_midnight_moves_no_day(book, 
     assert read(path, begin=begin).due_dates.tolist() == [1440 + minutes, 540]
 
 
+def test_a_column_of_midnights_holds_plain_dates_unless_its_neighbour_has_times(book):
+    rows = [["duration (h)", "due"], [1, datetime(2030, 1, 2)], [1, datetime(2030, 1, 3)]]
+    with pytest.warns(UserWarning, match="each allows all of its day"):
+        assert read(book(Jobs=rows), begin="2030-01-02 08:00").due_dates.tolist() == [16, 40]
+    rows = [["lat", "lon", "from", "to"], [50, 8], [50, 9, datetime(2030, 1, 1, 22), datetime(2030, 1, 2)]]
+    with pytest.warns(UserWarning, match="the start of its day"):
+        assert read(book(Stops=rows), speed=9).time_windows[1].tolist() == [1320, 1440]
+
+
 def test_cells_merged_down_a_column_are_not_read_silently(book):
     rows = [["x", "y", "latest"], [0, 0], [1, 1, 9], [2, 2]]
     with pytest.warns(UserWarning, match="merged cells C3:C4"):

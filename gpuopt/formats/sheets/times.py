@@ -119,10 +119,16 @@ class Calendar:
     def __init__(self) -> None:
         self.first_day: date | None = None
         self._zone: str | None = None
+        self._has_times = False  # an earlier column had times of day, so a 00:00 is one too
 
     def minutes(self, sheet: Sheet, column: int, cells: list[str], blank: float | None, *, closes: bool) -> Values:
         """A date with no time is the start of that day, or its end if the column `closes` a period."""
         dated = [_date_parts(cell) for cell in cells]
+        if closes and sheet.source.sheet is not None and not self._has_times and _are_all_midnight(dated):
+            cause = f"every time in {sheet.title(column)} is 00:00, as pandas saves plain dates"
+            sheet.source.warn(f"{cause}, so each allows all of its day; write 23:59 of the day before if not")
+            dated = [parts and _date_parts(cell[: parts.end(4)]) for cell, parts in zip(cells, dated, strict=True)]
+        self._has_times |= any(cells) and not _are_all_midnight(dated)
         day_first = _day_comes_first(sheet, column, [parts for parts in dated if parts])
         days = [parts and _day(parts, day_first) for parts in dated]
         self.first_day = self.first_day or min(filter(None, days), default=None)
@@ -158,6 +164,11 @@ class Calendar:
             raise sheet.error(f"this time is in the zone {zone}, and others in {self._zone}; use one zone", row)
 
 
+def _are_all_midnight(dated: list[re.Match[str] | None]) -> bool:
+    times = [parts[5] for parts in dated if parts]
+    return bool(times) and all(time and _time_of_day(time) == 0 for time in times)
+
+
 def _warn_of_midnight(sheet: Sheet, column: int, dated: list[re.Match[str] | None]) -> None:
     """A date alone closes at its end, and one with 00:00 at its start. Exports turn either into the other."""
     times = {row: parts[5] for row, parts in enumerate(dated) if parts}
@@ -167,7 +178,7 @@ def _warn_of_midnight(sheet: Sheet, column: int, dated: list[re.Match[str] | Non
             f"the date on line {sheet.line_of(bare[0])} of {title} has no time, so it is read as the end of that day"
         )
         sheet.source.warn(f"{cause}; add 00:00 if its start is meant")
-    elif times and not bare and not any(map(_time_of_day, times.values())):
+    elif _are_all_midnight(dated):
         sheet.source.warn(f"every time in {title} is 00:00, the start of its day; a date alone allows all of that day")
 
 
