@@ -42,6 +42,8 @@ FIRST_EXCHANGE = 0.3  # of the budget
 MAX_EXCHANGES, EXCHANGES_PER_ISLAND = 40, 10
 FIRST_WINDOW_HEAT, LAST_WINDOW_HEAT, WINDOW_HEAT_CUSTOMERS = 2.0, 4.0, 300
 """Windows raise the barriers between plans, so a run freezes sooner. A larger problem could not recover from heat."""
+FIRST_GROUP_HEAT, LAST_GROUP_HEAT = 2.0, 4.0  # the choice of members raises the barriers too
+LEEWAY_EDGES = 2  # how far over its allowance a step may be, before the members of groups are chosen again
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -175,6 +177,7 @@ class SISR(Method):
             removed=removed,
             step_size=list(step_size(form, removed, scheme, parts[0])),
             chains_worth=chains_worth,
+            edge=0.0,  # the temperature's unit, once there is a solution
             exchanged=0,
             evaluations=1,
         )
@@ -201,6 +204,7 @@ class SISR(Method):
             reach=state.neighbours.shape[1],
             shortcut=form.shortcut,
             time_shortcut=form.time_shortcut,
+            leeway=LEEWAY_EDGES * state.edge if form.rules.groups else 0.0,
             triangular=form.triangular,
             absence=absence,
             per_absence=math.ceil(absence / ABSENCES_TO_DOUBLE) * packing,
@@ -211,12 +215,14 @@ class SISR(Method):
         if form.fields["sheds_routes"]:  # the annealing begins once the fleet is settled
             progress = max(progress - PACKING_SHARE, 0) / (1 - PACKING_SHARE)
         # A run with too few steps to recover from the full heat starts cooler.
-        affordable = math.sqrt(state.chains_worth / max(pace * search.n * HOT_STEPS, state.chains_worth))
+        affordable = math.sqrt(state.chains_worth / max(pace * form.requests * HOT_STEPS, state.chains_worth))
         first, last = self.first_temperature * affordable, min(self.last_temperature, self.first_temperature)
         if form.rules.windows:
             smallness = min(WINDOW_HEAT_CUSTOMERS / search.n, 1) ** 2
             first *= 1 + FIRST_WINDOW_HEAT * affordable * smallness
             last *= 1 + LAST_WINDOW_HEAT * affordable * smallness
+        if form.rules.groups:
+            first, last = first * FIRST_GROUP_HEAT, last * LAST_GROUP_HEAT
         first = max(first, last)
         temperature: float = state.edge * first * (last / first) ** progress
         return temperature

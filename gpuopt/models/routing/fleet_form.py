@@ -46,6 +46,12 @@ class FleetForm(FleetModel):
     time_shortcut: int = 0  # nor its travel time, if the roads are triangular
     dearest_stop: int = 0
     cost_bound: int = 0
+    spare_members: int = 0  # of groups: all but one of each
+
+    @property
+    def requests(self) -> int:
+        """The customers, with each group as one."""
+        return int(self.fields["n"] - self.spare_members)
 
     def objective(self, costs: Any) -> Any:
         if not self.cost_unit.tiers:
@@ -164,6 +170,7 @@ def _of_vrp(problem: VRP) -> FleetForm:
         time_shortcut=request * gains[1] if gains else 0,
         dearest_stop=dearest,
         cost_bound=bound,
+        spare_members=problem.spare_members,
     )
 
 

@@ -130,6 +130,11 @@ class ProblemData:
         """Whether any rule is about a route's schedule."""
         return self.windowed or any(map(self.duration_price, self.vehicle_types))
 
+    @property
+    def spare_members(self) -> int:
+        """The customers that no plan visits: all but one of each group."""
+        return sum(len(group) - 1 for group in self.groups)
+
     @cached_property
     def has_reloads(self) -> bool:
         return any(kind.reload_depots for kind in self.vehicle_types)

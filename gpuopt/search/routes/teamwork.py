@@ -46,7 +46,8 @@ class Workload:
 
     @property
     def n(self) -> int:
-        return self.problem.space.n
+        """The customers that a plan may visit."""
+        return self.problem.space.n - (self.problem.spare_members if isinstance(self.problem, VRP) else 0)
 
     @cached_property
     def routes(self) -> int:

@@ -161,11 +161,16 @@ struct Drafts {
         update(team, k, route);
     }
 
-    // Take the reload at position `p` out of draft `k`.
-    DEVICE void drop_reload(const Team& team, int k, int p) {
+    // Put `node` in place of the stop at position `p` of draft `k`. A reload is taken out by putting NO_NODE there.
+    DEVICE void replace(const Team& team, int k, int p, int node) {
         Route route = routes[k];
+        Stop* stops = track.stops + route.first;
         team.sync();
-        store(team, track.stops[route.first + p].node, NO_NODE);
+        if (team.rank == 0) {
+            stops[p - 1].leg = STALE;
+            stops[p] = {node, STALE};
+        }
+        team.sync();
         resurvey(team, k, route);
     }
 

@@ -14,6 +14,7 @@ RECORD Moves {
     int far_routes;  // slots that a far step tries
     int max_string;
     bool triangular;  // the triangle inequality holds, or nearly
+    float leeway;     // what choosing the members of groups again may hope to save
     float removed;
     float split_rate;
     float large_rate;

@@ -1,5 +1,6 @@
 // Greedy insertion with blinks: each request in the pool goes to its cheapest position, a few being overlooked.
 #include "methods/sisr/insertion.cuh"
+#include "methods/sisr/members.cuh"
 
 // The neighbours whose routes count as near a customer. Windows, access and groups each rule some of them out.
 constexpr int NEAR = 10 + 6 * WINDOWS + 8 * (WINDOWS && BARRED) + 20 * GROUPS;
@@ -269,12 +270,13 @@ DEVICE Outcome place(const Team& team, Drafts& drafts, int request, Cost limit, 
 DEVICE bool recreate(Team team, Drafts& drafts, Manner manner, Cost allowance, Random random) {
     int* ordered = team.take<int>(drafts.pooled);
     order_pool(team, drafts, random, ordered);
+    const Cost leeway = GROUPS ? Cost(drafts.moves.leeway) : 0;
     bool monotone = drafts.moves.triangular;
     ROLLED for (int k = 0; BARRED && k < drafts.count; ++k)
         monotone &= !excess_of(drafts.model, drafts.routes[k], ACCESS_LIMIT);
     ROLLED for (int k = 0; k < drafts.pooled; ++k) {
         const int request = ordered[k];
-        const Cost left = monotone || k == drafts.pooled - 1 ? allowance - drafts.rise : NO_LIMIT;
+        const Cost left = monotone || k == drafts.pooled - 1 ? allowance + leeway - drafts.rise : NO_LIMIT;
         const Cost absence = drafts.absence_price(request);
         Cost limit = left;
         if (absence < NO_LIMIT && manner.first_type == ANY_TYPE)
@@ -285,5 +287,6 @@ DEVICE bool recreate(Team team, Drafts& drafts, Manner manner, Cost allowance, R
         if (outcome == NO_SPACE || (outcome == TOO_DEAR && (absence == NO_LIMIT || absence >= left))) return false;
         drafts.settle(team, request, outcome == PLACED);
     }
+    if (GROUPS && drafts.rise < allowance + leeway) choose_members(team, drafts);
     return drafts.rise < allowance;
 }

@@ -176,7 +176,7 @@ DEVICE void merge_trips(const Team& team, Drafts& drafts) {
             return for_load + drafts.penalties.price(vehicle, trial.usage, trial.size) <= route.price;
         };
         for (int found; (found = Drafts::first_that(team, route.size, is_needless)) < route.size;)
-            drafts.drop_reload(team, k, found + 1);
+            drafts.replace(team, k, found + 1, NO_NODE);
     }
 }
 
