@@ -1,7 +1,7 @@
 """Levenberg-Marquardt for the vector methods, where the objective is a sum of squares (kernels/search/fitting/)."""
 
-from functools import lru_cache
 from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -22,6 +22,9 @@ class CurveCode(NamedTuple):
     source: str  # which defines `program::Prediction`
     stack_bytes: int = 0
     scratch_bytes: int = 0
+
+
+_FINISHES: WeakKeyDictionary[Program, tuple[CurveCode, int] | None] = WeakKeyDictionary()
 
 
 def whole_curve(program: Program, tables: Tables, t: Buffer | None = None) -> CurveCode:
@@ -52,13 +55,14 @@ def finish_code(search: Search, islands: int) -> tuple[CurveCode, int] | None:
         return None
     if problem.constraint_names or problem.space.is_coded or search.n > MAX_PARAMETERS:
         return None
-    found = _finish_code(translation.program, translation.tables)
+    if translation.program not in _FINISHES:
+        _FINISHES[translation.program] = _finish_code(translation.program, translation.tables)
+    found = _FINISHES[translation.program]
     if found is None or found[0].stack_bytes > MAX_STACK_BYTES or islands * found[0].scratch_bytes > MAX_SCRATCH_BYTES:
         return None
     return found
 
 
-@lru_cache(maxsize=16)
 def _finish_code(program: Program, tables: Tables) -> tuple[CurveCode, int] | None:
     residuals, known_tables = residuals_of(program), len(tables.numbers)
     if residuals is None or (points := residuals.returned.size) <= 2 * program.n:
