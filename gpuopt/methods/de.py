@@ -12,7 +12,7 @@ from gpuopt.search.rounds import UNLIMITED, IslandMethod, constraint_count, divi
 
 EPOCH = 256
 """Iterations between the times that islands learn of the best point."""
-EARLY_FINISHES = (0, 2, 8, 32, 128)
+EARLY_FINISHES = (0, 1, 2, 4, 8, 16, 32, 64, 128)
 """The iterations after which a sum of squares gets Levenberg-Marquardt, besides the ends of epochs."""
 
 

@@ -87,6 +87,6 @@ def finish(search: Search, state: State, rounds: Any) -> None:
     if (found := finish_code(search, islands)) is None:
         return
     code, points = found
-    ones = search.upload(np.ones(points))
-    data = {"space": search.model["space"], "data": search.model["data"], "zeros": search.zeros(points, float)}
-    search.library(code.source).launch("finish_squares", islands, code.scratch_bytes, rounds=rounds, ones=ones, **data)
+    data = {"space": search.model["space"], "data": search.model["data"], "seed": search.seed}
+    data |= {"zeros": search.zeros(points, float), "ones": search.upload(np.ones(points))}
+    search.library(code.source).launch("finish_squares", islands, code.scratch_bytes, rounds=rounds, **data)

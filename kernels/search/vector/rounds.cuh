@@ -73,16 +73,13 @@ DEVICE int iterations_ended(int& done, int work, int length, bool carry) {
     return carry ? ended : ended > 0;
 }
 
-template <class T>
-DEVICE T value_of(T& reference);
-
 // With an external model, a launch tells what the host has evaluated and returns when it has more to evaluate.
 template <class Search, class M, class... Settings>
 DEVICE void run_rounds(Team team, int t, const M& model, u64 seed, Span span, const Rounds& rounds,
                        const Settings&... settings) {
     i64* words = row(rounds.heap, t, rounds.heap_words);
     Scratch heap{team.thread, reinterpret_cast<char*>(words), reinterpret_cast<char*>(words + rounds.heap_words)};
-    auto* saved = heap.take<TeamState<decltype(value_of(static_cast<Search*>(nullptr)->now))>>(1);
+    auto* saved = heap.take<TeamState<typename Search::State>>(1);
     auto own = *saved;
     static_assert(sizeof own <= 8 * STATE_WORDS, "the host leaves too little room for this state");
 
