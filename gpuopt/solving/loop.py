@@ -54,7 +54,8 @@ def solve(
     limits count what was spent before.
     """
     require_model(problem)
-    if pinned or change_cost is not None:
+    has_pins = bool(pinned) if isinstance(pinned, Mapping) else pinned is not None
+    if has_pins or change_cost is not None:
         problem = problem.replanned(options.get("start"), pinned, change_cost)
     choice = Alternatives.asked_for(problem, solutions, min_difference)
     search = partial(_search, method=method, callback=callback, every=checkpoint_every)

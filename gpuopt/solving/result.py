@@ -112,7 +112,7 @@ class Result:
         solution = self.solution if solution is None else solution
         if self.space is None:
             raise InputError("a stored result has no space; make the table by DataFrame(problem.space.table(solution))")
-        if not self.space.faults(solution):
+        if self.space.is_vector or not self.space.is_plain:
             columns = self.space.table(solution)
             with_gaps = {
                 name: pandas.Series(column, dtype=object) for name, column in columns.items() if None in column

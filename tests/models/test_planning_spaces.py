@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from enum import Enum
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -236,3 +237,13 @@ def test_a_start_is_repaired_for_a_space_that_has_changed():
     assert Permutation(4).repaired([2, 4, 0]) == [2, 0, 1, 3]
     assert Subset(5, 3).repaired([4, 9]) == [0, 1, 4]
     assert Integer(0, [1, 9], allowed={1: [2, 8]}).repaired([3, 6]) == [1, 8]
+
+
+def test_a_labelled_solution_is_read_by_its_names():
+    space = Integer(0, 9, shape={"nurse": ["Ann", "Bo"], "day": ["Mon", "Tue"]})
+    shuffled = pd.DataFrame([[4, 3], [2, 1]], ["Bo", "Ann"], ["Tue", "Mon"])
+    for same in shuffled, {"Bo": [3, 4], "Ann": {"Tue": 2, "Mon": 1}}, pd.DataFrame([[1, 2], [3, 4]]):
+        assert space.decode(space.encode([same])[0]).tolist() == [[1, 2], [3, 4]]
+    with_other_staff = shuffled.rename({"Ann": "Cy"})
+    assert space.faults(with_other_staff) == ["the solution must be an array of shape (2, 2)"]
+    assert space.repaired(with_other_staff).tolist() == [[0, 0], [3, 4]]

@@ -85,9 +85,17 @@ def test_several_objectives_take_their_names_from_a_dict():
     assert sorted(zip(frame.few, frame.large, strict=True)) == [(1, -4), (2, -7), (3, -9)]
 
 
+def test_objectives_that_are_returned_by_name_are_read_by_name():
+    problem = Problem(Binary(2), lambda x: {"time": x[0], "cost": 5 + x[1]}, objectives=["cost", "time"])
+    opened = problem.open(open_backend("cpu", 1))
+    assert opened.evaluation == "compiled"
+    assert tuple(opened.returned(opened.encode([[1, 0]]))[0]) == problem.check([1, 0]).objectives == (5, 1)
+
+
 @pytest.mark.parametrize(
     ("rule", "message"),
     [
+        (lambda x: {"a": x[0] > 0, "b": 1}, "returns true or false"),
         (lambda x: {f"bin {x[0]}": 0}, "inequality 'load' .*keep its shape.* the key 'bin"),
         (lambda x: np.zeros((2, 3) if x[0] else (3, 2)), r"inequality 'load' .*keep its shape.* shape \("),
         (lambda x: [0] * (1 + x[0]), "inequality 'load' must return . number"),
@@ -156,7 +164,7 @@ def test_a_checkpoint_keeps_names_and_knows_its_pins(tmp_path):
         ({"change_cost": -1, "start": PLAN}, "not negative"),
         ({"start": PLAN[:2]}, r"cannot start from that solution: it must be an array of shape \(3, 4\)"),
         ({"pinned": {("Ann", 9): "off"}}, "there is no day 9"),
-        ({"pinned": [1]}, "must be a dict"),
+        ({"pinned": np.ones(2)}, "must be a dict"),
         ({"patience": 0}, "patience must be above 0"),
         ({"solutions": 0}, "number of solutions"),
     ],

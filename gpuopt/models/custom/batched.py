@@ -12,7 +12,7 @@ from gpuopt.errors import InputError
 from gpuopt.models.base import Verdict
 from gpuopt.models.custom.opened import Opened, array_module, checked, on_host, seconds_for
 from gpuopt.models.custom.rules import leaves
-from gpuopt.models.custom.statement import Part, Reading, Statement, with_data
+from gpuopt.models.custom.statement import Part, Reading, Statement
 from gpuopt.models.inputs import Floats
 from gpuopt.models.spaces import Space
 
@@ -36,7 +36,7 @@ class Batched(Opened):
     def _batch_function(self, statement: Statement, part: Part) -> Callable[[Any], Any]:
         """A function of rows of values."""
         if not isinstance(part.function, dict):
-            function = with_data(part, self._xp)
+            function = statement.function_of(part, self._xp)
             return lambda values: function(statement.batch(values))
 
         def term(name: Any, function: Callable[[Any], Any], space: Space, values: Any) -> Any:

@@ -9,6 +9,8 @@ import numpy as np
 from gpuopt.errors import InputError
 from gpuopt.models.spaces.names import title
 
+UNNAMED = "objective"  # the name of a lone function, once other terms stand beside it
+
 
 def is_labelled(value: Any) -> bool:
     return isinstance(value, Mapping) or hasattr(value, "iloc")
@@ -86,6 +88,8 @@ class Rule:
         form = _form(value)
         if not self._forms:
             self._forms.append(form)
+            if isinstance(value, Mapping) and any(np.asarray(leaf).dtype == bool for leaf in leaves(value)):
+                raise InputError(f"{self._name} returns true or false; for a <= b, or a == b, return a - b")
         if form != self._forms[0]:
             raise InputError(f"{self._name} must keep its shape, but returns {_change(self._forms[0], form)}")
         if self._limit_labels and is_labelled(value) and any(own != labels(value) for own in self._limit_labels):
@@ -106,7 +110,7 @@ class Rule:
 class Terms:
     """An objective, as the interpreter calls it. It keeps its `latest` terms by their names, if they have any.
 
-    `function` gives a dict of the terms if the user gave a dict of functions. The term UNNAMED is a lone function's.
+    `function` gives a dict of the terms if the user gave a dict of functions.
     """
 
     def __init__(self, function: Callable[[Any], Any], summed: bool) -> None:
@@ -120,14 +124,13 @@ class Terms:
         return _total("the objective", value) if self._summed else flat(value)
 
     def breakdown(self) -> dict[Any, float]:
-        terms = dict(self.latest) if self._summed and is_labelled(self.latest) else {}
-        if is_labelled(terms.get(UNNAMED)):
-            terms = dict(terms.pop(UNNAMED)) | terms
-        totals = {name: _total(name, term) for name, term in terms.items()}
+        terms = list(self.latest.items()) if self._summed and is_labelled(self.latest) else []
+        if terms and terms[0][0] == UNNAMED and is_labelled(terms[0][1]):
+            terms[:1] = terms[0][1].items()
+        totals: dict[Any, float] = {}
+        for name, term in terms:
+            totals[name] = totals.get(name, 0.0) + _total(name, term)
         return {name: int(total) if total.is_integer() else total for name, total in totals.items()}
-
-
-UNNAMED = "objective"
 
 
 def _total(name: Any, value: Any) -> float:

@@ -114,10 +114,22 @@ class Statement:
         if isinstance(part.function, dict):
             terms = {name: self._on_values(*pair) for name, pair in self.terms(part).items()}
             return Terms(lambda x: {name: term(x.copy()) for name, term in terms.items()}, self._is_summed(part))
-        function = self._on_values(with_data(part), self.space)
+        function = self._on_values(self.function_of(part), self.space)
         if part.label == "objective":
             return Terms(function, self._is_summed(part))
         return Rule(part.title(), function, (part.lower, part.upper))
+
+    def function_of(self, part: Part, xp: Any = np) -> Callable[[Any], Any]:
+        """A lone function with its data. If it returns several objectives by name, they are put in their order."""
+        function, names = with_data(part, xp), self.objectives.names
+        if self._is_summed(part):
+            return function
+
+        def in_order(x: Any) -> Any:
+            value = function(x)
+            return {name: value[name] for name in names} if isinstance(value, dict) and names[0] in value else value
+
+        return in_order
 
     @staticmethod
     def _on_values(function: Callable[[Any], Any], space: Space) -> Callable[[Any], Any]:
@@ -147,7 +159,7 @@ class Statement:
 
         if not isinstance(part.function, dict):
             is_summed = part.label == "objective" and self.several is None
-            return on_stand_in(with_data(part), self.space, total_if_labelled if is_summed else entries)
+            return on_stand_in(self.function_of(part), self.space, total_if_labelled if is_summed else entries)
         terms = [on_stand_in(*pair, total) for pair in self.terms(part).values()]
         return (lambda: total(results(terms))) if self._is_summed(part) else lambda: entries(results(terms))
 

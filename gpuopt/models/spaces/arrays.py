@@ -19,6 +19,8 @@ from gpuopt.models.spaces.variable import MAX_STEPS, Variable
 if TYPE_CHECKING:
     from gpuopt.compiler.solution import Values
 
+GAP = float("nan")  # an entry that a start lacks
+
 Axis = int | Iterable[Any]
 Shape = int | Sequence[Axis] | Mapping[str, Axis]
 """For each axis, its length or the names of its places. In a dict, the axes have names too."""
@@ -122,13 +124,20 @@ class Shaped(Box):
         x = self.values(genes).astype(self.value_dtype)
         return x.tolist() if self.is_plain else self.presented(x)
 
-    def _entries(self, solution: Any) -> list[Any] | None:
-        entries = [solution.to_numpy() if hasattr(solution, "to_numpy") else solution]
-        for size in self.shape:
-            if not all(is_listing(row) and len(row) == size for row in entries):
+    def _entries(self, solution: Any, with_gaps: bool = False) -> list[Any] | None:
+        """`with_gaps`, a labelled solution may have places that are gone, and those that it lacks are NaN."""
+        entries = [solution]
+        for axis in self.axes.values():
+            rows = [_along(axis, row, with_gaps) for row in entries]
+            if any(row is None or len(row) != len(axis) for row in rows):
                 return None
-            entries = [entry for row in entries for entry in row]
+            entries = [entry for row in rows for entry in row]
         return entries
+
+    def _start(self, solution: Any) -> Floats:
+        if (entries := self._entries(solution, with_gaps=True)) is not None:
+            solution = np.fromiter(entries, object, self.n).reshape(self.shape)
+        return super()._start(solution)
 
     @property
     def _wanted(self) -> str:
@@ -242,6 +251,21 @@ class Choice(Shaped):
 
     def identity(self) -> list[Any]:
         return [*super().identity(), self.options.labels]
+
+
+def _along(axis: Names, row: Any, with_gaps: bool) -> Any:
+    """What lies at each place of an axis. A dict goes by its keys, and so does a pandas object that has the names."""
+    if row is GAP:
+        return [GAP] * len(axis)
+    if not hasattr(row, "items"):
+        return row if is_listing(row) else None
+    pairs = list(row.iterrows() if hasattr(row, "iterrows") else row.items())
+    found = {axis.find(key): entry for key, entry in pairs}
+    if not isinstance(row, Mapping) and (not axis.are_given or found.keys() == {None}):
+        return [entry for _, entry in pairs]
+    is_complete = len(found) == len(pairs) == len(axis) and None not in found
+    has_some = with_gaps and bool(found.keys() - {None})
+    return [found.get(place, GAP) for place in range(len(axis))] if is_complete or has_some else None
 
 
 def _bound(bound: ArrayLike, what: str) -> NDArray[np.float64]:
