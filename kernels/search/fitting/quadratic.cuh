@@ -50,6 +50,9 @@ struct Limits {
     const double* lower;
     const double* upper;
 
+    // Even NaN comes out within the limits, on which the compiled model relies for its indices.
+    DEVICE double hold(int j, double x) const { return max_of(lower[j], min_of(upper[j], x)); }
+
     // Whether parameter j, at x, cannot move downhill.
     DEVICE bool block(int j, double x, double gradient) const {
         return ((x <= lower[j]) & (gradient >= 0)) | ((x >= upper[j]) & (gradient <= 0));
@@ -82,7 +85,7 @@ DEVICE double minimise_model(const Model& model, const double* damping, Limits l
         for (int j = 0; j < K; ++j) {
             const double bound = step[j] < 0 ? limits.lower[j] : limits.upper[j];
             step[j] *= fraction;
-            x[j] = j == stopped ? bound : clamp(x[j] + step[j], limits.lower[j], limits.upper[j]);
+            x[j] = j == stopped ? bound : limits.hold(j, x[j] + step[j]);
             moved[j] += step[j];
             held[j] |= j == stopped;
             gradient[j] += damping[j] * step[j];

@@ -81,7 +81,7 @@ struct Starts {
                 else if (kind == Start::partial && place >= redrawn) x[j] = best[j];
                 else x[j] = next_value(j);
             }
-            for (int j = 0; j < PARAMETERS; ++j) x[j] = clamp(x[j], limits.lower[j], limits.upper[j]);
+            for (int j = 0; j < PARAMETERS; ++j) x[j] = limits.hold(j, x[j]);
             const double cost = complete(x);
             if (sample > 0 && !(cost < least)) continue;
             least = cost;
