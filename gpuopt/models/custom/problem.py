@@ -27,7 +27,7 @@ from gpuopt.models.inputs import real_number
 from gpuopt.models.spaces import Box, Space, Variable
 from gpuopt.models.spaces.names import title
 
-Terms = Function | Mapping[str, Function]
+Objective = Function | Mapping[str, Function]
 Constraints = Function | Between | Sequence[Function | Between] | Mapping[str, Function | Between]
 
 CHANGES = "changes"  # the term that `change_cost` adds
@@ -42,12 +42,11 @@ class Problem(Model):
     earlier one.
 
     `space` is a `Real`, `Integer`, `Binary`, `Choice`, `Permutation`, `Lists`, `Subset` or `Composite`, or a list of
-    `Variable`s. The functions
-    are Python functions of one solution, which are compiled into the kernels; or, with `batch`, functions of an array
-    with a solution in each row; or strings of CUDA C++. A function that does not compile runs in the interpreter, with
-    a warning: `jit=False` does not try, and `jit=True` tries Numba next and then raises. Compiled functions check
-    their indices unless `bounds_check` is false. With `skip_infeasible`, a Python objective is called only where the
-    constraints hold.
+    `Variable`s. The functions are Python functions of one solution, which are compiled into the kernels; or, with
+    `batch`, functions of an array with a solution in each row; or strings of CUDA C++. A function that does not compile
+    runs in the interpreter, with a warning: `jit=False` does not try, and `jit=True` tries Numba next and then raises.
+    Compiled functions check their indices unless `bounds_check` is false. With `skip_infeasible`, a Python objective
+    is called only where the constraints hold.
 
     `objectives` is how many numbers the objective returns, or their names. `maximize` may have an entry for each.
     """
@@ -58,7 +57,7 @@ class Problem(Model):
     def __init__(
         self,
         space: Space | Sequence[Variable],
-        objective: Terms | Sequence[Terms],
+        objective: Objective | Sequence[Objective],
         inequalities: Constraints = (),
         equalities: Constraints = (),
         data: Any = (),
@@ -220,7 +219,7 @@ def as_tolerance(tolerance: Any) -> float:
     return float(tolerance)
 
 
-def _ranked(objectives: Sequence[Terms]) -> tuple[dict[str, Function], tuple[tuple[str, ...], ...]]:
+def _ranked(objectives: Sequence[Objective]) -> tuple[dict[str, Function], tuple[tuple[str, ...], ...]]:
     """All the terms, and the names of those at each rank."""
     terms: dict[str, Function] = {}
     ranks = []
