@@ -71,7 +71,7 @@ struct Descent {
                 const int mine = min_of(base + team.rank, all - 1);
                 const int owner = owner_of(team, upto, mine);
                 Probe<Distance> probe = probe_at(ends + owner);
-                const Cost gain = probe.search(mine - team.broadcast(upto - branches, owner), depth);
+                const Cost gain = probe.race(team, mine - team.broadcast(upto - branches, owner), depth);
                 if (const u32 found = team.ballot(gain > 0)) {
                     const int lane = lowest_bit(found);
                     total += team.broadcast(gain, lane), failed = team.broadcast(owner, lane);

@@ -45,17 +45,21 @@ struct Probe {
     // Beyond that, the most promising goes on by 2-opt steps. An asymmetric tour gets the 3-opt move that reverses
     // nothing, whatever the depth.
     DEVICE Cost search(int branch, int depth) {
-        const int j = branch >> SYMMETRIC, joined = candidate(j), at = first_position(joined);
-        const bool loops = !SYMMETRIC || branch % 2 == 0;
-        if (SYMMETRIC && (at == 1 || (loops && depth < 2))) return 0;
-        lead -= candidate_length(j);
-        loose = city_at(loops ? at + 1 : at - 1);
-        lead += distance(loose, joined);
-        if (!loops) note(0, at - 1);
-        else if (!open_loop(at)) return 0;
-        ROLLED for (int steps = 1 + loops; gain() <= 0; ++steps)
-            if (!SYMMETRIC || steps >= depth || !extend()) return 0;
-        return gain();
+        begin(branch, depth);
+        ROLLED while (steps_left > 0)
+            deepen();
+        return found;
+    }
+
+    // The same, for lanes of which only the first to find a move counts. A lane gives up once an earlier one has one.
+    DEVICE Cost race(Team team, int branch, int depth) {
+        begin(branch, depth);
+        ROLLED while (true) {
+            const u32 earlier_finds = team.ballot(found > 0) & ((1u << team.rank) - 1);
+            const bool goes_on = steps_left > 0 && !earlier_finds;
+            if (!team.any(goes_on)) return found;
+            if (goes_on) deepen();
+        }
     }
 
     // A noted flip, by its cities.
@@ -72,6 +76,32 @@ struct Probe {
     int stride;
     int origin;
     Cost lead;  // the length of the edges dropped, less that of the edges added
+    Cost found = 0;
+    int steps_left = 0;
+
+    // The first step, and the second if the first closes a loop.
+    DEVICE void begin(int branch, int depth) {
+        const int j = branch >> SYMMETRIC, joined = candidate(j), at = first_position(joined);
+        const bool loops = !SYMMETRIC || branch % 2 == 0;
+        if (SYMMETRIC && (at == 1 || (loops && depth < 2))) return;
+        lead -= candidate_length(j);
+        loose = city_at(loops ? at + 1 : at - 1);
+        lead += distance(loose, joined);
+        if (!loops) note(0, at - 1);
+        else if (!open_loop(at)) return;
+        steps_left = SYMMETRIC ? depth - 1 - loops : 0;
+        stop_if_shorter();
+    }
+
+    DEVICE void deepen() {
+        --steps_left;
+        if (extend()) stop_if_shorter();
+        else steps_left = 0;
+    }
+
+    DEVICE void stop_if_shorter() {
+        if (const Cost closed = gain(); closed > 0) found = closed, steps_left = 0;
+    }
 
     DEVICE int candidate(int j) const { return row(lists.near, loose, lists.neighbours)[j]; }
     DEVICE Length candidate_length(int j) const { return row(lists.near_lengths, loose, lists.neighbours)[j]; }
