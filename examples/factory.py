@@ -25,8 +25,9 @@ def tardiness(queues):
 
 
 problem = gpuopt.Problem(gpuopt.Lists(60, 5), tardiness, name="factory")
+CHAINS = 32  # set-ups make many deep valleys, so many short searches beat a few long ones
 
 if __name__ == "__main__":
-    result = gpuopt.solve(problem, time_limit=10, seed=1)
+    result = gpuopt.solve(problem, time_limit=10, population=CHAINS, seed=1)
     print("weighted tardiness", result.objective)
     gpuopt.plots.save("factory.png", problem, result, schedule)

@@ -83,7 +83,8 @@ def cases(chosen: list[str]) -> Iterator[tuple[str, gpuopt.Problem, dict[str, An
     for name in EXAMPLES:
         if name in chosen or "examples" in chosen:
             example = import_module(f"examples.{name}")
-            yield name, example.problem, {"pinned": getattr(example, "FIXED", None)}
+            options = {"pinned": getattr(example, "FIXED", None), "population": getattr(example, "CHAINS", None)}
+            yield name, example.problem, options
 
 
 def main() -> None:
