@@ -8,8 +8,8 @@ import numpy as np
 
 from gpuopt.search import Search, Span, State, parameter
 from gpuopt.search.local import LocalSearch
-from gpuopt.search.moves import neighbourhoods, pricing_of, table_of
-from gpuopt.search.policies import LEVELS, Heat, Policy, heats, variations
+from gpuopt.search.moves import learns_neighbours, neighbourhoods, pricing_of, table_of
+from gpuopt.search.policies import LEVELS, Heat, Policy, final_runs, heats, variations
 
 MIN_HEAT = 20  # steps for each variable, below which a heat would show nothing
 
@@ -41,62 +41,59 @@ class AdaptiveSA(LocalSearch):
         """From where the chains now stand."""
         kinds = self._variations(search)
         policies = [[kind.at_level(level) for kind in kinds] for level in LEVELS]
-        hottest = self.first_acceptance if search.start is None else 0
+        hottest = 2 * self.first_acceptance if search.start is None else 0
         finals = [[policy.for_final(hottest) for policy in row] for row in policies]
         table = [[[astuple(policy) for policy in row] for row in rows] for rows in (policies, finals)]
         state.policies = search.upload(np.array(table, search.dtype("Policy")))
         state.neighbourhoods = search.upload(table_of(neighbourhoods(search.problem)))
         state.annealers = search.allocate("Annealer", search.population)
         state.penalties = search.allocate("Penalty", search.population, max(_rules(search), 1))
+        items = search.n if learns_neighbours(search.problem) else 1
+        state.neighbours = search.zeros((search.population, items, search.constant("NEIGHBOURS")), np.int32)
+        state.stamps = search.zeros((search.population, search.n), np.uint32)
         state.results = search.scores(len(LEVELS) + len(kinds) - 1)
         state.first_genes, state.first_scores = search.genes(search.population), search.scores(search.population)
         search.launch("adaptive_remember", search.population, chains=state, race=self._race(search, state))
-        state.heat, state.heat_began, state.final_begins = -1, 0, 0.0
+        state.heat, state.heat_began, state.stretch = -1, 0, [0.0, 1.0]
 
     def step(self, search: Search, state: State, span: Span) -> None:
         at = span.first
         while at < span.last:
-            plan = self._heats(search)
-            if state.heat < 0 or at >= _end(plan[state.heat], span, search):
+            heat = Heat(*state.stretch, *self._heats(search)[state.heat][2:])
+            end = _end(heat, span, search)
+            if state.heat < 0 or at >= end:
                 self._next_heat(search, state, span, at)
                 continue
-            heat = plan[state.heat]
-            begin = heat.begin if heat.entrants else state.final_begins
-            last, length = min(span.last, _end(heat, span, search)), max(heat.end - begin, 1e-9)
-            piece = Span(at, int(last), (span.origin - begin) / length, span.pace / length)
+            length = max(heat.end - heat.begin, 1e-9)
+            piece = Span(at, int(min(span.last, end)), (span.origin - heat.begin) / length, span.pace / length)
             self.walk(search, state, piece, together=not heat.entrants, schedule=state)
-            at = int(last)
+            at = piece.last
 
     def _next_heat(self, search: Search, state: State, span: Span, at: int) -> None:
-        plan, race = self._heats(search), self._race(search, state)
-        budget = search.budget
-        if state.heat >= 0:
-            steps: float = at - state.heat_began
-        else:
-            counted = min(budget.iterations or math.inf, (budget.evaluations or math.inf) / search.population)
-            steps = plan[0].end * counted
-        if steps < MIN_HEAT * search.n:
-            state.heat = len(plan) - 1
-        else:
-            if state.heat >= 0:
-                search.launch("adaptive_judge", 1, schedule=state, race=race, count=search.population)
-            state.heat += 1
-        heat = plan[state.heat]
-        state.heat_began, state.final_begins = at, min(span.progress(at), heat.begin)
+        plan, race, budget = self._heats(search), self._race(search, state), search.budget
+        counted = min(budget.iterations or math.inf, (budget.evaluations or math.inf) / search.population)
+        steps = at - state.heat_began if state.heat >= 0 else plan[0].end * counted
+        if 0 <= state.heat < len(plan) - 1 and steps >= MIN_HEAT * search.n:
+            search.launch("adaptive_judge", 1, schedule=state, race=race, count=search.population)
+        state.heat = min(state.heat + 1, len(plan) - 1) if steps >= MIN_HEAT * search.n else len(plan) - 1
+        heat, progress = plan[state.heat], span.progress(at)
+        if not heat.entrants:
+            runs = final_runs((1 - progress) / span.pace, search.n) if at > 0 and span.pace > 0 else 1
+            heat = heat._replace(begin=progress, end=progress + (1 - progress) / runs if runs > 1 else 1.0)
+        state.heat_began, state.stretch = at, [heat.begin, heat.end]
         genes, score = search.top(state.best_genes, state.best_scores)
-        given = {"first": heat.first, "count": heat.entrants, "turn": heat.turn, "raced": at > 0}
-        search.launch(
-            "adaptive_restart", search.population, chains=state, schedule=state, race=race, best_genes=genes,
-            best_score=score, **given
-        )  # fmt: skip
+        entry = {"first": heat.first, "count": heat.entrants, "turn": heat.turn, "raced": at > 0}
+        given = {"chains": state, "schedule": state, "race": race, "best_genes": genes, "best_score": score}
+        search.launch("adaptive_restart", search.population, **given, **entry)
 
     def _heats(self, search: Search) -> list[Heat]:
         return heats(self.race, search.population, len(self._variations(search)))
 
     def _variations(self, search: Search) -> list[Policy]:
         pricing = pricing_of(search.problem)
-        plain = Policy(self.first_acceptance, self.last_acceptance)
-        return variations(plain, _rules(search), bool(pricing and pricing.plan.guided_by), self.stiffness)
+        guided_by = pricing.plan.guided_by if pricing else ()
+        plain = Policy(self.first_acceptance, self.last_acceptance, sharp="a count" not in guided_by)
+        return variations(plain, _rules(search), bool(guided_by), self.stiffness)
 
     def _race(self, search: Search, state: State) -> dict[str, Any]:
         arrays = {name: getattr(state, name) for name in ("policies", "results", "first_genes", "first_scores")}
@@ -110,8 +107,8 @@ def _rules(search: Search) -> int:
 
 
 def _end(heat: Heat, span: Span, search: Search) -> float:
-    """The step at which it ends, which is the first of a block. The final has no end."""
-    if not heat.entrants or span.pace <= 0:
+    """The step at which it ends, which is the first of a block. The last has no end."""
+    if heat.end >= 1 or span.pace <= 0:
         return math.inf
     block = search.constant("BLOCK_STEPS")
     return math.ceil((heat.end - span.origin) / span.pace / block) * block

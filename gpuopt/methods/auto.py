@@ -8,8 +8,7 @@ from gpuopt.backends import Backend
 from gpuopt.errors import InputError
 from gpuopt.methods.registry import BUILT_IN, REGISTRY, make_method
 from gpuopt.models.base import Model
-from gpuopt.models.composite import Composite
-from gpuopt.models.spaces import Box, Permutation
+from gpuopt.models.spaces import Box
 from gpuopt.search import Budget, Method
 from gpuopt.search.moves import pricing_of
 from gpuopt.search.rounds import constraint_count
@@ -37,11 +36,11 @@ def kind(name: str) -> Test:
 
 
 def vector(at: Situation) -> bool:
-    return isinstance(at.problem.space, Box)
+    return at.problem.space.is_vector
 
 
 def permutation(at: Situation) -> bool:
-    return isinstance(at.problem.space, Permutation)
+    return not at.problem.space.is_vector
 
 
 def discrete(at: Situation) -> bool:
@@ -68,9 +67,17 @@ def few_levels_or_free(at: Situation) -> bool:
     )
 
 
-def has_order(at: Situation) -> bool:
-    parts = at.problem.space.parts if isinstance(at.problem.space, Composite) else (at.problem.space,)
-    return any(isinstance(part, Permutation) for part in parts)
+def has_items(at: Situation) -> bool:
+    return any(part.kind != "vector" for part in at.problem.space.segments)
+
+
+def has_categories(at: Situation) -> bool:
+    """Whether its values are labels, between which the differences that `de` takes mean nothing."""
+    space = at.problem.space
+    if not isinstance(space, Box) or not space.levels.any() or not (discrete(at) or many_variables(at)):
+        return False
+    pricing = pricing_of(at.problem)
+    return pricing is not None and pricing.plan.has_categories
 
 
 def suits_the_portfolio(at: Situation) -> bool:
@@ -91,6 +98,10 @@ def few_evaluations(at: Situation) -> bool:
 
 def few_batches(at: Situation) -> bool:
     return at.problem.batched and at.evaluations < 2000 * at.n
+
+
+def one_at_a_time(at: Situation) -> bool:
+    return not at.problem.batched
 
 
 def room_to_converge(at: Situation) -> bool:
@@ -118,7 +129,15 @@ TABLE = (
     Row("d-mps", "Up to 100 discrete variables, with few evaluations to spend", (discrete, few_evaluations), 11),
     Row("mps", "Up to 100 other variables, with few evaluations to spend", (vector, few_evaluations), 11),
     Row("sa", "A covering array", (kind("covering-array"),), 10),
-    Row("adaptive-sa", "A compiled function of a permutation, alone or with other variables", (has_order, priced), 3),
+    Row(
+        "adaptive-sa",
+        "A compiled function of an order, lists or a subset, alone or with variables",
+        (has_items, priced),
+        3,
+    ),
+    Row(
+        "adaptive-sa", "A compiled function whose values are labels, such as machines or colours", (has_categories,), 3
+    ),
     Row(
         "adaptive-sa",
         "A compiled function or formula of over 20 discrete variables",
@@ -129,6 +148,12 @@ TABLE = (
         "sa",
         "Any other function of over 20 discrete variables, unconstrained",
         (discrete, many_variables, unconstrained),
+        3,
+    ),
+    Row(
+        "adaptive-sa",
+        "Any other function of over 20 variables with up to 64 levels each",
+        (discrete, many_variables, few_levels_or_free, one_at_a_time),
         3,
     ),
     Row(

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpuopt.models.base import Model
+from gpuopt.models.pricing import parts_of
 from gpuopt.models.spaces import Box
 from gpuopt.models.spaces.base import Segment
 from gpuopt.search import Search, Span, State, parameter
@@ -49,7 +50,7 @@ class VNS(LocalSearch):
         """In the order of the descent: the first of each part, and then the others."""
         parts = [
             [Moves(kind, number, 1, size) for kind, size in self._of_part(problem, part, number)]
-            for number, part in enumerate(problem.space.segments)
+            for number, part in enumerate(parts_of(problem.space))
         ]
         return [own[0] for own in parts] + [moves for own in parts for moves in own[1:]]
 

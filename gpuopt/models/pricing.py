@@ -1,5 +1,6 @@
 """A compiled problem as local searches take it: with code that prices a move by what it changes."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -7,10 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpuopt.models.constrained import ConstrainedModel
+from gpuopt.models.spaces.base import Segment, Space
 
 if TYPE_CHECKING:
     from gpuopt.compiler.incremental.plan import Plan
     from gpuopt.compiler.statements import Program
+
+SHUFFLES = 4
 
 
 @dataclass(frozen=True)
@@ -23,6 +27,7 @@ class Pricing:
     upper: NDArray[np.float64]
     value_type: str
     decoded: bool  # the code reads the variables' values, not their genes
+    order_free: bool  # the order of a subset's items seems to make no difference to it
 
     @property
     def rules(self) -> int:
@@ -55,7 +60,7 @@ def price(
     above, below = is_equality | (sign[1:] > 0), is_equality | (sign[1:] < 0)
     upper[rule[above]], lower[rule[below]] = (bound + slack)[above], (bound - slack)[below]
 
-    segments = space.segments
+    segments = parts_of(space)
     lists = [(part.first_value, part.n, part.lists) for part in segments if part.kind == "lists"]
     layout = Layout(
         program.n,
@@ -64,5 +69,44 @@ def price(
         lists=tuple((first, first + n, first + n + 2 * count) for first, n, count in lists),
     )
     value_type = space.value_type if decoded else "double"
-    found = plan(program, value_type, layout, minimised=sign[0] > 0)
-    return Pricing(found, float(sign[0]), lower, upper, value_type, decoded)
+    signs = np.append(sign[0], np.isfinite(upper).astype(int) - np.isfinite(lower))
+    found = plan(program, value_type, layout, signs)
+    return Pricing(found, float(sign[0]), lower, upper, value_type, decoded, _is_order_free(problem))
+
+
+def parts_of(space: Space) -> list[Segment]:
+    """Its segments, as a walker moves them. Vectors of one length that follow each other are the rows of one table."""
+    parts: list[Segment] = []
+    orders = {part.n for part in space.segments if part.kind == "permutation"}
+    for part in space.segments:
+        last = parts[-1] if parts else None
+        is_row = part.kind == "vector" and len(part.shape) <= 1 and part.n > 1 and part.n not in orders
+        if is_row and last and last.kind == "vector" and (last.shape or (last.n,))[-1] == part.n:
+            parts[-1] = last._replace(n=last.n + part.n, shape=(last.n // part.n + 1, part.n))
+        else:
+            parts.append(part)
+    return parts
+
+
+def _is_order_free(problem: ConstrainedModel) -> bool:
+    """Whether shuffling the items of its subsets of fixed size changes no result, in a few tries.
+
+    If so, a walker replaces an item where it stands, rather than shift all the others to keep them ascending. That may
+    be mistaken, so it checks each best solution by a whole evaluation.
+    """
+    space, random = problem.space, np.random.default_rng(0)
+    subsets = [part for part in space.segments if part.kind == "subset" and part.min_size == part.max_size]
+    if not subsets or (statement := getattr(problem, "statement", None)) is None:
+        return False
+    functions: list[Callable[[Any], Any]] = [statement.caller(part) for part in statement.parts]
+    for seed in range(SHUFFLES):
+        values = space.values(space.some_genes(seed))[0].astype(statement.dtype)
+        shuffled = values.copy()
+        for part in subsets:
+            random.shuffle(shuffled[part.first_value :][: part.max_size])
+        try:
+            if not all(np.allclose(function(values.copy()), function(shuffled.copy()), 1e-9) for function in functions):
+                return False
+        except Exception:  # the search will report it, if it comes upon it
+            return False
+    return True

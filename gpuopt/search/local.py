@@ -8,9 +8,10 @@ import numpy as np
 
 from gpuopt.backends.signatures import LANES
 from gpuopt.models.base import DeviceModel, Model
+from gpuopt.models.pricing import parts_of
 from gpuopt.models.spaces import Box
 from gpuopt.search.chains import Annealing
-from gpuopt.search.moves import neighbourhoods, pricing_of, structure_of
+from gpuopt.search.moves import learns_neighbours, neighbourhoods, pricing_of, structure_of
 from gpuopt.search.occupancy import resident_teams
 from gpuopt.search.search import Budget, Search, Span, State
 
@@ -24,7 +25,7 @@ CELL_BYTES = 32 + 40 + 4 + 1  # a cell, its entry in the journal, its place amon
 def walker_form(problem: Model) -> DeviceModel:
     """The problem's own form, with what kernels/search/local/chain.cuh needs, and with the field `pricing`."""
     form, space, pricing = problem.device(), problem.space, pricing_of(problem)
-    kinds = {part.kind for part in space.segments}
+    kinds = {part.kind for part in parts_of(space)}
     is_direct = space.is_direct and space.pins is None
     decoded = pricing.decoded if pricing else not is_direct
     flags = {
@@ -34,6 +35,8 @@ def walker_form(problem: Model) -> DeviceModel:
         "HAS_ORDER": "permutation" in kinds,
         "HAS_LISTS": "lists" in kinds,
         "HAS_SUBSET": "subset" in kinds,
+        "LEARNS_NEIGHBOURS": learns_neighbours(problem),
+        "ORDER_FREE": pricing is not None and pricing.order_free,
         "WHOLE_LIMITS": pricing is not None and pricing.has_whole_limits(),
     }
     value_type = pricing.value_type if pricing else space.value_type if decoded else "Gene"
@@ -41,7 +44,7 @@ def walker_form(problem: Model) -> DeviceModel:
         f"{form.source}{space.decoding()}"
         f"{pricing.plan.source if pricing else ''}"
         f"constexpr int NEIGHBOURHOODS = {len(neighbourhoods(problem))};\n"
-        f"namespace walk {{\nusing Value = {value_type};\nconstexpr int PARTS = {len(space.segments)};\n"
+        f"namespace walk {{\nusing Value = {value_type};\nconstexpr int PARTS = {len(parts_of(space))};\n"
         f"constexpr bool {', '.join(f'{name} = {str(on).lower()}' for name, on in flags.items())};\n}}\n"
     )
     if "vector" in kinds:

@@ -7,13 +7,14 @@ import numpy as np
 
 from gpuopt.backends.source import kernel_file
 from gpuopt.models.base import Model
-from gpuopt.models.pricing import Pricing
+from gpuopt.models.pricing import Pricing, parts_of
 from gpuopt.models.spaces import Box
 from gpuopt.models.spaces.base import Segment
 from gpuopt.search.rounds import constraint_count
 
 PART_KINDS = {"vector": "VECTOR_PART", "permutation": "ORDER_PART", "lists": "LISTS_PART", "subset": "SUBSET_PART"}
 NEAR_MOVES = 4  # of each item, that stay close to its place
+MAX_COLUMN = 4  # rows of a table whose columns trade places whole
 MAX_SHARED = 0.6  # of the variables, beyond which a rule says nothing about where to look
 
 
@@ -31,6 +32,13 @@ def pricing_of(problem: Model) -> Pricing | None:
     return problem.pricing() if hasattr(problem, "pricing") else None
 
 
+def learns_neighbours(problem: Model) -> bool:
+    """Whether its items stand in orders, with no sum of links to say which belong side by side."""
+    pricing = pricing_of(problem)
+    has_orders = any(part.kind in ("permutation", "lists") and part.ordered for part in parts_of(problem.space))
+    return has_orders and pricing is not None and pricing.plan.neighbours is None
+
+
 def table_of(all_moves: list[Moves]) -> Any:
     """As the kernels' array of `Neighbourhood`."""
     names = kernel_file("search/local/step.cuh")
@@ -41,20 +49,29 @@ def table_of(all_moves: list[Moves]) -> Any:
 def structure_of(problem: Model) -> dict[str, Any]:
     """The fields of the kernels' `Structure`."""
     names, pricing = kernel_file("search/local/step.cuh"), pricing_of(problem)
-    parts = np.zeros(len(problem.space.segments), names.dtype("SolutionPart"))
-    for row, part in zip(parts, problem.space.segments, strict=True):
+    parts = np.zeros(len(parts_of(problem.space)), names.dtype("SolutionPart"))
+    for row, part in zip(parts, parts_of(problem.space), strict=True):
         for field in ("n", "first_value", "first_gene", "lists", "min_size", "max_size", "optional"):
             row[field] = getattr(part, field)
         row["kind"], row["stride"] = names.constant(PART_KINDS[part.kind]), _stride(part, pricing)
-        row["ordered"] = part.ordered or (part.kind == "subset" and not (pricing and pricing.plan.is_symmetric(part)))
-    rules = _rule_variables(pricing)
+        is_free = pricing is not None and pricing.order_free and part.min_size == part.max_size
+        row["ordered"] = part.ordered or (part.kind == "subset" and not is_free)
+        row["attributes"] = _attributes(problem, part)
+    groups = pricing.plan.groups if pricing else None
     return {
         "parts": parts,
         "pins": problem.space.pins,
         "neighbours": pricing.plan.neighbours if pricing else None,
-        "rule_variables": _incidence(rules),
-        "variable_rules": _incidence(None if rules is None else rules.T.tocsr()),
+        "rule_variables": _incidence(_rule_variables(pricing)),
+        "group_variables": _incidence(groups),
+        "variable_groups": _incidence(None if groups is None else groups.T.tocsr()),
     }
+
+
+def _attributes(problem: Model, part: Segment) -> int:
+    """The part that has a variable for each item of this order, or -1."""
+    parts = parts_of(problem.space) if part.kind == "permutation" else ()
+    return next((k for k, other in enumerate(parts) if other.kind == "vector" and other.n == part.n), -1)
 
 
 def _stride(part: Segment, pricing: Pricing | None) -> int:
@@ -84,7 +101,7 @@ def _incidence(matrix: Any) -> dict[str, Any]:
 def neighbourhoods(problem: Model) -> list[Moves]:
     """All that suit the problem. The first is the plainest."""
     found = []
-    for number, part in enumerate(problem.space.segments):
+    for number, part in enumerate(parts_of(problem.space)):
         moves = {"vector": _of_vector, "permutation": _of_order, "lists": _of_lists, "subset": _of_subset}[part.kind]
         found += [Moves(kind, number, count) for kind, count in moves(problem, part)]
     return found
@@ -94,7 +111,8 @@ def _of_vector(problem: Model, part: Segment) -> Iterator[tuple[str, float]]:
     assert isinstance(problem.space, Box)
     levels, pricing = problem.space.levels[part.first_gene :][: part.n], pricing_of(problem)
     is_binary = bool(((levels == 1) | (levels == 2)).all())  # then a nudge is a flip, and a transfer a trade
-    pairs = part.n / 4 if constraint_count(problem) else 1  # without constraints, most are two single changes
+    is_one_sum = pricing is not None and pricing.plan.is_one_sum  # then most pairs are two single changes
+    pairs = 1 if is_one_sum or not (pricing or constraint_count(problem)) else part.n / 4
     yield from (("RELABEL", 1), ("TRADE", pairs), ("TRANSFER_TWO", pairs))
     if not is_binary:
         yield from (("NUDGE", 1), ("TRANSFER", pairs))
@@ -103,7 +121,11 @@ def _of_vector(problem: Model, part: Segment) -> Iterator[tuple[str, float]]:
     yield from (("RECALL", 0.25), ("RECALL_TRADE", pairs / 4))
     if _rule_variables(pricing) is not None:
         yield from (("MEND", 1), ("MEND_TRADE", pairs))
-    if _stride(part, pricing):
+    if pricing and pricing.plan.groups is not None:
+        yield "TRADE_RELATED", pairs
+    if (stride := _stride(part, pricing)) and part.n // stride <= MAX_COLUMN:
+        yield "TRADE_COLUMNS", part.n / 4
+    if stride and part.n // stride > 2:
         yield from (("TRADE_RUNS", part.n / 4), ("TRADE_IN_ROW", part.n / 4), ("FILL_RUN", 4))
 
 
@@ -114,9 +136,11 @@ def _of_order(problem: Model, part: Segment) -> Iterator[tuple[str, float]]:
     if pricing is None:  # a model that prices moves itself knows no others
         return
     if pricing.plan.neighbours is None:
-        yield "SWAP_BLOCKS", n
+        yield from (("SWAP_BLOCKS", n), ("JOIN", n / 8), ("JOIN_BLOCK", n / 8), ("JOIN_TWICE", n / 2))
     else:
         yield from (("JOIN", n), ("JOIN_BLOCK", n), ("JOIN_TWICE", 4 * n))
+    if _attributes(problem, part) >= 0:
+        yield from (("SWAP_WITH_VALUES", n), ("INSERT_WITH_VALUE", n))
 
 
 def _of_lists(problem: Model, part: Segment) -> Iterator[tuple[str, float]]:

@@ -15,6 +15,9 @@ FINAL_WARMTH = 3  # a long run gains from a hotter start than the short one that
 FEASIBLE_SHARE = 0.003  # of the time under a Lagrangian, if the rules were broken independently
 MAX_BROKEN_SHARE = 0.6
 MAX_LAGRANGIAN_RULES = 100
+QUICK_RISE = 0.05
+RUN_STEPS = 2500  # times the square of the size: beyond this, several runs find more than a longer one
+MAX_RUNS = 16
 
 
 @dataclass(frozen=True)
@@ -25,13 +28,17 @@ class Policy:
     last_acceptance: float  # and at the end
     guide_share: float = 0.5  # of the energy; the rest is the cost itself
     stiffness: float = 0.0  # of a Lagrangian: the temperatures by which a typical change to a rule is penalised
-    broken_share: float = 0.0  # of the time, for which each rule should be broken
-    weight_rise: float = 0.02  # of a broken rule's weight, each time that the rules are looked at
-    weight_fade: float = 0.1  # of all weights while no rule is broken, beside that rise
+    broken_share: float = 0.0  # of the time, for which a Lagrangian lets each rule be broken
+    weight_rise: float = 0.01  # of a broken rule's weight, with each block of moves
+    weight_fade: float = 0.5  # of all weights together beside the rise of the broken, while the chain is cheap enough
     sharp: bool = False  # the guide is close to the cost
     lagrangian: bool = False  # otherwise each rule has a weight
 
     def at_level(self, factor: float) -> "Policy":
+        """The best level under weights says nothing of that under a Lagrangian, which keeps its own."""
+        return self if self.lagrangian else self.cooled(factor)
+
+    def cooled(self, factor: float) -> "Policy":
         first, last = (min(share * factor, max(share, MAX_ACCEPTANCE)) for share in astuple(self)[:2])
         return replace(self, first_acceptance=first, last_acceptance=last)
 
@@ -42,15 +49,15 @@ class Policy:
 
 def variations(plain: Policy, rules: int, guided: bool, stiffness: float) -> list[Policy]:
     """The first is the plain policy, with which the levels are raced."""
-    weighted = replace(plain, broken_share=min(0.5, 1 / max(rules, 1)))
-    found = [weighted]
+    found = [plain]
     if 0 < rules <= MAX_LAGRANGIAN_RULES:
         share = min(MAX_BROKEN_SHARE, 1 - FEASIBLE_SHARE ** (1 / rules))
-        found.append(replace(plain, lagrangian=True, broken_share=share, stiffness=stiffness / rules))
-    if rules:
-        found.append(replace(weighted, broken_share=weighted.broken_share / 8, weight_fade=0.02))
+        loose = replace(plain, lagrangian=True, broken_share=share, stiffness=stiffness / rules)
+        found += [loose, replace(loose.cooled(LEVELS[1]), broken_share=share / 2)]
+    if rules > 1:
+        found.append(replace(plain, weight_rise=QUICK_RISE))
     if guided:
-        found += [replace(weighted, guide_share=0), replace(weighted, guide_share=0.5, sharp=True)]
+        found += [replace(plain, guide_share=0), replace(plain, sharp=not plain.sharp)]
     return found
 
 
@@ -71,3 +78,8 @@ def heats(share: float, chains: int, kinds: int) -> list[Heat]:
     length = share / math.sqrt(len(turns) * max(len(turns), 4)) if turns else 0
     found = [Heat(k * length, (k + 1) * length, *turn) for k, turn in enumerate(turns)]
     return [*found, Heat(len(turns) * length, 1.0)]
+
+
+def final_runs(steps: float, size: int) -> int:
+    """How many more times the winner should anneal, each time from the best solution, with so many steps left."""
+    return int(min(max(steps / (RUN_STEPS * size**2), 1), MAX_RUNS))

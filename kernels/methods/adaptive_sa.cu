@@ -10,6 +10,9 @@ constexpr double MEMORY = 0.02;        // the share of the budget over which a k
 constexpr double FIRST_DESCENT = 0.1;  // the share of the budget in which the largest rises are annealed
 constexpr double MAX_SCALES = 1e6;     // of the largest such rise over the smallest
 
+constexpr double MIN_FADE = 0.02;  // beside the rise of a weight
+constexpr int MAX_SIGNATURES = 256;
+
 // How a chain anneals. gpuopt/search/policies.py explains each number.
 struct Policy {
     double first_acceptance;
@@ -36,6 +39,7 @@ struct Annealer {
     Score best;
     double small_rise;  // of the changes in cost that the first blocks probed
     double large_rise;
+    double faded;   // the factor by which all weights have faded since they were last rescaled
     double gain;    // in this block: how far the energy has moved, in temperatures
     double effort;  // and what that took
     i64 blocks;
@@ -44,6 +48,7 @@ struct Annealer {
     int sweep;  // the variable at which the next block of single changes begins
     MoveStats stats[NEIGHBOURHOODS];
     History history;
+    u32 signatures[MAX_SIGNATURES];  // of the moves that it has taken lately
 
     // The first block of each neighbourhood only measures the scale of the costs and of the rules.
     DEVICE bool is_probing() const { return blocks < NEIGHBOURHOODS; }
@@ -53,6 +58,8 @@ RECORD Schedule {
     const Neighbourhood* neighbourhoods;
     Annealer* annealers;
     Penalty* penalties;  // for each chain and rule
+    u32* stamps;         // for each chain and variable: the count of its history when it last changed
+    int* neighbours;     // for each chain and item: those beside which it has lately gained
 };
 
 namespace walk {
@@ -73,14 +80,15 @@ DEVICE double energy_of(const Price& price, double guide_share) {
 }
 
 // One lane calls these between blocks. The accepted moves of a small neighbourhood mostly undo each other, so its gain
-// counts by its breadth.
+// counts by its breadth. It is compared only with those of its own part, since no part can stand in for another.
 DEVICE void choose_neighbourhood(Annealer& own, const Neighbourhood* neighbourhoods, double progress) {
     MoveStats& used = own.stats[own.neighbourhood];
     const double rate = neighbourhoods[own.neighbourhood].breadth * own.gain / own.effort;
     used.rate += clamp((progress - used.last_used) / MEMORY, 0.001, 0.2) * (rate - used.rate);
     used.last_used = progress;
     double best = 0;
-    for (int k = 0; k < NEIGHBOURHOODS; ++k) best = max_of(best, own.stats[k].rate);
+    for (int k = 0; k < NEIGHBOURHOODS; ++k)
+        if (neighbourhoods[k].part == neighbourhoods[own.neighbourhood].part) best = max_of(best, own.stats[k].rate);
     const double relative = best > 0 ? used.rate / best : 1;
     used.virtual_time += own.effort / (MIN_SHARE + relative * relative);
     int next = 0;
@@ -100,23 +108,53 @@ DEVICE void steer_temperature(Annealer& own, double progress, double pace) {
     if (progress < FIRST_DESCENT) own.thermostat.temperature = max_of(own.thermostat.temperature, floor);
 }
 
-// All lanes call this, once in so many blocks that it costs little however many the rules are.
-DEVICE void steer_penalties(Team team, const Walk& walk, const Annealer& own, Penalty* penalties, double pace) {
+// Whether the chain is no cheaper than its best feasible solution, so that it must break more rules to beat that.
+DEVICE bool is_too_dear(const Walk& walk, const Annealer& own) {
+    const Score score = walk.present.score;
+    return score.violation == 0 || (own.best.violation == 0 && score.cost >= own.best.cost);
+}
+
+// One lane calls this after each block. The weight of a rule rises while it is broken, as in the breakout method
+// (Morris, 1993). All weights fade while the chain is too dear, so it hovers just below its best cost until it finds a
+// way to be feasible there, as in the row weighting of Gao et al. (2015).
+DEVICE void steer_weights(const Walk& walk, Annealer& own, Penalty* penalties, double pace) {
+    const double rise = max_of(own.policy.weight_rise, min_of(pace * BLOCK_STEPS * 100, 0.2));
+    for (int word = 0; word <= Walker::RULES / 32; ++word)
+        for (u32 bits = walk.broken_rules(word); bits; bits &= bits - 1)
+            penalties[32 * word + lowest_bit(bits)].weight *= 1 + rise;
+    const double broken_share = (walk.broken_count + 1.0) / (Walker::RULES + 1);
+    const double fade =
+        is_too_dear(walk, own) ? max_of(2 * broken_share, MIN_FADE) : own.policy.weight_fade * broken_share;
+    own.faded *= 1 - rise * min_of(fade, 1.0);
+}
+
+// All lanes call this after each block. It goes through all the rules so seldom that their number hardly matters.
+DEVICE void steer_penalties(Team team, const Walk& walk, Annealer& own, Penalty* penalties, double pace) {
     constexpr int PERIOD = 1 + Walker::RULES / 64;
-    if (own.blocks % PERIOD || own.is_probing() || walk.present.cost == infinity()) return;
+    if (Walker::RULES == 0 || own.is_probing() || walk.present.cost == infinity()) return;
     const Policy& policy = own.policy;
+    if (team.rank == 0 && !policy.lagrangian) steer_weights(walk, own, penalties, pace);
+    team.sync();
+    if ((own.blocks - NEIGHBOURHOODS) % PERIOD) return;
     const double temperature = own.thermostat.temperature > 0 ? own.thermostat.temperature : 1;
     const double gain = clamp(pace * BLOCK_STEPS * PERIOD * 1000, 0.005, 1.0);
-    const double rise = max_of(policy.weight_rise, min_of(gain, 0.2));
-    const double fade = rise * (policy.broken_share + (walk.present.score.violation == 0) * policy.weight_fade);
     for (int rule = team.rank; rule < Walker::RULES; rule += team.size) {
         Penalty& penalty = penalties[rule];
-        const double excess = walk.excess(rule);
-        const double step = penalty.spread > 0 ? root_of(penalty.spread) : clamp(abs_of(excess), 1e-9, 1.0);
-        if (policy.lagrangian)
-            penalty.steer_multiplier(gain * ((excess > 0) - policy.broken_share), temperature, step, policy.stiffness);
-        else penalty.steer_weight(excess > 0, temperature / step, rise, fade);
+        const double excess = walk.excess(rule), surplus = (excess > 0) - policy.broken_share;
+        const double step = penalty.spread > 0 ? root_of(penalty.spread) : clamp(abs_of(excess), 1.0, 1e9);
+        if (policy.lagrangian) penalty.steer_multiplier(gain * surplus, temperature, step, policy.stiffness);
+        else penalty.rescale_weight(own.faded, temperature / step);
     }
+    store(team, own.faded, 1.0);
+}
+
+// A frozen chain still takes a few small moves, back and forth. Counted, they would pass for exploration, and the
+// temperature would stay too low for anything else. So a move counts only if it was not among the last few.
+DEVICE bool is_novel(Team team, Annealer& own, u32 signature, int size) {
+    u32& slot = own.signatures[u64(signature) * clamp(size / 4, 1, MAX_SIGNATURES) >> 32];
+    const bool is_new = slot != signature;
+    store(team, slot, signature);
+    return is_new;
 }
 
 DEVICE void note_rules(Team team, const Walk& walk, Penalty* penalties) {
@@ -126,17 +164,18 @@ DEVICE void note_rules(Team team, const Walk& walk, Penalty* penalties) {
 
 // The steps up to `last`, which lie within one block. Returns false if the host must evaluate first.
 DEVICE bool anneal_block(Team team, Walk& walk, Annealer& own, const Neighbourhood& neighbourhood, Penalty* penalties,
-                         Random stream, const Span& span, i64 step, i64 last) {
+                         const Memory& memory, Random stream, const Span& span, i64 step, i64 last) {
     const int sweep = own.sweep, lane = walk.own_lane(team);
     const double progress = span.progress(step - step % BLOCK_STEPS), guide_share = own.policy.guide_share;
     const double temperature = own.thermostat.temperature > 0 ? own.thermostat.temperature : 1;
     const float heat = !quenched(progress, span.pace, walk.now.size);
     const bool probing = own.is_probing(), counts_all = own.policy.lagrangian,
                unscaled = own.thermostat.temperature == 0;
+    const double faded = own.faded;
     double energy = energy_of(walk.present, guide_share), gain = own.gain;
     double small_rise = own.small_rise, large_rise = own.large_rise;
     Score best = own.best;
-    int tried = 0, accepted = 0;
+    int tried = 0, accepted = 0, repeated = 0;
     i64 effort = 0;
     while (step < last) {
         const int lanes = unscaled ? 1 : walk.busy_lanes(step, last);
@@ -144,7 +183,7 @@ DEVICE bool anneal_block(Team team, Walk& walk, Annealer& own, const Neighbourho
         const double allowed = temperature * (heat * rough_exponential(random.bits()));
         const i64 place = sweep + step % BLOCK_STEPS + lane;
         const Step move =
-            lane < lanes ? walk.now.draw(neighbourhood, place, random, progress, walk.hints(&own.history)) : Step();
+            lane < lanes ? walk.now.draw(neighbourhood, place, random, progress, walk.hints(memory)) : Step();
         const bool may_give_up = Walker::RULES == 0 && !Walker::GUIDED && !unscaled;
         const double limit = may_give_up ? energy + allowed : infinity();
         Price found;
@@ -155,7 +194,8 @@ DEVICE bool anneal_block(Team team, Walk& walk, Annealer& own, const Neighbourho
         walk.for_changed_rules([&](int rule, double before, double after) {
             penalty_rise += penalties[rule].of(after) - penalties[rule].of(before);
         });
-        const double rise = cost_rise + penalty_rise;
+        walk.for_changed_guides([&](int rule, double change) { penalty_rise += penalties[rule].weight * change; });
+        const double rise = cost_rise + faded * penalty_rise;
         const bool real = team.rank == lane && !move.stays();
         const bool is_record = found.score < walk.best && found.score.violation == 0;
         const u32 takes = team.ballot(real && ((!probing && rise <= allowed) || is_record));
@@ -172,20 +212,26 @@ DEVICE bool anneal_block(Team team, Walk& walk, Annealer& own, const Neighbourho
             }
             note_rules(team, walk, penalties);
         }
-        const double jump = abs_of(team.broadcast(rise, taker));
+        const double jump = team.broadcast(rise, taker);
         const Step taken = walk.conclude(team, move, found, taker, takes, limit);
         if (!takes) continue;
 
-        accepted += rises >> taker & 1;
-        gain += min_of(jump / temperature, 2.0);
+        const bool is_new = jump != 0 && is_novel(team, own, walk.now.signature(taken), walk.now.size);
+        (is_new ? accepted : repeated) += rises >> taker & 1;
+        gain += is_new * min_of(abs_of(jump) / temperature, 2.0);
         note_rules(team, walk, penalties);
-        walk.make(team, taken, found, &own.history);
+        walk.make(team, taken, found, memory);
+        if (LEARNS_NEIGHBOURS && jump < 0) {
+            if (team.rank == 0)
+                Solution(walk.now).learn_neighbours(Step(taken), memory.neighbours, stream.fork(-step).bits());
+            team.sync();
+        }
         best = min_of(best, found.score);
         energy = energy_of(walk.present, guide_share);
     }
     team.sync();
     if (team.rank == 0) {
-        if (!probing) own.thermostat.tried += tried, own.thermostat.accepted += accepted;
+        if (!probing) own.thermostat.tried += tried - repeated, own.thermostat.accepted += accepted;
         own.gain = gain;
         own.effort += double(effort);
         own.best = best;
@@ -196,7 +242,7 @@ DEVICE bool anneal_block(Team team, Walk& walk, Annealer& own, const Neighbourho
     return true;
 }
 
-DEVICE void end_block(Annealer& own, const Neighbourhood* neighbourhoods, int size, double progress, double pace) {
+DEVICE_CALL void end_block(Annealer& own, const Neighbourhood* neighbourhoods, int size, double progress, double pace) {
     const bool cold = quenched(progress, pace, size), was_probing = own.is_probing();
     if (neighbourhoods[own.neighbourhood].kind == RELABEL) own.sweep = (own.sweep + BLOCK_STEPS) % (1 << 30);
     own.blocks += 1;
@@ -214,12 +260,14 @@ KERNEL void adaptive_walk(Team team, int c, Model model, Pricing pricing, u64 se
                           Schedule schedule) {
     Annealer& own = schedule.annealers[c];
     Penalty* penalties = row(schedule.penalties, c, walk::Walker::RULES);
+    int* neighbours = walk::LEARNS_NEIGHBOURS ? row(schedule.neighbours, c, model.space.n * NEIGHBOURS) : nullptr;
+    const walk::Memory memory{&own.history, row(schedule.stamps, c, model.space.n), neighbours};
     walk::Walk walk(team, c, model, pricing, span, chains, own.policy.sharp);
     const Random stream = Random(seed).fork(c);
     for (i64 step = span.first, last; step < span.last; step = last) {
         last = min_of(span.last, (step / BLOCK_STEPS + 1) * BLOCK_STEPS);
         const Neighbourhood neighbourhood = schedule.neighbourhoods[own.neighbourhood];
-        if (!anneal_block(team, walk, own, neighbourhood, penalties, stream, span, step, last)) return;
+        if (!anneal_block(team, walk, own, neighbourhood, penalties, memory, stream, span, step, last)) return;
         if (last % BLOCK_STEPS) continue;
         if (team.rank == 0)
             walk::end_block(own, schedule.neighbourhoods, walk.now.size, span.progress(last), span.pace);
@@ -257,10 +305,15 @@ KERNEL void adaptive_remember(Team team, int c, Model model, Chains chains, Race
     if (team.rank == 0) race.first_scores[c] = chains.scores[c];
 }
 
-KERNEL void adaptive_judge(Solo team, int, Schedule schedule, Race race, int count) {
+// The results of like heats scatter by about the last temperature times the root of the size. The usual level, which
+// is the first entrant, is given half of that, so that chance seldom unseats it.
+KERNEL void adaptive_judge(Solo team, int, Model model, Schedule schedule, Race race, int count) {
     for (int c = 0; c < count; ++c) {
-        Score& result = race.results[schedule.annealers[c].entrant];
-        result = min_of(result, schedule.annealers[c].best);
+        const Annealer& own = schedule.annealers[c];
+        Score result = own.best;
+        if (own.entrant == 0 && result.violation == 0)
+            result.cost -= Cost(0.5 * own.thermostat.temperature * root_of(double(model.space.n)));
+        race.results[own.entrant] = min_of(race.results[own.entrant], result);
     }
 }
 
@@ -275,8 +328,10 @@ KERNEL void adaptive_restart(Team team, int c, Model model, Chains chains, Sched
     copy(team, row(chains.genes, c, n), from_best ? best_genes : row(race.first_genes, c, n), n);
     Penalty* penalties = row(schedule.penalties, c, walk::Walker::RULES);
     for (int rule = team.rank; rule < walk::Walker::RULES; rule += team.size) penalties[rule] = {};
+    fill(team, row(schedule.stamps, c, n), 0, n);
     if (team.rank != 0) return;
     chains.scores[c] = from_best ? *best_score : race.first_scores[c];
     Annealer& own = schedule.annealers[c] = {race.policy(entrant, !count), {}, Score::worst()};
     own.entrant = entrant;
+    own.faded = 1;
 }

@@ -41,7 +41,7 @@ DEVICE bool shake(Team team, Walk& walk, const Descent& descent, int level, Rand
     for (int left = shake_size(descent, level, random.fork(-1)), d = 0; left > 0; ++d) {
         if (random.fork(d).below(n - d) >= left) continue;
         const Neighbourhood& from = descent.neighbourhoods[d % PARTS];
-        walk.now.apply(team, walk.now.draw(from, d, random.fork(d).skip(1), 0, walk.hints(nullptr)), walk.spare);
+        walk.now.apply(team, walk.now.draw(from, d, random.fork(d).skip(1), 0, walk.hints()), walk.spare);
         --left;
     }
     walk.now.save(team, walk.now.genes);
@@ -67,8 +67,8 @@ DEVICE bool descend(Team team, Walk& walk, const Descent& descent, Course& at, S
         const i64 index = (closing ? at.chosen_cursor : at.cursor + lane) % from.size;
         const Random random = stream.fork(closing ? at.chosen - 1 : step + lane);
         Step move;
-        if (lane < lanes && descent.sampled) move = walk.now.draw(from, index, random, 1, walk.hints(nullptr));
-        else if (lane < lanes) move = walk.now.nth(from, index, random, walk.hints(nullptr));
+        if (lane < lanes && descent.sampled) move = walk.now.draw(from, index, random, 1, walk.hints());
+        else if (lane < lanes) move = walk.now.nth(from, index, random, walk.hints());
         const double limit = Walker::RULES ? infinity() : walk.present.cost;
         Price found;
         if (!walk.price(team, move, limit, stream.fork(step + lane).key, found)) return false;

@@ -3,8 +3,8 @@
 Under a maximum, a count or a threshold lie quantities that a move does change. The guide is the objective with each
 such operation replaced by one that feels all of them:
 
-    the largest of many      their power mean, of order 2, or 8 if the guide is sharp
-    the smallest of many     the power mean of order -2 or -8
+    the largest of many      their norm of order 2, or 8 if the guide is sharp
+    the smallest of many     the same of order -2 or -8
     [v > 0], to be avoided   v / (v + s), scaled so that one typical step of v counts 1; s is smaller if sharp
 
 Only operations that the search fights are replaced: the largest of many where it should be low, not where it should be
@@ -27,6 +27,7 @@ SHARP = Buffer("bool", (), TRUTH)
 """Set by the search, and constant while it walks."""
 
 MIN_OPERANDS = 3  # of a maximum; one of two is rarely flat
+MAX_EXTREMES = 8  # that are worked out in a loop; a sum of more is not flat
 SHARP_KNEE, GENTLE_KNEE = 0.5, 4.0  # s, in typical steps of v
 
 
@@ -46,10 +47,14 @@ class Guide:
             elif isinstance(statement, Store | Declare | Define):
                 self._makers.setdefault(statement.buffer, []).append(statement)
 
-    def follow(self, store: Store, cell: int, sign: int) -> None:
-        """Store the guide of this statement's value in another cell. With a `sign` of 1, the value should be low."""
-        guide = replace(store, indices=(const(cell),), value=self.smooth(store.value, sign))
-        self._followers.setdefault(store, []).append(guide)
+    def follow(self, store: Store, offset: int, sign: int) -> bool:
+        """Store the guide of this statement's value `offset` cells further on, if it has one. With a `sign` of 1, the
+        value should be low."""
+        value = self.smooth(store.value, sign)
+        if value is not store.value:
+            guide = replace(store, indices=(store.indices[0] + offset,), value=value)
+            self._followers.setdefault(store, []).append(guide)
+        return value is not store.value
 
     def inserted(self, body: Body) -> Body:
         """The program with the shadows. Each comes first, since its statement may change what it reads."""
@@ -73,9 +78,8 @@ class Guide:
             return self._threshold(expr, sign)
         if (extreme := as_extreme(expr)) is not None:
             return self._extreme(expr, extreme[0], sign)
-        if expr.op == ("max" if sign > 0 else "min") and args[1].range.high >= MIN_OPERANDS:
-            total = fold("sum", args[0], args[1], _power(args[2], sign))
-            return self._mean(total / apply("maximum", args[1], 1), sign)
+        if expr.op == ("max" if sign > 0 else "min") and args[1].range.high >= MIN_OPERANDS and _is_one_of_few(expr):
+            return self._root(fold("sum", args[0], args[1], _power(args[2], sign)), sign)
         if expr.op == "sum":
             term = self.smooth(args[2], sign)
             return expr if term is args[2] else fold("sum", args[0], args[1], term)
@@ -123,19 +127,28 @@ class Guide:
             self._followers.setdefault(maker, []).append(replace(maker, **changes))
 
     def _extreme(self, expr: Expr, op: str, sign: int) -> Expr:
+        """One of two operands is left alone, unless an operand is itself the extreme of many."""
         operands = _operands(expr, op)
         varying = [operand for operand in operands if operand.varies]
-        if op == ("max" if sign > 0 else "min") and len(varying) >= MIN_OPERANDS:
-            total = reduce(Expr.__add__, [_power(operand, sign) for operand in varying])
-            return self._mean(total / len(varying), sign)
+        smoothed = [self.smooth(operand, sign) if self._is_extreme(operand) else operand for operand in varying]
+        is_of_many = len(varying) >= MIN_OPERANDS or smoothed != varying
+        if op == ("max" if sign > 0 else "min") and len(varying) > 1 and is_of_many and _is_one_of_few(expr):
+            return self._root(reduce(Expr.__add__, [_power(operand, sign) for operand in smoothed]), sign)
         if len(varying) > 1:
             return expr
         smoothed = [self.smooth(operand, sign) for operand in operands]
         return expr if smoothed == operands else reduce(lambda a, b: apply(f"{op}imum", a, b), smoothed)
 
-    def _mean(self, mean_power: Expr, sign: int) -> Expr:
+    def _is_extreme(self, expr: Expr) -> bool:
+        if expr.op == "temp" and expr in self._makers:
+            return self._is_extreme(self._makers[expr][0].value)
+        if expr.op in ("int", "float"):
+            return self._is_extreme(expr.args[0])
+        return expr.op in ("max", "min") or as_extreme(expr) is not None
+
+    def _root(self, total: Expr, sign: int) -> Expr:
         self.found["a maximum" if sign > 0 else "a minimum"] = None
-        root = apply("sqrt", apply("maximum", mean_power, 0.0))
+        root = apply("sqrt", apply("maximum", total, 0.0))
         root = where(SHARP.at(), apply("sqrt", apply("sqrt", root)), root)
         return root if sign > 0 else const(1.0) / root
 
@@ -183,6 +196,11 @@ class Guide:
         return self._steps[original]
 
 
+def _is_one_of_few(expr: Expr) -> bool:
+    indices = [var for var in expr.free_vars if isinstance(var, Expr) and var.op == "index"]
+    return math.prod(index.range.high + 1 for index in indices) <= MAX_EXTREMES
+
+
 def _operands(expr: Expr, op: str) -> list[Expr]:
     found = as_extreme(expr)
     if found is None or found[0] != op:
@@ -191,7 +209,7 @@ def _operands(expr: Expr, op: str) -> list[Expr]:
 
 
 def _power(value: Expr, sign: int) -> Expr:
-    """Of the order that the mean has. Values below 0 count as 0, or as nearly 0 where they are inverted."""
+    """Of the order that the norm has. Values below 0 count as 0, or as nearly 0 where they are inverted."""
     size = apply("maximum", convert(value, "float"), 0.0)
     if sign < 0:
         size = const(1.0) / (size + (1.0 if value.type == "int" else 1e-6))

@@ -19,7 +19,7 @@ MIN_GROUPS = 2
 def independence(loop: Loop, static: Static) -> Expr | None:
     """None if the trips are independent. Otherwise the group of each trip, where trips of different groups are.
 
-    Trips are independent if each buffer that they write is only added to, or is set by one statement and never read,
+    Trips are independent if each buffer that they write is only added to, or is only set at known places,
     or has an axis on which each trip keeps to a place of its own.
     """
     if leaves_early(loop.body):
@@ -42,9 +42,14 @@ def independence(loop: Loop, static: Static) -> Expr | None:
 
 
 def _is_filled(stores: list[Store], loop: Loop, static: Static) -> bool:
-    indices = [static(index) for index in stores[0].indices]
-    known = [index for index in indices if index is not None]
-    return len(stores) == 1 and len(known) == len(indices) and any(loop.index in index.free_vars for index in known)
+    """Whether they set entries at known places. Whoever lifts them checks that no two trips set the same one."""
+
+    def moves_along(store: Store) -> bool:
+        indices = [static(index) for index in store.indices]
+        known = [index for index in indices if index is not None]
+        return len(known) == len(indices) and any(loop.index in index.free_vars for index in known)
+
+    return all(type(store) is Store and moves_along(store) for store in stores)
 
 
 def _shared_places(accesses: list[tuple[Expr, ...]], static: Static) -> list[Expr]:

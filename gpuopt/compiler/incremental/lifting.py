@@ -267,8 +267,8 @@ class Lifter:
 
     def _store(self, buffer: Buffer, loops: Loops, indices: Indices, value: Expr, when: Expr) -> None:
         held, value = self._held[buffer], convert(value, buffer.type)
-        if when is not TRUE:
-            value = where(when, value, self._entry(buffer, indices, buffer))
+        if when.varies or isinstance(held, Variable):
+            value, when = where(when, value, self._entry(buffer, indices, buffer)), TRUE
         if isinstance(held, Variable):
             if len(loops) > len(held.loops):
                 raise Unsuited("a loop carries a variable from one trip to the next")
@@ -277,14 +277,27 @@ class Lifter:
         cell = _cell(held.loops, buffer, indices)
         if cell.varies:
             raise Unsuited("which entry of an array is set depends on x")
-        points, origins = enumerated(loops)
-        writes = np.bincount(column(cell, points, len(origins)), minlength=len(held.initial))
-        if writes.max() > 1:
-            raise Unsuited("a loop sets one entry of an array several times")
+        is_set = self._cells_set(buffer, loops, cell, when)
         varying = covered(held.terms, held.links, len(held.initial))
-        if varying[writes > 0].any() or ("cells" in vars(held) and varying.any()):
-            held = held.afresh(writes == 0)
-        self._held[buffer] = self._added(replace(held, initial=np.where(writes, 0, held.initial)), loops, cell, value)
+        if varying[is_set].any() or ("cells" in vars(held) and varying.any()):
+            held = held.afresh(~is_set)
+        held = replace(held, initial=np.where(is_set, 0, held.initial))
+        self._held[buffer] = self._added(held, loops, cell, where(when, value, 0))
+
+    def _cells_set(self, buffer: Buffer, loops: Loops, cell: Expr, when: Expr) -> NDArray[np.bool_]:
+        """Loops are taken apart statement by statement, which is wrong if two trips of one set the same entry."""
+        held, (points, origins) = self._held[buffer], enumerated(loops)
+        runs, size = column(when, points, len(origins)), len(held.initial)
+        cells = column(cell, points, len(origins))[runs]
+        writes = np.bincount(cells, minlength=size)
+        clashes = writes.max() > 1
+        for index, _ in loops[len(held.loops) :]:
+            trips = self._held[buffer, index] = self._held.get((buffer, index), np.full(size, -1)).copy()
+            clashes |= ((trips[cells] >= 0) & (trips[cells] != points[index][runs])).any()
+            trips[cells] = points[index][runs]
+        if clashes:
+            raise Unsuited("a loop sets one entry of an array several times")
+        return writes > 0
 
     def _added(self, held: Contents, loops: Loops, cell: Expr, value: Expr) -> Contents:
         initial, terms, links = held.initial.copy(), list(held.terms), list(held.links)

@@ -17,8 +17,8 @@ from gpuopt.compiler.expressions import (
     fold,
     new_index,
     new_temp,
-    rewrite,
     substitute,
+    walk,
     where,
 )
 from gpuopt.compiler.fusion import flattened, fused, without_dead_code
@@ -31,6 +31,7 @@ from gpuopt.compiler.statements import (
     Declare,
     Define,
     Exit,
+    Guard,
     If,
     Let,
     Loop,
@@ -40,12 +41,11 @@ from gpuopt.compiler.statements import (
     rewritten,
 )
 
-OVERFLOW = 4e18  # a comparison with a constant this large is a test for overflow
+OVERFLOW = "an integer outgrows"  # how the causes of those guards begin
 
 
 def normalised(body: Body, results: set[Any]) -> Body:
-    body = rewritten(flattened(body), lambda root: rewrite(root, _without_overflow_test))
-    body = without_dead_code(flattened(fused(body)), results)
+    body = without_dead_code(flattened(fused(_without_overflow_tests(flattened(body)))), results)
     return without_dead_code(_normal(body), results)
 
 
@@ -82,10 +82,14 @@ def as_extreme(expr: Expr) -> tuple[str, Expr, Expr] | None:
     return "max" if test.args[1] is chosen else "min", chosen, other
 
 
-def _without_overflow_test(expr: Expr) -> Expr:
-    if expr.op == "less_equal" and expr.args[0].op == "const" and OVERFLOW <= expr.args[0].data < 2 * OVERFLOW:
-        return FALSE
-    return expr
+def _without_overflow_tests(body: Body) -> Body:
+    failures = [s.fails for s in every(body) if isinstance(s, Guard) and s.cause.startswith(OVERFLOW)]
+    tests = {test: FALSE for test in walk(*failures) if _is_overflow_test(test)}
+    return rewritten(body, lambda expr: substitute(expr, tests)) if tests else body
+
+
+def _is_overflow_test(expr: Expr) -> bool:
+    return expr.op == "less_equal" and expr.args[0].op == "const" and expr.args[1].op == "absolute"
 
 
 def _normal(body: Body) -> Body:

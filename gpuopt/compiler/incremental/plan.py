@@ -1,14 +1,13 @@
 """From a program to the code that prices its moves, with all that the search should know of its structure."""
 
-from collections import Counter
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gpuopt.compiler.cpp import Tables
-from gpuopt.compiler.expressions import Expr, Type, const, new_index, new_temp, walk
+from gpuopt.compiler.expressions import ZERO, Expr, Type, const, new_index, new_temp, walk
 from gpuopt.compiler.fusion import effort_of, without_dead_code
 from gpuopt.compiler.incremental.graph import Cells, Node, Trips, in_order
 from gpuopt.compiler.incremental.guides import SHARP, Guide
@@ -17,12 +16,14 @@ from gpuopt.compiler.incremental.links import survey
 from gpuopt.compiler.incremental.normal import normalised, written
 from gpuopt.compiler.incremental.reach import Layout, Matrix, supports, trips_reading
 from gpuopt.compiler.incremental.scans import FIRST, SAVING, Scan
+from gpuopt.compiler.incremental.shape import groups, has_categories, row_length, twin_offset
 from gpuopt.compiler.incremental.source import Propagation, is_real
 from gpuopt.compiler.incremental.statics import Unsuited
 from gpuopt.compiler.ranges import ANY, Range
 from gpuopt.compiler.refusal import quoted
 from gpuopt.compiler.statements import Body, Buffer, Declare, Guard, Loop, Place, Program, Store, every
 
+SMALL_EFFORT = 400  # of a move, below which the rough counts cannot tell which way is quicker
 MIN_SCAN = 8  # trips of a loop that is worth resuming
 MAX_SOURCE_NODES = 160  # beyond which the build would take longer than most searches
 
@@ -37,16 +38,21 @@ class Plan:
     effort: float  # a rough count of the operations that price a move
     whole_effort: float  # and of those that evaluate a solution
     copies_x: bool = True  # each lane makes its move in a copy of x
+    has_categories: bool = False  # a value of x picks an entry of an array, or is tested for equality
+    is_one_sum: bool = False  # of terms that read x, with no rules
     symmetric: bool = True  # links cost the same both ways
     neighbours: NDArray[Any] | None = None  # for each item, good ones to follow it
     variables: Matrix = None  # on which each number that is returned depends
+    groups: Matrix = None  # small sets of entries of x on which some cell depends
     stride: int = 0  # the length of a row, if x is read as a table
     found: tuple[str, ...] = ()  # the kinds of structure, in words
     guided_by: tuple[str, ...] = ()  # the flat operations that have a smooth form, in words
     obstacle: str | None = None  # why much is worked out again for every move
 
-    def is_symmetric(self, part: Any) -> bool:
-        return False
+
+class _Guides(NamedTuple):
+    of_objective: tuple[str, ...]  # the flat operations, in words
+    of_rules: bool
 
 
 @dataclass
@@ -60,38 +66,43 @@ class _Graph:
         return in_order(*self.guarded, self.faults, self.outputs)
 
 
-def plan(program: Program, value_type: str, layout: Layout, minimised: bool) -> Plan:
-    """The first number that the program returns is the objective. The ledger's outputs have the guide after them."""
+def plan(program: Program, value_type: str, layout: Layout, signs: NDArray[Any]) -> Plan:
+    """The first number that the program returns is the objective. `signs` has, for each, 1 if it should be low, -1 if
+    it should be high, and 0 if it has two limits."""
     layout = replace(layout, constants=frozenset({SHARP}))
     body = normalised(program.body, {program.returned})
     whole_effort = effort_of(body)
-    body, outputs, guided_by = _with_guide(body, program.returned, 1 if minimised else -1)
-    planner = _Planner(program, value_type, layout, minimised, whole_effort, guided_by)
+    body, outputs, guides = _with_guides(body, program.returned, signs)
+    planner = _Planner(program, value_type, layout, signs[0] > 0, whole_effort, guides)
     lifter = Lifter(layout, planner.ends)
     try:
         lifted = planner.plan(_Graph(*lifter.program(body, outputs), lifter.guarded), lifter.refusals)
-        if lifted.effort <= max(effort_of(body), 100):
+        if lifted.effort <= max(effort_of(body), SMALL_EFFORT):
             return lifted
     except Unsuited as reason:
         lifter.refusals.setdefault(None, str(reason))
     return planner.plan(_unlifted(body, outputs), lifter.refusals)
 
 
-def _with_guide(body: Body, returned: Buffer, sign: int) -> tuple[Body, Buffer, tuple[str, ...]]:
-    outputs = Buffer("float", (returned.size + 1,), ANY, mutable=True)
+def _with_guides(body: Body, returned: Buffer, signs: NDArray[Any]) -> tuple[Body, Buffer, _Guides]:
+    """The program with the guide of each number that it returns stored after all those numbers."""
+    guide, size = Guide(body), returned.size
+    of_rules = False
+    stores = written(body)[returned]
+    for store in (store for store in stores if store.indices == (ZERO,)):
+        guide.follow(store, size, int(signs[0]))
+    of_objective = tuple(guide.found)
+    for store in (store for store in stores if store.indices[0].range.low > 0):
+        low, high = store.indices[0].range
+        own = np.unique(signs[int(low) : int(min(high, size)) + 1])
+        of_rules |= len(own) == 1 and bool(own[0]) and guide.follow(store, size, int(own[0]))
+    outputs = Buffer("float", (2 * size if of_rules else size + 1,), ANY, mutable=True)
 
     def widened(body: Body) -> Body:
         copies = [statement.changed(lambda expr: expr, widened) for statement in body]
         return [replace(s, buffer=outputs) if isinstance(s, Store) and s.buffer is returned else s for s in copies]
 
-    body = widened(body)
-    guide = Guide(body)
-    for store in written(body)[outputs]:
-        if store.indices == (const(0),):
-            guide.follow(store, returned.size, sign)
-    if guide.found:
-        body = without_dead_code(guide.inserted(body), {outputs})
-    return body, outputs, tuple(guide.found)
+    return without_dead_code(widened(guide.inserted(body)), {outputs}), outputs, _Guides(of_objective, of_rules)
 
 
 def _unlifted(body: Body, returned: Buffer) -> _Graph:
@@ -105,16 +116,10 @@ def _unlifted(body: Body, returned: Buffer) -> _Graph:
 
 class _Planner:
     def __init__(
-        self,
-        program: Program,
-        value_type: str,
-        layout: Layout,
-        minimised: bool,
-        whole_effort: float,
-        guided_by: tuple[str, ...],
+        self, program: Program, value_type: str, layout: Layout, minimised: bool, whole_effort: float, guides: _Guides
     ) -> None:
         self._program, self._value_type, self._layout, self._minimised = program, value_type, layout, minimised
-        self._whole_effort, self._guided_by = whole_effort, guided_by
+        self._whole_effort, self._guides = whole_effort, guides
         entries = [expr for expr in walk(*program.expressions()) if expr.op == "x"]
         hull = Range(min((e.range.low for e in entries), default=0), max((e.range.high for e in entries), default=0))
         type: Type = "float" if value_type == "double" else "int"
@@ -133,6 +138,7 @@ class _Planner:
         propagation = Propagation(nodes, readers, layout, self._value)
         functions = propagation.text(self.ends)
         arrays = [node for node in nodes if isinstance(node, Cells)]
+        all_terms = [terms for cells in arrays for terms in cells.terms]
         links = [(cells, link) for cells in arrays for link in cells.links]
         surveys = [survey(link, layout.n, self._direction(graph, cells)) for cells, link in links]
         found = {
@@ -155,7 +161,8 @@ class _Planner:
             "ONLY_LINKS": bool(links) and not propagation.reads_entries and not trace and graph.rest not in nodes,
             "READS_ENTRIES": propagation.reads_entries,
             "REAL_OUTPUTS": is_real(graph.outputs),
-            "GUIDED": bool(self._guided_by),
+            "GUIDED": bool(self._guides.of_objective),
+            "GUIDED_RULES": self._guides.of_rules,
             "EXACT": all(cells.whole for cells in arrays),
         }
         source = (
@@ -175,12 +182,15 @@ class _Planner:
             propagation.effort,
             self._whole_effort,
             copies_x=not flags["ONLY_LINKS"],
+            has_categories=has_categories(self._program),
+            is_one_sum=len(nodes) == 2 and graph.outputs.size == 2 and not graph.outputs.trips,
             symmetric=all(symmetric for symmetric, _ in surveys),
             neighbours=surveys[0][1] if surveys else None,
             variables=reach[graph.outputs],
-            stride=_stride([matrix for matrix in reach.values() if matrix is not None], layout.n),
+            groups=groups(reach.values()),
+            stride=twin_offset(all_terms, layout.n) or row_length(reach.values(), layout.n),
             found=tuple(kind for kind, present in found.items() if present),
-            guided_by=self._guided_by,
+            guided_by=self._guides.of_objective,
             obstacle=_obstacle(graph.rest, refusals) if is_slow or (graph.outputs.trips and not trace) else None,
         )
 
@@ -237,19 +247,6 @@ def _falls(expr: Expr, cells: Cells) -> bool:
         falls ^= expr.op == "negative" or (expr.op in ("subtract", "divide") and holding[0] == 1)
         expr = expr.args[holding[0]]
     return falls
-
-
-def _stride(matrices: list[Matrix], n: int) -> int:
-    """The commonest gap between entries of x that one cell depends on, if x divides into rows of that length."""
-    gaps: Counter[int] = Counter()
-    for matrix in matrices:
-        matrix.sort_indices()
-        steps = np.diff(matrix.indices[:100_000])
-        gaps.update(dict(enumerate(np.bincount(steps[steps > 1]).tolist())))
-    if not gaps.total():
-        return 0
-    ((stride, count),) = gaps.most_common(1)
-    return stride if n % stride == 0 and 2 * count > gaps.total() else 0
 
 
 def _obstacle(rest: Trips, refusals: dict[Place | None, str]) -> str:

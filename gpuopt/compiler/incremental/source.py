@@ -20,6 +20,7 @@ from gpuopt.compiler.statements import Add, Body, If, Let, Loop, Store, Table, r
 
 CELL_EFFORT = 12  # of noting that a cell has changed, settling it and undoing that
 MAX_EFFORT = 2**20  # of one call, so that a kernel's sums of efforts fit in an int
+MAX_INLINED_UPDATES = 2  # more, and the build is quicker with a function of their own
 MAX_INLINED = 60  # the effort of a trip that is written out at each of its calls
 
 _PARAMETERS = "const i64* data, Ledger& ledger"
@@ -92,7 +93,7 @@ class Propagation:
             index = new_index(cells.size)
             body.append(Loop(index, const(cells.size), [Add(cells.pending, (index,), Table(cells.initial).at(index))]))
         body += [statement for terms in cells.terms for statement in opening(terms, cells)]
-        return self._function(f"template <class X>\nDEVICE bool open_{k}(X x, {_PARAMETERS})", body, {})
+        return self._function(f"template <class X>\nDEVICE_CALL bool open_{k}(X x, {_PARAMETERS})", body, {})
 
     def _on_link(self, ends: tuple[Expr, Expr]) -> str:
         links = [(node, link) for node in self._nodes if isinstance(node, Cells) for link in node.links]
@@ -133,7 +134,8 @@ class Propagation:
         self.reads_entries |= source is None and bool(body)
         name = "change" if source is None else f"changed_{self._nodes.index(source)}"
         type = "Value" if source is None else "double"
-        heading = f"template <class X>\nDEVICE bool {name}(X x, {_PARAMETERS}, int i, {type} before, {type} after)"
+        kind = "DEVICE" if len(body) <= MAX_INLINED_UPDATES else "DEVICE_CALL"
+        heading = f"template <class X>\n{kind} bool {name}(X x, {_PARAMETERS}, int i, {type} before, {type} after)"
         return self._function(
             heading, [_effort(effort), *body], dict(zip(change, ("i", "before", "after"), strict=True))
         )

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from gpuopt.compiler.expressions import (
     Expr,
+    apply,
     const,
     convert,
     fold,
@@ -48,9 +49,12 @@ class Update(NamedTuple):
 
 def opening(terms: Terms, cells: Cells) -> Body:
     """Statements that add every term."""
-    (points, count), term = terms.points, _on_grid(terms, cells)
+    (points, count), term = terms.points, _summand(terms, cells)
     if 2 * count >= np.prod([trips.range.high for _, trips in terms.loops]):
-        return nested(terms.loops, [Add(cells.pending, (terms.cell,), term)])
+        loops = terms.loops
+        while loops and loops[-1][0] not in terms.cell.free_vars and _adds_plainly(terms, cells):
+            loops, term = loops[:-1], fold("sum", *loops[-1], term)
+        return nested(loops, [Add(cells.pending, (terms.cell,), term)])
     index = new_index(count)
     cell, term = _laid_out([terms.cell, term], points, np.arange(count), index)
     return [Loop(index, Table(np.array(count)).at(), [Add(cells.pending, (cell,), term)])]
@@ -62,7 +66,7 @@ def updates(terms: Terms, cells: Cells, source: Source, change: Change, size: in
     if not slots:
         return
     points, count = terms.points
-    term = _on_grid(terms, cells)
+    term = _summand(terms, cells)
     positions = np.array([column(read.args[0], points, count) for read in slots]).reshape(len(slots), count)
     twice = (np.diff(np.sort(positions, axis=0), axis=0) == 0).any(axis=0)
     plain = np.flatnonzero(~twice)
@@ -85,13 +89,25 @@ def _as(value: Expr, read: Expr) -> Expr:
     return node(read.type, (value,), None, read.type, read.range)
 
 
-def _on_grid(terms: Terms, cells: Cells) -> Expr:
-    """Many real terms of one sum are rounded to a grid, so that plain additions of them are exact."""
+def _summand(terms: Terms, cells: Cells) -> Expr:
+    """The term as it is added up. Many real terms of one sum are rounded to a grid, so that their sum is exact."""
     term, (_, count) = terms.term, terms.points
+    if cells.whole:
+        return _as_integer(term)
     if not _is_gridded(terms, cells):
         return term
     lift = Table(np.array(1.5 * 2.0 ** np.ceil(np.log2(4 * term.range.size * count)))).at()
     return (term + lift) - lift
+
+
+def _as_integer(term: Expr) -> Expr:
+    """Without conversions to float, which a GPU is slow at."""
+    if term.op == "float" and term.args[0].type == "int":
+        return term.args[0]
+    if term.op in ("negative", "add", "subtract", "multiply") and term.type == "float":
+        operands = [_as_integer(arg) for arg in term.args]
+        return apply(term.op, *operands) if all(arg.type == "int" for arg in operands) else term
+    return term
 
 
 def _is_gridded(terms: Terms, cells: Cells) -> bool:

@@ -25,9 +25,7 @@ struct Walk : Walker {
     static DEVICE int busy_lanes(i64 step, i64 last) { return int(min_of<i64>(LANES_AHEAD, last - step)); }
     static DEVICE int own_lane(Team team) { return LANES_AHEAD == 1 ? 0 : team.rank; }
 
-    DEVICE Hints hints(const History* history) const {
-        return {pricing.structure, history, broken, broken_count, RULES};
-    }
+    DEVICE Hints hints(Memory memory = {}) const { return {pricing.structure, memory, broken, broken_count, RULES}; }
 
     DEVICE void save_best(Team team) {
         if (unsaved) now.save(team, best_genes);
@@ -39,11 +37,11 @@ struct Walk : Walker {
     }
 
     // Take the step that `conclude` returned.
-    DEVICE void make(Team team, const Step& step, const Price& found, History* history = nullptr) {
+    DEVICE void make(Team team, const Step& step, const Price& found, Memory memory = {}) {
         const Score score = found.score < best ? confirmed(team, step, found.score) : found.score;
         if (score < best) best = score, unsaved = true;
         else save_best(team);
-        take(team, step, found, history);
+        take(team, step, found, memory);
     }
 
     DEVICE void put_down(Team team, int c, const Chains& chains) {

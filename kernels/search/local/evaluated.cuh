@@ -52,6 +52,7 @@ struct ModelWalker {
         if constexpr (DELTAS) model.annotate(team, now.x, notes);
     }
 
+    DEVICE u32 broken_rules(int) const { return present.score.violation > 0; }
     DEVICE double excess(int) const { return double(present.score.violation); }
 
     DEVICE bool price(Team team, const Step& step, double, u64 salt, Price& found) {
@@ -61,7 +62,7 @@ struct ModelWalker {
         } else {
             team.sync();
             if (team.rank == 0 && !step.stays()) now.write<false>(step, spare, [](int, Value, Value) {});
-            if (span.asks()) now.save_after(team, step, spare, candidate);
+            if (span.asks()) Solution(now).save_after(team, step, spare, candidate);
             if (!span.tells()) return false;
             latest = evaluated(team, salt);
         }
@@ -73,6 +74,8 @@ struct ModelWalker {
     DEVICE void for_changed_rules(Changed changed) const {
         if (latest.violation != present.score.violation) changed(0, excess(0), double(latest.violation));
     }
+
+    template <class Changed> DEVICE void for_changed_guides(Changed) const {}
 
     DEVICE Step conclude(Team team, const Step& own, Price& found, int last, bool takes, double) {
         if constexpr (DELTAS) {
@@ -88,14 +91,14 @@ struct ModelWalker {
 
     DEVICE Score confirmed(Team, const Step&, Score claimed) const { return claimed; }
 
-    DEVICE void take(Team team, const Step& step, const Price& found, History* history) {
+    DEVICE void take(Team team, const Step& step, const Price& found, Memory memory) {
         present = found;
         if constexpr (DELTAS) {
             now.rearrange_together(team, step, spare);
             model.annotate(team, now.x, notes);
             CHECK(team, Cost(0.5) || found.score == model.evaluate(team, now.x));  // for integer costs
         } else {
-            now.adopt(team, step, spare, history);
+            now.adopt(team, step, spare, memory);
         }
     }
 

@@ -22,8 +22,8 @@ struct ListMoves {
             return list < part.lists ? within(list, {min_of(one, other), max_of(one, other), 0, 0}) : Step();
         }
         int other = random.below(part.n), target = home[int(x[other])];
-        if (const int* neighbours = hints.structure.neighbours; neighbours && choice >> 2 & 7) {
-            const int item = neighbours[int(x[one]) * NEIGHBOURS + min_of(choice >> 5 & 7, choice >> 8 & 15)];
+        if (hints.neighbours() && part.ordered && choice >> 2 & 7) {
+            const int item = hints.neighbours()[(part.first_gene + int(x[one])) * NEIGHBOURS + (choice >> 5 & 7)];
             other = place[item];
             target = home[item];
         } else if (kind == RELOCATE && (choice >> 5 & 3) == 0) {  // the only way into an empty list

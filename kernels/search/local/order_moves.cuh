@@ -19,7 +19,12 @@ struct OrderMoves {
         const int n = part.n, one = random.below(n);
         const u32 choice = random.bits();
         if (n < 2) return Step();
-        if (kind >= JOIN) return join(kind, one, choice, random, hints.structure.neighbours);
+        if (kind == SWAP_WITH_VALUES || kind == INSERT_WITH_VALUE) {
+            const int reach = choice & 1 ? n : min_of(n, 8 << (choice >> 1 & 3));
+            const int other = clamp(one + random.below(2 * reach) - reach, 0, n - 1);
+            return between(kind == SWAP_WITH_VALUES ? SWAP : INSERT, one, other, 1);
+        }
+        if (kind >= JOIN) return join(kind, one, choice, random, hints.neighbours() + part.first_gene * NEIGHBOURS);
         if (kind < NEAR_SWAP) return between(kind, one, (one + 1 + random.below(n - 1)) % n, 1);
         if (kind == SWAP_BLOCKS) return blocks(one, random.below(n), 1 + (choice & 3), 1 + (choice >> 2 & 3));
         const int gap = 1 + random.below(min_of(n - 1, kind == BLOCK ? n : 2 << (choice & 3)));

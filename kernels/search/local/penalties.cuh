@@ -20,10 +20,9 @@ struct Penalty {
         if (square < MAX_EXCESS) spread += (spread > 0 ? 0.01 : 1) * (square - spread);
     }
 
-    // The weight rises while the rule is broken and fades otherwise, as in the breakout method (Morris, 1993).
-    DEVICE void steer_weight(bool is_broken, double unit, double rise, double fade) {
-        weight = weight > 0 ? weight * (is_broken ? 1 + rise : 1 - fade) : FIRST_WEIGHT * unit;
-        weight = clamp(weight, MIN_WEIGHT * unit, MAX_WEIGHT * unit);
+    // `unit` is the weight at which a typical change costs one temperature.
+    DEVICE void rescale_weight(double factor, double unit) {
+        weight = weight > 0 ? clamp(weight * factor, MIN_WEIGHT * unit, MAX_WEIGHT * unit) : FIRST_WEIGHT * unit;
     }
 
     // The multiplier is steered so that the rule is broken for a set share of the time.
@@ -35,5 +34,5 @@ struct Penalty {
 
     static constexpr double MAX_EXCESS = 1e100;
     static constexpr double FIRMNESS = 0.25;  // keeps it curved as the temperature falls, in proportion to its slope
-    static constexpr double FIRST_WEIGHT = 4, MIN_WEIGHT = 0.5, MAX_WEIGHT = 1e9;  // temperatures for a typical change
+    static constexpr double FIRST_WEIGHT = 4, MIN_WEIGHT = 0.1, MAX_WEIGHT = 1e9;  // temperatures for a typical change
 };

@@ -4,7 +4,7 @@
 //   change(x, data, ledger, i, before, after)   tell the cells that read entry i of x
 //   link(data, ledger, a, b, joins)             add or take away what b costs after a
 //   propagate(x, data, ledger)                  settle all cells but the outputs
-// The outputs are the objective, then the numbers that the rules limit, then the guide.
+// The outputs are the objective, then the numbers that the rules limit, then the guides of all these.
 #include "core/span.cuh"
 #include "search/local/solution.cuh"
 
@@ -70,6 +70,7 @@ struct Walker {
 
     DEVICE void resume(Team team, const Gene* genes, Score) { stand_at(team, genes, 0); }
 
+    DEVICE u32 broken_rules(int word) const { return broken[word]; }
     DEVICE double excess(int rule) const { return excess(rule, ledger.cells[priced::FIRST_OUTPUT + 1 + rule].seen); }
 
     // The step stays in this lane's copy until `conclude`. A cost above `limit` may come back as the worst score.
@@ -88,6 +89,19 @@ struct Walker {
         }
     }
 
+    // Call `changed(rule, rise)` for each broken rule whose guide this lane's step changes. Under a count or a maximum,
+    // that shows the way when the rule's own excess does not.
+    template <class Changed>
+    DEVICE void for_changed_guides(Changed changed) const {
+        if constexpr (priced::GUIDED_RULES) {
+            ledger.preview<OUTPUTS, priced::REAL_OUTPUTS>(priced::FIRST_OUTPUT, [&](int i, double from, double to) {
+                const int rule = i - priced::RETURNED - 1;
+                if (rule < 0 || !(excess(rule) > 0) || !is_finite(to - from)) return;
+                changed(rule, is_finite(pricing.upper[rule]) ? to - from : from - to);
+            });
+        }
+    }
+
     // Of the steps that the lanes have priced, the chain has tried those up to that of lane `last`, and takes that one
     // if `takes`. Afterwards every lane holds that step, until `take`. A fault counts only in a step that was tried.
     DEVICE Step conclude(Team team, const Step& own, Price& found, int last, bool takes, double limit) {
@@ -95,17 +109,17 @@ struct Walker {
         const u32 faults = reports_faults<Model> ? team.ballot(faulted) & ((2u << last) - 1) : 0;
         const Step step = team.broadcast(own, last);
         found = team.broadcast(found, last);
-        if (LANES_AHEAD == 1 && takes && !faults) return step;
-        undo(own);
         if (faults) evaluate_after(team, team.broadcast(own, lowest_bit(faults)));
+        if (LANES_AHEAD > 1 || !takes) undo(own);
         CHECK(team, is_right(team, step, found, team.broadcast(limit, last)));
-        if (takes) price_alone(step, infinity());
+        if (LANES_AHEAD > 1 && takes) price_alone(step, infinity());
         return step;
     }
 
     // Real sums here are rounded once, and the user's own at each term. So where a rule is met or missed by no more
-    // than that, a whole evaluation has the last word.
+    // than that, a whole evaluation has the last word. It also has where the order of a subset is taken not to matter.
     DEVICE Score confirmed(Team team, const Step& step, Score claimed) {
+        if constexpr (ORDER_FREE) return evaluate_after(team, step);
         if constexpr (RULES > 0 && !priced::EXACT) {
             bool is_close = false;
             for (int rule = team.rank; rule < RULES; rule += team.size) {
@@ -117,7 +131,7 @@ struct Walker {
         return claimed;
     }
 
-    DEVICE void take(Team team, const Step& step, const Price& found, History* history) {
+    DEVICE void take(Team team, const Step& step, const Price& found, Memory memory) {
         const bool was_sound = sound;
         team.sync();
         for_changed_rules([&](int rule, double before, double after) {
@@ -133,7 +147,7 @@ struct Walker {
         });
         ledger.journalled = 0;
         if constexpr (priced::ONLY_LINKS) now.rearrange_together(team, step, spare);
-        else now.adopt(team, step, trial, history);
+        else now.adopt(team, step, trial, memory);
         present = found;
         violation = trial_violation;
         if (!was_sound || ledger.faulted || cancelled || INEXACT_TRACE) reopen(team);
@@ -238,6 +252,7 @@ struct Walker {
     }
 
     DEVICE priced::Resumption resumption(const Step& step, double limit) const {
+        if (now.has_attributes(step)) return {0, 0, limit, false};
         int first = priced::N, last = 0;
         now.for_stretches(step, [&](int from, int to) { first = min_of(first, from), last = max_of(last, to); });
         return {first + 1, last + 1, limit, false};
@@ -267,7 +282,12 @@ struct Walker {
     }
 
     // By the model itself, which notes a fault.
-    DEVICE_CALL Score evaluate_after(Team team, Step step) const {
+    DEVICE Score evaluate_after(Team team, const Step& step) const {
+        return evaluate_after(team, model, now, step, spare, candidate);
+    }
+
+    static DEVICE_CALL Score evaluate_after(Team team, const Model& model, Solution now, Step step, Value* spare,
+                                            Gene* candidate) {
         copy(team, spare, now.x, priced::N);
         if (team.rank == 0) now.write<false>(step, spare, [](int, Value, Value) {});
         now.save_after(team, step, spare, candidate);

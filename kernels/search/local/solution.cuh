@@ -5,6 +5,7 @@
 
 namespace walk {
 
+constexpr int MAX_STRETCHES = 8;  // that one step changes: two columns of four rows
 constexpr bool HAS_ITEMS = HAS_ORDER || HAS_LISTS || HAS_SUBSET;
 
 struct Solution {
@@ -25,7 +26,10 @@ struct Solution {
           place(from.take<int>(HAS_ITEMS ? space.n : 0)),
           home(from.take<int>(HAS_LISTS ? space.n : 0)) {}
 
-    DEVICE void load(Team team, const Gene* from) const {
+    // Rare and long functions are called on a copy, so that a GPU can keep the walker itself in registers.
+    DEVICE void load(Team team, const Gene* from) const { Solution(*this).decode(team, from); }
+
+    DEVICE_CALL void decode(Team team, const Gene* from) const {
         if (from != genes) copy(team, genes, from, space.n);
         if constexpr (DIRECT) {
             for (int i = team.rank; i < size; i += team.size) x[i] = value_of(i, genes[i]);
@@ -39,10 +43,10 @@ struct Solution {
         }
     }
 
-    DEVICE void save(Team team, Gene* to) const { save_after(team, Step(), x, to); }
+    DEVICE void save(Team team, Gene* to) const { Solution(*this).save_after(team, Step(), x, to); }
 
     // The genes after a step, given the values that it leads to.
-    DEVICE void save_after(Team team, const Step& step, const Value* values, Gene* to) const {
+    DEVICE_CALL void save_after(Team team, const Step& step, const Value* values, Gene* to) const {
         team.sync();
         if constexpr (!DIRECT) {
             if (team.rank == 0) encode_values(space, values, to);
@@ -64,7 +68,8 @@ struct Solution {
         if (!HAS_ITEMS || kind == VECTOR_PART)
             return variables(from.part).draw(from.kind, step, random, progress, hints);
 #endif
-        if (is_order(kind)) return pinned(order(from.part).draw(from.kind, random, hints));
+        if (is_order(kind))
+            return pinned(with_attributes(from, order(from.part).draw(from.kind, random, hints), random));
         if (is_lists(kind)) return pinned(lists(from.part).draw(from.kind, random, hints));
         if (HAS_SUBSET) return pinned(subset(from.part).draw(from.kind, random, place + first_gene(from.part)));
         return Step();
@@ -99,6 +104,15 @@ struct Solution {
 #endif
         if (HAS_SUBSET && part.kind == SUBSET_PART) return subset(step.part).for_changes(step, put);
         const Rearrangement& moved = step.order;
+#ifdef HAS_VARIABLES
+        if (has_attributes(step)) {
+            variables(part.attributes).for_changes(step, [&](int d, double gene) {
+                const int i = first_value(part.attributes) + d;
+                trial[i] = value_of(first_gene(part.attributes) + d, gene);
+                if (NOTIFIES) changed(i, x[i], Value(trial[i]));
+            });
+        }
+#endif
         if (is_order(part.kind) && NOTIFIES) {
             const int stride = moved.is_swap() ? moved.last - moved.first : 1;
             ROLLED for (int i = moved.first; i <= moved.last; i += stride)
@@ -120,6 +134,11 @@ struct Solution {
         const SolutionPart& part = structure.parts[step.part];
         const int base = first_value(step.part), first = base + step.order.first, last = base + step.order.last;
         if (!HAS_ITEMS || part.kind == VECTOR_PART) {
+            ROLLED for (int k = 0; k < -2 * step.run; ++k) {
+                const int i = base + (k % 2 ? step.at[1] : step.at[0]) + k / 2 * part.stride;
+                visit(i, i);
+            }
+            if (step.run < 0) return;
             const int run = max_of(step.run, 1);
             UNROLL for (int k = 0; k < MAX_CHANGES; ++k) {
                 if (k < step.count) visit(base + step.at[k], base + step.at[k] + run - 1);
@@ -127,6 +146,10 @@ struct Solution {
         } else if (is_order(part.kind)) {
             visit(first, step.order.is_swap() ? first : last);
             if (step.order.is_swap()) visit(last, last);
+            for (int k = 0; has_attributes(step) && k < step.count; ++k) {
+                const int i = first_value(part.attributes) + (k ? step.at[1] : step.at[0]);
+                visit(i, i);
+            }
         } else if (is_lists(part.kind)) {
             const ListMoves own = lists(step.part);
             visit(part.ordered ? first : base + own.begin(step.at[0]),
@@ -148,21 +171,22 @@ struct Solution {
 
     // All lanes call this with the same step, which each has written in its `trial`, or one in a trial that they share.
     template <class Entries>
-    DEVICE void adopt(Team team, const Step& step, Entries trial, History* history) const {
+    DEVICE void adopt(Team team, const Step& step, Entries trial, Memory memory) const {
         const SolutionPart& part = structure.parts[step.part];
         int first = step.order.first, last = step.order.last;
         if (is_lists(part.kind) && !part.ordered) {
             first = lists(step.part).begin(step.at[0]);
             last = lists(step.part).end(step.at[1]) - 1;
         }
-        int stretches[2 * MAX_CHANGES], count = 0;
+        int stretches[2 * MAX_STRETCHES], count = 0;
         for_stretches(step, [&](int from, int to) { stretches[count++] = from, stretches[count++] = to; });
         team.sync();
 #ifdef HAS_VARIABLES
-        if (team.rank == 0 && (!HAS_ITEMS || part.kind == VECTOR_PART)) {
-            variables(step.part).for_changes(step, [&](int d, double gene) {
-                Gene& own = genes[first_gene(step.part) + d];
-                if (history) history->note(first_value(step.part) + d, float(floor_of(own) + 0.5));
+        if (team.rank == 0 && (!HAS_ITEMS || part.kind == VECTOR_PART || has_attributes(step))) {
+            const int number = has_attributes(step) ? part.attributes : step.part;
+            variables(number).for_changes(step, [&](int d, double gene) {
+                Gene& own = genes[first_gene(number) + d];
+                memory.note(first_value(number) + d, first_gene(number) + d, float(floor_of(own) + 0.5));
                 own = gene;
             });
         }
@@ -179,7 +203,7 @@ struct Solution {
         copy(team, spare, x, size);
         if (team.rank == 0) write<false>(step, spare, [](int, Value, Value) {});
         team.sync();
-        adopt(team, step, spare, nullptr);
+        adopt(team, step, spare, {});
     }
 
     // The whole team makes a step of an order, in `trial` and then in the solution.
@@ -188,7 +212,48 @@ struct Solution {
         for_stretches(step, [&](int first, int last) {
             for (int i = first + team.rank; i <= last; i += team.size) trial[i] = x[step.order.source(i)];
         });
-        adopt(team, step, trial, nullptr);
+        adopt(team, step, trial, {});
+    }
+
+    // A hash that a step not yet made shares with the one that would undo it, mostly.
+    DEVICE u32 signature(const Step& step) const {
+        const SolutionPart& part = structure.parts[step.part];
+        const Value* own = x + first_value(step.part);
+        const Rearrangement& moved = step.order;
+        int one = step.at[0], other = step.at[1];
+        if (is_order(part.kind) || is_lists(part.kind)) {
+            one = int(own[moved.head > moved.tail ? moved.first : moved.last]);
+            other = int(own[moved.head > moved.tail ? moved.last : moved.first]);
+            if (moved.head != moved.tail) one = other = min_of(moved.head, moved.tail) ? other : one;
+        } else if (HAS_SUBSET && part.kind == SUBSET_PART && one >= 0) {
+            one = int(own[one]);
+        }
+        return (u32(min_of(one, other)) * 0x9E3779B1u + u32(max_of(one, other)) + u32(step.part << 24)) * 0x85EBCA6Bu;
+    }
+
+    // Whether it changes both an order and the variables of its items.
+    DEVICE bool has_attributes(const Step& step) const {
+        return PARTS > 1 && step.count > 0 && structure.parts[step.part].kind == ORDER_PART;
+    }
+
+    // One lane calls this after a step of items that gained: those that it has put side by side become neighbours.
+    DEVICE_CALL void learn_neighbours(const Step& step, int* neighbours, u32 slot) const {
+        const SolutionPart& part = structure.parts[step.part];
+        if (!(is_order(part.kind) || is_lists(part.kind)) || !part.ordered) return;
+        const Rearrangement& moved = step.order;
+        const Value* own = x + first_value(step.part);
+        const int* homes = home + first_gene(step.part);
+        ROLLED for (int k = 0; k < (moved.reverses() ? 4 : 8); ++k) {
+            const int ends = k & 2 ? moved.last + 1 : moved.first, inner = k & 2 ? -moved.head : moved.tail;
+            const int cut = ends + (k & 4 ? inner : 0);
+            if (cut <= 0 || cut >= part.n) continue;
+            const int item = int(own[cut - k % 2]), other = int(own[cut - 1 + k % 2]);
+            if (is_lists(part.kind) && (homes[item] != homes[other] || homes[item] == part.lists)) continue;
+            int* known = neighbours + (first_gene(step.part) + item) * NEIGHBOURS;
+            bool is_new = true;
+            for (int i = 0; i < NEIGHBOURS; ++i) is_new &= known[i] != other;
+            if (is_new) known[(slot + k) % NEIGHBOURS] = other;
+        }
     }
 
     DEVICE OrderMoves order(int number) const {
@@ -218,6 +283,19 @@ struct Solution {
     }
 
     DEVICE SubsetMoves subset(int number) const { return {structure.parts[number], number, x + first_value(number)}; }
+
+    DEVICE Step with_attributes(const Neighbourhood& from, const Step& step, Random random) const {
+#ifdef HAS_VARIABLES
+        if (PARTS > 1 && from.kind >= SWAP_WITH_VALUES && !step.stays()) {
+            const Value* own = x + first_value(from.part);
+            const int first = int(own[step.order.first]), last = int(own[step.order.last]);
+            const VectorMoves moves = variables(structure.parts[from.part].attributes);
+            if (from.kind == SWAP_WITH_VALUES) return moves.joined(step, first, last, random);
+            return moves.joined(step, step.order.head == 1 ? first : last, -1, random.skip(8));
+        }
+#endif
+        return step;
+    }
 
     // The step, unless it would break a pin.
     DEVICE Step pinned(const Step& step) const {
@@ -249,8 +327,6 @@ struct Solution {
             fill(team, places, -1, part.n);
             first = 0;
             last = subset(number).size() - 1;
-        } else if (!is_lists(part.kind) && !structure.neighbours) {
-            return;
         }
         for (int i = first + team.rank; i <= last; i += team.size) places[int(own[i])] = i;
         for (int k = 0; is_lists(part.kind) && k <= last_list - first_list; ++k) {

@@ -2,6 +2,8 @@
 // space has, and `decode_values` and `encode_values` unless its values follow directly from its genes.
 #include "core/random.cuh"
 
+constexpr int NEIGHBOURS = 8;  // of each item
+
 enum PartKind { VECTOR_PART, ORDER_PART, LISTS_PART, SUBSET_PART };
 
 // A stretch of the solution with one structure. gpuopt/models/spaces/base.py calls it a `Segment`.
@@ -13,37 +15,42 @@ struct SolutionPart {
     int lists;
     int min_size;
     int max_size;
-    int stride;  // the length of a row, if the variables form a table; otherwise 0
+    int stride;      // the length of a row, if the variables form a table; otherwise 0
+    int attributes;  // of an order: the part that has a variable for each of its items, or -1
     bool ordered;
     bool optional;
 };
 
 enum MoveKind {
-    RELABEL,       // another value for one variable, sweeping through them in order
-    NUDGE,         // a step up or down
-    TRADE,         // two variables swap their values
-    TRANSFER,      // a step of one variable against a step of another
-    TRANSFER_TWO,  // or of two others
-    MEND,          // another value for a variable of a broken rule
-    MEND_TRADE,    // such a variable swaps its value with another
-    RECALL,        // a variable that changed lately takes a value that it had
-    RECALL_TRADE,  // such a variable swaps its value with one that shares a rule with it
-    TRADE_RUNS,    // two rows of a table swap a few columns
-    TRADE_IN_ROW,  // two short runs of one row swap
-    FILL_RUN,      // a few variables in a row take one value
+    RELABEL,        // another value for one variable, sweeping through them in order
+    NUDGE,          // a step up or down
+    TRADE,          // two variables swap their values
+    TRANSFER,       // a step of one variable against a step of another
+    TRANSFER_TWO,   // or of two others
+    MEND,           // another value for a variable of a broken rule
+    MEND_TRADE,     // such a variable swaps its value with another
+    RECALL,         // a variable that changed lately takes a value that it had
+    RECALL_TRADE,   // such a variable swaps its value with one that shares a group with it
+    TRADE_RELATED,  // two variables of one group swap their values
+    TRADE_RUNS,     // two rows of a table swap a few columns
+    TRADE_IN_ROW,   // two short runs of one row swap
+    TRADE_COLUMNS,  // two columns of a table with few rows swap
+    FILL_RUN,       // a few variables in a row take one value
     SWAP,
     INSERT,
     REVERSE,
     NEAR_SWAP,
     NEAR_INSERT,
     NEAR_REVERSE,
-    BLOCK,        // a few items move together
-    SWAP_BLOCKS,  // two short stretches change places
-    JOIN,         // a reversal that puts an item beside one of its neighbours
-    JOIN_BLOCK,   // a move of a few items that does
-    JOIN_TWICE,   // an exchange of stretches that makes two such links
-    RELOCATE,     // an item goes to another place in any list
-    CROSS,        // two lists swap an item each, or a few
+    BLOCK,              // a few items move together
+    SWAP_BLOCKS,        // two short stretches change places
+    JOIN,               // a reversal that puts an item beside one of its neighbours
+    JOIN_BLOCK,         // a move of a few items that does
+    JOIN_TWICE,         // an exchange of stretches that makes two such links
+    SWAP_WITH_VALUES,   // two items swap their places and the values of their variables
+    INSERT_WITH_VALUE,  // an item moves, and its variable takes another value
+    RELOCATE,           // an item goes to another place in any list
+    CROSS,              // two lists swap an item each, or a few
     SWAP_TAILS,
     TURN,     // a stretch of one list is reversed
     REPLACE,  // an item of a subset gives way to another
@@ -62,7 +69,6 @@ struct Neighbourhood {
 namespace walk {
 
 constexpr int MAX_CHANGES = 3;
-constexpr int NEIGHBOURS = 8;  // of each item
 
 // Of the positions from `first` to `last`, the first `head` items and the last `tail` change places. If both are 0, the
 // positions are reversed.
@@ -89,7 +95,8 @@ struct Step {
     Rearrangement order;
 
     // Of a vector: `count` variables get new genes. With a `run`, so many variables from at[0] on take gene[0], or
-    // swap with those from at[1] on if the count is 2.
+    // swap with those from at[1] on if the count is 2. A negative run goes down the columns of a table.
+    // Of an order: the same for its attributes.
     // Of lists: at[0] and at[1] are the lists of the head and of the tail.
     // Of a subset: the item at position at[0] leaves and the item at[1] joins; either may be -1.
     int count;
@@ -126,18 +133,19 @@ RECORD Structure {
     const int* pins;        // as in `Pins`, or null
     const int* neighbours;  // for each item, those that it would best be followed by; or null
     Incidence rule_variables;
-    Incidence variable_rules;
+    Incidence group_variables;  // a group is a few variables that one sum or one trip reads
+    Incidence variable_groups;
 };
 
 constexpr int RECALLED = 512;
 
-// A value that a variable gave up, or an item and the one that it was put beside.
+// A value that a variable gave up.
 struct Recollection {
     int position;
     float was;
 };
 
-// The latest changes of a chain, which show where the search is alive.
+// The latest changes of a chain's variables, which show where the search is alive.
 struct History {
     Recollection entries[RECALLED];
     i64 count;
@@ -148,11 +156,29 @@ struct History {
 
 namespace walk {
 
+// What a chain remembers of its moves. Any of it may be null.
+struct Memory {
+    History* history;
+    u32* stamps;      // for each gene, the count of the history when it last changed
+    int* neighbours;  // for each item, those beside which it has lately gained
+
+    DEVICE void note(int position, int gene, float was) const {
+        if (!history) return;
+        history->note(position, was);
+        stamps[gene] = u32(history->count);
+    }
+
+    // Whether it has changed within the last eighth of all changes.
+    DEVICE bool is_lively(int gene) const {
+        return !history || (stamps[gene] && u32(history->count) - stamps[gene] <= history->count / 8);
+    }
+};
+
 // What a chain knows at this step that may aim a move.
 struct Hints {
     const Structure& structure;
-    const History* history;  // may be null
-    const u32* broken;       // a bit for each rule
+    Memory memory;
+    const u32* broken;  // a bit for each rule
     int broken_count;
     int rules;
 
@@ -172,7 +198,8 @@ struct Hints {
         return size ? structure.rule_variables.at(rule, random.below(size)) : -1;
     }
 
-    DEVICE bool has_history() const { return history && history->count > 0; }
+    DEVICE bool has_history() const { return memory.history && memory.history->count > 0; }
+    DEVICE const int* neighbours() const { return structure.neighbours ? structure.neighbours : memory.neighbours; }
 };
 
 }  // namespace walk

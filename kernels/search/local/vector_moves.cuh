@@ -20,11 +20,21 @@ struct VectorMoves {
 
     DEVICE Step draw(int kind, i64 step, Random random, double progress, const Hints& hints) const {
         if (kind == RELABEL) return relabelled(int(u32(step) % u32(part.n)), random);
+        return draw_other(*this, kind, random, progress, hints);
+    }
+
+    static DEVICE_CALL Step draw_other(VectorMoves moves, int kind, Random random, double progress, Hints hints) {
+        return moves.other(kind, random, progress, hints);
+    }
+
+    DEVICE Step other(int kind, Random random, double progress, const Hints& hints) const {
+        if (kind == TRADE_COLUMNS) return columns(random, hints);
         if (kind == MEND || kind == MEND_TRADE) return mending(kind, random, hints);
         if (kind == RECALL || kind == RECALL_TRADE) return recalled(kind, random, hints);
         if (kind >= TRADE_RUNS) return of_runs(kind, random, hints);
         const int d = random.below(part.n);
         if (kind == TRADE) return traded(d, partner(d, random));
+        if (kind == TRADE_RELATED) return traded(d, related(d, random, hints));
         Step drawn = one(d, nudged(d, random.bits() & 1, random, progress));
         if (kind == NUDGE || drawn.stays()) return drawn;
         const bool rose = drawn.gene[0] > gene(d);
@@ -44,8 +54,9 @@ struct VectorMoves {
     // Call `put(d, gene)` for each variable that the step changes. It may change the genes as it goes.
     template <class Put>
     DEVICE void for_changes(const Step& step, Put put) const {
+        const int pitch = step.run < 0 ? part.stride : 1;
         double other = 0;
-        ROLLED for (int k = 0; k < step.count * max_of(step.run, 1); ++k) {
+        ROLLED for (int k = 0; k < step.count * max_of(max_of(step.run, -step.run), 1); ++k) {
             int d;
             double to;
             if (!step.run) {
@@ -55,16 +66,23 @@ struct VectorMoves {
                 d = step.at[0] + k;
                 to = carried(step.at[0], step.gene[0], d);
             } else if (k % 2 == 0) {
-                d = step.at[0] + k / 2;
-                const int e = step.at[1] + k / 2;
+                d = step.at[0] + k / 2 * pitch;
+                const int e = step.at[1] + k / 2 * pitch;
                 to = carried(e, gene(e), d);
                 other = carried(d, gene(d), e);
             } else {
-                d = step.at[1] + k / 2;
+                d = step.at[1] + k / 2 * pitch;
                 to = other;
             }
             if (to == to && !same(d, to)) put(d, to);
         }
+    }
+
+    // The step of an order, together with one of the variables of the items that it moves.
+    DEVICE Step joined(Step step, int item, int other, Random random) const {
+        const Step own = other < 0 ? relabelled(item, random) : traded(item, other);
+        if (own.stays()) return own;
+        return {step.part, step.order, own.count, 0, {own.at[0], own.at[1], -1}, {own.gene[0], own.gene[1]}};
     }
 
     DEVICE double gene(int d) const { return whole[part.first_gene + d]; }
@@ -84,10 +102,12 @@ struct VectorMoves {
 
     // The gene at which variable `e` has the value that `d` has at `from`, or NaN if it cannot have that value.
     DEVICE double carried(int d, double from, int e) const {
-        const int source = part.first_gene + d, target = part.first_gene + e;
-        if (UNIFORM) return from;
-        if (discrete(d) != discrete(e)) return not_a_number();
-        if (!discrete(d)) return box.hold(target, from) == from ? from : not_a_number();
+        return UNIFORM ? from : translated(box, part.first_gene + d, from, part.first_gene + e);
+    }
+
+    static DEVICE_CALL double translated(const Box& box, int source, double from, int target) {
+        if (box.discrete(source) != box.discrete(target)) return not_a_number();
+        if (!box.discrete(source)) return box.hold(target, from) == from ? from : not_a_number();
         const double value = box.value(source, from);
         if (box.value(target, from) == value) return box.level(target, from) + 0.5;
         const double to = box.level(target, max_of(box.gene(target, value), 0.0)) + 0.5;
@@ -136,22 +156,33 @@ struct VectorMoves {
         return 0 <= d && d < part.n ? d : random.below(part.n);
     }
 
-    DEVICE int suspect(Random& random, const Hints& hints) const {
-        return own_or_any(hints.variable_of(hints.broken_rule(random), random), random);
+    // A variable of a broken rule. Of many, most would cost far too much, so those that changed lately are preferred.
+    DEVICE_CALL int suspect(Random& random, const Hints& hints) const {
+        const int rule = hints.broken_rule(random);
+        int d = 0;
+        ROLLED for (int tries = random.bits() & 3 ? MAX_SCANNED : 1; tries > 0; --tries) {
+            d = own_or_any(hints.variable_of(rule, random), random);
+            if (hints.memory.is_lively(part.first_gene + d)) break;
+        }
+        return d;
     }
 
-    // A variable with another value that shares a rule with `d`; failing that, any.
-    DEVICE int related(int d, Random& random, const Hints& hints) const {
+    // A variable with another value that shares a group with `d`; failing that, any.
+    DEVICE_CALL int related(int d, Random& random, const Hints& hints) const {
         const Structure& structure = hints.structure;
-        const int rules = structure.variable_rules.size(part.first_value + d);
-        if (!rules) return partner(d, random);
-        const int rule = structure.variable_rules.at(part.first_value + d, random.below(rules));
-        const int size = structure.rule_variables.size(rule);
+        const int groups = structure.variable_groups.size(part.first_value + d);
+        if (!groups) return partner(d, random);
+        const int group = structure.variable_groups.at(part.first_value + d, random.below(groups));
+        const int size = structure.group_variables.size(group);
+        const bool takes_any = (random.bits() & 3) == 0;
+        int found = -1;
         ROLLED for (int k = 0, i = random.below(size); k < min_of(size, MAX_SCANNED); ++k, ++i) {
-            const int e = structure.rule_variables.at(rule, i < size ? i : i - size) - part.first_value;
-            if (0 <= e && e < part.n && can_trade(d, e)) return e;
+            const int e = structure.group_variables.at(group, i < size ? i : i - size) - part.first_value;
+            if (e < 0 || e >= part.n || !can_trade(d, e)) continue;
+            if (takes_any || hints.memory.is_lively(part.first_gene + e)) return e;
+            found = e;
         }
-        return -1;
+        return found;
     }
 
     DEVICE Step mending(int kind, Random& random, const Hints& hints) const {
@@ -162,17 +193,23 @@ struct VectorMoves {
 
     DEVICE Step recalled(int kind, Random& random, const Hints& hints) const {
         if (!hints.has_history()) return Step();
-        const Recollection first = hints.history->draw(random);
+        const Recollection first = hints.memory.history->draw(random);
         const int d = own_or_any(first.position, random);
         if (kind == RECALL_TRADE) {
-            const auto lately = [&](int k) { return own_or_any(hints.history->entries[k].position, random); };
-            const int known = int(min_of<i64>(hints.history->count, RECALLED));
+            const auto lately = [&](int k) { return own_or_any(hints.memory.history->entries[k].position, random); };
+            const int known = int(min_of<i64>(hints.memory.history->count, RECALLED));
             if (random.bits() & 1) return traded(d, related(d, random, hints));
             const int k = search(known, random, [&](int k) { return can_trade(d, lately(k)); });
             return traded(d, k < 0 ? -1 : lately(k));
         }
         const bool usable = d + part.first_value == first.position && discrete(d) && first.was < levels(d);
         return usable && !same(d, first.was) && random.bits() & 1 ? one(d, first.was) : relabelled(d, random);
+    }
+
+    DEVICE Step columns(Random& random, const Hints& hints) const {
+        const int width = part.stride, d = random.below(width);
+        const int e = random.bits() & 3 ? related(d, random, hints) : random.below(width);
+        return e < 0 || e % width == d ? Step() : Step{number, {}, 2, -part.n / width, {d, e % width, -1}, {}};
     }
 
     DEVICE Step of_runs(int kind, Random& random, const Hints& hints) const {
