@@ -228,3 +228,21 @@ def test_the_history_and_a_target_give_the_iteration_of_a_hit():
     hit = int(np.argmax(np.array(seen) <= 1e-3))
     assert 10 < hit == next(point.iterations for point in history if point.objective <= 1e-3)
     assert gpuopt.solve(problem, "pso", target=1e-3, **options).iterations == hit
+
+
+def test_several_tours_differ_in_their_legs():
+    problem = gpuopt.TSP(coordinates=np.random.default_rng(0).random((9, 2)))
+    tours = gpuopt.solve(problem, "ga", solutions=8, backend="numpy", evaluations=4000, seed=1).solutions
+    legs = {frozenset(map(frozenset, zip(tour, np.roll(tour, 1).tolist(), strict=True))) for tour in tours}
+    assert len(legs) == 8
+
+
+@pytest.mark.long
+def test_experiments_and_solve_many_take_named_spaces(tmp_path):
+    problem, options = Problem(WEEK, soft, jit=False), {"evaluations": 2000, "backend": "numpy"}
+    experiment = gpuopt.Experiment(problem, "ga", [1], **options)
+    experiment.run(tmp_path / "runs.db", workers=0)
+    (stored,) = (record.result for record in experiment.records(tmp_path / "runs.db"))
+    one_of_many = gpuopt.solve_many([problem, problem], "ga", seed=[2, 1], **options)[1]
+    assert (stored.solution, stored.breakdown) == (one_of_many.solution.tolist(), one_of_many.breakdown)
+    assert problem.check(stored.solution).breakdown == stored.breakdown == {"nights": 0, "Ann": 0}
