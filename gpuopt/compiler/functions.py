@@ -23,6 +23,7 @@ from gpuopt.compiler.python.trace import CURRENT, MAX_STATEMENTS, Ended, Knowled
 from gpuopt.compiler.python.values import remembered
 from gpuopt.compiler.ranges import ANY
 from gpuopt.compiler.refusal import Refusal
+from gpuopt.compiler.selections import without_gathering
 from gpuopt.compiler.statements import Body, Buffer, Place, Program, Store, Table, every
 
 MAX_PASSES = 200
@@ -132,10 +133,11 @@ def _afresh(shared: Knowledge, **options: Any) -> Knowledge:
 
 
 def _attempt(group: Group, known: Knowledge, shared: Knowledge, returned: Buffer) -> Body:
-    body = _settled(group, known, returned).body
-    check_aliasing(body, {returned})
+    t = _settled(group, known, returned)
+    check_aliasing(t.body, {returned})
     shared.generators += known.generators
-    body = without_counters(flattened(without_dead_code(body, {returned})))
+    body = flattened(without_dead_code(t.body, {returned}))
+    body = without_counters(without_gathering(body, t.masks))
     return flattened(without_dead_code(body, {returned}))
 
 

@@ -698,3 +698,24 @@ def fullest_bin(p):
         box["load"] += WEIGHTS[item]
         box["count"] += 1
     return sum(box["load"] ** 2 * box["count"] for box in bins)
+
+
+@over(BITS)
+def medians_by_mask(x):
+    chosen = np.flatnonzero(x)
+    spread = TABLE[np.ix_(chosen, chosen)].sum() + (TABLE[0, chosen] * np.arange(len(chosen))).sum()
+    return TABLE[:, x == 1].min(axis=1).sum() + spread + (TABLE[chosen] / 7).max() + ADJACENT[x > 0].any(axis=0).sum()
+
+
+@over(BITS)
+def chosen_and_changed(x):
+    taken = [k for k in range(N) if x[k]]
+    heavy = [(WEIGHTS[k], NAMES[k]) for k in taken if WEIGHTS[k] > 5]
+    longer, shared = [k for k in taken if k % 2], [k for k in range(N) if not x[k]]
+    longer.append(3)
+    total = sum(k * w for k, (w, _) in enumerate(heavy)) + sum(longer) + taken[-1] + max(taken) + (5 in taken)
+    for weight, name in heavy:
+        if name == NAMES[7]:
+            break
+        total = 2 * total % 1000 + weight
+    return total + len(heavy) + sum(shared if x[0] else taken[1:]) + sorted(WEIGHTS[k] for k in taken)[0]

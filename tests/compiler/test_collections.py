@@ -161,3 +161,16 @@ def test_each_of_many_constraints_keeps_its_place_and_its_data():
     plain = Interpreted(problem.statement, Cpu(1), lambda: False)
     genes = np.random.default_rng(0).uniform(0, 2, (20, 6))
     assert np.array_equal(Compiled(plain, translate(plain, True), insist=True).returned(genes), plain.returned(genes))
+
+
+COSTS = np.random.default_rng(1).integers(1, 99, (30, 60))
+
+
+def nearest_of_a_list(x):
+    opened = [j for j in range(60) if x[j]]
+    return len(opened) + sum(min(row[j] for j in opened) for row in COSTS)
+
+
+@pytest.mark.parametrize("function", [nearest_of_a_list, lambda x: COSTS[:, x > 0].min(axis=1).sum()])
+def test_a_fold_over_the_chosen_items_gathers_nothing(function):
+    assert not any(isinstance(statement, Loop) for statement in statements(function))

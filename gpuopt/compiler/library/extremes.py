@@ -13,7 +13,17 @@ from gpuopt.compiler.python import dense, iteration, operations, scalars
 from gpuopt.compiler.python.layouts import Number, join, layout_of
 from gpuopt.compiler.python.registry import implements, method, primitive
 from gpuopt.compiler.python.trace import invoke, trace
-from gpuopt.compiler.python.values import BOOL, Dense, Scalar, Stream, as_scalar, is_dynamic, is_number, remembered
+from gpuopt.compiler.python.values import (
+    BOOL,
+    Dense,
+    List,
+    Scalar,
+    Stream,
+    as_scalar,
+    is_dynamic,
+    is_number,
+    remembered,
+)
 from gpuopt.compiler.ranges import INF, LARGEST
 from gpuopt.compiler.statements import type_of
 
@@ -43,7 +53,9 @@ def _by_comparing(best: Any, other: Any, op: str) -> Any:
 
 @primitive
 def _can_be_read_twice(items: Any) -> bool:
-    return not isinstance(items, Stream | Dense) and operations.kind_of(items) in (list, tuple, np.ndarray)
+    if isinstance(items, Stream | Dense) or (isinstance(items, List) and items.chosen):
+        return False
+    return operations.kind_of(items) in (list, tuple, np.ndarray)
 
 
 def _extreme(op: str, arguments: Any, key: Any, default: Any) -> Any:
@@ -60,11 +72,8 @@ def _extreme(op: str, arguments: Any, key: Any, default: Any) -> Any:
     if key is not None and default is NOTHING and isinstance(items, list):  # by position, so that it is not a copy
         return items[_extreme(op, (range(len(items)),), lambda k: key(items[k]), NOTHING)]
     seen = _seen()
-    if key is None and (best := _worst(seen, op)) is not None:
-        count = 0
-        for item in in_any_order(_distinct(items)):
-            best, count = _better_number(seen, best, item, op), count + 1
-        return best if count > 0 else _of_nothing(default)
+    if key is None and _worst(seen, op) is not None:
+        return _extreme_number(op, items, default, seen)
     best = best_rank = None
     ties_matter, tied = key is not None and _is_unordered(items), False
     for item in items:
@@ -75,6 +84,13 @@ def _extreme(op: str, arguments: Any, key: Any, default: Any) -> Any:
             tied = True
     require(not tied, "two items of a set tie for the extreme, and only Python knows which comes first")
     return _of_nothing(default) if best_rank is None else _present(best)
+
+
+def _extreme_number(op: str, items: Any, default: Any, seen: Any) -> Any:
+    best, count = _worst(seen, op), 0
+    for item in in_any_order(_distinct(items)):
+        best, count = _better_number(seen, best, item, op), count + 1
+    return best if count > 0 else _of_nothing(default)
 
 
 def _of_nothing(default: Any) -> Any:

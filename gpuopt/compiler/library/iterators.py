@@ -225,8 +225,17 @@ def group_by(iterable: Any, key: Any = None) -> Any:
 
 
 def _pairs(iterable: Any) -> Any:
+    if (chosen := _chosen(iterable)) is not None:
+        flags, all_items = chosen
+        firsts = (i for i in range(len(flags)) if flags[i])
+        return ((all_items[i], all_items[j]) for i in firsts for j in range(i + 1, len(flags)) if flags[j])
     items = list(iterable)
     return ((items[i], items[j]) for i in range(len(items)) for j in range(i + 1, len(items)))
+
+
+@primitive
+def _chosen(items: Any) -> Any:
+    return (items.chosen.flags, items.chosen.candidates) if isinstance(items, List) and items.chosen else None
 
 
 def _by_positions(name: str) -> None:

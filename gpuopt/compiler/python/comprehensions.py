@@ -26,16 +26,23 @@ def items_of(outer: Any, node: Comprehension) -> Stream:
     def within(run: Callable[..., Any], *arguments: Any) -> Any:
         return outer.inner(node, names, lambda evaluator: run(evaluator, node, *arguments))
 
-    if len(clauses) == 1 and not clauses[0].ifs and source.item is not None:
+    is_mapping = len(clauses) == 1 and not clauses[0].ifs and source.item is not None
+    if is_mapping and source.each is None:
         return replace(source, item=lambda i: within(_item, source, i), made_at=next(trace().clock))
     if isinstance(node, ast.DictComp) and (cases := within(_fixed_cases, source)):
         return Stream(len(cases), lambda i: within(_pair, cases, i), plain=True)
-    return Stream(
+    items = Stream(
         each=lambda use: within(_each, source, use, False),
         each_in_any_order=lambda use: within(_each, source, use, True),
         ordered=source.ordered,
         put_in_order=source.put_in_order,
     )
+    if is_mapping:
+        items.size, items.item = source.size, lambda i: within(_item, source, i)
+    base = source if source.candidates is None else source.candidates
+    if len(clauses) == 1 and base.item is not None and isinstance(base.size, int):
+        items.candidates = Stream(base.size, lambda i: within(_candidate, source, i))
+    return items
 
 
 def _element(evaluator: Any, node: Comprehension) -> Any:
@@ -48,6 +55,27 @@ def _item(evaluator: Any, node: Comprehension, source: Stream, index: Size) -> A
     with evaluator.at(node.generators[0]):
         evaluator.assign(node.generators[0].target, source.at(index))
     return _element(evaluator, node)
+
+
+def _candidate(evaluator: Any, node: Comprehension, source: Stream, index: Size) -> Any:
+    """A tuple of the element, if the source has that item and it passes the tests; otherwise None."""
+    clause = node.generators[0]
+
+    def passing(tests: list[ast.expr]) -> Any:
+        if not tests:
+            return (_element(evaluator, node),)
+        with evaluator.at(tests[0]):
+            return control.branch(evaluator.test(tests[0]), lambda: passing(tests[1:]), lambda: None)
+
+    def tested(item: Any) -> Any:
+        evaluator.assign(clause.target, item)
+        return passing(clause.ifs)
+
+    with evaluator.at(clause):
+        if source.candidates is None:
+            return tested(source.at(index))
+        given = source.candidates.at(index)
+        return control.branch(given.present, lambda: tested(given.value[0]), lambda: None)
 
 
 def _each(evaluator: Any, node: Comprehension, source: Stream, use: Callable[[Any], None], any_order: bool) -> None:

@@ -12,7 +12,7 @@ from gpuopt.compiler.python.layouts import join, layout_of, made, widen
 from gpuopt.compiler.python.native import may_change
 from gpuopt.compiler.python.registry import method, primitive
 from gpuopt.compiler.python.trace import trace
-from gpuopt.compiler.python.values import Array, List, Size, Stream, folded, is_dynamic
+from gpuopt.compiler.python.values import Array, Chosen, List, Size, Stream, folded, is_dynamic, room
 from gpuopt.compiler.refusal import Refusal
 
 MAX_ITEMS = 2**14
@@ -24,6 +24,7 @@ def collected(iterable: Any, kind: type = list, any_order: bool = False) -> Any:
     t, items = trace(), iteration.stream(iterable)
     path, node, site = t.path, t.node, t.site("collected")
     size, item = items.size, items.item
+    candidates = items.candidates if items.ordered else None
 
     def finished(value: Any) -> Any:
         t.path, t.node = path, node
@@ -31,9 +32,13 @@ def collected(iterable: Any, kind: type = list, any_order: bool = False) -> Any:
             return made(value)
         return replace(value, kind=kind) if isinstance(value, List) else kind(value)
 
-    if size is None or item is None or not (items.ordered or any_order):
+    if size is None or item is None or candidates is not None or not (items.ordered or any_order):
         found = finished([]) if kind is list else made([])
-        iteration.for_each(items, lambda value: append(found, value), any_order)
+        chosen = _chosen(candidates) if candidates is not None and isinstance(found, List) else None
+        if chosen:
+            items = iteration.stream(replace(found, chosen=chosen))
+        iteration.for_each(items, lambda value: append(found, value, has_room=chosen is not None), any_order)
+        found = replace(found, chosen=chosen) if chosen else found
         return found if kind is list else finished(found)
     if isinstance(size, int):
         plain: list[Any] = []
@@ -50,6 +55,25 @@ def collected(iterable: Any, kind: type = list, any_order: bool = False) -> Any:
         raise
 
 
+def _chosen(candidates: Stream) -> Chosen | None:
+    """If the flags are plain expressions of x, and the items plain expressions too."""
+    t = trace()
+    site, count = t.site("chosen"), room(candidates.size or 0)
+    if t.facts.get(site) or not iteration.SHORT < count <= MAX_ITEMS:
+        return None
+    try:
+        with t.within("candidates"):
+            every = layouts.build_list(count, lambda index: _without_assignments(candidates.at, index))
+    except Refusal:
+        t.restart(site, "no")
+    definitions = [t.definitions.get(column.memory) for column in every.columns]
+    values = [define.value for define in definitions if define and not define.value.impure]
+    is_plain = isinstance(every.item, layouts.Optional) and len(values) == len(definitions)
+    if not is_plain or not values[0].varies or any(column.ndim > 1 for column in every.columns):
+        t.restart(site, "no")
+    return Chosen(every.columns[0], List(list, count, every.columns[1:], every.item.inner.fields[0], count), site)
+
+
 def _without_assignments(item: Callable[[Size], Any], index: Expr) -> Any:
     t = trace()
     before = dict(t.variables)
@@ -62,7 +86,7 @@ def _without_assignments(item: Callable[[Size], Any], index: Expr) -> Any:
 
 @primitive
 @method(list, "append")
-def append(items: Any, value: Any) -> None:
+def append(items: Any, value: Any, *, has_room: bool = False) -> None:
     if not isinstance(items, List):
         may_change(items)
         return items.append(value)
@@ -76,7 +100,8 @@ def append(items: Any, value: Any) -> None:
     widen(items, fixed=False, item=join(items.item, layout_of(value)), capacity=max(capacity, items.capacity))
     assert isinstance(items.length, Array)
     size = const(items.size())
-    t.guard(size >= items.capacity, layouts.OUT_OF_ROOM)
+    if not has_room:
+        t.guard(size >= items.capacity, layouts.OUT_OF_ROOM)
     end = clamp(size, 0, items.capacity - 1)
     write([column.row(end) for column in items.columns], items.item.parts(value), whole=False)
     arrays.store(items.length, (), end + 1)

@@ -25,6 +25,7 @@ from gpuopt.compiler.python.values import (
 )
 from gpuopt.compiler.ranges import Range
 from gpuopt.compiler.refusal import Refusal
+from gpuopt.compiler.selections import Mask
 from gpuopt.compiler.statements import Add, Body, Buffer, Declare, If, Indices, Loop, Store
 
 
@@ -89,6 +90,8 @@ def true_positions(mask: Array) -> Array:
         Loop(index, const(mask.shape[0]), [If(mask.at(index), keep, [])]),
     ):
         t.emit(statement)
+    if isinstance(mask.shape[0], int) and most and not mask.at(index).impure:
+        t.masks[found] = Mask(index, most, mask.at(index), count)
     return Array(found, (count,), INT)
 
 

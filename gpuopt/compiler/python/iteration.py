@@ -16,6 +16,7 @@ from gpuopt.compiler.python.trace import invoke, trace
 from gpuopt.compiler.python.values import (
     Array,
     Choice,
+    Chosen,
     Closure,
     Dense,
     List,
@@ -84,6 +85,8 @@ def stream(value: Any) -> Stream:
         return _chosen_stream(value)
     if isinstance(value, Dense):
         return invoke(METHODS[Dense, "entries"], value, itemgetter(0))
+    if isinstance(value, List) and value.chosen:
+        return _chosen_items(value, value.chosen)
     if isinstance(value, List) and not value.is_object:
         kept = pairs(value)
         return replace(kept, item=lambda i: kept.at(i)[0]) if issubclass(value.kind, dict) else kept
@@ -108,6 +111,21 @@ def pairs(items: List) -> Stream:
     last = max(items.capacity - 1, 0)
     ordered = items.kind not in (set, frozenset)
     return Stream(size, lambda i: layouts.item_of(items, clamp(const(i), 0, last)), ordered=ordered, lists=(items,))
+
+
+def _chosen_items(items: List, chosen: Chosen) -> Stream:
+    count = const(chosen.candidates.capacity)
+
+    def if_chosen(i: Size, use: Callable[[Any], Any]) -> Any:
+        at = const(i)
+        return control.branch(chosen.flags.at(at), lambda: use(layouts.item_of(chosen.candidates, at)), lambda: None)
+
+    def each(use: Callable[[Any], None]) -> None:
+        control.repeat(count, lambda i: if_chosen(i, use))
+
+    size = arrays.reduce_entries("sum", chosen.flags.shape, chosen.flags.at)
+    candidates = Stream(count.data, lambda i: if_chosen(i, lambda item: (item,)))
+    return replace(pairs(items), size=size, each=each, candidates=candidates, lists=())
 
 
 def counting(start: Size, size: Size, step: int) -> Stream:

@@ -174,6 +174,8 @@ class Items(Layout):
         return columns if self.fixed else [Leaf(INT, shared=True), *columns]
 
     def parts(self, value: Any) -> list[Part]:
+        if isinstance(value, List) and value.chosen:
+            value.chosen.give_up()
         items = self._conformed(as_list(value))
         size = items.size()
         if isinstance(size, int) and size > self.capacity:
@@ -432,6 +434,8 @@ def refer_to(items: List, index: Expr, value: Any) -> None:
 
 def widen(items: List, **changes: Any) -> None:
     """Make sure that the list's layout also holds one with these changes."""
+    if items.chosen:
+        items.chosen.give_up()
     layout = Items.of(items)
     needs_a_cell = "fixed" in changes and isinstance(items.length, Expr)  # for a length that is only worked out
     if join(layout, wider := replace(layout, **changes)) != layout or needs_a_cell:

@@ -17,6 +17,7 @@ from gpuopt.compiler import static
 from gpuopt.compiler.expressions import TRUE, Expr, Type, new_temp
 from gpuopt.compiler.ranges import INF, RULES, Range, product
 from gpuopt.compiler.refusal import Refusal
+from gpuopt.compiler.selections import Mask
 from gpuopt.compiler.statements import Block, Body, Buffer, Define, Exit, Guard, If, Let, Place, Statement
 
 MAX_STATEMENTS = 30_000
@@ -100,6 +101,7 @@ class Trace:
         self.locals: dict[int, Local] = {}
         self.last_guard: Guard | None = None
         self.homes: dict[Any, tuple[int, Callable[[Expr], Any]]] = {}  # each one's room, and its item at an index
+        self.masks: dict[Buffer, Mask] = {}  # by the buffers that list their true positions
         self.made_at: dict[Buffer, int] = {}
         self.definitions: dict[Any, Define] = {}
         self._added: dict[Buffer, Range] = {}  # to one entry, by all additions so far

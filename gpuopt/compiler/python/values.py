@@ -111,6 +111,7 @@ class List(Symbolic):
     first_length: int = 0
     home: Hashable = None  # its key, if there may be references to its items; see references.py
     place: tuple[Hashable, Expr] | None = None  # the home and the position, if it is such an item
+    chosen: "Chosen | None" = None
 
     @property
     def is_object(self) -> bool:
@@ -122,6 +123,20 @@ class List(Symbolic):
         t, memory = trace(), self.length.memory
         memory.range = t.range_at(memory.site, "int", Range(0, self.capacity))  # known at once, which spares passes
         return clamp(t.snapshot(self.length.at()), 0, self.capacity)
+
+
+@dataclass(frozen=True, eq=False)
+class Chosen:
+    """A list as those of some `candidates` whose `flags` are true. A loop over those has a term for each candidate,
+    which a move can change by itself, whereas one change to x moves all later items of the list."""
+
+    flags: Array
+    candidates: List
+    site: Hashable  # of the fact that says whether the list is kept so
+
+    def give_up(self) -> NoReturn:
+        """Before the list is changed or copied."""
+        trace().restart(self.site, "no")
 
 
 @dataclass(frozen=True, eq=False)
@@ -185,6 +200,7 @@ class Stream(Symbolic):
     ordered: bool = True  # they come in Python's order
     put_in_order: Callable[[], None] | None = None  # starts again so that they do, if that can be done
     each_in_any_order: Callable[[Callable[[Any], None]], None] | None = None  # which also lets inner loops take any
+    candidates: "Stream | None" = None  # of a filter: for each candidate, a tuple of its item, or None
     unroll: bool = False  # they are few, and may be of any types
     lists: tuple[Any, ...] = ()  # that it reads from, which must keep their length meanwhile
     made_at: int = field(default_factory=lambda: next(trace().clock))
