@@ -64,6 +64,18 @@ def test_unusual_rows_of_a_stack_are_solved_as_alone():
     assert isinstance(results[0].objective, int)
 
 
+def test_data_replace_those_of_an_example_problem_which_keeps_its_rules():
+    options = {"iterations": 2, "backend": "numpy", "population": 4}
+    path = partial(TSP, metric="manhattan", start=2, closed=False)
+    assert_as_alone(solve_many(path(XY[0]), data=(XY,), **options), list(map(path, XY)), **options)
+    routes = partial(CVRP, XY[0], demands=[0] + [2] * 23, vehicles=20)
+    results = solve_many(routes(capacity=5), data=(None, None, [7, 9]), **options)
+    assert_as_alone(results, [routes(capacity=7), routes(capacity=9)], **options)
+    first, dues = jobs(1), np.arange(24).reshape(2, 12)
+    expected = [SMTWT(first.processing_times, first.weights, due) for due in dues]
+    assert_as_alone(solve_many(first, data={"due_dates": dues}, **options), expected, **options)
+
+
 def test_a_list_may_mix_kinds_and_sizes():
     routes = CVRP(XY[0], demands=[0] + [1] * 23, capacity=7)
     problems = [TSP(XY[0]), jobs(1), TSP(XY[1, :9]), routes, TSP(XY[2], closed=False), jobs(2), TSP(XY[3]), jobs(3, 7)]
@@ -188,7 +200,8 @@ def test_arrays_of_other_libraries_come_through_dlpack():
     ("problems", "options", "message"),
     [
         (TSP(XY[0]), {}, "a list of problems, or one problem and its stacked data"),
-        (TSP(XY[0]), {"data": (XY,)}, r"solve_many\(gpuopt.TSP, data="),
+        (TSP(XY[0]), {"data": (XY, XY)}, "for this problem they are coordinates"),
+        ([TSP(XY[0])], {"data": (XY,)}, r"solve_many\(gpuopt.TSP, data="),
         (TSP, {"data": (XY[0],)}, "coordinates"),
         (SMTWT, {"data": (XY[:, :, 0], XY[:5, :, 0], XY[:, :, 1])}, r"data\[0\] has 6, data\[1\] has 5"),
         (CVRP, {"data": {"coordinates": XY, "capacity": 3}}, "needs a first axis"),

@@ -41,8 +41,8 @@ class _Unknown:
 
 def with_entries(statement: Statement, entries: Mapping[int, Any]) -> Statement:
     """The statement with some entries of its data replaced, by their positions."""
-    own = statement.parts[0].data
-    return _with_data(statement, tuple(entries.get(position, entry) for position, entry in enumerate(own)))
+    data = {**dict(enumerate(statement.parts[0].data)), **entries}
+    return _with_data(statement, tuple(map(data.get, range(max(data) + 1))))
 
 
 def _with_data(statement: Statement, data: Any) -> Statement:

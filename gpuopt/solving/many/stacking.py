@@ -10,12 +10,15 @@ from gpuopt.errors import InputError
 from gpuopt.models.base import Model
 from gpuopt.models.routing.cvrp import CVRP
 from gpuopt.models.routing.tsp import TSP
+from gpuopt.models.smtwt import SMTWT
 from gpuopt.solving.many.arrays import on_host
 from gpuopt.solving.many.instances import Instances, Listed, Stacked
 from gpuopt.solving.many.routes import StackedRoutes
 from gpuopt.solving.many.tours import StackedTours
 
 BUILT_ON_DEVICE: dict[type, type[Stacked]] = {TSP: StackedTours, CVRP: StackedRoutes}
+TOUR_RULES = ("fixed_edges", "start", "end", "closed")
+ROUTE_RULES = ("demands", "capacity", "vehicles", "max_length", "service_time")
 
 Data = dict[Any, NDArray[Any]]
 """Arrays by their position or their keyword. The first axis of each is the instance."""
@@ -30,12 +33,14 @@ def instances_of(problems: Any, data: Any) -> Instances:
         return Listed(list(problems))
     if isinstance(problems, Model) and problems.kind == "custom":
         return _of_problem(problems, data)
+    arrays = _checked(data)
+    if isinstance(problems, TSP | CVRP | SMTWT):
+        problems, arrays = _like(problems, arrays)
     if not callable(problems):
         kind = type(problems).__name__ if isinstance(problems, Model) else "TSP"
         raise InputError(
             f"data= goes with a Problem, or with what makes a problem: solve_many(gpuopt.{kind}, data=...)"
         )
-    arrays = _checked(data)
     if not len(next(iter(arrays.values()))):
         return Listed([])
     maker = problems.func if isinstance(problems, partial) else problems
@@ -43,8 +48,29 @@ def instances_of(problems: Any, data: Any) -> Instances:
     return kind_of_stack(partial(_call, problems), arrays)
 
 
+def _like(problem: TSP | CVRP | SMTWT, arrays: Data) -> tuple[Callable[..., Model], Data]:
+    """What makes problems with this one's arguments, and the arrays by the keywords of those that they replace."""
+    own: dict[str, Any]
+    if isinstance(problem, SMTWT):
+        own = {name: getattr(problem, name) for name in ("processing_times", "weights", "due_dates")}
+        stackable = list(own)
+    else:
+        roads = problem.distances
+        places = {"coordinates": roads.coordinates} if roads.matrix is None else {"distances": roads.matrix}
+        rules = TOUR_RULES if isinstance(problem, TSP) else ROUTE_RULES
+        own = places | {name: getattr(problem, name) for name in rules}
+        own |= {"metric": roads.metric, "rounding": roads.rounding}
+        stackable = [*places] if isinstance(problem, TSP) else [*places, "demands", "capacity"]
+    if any(isinstance(key, int) and key >= len(stackable) for key in arrays):
+        raise InputError(f"data= has too many entries; for this problem they are {', '.join(stackable)}")
+    named = {stackable[key] if isinstance(key, int) else key: array for key, array in arrays.items()}
+    return partial(type(problem), name=problem.name, **own), named
+
+
 def _call(make: Callable[..., Model], row: dict[Any, Any]) -> Model:
-    return make(*row.values()) if 0 in row else make(**row)
+    if all(isinstance(key, str) for key in row):
+        return make(**row)
+    return make(*map(row.get, range(max(row) + 1)))
 
 
 def _checked(data: Any) -> Data:
@@ -69,7 +95,7 @@ def _of_problem(problem: Any, data: Any) -> Instances:
     if isinstance(data, Mapping):
         raise InputError("a Problem's data go by position, so give a tuple; None in it keeps the problem's own entry")
     own, given = problem.statement.parts[0].data, len(data) if type(data) in (tuple, list) else 1
-    if given != len(own):
+    if own and given != len(own):
         raise InputError(
             f"data= has {given} entries, but the problem was stated with {len(own)}; state it with one instance's "
             "data, and put None for an entry that all instances share"
