@@ -35,6 +35,8 @@ def draw_solution(axes: Axes, space: Space, solution: Solution) -> None:
         _draw_subset(axes, space, solution)
     elif isinstance(space, Permutation):
         _draw_order(axes, list(solution))
+    elif isinstance(space, Choice) and len(space.shape) == 1 and len(space.options) > len(COLOURS):
+        _draw_by_option(axes, space, solution)
     elif isinstance(space, Choice) or (isinstance(space, Shaped) and len(space.shape) > 1):
         draw_grid(axes, space, solution)
     else:
@@ -93,6 +95,17 @@ def _draw_lists(axes: Axes, space: Lists, solution: Solution) -> None:
     axes.set(title=f"Lists: {used:,} of {len(space.lists):,} in use", xlabel="position" if space.ordered else "items")
 
 
+def _draw_by_option(axes: Axes, space: Choice, solution: Solution) -> None:
+    """A row for each option, with the entries that take it."""
+    (entries,) = space.axes.values()
+    rows: list[list[Any]] = [[] for _ in space.options.labels]
+    for entry, option in zip(entries.labels, solution, strict=True):
+        rows[space.options.find(option) or 0].append(entry)
+    _draw_rows(axes, rows, [BLUE] * len(rows))
+    name_rows(axes, list(map(title, space.options.labels)), "option")
+    axes.set(title="Entries by their choice", xticks=[])
+
+
 def _draw_order(axes: Axes, items: list[Any]) -> None:
     width = max(10, 5 * math.ceil(math.sqrt(len(items)) / 5))
     firsts = range(0, len(items), width)
@@ -146,7 +159,7 @@ def _bare(axes: Axes) -> None:
 def draw_schedule(axes: Axes, schedule: Any) -> None:
     """Rows of (task, resource, start, end), perhaps in a DataFrame. A fifth column gives kinds, which share colours."""
     from matplotlib.colors import CSS4_COLORS, to_rgb
-    from matplotlib.dates import date2num
+    from matplotlib.dates import ConciseDateFormatter, date2num
     from matplotlib.patches import Patch
 
     rows = _schedule_rows(schedule)
@@ -176,6 +189,8 @@ def draw_schedule(axes: Axes, schedule: Any) -> None:
         axes.legend(patches, labels, loc="lower right", bbox_to_anchor=(1, 1), ncols=6, borderaxespad=0)
     if is_dated:
         axes.xaxis_date()
+        formatter: Any = ConciseDateFormatter
+        axes.xaxis.set_major_formatter(formatter(axes.xaxis.get_major_locator()))
     name_rows(axes, list(resources), "resource")
     axes.set(title="Schedule", xlabel="time", xlim=(starts.min() - span / 100, ends.max() + span / 100), axisbelow=True)
     axes.grid(axis="x", color=GREY, linewidth=0.5)
@@ -210,4 +225,5 @@ def draw_breakdown(axes: Axes, result: Result) -> None:
     name_rows(axes, [name for name, _ in (*broken, *terms)], "rule")
     axes.set(title="Rule by rule", xticks=[])
     axes.margins(x=0.25)
+    axes.set_ylim(bottom=max(len(sizes), 5) - 0.4)  # so that a lone bar is no slab
     _bare(axes)
