@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from gpuopt.backends import Cpu
-from gpuopt.backends.grid import Geometry
+from gpuopt.backends.grid import SCHEDULERS, Geometry
 from gpuopt.backends.signatures import LANES, STACKED, Signature
 from gpuopt.errors import GpuoptError
 from gpuopt.models.base import Model
@@ -69,7 +69,8 @@ def fitted(cycles: int, cycles_alone: int, seconds: Seconds, grid: Geometry) -> 
     warps = grid.blocks * grid.threads // LANES
     alone = cycles_alone / (1e9 * float(seconds[: grid.teams // warps].max()))
     at_least, doubled = (card.cycles(seconds, grid, Cost(alone, alone * factor, warps)) for factor in (1, 2))
-    if at_least >= cycles or doubled <= at_least:  # the first warp's work was slower than the others'
+    # Warps that have a scheduler each hardly slow one another, so a difference between them is one of their work.
+    if warps <= SCHEDULERS or at_least >= cycles or doubled <= at_least:
         return Cost(alone, alone, warps).scaled(cycles / at_least)
     return Cost(alone, alone * (1 + (cycles - at_least) / (doubled - at_least)), warps)
 

@@ -71,8 +71,8 @@ def test_every_simulated_cost_is_of_a_kernel_that_exists():
 
 @given(st.floats(5, 50), st.floats(1, 4), st.lists(st.floats(1e-6, 1e-4), min_size=8, max_size=8))
 def test_a_fitted_cost_is_the_one_that_gave_the_cycles(alone, crowding, items):
-    items, cost, one = np.array(items), costs.Cost(alone, alone * crowding, 4), CARD.part(0.5)
-    found = calibration.fitted(one.cycles(items, grid(2), cost), 1e9 * items[0] * alone, items, grid(2))
+    items, cost, one = np.array(items), costs.Cost(alone, alone * crowding, 8), CARD.part(0.5)
+    found = calibration.fitted(one.cycles(items, grid(4), cost), 1e9 * items[0] * alone, items, grid(4))
     assert found[:3] == pytest.approx(cost[:3])
 
 
