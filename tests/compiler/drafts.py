@@ -719,3 +719,16 @@ def chosen_and_changed(x):
             break
         total = 2 * total % 1000 + weight
     return total + len(heavy) + sum(shared if x[0] else taken[1:]) + sorted(WEIGHTS[k] for k in taken)[0]
+
+
+@over(BITS)
+def appended_with_the_last_index(x):
+    taken = []
+    for k in range(N - x[0]):
+        if x[k]:
+            taken.append(WEIGHTS[k])
+    left = []
+    for j, weight in enumerate(WEIGHTS):
+        if not x[j]:
+            left.append(weight)
+    return sum(taken) - max(left, default=0) + k

@@ -171,6 +171,14 @@ def nearest_of_a_list(x):
     return len(opened) + sum(min(row[j] for j in opened) for row in COSTS)
 
 
-@pytest.mark.parametrize("function", [nearest_of_a_list, lambda x: COSTS[:, x > 0].min(axis=1).sum()])
+def cost_of_appended(x):
+    opened = []
+    for j in range(60):
+        if x[j]:
+            opened.append(j)
+    return sum(COSTS[0, j] for j in opened)
+
+
+@pytest.mark.parametrize("function", [nearest_of_a_list, cost_of_appended, lambda x: COSTS[:, x > 0].min(axis=1).sum()])
 def test_a_fold_over_the_chosen_items_gathers_nothing(function):
     assert not any(isinstance(statement, Loop) for statement in statements(function))

@@ -31,6 +31,7 @@ from gpuopt.compiler.python.values import (
     Unbound,
     Unknown,
     is_number,
+    remembered,
 )
 from gpuopt.compiler.refusal import Refusal
 from gpuopt.compiler.statements import Store, every
@@ -128,9 +129,18 @@ class Executor(Evaluator):
         return result
 
     def execute(self, body: Sequence[ast.stmt]) -> None:
-        for statement in body:
+        for statement in remembered(("statements", id(body)), body, partial(self._simplified, body)):
             with self.at(statement):
                 self._execute(statement)
+
+    def _simplified(self, body: Sequence[ast.stmt]) -> list[ast.stmt]:
+        found: list[ast.stmt] = []
+        for statement in body:
+            if found and (both := order.as_comprehension(found[-1], statement, self._definition)):
+                found[-1] = both
+            else:
+                found.append(statement)
+        return found
 
     def _execute(self, statement: ast.stmt) -> None:
         t = trace()

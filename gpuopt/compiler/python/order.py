@@ -1,7 +1,7 @@
-"""Whether a user's `for` loop gives the same result in any order, so that it may go through a set or a dict's slots.
+"""What can be told of a user's `for` loop: whether it is a comprehension, and whether its order matters.
 
-It does if its trips only add to totals and arrays, keep extremes, change entries of their own, and use variables
-that nothing else reads.
+A loop may go through a set or a dict's slots if its trips only add to totals and arrays, keep extremes, change entries
+of their own, and use variables that nothing else reads.
 """
 
 import ast
@@ -35,10 +35,35 @@ def accumulators(loop: ast.For, function: Definition) -> tuple[set[str], set[str
     if len(set(map(ast.dump, returns))) > 1 or any(_reads(node) & assigned for node in returns):
         return None
     temporaries = assigned - totals
-    outside = {node for statement in function.body for node in ast.walk(statement)} - set(nodes)
-    if any(_reads(node) & assigned for node in outside if isinstance(node, ast.Lambda | ast.FunctionDef)):
+    if _is_captured(assigned, function, set(nodes)):
         return None
     return None if _stale_after(function.body, set(), loop, temporaries) is None else (totals, temporaries)
+
+
+def as_comprehension(first: ast.stmt, loop: ast.stmt, function: Definition) -> ast.Assign | None:
+    """`items = []` and a loop that only appends to it under a test, as one statement, if that is the same."""
+    match first, loop:
+        case (
+            ast.Assign([ast.Name(name) as target], ast.List([])),
+            ast.For(variables, source, [ast.If(test, [ast.Expr(ast.Call(method, [item], []))], [])], []) as loop,
+        ) if ast.unparse(method) == f"{name}.append" and not isinstance(item, ast.Starred):
+            own, nodes = set(_targets(variables)), [node for part in (source, test, item) for node in ast.walk(part)]
+            if any(isinstance(node, ast.NamedExpr | ast.Yield | ast.YieldFrom | ast.Lambda) for node in nodes):
+                return None
+            if _reads(variables) or any(getattr(node, "id", "") == name for node in nodes):
+                return None
+            if not own | {name} <= function.names or _is_captured(own | {name}, function, set()):
+                return None
+            if _stale_after(function.body, set(), loop, own) is not None:
+                whole = ast.ListComp(item, [ast.comprehension(variables, source, [test], 0)])
+                return ast.copy_location(ast.Assign([target], ast.copy_location(whole, loop)), loop)
+    return None
+
+
+def _is_captured(names: set[str], function: Definition, skipped: set[ast.AST]) -> bool:
+    """Whether a function within the function reads one of these."""
+    nodes = {node for statement in function.body for node in ast.walk(statement)} - skipped
+    return any(_reads(node) & names for node in nodes if isinstance(node, ast.Lambda | ast.FunctionDef))
 
 
 def commutes(body: Body, may_write: bool) -> bool:
