@@ -20,7 +20,7 @@ for number, pupils in enumerate([draw.choice([24, 26, 28, 30]) for _ in range(8)
 away = {name: draw.sample(range(SLOTS), 4) for name in sorted({lesson.teacher for lesson in lessons})}
 group, subject, teacher = (np.unique([lesson[k] for lesson in lessons], return_inverse=True)[1] for k in range(3))
 pools = sorted({lesson.rooms for lesson in lessons})
-needs = np.array([[set(lesson.rooms) <= set(pool) for pool in pools] for lesson in lessons], int)
+user, pool = np.nonzero([[set(lesson.rooms) <= set(rooms) for rooms in pools] for lesson in lessons])
 
 
 def booked(slot, who, count):
@@ -42,10 +42,7 @@ def costs(slot):
 
 
 def lack_of_rooms(slot):  # if no pool is short, `with_rooms` can hand them out
-    used = np.zeros((SLOTS, len(pools)), int)
-    for k, need in enumerate(needs):
-        used[slot[k]] += need
-    return used - [len(pool) for pool in pools]
+    return booked(slot[user], pool, len(pools)).reshape(-1, SLOTS).T - [len(rooms) for rooms in pools]
 
 
 RULES = {"groups": lambda x: booked(x, group, 8) - 1, "teachers": lambda x: booked(x, teacher, len(away)) - 1}
