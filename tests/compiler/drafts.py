@@ -732,3 +732,17 @@ def appended_with_the_last_index(x):
         if not x[j]:
             left.append(weight)
     return sum(taken) - max(left, default=0) + k
+
+
+@over(ORDERS)
+def trucks_as_dicts(p):
+    trucks = []
+    for item in p:
+        for truck in trucks:
+            if truck["load"] + WEIGHTS[item] <= 50 and truck["kind"] == TASKS[item].kind.name:
+                truck["load"] += WEIGHTS[item]
+                truck["items"].append(item)
+                break
+        else:
+            trucks.append({"load": WEIGHTS[item], "kind": TASKS[item].kind.name, "items": [item]})
+    return sum(truck["load"] * truck.get("items")[-1] for truck in trucks)

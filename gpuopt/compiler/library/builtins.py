@@ -10,6 +10,7 @@ from gpuopt.compiler.library.checks import in_any_order, in_order, require, take
 from gpuopt.compiler.library.sequences import ranking
 from gpuopt.compiler.python import containers, operations, scalars
 from gpuopt.compiler.python.choices import tabulate
+from gpuopt.compiler.python.records import Record
 from gpuopt.compiler.python.registry import implements, primitive
 from gpuopt.compiler.python.trace import invoke, trace
 from gpuopt.compiler.python.values import BOOL, FLOAT, INT, Array, Choice, Scalar, Symbolic, as_scalar, is_number
@@ -180,7 +181,8 @@ def isinstance_(value: Any, kinds: Any) -> bool:
         examples = [replace(value, python=flavour, dtype=dtype) for flavour in flavours for dtype in dtypes]
         answers = {isinstance(scalars.example(example), kinds) for example in examples}
     else:
-        answers = {issubclass(operations.kind_of(value), kinds)}
+        kind = operations.kind_of(value)
+        answers = {issubclass(dict if kind is Record else kind, kinds)}
     if len(answers) > 1 or operations.kind_of(value) is object:
         raise Refusal("it asks for a type that depends on x")
     return answers.pop()

@@ -11,14 +11,16 @@ import numpy as np
 from gpuopt.compiler.library.checks import NOTHING, in_order, require, takes_only
 from gpuopt.compiler.library.dense import with_fixed_keys
 from gpuopt.compiler.library.lists import find, pop
-from gpuopt.compiler.python import containers, iteration, order
+from gpuopt.compiler.python import containers, iteration, objects, order
 from gpuopt.compiler.python.choices import Untabulated, identity, tabulate
 from gpuopt.compiler.python.containers import append, put
 from gpuopt.compiler.python.layouts import made
 from gpuopt.compiler.python.native import may_change, native
+from gpuopt.compiler.python.records import Record
 from gpuopt.compiler.python.registry import implements, method, primitive
 from gpuopt.compiler.python.trace import invoke, trace
 from gpuopt.compiler.python.values import List, Stream, Symbolic, is_dynamic, is_number, remembered
+from gpuopt.compiler.refusal import Refusal
 
 
 @primitive
@@ -249,3 +251,27 @@ def pop_value(table: Any, key: Any, default: Any = NOTHING) -> Any:
     if default is NOTHING:
         raise KeyError
     return default
+
+
+def _field(record: List, key: Any) -> str:
+    if not isinstance(key, str) or not objects.has_attribute(record, key):
+        raise Refusal("a dict whose values are of different kinds is indexed by anything but one of its first keys")
+    return key
+
+
+@method(Record, "__getitem__", "get")
+@primitive
+def get_field(record: List, key: Any, _: Any = None) -> Any:
+    return objects.stored_attribute(record, _field(record, key))
+
+
+@method(Record, "__setitem__")
+@primitive
+def set_field(record: List, key: Any, value: Any) -> None:
+    objects.set_attribute(record, _field(record, key), value)
+
+
+@method(Record, "__eq__", "__ne__")
+@primitive
+def compare_records(*_: Any) -> None:
+    raise Refusal("it compares dicts whose values are of different kinds")

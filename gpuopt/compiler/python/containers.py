@@ -6,7 +6,7 @@ from typing import Any
 
 from gpuopt.compiler.expressions import Expr, clamp, const
 from gpuopt.compiler.python import arrays, control, iteration, layouts
-from gpuopt.compiler.python.cells import write
+from gpuopt.compiler.python.cells import Layout, write
 from gpuopt.compiler.python.indexing import position, sliced
 from gpuopt.compiler.python.layouts import join, layout_of, made, widen
 from gpuopt.compiler.python.native import may_change
@@ -48,11 +48,22 @@ def collected(iterable: Any, kind: type = list, any_order: bool = False) -> Any:
         if hopeful and iteration.stays_plain(site, size, lambda k: plain.append(item(k))):
             return finished(plain)
     try:
-        return finished(layouts.build_list(size, lambda index: _without_assignments(item, index)))
+        return finished(
+            layouts.build_list(size, lambda index: _without_assignments(item, index), item=_slots_to_come())
+        )
     except Refusal as refusal:
         if t.settled and isinstance(size, int) and size <= iteration.MAX_UNROLLED:
             t.unroll(site, refusal)
         raise
+
+
+def _slots_to_come() -> Layout | None:
+    """The layout of the dicts or sets in the list that is being made. They need all their slots from the start."""
+    later = getattr(trace().facts.get((trace().site("made"), "layout")), "item", None)
+    innermost = later
+    while isinstance(innermost, layouts.Items):
+        innermost = innermost.item
+    return later if hasattr(innermost, "keys") else None
 
 
 def _chosen(candidates: Stream) -> Chosen | None:

@@ -16,6 +16,7 @@ from gpuopt.compiler.python import arrays, scalars
 from gpuopt.compiler.python.cells import Grow, Layout, Leaf, Part, allocate, read, write
 from gpuopt.compiler.python.choices import choose, identity, rebuilt_tuple
 from gpuopt.compiler.python.columns import defined_columns
+from gpuopt.compiler.python.records import as_record, is_record
 from gpuopt.compiler.python.references import Reference
 from gpuopt.compiler.python.registry import METHODS
 from gpuopt.compiler.python.trace import invoke, trace
@@ -465,6 +466,8 @@ def made(value: Any) -> Any:
         t.restart((site, "stored"))
 
     stored, known = t.facts.get((site, "stored")), t.facts.get((site, "layout"))
+    if stored and is_record(value):
+        t.adopt(value := as_record(value), site)
     if stored and isinstance(value, Dense | set | dict) and t.known.dense and not isinstance(known, Items):
         t.known.tried_dense = True
         return invoke(METHODS[object, "in slots"], value, known, site, grow)

@@ -16,6 +16,7 @@ from gpuopt.compiler.python.choices import Untabulated, tabulate
 from gpuopt.compiler.python.iteration import definite
 from gpuopt.compiler.python.layouts import join, layout_of, made, widen
 from gpuopt.compiler.python.native import is_library, is_users, may_change, native
+from gpuopt.compiler.python.records import Record
 from gpuopt.compiler.python.registry import METHODS, library_method
 from gpuopt.compiler.python.trace import invoke, trace
 from gpuopt.compiler.python.values import (
@@ -377,6 +378,8 @@ def get_attribute(owner: Any, name: str) -> Any:
     if isinstance(declared, property) and (is_dynamic(owner) or is_users(declared.fget)):
         return invoke(declared.fget, owner)
     if isinstance(owner, List) and owner.is_object:
+        if kind is Record:
+            return Method(owner, name)
         if objects.has_attribute(owner, name):
             return objects.stored_attribute(owner, name)
         if not isinstance(inspect.getattr_static(kind, name, None), FunctionType):
