@@ -18,6 +18,7 @@ from gpuopt.methods import make_method
 from gpuopt.models.base import Model
 from gpuopt.models.inputs import real_number, whole_number
 from gpuopt.search import Budget, Method
+from gpuopt.solving.budgets import has_limit
 from gpuopt.solving.loop import solve
 from gpuopt.solving.many.instances import Instances
 from gpuopt.solving.many.results import Results, describe
@@ -25,7 +26,6 @@ from gpuopt.solving.many.saved import SavedResults
 from gpuopt.solving.many.schedule import ManyProgress, Schedule
 from gpuopt.solving.many.stacking import instances_of
 from gpuopt.solving.options import takes_options
-from gpuopt.solving.solver import has_limit
 
 MAX_SEED = 2**63 - 1
 MIN_DEFAULT_SECONDS, MAX_LONE_SECONDS = 2.0, 9.0

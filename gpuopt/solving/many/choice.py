@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 from gpuopt.backends import Backend, Width
 from gpuopt.backends.stack import Stack
-from gpuopt.errors import InputError
 from gpuopt.methods import make_method
 from gpuopt.methods.auto import resolve
 from gpuopt.models.base import Model
 from gpuopt.search import Budget, Method
+from gpuopt.solving.budgets import checked_population, max_population
 
 STACKING_RELATIVE = {"eax": "ils"}
 """What `auto` takes on a GPU in place of a method whose instances would have to run in turn."""
@@ -40,15 +40,11 @@ class Chooser:
         crowded = budget.only_timed and self.device.width.gpu and not width.gpu
         if self.method == "auto" and crowded and method.name in STACKING_RELATIVE:
             method = make_method(STACKING_RELATIVE[method.name])
-        if self.population is not None:
-            if budget.evaluations and self.population > budget.evaluations:
-                raise InputError(
-                    f"a population of {self.population:,} is more than the {budget.evaluations:,} evaluations"
-                )
-            return Choice(method, self.population, width, budget)
-        method = method.for_device(problem, budget, width)
-        population = int(method.default_population(problem, budget, width))
-        return Choice(method, min(population, budget.evaluations or population), width, budget)
+        population = self.population
+        if population is None:
+            method = method.for_device(problem, budget, width)
+            population = int(min(method.default_population(problem, budget, width), max_population(budget)))
+        return Choice(method, checked_population(population, budget), width, budget)
 
     def _share(self, whole: Width, alike: int) -> tuple[Width, Budget]:
         """Some multiprocessors of a GPU, or else a few teams, and the seconds that the instance has on them."""

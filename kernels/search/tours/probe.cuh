@@ -53,6 +53,7 @@ struct Probe {
 
     // The same, for lanes of which only the first to find a move counts. A lane gives up once an earlier one has one.
     DEVICE Cost race(Team team, int branch, int depth) {
+        if constexpr (Team::size == 1) return search(branch, depth);
         begin(branch, depth);
         ROLLED while (true) {
             const u32 earlier_finds = team.ballot(found > 0) & ((1u << team.rank) - 1);
