@@ -60,7 +60,7 @@ def rules_of(problem: VRP, priced: bool, paced: bool) -> Rules:
         mixed=len(kinds) > 1,
         priced=priced,
         open=not all(kind.returns for kind in kinds),
-        barred=restricted or forbidden or bool(problem.is_backhaul.any()) or problem.has_reloads,
+        barred=restricted or forbidden or bool(problem.is_backhaul.any()),
         max_distance=any(kind.max_distance is not None for kind in kinds),
         max_stops=any(kind.max_stops is not None for kind in kinds),
         profiles=len(set(roads)) > 1 or len({(kind.service_time, kind.setup_time) for kind in kinds}) > 1,

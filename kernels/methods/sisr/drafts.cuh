@@ -9,6 +9,20 @@ constexpr int NO_DRAFT = -1;
 constexpr int STOPS_PER_REQUEST = (1 + PAIRS) * (1 + RELOADS);  // at most
 constexpr int PRIORITY_PRICE = 16;  // in a step, a unit of priority is worth this many customers
 
+// With so many rules, one copy of the larger functions compiles far sooner than a copy in each caller, and spills less.
+constexpr bool LARGE_BUILD = FOLLOWS || KEPT_MEASURES > 3;
+
+template <class Work>
+DEVICE_CALL void out_of_line(Work work) {
+    work();
+}
+
+template <class Work>
+DEVICE void shared_if_large(Work work) {
+    if constexpr (LARGE_BUILD) out_of_line(work);
+    else work();
+}
+
 // Move `values[0]` to `values[count - 1]` up by one place.
 template <class T>
 DEVICE void shift_up(const Team& team, T* values, int count) {
@@ -142,10 +156,11 @@ struct Drafts {
     // Add to draft `k`, whose `type` becomes its own or a sibling. A `fresh` draft has no summaries yet.
     DEVICE void insert(const Team& team, int k, const Addition& added, int type, bool fresh) {
         Route route = routes[k];
-        if (added.has_last()) splice(team, route, added.second, added.last, !fresh);
-        if (added.has_last_reload()) splice(team, route, added.second, added.last_reload, !fresh);
-        splice(team, route, added.after, added.first, !fresh);
-        if (added.has_first_reload()) splice(team, route, added.after, added.first_reload, !fresh);
+        const int nodes[] = {added.last, added.last_reload, added.first, added.first_reload};
+        const bool is_added[] = {added.has_last(), added.has_last_reload(), true, added.has_first_reload()};
+        UNROLL for (int i = 0; i < 4; ++i)  // from the back, so that positions hold
+            if (is_added[i])
+                shared_if_large([&] { splice(team, route, i < 2 ? added.second : added.after, nodes[i], !fresh); });
         route.type = type;
         if (LOCKED_STARTS || (RELOADS && added.size() > 1)) return resurvey(team, k, route);
         const int last_changed = min_of(added.second + added.size() + SETUPS, route.size);
@@ -156,9 +171,11 @@ struct Drafts {
 
     // Make `route` draft `k`, once its stops have been rewritten.
     DEVICE void resurvey(const Team& team, int k, Route& route) {
-        if (RELOADS) drop_empty_trips(team, route);
-        survey(team, model, track + route.first, route);
-        update(team, k, route);
+        shared_if_large([&] {
+            if (RELOADS) drop_empty_trips(team, route);
+            survey(team, model, track + route.first, route);
+            update(team, k, route);
+        });
     }
 
     // Put `node` in place of the stop at position `p` of draft `k`. A reload is taken out by putting NO_NODE there.

@@ -60,9 +60,9 @@ struct Insertion {
         }
         const Host host{candidate, route, vehicle, track, offset, base};
         if (least_price(host) >= best.price || (RELOADS && route.size >> POSITION_BITS)) return;
-        if (model.partner(node)) place_pair(host, stride);
+        if (model.partner(node)) shared_if_large([&] { place_pair(host, stride); });
         else if (BY_DETOUR && (!PRICED || vehicle.type.distance_cost >= 1)) place_by_detour(host, stride);
-        else place_customer(host, stride);
+        else shared_if_large([&] { place_customer(host, stride); });
     }
 
   private:
@@ -138,6 +138,10 @@ struct Insertion {
     // Take a trial that has rejoined the route, if it is the best so far. A blink only matters at a position that
     // would win, so the others draw none.
     DEVICE void offer(const Host& host, const Trial& trial, i64 overload, Cost bound, Spot first, Spot second) {
+        shared_if_large([&] { weigh(host, trial, overload, bound, first, second); });
+    }
+
+    DEVICE void weigh(const Host& host, const Trial& trial, i64 overload, Cost bound, Spot first, Spot second) {
         const float* penalty = drafts.penalties.of;
         const auto price_of = [&](const Usage& usage) {
             const Cost warped = least_price(host) + charge(penalty[TIME_LIMIT], usage[TIME_WARP]);

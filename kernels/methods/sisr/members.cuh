@@ -21,7 +21,8 @@ DEVICE Ranked<Cost> cheapest_member(const Drafts& drafts, const Route& route, co
     const int own = track.stops[p].node;
     Ranked<Cost> best{route.price, own};
     for (int member = model.next_member(own); member != own; member = model.next_member(member)) {
-        const Cost price = price_with_member(drafts, route, track, p, member);
+        Cost price;
+        shared_if_large([&] { price = price_with_member(drafts, route, track, p, member); });
         if (price < best.value) best = {price, member};
     }
     return best;

@@ -272,7 +272,7 @@ DEVICE bool recreate(Team team, Drafts& drafts, Manner manner, Cost allowance, R
     order_pool(team, drafts, random, ordered);
     const Cost leeway = GROUPS ? Cost(drafts.moves.leeway) : 0;
     bool monotone = drafts.moves.triangular;
-    ROLLED for (int k = 0; BARRED && k < drafts.count; ++k)
+    ROLLED for (int k = 0; KEEPS_BARRED && k < drafts.count; ++k)
         monotone &= !excess_of(drafts.model, drafts.routes[k], ACCESS_LIMIT);
     ROLLED for (int k = 0; k < drafts.pooled; ++k) {
         const int request = ordered[k];

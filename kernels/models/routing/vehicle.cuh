@@ -21,8 +21,9 @@ enum Measure {
 constexpr bool KEEPS_STAYS = TIME_COSTS || (DURATIONS && !WINDOWS);
 constexpr bool KEEPS_TRAVEL_TIME = KEEPS_STAYS && (TRAVEL_TIMES || PACED);  // otherwise it is the distance
 constexpr bool KEEPS_CHARGES = EDGE_COSTS || CHANGES;
+constexpr bool KEEPS_BARRED = BARRED || RELOADS;       // a given start may reload where it must not
 constexpr bool KEEPS_DURATION = DURATIONS && WINDOWS;  // otherwise nobody waits
-constexpr int KEPT_MEASURES = 1 + KEEPS_TRAVEL_TIME + KEEPS_STAYS + KEEPS_CHARGES + BALANCE + RELOADS + BARRED +
+constexpr int KEPT_MEASURES = 1 + KEEPS_TRAVEL_TIME + KEEPS_STAYS + KEEPS_CHARGES + BALANCE + RELOADS + KEEPS_BARRED +
                               RELOADS + WINDOWS + KEEPS_DURATION + LATENESS;
 
 // An amount of each measure. Only those that the problem's rules need take room, and the others read as 0.
@@ -60,7 +61,7 @@ struct Usage {
   private:
     static constexpr u32 KEPT_BITS = 1 << DISTANCE | KEEPS_TRAVEL_TIME << TRAVEL_TIME | KEEPS_STAYS << SERVICE_TIME |
                                      KEEPS_CHARGES << CHARGES | BALANCE << WORKLOAD | RELOADS << RELOAD_COUNT |
-                                     BARRED << BARRED_COUNT | RELOADS << OVERLOAD | WINDOWS << TIME_WARP |
+                                     KEEPS_BARRED << BARRED_COUNT | RELOADS << OVERLOAD | WINDOWS << TIME_WARP |
                                      KEEPS_DURATION << DURATION | LATENESS << LATENESS_COST;
 
     static DEVICE bool is_kept(int measure) { return KEPT_BITS >> measure & 1; }
