@@ -9,18 +9,18 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from gpuopt.errors import InputError, ItemError, unknown
-from gpuopt.models.frames import aligned, labels_of
-from gpuopt.models.inputs import Floats, finite_array, labels_for, refuse_times, whole_number
+from gpuopt.models.frames import labels_of
+from gpuopt.models.inputs import Floats, finite_array, labels_for, whole_number
 from gpuopt.models.routing.commitments import ANY_VEHICLE, Commitments
 from gpuopt.models.routing.distances import Distances, warn_of_one_triangle
 from gpuopt.models.routing.roads import Profile, Roads
 from gpuopt.models.routing.split import SLACK
+from gpuopt.models.routing.time_data import TimeData
 from gpuopt.models.routing.vehicles import VehicleType, not_negative
-from gpuopt.models.routing.windows import Window, checked_windows, is_list_of_windows
 
 BACKHAULS = ("mixed", "last", "strict")
 BALANCES = ("duration", "load", "stops")
-MAX_VEHICLES = MOST_VEHICLES = 2_000_000
+MAX_VEHICLES = 2_000_000
 MAX_PRIORITY = 10_000  # so that a plan's rank fits in 64 bits
 
 ByVehicle = Mapping[int, Sequence[int]] | Sequence[Sequence[int]]
@@ -34,18 +34,9 @@ class Pair(NamedTuple):
     amount: tuple[float, ...]
 
 
-class Hours(NamedTuple):
-    """When a vehicle may work, by its shift and the opening hours of its depots."""
-
-    earliest: float
-    latest_start: float
-    latest: float
-
-
-class ProblemData:
+class ProblemData(TimeData):
     """`VRP` describes the arguments. Arrays have a row for each node, and the depots come first."""
 
-    labels: list[str] | None
     clock: Callable[[float], str] | None = None  # spells a time of day in messages
     load_units: tuple[str, ...] = ()  # what each dimension of a load is called, where the input says
 
@@ -111,10 +102,6 @@ class ProblemData:
         warn_of_one_triangle(self.distances)
 
     @property
-    def customers(self) -> range:
-        return range(self.depots, self.nodes)
-
-    @property
     def dimensions(self) -> int:
         return self.demands.shape[1]
 
@@ -140,16 +127,6 @@ class ProblemData:
         return any(kind.reload_depots for kind in self.vehicle_types)
 
     @cached_property
-    def locations(self) -> NDArray[np.int64]:
-        """A number for each node, which is the same for those in one place."""
-        if self._locations is not None:
-            return self._locations
-        if self.distances.matrix is None:
-            return np.unique(self.distances.points, axis=0, return_inverse=True)[1].ravel()
-        together = self.distances.matrix == 0
-        return np.argmax(together & together.T, axis=1)
-
-    @cached_property
     def absence_weights(self) -> NDArray[np.int64]:
         """What leaving each required customer out counts for: locks before priorities, and those before numbers."""
         levels = self.priorities // (np.gcd.reduce(self.priorities) or 1)
@@ -163,21 +140,11 @@ class ProblemData:
             return self.demands[:, 0] + self.pickups[:, 0] + np.maximum(self.transfers[:, 0], 0)
         return (np.arange(self.nodes) >= self.depots).astype(np.float64)
 
-    def windows_of(self, node: int) -> list[Window]:
-        """All of them. `time_windows` has the opening of the first and the close of the last."""
-        return list(self._several_windows.get(node) or [tuple(self.time_windows[node].tolist())])
-
     def roads_of(self, kind: VehicleType) -> Roads:
         return self.roads if kind.profile is None else self.profiles[kind.profile]
 
     def travel_time(self, a: ArrayLike, b: ArrayLike) -> Floats:
         return self.roads.travel_time(a, b)
-
-    def service_times(self, kind: VehicleType) -> Floats:
-        return self.service_time if kind.service_time is None else self._at_customers(kind.service_time, "service_time")
-
-    def setup_times(self, kind: VehicleType) -> Floats:
-        return self.setup_time if kind.setup_time is None else self._at_customers(kind.setup_time, "setup_time")
 
     def duration_price(self, kind: VehicleType) -> Callable[[float], tuple[float, float]] | None:
         """What a duration is over the limit, and what it costs; or None if it does not matter."""
@@ -192,40 +159,9 @@ class ProblemData:
 
         return price
 
-    def hours(self, kind: VehicleType) -> Hours:
-        earliest, latest = kind.shift or (0, None)
-        latest = math.inf if latest is None else latest
-        if kind.last_depot is not None:
-            latest = min(latest, self.time_windows[kind.last_depot, 1].item())
-        opens, closes = self.time_windows[kind.start].tolist()
-        return Hours(max(earliest or 0.0, opens), min(latest, closes), latest)
-
     def type_of(self, vehicle: int) -> int:
         """Vehicles are numbered type by type."""
         return int(self.first_vehicles.searchsorted(vehicle, side="right")) - 1
-
-    def _by_node(self, values: Any, what: str) -> Any:
-        values = aligned(values, self.distances.labels or self.labels, what)
-        refuse_times(values, what)
-        try:
-            array = np.array(values, dtype=np.float64)
-        except (TypeError, ValueError, OverflowError) as error:
-            raise InputError(f"{what} must be an array of numbers: {error}") from None
-        if array.ndim == 0 or len(array) != self.nodes:
-            found = len(array) if array.ndim else "only one"
-            raise InputError(f"{what} needs an entry for each of the {self.nodes} nodes, depots too, but has {found}")
-        return array
-
-    def _refuse(self, bad: NDArray[np.bool_] | np.bool_, cause: str) -> None:
-        if bad.any():
-            node = int(bad.argmax())
-            raise ItemError(f"{'depot' if node < self.depots else 'customer'} {node} {cause}", node)
-
-    def _at_customers(self, values: Any, what: str) -> Floats:
-        """From one number for all customers, or one for each node."""
-        if np.isscalar(values):
-            values = [0] * self.depots + [values] * len(self.customers)
-        return finite_array(self._by_node(values, what), what, 1, signed=False)
 
     def _set_travel(self, own: Profile, forbidden_edges: ArrayLike, profiles: Mapping[str, Profile]) -> None:
         closed = None
@@ -244,79 +180,6 @@ class ProblemData:
             name: Roads.of(profile, self.roads, labels, f" of the profile {name!r}")
             for name, profile in profiles.items()
         }
-
-    def _node(self, value: Any, what: str, least: int) -> int:
-        if (node := whole_number(value, what, least)) >= self.nodes:
-            raise InputError(f"{what} is {node}, but the last node is {self.nodes - 1}")
-        return node
-
-    def _set_stays(self, service_time: Any, setup_time: Any, locations: Any, release_times: Any) -> None:
-        self.service_time = self._at_customers(service_time, "service_time")
-        self._refuse(self.service_time[: self.depots] > 0, "has a service time; start the shifts later instead")
-        self.setup_time = self._at_customers(setup_time, "setup_time")
-        self._refuse(self.setup_time[: self.depots] > 0, "has a set-up time; start the shifts later instead")
-        self.release_times = self._optional(release_times, "release_times", 0.0)
-        self._refuse(np.isinf(self.release_times), "is never released")
-        self._refuse(self.release_times[: self.depots] > 0, "has a release time; give it a time window instead")
-        self._locations = None
-        if locations is not None:
-            numbers: dict[Any, int] = {}
-            given = aligned(locations, self.distances.labels or self.labels, "locations")
-            named = [numbers.setdefault(str(place), len(numbers)) for place in given]
-            self._locations = self._by_node(named, "locations").astype(np.int64)
-
-    def _optional(self, values: Any, what: str, otherwise: float) -> Floats:
-        """From one number for all customers, or one for each node. None stands for `otherwise`."""
-        if values is None or np.isscalar(values):
-            values = [None] * self.depots + [values] * len(self.customers)
-        array: Floats = self._by_node(values, what)
-        if array.ndim != 1:
-            raise InputError(f"{what} must have one number a node, not shape {array.shape}")
-        self._refuse(array < 0, f"has a negative number in {what}")
-        return np.where(np.isnan(array), otherwise, array)
-
-    def _set_lateness(self, lateness_cost: Any, max_lateness: Any) -> None:
-        if lateness_cost is None and max_lateness is not None:
-            raise InputError("max_lateness needs lateness_cost, which makes the windows soft; it may be 0")
-        rates = self._optional(lateness_cost, "lateness_cost", math.inf)
-        rates[: self.depots] = math.inf
-        is_soft = np.isfinite(rates)
-        self.lateness_costs: Floats = np.where(is_soft, rates, 0.0)
-        grace = np.where(is_soft, self._optional(max_lateness, "max_lateness", math.inf), 0.0)
-        self.deadlines: Floats = self.time_windows[:, 1] + grace  # which hold whatever the cost
-        self.hard_windows = {
-            node: (*windows[:-1], (windows[-1][0], float(self.deadlines[node])))
-            for node, windows in self._several_windows.items()
-        }
-
-    def _set_windows(self, time_windows: Any) -> None:
-        self._several_windows: dict[int, tuple[Window, ...]] = {}
-        if time_windows is None:
-            time_windows = [None] * self.nodes
-        if isinstance(time_windows, np.ndarray) and time_windows.ndim == 3:
-            time_windows = list(time_windows)
-        if isinstance(time_windows, list | tuple):
-            time_windows = [self._hull(node, entry) for node, entry in enumerate(time_windows)]
-        windows = self._by_node(time_windows, "time_windows")
-        if windows.shape[1:] != (2,):
-            raise InputError(f"time_windows must have a row (earliest, latest) a node, not shape {windows.shape}")
-        windows[np.isnan(windows[:, 0]) | np.isneginf(windows[:, 0]), 0] = 0
-        windows[np.isnan(windows[:, 1]), 1] = np.inf
-        self._refuse((windows < 0).any(axis=1), "has a negative time in its window")
-        self._refuse(np.isinf(windows[:, 0]), "has a time window that never opens")
-        self._refuse(windows[:, 1] < windows[:, 0], "has a time window that closes before it opens")
-        self.time_windows: Floats = windows
-
-    def _hull(self, node: int, entry: Any) -> Any:
-        """A node's entry of `time_windows` as one pair. If it has several windows, they are noted."""
-        if not is_list_of_windows(entry):
-            return (None, None) if entry is None else entry
-        windows = checked_windows(entry, f"node {node}")
-        if len(windows) > 1:
-            if node < self.depots:
-                raise ItemError(f"depot {node} has several time windows; give its vehicles shifts instead", node)
-            self._several_windows[node] = windows
-        return windows[0][0], windows[-1][1]
 
     def _set_loads(self, demands: Any, pickups: Any, pairs: Iterable[Sequence[Any]]) -> None:
         given = {}

@@ -9,8 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpuopt.models.routing.faults import Fault, limit_faults, order_faults, too_late
-from gpuopt.models.routing.problem_data import Hours, ProblemData
+from gpuopt.models.routing.problem_data import ProblemData
 from gpuopt.models.routing.split import SLACK
+from gpuopt.models.routing.time_data import Hours
 from gpuopt.models.routing.timetable import Call, Label, best_timetable, too_laden
 from gpuopt.models.routing.vehicles import VehicleType
 

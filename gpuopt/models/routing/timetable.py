@@ -9,8 +9,8 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
-from gpuopt.models.routing.problem_data import Hours
 from gpuopt.models.routing.split import SLACK
+from gpuopt.models.routing.time_data import Hours
 from gpuopt.models.routing.vehicles import Break
 from gpuopt.models.routing.windows import Window
 

@@ -1,6 +1,6 @@
 // One step: ruin, recreate, and the annealing's verdict.
 #include "methods/sisr/recreate.cuh"
-#include "methods/sisr/ruin.cuh"
+#include "methods/sisr/trades.cuh"
 
 // The shares of steps that:
 constexpr float RETYPE_RATE = 0.1f;   // give a ruined route another vehicle
