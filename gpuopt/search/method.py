@@ -41,9 +41,7 @@ class Method(ABC):
     spaces: ClassVar[tuple[type, ...]] = (Permutation, Box)
     models: ClassVar[tuple[type[Model], ...]] = ()  # the problem types that a specialist needs
     several_objectives: ClassVar[bool] = False  # it takes such problems, and no others
-    stacks: ClassVar[bool] = (
-        False  # it reads an instance's data only by `search.form` or `search.each`; see docs/many.md
-    )
+    stacks: ClassVar[bool] = False  # it may search many instances at once; docs/many.md says what that promises
     layout_version: ClassVar[int | None] = 1  # of its state: raised whenever the arrays or their meaning change
     former_defaults: ClassVar[Mapping[str, Any]] = {}  # of parameters whose default has changed since a release
 

@@ -88,6 +88,17 @@ def test_functions_that_run_in_the_interpreter_go_in_turn_and_into_a_checkpoint(
     assert sum(again[1].breakdown.values()) == again.objectives[1]
 
 
+def test_lists_are_priced_and_solved_as_alone():
+    def longest(x, times):
+        return max(sum(times[job] for job in queue) for queue in x)
+
+    times = np.random.default_rng(0).integers(1, 30, (4, 14))
+    problems = [Problem(gpuopt.Lists(14, 3), longest, data=(row,)) for row in times]
+    results = solve_many(problems[0], "adaptive-sa", data=(times,), iterations=300, population=1)
+    assert not results.lone
+    assert_as_alone(results, problems, "adaptive-sa", iterations=300, population=1)
+
+
 def test_seeds_of_one_formula_share_a_stack():
     problems = [gpuopt.load("g06")] * 4
     results = solve_many(problems, "de", evaluations=500, seed=1)

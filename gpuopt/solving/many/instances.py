@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 
 from gpuopt.models.base import DeviceModel, Model
 from gpuopt.models.batch import require_model
+from gpuopt.search.local import LocalSearch, walker_scratch
+from gpuopt.search.moves import neighbourhoods, pricing_of
 from gpuopt.solving.identity import digest, fingerprint
 from gpuopt.solving.many.choice import Choice, Chooser
 from gpuopt.solving.many.groups import Group, ListedGroup, Numbers, structure
@@ -154,7 +156,8 @@ class _Sorter:
             return None
         self._opened[number] = opened, form
         self.bytes += _bytes_in(form.fields)
-        key = repr(choice.method), choice.population, _outline(opened), structure(form)
+        walker = _walker_outline(opened) if isinstance(choice.method, LocalSearch) else None
+        key = repr(choice.method), choice.population, _outline(opened), walker, structure(form)
         self._choices[key] = choice
         return key
 
@@ -173,6 +176,13 @@ def _outline(problem: Model) -> Hashable:
     """What a method may read from the first problem of a stack: all but the data and the bounds of the variables."""
     space = {name: value for name, value in problem.space.fields().items() if np.asarray(value).dtype.kind != "f"}
     return problem.kind, problem.maximize, repr(problem.notes()), type(problem.space), digest(space)
+
+
+def _walker_outline(problem: Model) -> Hashable:
+    """A local search also reads what the compiler found in a function, which may depend on its data."""
+    pricing = pricing_of(problem)
+    found = (pricing.plan.found, pricing.plan.guided_by) if pricing else None
+    return repr((found, neighbourhoods(problem))), walker_scratch(problem)
 
 
 def _bytes_in(value: Any) -> int:
