@@ -1,6 +1,7 @@
 """The device memory of ruin and recreate, whose structures are in kernels/methods/sisr/."""
 
 import math
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -29,7 +30,11 @@ class StepSize(NamedTuple):
 
 
 def declarations(form: FleetForm) -> Declarations:
-    return assemble(f'{form.source}#include "methods/sisr/step.cuh"\n#include "methods/sisr/layout.cuh"').declarations
+    return _declarations(form.source)
+
+
+def _declarations(source: str) -> Declarations:
+    return assemble(f'{source}#include "methods/sisr/step.cuh"\n#include "methods/sisr/layout.cuh"').declarations
 
 
 def max_slots(form: FleetForm, parts: int) -> int:
@@ -68,7 +73,10 @@ def new_plans(search: Search, form: FleetForm, rows: NDArray[Any]) -> dict[str, 
         "island_rows": search.upload(rows),
         "part_rows": search.allocate("Part", islands, parts),
         "idle": search.allocate("int", islands, parts, form.fields["types"] + 1),
-        **{name: search.allocate(kind, islands, stops * kept) for name, (kind, kept) in _track(form).items()},
+        **{
+            name: search.allocate(kind, islands, stops * kept)
+            for name, (kind, kept) in _track(declarations(form)).items()
+        },
         "routes": search.allocate("Route", islands, slots),
         "where": search.allocate("Whereabouts", islands, nodes),
         "members": search.genes(islands),
@@ -99,10 +107,15 @@ def new_proposals(search: Search, form: FleetForm, plans: dict[str, Any], size: 
 
 def step_scratch(form: FleetForm, size: StepSize) -> int:
     """The bytes that Drafts takes, and then `recreate`, `order_pool` and `find_place`."""
-    declared, types = declarations(form), form.fields["types"]
+    return _step_scratch(form.source, form.fields["types"], size)
+
+
+@lru_cache  # every span of steps asks
+def _step_scratch(source: str, types: int, size: StepSize) -> int:
+    declared = _declarations(source)
     candidates = size.max_drafts + 2 * declared.constant("NEAR") + size.far_routes + types
     lists = [types + 1, *[size.max_removed] * 3, size.max_removed + declared.constant("KEY_BATCH"), candidates]
-    track = sum(declared.room(kind, size.max_stops * kept) for kind, kept in _track(form).values())
+    track = sum(declared.room(kind, size.max_stops * kept) for kind, kept in _track(declared).values())
     return track + declared.room("Route", size.max_drafts) + sum(declared.room("int", count) for count in lists)
 
 
@@ -113,7 +126,7 @@ def epoch_scratch(form: FleetForm, plans: dict[str, Any]) -> int:
     return by_node + room("int", plans["max_slots"]) + room("int", form.fields["types"] + 1)
 
 
-def _track(form: FleetForm) -> dict[str, tuple[str, bool]]:
+def _track(declared: Declarations) -> dict[str, tuple[str, bool]]:
     """The arrays of a Track: the type of each, and whether these rules need it."""
-    windows, peaks = form.rules.windows, declarations(form).constant("PEAKS")
+    windows, peaks = declared.constant("WINDOWS"), declared.constant("PEAKS")
     return {"stops": ("Stop", True), "heads": ("Head", windows), "tails": ("Tail", windows), "peaks": ("Peaks", peaks)}
