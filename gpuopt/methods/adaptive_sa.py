@@ -51,6 +51,8 @@ class AdaptiveSA(LocalSearch):
         items = search.n if learns_neighbours(search.problem) else 1
         state.neighbours = search.zeros((search.population, items, search.constant("NEIGHBOURS")), np.int32)
         state.stamps = search.zeros((search.population, search.n), np.uint32)
+        labels = search.model["pairs"]["labels"]
+        state.expiries = search.zeros((search.population, max(search.n * labels, 1)), np.int32)
         state.results = search.scores(len(LEVELS) + len(kinds) - 1)
         state.first_genes, state.first_scores = search.genes(search.population), search.scores(search.population)
         search.launch("adaptive_remember", search.population, chains=state, race=self._race(search, state))
@@ -66,7 +68,7 @@ class AdaptiveSA(LocalSearch):
                 continue
             length = max(heat.end - heat.begin, 1e-9)
             piece = Span(at, int(min(span.last, end)), (span.origin - heat.begin) / length, span.pace / length)
-            self.walk(search, state, piece, together=not heat.entrants, schedule=state)
+            self.walk(search, state, piece, together=not heat.entrants, schedule=state, pairs=search.model["pairs"])
             at = piece.last
 
     def _next_heat(self, search: Search, state: State, span: Span, at: int) -> None:
@@ -92,8 +94,9 @@ class AdaptiveSA(LocalSearch):
     def _variations(self, search: Search) -> list[Policy]:
         pricing = pricing_of(search.problem)
         guided_by = pricing.plan.guided_by if pricing else ()
+        tabu = [Policy(self.first_acceptance, self.last_acceptance, tabu=True)] * bool(pricing and pricing.pairs)
         plain = Policy(self.first_acceptance, self.last_acceptance, sharp="a count" not in guided_by)
-        return variations(plain, _rules(search), bool(guided_by), self.stiffness)
+        return variations(plain, _rules(search), bool(guided_by), self.stiffness) + tabu
 
     def _race(self, search: Search, state: State) -> dict[str, Any]:
         arrays = {name: getattr(state, name) for name in ("policies", "results", "first_genes", "first_scores")}

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpuopt.models.constrained import ConstrainedModel
+from gpuopt.models.spaces import Box
 from gpuopt.models.spaces.base import Segment, Space
 
 if TYPE_CHECKING:
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
     from gpuopt.compiler.statements import Program
 
 SHUFFLES = 4
+MIN_LABELS, MAX_LABELS = 3, 512  # for a tabu search; on bits, annealing does better
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,7 @@ class Pricing:
     value_type: str
     decoded: bool  # the code reads the variables' values, not their genes
     order_free: bool  # the order of a subset's items seems to make no difference to it
+    pairs: dict[str, Any] | None  # the tables of a tabu search, if the problem suits one
 
     @property
     def rules(self) -> int:
@@ -64,14 +67,34 @@ def price(
     lists = [(part.first_value, part.n, part.lists) for part in segments if part.kind == "lists"]
     layout = Layout(
         program.n,
-        is_permutation=[part.kind for part in segments] == ["permutation"],
+        orders=tuple((part.first_value, part.n) for part in segments if part.kind == "permutation"),
         starts=tuple(part.first_value for part in segments),
         lists=tuple((first, first + n, first + n + 2 * count) for first, n, count in lists),
     )
     value_type = space.value_type if decoded else "double"
     signs = np.append(sign[0], np.isfinite(upper).astype(int) - np.isfinite(lower))
     found = plan(program, value_type, layout, signs)
-    return Pricing(found, float(sign[0]), lower, upper, value_type, decoded, _is_order_free(problem))
+    pairs = _pairs(found, space, float(sign[0])) if decoded else None
+    return Pricing(found, float(sign[0]), lower, upper, value_type, decoded, _is_order_free(problem), pairs)
+
+
+def _pairs(plan: "Plan", space: Space, sign: float) -> dict[str, Any] | None:
+    from gpuopt.compiler.incremental.pairs import pair_tables
+
+    cost = plan.one_sum
+    if cost is None or not cost.whole or plan.guided_by or not isinstance(space, Box) or not is_uniform(space):
+        return None
+    if not space.is_direct or not MIN_LABELS <= space.levels[0] <= MAX_LABELS:
+        return None
+    genes = np.arange(space.levels[0])[:, None] + np.full(space.n, 0.5)
+    return pair_tables(cost.terms, space.n, space.values(genes)[:, 0].astype(space.value_dtype), sign)
+
+
+def is_uniform(box: Box) -> bool:
+    """Whether any variable can take the gene of any other, with the same meaning."""
+    fields = box.fields()
+    alike = all(np.ptp(fields[name]) == 0 for name in ("lower", "upper", "levels", "least", "step"))
+    return alike and bool((fields["table_start"] < 0).all())
 
 
 def parts_of(space: Space) -> list[Segment]:

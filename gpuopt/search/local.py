@@ -1,25 +1,33 @@
 """What the local searches share: chains that walk by moves, each priced by what it changes where the problem allows."""
 
 import dataclasses
+import warnings
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-import numpy as np
-
 from gpuopt.backends.signatures import LANES
+from gpuopt.backends.source import kernel_file
 from gpuopt.models.base import DeviceModel, Model
-from gpuopt.models.pricing import parts_of
+from gpuopt.models.pricing import is_uniform, parts_of
 from gpuopt.models.spaces import Box
 from gpuopt.search.chains import Annealing
 from gpuopt.search.moves import learns_neighbours, neighbourhoods, pricing_of, structure_of
 from gpuopt.search.occupancy import resident_teams
 from gpuopt.search.search import Budget, Search, Span, State
 
-__all__ = ["LocalSearch", "pricing_of", "walker_form"]
+__all__ = ["LocalSearch", "SearchWarning", "pricing_of", "walker_form"]
 
 STEPS_A_VARIABLE = 2000  # that each chain should get, before there are more chains
+STARVED = 200  # moves for each variable, with which a chain has hardly begun
+MIN_WARNED_SECONDS = 2  # a shorter search is taken for a trial
 MAX_SCRATCH = 2**32  # bytes, of all chains together
 CELL_BYTES = 32 + 40 + 4 + 1  # a cell, its entry in the journal, its place among the unsettled, and its flag
+
+NO_PAIRS = dict.fromkeys(field.name for field in kernel_file("search/local/pairs.cuh").fields("Pairs")) | {"labels": 0}
+
+
+class SearchWarning(UserWarning):
+    """A problem was searched badly because of how it is written. The message names the line."""
 
 
 def walker_form(problem: Model) -> DeviceModel:
@@ -31,7 +39,7 @@ def walker_form(problem: Model) -> DeviceModel:
     flags = {
         "DIRECT": is_direct,
         "DECODED": decoded,
-        "UNIFORM": isinstance(space, Box) and _is_uniform(space),
+        "UNIFORM": isinstance(space, Box) and is_uniform(space),
         "HAS_ORDER": "permutation" in kinds,
         "HAS_LISTS": "lists" in kinds,
         "HAS_SUBSET": "subset" in kinds,
@@ -49,16 +57,12 @@ def walker_form(problem: Model) -> DeviceModel:
     )
     if "vector" in kinds:
         source += '#define HAS_VARIABLES\n#include "search/local/vector_moves.cuh"\n'
+    if pricing and pricing.pairs:
+        source += '#define PAIRWISE\n#include "search/local/tabu.cuh"\n'
     source += f'#include "search/local/{"priced" if pricing else "evaluated"}.cuh"\n'
     fields = (pricing.fields() if pricing else {"values": space.value_count}) | {"structure": structure_of(problem)}
-    return dataclasses.replace(form, source=source, fields={**form.fields, "pricing": fields})
-
-
-def _is_uniform(box: Box) -> bool:
-    """Whether any variable can take the gene of any other, with the same meaning."""
-    fields = box.fields()
-    alike = all(np.ptp(fields[name]) == 0 for name in ("lower", "upper", "levels", "least", "step"))
-    return alike and bool((fields["table_start"] < 0).all())
+    pairs = (pricing and pricing.pairs) or NO_PAIRS
+    return dataclasses.replace(form, source=source, fields={**form.fields, "pricing": fields, "pairs": pairs})
 
 
 def walker_scratch(problem: Model) -> int:
@@ -69,6 +73,7 @@ def walker_scratch(problem: Model) -> int:
         return shared
     plan = pricing.plan
     own = CELL_BYTES * plan.cells + (4 if pricing.value_type == "int" else 8) * space.value_count * plan.copies_x
+    shared += 4 * space.n * pricing.pairs["labels"] if pricing.pairs else 0
     return shared + pricing.rules // 8 + 8 * plan.trace + LANES * own
 
 
@@ -98,4 +103,16 @@ class LocalSearch(Annealing):
 
     def details(self, search: Search, state: State) -> dict[str, Any]:
         pricing = pricing_of(search.problem)
+        if pricing and pricing.plan.obstacle and not search.budget.evaluations and not search.budget.iterations:
+            _warn_if_starved(search, state, pricing.plan.obstacle)
         return {"moves priced by": ", ".join(pricing.plan.found if pricing else ()) or "a whole evaluation"}
+
+
+def _warn_if_starved(search: Search, state: State, obstacle: str) -> None:
+    moves = state.evaluations / search.population / search.n
+    if moves < STARVED and (search.budget.seconds or 0) >= MIN_WARNED_SECONDS:
+        message = (
+            f"the search made only {moves:.0f} moves for each variable, so its answer may be far from the best. "
+            f"Each move evaluates nearly all of the problem, because {obstacle}"
+        )
+        warnings.warn(message, SearchWarning, stacklevel=2)

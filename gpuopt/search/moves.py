@@ -111,7 +111,7 @@ def _of_vector(problem: Model, part: Segment) -> Iterator[tuple[str, float]]:
     assert isinstance(problem.space, Box)
     levels, pricing = problem.space.levels[part.first_gene :][: part.n], pricing_of(problem)
     is_binary = bool(((levels == 1) | (levels == 2)).all())  # then a nudge is a flip, and a transfer a trade
-    is_one_sum = pricing is not None and pricing.plan.is_one_sum  # then most pairs are two single changes
+    is_one_sum = pricing is not None and pricing.plan.one_sum is not None  # then most pairs are two single changes
     pairs = 1 if is_one_sum or not (pricing or constraint_count(problem)) else part.n / 4
     yield from (("RELABEL", 1), ("TRADE", pairs), ("TRANSFER_TWO", pairs))
     if not is_binary:

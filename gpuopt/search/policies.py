@@ -16,7 +16,7 @@ FEASIBLE_SHARE = 0.003  # of the time under a Lagrangian, if the rules were brok
 MAX_BROKEN_SHARE = 0.6
 MAX_LAGRANGIAN_RULES = 100
 QUICK_RISE = 0.05
-RUN_STEPS = 2500  # times the square of the size: beyond this, several runs find more than a longer one
+RUN_STEPS = 1200  # times the square of the size: beyond this, several runs find more than a longer one
 MAX_RUNS = 16
 
 
@@ -33,6 +33,7 @@ class Policy:
     weight_fade: float = 0.5  # of all weights together beside the rise of the broken, while the chain is cheap enough
     sharp: bool = False  # the guide is close to the cost
     lagrangian: bool = False  # otherwise each rule has a weight
+    tabu: bool = False  # a tabu search takes the place of annealing
 
     def at_level(self, factor: float) -> "Policy":
         """The best level under weights says nothing of that under a Lagrangian, which keeps its own."""

@@ -26,7 +26,8 @@ OWN_MOVES = ("tsp", "cvrp", "vrp", "smtwt", "covering-array")
 class Explanation:
     """`device` says whether the whole problem is evaluated inside the CUDA kernels, and `source` is then one text
     with its batch kernel, which NVRTC builds as it is. `incremental` says whether local searches price a move without
-    a whole evaluation, and `priced_by` how. `reason` is what stands in the way of either, with the user's line."""
+    a whole evaluation, and `priced_by` how. `reason` is what stands in the way of either, with the user's line.
+    `guided_by` names the flat operations in the objective under which the search can see."""
 
     problem: str
     device: bool
@@ -34,6 +35,7 @@ class Explanation:
     reason: str | None = None
     priced_by: tuple[str, ...] = ()
     source: str | None = dataclasses.field(default=None, repr=False)
+    guided_by: tuple[str, ...] = ()
 
     def facts(self) -> list[tuple[str, str]]:
         moves = f"priced by what they change ({', '.join(self.priced_by)})" if self.incremental else "evaluated whole"
@@ -42,6 +44,7 @@ class Explanation:
             ("evaluation", "inside the kernels, on a GPU too" if self.device else "outside a GPU's kernels"),
             ("moves", moves),
         ]
+        found += [("guide", f"what lies under {' and '.join(self.guided_by)}")] * bool(self.guided_by)
         return found + [("reason" * (k == 0), line) for k, line in enumerate((self.reason or "").splitlines())]
 
     def __str__(self) -> str:
@@ -115,4 +118,5 @@ def _whole(problem: Model, reason: str, source: str) -> Explanation:
 
 
 def _priced(problem: Model, pricing: Pricing, source: str) -> Explanation:
-    return Explanation(problem.name, True, bool(pricing.plan.found), pricing.plan.obstacle, pricing.plan.found, source)
+    plan = pricing.plan
+    return Explanation(problem.name, True, bool(plan.found), plan.obstacle, plan.found, source, plan.guided_by)

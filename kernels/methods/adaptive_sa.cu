@@ -1,5 +1,6 @@
 // Annealing that chooses its moves by their success and steers its own penalties. A step is one move.
 #include "search/local/chain.cuh"
+#include "search/local/pairs.cuh"
 #include "search/local/penalties.cuh"
 #include "search/thermostat.cuh"
 
@@ -24,6 +25,7 @@ struct Policy {
     double weight_fade;
     bool sharp;
     bool lagrangian;
+    bool tabu;
 };
 
 struct MoveStats {
@@ -58,6 +60,7 @@ RECORD Schedule {
     const Neighbourhood* neighbourhoods;
     Annealer* annealers;
     Penalty* penalties;  // for each chain and rule
+    int* expiries;       // for each chain, variable and label: when its tabu ends
     u32* stamps;         // for each chain and variable: the count of its history when it last changed
     int* neighbours;     // for each chain and item: those beside which it has lately gained
 };
@@ -76,7 +79,8 @@ DEVICE float rough_exponential(u32 bits) {
 
 DEVICE double energy_of(const Price& price, double guide_share) {
     const bool guided = Walker::GUIDED && guide_share > 0 && is_finite(price.guide);
-    return guided ? price.cost + guide_share * (price.guide - price.cost) : price.cost;
+    if (!guided) return price.cost;
+    return price.score == Score::worst() ? price.guide : price.cost + guide_share * (price.guide - price.cost);
 }
 
 // One lane calls these between blocks. The accepted moves of a small neighbourhood mostly undo each other, so its gain
@@ -257,8 +261,16 @@ DEVICE_CALL void end_block(Annealer& own, const Neighbourhood* neighbourhoods, i
 
 RESIDENT_WARPS(16)
 KERNEL void adaptive_walk(Team team, int c, Model model, Pricing pricing, u64 seed, Span span, Chains chains,
-                          Schedule schedule) {
+                          Schedule schedule, Pairs pairs) {
     Annealer& own = schedule.annealers[c];
+#ifdef PAIRWISE
+    if (own.policy.tabu) {
+        int* expiries = row(schedule.expiries, c, model.space.n * pairs.labels);
+        const Score passed =
+            walk::walk_by_tabu(team, c, model.space, pairs, chains, expiries, Random(seed).fork(c), span);
+        return store(team, own.best, min_of(own.best, passed));
+    }
+#endif
     Penalty* penalties = row(schedule.penalties, c, walk::Walker::RULES);
     int* neighbours = walk::LEARNS_NEIGHBOURS ? row(schedule.neighbours, c, model.space.n * NEIGHBOURS) : nullptr;
     const walk::Memory memory{&own.history, row(schedule.stamps, c, model.space.n), neighbours};
@@ -306,13 +318,13 @@ KERNEL void adaptive_remember(Team team, int c, Model model, Chains chains, Race
 }
 
 // The results of like heats scatter by about the last temperature times the root of the size. The usual level, which
-// is the first entrant, is given half of that, so that chance seldom unseats it.
+// is the first entrant, is given a quarter of that, so that chance seldom unseats it.
 KERNEL void adaptive_judge(Solo team, int, Model model, Schedule schedule, Race race, int count) {
     for (int c = 0; c < count; ++c) {
         const Annealer& own = schedule.annealers[c];
         Score result = own.best;
         if (own.entrant == 0 && result.violation == 0)
-            result.cost -= Cost(0.5 * own.thermostat.temperature * root_of(double(model.space.n)));
+            result.cost -= Cost(0.25 * own.thermostat.temperature * root_of(double(model.space.n)));
         race.results[own.entrant] = min_of(race.results[own.entrant], result);
     }
 }

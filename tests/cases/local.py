@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gpuopt import Permutation, Problem
+from gpuopt import Integer, Lists, Permutation, Problem
 from gpuopt.methods import VNS, AdaptiveSA
 from tests.cases import Case
 
@@ -23,8 +23,13 @@ def mixed(order):
 
 
 PRICED = Problem(Permutation(N), mixed, lambda order: order[0] - 5, jit=True)
+A, B = np.nonzero(FLOWS[:12, :12] > 50)
+COLOURS = Problem(Integer([0] * 12, 3), lambda x: (x[A] == x[B]).sum(), jit=True)
+QUEUES = Problem(Lists(12, 6), lambda x: max(FLOWS[0, q].sum() for q in x), lambda x: [len(q) - 3 for q in x], jit=True)
 
 CASES = [
+    Case(COLOURS, AdaptiveSA(race=0.8), 2, 1500, thorough=False, label="tabu"),
+    Case(QUEUES, AdaptiveSA(), 2, 400, thorough=False, label="lists"),
     Case(PRICED, AdaptiveSA(epoch=100, resample=0.5), 2, 700, thorough=False, label="python"),
     Case("formula", AdaptiveSA(epoch=100, resample=0.5), 3, 300),
     Case("tsp", AdaptiveSA(), 2, 200, thorough=False),

@@ -6,6 +6,7 @@ such operation replaced by one that feels all of them:
     the largest of many      their norm of order 2, or 8 if the guide is sharp
     the smallest of many     the same of order -2 or -8
     [v > 0], to be avoided   v / (v + s), scaled so that one typical step of v counts 1; s is smaller if sharp
+    a large fixed penalty    the same, rising a little with the distance from where it ends
 
 Only operations that the search fights are replaced: the largest of many where it should be low, not where it should be
 high. The guide steers the search, and solutions are still ranked by the objective.
@@ -28,6 +29,8 @@ SHARP = Buffer("bool", (), TRUTH)
 
 MIN_OPERANDS = 3  # of a maximum; one of two is rarely flat
 MAX_EXTREMES = 8  # that are worked out in a loop; a sum of more is not flat
+MIN_PENALTY, MAX_PENALTY = 1e6, 1e12  # a constant this bad is a penalty; an infinite one counts as the latter
+PENALTY_SLOPE = 1e-6  # its rise with each typical step, as a share of it
 SHARP_KNEE, GENTLE_KNEE = 0.5, 4.0  # s, in typical steps of v
 
 
@@ -159,8 +162,18 @@ class Guide:
             direction = int(gain.range.low >= 0) - int(gain.range.high <= 0)
             share = self.smooth(test, sign * direction) if direction else test
             return expr if share is test else other + gain * share
-        arms = self.smooth(chosen, sign), self.smooth(other, sign)
+        arms = self._arm(chosen, test, sign), self._arm(other, ~test, sign)
         return expr if arms == (chosen, other) else where(test, *arms)
+
+    def _arm(self, arm: Expr, test: Expr, sign: int) -> Expr:
+        """A fixed penalty, such as `1e9 if too_heavy else cost`, slopes gently towards the place where it ends."""
+        worst = arm.range.low if sign > 0 else -arm.range.high
+        if arm.varies or worst < MIN_PENALTY or (excess := _excess(test)) is None:
+            return self.smooth(arm, sign)
+        self.found["a fixed penalty"] = None
+        step = self._step(excess)
+        slope = Table(np.array(PENALTY_SLOPE / (step if 0 < step < math.inf else 1))).at()
+        return apply("maximum", apply("minimum", arm, MAX_PENALTY), -MAX_PENALTY) * (slope * excess + 1.0)
 
     def _threshold(self, test: Expr, sign: int) -> Expr:
         """A test that should fail counts by how far it is from failing. One that should pass is the mirror image."""
@@ -179,7 +192,7 @@ class Guide:
         if not expr.varies:
             return 0.0
         own = float(expr.range.high - expr.range.low)
-        if expr.op in FOLDS:
+        if expr.op in FOLDS and expr.type != "bool":
             return min(own, max(self._step(expr.args[2]), 0.0))
         if expr.op in ("temp", "load", "mutable_load"):
             return min(own, self._stored_step(expr if expr.op == "temp" else expr.data))
@@ -222,6 +235,10 @@ def _excess(test: Expr) -> Expr | None:
     """A quantity that is positive just where the test passes."""
     negated = test.op == "logical_not"
     test = test.args[0] if negated else test
+    if test.op == "any":
+        return None if negated else fold("sum", test.args[0], test.args[1], _surplus(test.args[2]))
+    if test.op == ("logical_and" if negated else "logical_or"):
+        return reduce(Expr.__add__, [_surplus(~arg if negated else arg) for arg in test.args])
     if test.op == "equal":
         return abs(test.args[0] - test.args[1]) if negated else None
     if test.op not in ("less", "less_equal"):
@@ -229,3 +246,9 @@ def _excess(test: Expr) -> Expr | None:
     low, high = test.args[::-1] if negated else test.args
     includes_equal = (test.op == "less_equal") != negated
     return high - low + int(includes_equal and low.type == "int")
+
+
+def _surplus(test: Expr) -> Expr:
+    """0 where the test fails, and otherwise by how much it passes, or 1."""
+    excess = _excess(test)
+    return convert(test, "int") if excess is None else apply("maximum", excess, 0)

@@ -16,6 +16,7 @@ from gpuopt.compiler.incremental.links import survey
 from gpuopt.compiler.incremental.normal import normalised, written
 from gpuopt.compiler.incremental.reach import Layout, Matrix, supports, trips_reading
 from gpuopt.compiler.incremental.scans import FIRST, SAVING, Scan
+from gpuopt.compiler.incremental.selections import with_inverses_added, without_selections
 from gpuopt.compiler.incremental.shape import groups, has_categories, row_length, twin_offset
 from gpuopt.compiler.incremental.source import Propagation, is_real
 from gpuopt.compiler.incremental.statics import Unsuited
@@ -39,7 +40,7 @@ class Plan:
     whole_effort: float  # and of those that evaluate a solution
     copies_x: bool = True  # each lane makes its move in a copy of x
     has_categories: bool = False  # a value of x picks an entry of an array, or is tested for equality
-    is_one_sum: bool = False  # of terms that read x, with no rules
+    one_sum: Cells | None = None  # the cost, if it is one sum of terms that read x, and there are no rules
     symmetric: bool = True  # links cost the same both ways
     neighbours: NDArray[Any] | None = None  # for each item, good ones to follow it
     variables: Matrix = None  # on which each number that is returned depends
@@ -72,15 +73,18 @@ def plan(program: Program, value_type: str, layout: Layout, signs: NDArray[Any])
     layout = replace(layout, constants=frozenset({SHARP}))
     body = normalised(program.body, {program.returned})
     whole_effort = effort_of(body)
-    body, outputs, guides = _with_guides(body, program.returned, signs)
+    unmasked = without_selections(with_inverses_added(body, layout.orders), {program.returned})
+    unmasked, outputs, guides = _with_guides(unmasked, program.returned, signs)
     planner = _Planner(program, value_type, layout, signs[0] > 0, whole_effort, guides)
     lifter = Lifter(layout, planner.ends)
     try:
-        lifted = planner.plan(_Graph(*lifter.program(body, outputs), lifter.guarded), lifter.refusals)
-        if lifted.effort <= max(effort_of(body), SMALL_EFFORT):
+        lifted = planner.plan(_Graph(*lifter.program(unmasked, outputs), lifter.guarded), lifter.refusals)
+        if lifted.effort <= max(whole_effort * (1.5 if guides.of_objective else 1), SMALL_EFFORT):
             return lifted
     except Unsuited as reason:
         lifter.refusals.setdefault(None, str(reason))
+    body, outputs, guides = _with_guides(body, program.returned, signs)
+    planner = _Planner(program, value_type, layout, signs[0] > 0, whole_effort, guides)
     return planner.plan(_unlifted(body, outputs), lifter.refusals)
 
 
@@ -172,7 +176,8 @@ class _Planner:
             f"constexpr bool {', '.join(f'{name} = {str(on).lower()}' for name, on in flags.items())};\n"
             f"using Ledger = CellLedger<NODES>;\n{functions}}}\n"
         )
-        is_slow = propagation.effort > 0.7 * self._whole_effort and not trace
+        is_one_sum = len(nodes) == 2 and graph.outputs.size == 2 and not graph.outputs.trips and not graph.faults.terms
+        is_slow = propagation.effort > max(0.7 * self._whole_effort, 4 * SMALL_EFFORT) and not trace
         return Plan(
             source,
             propagation.tables,
@@ -183,7 +188,7 @@ class _Planner:
             self._whole_effort,
             copies_x=not flags["ONLY_LINKS"],
             has_categories=has_categories(self._program),
-            is_one_sum=len(nodes) == 2 and graph.outputs.size == 2 and not graph.outputs.trips,
+            one_sum=graph.outputs if is_one_sum else None,
             symmetric=all(symmetric for symmetric, _ in surveys),
             neighbours=surveys[0][1] if surveys else None,
             variables=reach[graph.outputs],
@@ -191,7 +196,7 @@ class _Planner:
             stride=twin_offset(all_terms, layout.n) or row_length(reach.values(), layout.n),
             found=tuple(kind for kind, present in found.items() if present),
             guided_by=self._guides.of_objective,
-            obstacle=_obstacle(graph.rest, refusals) if is_slow or (graph.outputs.trips and not trace) else None,
+            obstacle=_obstacle(graph.rest, refusals) if is_slow or not any(found.values()) else None,
         )
 
     @staticmethod

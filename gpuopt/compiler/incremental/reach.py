@@ -30,10 +30,14 @@ class Layout:
     """What the compiler must know of x."""
 
     n: int
-    is_permutation: bool = False
     starts: tuple[int, ...] = (0,)  # of its parts
+    orders: tuple[tuple[int, int], ...] = ()  # the first position and the length of each permutation
     lists: tuple[tuple[int, int, int], ...] = ()  # for each set of lists: its first item, its first bound and its end
     constants: frozenset[Any] = frozenset()  # buffers that the search sets
+
+    @property
+    def is_permutation(self) -> bool:
+        return self.orders == ((0, self.n),)
 
     def is_of_lists(self, read: Expr) -> bool:
         """A move shifts the items of lists that it leaves as they are, so no term may read these one by one."""

@@ -55,6 +55,6 @@ def has_categories(program: Program) -> bool:
     """Whether values of x are labels rather than amounts: they pick entries of arrays, or are compared for equality."""
     uses = [index for statement in every(program.body) if isinstance(statement, Store) for index in statement.indices]
     for expr in walk(*program.expressions()):
-        if expr.op in ("table", "load", "mutable_load", "x", "equal"):
+        if expr.op in ("table", "load", "mutable_load", "x") or (expr.op == "equal" and expr.args[0].type == "int"):
             uses += expr.args
-    return any(expr.op == "x" for expr in walk(*uses, into=lambda expr: expr.op in ("int", "float", "clamp", "add")))
+    return any(use.varies for use in uses)

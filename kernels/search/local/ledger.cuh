@@ -163,6 +163,23 @@ struct CellLedger {
         journalled = counts[NODES - 1] = 0;
     }
 
+    // All lanes call this. Those but `lane` have undone their own moves, and copy the cells that its move has changed.
+    DEVICE void follow(Team team, int lane, int first_output) {
+        const int entries = team.broadcast(journalled, lane), outputs = team.broadcast(counts[NODES - 1], lane);
+        faulted = team.broadcast(faulted, lane);
+        if (const int gap = lane - team.rank) {
+            const Strided<Cell> its_cells{cells.first + gap};
+            const Strided<JournalEntry> its_journal{journal.first + gap};
+            const Strided<int> its_unsettled{unsettled.first + gap};
+            ROLLED for (int k = 0; k < entries; ++k)
+                cells[its_journal[k].cell] = its_cells[its_journal[k].cell];
+            ROLLED for (int k = first_output; k < first_output + outputs; ++k)
+                unsettled[k] = its_unsettled[k];
+            counts[NODES - 1] = outputs;
+        }
+        team.sync();
+    }
+
     template <int NODE>
     DEVICE void mark(int first, int cell) {
         touched[cell] = true;

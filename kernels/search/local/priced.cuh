@@ -110,9 +110,14 @@ struct Walker {
         const Step step = team.broadcast(own, last);
         found = team.broadcast(found, last);
         if (faults) evaluate_after(team, team.broadcast(own, lowest_bit(faults)));
-        if (LANES_AHEAD > 1 || !takes) undo(own);
+        const bool keeps = takes && team.rank == last;
+        if (!keeps) undo(own);
         CHECK(team, is_right(team, step, found, team.broadcast(limit, last)));
-        if (LANES_AHEAD > 1 && takes) price_alone(step, infinity());
+        if (LANES_AHEAD == 1 || !takes) return step;
+        ledger.follow(team, last, priced::FIRST_OUTPUT);
+        ledger.resumption = team.broadcast(ledger.resumption, last);
+        trial_violation = team.broadcast(trial_violation, last);
+        if (!priced::ONLY_LINKS && !keeps) now.write<false>(step, trial, [](int, Value, Value) {});
         return step;
     }
 
@@ -121,7 +126,7 @@ struct Walker {
     DEVICE Score confirmed(Team team, const Step& step, Score claimed) {
         if constexpr (ORDER_FREE) return evaluate_after(team, step);
         if constexpr (RULES > 0 && !priced::EXACT) {
-            bool is_close = false;
+            bool is_close = !sound;
             for (int rule = team.rank; rule < RULES; rule += team.size) {
                 const double value = output(1 + rule);
                 is_close |= value != floor_of(value) && abs_of(excess(rule, value)) <= 1e-12 * abs_of(value);
@@ -151,6 +156,15 @@ struct Walker {
         present = found;
         violation = trial_violation;
         if (!was_sound || ledger.faulted || cancelled || INEXACT_TRACE) reopen(team);
+    }
+
+    // For checks: a price is that of a whole evaluation, and a move is given up only if its cost is beyond the limit.
+    DEVICE bool is_right(Team team, const Step& step, const Price& found, double limit) const {
+        if (step.stays()) return true;
+        const Score truth = evaluate_after(team, step), claimed = found.score;
+        const auto near = [](double a, double b) { return a == b || abs_of(a - b) <= 1e-8 * (1 + abs_of(a)); };
+        const bool gave_up = claimed.cost == infinity() && truth.cost > limit - 1e-9 * abs_of(limit);
+        return gave_up || (near(truth.cost, claimed.cost) && near(truth.violation, claimed.violation));
     }
 
   private:
@@ -294,15 +308,6 @@ struct Walker {
         Score score{};
         if (team.rank == 0) score = model.evaluate(Solo(team), candidate);
         return team.broadcast(score, 0);
-    }
-
-    // A price is that of a whole evaluation, and a move is given up only if its cost is beyond the limit.
-    DEVICE bool is_right(Team team, const Step& step, const Price& found, double limit) const {
-        if (step.stays()) return true;
-        const Score truth = evaluate_after(team, step), claimed = found.score;
-        const auto near = [](double a, double b) { return a == b || abs_of(a - b) <= 1e-8 * (1 + abs_of(a)); };
-        const bool gave_up = claimed.cost == infinity() && truth.cost > limit - 1e-9 * abs_of(limit);
-        return gave_up || (near(truth.cost, claimed.cost) && near(truth.violation, claimed.violation));
     }
 };
 
