@@ -87,6 +87,8 @@ class Declarations:
         self._enums = re.findall(r"(?m)^enum (class )?(\w*) ?(?:: ([\w ]+?) )?\{([^}]*)\}", self.text)
         self._aliases |= {name: underlying or "int" for _, name, underlying, _ in self._enums}
         self._layouts: dict[str, tuple[np.dtype[Any], int]] = {}
+        self._fields: dict[str, list[Variable]] = {}
+        self._values: dict[str, Any] = {}
 
     def dtype(self, name: str) -> np.dtype[Any]:
         """The NumPy type of a scalar, an alias, an enum or a struct. A `Score` is a pair of `Cost`."""
@@ -98,11 +100,13 @@ class Declarations:
 
     def constant(self, name: str) -> Any:
         """The value of a `constexpr` variable or of an enum's member. One in a struct is `Struct::NAME`."""
-        definitions = self._constants.get(name) or self._in_struct(name)
-        if len(definitions) != 1:
-            raise KernelError(f"the source has {len(definitions) or 'no'} definitions of the constant {name}")
-        ((kind, expression),) = definitions
-        return self.dtype(kind).type(self._value(expression)).item()
+        if name not in self._values:
+            definitions = self._constants.get(name) or self._in_struct(name)
+            if len(definitions) != 1:
+                raise KernelError(f"the source has {len(definitions) or 'no'} definitions of the constant {name}")
+            ((kind, expression),) = definitions
+            self._values[name] = self.dtype(kind).type(self._value(expression)).item()
+        return self._values[name]
 
     def resolve(self, name: str) -> str:
         """The type that an alias stands for."""
@@ -126,6 +130,11 @@ class Declarations:
         return Variable(name, declared, base, bool(pointer), shape)
 
     def fields(self, struct: str) -> list[Variable]:
+        if struct not in self._fields:
+            self._fields[struct] = self._read_fields(struct)
+        return self._fields[struct]
+
+    def _read_fields(self, struct: str) -> list[Variable]:
         fields = []
         for member in _members(self.text, self._structs[struct].end()):
             if member and not _NOT_A_FIELD.match(member):

@@ -38,6 +38,7 @@ class Fields(dict[str, Any]):
     """A record, or a launch's arguments, whose fields stay as they are, so that it is checked and cast only once."""
 
     cast: tuple[np.dtype[Any], Any] | None = None
+    separated: tuple[np.dtype[Any], tuple["Fields", "Fields"]] | None = None  # as a stack passes it
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ Every array has a hidden first axis for the instance. Every kernel gets a second
 all live instances at once: it moves each pointer to the instance's row, and looks up any number that differs.
 """
 
+import operator
 from collections.abc import Iterator, Mapping
 from functools import lru_cache
 from typing import Any
@@ -14,7 +15,7 @@ from numpy.typing import ArrayLike, DTypeLike
 from gpuopt.backends.base import Array, Backend, Launcher, Program, Shape, Twins
 from gpuopt.backends.declarations import cpp_name
 from gpuopt.backends.each import Each, Roster
-from gpuopt.backends.signatures import STACKED, Parameter, Signature
+from gpuopt.backends.signatures import STACKED, Fields, Parameter, Signature
 from gpuopt.backends.source import Source, assemble
 from gpuopt.backends.width import Width
 
@@ -80,10 +81,8 @@ class Stack(Backend):
             in_all = items * len(self.roster.live)
             if in_all > MAX_ITEMS:
                 raise TooMany
-            differences: list[Any] = []
-            shared = {p.name: self._separate(p, arguments[p.name], differences) for p in signature.parameters}
-            instances = {f"difference_{k}": difference for k, difference in enumerate(differences)}
-            instances |= {"live": self._live_on_device(), "items": items}
+            shared, differences = self._separate_all(signature.parameters, arguments)
+            instances = {"live_": self._live_on_device(), "items_": items, **differences}
             stacked.launch(signature.name + STACKED, in_all, scratch, instances_=instances, **shared)
 
         return Program(assemble(text), launch, type(self.counters)())  # the device counts the launches
@@ -91,21 +90,28 @@ class Stack(Backend):
     def _load(self, source: Source, twins: Twins) -> Launcher:
         raise NotImplementedError("a stack compiles on its device")
 
-    def _separate(self, parameter: Parameter, value: Any, differences: list[Any]) -> Any:
-        """The argument as the first instance has it. Its strides and columns go into `differences`."""
+    def _separate_all(self, parameters: tuple[Parameter, ...], values: Any) -> tuple[Fields, Fields]:
+        """The arguments or fields as the first instance has them, and how the others differ from those."""
+        member = operator.getitem if isinstance(values, Mapping) else getattr
+        shared, differences = Fields(), Fields()
+        for parameter in parameters:
+            name = parameter.name
+            shared[name], differences[name] = self._separate(parameter, member(values, name))
+        return shared, differences
+
+    def _separate(self, parameter: Parameter, value: Any) -> tuple[Any, Any]:
+        """An array differs by the stride of its rows, and a number by a column with an entry for each instance."""
         if parameter.fields:
-            fields = value if isinstance(value, Mapping) else {f.name: getattr(value, f.name) for f in parameter.fields}
-            return {field.name: self._separate(field, fields[field.name], differences) for field in parameter.fields}
+            if not isinstance(value, Fields):
+                return self._separate_all(parameter.fields, value)
+            if value.separated is None or value.separated[0] is not parameter.dtype:
+                value.separated = parameter.dtype, self._separate_all(parameter.fields, value)
+            return value.separated[1]
         if parameter.element is not None:
-            differences.append(0 if value is None else value.nbytes)
-            return None if value is None else value.whole
-        if parameter.dtype.shape:
-            return value
-        if not isinstance(value, Each):
-            differences.append(None)
-            return value
-        differences.append(self.device.upload(value.values.astype(parameter.dtype)))
-        return 0
+            return (None, 0) if value is None else (value.whole, value.nbytes)
+        if isinstance(value, Each) and not parameter.dtype.shape:
+            return 0, self.device.upload(value.values.astype(parameter.dtype))
+        return value, None
 
     def _live_on_device(self) -> Array:
         if self._live[0] is not self.roster.live:
@@ -116,32 +122,51 @@ class Stack(Backend):
 @lru_cache(maxsize=64)
 def stacked_source(text: str) -> str:
     """`text`, with a stacked kernel for each of its kernels."""
-    kernels = "".join(map(_stacked_kernel, assemble(text).signatures.values()))
-    return f'{text}\n#include "core/stack.cuh"\n{kernels}'
+    signatures = assemble(text).signatures.values()
+    records = dict.fromkeys(record for signature in signatures for record in _records(signature.parameters))
+    return f'{text}\n#include "core/stack.cuh"\n{"".join(records)}{"".join(map(_stacked_kernel, signatures))}'
 
 
 def _stacked_kernel(signature: Signature) -> str:
-    fields, selections = "", ""
-    for k, (path, leaf) in enumerate(_leaves(signature.parameters)):
-        pointer = leaf.element is not None
-        fields += f"    {'i64' if pointer else f'const {cpp_name(leaf.dtype)}*'} difference_{k};\n"
-        selections += f"    select_{'row' if pointer else 'number'}({path}, instances_.difference_{k}, instance_);\n"
     name, record = signature.name, f"Instances_of_{signature.name}"
     declared = "".join(f"{p.declared} {p.name}, " for p in signature.parameters)
     passed = "".join(f", {p.name}" for p in signature.parameters)
     bound = f"RESIDENT_WARPS({signature.resident_warps})\n" if signature.resident_warps else ""
     return (
-        f"RECORD {record} {{\n    const int* live;\n    int items;\n{fields}}};\n"
+        f"RECORD {record} {{\n    const int* live_;\n    int items_;\n{_differences(signature.parameters)}}};\n"
         f"{bound}KERNEL void {name}{STACKED}({signature.crew} team_, int item_, {declared}{record} instances_) {{\n"
-        f"    const int instance_ = instances_.live[item_ / instances_.items];\n{selections}"
-        f"    ::{name}(team_, item_ % instances_.items{passed});\n}}\n"
+        "    const int instance_ = instances_.live_[item_ / instances_.items_];\n"
+        f"{''.join(_selections(signature.parameters))}"
+        f"    ::{name}(team_, item_ % instances_.items_{passed});\n}}\n"
     )
 
 
-def _leaves(parameters: tuple[Parameter, ...], prefix: str = "") -> Iterator[tuple[str, Parameter]]:
-    """The pointers and numbers among the arguments, each with its C++ path. Fixed arrays are the same for all."""
+def _records(parameters: tuple[Parameter, ...]) -> Iterator[str]:
+    """For each struct among the arguments, innermost first, the record of how it differs between instances."""
     for parameter in parameters:
         if parameter.fields:
-            yield from _leaves(parameter.fields, f"{prefix}{parameter.name}.")
+            yield from _records(parameter.fields)
+            yield f"RECORD Differences_of_{parameter.struct} {{\n{_differences(parameter.fields)}}};\n"
+
+
+def _differences(parameters: tuple[Parameter, ...]) -> str:
+    """Fixed arrays are the same for all instances, so they have no such field."""
+    fields = ""
+    for parameter in parameters:
+        if parameter.fields:
+            fields += f"    Differences_of_{parameter.struct} {parameter.name};\n"
+        elif parameter.element is not None:
+            fields += f"    i64 {parameter.name};\n"
         elif not parameter.dtype.shape:
-            yield prefix + parameter.name, parameter
+            fields += f"    const {cpp_name(parameter.dtype)}* {parameter.name};\n"
+    return fields
+
+
+def _selections(parameters: tuple[Parameter, ...], prefix: str = "") -> Iterator[str]:
+    for parameter in parameters:
+        path = prefix + parameter.name
+        if parameter.fields:
+            yield from _selections(parameter.fields, f"{path}.")
+        elif not parameter.dtype.shape:
+            select = "select_number" if parameter.element is None else "select_row"
+            yield f"    {select}({path}, instances_.{path}, instance_);\n"
