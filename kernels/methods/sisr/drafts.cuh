@@ -101,12 +101,21 @@ struct Drafts {
         return used - room_for(size);
     }
 
+    // Whether a customer's absences raise its price. With many missing, the fleet is plainly too small, and that would
+    // only crowd the easy customers out.
+    DEVICE bool is_guided() const {
+        constexpr int FEW = 5, CUSTOMERS_PER_MISSING = 16;
+        if (!moves.per_absence) return false;
+        const i64 missing = PRIORITIES ? plan.part.totals.missing % (model.n + 1) : plan.part.totals.missing;
+        return model.sheds_routes || model.forbidden || missing <= FEW + plan.part.size / CUSTOMERS_PER_MISSING;
+    }
+
     // What leaving a request out costs.
     DEVICE Cost absence_price(int request) const {
         if (!UNSERVED) return NO_LIMIT;
         if (model.prizes[request] != REQUIRED) return model.prizes[request];
         if (!penalties.strict()) return NO_LIMIT;
-        const Cost guidance = charge(float(moves.per_absence), moves.per_absence ? plan.absences[request] : 0);
+        const Cost guidance = charge(float(moves.per_absence), is_guided() ? plan.absences[request] : 0);
         const int weight = model.stops_in(request) + PRIORITY_PRICE * model.priority(request);
         return weight * (moves.absence + min_of(guidance, MAX_PENALTY / 256 / (PRIORITIES ? weight : 1)));
     }

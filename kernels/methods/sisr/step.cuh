@@ -51,7 +51,7 @@ DEVICE Attempt try_step(const Team& team, Drafts& drafts, int centre, float temp
     Manner manner = draw_manner(drafts, random);
     int focus = 0;
     if (UNSERVED && plan.part.totals.missing &&
-        random.uniform_float() < (moves.per_absence ? FOCUS_RATE : LATE_FOCUS_RATE))
+        random.uniform_float() < (drafts.is_guided() ? FOCUS_RATE : LATE_FOCUS_RATE))
         focus = draw_missing(team, plan, random);
     if (focus) {
         centre = row(moves.neighbours, focus, moves.reach)[random.below(1 + random.below(moves.reach))];
