@@ -23,15 +23,31 @@ def place(
 ) -> tuple[Backend, str | None]:
     """The backend for a solve, and why it is not the GPU if that was a choice."""
     wide = isinstance(population, int) and population >= WIDE_POPULATION
-    if name == "auto" and not wide and backends.may_have_gpu() and (reason := _too_brief(problem, budget)):
+    if name == "auto" and not wide and backends.may_have_gpu() and (reason := _why_cpu(problem, budget)):
         with suppress(BackendError):  # no C++ compiler
-            return Cpu(threads), f"{reason}, so the CPU is done before a GPU would start; ask for cuda to use it"
+            return Cpu(threads), f"{reason}; ask for cuda to use it"
     return open_backend(name, threads), None
 
 
-def _too_brief(problem: Model, budget: Budget) -> str | None:
+def _why_cpu(problem: Model, budget: Budget) -> str | None:
     if problem.batched:  # its function may be written for CuPy
         return None
+    if brief := _too_brief(problem, budget):
+        return f"{brief}, so the CPU is done before a GPU would start"
+    if _is_discrete_python(problem):
+        return "the problem is discrete and in Python, where a few cores search deeper than a GPU"
+    return None
+
+
+def _is_discrete_python(problem: Model) -> bool:
+    """Local search wants long chains, and by docs/forecast.md a warp is about 100 times slower than a core at it."""
+    statement = getattr(problem, "statement", None)
+    if statement is None or problem.space.is_smooth:
+        return False
+    return not any(isinstance(part.function, str) for part in statement.parts)  # snippets are meant for a GPU
+
+
+def _too_brief(problem: Model, budget: Budget) -> str | None:
     if budget.seconds is not None and budget.seconds < START_SECONDS:
         return "the time limit is short"
     simulated = problem.kind == "clinic"  # an evaluation is thousands of days

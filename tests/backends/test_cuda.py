@@ -206,6 +206,7 @@ def test_ask_and_tell_uses_the_device_of_its_caller(stand_in, monkeypatch):
     assert (search.finish().backend, opened) == ("cuda", [1])
 
 
+ORDER = gpuopt.Problem(gpuopt.Permutation(5), lambda order: order[0], jit=False)
 LARGE = gpuopt.TSP(np.random.default_rng(1).integers(0, 1000, (400, 2)), rounding="tsplib")
 
 
@@ -219,6 +220,10 @@ LARGE = gpuopt.TSP(np.random.default_rng(1).integers(0, 1000, (400, 2)), roundin
         (PROBLEMS["tsp"], {"population": 1000}, None),
         (PROBLEMS["tsp"], {"backend": "cuda"}, None),
         (gpuopt.Problem(gpuopt.Permutation(5), lambda rows: rows[:, 0], batch=True), {"evaluations": 50}, None),
+        (ORDER, {}, "the problem is discrete and in Python"),
+        (gpuopt.Problem(gpuopt.Binary(5), sum, jit=False), {}, "the problem is discrete and in Python"),
+        (gpuopt.Problem(gpuopt.Real([0] * 5, 1), sum, jit=False), {}, None),
+        (ORDER, {"population": 1000}, None),
     ],
 )
 def test_auto_keeps_a_brief_search_on_the_cpu_and_says_so(stand_in, problem, options, reason):
