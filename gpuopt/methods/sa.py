@@ -2,14 +2,13 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from gpuopt.backends import Width
 from gpuopt.errors import InputError
 from gpuopt.models.base import DeviceModel, Model
 from gpuopt.models.covering import CoveringArray
 from gpuopt.search import Budget, Search, Span, State, parameter
 from gpuopt.search.chains import Annealing
+from gpuopt.search.local import gains_by_pricing, walker_form_with, walker_kernel, walker_population
 from gpuopt.search.occupancy import resident_teams
 
 
@@ -42,9 +41,11 @@ class SA(Annealing):
     def form(self, problem: Model) -> DeviceModel:
         if isinstance(problem, CoveringArray):
             return problem.incremental(self.repair, self.candidate_rows)
-        return problem.device()
+        return walker_form_with(problem, "methods/sa/priced.cu") if gains_by_pricing(problem) else problem.device()
 
     def default_population(self, problem: Model, budget: Budget, width: int) -> int:
+        if gains_by_pricing(problem):
+            return walker_population(self, "sa_walk_priced", problem, budget, width)
         chains = super().default_population(problem, budget, width)
         if isinstance(problem, CoveringArray):  # a team to each chain, and a gigabyte of ledgers at most
             return max(1, min(chains, width, 2**28 // problem.ledger_size))
@@ -55,7 +56,7 @@ class SA(Annealing):
 
     def start(self, search: Search) -> State:
         state = super().start(search)
-        state.thermostats = search.zeros((search.population, 2, 3), np.float64)
+        state.thermostats = search.allocate("Thermostat", search.population, 2)
         return state
 
     def step(self, search: Search, state: State, span: Span) -> None:
@@ -67,5 +68,6 @@ class SA(Annealing):
             "last_temperature": (self.last_temperature or 0) * unit,
             "thermostats": state.thermostats,
         }
+        kernel, scratch, given = walker_kernel(search, "sa_walk", 16 * search.n)
         for piece in self.epochs(search, state, span):
-            search.iterate("sa_walk", count, piece, batch, 16 * search.n, chains=state, schedule=schedule)
+            search.iterate(kernel, count, piece, batch, scratch, chains=state, schedule=schedule, **given)

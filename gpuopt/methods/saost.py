@@ -9,18 +9,18 @@ from typing import Any
 import numpy as np
 
 from gpuopt.errors import InputError, unknown
+from gpuopt.models.base import DeviceModel, Model
 from gpuopt.models.inputs import Floats
-from gpuopt.models.spaces import Box
-from gpuopt.search import Search, Span, State, parameter
+from gpuopt.search import Budget, Search, Span, State, parameter
 from gpuopt.search.chains import Annealing
+from gpuopt.search.local import gains_by_pricing, walker_form_with, walker_kernel, walker_population
 
-# In the order of kernels/methods/saost.cu, each with its effort: the edges that a move takes from a tour and adds.
+# In the order of kernels/methods/saost/turns.cuh, each with its effort: the edges that a move changes in a tour.
 FOR_PERMUTATIONS = {"adjacent": 4, "swap": 8, "reversal": 4, "insertion": 6}
 FOR_VECTORS = {"redraw": 4, "coarse": 4, "fine": 4}
 
 BINS = 16
 PROBING_SHARE = 0.05  # of the budget, at most
-TURN_FIELDS, LEVEL = 9, 1
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,15 +58,23 @@ class SAOST(Annealing):
                 raise unknown("neighbourhood for this problem", name, offered)
         return list(dict.fromkeys(names))
 
+    def form(self, problem: Model) -> DeviceModel:
+        return walker_form_with(problem, "methods/saost/priced.cu") if _is_priced(problem) else problem.device()
+
+    def default_population(self, problem: Model, budget: Budget, width: int) -> int:
+        if _is_priced(problem):
+            return walker_population(self, "saost_walk_priced", problem, budget, width)
+        return super().default_population(problem, budget, width)
+
     def start(self, search: Search) -> State:
-        offered = FOR_VECTORS if isinstance(search.problem.space, Box) else FOR_PERMUTATIONS
+        offered = FOR_VECTORS if search.problem.space.is_vector else FOR_PERMUTATIONS
         names, state = self._chosen(offered), super().start(search)
         state.count, state.bins = len(names), BINS
         state.kinds = search.upload(np.array([list(offered).index(name) for name in names], np.int32))
         state.prices = search.upload([self.price * offered[name] for name in names])
         state.probes = search.upload(np.full((self.samples, len(names)), np.nan))
         state.changes, state.unit = None, 1.0
-        state.turns = search.zeros((search.population, TURN_FIELDS), np.float64)
+        state.turns = search.allocate("Turn", search.population)
         return state
 
     def step(self, search: Search, state: State, span: Span) -> None:
@@ -83,7 +91,7 @@ class SAOST(Annealing):
                 changes = distributions(search.download(state.probes))
                 state.changes, state.unit = search.upload(changes), float(changes.mean()) or 1.0
 
-        last = self.last_temperature or (1e-8 if isinstance(search.problem.space, Box) else 1e-3)
+        last = self.last_temperature or (1e-8 if search.problem.space.is_vector else 1e-3)
         bound, form = search.problem.bound, search.form
         cooling = {
             "first_temperature": self.first_temperature * state.unit,
@@ -94,13 +102,20 @@ class SAOST(Annealing):
             "lowest": -math.inf if bound is None else bound * form.scale + form.offset,
             "turns": state.turns,
         }
+        kernel, scratch, given = walker_kernel(search, "saost_walk", 16 * search.n)
         for piece in self.epochs(search, state, span):
-            arguments = {"chains": state, "neighbourhoods": state, "cooling": cooling}
-            search.iterate("saost_walk", count, piece, batch, 16 * search.n, **arguments)
+            arguments = {"chains": state, "neighbourhoods": state, "cooling": cooling, **given}
+            search.iterate(kernel, count, piece, batch, scratch, **arguments)
 
     def details(self, search: Search, state: State) -> dict[str, Any]:
         """The temperature level that the median chain has reached, from 1."""
-        return {"level": 1 + int(np.median(search.download(state.turns)[:, LEVEL]))}
+        turns = np.ascontiguousarray(search.download(state.turns)).view(search.dtype("Turn"))  # once a plain table
+        return {"level": 1 + int(np.median(turns["level"]))}
+
+
+def _is_priced(problem: Model) -> bool:
+    """Its neighbourhoods are those of a plain permutation or vector."""
+    return problem.space.is_direct and problem.space.pins is None and gains_by_pricing(problem)
 
 
 def distributions(probes: Floats) -> Floats:

@@ -15,9 +15,8 @@ from gpuopt.search.moves import learns_neighbours, neighbourhoods, pricing_of, s
 from gpuopt.search.occupancy import resident_teams
 from gpuopt.search.search import Budget, Search, Span, State
 
-__all__ = ["LocalSearch", "SearchWarning", "pricing_of", "walker_form"]
-
 STEPS_A_VARIABLE = 2000  # that each chain should get, before there are more chains
+MIN_PRICED = 40  # variables, below which a whole evaluation is about as quick
 STARVED = 200  # moves for each variable, with which a chain has hardly begun
 MIN_WARNED_SECONDS = 2  # a shorter search is taken for a trial
 MAX_SCRATCH = 2**32  # bytes, of all chains together
@@ -52,7 +51,7 @@ def walker_form(problem: Model) -> DeviceModel:
         f"{form.source}{space.decoding()}"
         f"{pricing.plan.source if pricing else ''}"
         f"constexpr int NEIGHBOURHOODS = {len(neighbourhoods(problem))};\n"
-        f"namespace walk {{\nusing Value = {value_type};\nconstexpr int PARTS = {len(parts_of(space))};\n"
+        f"namespace local {{\nusing Value = {value_type};\nconstexpr int PARTS = {len(parts_of(space))};\n"
         f"constexpr bool {', '.join(f'{name} = {str(on).lower()}' for name, on in flags.items())};\n}}\n"
     )
     if "vector" in kinds:
@@ -63,6 +62,28 @@ def walker_form(problem: Model) -> DeviceModel:
     fields = (pricing.fields() if pricing else {"values": space.value_count}) | {"structure": structure_of(problem)}
     pairs = (pricing and pricing.pairs) or NO_PAIRS
     return dataclasses.replace(form, source=source, fields={**form.fields, "pricing": fields, "pairs": pairs})
+
+
+def gains_by_pricing(problem: Model) -> bool:
+    """Whether a method that can do without the walker should take it, and a build of its own with it."""
+    space = problem.space
+    if space.n < MIN_PRICED or (isinstance(space, Box) and not space.levels.all() and space.is_direct):
+        return False
+    pricing = pricing_of(problem)
+    return pricing is not None and pricing.plan.effort < pricing.plan.whole_effort / 3
+
+
+def walker_form_with(problem: Model, policy: str) -> DeviceModel:
+    """The same with the kernel file of a policy, and with the option `WALKER` to say so."""
+    form = walker_form(problem)
+    return dataclasses.replace(form, source=f'{form.source}#include "{policy}"\n', options={"WALKER": True})
+
+
+def walker_kernel(search: Search, kernel: str, scratch: int) -> tuple[str, int, dict[str, Any]]:
+    """A method's kernel, its scratch and its further arguments; or those of its policy, if the form has that."""
+    if "WALKER" not in search.form.options:
+        return kernel, scratch, {}
+    return f"{kernel}_priced", walker_scratch(search.problem), {"pricing": search.model["pricing"]}
 
 
 def walker_scratch(problem: Model) -> int:
@@ -77,6 +98,13 @@ def walker_scratch(problem: Model) -> int:
     return shared + pricing.rules // 8 + 8 * plan.trace + LANES * own
 
 
+def walker_population(method: Annealing, kernel: str, problem: Model, budget: Budget, width: int) -> int:
+    scratch = walker_scratch(problem)
+    teams = min(resident_teams(method, problem, width, kernel, scratch), max(MAX_SCRATCH // scratch, 16))
+    teams = max(teams, 16 if problem.batched else problem.parallel)
+    return max(1, min(teams, (budget.evaluations or 2**62) // (STEPS_A_VARIABLE * problem.space.n)))
+
+
 @dataclass(frozen=True, kw_only=True)
 class LocalSearch(Annealing):
     """A policy over the walker of kernels/search/local/chain.cuh."""
@@ -88,11 +116,7 @@ class LocalSearch(Annealing):
         return walker_form(problem)
 
     def default_population(self, problem: Model, budget: Budget, width: int) -> int:
-        scratch = walker_scratch(problem)
-        teams = resident_teams(self, problem, width, self.kernel, scratch)
-        teams = min(teams, max(MAX_SCRATCH // scratch, 16))
-        teams = max(teams, 16 if problem.batched else problem.parallel)
-        return max(1, min(teams, (budget.evaluations or 2**62) // (STEPS_A_VARIABLE * problem.space.n)))
+        return walker_population(self, self.kernel, problem, budget, width)
 
     def walk(self, search: Search, state: State, span: Span, together: bool = True, **arguments: Any) -> None:
         """Unless the chains work `together`, they exchange no solutions."""

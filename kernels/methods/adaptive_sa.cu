@@ -65,7 +65,7 @@ RECORD Schedule {
     int* neighbours;     // for each chain and item: those beside which it has lately gained
 };
 
-namespace walk {
+namespace local {
 
 // No rise is accepted in the last fiftieth of the budget, or for a few sweeps if those take longer.
 DEVICE bool quenched(double progress, double pace, int n) { return progress > 1 - clamp(4 * n * pace, 0.02, 0.2); }
@@ -257,7 +257,7 @@ DEVICE_CALL void end_block(Annealer& own, const Neighbourhood* neighbourhoods, i
     own.gain = own.effort = 0;
 }
 
-}  // namespace walk
+}  // namespace local
 
 RESIDENT_WARPS(16)
 KERNEL void adaptive_walk(Team team, int c, Model model, Pricing pricing, u64 seed, Span span, Chains chains,
@@ -267,14 +267,15 @@ KERNEL void adaptive_walk(Team team, int c, Model model, Pricing pricing, u64 se
     if (own.policy.tabu) {
         int* expiries = row(schedule.expiries, c, model.space.n * pairs.labels);
         const Score passed =
-            walk::walk_by_tabu(team, c, model.space, pairs, chains, expiries, Random(seed).fork(c), span);
+            local::walk_by_tabu(team, c, model.space, pairs, chains, expiries, Random(seed).fork(c), span);
         return store(team, own.best, min_of(own.best, passed));
     }
 #endif
-    Penalty* penalties = row(schedule.penalties, c, walk::Walker::RULES);
-    int* neighbours = walk::LEARNS_NEIGHBOURS ? row(schedule.neighbours, c, model.space.n * NEIGHBOURS) : nullptr;
-    const walk::Memory memory{&own.history, row(schedule.stamps, c, model.space.n), neighbours};
-    walk::Walk walk(team, c, model, pricing, span, chains, own.policy.sharp);
+    Penalty* penalties = row(schedule.penalties, c, local::Walker::RULES);
+    int* neighbours =
+        local::LEARNS_NEIGHBOURS ? row(schedule.neighbours, c, model.space.n * local::NEIGHBOURS) : nullptr;
+    const local::Memory memory{&own.history, row(schedule.stamps, c, model.space.n), neighbours};
+    local::Walk walk(team, c, model, pricing, span, chains, own.policy.sharp);
     const Random stream = Random(seed).fork(c);
     for (i64 step = span.first, last; step < span.last; step = last) {
         last = min_of(span.last, (step / BLOCK_STEPS + 1) * BLOCK_STEPS);
@@ -282,7 +283,7 @@ KERNEL void adaptive_walk(Team team, int c, Model model, Pricing pricing, u64 se
         if (!anneal_block(team, walk, own, neighbourhood, penalties, memory, stream, span, step, last)) return;
         if (last % BLOCK_STEPS) continue;
         if (team.rank == 0)
-            walk::end_block(own, schedule.neighbourhoods, walk.now.size, span.progress(last), span.pace);
+            local::end_block(own, schedule.neighbourhoods, walk.now.size, span.progress(last), span.pace);
         team.sync();
         steer_penalties(team, walk, own, penalties, span.pace);
         team.sync();
@@ -338,8 +339,8 @@ KERNEL void adaptive_restart(Team team, int c, Model model, Chains chains, Sched
               entrant = count ? first + (turn + c) % count : race.leader(race.levels + race.kinds - 1);
     const bool from_best = raced && !count;
     copy(team, row(chains.genes, c, n), from_best ? best_genes : row(race.first_genes, c, n), n);
-    Penalty* penalties = row(schedule.penalties, c, walk::Walker::RULES);
-    for (int rule = team.rank; rule < walk::Walker::RULES; rule += team.size) penalties[rule] = {};
+    Penalty* penalties = row(schedule.penalties, c, local::Walker::RULES);
+    for (int rule = team.rank; rule < local::Walker::RULES; rule += team.size) penalties[rule] = {};
     fill(team, row(schedule.stamps, c, n), 0, n);
     if (team.rank != 0) return;
     chains.scores[c] = from_best ? *best_score : race.first_scores[c];

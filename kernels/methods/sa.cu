@@ -1,21 +1,5 @@
 // Simulated annealing, a crew to each chain. A step is one move.
-#include "search/thermostat.cuh"
-
-// Temperatures change only between blocks of steps, so that the lanes can try a block's moves side by side.
-constexpr int BLOCK_STEPS = 32;
-
-RECORD Schedule {
-    double first_acceptance;
-    double last_acceptance;
-    double first_temperature;  // in units of cost; 0 leaves the temperature to the thermostat
-    double last_temperature;
-    double* thermostats;  // two to a chain: for the cost, and for the violation while infeasible
-
-    DEVICE double acceptance(double progress) const { return geometric(first_acceptance, last_acceptance, progress); }
-    DEVICE double temperature(double progress) const {
-        return geometric(first_temperature, last_temperature, progress);
-    }
-};
+#include "methods/sa/schedule.cuh"
 
 struct Steered : Chain {
     Thermostat for_cost;
@@ -97,24 +81,21 @@ template <class M>
 DEVICE void anneal(Crew team, int c, const M& model, u64 seed, const Span& span, const Chains& chains,
                    Schedule schedule) {
     const int n = model.space.n;
-    Thermostat* thermostats = reinterpret_cast<Thermostat*>(schedule.thermostats) + 2 * i64(c);
+    Thermostat* thermostats = schedule.thermostats + 2 * i64(c);
     Steered chain{chains.take_up(team, c, n), thermostats[0], thermostats[1]};
     Cost* spare = team.take<Cost>(n);  // the model's notes, or a candidate
     Gene* candidate = span.fused() ? reinterpret_cast<Gene*>(spare) : row(chains.candidates, c, n);
     if constexpr (has_deltas<M>) model.annotate(team, chain.genes, spare);
 
     const Random stream = Random(seed).fork(c);
-    const bool steered = schedule.first_temperature == 0;
     for (i64 step = span.first, last; step < span.last; step = last) {
         last = min_of(span.last, (step / BLOCK_STEPS + 1) * BLOCK_STEPS);
-        if (!steered && step % BLOCK_STEPS == 0) chain.for_cost = {schedule.temperature(span.progress(step))};
+        if (step % BLOCK_STEPS == 0) schedule.begin_block(chain.for_cost, span.progress(step));
         if constexpr (has_ledger<M>) walk_by_ledger(team, model, chain, stream, chains.ledger(c), step, last);
         else if constexpr (has_deltas<M>) walk_by_deltas(team, model, chain, stream, spare, step, last);
         else walk_by_evaluating(team, model, chain, stream, candidate, chains.candidate_scores[c], span, step, last);
         if (!span.tells() || last % BLOCK_STEPS) continue;
-        const double share = schedule.acceptance(span.progress(last));
-        if (steered) chain.for_cost.steer(share, span.pace);
-        if (chain.for_violation.tried) chain.for_violation.steer(share, span.pace);
+        schedule.end_block(chain.for_cost, chain.for_violation, span.progress(last), span.pace);
     }
 
     chains.put_down(team, c, n, chain);

@@ -24,7 +24,7 @@ RECORD Descent {
     Score* marks;  // two for each chain: its best before this descent, and the best move of this scan
 };
 
-namespace walk {
+namespace local {
 
 // The sizes from 1 to `reach` are cut into one block for each level, the later blocks longer by one.
 DEVICE int shake_size(const Descent& descent, int level, Random random) {
@@ -98,12 +98,12 @@ DEVICE bool descend(Team team, Walk& walk, const Descent& descent, Course& at, S
     return true;
 }
 
-}  // namespace walk
+}  // namespace local
 
 RESIDENT_WARPS(16)
 KERNEL void vns_walk(Team team, int c, Model model, Pricing pricing, u64 seed, Span span, Chains chains,
                      Descent descent) {
-    walk::Walk walk(team, c, model, pricing, span, chains);
+    local::Walk walk(team, c, model, pricing, span, chains);
     Course at = descent.courses[c];
     Score incumbent = descent.marks[2 * c], bar = descent.marks[2 * c + 1];
     if (!descend(team, walk, descent, at, incumbent, bar, Random(seed).fork(c), span)) return;

@@ -3,7 +3,7 @@
 import numpy as np
 
 from gpuopt import Integer, Lists, Permutation, Problem
-from gpuopt.methods import VNS, AdaptiveSA
+from gpuopt.methods import SA, SAOST, VNS, AdaptiveSA
 from tests.cases import Case
 
 N = 37
@@ -23,11 +23,15 @@ def mixed(order):
 
 
 PRICED = Problem(Permutation(N), mixed, lambda order: order[0] - 5, jit=True)
+GAINS = np.random.default_rng(3).integers(1, 99, (60, 60))
+PLACES = Problem(Permutation(60), lambda p: (GAINS * GAINS.T[np.ix_(p, p)]).sum(), lambda p: p[0] - 20, jit=True)
 A, B = np.nonzero(FLOWS[:12, :12] > 50)
 COLOURS = Problem(Integer([0] * 12, 3), lambda x: (x[A] == x[B]).sum(), jit=True)
 QUEUES = Problem(Lists(12, 6), lambda x: max(FLOWS[0, q].sum() for q in x), lambda x: [len(q) - 3 for q in x], jit=True)
 
 CASES = [
+    Case(PLACES, SA(epoch=100), 2, 300, thorough=False, label="priced"),
+    Case(PLACES, SAOST(samples=2, levels=4), 2, 300, thorough=False, label="priced"),
     Case(COLOURS, AdaptiveSA(race=0.8), 2, 1500, thorough=False, label="tabu"),
     Case(QUEUES, AdaptiveSA(), 2, 400, thorough=False, label="lists"),
     Case(PRICED, AdaptiveSA(epoch=100, resample=0.5), 2, 700, thorough=False, label="python"),

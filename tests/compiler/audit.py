@@ -14,13 +14,13 @@ SOURCE = """
 
 KERNEL void audit(Team team, int c, Model model, Pricing pricing, u64 seed, Span span, Chains chains,
                   const Neighbourhood* neighbourhoods, int* known, double* tally) {
-    walk::Walk walk(team, c, model, pricing, span, chains, c % 2);
+    local::Walk walk(team, c, model, pricing, span, chains, c % 2);
     for (i64 step = span.first; step < span.last; ++step) {
         Random random(seed, c, step);
         const bool takes = random.bits() & 1;
         const Neighbourhood& from = neighbourhoods[step % NEIGHBOURHOODS];
-        const walk::Step move = walk.now.draw(from, step, random, 0.5, walk.hints({nullptr, nullptr, known}));
-        walk::Price found;
+        const local::Step move = walk.now.draw(from, step, random, 0.5, walk.hints({nullptr, nullptr, known}));
+        local::Price found;
         walk.price(team, move, infinity(), 0, found);
         if (move.stays()) continue;
         tally[0] += 1;

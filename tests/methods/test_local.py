@@ -71,3 +71,13 @@ def test_auto_fills_a_thousand_bits_and_a_fault_reaches_the_user():
     assert (found.method, found.objective) == ("adaptive-sa", 1000)
     with pytest.raises(IndexError):
         gpuopt.solve(Problem(Binary(1000), lambda x: x.sum() + rare[x.sum()], maximize=True), evaluations=50_000)
+
+
+@pytest.mark.parametrize("method", ["sa", "saost", "vns"])
+def test_every_chain_method_takes_the_compilers_prices(method):
+    a, b = np.arange(400), np.roll(np.arange(400), 1)
+    problem = Problem(Integer([0] * 400, 3), lambda x: (x[a] == x[b]).sum(), lambda x: x.sum() - 400)
+    solver = Solver(problem, method, iterations=100_000, population=1, seed=1)
+    assert "namespace priced" in solver.search.form.source
+    found = gpuopt.solve(problem, method, iterations=100_000, population=1, seed=1)
+    assert found.feasible and found.objective == 0

@@ -18,7 +18,6 @@ KERNEL void threshold(Solo, int, const double* changes, int count, double range,
 }"""
 
 TOUR = PROBLEMS["tsp"]
-LEVEL, KIND, TEMPERATURE, GOAL, ENDS = 1, 4, 5, 6, 7  # the fields of a turn
 
 
 def best_to_stop(changes, widest, price):
@@ -71,20 +70,20 @@ def turns(method, steps):
     solver = Solver(TOUR, method, iterations=steps, population=1, seed=1, backend="cpu")
     for step in range(steps):
         method.step(solver.search, solver.state, Span(step, step + 1, 0, 1 / steps))
-        if solver.state.turns[0, ENDS]:
+        if solver.state.turns[0]["ends"]:
             yield step, solver.state.turns[0].copy(), solver.state.scores[0, 0]
 
 
 def test_a_turn_ends_at_its_threshold_or_its_cap_and_only_then_does_the_chain_cool():
     history, causes = list(turns(SAOST(price=0.3, levels=8, cap=25), 1500)), set()
     for (step, turn, cost), (_, following, _) in pairwise(history):
-        cause = "threshold" if cost <= turn[GOAL] else "cap" if step + 1 >= turn[ENDS] else None
-        assert (following != turn).any() == bool(cause)
-        assert following[ENDS] <= step + 26
-        assert following[TEMPERATURE] <= turn[TEMPERATURE]
+        cause = "threshold" if cost <= turn["threshold"] else "cap" if step + 1 >= turn["ends"] else None
+        assert (following != turn) == bool(cause)
+        assert following["ends"] <= step + 26
+        assert following["temperature"] <= turn["temperature"]
         causes.add(cause)
     assert causes == {"threshold", "cap", None}
-    assert history[-1][1][LEVEL] == 7
+    assert history[-1][1]["level"] == 7
 
 
 def test_the_neighbourhood_with_the_farthest_threshold_goes_first():
@@ -93,7 +92,7 @@ def test_the_neighbourhood_with_the_farthest_threshold_goes_first():
         solver = Solver(TOUR, method, iterations=1000, population=1, seed=1, backend="cpu")
         solver.state.changes, solver.state.unit = np.repeat(np.array(changes, float), BINS, axis=1), 1e4
         solver.advance()
-        assert solver.state.turns[0, KIND] == kind
+        assert solver.state.turns[0]["kind"] == kind
 
 
 def test_an_objective_on_the_host_gives_the_same_search():

@@ -5,7 +5,7 @@
 // nothing, so this is exactly the sequential chain.
 #include "search/chains.cuh"
 
-namespace walk {
+namespace local {
 
 struct Walk : Walker {
     Gene* best_genes;
@@ -51,4 +51,4 @@ struct Walk : Walker {
     }
 };
 
-}  // namespace walk
+}  // namespace local

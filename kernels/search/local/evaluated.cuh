@@ -10,7 +10,7 @@ RECORD Pricing {
     int values;
 };
 
-namespace walk {
+namespace local {
 
 template <class M>
 struct ModelWalker {
@@ -137,4 +137,4 @@ struct ModelWalker {
 
 using Walker = ModelWalker<Model>;
 
-}  // namespace walk
+}  // namespace local

@@ -1,7 +1,7 @@
 // The moves of items in several lists, and of a subset. kernels/models/spaces/ says how their values are laid out.
 #include "search/local/step.cuh"
 
-namespace walk {
+namespace local {
 
 // The items that are left out count as one more list, after the others.
 struct ListMoves {
@@ -141,4 +141,4 @@ struct SubsetMoves {
     }
 };
 
-}  // namespace walk
+}  // namespace local

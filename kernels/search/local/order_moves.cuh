@@ -1,7 +1,7 @@
 // The moves of items in one order.
 #include "search/local/step.cuh"
 
-namespace walk {
+namespace local {
 
 struct OrderMoves {
     const SolutionPart& part;
@@ -103,4 +103,4 @@ struct OrderMoves {
     }
 };
 
-}  // namespace walk
+}  // namespace local

@@ -17,7 +17,7 @@ RECORD Pricing {
     bool symmetric;
 };
 
-namespace walk {
+namespace local {
 
 template <class M, class = void>
 constexpr bool reports_faults = false;
@@ -311,4 +311,4 @@ struct Walker {
     }
 };
 
-}  // namespace walk
+}  // namespace local

@@ -3,7 +3,7 @@
 #include "search/local/list_moves.cuh"
 #include "search/local/order_moves.cuh"
 
-namespace walk {
+namespace local {
 
 constexpr int MAX_STRETCHES = 8;  // that one step changes: two columns of four rows
 constexpr bool HAS_ITEMS = HAS_ORDER || HAS_LISTS || HAS_SUBSET;
@@ -73,6 +73,17 @@ struct Solution {
         if (is_lists(kind)) return pinned(lists(from.part).draw(from.kind, random, hints));
         if (HAS_SUBSET) return pinned(subset(from.part).draw(from.kind, random, place + first_gene(from.part)));
         return Step();
+    }
+
+    // One of the plainest moves of any part, for a policy that does not choose among them.
+    DEVICE Step draw_plain(Random random) const {
+        const u32 choice = random.bits();
+        const int part = random.below(PARTS), part_kind = structure.parts[part].kind;
+        int kind = choice & 1 ? RELABEL : NUDGE;
+        if (is_order(part_kind)) kind = SWAP + random.below(BLOCK - SWAP + 1);
+        if (is_lists(part_kind)) kind = RELOCATE + random.below(TURN - RELOCATE + 1);
+        if (HAS_SUBSET && part_kind == SUBSET_PART) kind = REPLACE + (choice & 1);
+        return draw({kind, part}, choice >> 1, random, 0, Hints{structure});
     }
 
     // The moves of a neighbourhood one by one, where it has an order. The others are drawn.
@@ -346,4 +357,4 @@ struct Price {
     int effort;
 };
 
-}  // namespace walk
+}  // namespace local

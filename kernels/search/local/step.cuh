@@ -1,10 +1,6 @@
-// What the moves of all spaces share. The host defines `Value`, the flags of `walk::` that say which kinds of part the
+// What the moves of all spaces share. The host defines `Value`, the flags of `local::` that say which kinds of part the
 // space has, and `decode_values` and `encode_values` unless its values follow directly from its genes.
 #include "core/random.cuh"
-
-constexpr int NEIGHBOURS = 8;  // of each item
-
-enum PartKind { VECTOR_PART, ORDER_PART, LISTS_PART, SUBSET_PART };
 
 // A stretch of the solution with one structure. gpuopt/models/spaces/base.py calls it a `Segment`.
 struct SolutionPart {
@@ -20,6 +16,20 @@ struct SolutionPart {
     bool ordered;
     bool optional;
 };
+
+// One kind of move on one part.
+struct Neighbourhood {
+    int kind;
+    int part;
+    double breadth;  // the square root of the different moves that it has for each variable
+    i64 size;        // for a descent: its moves, or the tries that are drawn from it
+};
+
+namespace local {
+
+constexpr int NEIGHBOURS = 8;  // of each item
+
+enum PartKind { VECTOR_PART, ORDER_PART, LISTS_PART, SUBSET_PART };
 
 enum MoveKind {
     RELABEL,        // another value for one variable, sweeping through them in order
@@ -57,16 +67,6 @@ enum MoveKind {
     RESIZE,   // an item joins or leaves
     MOVE_KINDS
 };
-
-// One kind of move on one part.
-struct Neighbourhood {
-    int kind;
-    int part;
-    double breadth;  // the square root of the different moves that it has for each variable
-    i64 size;        // for a descent: its moves, or the tries that are drawn from it
-};
-
-namespace walk {
 
 constexpr int MAX_CHANGES = 3;
 
@@ -116,7 +116,7 @@ DEVICE int search(int bound, Random& random, Test test) {
     return -1;
 }
 
-}  // namespace walk
+}  // namespace local
 
 // Lists of numbers: list k is `entries` from `starts[k]` up to `starts[k + 1]`. Both are null if there are none.
 RECORD Incidence {
@@ -154,7 +154,7 @@ struct History {
     DEVICE Recollection draw(Random& random) const { return entries[random.below(int(min_of<i64>(count, RECALLED)))]; }
 };
 
-namespace walk {
+namespace local {
 
 // What a chain remembers of its moves. Any of it may be null.
 struct Memory {
@@ -202,4 +202,4 @@ struct Hints {
     DEVICE const int* neighbours() const { return structure.neighbours ? structure.neighbours : memory.neighbours; }
 };
 
-}  // namespace walk
+}  // namespace local

@@ -5,7 +5,7 @@
 #include "search/chains.cuh"
 #include "search/local/pairs.cuh"
 
-namespace walk {
+namespace local {
 
 constexpr int TABU_STEPS = 16;  // that an iteration counts as, since it takes about as long as so many moves
 constexpr int TENURE_SPREAD = 10;
@@ -115,4 +115,4 @@ DEVICE_CALL Score walk_by_tabu(Team team, int c, const Box& box, Pairs pairs, Ch
     return passed;
 }
 
-}  // namespace walk
+}  // namespace local

@@ -1,7 +1,7 @@
 // The moves of variables, each of which is real or has levels.
 #include "search/local/step.cuh"
 
-namespace walk {
+namespace local {
 
 struct VectorMoves {
     const Box& box;
@@ -228,4 +228,4 @@ struct VectorMoves {
     }
 };
 
-}  // namespace walk
+}  // namespace local
