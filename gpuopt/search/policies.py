@@ -22,7 +22,7 @@ MAX_RUNS = 16
 
 @dataclass(frozen=True)
 class Policy:
-    """The fields of `Policy` in kernels/methods/adaptive_sa.cu, in their order."""
+    """The fields of `Policy` in kernels/methods/adaptive_sa/steering.cuh, in their order."""
 
     first_acceptance: float  # the share of uphill moves that are accepted at the start
     last_acceptance: float  # and at the end

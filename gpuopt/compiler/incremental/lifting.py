@@ -5,10 +5,9 @@ writes, and each sum or extreme inside gets cells of its own. Statements that ca
 the `Trips` of the loops around them. So at worst the whole program is one trip, and at best nothing is left of it.
 """
 
-import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import cached_property, reduce
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -25,28 +24,14 @@ from gpuopt.compiler.expressions import (
     fold,
     new_index,
     node,
-    rebuilt,
     rewrite,
     substitute,
     walk,
     where,
 )
-from gpuopt.compiler.incremental.graph import (
-    Cells,
-    Link,
-    Operands,
-    Terms,
-    Trips,
-    are_whole,
-    extent,
-    in_order,
-    is_whole,
-    needed,
-    nested,
-    trip_number,
-)
+from gpuopt.compiler.incremental.graph import Cells, Trips, extent, in_order, is_whole, nested, trip_number
 from gpuopt.compiler.incremental.independence import grouped, independence
-from gpuopt.compiler.incremental.links import as_link
+from gpuopt.compiler.incremental.invariants import CHEAP, Contents, Invariants, read
 from gpuopt.compiler.incremental.normal import free_vars, written
 from gpuopt.compiler.incremental.reach import Layout, covered
 from gpuopt.compiler.incremental.statics import Loops, Unsuited, column, enumerated
@@ -65,49 +50,11 @@ from gpuopt.compiler.statements import (
     Place,
     Statement,
     Store,
-    Table,
     every,
     rewritten,
 )
 
-MAX_READS = 6  # of x and of cells in one term, each of which gets code of its own
 MAX_UNROLLED = 3  # terms of a fold that is written out
-MIN_OPERANDS = 8  # of an extreme that is kept up to date rather than worked out again
-CHEAP = 40  # the effort of an expression that is not worth a cell
-
-
-@dataclass(frozen=True, eq=False)
-class Contents:
-    """What a buffer holds at one point of the program, for every trip of the `loops` inside which it is declared."""
-
-    loops: Loops
-    initial: NDArray[np.float64]
-    terms: tuple[Terms, ...] = ()
-    links: tuple[Link, ...] = ()
-
-    @cached_property
-    def cells(self) -> Cells:
-        parts = [*(terms.term for terms in self.terms), *(link.cost for link in self.links)]
-        cells = Cells(len(self.initial), are_whole(self.initial) and all(map(is_whole, parts)))
-        cells.initial, cells.terms, cells.links = self.initial, self.terms, self.links
-        return cells
-
-    @cached_property
-    def table(self) -> Table:
-        return Table(self.initial)
-
-    def read(self, cell: Expr, like: Expr | Buffer) -> Expr:
-        if self.terms or self.links:
-            return read(self.cells, cell, like)
-        if not self.initial.any():
-            return convert(ZERO, like.type)
-        return convert(self.table.at(cell), like.type)
-
-    def afresh(self, kept: NDArray[np.bool_] | None = None) -> "Contents":
-        """The same numbers as a copy of these cells, which can then be changed. Those not `kept` become 0."""
-        index, size = new_index(len(self.initial)), len(self.initial)
-        value = self.cells.at(index) if kept is None else where(Table(kept).at(index), self.cells.at(index), 0.0)
-        return Contents(self.loops, np.zeros(size), (Terms(((index, const(size)),), index, value),))
 
 
 @dataclass(frozen=True)
@@ -126,17 +73,12 @@ class Level:
     declared: set[Buffer] = field(default_factory=set)
 
 
-def read(cells: Cells, cell: Expr, like: Expr | Buffer) -> Expr:
-    return node("load", (cell,), cells, like.type, like.range)
-
-
 class Lifter:
     def __init__(self, layout: Layout, ends: tuple[Expr, Expr]) -> None:
-        self._layout, self._ends = layout, ends
-        self._place: Place | None = None
+        self._invariants = Invariants(layout, ends)
         self._held: dict[Any, Any] = {}  # for each temporary an Expr; for each buffer a Define, Variable or Contents
         self._kept: frozenset[Any] = frozenset()  # temporaries and buffers that live inside trips
-        self._lifted: dict[tuple[Any, Loops], Any] = {}
+        self._arrays: dict[tuple[Define, Loops], Contents] = {}  # that were not worked out where they are read
         self.faults = Buffer("int", (), ANY, mutable=True)  # the guards that fail
         self.guarded: tuple[Trips, ...] = ()  # that have guards of their own
         self.refusals: dict[Place | None, str] = {}
@@ -145,13 +87,13 @@ class Lifter:
         """The cells of what is returned and of the faults, and the statements that were left at the top."""
         self._held = {returned: Contents((), np.zeros(returned.size)), self.faults: Variable((), ZERO)}
         rest = self._level(body, (), TRUE)
-        faults = self._added(Contents((), np.zeros(1)), (), ZERO, self._held[self.faults].value)
+        faults = self._invariants.added(Contents((), np.zeros(1)), (), ZERO, self._held[self.faults].value)
         return self._held[returned].cells, faults.cells, rest
 
     def _level(self, body: Body, loops: Loops, when: Expr) -> Trips:
         level = Level(Trips(loops, []))
         for statement in body:
-            self._place = statement.place or self._place
+            self._invariants.place = statement.place or self._invariants.place
             if self._touches_kept(statement) or not self._tried(statement, level, when):
                 self._keep(statement, level)
         if level.trips.body and when is not TRUE:
@@ -169,7 +111,7 @@ class Lifter:
             self._lift(statement, level, when)
         except Unsuited as reason:
             self._held, self._kept, self.guarded, level.declared = state
-            self.refusals.setdefault(statement.place or self._place, str(reason))
+            self.refusals.setdefault(statement.place or self._invariants.place, str(reason))
             return False
         return True
 
@@ -223,11 +165,13 @@ class Lifter:
     def _filled(self, define: Define, loops: Loops) -> Any:
         if not define.buffer.shape:
             return Variable(loops, define.value)
-        if (define, loops) not in self._lifted:
+        if (define, loops) not in self._arrays:
             inner = (*loops, *zip(define.indices, define.counts, strict=True))
             cell = _cell(loops, define.buffer, define.indices)
-            self._lifted[define, loops] = self._added(_blank(define.buffer, loops), inner, cell, define.value)
-        return self._lifted[define, loops]
+            self._arrays[define, loops] = self._invariants.added(
+                _blank(define.buffer, loops), inner, cell, define.value
+            )
+        return self._arrays[define, loops]
 
     def _resolved(self, root: Expr, inlining: bool = True) -> Expr:
         """With the lifted temporaries put in, and the lifted buffers read as they now stand."""
@@ -263,7 +207,7 @@ class Lifter:
             self._held[buffer] = Variable(held.loops, held.value + value)
             return
         held = held.afresh() if "cells" in vars(held) else held
-        self._held[buffer] = self._added(held, loops, _cell(held.loops, buffer, indices), value)
+        self._held[buffer] = self._invariants.added(held, loops, _cell(held.loops, buffer, indices), value)
 
     def _store(self, buffer: Buffer, loops: Loops, indices: Indices, value: Expr, when: Expr) -> None:
         held, value = self._held[buffer], convert(value, buffer.type)
@@ -282,7 +226,7 @@ class Lifter:
         if varying[is_set].any() or ("cells" in vars(held) and varying.any()):
             held = held.afresh(~is_set)
         held = replace(held, initial=np.where(is_set, 0, held.initial))
-        self._held[buffer] = self._added(held, loops, cell, where(when, value, 0))
+        self._held[buffer] = self._invariants.added(held, loops, cell, where(when, value, 0))
 
     def _cells_set(self, buffer: Buffer, loops: Loops, cell: Expr, when: Expr) -> NDArray[np.bool_]:
         """Loops are taken apart statement by statement, which is wrong if two trips of one set the same entry."""
@@ -298,80 +242,6 @@ class Lifter:
         if clashes:
             raise Unsuited("a loop sets one entry of an array several times")
         return writes > 0
-
-    def _added(self, held: Contents, loops: Loops, cell: Expr, value: Expr) -> Contents:
-        initial, terms, links = held.initial.copy(), list(held.terms), list(held.links)
-        cell = self._simple(cell, loops)
-        for deeper, term in _spread(loops, value):
-            if not term.varies and not cell.varies:
-                points, origins = enumerated(deeper)
-                np.add.at(initial, column(cell, points, len(origins)), column(term, points, len(origins)))
-                continue
-            found = Terms(deeper, cell, self._simple(term, deeper))
-            if self._layout.is_permutation and (linked := as_link(found, self._ends, self._layout.n)):
-                links.append(linked[0])
-                found = Terms((), cell, self._by_trips(linked[1], (), always=True))
-            if found.term.varies or found.cell.varies or found.term.range != (0, 0):
-                terms += [found] * bool(found.points[1])
-        return Contents(held.loops, initial, tuple(terms), tuple(links))
-
-    def _simple(self, expr: Expr, loops: Loops) -> Expr:
-        """The same value from a few reads at known places."""
-        expr = self._without_folds(expr, loops)
-        return expr if self._is_simple(expr) else self._by_trips(expr, needed(loops, expr))
-
-    def _is_simple(self, expr: Expr) -> bool:
-        reads = [read for read in walk(expr) if read.op == "x" or isinstance(read.data, Cells)]
-        if len(reads) > MAX_READS or any(read.args[0].varies for read in reads) or (expr.loops and _folds(expr)):
-            return False
-        return not any(read.op == "x" and self._layout.is_of_lists(read) for read in reads)
-
-    def _by_trips(self, expr: Expr, loops: Loops, always: bool = False) -> Expr:
-        if not expr.varies:
-            return expr
-        if (expr, loops) not in self._lifted:
-            cells, cell = Cells(extent(loops), is_whole(expr)), trip_number(loops)
-            cells.trips = Trips(loops, [Store(cells.pending, (cell,), expr)], always, self._place)
-            self._lifted[expr, loops] = read(cells, cell, expr)
-        return self._lifted[expr, loops]
-
-    def _without_folds(self, root: Expr, loops: Loops) -> Expr:
-        """Each fold that depends on x, and otherwise only on these loops, is read from cells."""
-        known = {index for index, _ in loops}
-
-        def is_lifted(expr: Expr) -> bool:
-            if expr.op not in FOLDS or not expr.varies or expr.impure or not self._kept.isdisjoint(expr.free_vars):
-                return False
-            return all(
-                var in known or var in self._layout.constants or isinstance(var, Cells) for var in expr.free_vars
-            )
-
-        folds = [expr for expr in walk(root, into=lambda expr: not is_lifted(expr)) if is_lifted(expr)]
-        return substitute(root, {expr: self._fold(expr, needed(loops, expr)) for expr in folds})
-
-    def _fold(self, whole: Expr, loops: Loops) -> Expr:
-        key = (whole.op, whole), loops
-        if key not in self._lifted:
-            self._lifted[key] = self._new_fold(whole, loops)
-        return self._lifted[key]
-
-    def _new_fold(self, whole: Expr, loops: Loops) -> Expr:
-        index, count, term = _opened(whole, loops)
-        cell = trip_number(loops)
-        if count.varies or whole.op == "product":
-            parts = (self._without_folds(part, loops) for part in (count, term))
-            return self._by_trips(fold(whole.op, index, *parts), loops)
-        if whole.op in ("sum", "any"):
-            total = fold("sum", index, count, term)
-            found = self._added(Contents(loops, np.zeros(extent(loops))), loops, cell, total).read(cell, total)
-            return found if whole.op == "sum" else found > 0
-        inner = (*loops, (index, count))
-        if count.range.high < MIN_OPERANDS:
-            return self._by_trips(fold(whole.op, index, count, self._without_folds(term, inner)), loops)
-        term = self._simple(term, inner)
-        found = self._by_trips(fold(whole.op, index, count, term), loops)
-        found.data.extreme = whole.op, Operands(inner, cell, term)
-        return found
 
     def _keep(self, statement: Statement, level: Level) -> None:
         """Leave it to the level's trips, which take over the level's buffers that it writes, and hand on the rest."""
@@ -391,7 +261,7 @@ class Lifter:
         self._kept |= {s.buffer for s in inside if isinstance(s, Declare | Define)}
 
         def lowered(expr: Expr) -> Expr:
-            return self._without_folds(self._resolved(expr, inlining=False), trips.loops)
+            return self._invariants.without_folds(self._resolved(expr, inlining=False), trips.loops)
 
         trips.body += rewritten([*before, statement], lowered)
         for hand_on in after:
@@ -496,48 +366,7 @@ def _retargeted(statement: Statement, old: Buffer, new: Buffer, dropped: set[int
     return found
 
 
-def _folds(expr: Expr) -> bool:
-    return any(inner.op in FOLDS and inner.varies for inner in walk(expr))
-
-
 def _unrolled(whole: Expr) -> Expr:
     index, count, term = whole.args
     terms = [substitute(term, {index: const(k)}) for k in range(count.data)]
     return reduce(lambda a, b: apply(FOLDS[whole.op], a, b), terms)
-
-
-def _opened(whole: Expr, loops: Loops) -> tuple[Expr, Expr, Expr]:
-    """A fold's index, count and term, with another index if one of the loops has its own."""
-    index, count, term = whole.args
-    if all(index is not outer for outer, _ in loops):
-        return index, count, term
-    other = new_index(count)
-    return other, count, substitute(term, {index: other})
-
-
-def _spread(loops: Loops, term: Expr) -> Iterator[tuple[Loops, Expr]]:
-    """The same sum with its inner sums multiplied out, as far as it is linear in them: `x @ Q @ x` has a term for
-    each entry of Q."""
-    wide = [k for k, arg in enumerate(term.args) if arg.varies and (arg.loops or arg.effort > CHEAP)]
-    if term.op == "sum" and not term.args[1].varies and (not loops or loops[-1][0] in term.free_vars):
-        index, count, inner = _opened(term, loops)
-        yield from _spread((*loops, (index, count)), inner)
-    elif term.op in ("add", "subtract") and wide:
-        yield from _spread(loops, term.args[0])
-        yield from _spread(loops, term.args[1] if term.op == "add" else -term.args[1])
-    elif len(wide) == 1 and _is_linear(term, wide[0], loops):
-        for deeper, part in _spread(loops, term.args[wide[0]]):
-            yield deeper, rebuilt(term, (*term.args[: wide[0]], part, *term.args[wide[0] + 1 :]))
-    else:
-        yield loops, term
-
-
-def _is_linear(term: Expr, k: int, loops: Loops) -> bool:
-    """Whether it is worth multiplying out in operand k. It is not if another operand would tie all terms together."""
-    others = [arg for j, arg in enumerate(term.args) if j != k]
-    if any(arg.varies and not (loops and loops[-1][0] in arg.free_vars) for arg in others):
-        return False
-    if term.op == "where":
-        return k > 0 and term.args[3 - k].range == (0, 0)
-    finite = all(arg.type != "float" or arg.range.size < math.inf for arg in others)
-    return k in {"multiply": (0, 1), "divide": (0,), "negative": (0,), "float": (0,)}.get(term.op, ()) and finite

@@ -1,0 +1,59 @@
+// The heats that choose a policy, as gpuopt/search/policies.py describes them.
+#include "methods/adaptive_sa/steering.cuh"
+
+RECORD Race {
+    const Policy* policies;  // for the heats and for the final, at each level, of each kind
+    Score* results;          // the best of each entrant: the levels, and then the kinds but the first
+    Gene* first_genes;       // where each chain starts a heat
+    Score* first_scores;
+    int levels;
+    int kinds;
+
+    // Of the first `count` entrants; of equal results, the first.
+    DEVICE int leader(int count) const {
+        int best = 0;
+        for (int entrant = 1; entrant < count; ++entrant) best = results[entrant] < results[best] ? entrant : best;
+        return best;
+    }
+
+    DEVICE Policy policy(int entrant, bool is_final) const {
+        const int level = entrant < levels ? entrant : leader(levels), kind = max_of(entrant - levels + 1, 0);
+        return policies[(is_final * levels + level) * kinds + kind];
+    }
+};
+
+KERNEL void adaptive_remember(Team team, int c, Model model, Chains chains, Race race) {
+    copy(team, row(race.first_genes, c, model.space.n), row(chains.genes, c, model.space.n), model.space.n);
+    if (team.rank == 0) race.first_scores[c] = chains.scores[c];
+}
+
+// The results of like heats scatter by about the last temperature times the root of the size. The usual level, which
+// is the first entrant, is given a quarter of that, so that chance seldom unseats it.
+KERNEL void adaptive_judge(Solo team, int, Model model, Schedule schedule, Race race, int count) {
+    for (int c = 0; c < count; ++c) {
+        const Annealer& own = schedule.annealers[c];
+        Score result = own.best;
+        if (own.entrant == 0 && result.violation == 0)
+            result.cost -= Cost(0.25 * own.thermostat.temperature * root_of(double(model.space.n)));
+        race.results[own.entrant] = min_of(race.results[own.entrant], result);
+    }
+}
+
+// Each chain forgets what it has learned, and begins a heat as one of `count` entrants. With none it begins the final,
+// and does so from the best solution if there has been a race.
+KERNEL void adaptive_restart(Team team, int c, Model model, Chains chains, Schedule schedule, Race race,
+                             const Gene* best_genes, const Score* best_score, int first, int count, int turn,
+                             bool raced) {
+    const int n = model.space.n,
+              entrant = count ? first + (turn + c) % count : race.leader(race.levels + race.kinds - 1);
+    const bool from_best = raced && !count;
+    copy(team, row(chains.genes, c, n), from_best ? best_genes : row(race.first_genes, c, n), n);
+    Penalty* penalties = row(schedule.penalties, c, local::Walker::RULES);
+    for (int rule = team.rank; rule < local::Walker::RULES; rule += team.size) penalties[rule] = {};
+    fill(team, row(schedule.stamps, c, n), 0, n);
+    if (team.rank != 0) return;
+    chains.scores[c] = from_best ? *best_score : race.first_scores[c];
+    Annealer& own = schedule.annealers[c] = {race.policy(entrant, !count), {}, Score::worst()};
+    own.entrant = entrant;
+    own.faded = 1;
+}
