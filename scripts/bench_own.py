@@ -1,19 +1,38 @@
-"""Users' own problems, as plain Python with no hints, on public instances. Schedules run beside CP-SAT.
+"""Users' own problems, as first drafts in plain Python with no hints, solved by `auto`.
 
-python scripts/bench_own.py [FAMILY ...] [--time 10] [--seeds 1]
+python scripts/bench_own.py [FAMILY ...] [--quick] [--time 10] [--seed 1]
+
+Schedules run beside CP-SAT, colouring beside TabuCol, and two of the unseen kinds beside HiGHS. The quick tier has one
+instance of each family, and takes about five minutes. `Start` is the longest wait for a search to begin, with its
+builds; for a first call, point GPUOPT_CACHE at an empty folder.
 """
 
 import argparse
-import csv
 import os
+import time
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from statistics import mean
+from typing import Any
 
-from own_problems import FAMILIES, read_job_shop, read_project
+import first_drafts
+import own_problems
+from common import folder, instances, print_table
+from own_problems import read_job_shop, read_project
+from unseen_problems import UNSEEN
 
 import gpuopt
 
 INSTANCES = {
+    "set_covering": ("scpb2", "scpnre1", "scpnrh3"),
+    "bin_packing": ("Falkenauer_u1000_00", "Falkenauer_t501_00", "Schwerin2_BPP1"),
+    "nurse_rostering": ("Instance7", "Instance9", "Instance14"),
+    "car_sequencing": ("cars_19_71", "pb_300_01", "pb_400_05"),
+    "colouring": ("DSJC500.1", "le450_15c", "flat300_26_0"),
+    "generalised_assignment": ("c20200", "d10200", "e20400"),
+    "p_median": ("pmed18", "pmed25", "pmed38"),
+    "flexible_job_shop": ("mk13", "la21_rdata", "la38_edata"),
+    "team_orienteering": ("p4.3.o", "p7.3.q", "p7.4.n"),
     "tour": ("rat575", "p654", "gr666"),
     "assignment": ("sko81", "sko100a", "tai80b", "tai100a", "wil100"),
     "flow_shop": ("tai50_20_0", "tai100_20_0", "tai200_20_0"),
@@ -21,7 +40,9 @@ INSTANCES = {
     "knapsack": ("mknapcb2-001", "mknapcb3-021", "mknapcb5-021", "mknapcb6-011", "mknapcb8-011", "mknapcb9-021"),
     "job_shop": ("ft10", "ta01", "ta31"),
     "project": ("j6025_2", "j12011_2", "j12050_2"),
+    **dict.fromkeys(UNSEEN, ("1", "2")),
 }
+COUNTED = ("car_sequencing", "colouring", "latin_square")  # their best values are near 0, so gaps are differences
 
 
 def by_cp_sat(family: str, folder: Path, name: str, seconds: float) -> float:
@@ -52,34 +73,53 @@ def by_cp_sat(family: str, folder: Path, name: str, seconds: float) -> float:
     return solver.objective_value if solver.solve(model) in (cp_model.OPTIMAL, cp_model.FEASIBLE) else float("inf")
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("families", nargs="*", default=list(INSTANCES))
-    parser.add_argument("--time", type=float, default=10)
-    parser.add_argument("--seeds", type=int, default=1)
-    given, folder = parser.parse_args(), Path(os.environ["GPUOPT_INSTANCES"])
-    with (folder / "best_known.csv").open() as file:
-        best = {row["instance"]: float(row["best_known"]) for row in csv.DictReader(file)}
+def case(family: str, name: str, seconds: float) -> tuple[gpuopt.Problem, float, Callable[[], float] | None]:
+    """The problem, the value that it is measured against, and what runs a peer on it."""
+    if family in UNSEEN:
+        return *UNSEEN[family](int(name), seconds), None
+    best = instances()[name].best_known
+    if family == "colouring":  # the table has the fewest colours known, with which there need be no conflict
+        from tabucol import fewest_conflicts
 
-    def gap(name: str, objective: float) -> float:
-        return 100 * abs(objective / best[name] - 1)
-
-    print("| Problem | Gaps in % | Mean | Millions of moves a second | CP-SAT |\n| --- | --- | --- | --- | --- |")
-    for family in given.families:
-        gaps, speeds, peers = {}, [], []
-        for name in INSTANCES[family]:
-            problem = FAMILIES[family](folder, name)
-            results = [gpuopt.solve(problem, time_limit=given.time, seed=seed + 1) for seed in range(given.seeds)]
-            gaps[name] = mean(gap(name, r.objective) if r.feasible else float("inf") for r in results)
-            speeds += [result.evaluations / result.seconds / 1e6 for result in results]
-            if family in ("job_shop", "project"):
-                peers.append(gap(name, by_cp_sat(family, folder, name, given.time)))
-        each = ", ".join(f"{name} {value:.2f}" for name, value in gaps.items())
-        peer = f"{', '.join(f'{value:.2f}' for value in peers)}; mean {mean(peers):.2f}%" if peers else ""
-        print(
-            f"| {family.replace('_', ' ')} | {each} | {mean(gaps.values()):.2f}% | {mean(speeds):.2g} | {peer} |",
-            flush=True,
+        graph = first_drafts.read_graph(folder(), name)
+        return (
+            first_drafts.colouring(folder(), name, int(best)),
+            0,
+            lambda: fewest_conflicts(*graph, int(best), seconds),
         )
+    problem = (own_problems.FAMILIES.get(family) or getattr(first_drafts, family))(folder(), name)
+    has_peer = family in ("job_shop", "project")
+    return problem, best, (lambda: by_cp_sat(family, folder(), name, seconds)) if has_peer else None
+
+
+def gap(family: str, problem: gpuopt.Problem, objective: float, best: float) -> float:
+    loss = best - objective if problem.maximize else objective - best
+    return loss if family in COUNTED else 100 * loss / best
+
+
+def rows(given: argparse.Namespace) -> Iterator[list[Any]]:
+    for family in given.families:
+        gaps, peers, waits = {}, [], []
+        for name in INSTANCES[family][: 1 if given.quick else None]:
+            problem, best, peer = case(family, name, given.time)
+            began = time.perf_counter()
+            result = gpuopt.solve(problem, time_limit=given.time, seed=given.seed)
+            waits.append(time.perf_counter() - began - result.seconds)
+            gaps[name] = gap(family, problem, result.objective, best) if result.feasible else float("inf")
+            peers += [gap(family, problem, peer(), best)] if peer else []
+        digits, unit = (0, "") if family in COUNTED else (2, "%")
+        each = ", ".join(f"{name}: {value:.{digits}f}" for name, value in gaps.items())
+        means = [f"{mean(values):.{digits or 1}f}{unit}" if values else "" for values in (gaps.values(), peers)]
+        yield [family.replace("_", " "), each, *means, f"{max(waits):.1f} s"]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("families", nargs="*", default=list(INSTANCES), help=", ".join(INSTANCES))
+    parser.add_argument("--quick", action="store_true", help="only the first instance of each family")
+    parser.add_argument("--time", type=float, default=10)
+    parser.add_argument("--seed", type=int, default=1)
+    print_table(["Problem", "Gaps", "Mean", "Peer", "Start"], rows(parser.parse_args()))
 
 
 if __name__ == "__main__":
