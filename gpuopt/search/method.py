@@ -31,8 +31,8 @@ class Earlier(NamedTuple):
 class Method(ABC):
     """A search method: its parameters as fields, `start` and `step`. A subclass with a `name` registers itself.
 
-    A method never reads a clock, prints or asks which backend it is on, and its state after an iteration must
-    not depend on how the iterations were cut into spans.
+    A method never reads a clock or prints. It may size its population for the device, but its state after an
+    iteration must not depend on the backend, or on how the iterations were cut into spans.
     """
 
     name: ClassVar[str]
