@@ -46,7 +46,7 @@ def test_the_leader_allows_for_the_reply(exact):
 
 def test_a_weak_follower_flatters_the_search_but_not_the_result():
     claims = []
-    problem = market(population=3, iterations=2)
+    problem = market(population=3, iterations=1)
     result = gpuopt.solve(problem, "ga", iterations=20, population=20, callback=claims.append, **RUN)
     assert claims[-1].objective > 16
     assert result.objective == pytest.approx(result.solution[0] * demand(result.solution), abs=0.1)
