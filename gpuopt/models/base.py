@@ -100,7 +100,7 @@ class Model(ABC):
     space: Space
     maximize: bool = False  # the first objective, if there are several
     objectives: int = 1
-    ranks: tuple[tuple[Any, ...], ...] = ()  # the names of the objective's terms, if some outrank others
+    ranked_terms: tuple[tuple[Any, ...], ...] = ()  # the names of the objective's terms, rank by rank, if it has ranks
     bound: float | None = None  # no objective can be better, by the problem's nature; reaching it ends a solve
     repeatable: bool = True  # a solution always gets the same objective
     batched: bool = False  # it is evaluated between launches, and wide batches cost little more than narrow ones
@@ -112,6 +112,10 @@ class Model(ABC):
 
     def __repr__(self) -> str:
         return f"<{self.kind} {self.name!r} of size {self.space.n}>"
+
+    @property
+    def ranks(self) -> Any:
+        return self.ranked_terms
 
     @property
     def senses(self) -> tuple[bool, ...]:
@@ -202,12 +206,12 @@ class Model(ABC):
         """The problem that keeps the pins, and charges for each entry that differs from `start`."""
         raise InputError(f"pinned and change_cost are for a gpuopt.Problem, not for a {self.kind} problem")
 
-    def repaired(self, solution: Solution) -> Solution:
+    def repaired_start(self, solution: Solution) -> Solution:
         """A start that suits the problem, which may have changed since that solution was found."""
         return solution
 
     def at_rank(self, rank: int, reached: Sequence[float]) -> "Model":
-        """With several `ranks`: the search for the best at one, among solutions that match what those above reached."""
+        """With `ranked_terms`: the search for the best at one, among solutions that match what those above reached."""
         raise NotImplementedError
 
     def traits(self, genes: NDArray[Any]) -> NDArray[Any]:

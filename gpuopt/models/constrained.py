@@ -74,10 +74,10 @@ class ConstrainedModel(Model):
             if not math.isfinite(value):
                 violations.append(f"{name} cannot be evaluated at this point (it gives {value})")
             elif excess > slack:
-                violations.append(self.violation(k, value, excess))
+                violations.append(self.describe_violation(k, value, excess))
         return Verdict(objectives[0], tuple(violations), objectives=objectives if self.objectives > 1 else ())
 
-    def violation(self, k: int, value: float, excess: float) -> str:
+    def describe_violation(self, k: int, value: float, excess: float) -> str:
         """What `check` says of constraint k, which has that value."""
         return f"{self.constraint_names[k]} is violated by {excess:.6g}"
 

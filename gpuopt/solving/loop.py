@@ -59,7 +59,7 @@ def solve(
         problem = problem.replanned(options.get("start"), pinned, change_cost)
     choice = Alternatives.asked_for(problem, solutions, min_difference)
     search = partial(_search, method=method, callback=callback, every=checkpoint_every)
-    if problem.ranks:
+    if problem.ranked_terms:
         return solve_by_rank(problem, completed(options), checkpoint, choice, search)
     return search(problem, dict(options), checkpoint, choice)
 

@@ -26,7 +26,7 @@ def solve_by_rank(
     """Each rank gets an equal share of the limits, and a checkpoint file of its own."""
     if options["target"] is not None:
         raise InputError("a target is for one objective, not for ranked rules")
-    options, count = options | _shares(problem, options), len(problem.ranks)
+    options, count = options | _shares(problem, options), len(problem.ranked_terms)
     stages: list[Result] = []
     reached: list[float] = []
     for number in range(count):
@@ -44,7 +44,7 @@ def solve_by_rank(
 
 
 def _shares(problem: Model, options: dict[str, Any]) -> dict[str, Any]:
-    budget, count = make_budget(problem, options), len(problem.ranks)
+    budget, count = make_budget(problem, options), len(problem.ranked_terms)
     if not has_limit(options) and options["patience"] is not None:
         return {}
     return {
@@ -70,7 +70,7 @@ def _joined(problem: Model, stages: list[Result]) -> Result:
     counters = [dataclasses.asdict(stage.counters) for stage in stages]
     last, verdict = stages[-1], problem.check(stages[-1].solution)
     history[-1] = history[-1]._replace(objective=verdict.objective)
-    ranks = [sum(verdict.breakdown.get(name, 0) for name in names) for names in problem.ranks]
+    ranks = [sum(verdict.breakdown.get(name, 0) for name in names) for names in problem.ranked_terms]
     return dataclasses.replace(
         last,
         **judged(verdict),

@@ -71,7 +71,7 @@ class Solver:
             raise InputError("a target is for a single objective; with several, choose from the front by goals")
         if given["patience"] is not None and problem.objectives > 1:
             raise InputError("patience is for a single objective; with several, give a limit")
-        if problem.ranks:
+        if problem.ranked_terms:
             raise InputError("ranked rules take a search for each rank, which only gpuopt.solve makes")
         self._patient_for, self._is_limited = patience_of(given), has_limit(given)
         self.target = None if target is None else real_number(target, "the target")
@@ -98,7 +98,7 @@ class Solver:
             raise
 
     def _repaired(self, problem: Model, start: Solution) -> Solution:
-        repaired = problem.repaired(start)
+        repaired = problem.repaired_start(start)
         if repaired is not start:
             self._repairs = problem.space.faults(start)
         return repaired

@@ -137,7 +137,7 @@ class Opened(ConstrainedModel):
         breakdown = objective.breakdown() if isinstance(objective, Terms) else {}
         return replace(verdict, breakdown=breakdown, broken=self._broken)
 
-    def violation(self, k: int, value: float, excess: float) -> str:
+    def describe_violation(self, k: int, value: float, excess: float) -> str:
         source, sign = (self.outputs.fields[column][k + 1] for column in ("source", "sign"))
         number = bisect_right(self.outputs.starts, source) - 1
         part, rule = self.statement.parts[number], self.functions[number] if self.functions else None
@@ -149,7 +149,7 @@ class Opened(ConstrainedModel):
         elif part.name:
             label = f"entry {entry}" * (size > 1)
         else:
-            return super().violation(k, value, excess)
+            return super().describe_violation(k, value, excess)
         if part.between or k >= self.inequalities:
             amount = f"{abs(value):.6g} {'short' if sign * value < 0 else 'over'}"
         else:

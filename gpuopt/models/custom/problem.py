@@ -72,7 +72,7 @@ class Problem(Model):
         name: str | None = None,
     ) -> None:
         if isinstance(objective, list | tuple):
-            objective, self.ranks = _ranked(objective)
+            objective, self.ranked_terms = _ranked(objective)
         if isinstance(objective, Mapping):
             objective, objectives = _named(objective, objectives)
         self.space, (self.maximize, several) = as_space(space), as_objectives(objectives, maximize)
@@ -90,7 +90,7 @@ class Problem(Model):
             raise InputError("a batch objective is a Python function, not a snippet")
         if several and (self._snippets or skip_infeasible):
             raise InputError(f"{'a snippet' if self._snippets else 'skip_infeasible'} is for a single objective")
-        if several and self.ranks:
+        if several and self.ranked_terms:
             raise InputError("objectives are either ranked or traded off on a front, not both")
         if skip_infeasible and (self._snippets or batch):
             raise InputError("skip_infeasible is for Python functions of one solution")
@@ -145,7 +145,7 @@ class Problem(Model):
         if CHANGES in terms:
             raise InputError(f"change_cost adds a term {CHANGES!r}, but the objective has one of that name")
         changed = self._with(terms | {CHANGES: self._changes(start, change_cost)}, space=space)
-        changed.ranks = self.ranks and (*self.ranks[:-1], (*self.ranks[-1], CHANGES))
+        changed.ranked_terms = self.ranked_terms and (*self.ranked_terms[:-1], (*self.ranked_terms[-1], CHANGES))
         return changed
 
     def _changes(self, start: Solution | None, change_cost: Any) -> Reading:
@@ -153,11 +153,11 @@ class Problem(Model):
             raise InputError("change_cost needs a start, from which the changes are counted")
         if self.objectives > 1:
             raise InputError("change_cost is for a single objective; with several, make the changes one of them")
-        self.repaired(start)  # which says what is wrong with it
+        self.repaired_start(start)  # which says what is wrong with it
         cost = self.space.change_cost(start, change_cost)
         return Reading((lambda x: -cost(x)) if self.maximize else cost, self.space.numbered())
 
-    def repaired(self, solution: Solution) -> Solution:
+    def repaired_start(self, solution: Solution) -> Solution:
         try:
             return self.space.repaired(solution)
         except InputError as error:
@@ -165,14 +165,14 @@ class Problem(Model):
 
     def at_rank(self, rank: int, reached: Sequence[float]) -> "Problem":
         objective = self.statement.parts[0]
-        terms = [{name: objective.function[name] for name in names} for names in self.ranks]
+        terms = [{name: objective.function[name] for name in names} for names in self.ranked_terms]
         rules = []
         for above, best in enumerate(reached):
             slack = ROUNDING_SLACK * abs(best) * (not float(best).is_integer())
             limits = (best - slack, math.inf) if self.maximize else (-math.inf, best + slack)
             rules.append(Part(f"rank {above + 1}", terms[above], objective.data, *limits))
         stage = self._with(terms[rank], *rules)
-        stage.ranks = ()
+        stage.ranked_terms = ()
         return stage
 
     def _plain(self) -> Opened:
@@ -198,7 +198,7 @@ class Problem(Model):
         """A digest of the space, the data, the functions' code and the values that they read but do not change."""
         parts = [(part.label, part.function, part.lower, part.upper, part.data) for part in self.statement.parts]
         later = self.space.identity() + ["skips"] * self.statement.skip_infeasible  # what the first release lacked
-        later += [self.ranks] * bool(self.ranks)
+        later += [self.ranked_terms] * bool(self.ranked_terms)
         later += [str(self.senses)] * (self.objectives > 1)
         return digest(self.space.fields(), self.maximize, self.statement.tolerance, self.batched, parts, *later)
 
