@@ -47,7 +47,10 @@ def start_of(x0: ArrayLike, space: Box) -> list[float]:
     if len(x) != space.n:
         raise InputError(f"x0 has {len(x)} entries, but there are {space.n} variables")
     near = (space.least - 1 < x) & (x < space.most + 1)
-    return np.where((space.levels > 0) & near, np.clip(np.rint(x), space.least, space.most), x).tolist()
+    start: list[float] = np.where((space.levels > 0) & near, np.clip(np.rint(x), space.least, space.most), x).tolist()
+    if faults := space.faults(start):  # which SciPy refuses, where `solve` would repair it
+        raise InputError(f"cannot start from x0: {'; '.join(faults)}")
+    return start
 
 
 def space_of(bounds: Any, integrality: ArrayLike | None) -> Box:
