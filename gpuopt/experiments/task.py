@@ -88,7 +88,7 @@ def perform(memory: Memory, parcel: Parcel | bytes, task: Task) -> Outcome:
 
 
 def _perform_alone(memory: Memory, problem: Model, backend: Backend, task: Task, machine: dict[str, str]) -> Outcome:
-    if problem.ranks:  # which take a search for each rank
+    if problem.ranked_terms:  # which take a search for each rank
         result = solve(problem, task.method, backend=backend, **task.options)
         return _outcome_of(problem, result, machine, task.probing)
     warming = _warm_up(memory, problem, backend, task)
