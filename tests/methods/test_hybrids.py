@@ -111,7 +111,10 @@ def test_a_hybrid_keeps_to_its_evaluations(evaluations):
     assert sum(map(len, asked)) <= evaluations
 
 
-def test_a_hybrid_hands_over_by_the_clock():
+def test_a_hybrid_hands_over_by_the_clock(monkeypatch):
+    monkeypatch.setattr(
+        "gpuopt.solving.solver.Solver.seconds", property(lambda self: vars(self).get("iterations", 0) / 100)
+    )
     asked, _ = batches(Hybrid(first="ga", then="ga", then_population=3), None, 10, time_limit=0.5)
     assert (len(asked[0]), len(asked[-1])) == (10, 3)
 
