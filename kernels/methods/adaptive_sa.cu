@@ -105,7 +105,8 @@ DEVICE_CALL void end_block(Annealer& own, const Neighbourhood* neighbourhoods, i
     if (!cold && !own.is_probing()) steer_temperature(own, progress, pace);
     if (was_probing) own.neighbourhood = int(own.blocks % NEIGHBOURHOODS);
     else choose_neighbourhood(own, neighbourhoods, progress);
-    if (cold && own.blocks % 2) own.neighbourhood = 0;
+    const bool is_last_sweep = 1 - progress < (size + 2 * BLOCK_STEPS) * pace;  // which no other move may disturb
+    if (cold && (own.blocks % 2 || is_last_sweep)) own.neighbourhood = 0;
     own.gain = own.effort = 0;
 }
 

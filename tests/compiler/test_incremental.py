@@ -54,7 +54,7 @@ def loads(machine):
     load = [0] * 4
     for job in range(N):
         load[machine[job]] += W[job]
-    return max(load)
+    return sum(own**2 for own in load)
 
 
 ORDERS = {

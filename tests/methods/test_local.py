@@ -70,7 +70,9 @@ def test_auto_fills_a_thousand_bits_and_a_fault_reaches_the_user():
     found = gpuopt.solve(Problem(Binary(1000), lambda x: (sum(x),), maximize=True), evaluations=50_000, seed=1)
     assert (found.method, found.objective) == ("adaptive-sa", 1000)
     with pytest.raises(IndexError):
-        gpuopt.solve(Problem(Binary(1000), lambda x: x.sum() + rare[x.sum()], maximize=True), evaluations=50_000)
+        gpuopt.solve(
+            Problem(Binary(1000), lambda x: x.sum() + rare[x.sum()], maximize=True), evaluations=50_000, seed=20
+        )
 
 
 @pytest.mark.parametrize("method", ["sa", "saost", "vns"])

@@ -46,7 +46,7 @@ def test_lanes_pricing_moves_side_by_side_walk_the_sequential_chain(backend, pro
         solver.advance()
     genes, temperature = plain_chain(problem, method, 3, 400)
     assert backend.download(solver.state.genes)[0].tolist() == genes
-    assert backend.download(solver.state.thermostats)[0, 0, 0] == pytest.approx(temperature)
+    assert backend.download(solver.state.thermostats)[0, 0]["temperature"] == pytest.approx(temperature)
 
 
 def test_it_finds_the_optimum_of_a_small_problem():
@@ -97,6 +97,6 @@ def test_given_temperatures_fall_geometrically():
     method = SA(first_temperature=100, last_temperature=1)
     solver = Solver(PROBLEMS["tsp"], method, iterations=128, population=1, seed=1, backend="cpu")
     method.step(solver.search, solver.state, Span(0, 65, 0, 1 / 128))
-    assert solver.state.thermostats[0, 0, 0] == pytest.approx(10)
+    assert solver.state.thermostats[0, 0]["temperature"] == pytest.approx(10)
     with pytest.raises(gpuopt.InputError, match="both first_temperature and last_temperature"):
         SA(first_temperature=1)

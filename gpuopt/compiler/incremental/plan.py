@@ -194,7 +194,7 @@ class _Planner:
             variables=reach[graph.outputs],
             groups=groups(reach.values()),
             stride=twin_offset(all_terms, layout.n) or row_length(reach.values(), layout.n),
-            found=tuple(kind for kind, present in found.items() if present),
+            found=tuple(kind for kind, present in found.items() if present and not is_slow),
             guided_by=self._guides.of_objective,
             obstacle=_obstacle(graph.rest, refusals) if is_slow or not any(found.values()) else None,
         )
