@@ -108,7 +108,8 @@ def test_names_stay_text_and_a_warning_is_one_line(run):
     Path("[red]a.csv").write_text("name,x,y,[/]\n[/bold],0,0,1\n:smile:\x1b[2J,1,1,1\n")
     done = run(f"solve [red]a.csv {QUICK}")
     assert done.status == 0 and all(text in done.out for text in ("[red]a", "[/bold]", r":smile:\x1b[2J"))
-    assert done.err.startswith("warning: [red]a.csv: columns not used: '[/]'\n")
+    warning, following = done.err.splitlines()[:2]
+    assert warning.startswith("warning: [red]a.csv: columns not used: '[/]'") and following.startswith("read: ")
 
 
 def test_a_failed_write_does_not_lose_the_result(run, monkeypatch):

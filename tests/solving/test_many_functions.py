@@ -54,7 +54,7 @@ def powered(x, y, power):
 def test_code_that_depends_on_an_instances_numbers_still_gives_its_own_answer(function):
     rows, powers = np.random.default_rng(3).random((4, 20)), [2, 4, 2, 4]
     problems = [Problem(BOX, function, data=pair) for pair in zip(rows, powers, strict=True)]
-    results = solve_many(problems[0], "de", data=(rows, powers), evaluations=600)
+    results = solve_many(problems[0], "de", data=(rows, powers), evaluations=600, seed=1)
     assert_as_alone(results, problems, "de", evaluations=600)
 
 

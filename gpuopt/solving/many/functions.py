@@ -12,11 +12,13 @@ from numpy.typing import NDArray
 
 from gpuopt.backends.each import Each
 from gpuopt.backends.stack import Stack
+from gpuopt.compiler.squares import residuals_of
 from gpuopt.models.base import DeviceModel, Model
 from gpuopt.models.custom.compiled import Compiled
 from gpuopt.models.custom.interpreted import Interpreted
 from gpuopt.models.custom.problem import Problem
 from gpuopt.models.custom.stacked import NeedsValues, RowChecker, StackedTranslation, with_entries
+from gpuopt.models.custom.translation import Translation
 from gpuopt.models.inputs import Floats
 from gpuopt.solving.many.choice import Chooser
 from gpuopt.solving.many.groups import Flags, Group, Numbers
@@ -70,12 +72,18 @@ class StackedFunctions(Stacked):
             return None
         plain = Interpreted(self.first.statement, chooser.device, lambda: False)
         shared = StackedTranslation(plain, self.first.bounds_check, self.data)
-        compared = (
-            [] if chooser.budget.only_timed else np.linspace(0, len(self) - 1, COMPARED_ROWS).astype(int).tolist()
-        )
-        if not all(shared.rounds_like(opened(row).translation, row) for row in compared):
-            return None
+        for row in () if chooser.budget.only_timed else self._telling_rows():
+            own = opened(row).translation
+            same_code = own.source == alone.translation.source and _squares(own) == _squares(shared.translation)
+            if not (same_code and shared.rounds_like(own, row)):
+                return None
         return (alone, shared) if can_stack(shared.opened, chooser) else None
+
+    def _telling_rows(self) -> set[int]:
+        """A few that are spread out, and those where a single number, such as an exponent, is least or greatest."""
+        spread = np.linspace(0, len(self) - 1, COMPARED_ROWS).astype(int).tolist()
+        numbers = [array for array in self.data.values() if array.ndim == 1]
+        return {*spread, *(int(array.argmin()) for array in numbers), *(int(array.argmax()) for array in numbers)}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -97,6 +105,12 @@ class FunctionGroup(Group):
         doubtful = ~feasible
         objectives[doubtful], feasible[doubtful] = super().check(rows[doubtful], genes[doubtful])
         return objectives, feasible
+
+
+def _squares(translation: Translation) -> int:
+    """How many squares the objective is a sum of, or 0. Methods finish such a search by least squares."""
+    residuals = residuals_of(translation.program)
+    return residuals.returned.size if residuals else 0
 
 
 def _instance(problem: Problem, row: dict[int, Any]) -> Model:

@@ -175,7 +175,8 @@ class _Sorter:
 def _outline(problem: Model) -> Hashable:
     """What a method may read from the first problem of a stack: all but the data and the bounds of the variables."""
     space = {name: value for name, value in problem.space.fields().items() if np.asarray(value).dtype.kind != "f"}
-    return problem.kind, problem.maximize, repr(problem.notes()), type(problem.space), digest(space)
+    code = getattr(getattr(problem, "translation", None), "source", None)  # on a processor it is not in the form
+    return problem.kind, problem.maximize, repr(problem.notes()), type(problem.space), digest(space), code
 
 
 def _walker_outline(problem: Model) -> Hashable:

@@ -85,7 +85,9 @@ class Lockstep:
 
         seconds = None if deadline is None else max(deadline.stack - self._began, 1e-9)
         self._call_seconds = deadline.call if deadline else np.inf
-        fineness = FINE if target is not None or group.exact_history else COARSE
+        # A lone solve looks at its target and at its count of evaluations on the fine series.
+        watches = target is not None or budget.evaluations is not None
+        fineness = FINE if watches or group.exact_history else COARSE
         self._pacer = Pacer(dataclasses.replace(budget, seconds=seconds), self._planned_iterations(), fineness)
         self.iterations = 0
         count, first = len(seeds), group.first
