@@ -65,7 +65,7 @@ class StackedFunctions(Stacked):
             with warnings.catch_warnings(action="ignore"):
                 return self.problem(number).open(chooser.device)
 
-        if self.first.batched or self.first.jit is False or self.first.ranks:
+        if self.first.batched or self.first.jit is False or self.first.ranked_terms:
             return None
         alone = opened(0)
         if not isinstance(alone, Compiled) or not can_stack(alone, chooser):

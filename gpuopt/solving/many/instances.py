@@ -107,7 +107,7 @@ class Stacked(Instances):
 
 def can_stack(problem: Model, chooser: Chooser) -> bool:
     """Whether the kernels alone can search this opened problem."""
-    if problem.objectives > 1 or problem.ranks or not problem.repeatable or not chooser.device.compiles:
+    if problem.objectives > 1 or problem.ranked_terms or not problem.repeatable or not chooser.device.compiles:
         return False
     return problem.kind != "custom" or not problem.device().external
 
@@ -142,7 +142,7 @@ class _Sorter:
 
     def _open(self, number: int, problem: Model, alike: int) -> Hashable:
         """The key of its group, which is None if it must run in turn."""
-        if alike == 1 or problem.ranks or problem.batched or getattr(problem, "jit", None) is False:
+        if alike == 1 or problem.ranked_terms or problem.batched or getattr(problem, "jit", None) is False:
             return None
         with warnings.catch_warnings(action="ignore"):  # only one that runs in turn has any, and its solve repeats them
             opened = problem.open(self._chooser.device)
