@@ -114,10 +114,6 @@ class Model(ABC):
         return f"<{self.kind} {self.name!r} of size {self.space.n}>"
 
     @property
-    def ranks(self) -> Any:
-        return self.ranked_terms
-
-    @property
     def senses(self) -> tuple[bool, ...]:
         """For each objective, whether it is maximised."""
         return (self.maximize,)

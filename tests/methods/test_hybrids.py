@@ -112,6 +112,7 @@ def test_a_hybrid_keeps_to_its_evaluations(evaluations):
 
 
 def test_a_hybrid_hands_over_by_the_clock(monkeypatch):
+    monkeypatch.setattr("gpuopt.models.custom.batched.Batched.affordable", lambda self, seconds: None)
     monkeypatch.setattr(
         "gpuopt.solving.solver.Solver.seconds", property(lambda self: vars(self).get("iterations", 0) / 100)
     )
