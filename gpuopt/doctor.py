@@ -68,7 +68,8 @@ def examine(backends: tuple[str, ...] = NAMES, methods: Sequence[str] | None = N
             yield Report(name, False, str(error))
             continue
         checks = tuple(_check(family, problem, backend) for family, problem in small_problems().items())
-        chosen = (BUILT_IN if name == "cuda" else ()) if methods is None else methods
+        usual = BUILT_IN if name == "cuda" else ()
+        chosen = usual if methods is None else methods
         checks += tuple(_check_method(method, backend) for method in chosen if backend.compiles)
         timed = name != "emulator" and all(check.passed for check in checks)
         yield Report(name, True, backend.describe(), checks, _speed(backend) if timed else None)

@@ -21,7 +21,7 @@ def over(expr: Expr, indices: Sequence[Expr]) -> NDArray[Any] | None:
     if not math.prod(shape) * trips <= MAX_POINTS:
         return None
     axes = np.indices(shape, sparse=True)
-    return np.broadcast_to(_evaluated(expr, dict(zip(indices, axes, strict=True))), shape)
+    return np.broadcast_to(evaluate(expr, dict(zip(indices, axes, strict=True))), shape)
 
 
 def value_of(expr: Expr, operands: Sequence[Any]) -> Any:
@@ -37,23 +37,26 @@ def value_of(expr: Expr, operands: Sequence[Any]) -> Any:
 
 
 @np.errstate(all="ignore")
-def _evaluated(root: Expr, given: Mapping[Expr, Any]) -> Any:
+def evaluate(root: Expr, given: Mapping[Expr, Any]) -> Any:
+    """`given` has the value of each index, and of any other part that is not to be worked out."""
     done = dict(given)
-    for expr in walk(root, into=lambda expr: expr.op not in FOLDS):
+    for expr in walk(root, into=lambda expr: expr not in given and expr.op not in FOLDS):
+        if expr in done:
+            continue
         if expr.op in FOLDS:
             done[expr] = _folded(expr, given)
-        elif expr not in done:
+        else:
             done[expr] = value_of(expr, [done[arg] for arg in expr.args])
     return done[root]
 
 
 def _folded(fold: Expr, given: Mapping[Expr, Any]) -> Any:
     index, count, term = fold.args
-    trips = _evaluated(count, given)
+    trips = evaluate(count, given)
     total: Any = {"sum": 0, "product": 1, "any": False}.get(fold.op)
     if total is None:
-        total = _evaluated(term, {**given, index: 0})
+        total = evaluate(term, {**given, index: 0})
     for k in range(np.max(trips)):
-        joined = calculate(FOLDS[fold.op], total, _evaluated(term, {**given, index: k}))
+        joined = calculate(FOLDS[fold.op], total, evaluate(term, {**given, index: k}))
         total = np.where(k < trips, joined, total)
     return total

@@ -124,7 +124,8 @@ def distributions(probes: Floats) -> Floats:
     A neighbourhood that has no usable sample gets those of all the others.
     """
     usable, rows = probes < 1e150, []  # not NaN, and safe to square
+    others = probes[usable] if usable.any() else np.ones(1)
     for column, good in zip(probes.T, usable.T, strict=True):
-        changes = column[good] if good.any() else probes[usable] if usable.any() else np.ones(1)
+        changes = column[good] if good.any() else others
         rows.append(np.repeat(np.sort(changes), BINS).reshape(BINS, -1).mean(axis=1))
     return np.array(rows)

@@ -62,14 +62,10 @@ class DeviceModel:
 
     def objective(self, costs: Any) -> Any:
         """Kernels' costs in the user's units. Integers that need no scaling stay exact."""
-        if self.cost_type is np.float64:
-            costs = (
-                np.where(np.equal(costs, UNBEATABLE), -np.inf, costs)
-                if np.ndim(costs)
-                else -np.inf
-                if costs == UNBEATABLE
-                else costs
-            )
+        if self.cost_type is np.float64 and np.ndim(costs):
+            costs = np.where(np.equal(costs, UNBEATABLE), -np.inf, costs)
+        elif self.cost_type is np.float64 and costs == UNBEATABLE:
+            costs = -np.inf
         return costs - self.offset if self.scale == 1 else (costs - self.offset) / self.scale
 
 

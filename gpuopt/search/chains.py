@@ -10,7 +10,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpuopt.models.base import Model
-from gpuopt.models.spaces import Box
 from gpuopt.search.method import Method
 from gpuopt.search.parameters import parameter
 from gpuopt.search.search import AT_START, Budget, Search, Span, State
@@ -30,7 +29,8 @@ class Annealing(Method):
     epoch: int | None = parameter(None, "iterations between exchanges; by default set from the size", least=1)
 
     def default_population(self, problem: Model, budget: Budget, width: int) -> int:
-        chains = width * (32 if isinstance(problem.space, Box) else 4 if problem.space.n < 200 else 1)
+        orders = 4 if problem.space.n < 200 else 1  # for each team
+        chains = width * (32 if problem.space.is_vector else orders)
         chains = max(chains, 16 if problem.batched else problem.parallel)  # a call for a few rows is mostly overhead
         return max(1, min(chains, (budget.evaluations or 2**62) // (200 * problem.space.n)))
 

@@ -46,7 +46,8 @@ def walker_form(problem: Model) -> DeviceModel:
         "ORDER_FREE": pricing is not None and pricing.order_free,
         "WHOLE_LIMITS": pricing is not None and pricing.has_whole_limits(),
     }
-    value_type = pricing.value_type if pricing else space.value_type if decoded else "Gene"
+    evaluated_type = space.value_type if decoded else "Gene"
+    value_type = pricing.value_type if pricing else evaluated_type
     source = (
         f"{form.source}{space.decoding()}"
         f"{pricing.plan.source if pricing else ''}"

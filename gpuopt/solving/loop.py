@@ -94,7 +94,8 @@ def finish(
             if choice:
                 choice.note(solver)
             asked = callback is not None and callback(solver.progress())
-            if reason := "interrupted" if interrupt.is_set() else "callback" if asked else solver.stop_reason():
+            requested = "callback" if asked else None
+            if reason := "interrupted" if interrupt.is_set() else requested or solver.stop_reason():
                 if file and (reason == "interrupted" or not file.lazy):
                     file.save(solver)
                 result = solver.result(reason)

@@ -98,7 +98,8 @@ def freeze(value: Any, backend: Backend) -> tuple[Any, Arrays]:
         if (on_device := backend.owns(item)) or isinstance(item, np.ndarray | np.generic):
             if places.setdefault(id(item), len(arrays)) == len(arrays):
                 arrays.append(backend.download(item) if on_device else np.array(item))
-            return {"device" if on_device else "host" if isinstance(item, np.ndarray) else "scalar": places[id(item)]}
+            kept = "host" if isinstance(item, np.ndarray) else "scalar"
+            return {"device" if on_device else kept: places[id(item)]}
         if kind in (dict, State):
             pairs = (item if kind is dict else vars(item)).items()
             return {kind.__name__.lower(): [[frozen(key), frozen(entry)] for key, entry in pairs]}

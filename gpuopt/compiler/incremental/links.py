@@ -8,8 +8,9 @@ from numpy.typing import NDArray
 
 from gpuopt.compiler.expressions import ZERO, Expr, const, substitute, walk
 from gpuopt.compiler.incremental.graph import Link, Terms
-from gpuopt.compiler.incremental.statics import column, enumerated, evaluate, static_parts
+from gpuopt.compiler.incremental.statics import column, enumerated, static_parts
 from gpuopt.compiler.statements import Table
+from gpuopt.compiler.static import evaluate
 
 MAX_ODD_TERMS = 4  # such as the way back to the start
 NEIGHBOURS, SPREAD_OUT = 8, 4

@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from gpuopt.compiler.expressions import new_temp, substitute, walk
 from gpuopt.compiler.incremental.graph import Terms
-from gpuopt.compiler.incremental.statics import column, evaluate, static_parts
+from gpuopt.compiler.incremental.statics import column, static_parts
+from gpuopt.compiler.static import evaluate
 
 MAX_ENTRIES = 2_000_000  # of the table of prices, and of the matrices of all different terms
 MAX_FILLED = 0.3  # of a matrix, once its commonest entry is taken off

@@ -83,6 +83,8 @@ def plan(program: Program, value_type: str, layout: Layout, signs: NDArray[Any])
             return lifted
     except Unsuited as reason:
         lifter.refusals.setdefault(None, str(reason))
+    except (LookupError, RecursionError) as error:  # the search is then slower, but no less right
+        lifter.refusals = {None: f"the compiler could not take it apart ({error!r})"}
     body, outputs, guides = _with_guides(body, program.returned, signs)
     planner = _Planner(program, value_type, layout, signs[0] > 0, whole_effort, guides)
     return planner.plan(_unlifted(body, outputs), lifter.refusals)

@@ -13,8 +13,9 @@ from scipy import sparse
 
 from gpuopt.compiler.expressions import FOLDS, Expr, walk
 from gpuopt.compiler.incremental.graph import Cells, Link, Node, Terms, Trips, needed, trip_number
-from gpuopt.compiler.incremental.statics import Loops, Points, Unsuited, column, enumerated, evaluate
+from gpuopt.compiler.incremental.statics import Loops, Points, Unsuited, column, enumerated
 from gpuopt.compiler.statements import Body, Define, Loop
+from gpuopt.compiler.static import evaluate
 
 MAX_PAIRS = 4_000_000  # of a reader and an entry, beyond which everything is taken to read everything
 

@@ -1,13 +1,13 @@
 """Evaluating expressions on the host, for many values of their indices at once."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gpuopt.compiler.expressions import FOLDS, Expr, calculate, walk
+from gpuopt.compiler.expressions import Expr, walk
 from gpuopt.compiler.statements import Table
+from gpuopt.compiler.static import evaluate
 
 MAX_POINTS = 30_000_000
 
@@ -19,38 +19,6 @@ Points = dict[Expr, NDArray[Any]]
 
 class Unsuited(Exception):
     """Why a part of a program cannot be priced by what a move changes."""
-
-
-def evaluate(root: Expr, given: Mapping[Expr, Any]) -> Any:
-    """`given` has the value of each index and of each entry of x that it reads."""
-    done = dict(given)
-    for expr in walk(root, into=lambda expr: expr not in given and expr.op not in FOLDS):
-        if expr in done:
-            continue
-        if expr.op in FOLDS:
-            done[expr] = _folded(expr, given)
-            continue
-        args = [done[arg] for arg in expr.args]
-        if expr.op == "const":
-            done[expr] = expr.data
-        elif expr.op == "table":
-            entries = expr.data.values[tuple(args)]
-            done[expr] = entries.astype(np.int64) if expr.type == "int" else entries
-        elif expr.op == "clamp":
-            done[expr] = np.clip(args[0], *expr.data)
-        else:
-            done[expr] = calculate(expr.op, *args)
-    return done[root]
-
-
-def _folded(fold: Expr, given: Mapping[Expr, Any]) -> Any:
-    index, count, term = fold.args
-    counts = evaluate(count, given)
-    total: Any = {"sum": 0, "product": 1, "any": False}.get(fold.op)
-    for k in range(int(np.max(counts))):
-        value = evaluate(term, {**given, index: np.minimum(k, np.maximum(counts - 1, 0))})
-        total = value if total is None else np.where(k < counts, calculate(FOLDS[fold.op], total, value), total)
-    return 0 if total is None else total
 
 
 def column(expr: Expr, points: Points, count: int) -> NDArray[Any]:

@@ -23,9 +23,10 @@ from gpuopt.compiler.expressions import (
 )
 from gpuopt.compiler.incremental.graph import Cells, Terms, nested
 from gpuopt.compiler.incremental.reach import Source, is_read, source_of
-from gpuopt.compiler.incremental.statics import Points, column, evaluate, static_parts, tabulated
+from gpuopt.compiler.incremental.statics import Points, column, static_parts, tabulated
 from gpuopt.compiler.ranges import INF
 from gpuopt.compiler.statements import Add, Body, If, Let, Loop, Store, Table
+from gpuopt.compiler.static import evaluate
 
 MAX_COMPARED = 10_000_000  # values of a term, to see that it is symmetric
 MAX_SPREAD = 1e4  # of a table's largest entry over its median, for sums of it to be rounded to one grid

@@ -68,8 +68,13 @@ def _change(first: Any, now: Any) -> str:
         if odd := [key for key in (*first, *now) if (key in first) != (key in now)]:
             return f"the key {odd[0]!r:.60} for some solutions and not for others"
         return next(_change(first[key], now[key]) for key in first if first[key] != now[key])
-    kinds = ["a dict" if isinstance(form, dict) else f"shape {form}" if form else "no table" for form in (first, now)]
-    return f"{kinds[0]} for one solution and {kinds[1]} for another"
+    return f"{_in_words(first)} for one solution and {_in_words(now)} for another"
+
+
+def _in_words(form: Any) -> str:
+    if isinstance(form, dict):
+        return "a dict"
+    return f"shape {form}" if form else "no table"
 
 
 class Rule:

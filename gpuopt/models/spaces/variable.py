@@ -68,4 +68,6 @@ class Variable:
 
     def shown(self, value: float) -> Any:
         """A number from `Box.values`, as users see it."""
-        return self.texts[int(value)] if self.texts else int(value) if self.whole else float(value)
+        if self.texts:
+            return self.texts[int(value)]
+        return int(value) if self.whole else float(value)
