@@ -4,6 +4,7 @@ import gpuopt
 from gpuopt.methods import SISR
 from gpuopt.models.routing.fleet_rules import Rules
 from gpuopt.models.routing.vehicles import Break, Profile
+from gpuopt.search.routes.start import HOST_NODES
 from tests.cases import Case
 
 EVERY_RULE = Rules(*[True] * len(Rules._fields))._replace(dimensions=2, breaks=2)
@@ -61,7 +62,14 @@ def windows(n=12):
     )
 
 
+def crowd(n=HOST_NODES):
+    """Too many places for the host to find their neighbours."""
+    places = np.random.default_rng(2).integers(0, 1000, (n + 1, 2))
+    return gpuopt.CVRP(places, demands=[0] + [1] * n, capacity=12, rounding="tsplib")
+
+
 CASES = [
+    Case(crowd(), SISR(parts=2, epoch=7), 3, 16, label="crowd"),
     Case(windows(), SISR(parts=2, epoch=3), 3, 8, label="windows"),
     Case("cvrp", SISR(parts=2, epoch=7), 3, 16),
     Case("cvrp", SISR(islands=2, parts=1, epoch=7), 9, 16, label="rounds"),
