@@ -19,6 +19,7 @@ from gpuopt.models.custom.statement import SKIPPED
 from gpuopt.models.pricing import Pricing, price
 
 MAX_DUAL_BYTES = 8 << 10  # of stack, beyond which differences serve for derivatives
+MAX_DECODED_BYTES = 8 << 10  # a GPU makes no larger copy of the values, and decodes each as it is read
 MAX_DUAL_LINES = 2000
 
 
@@ -61,11 +62,13 @@ def translate(plain: Interpreted, bounds_check: bool) -> Translation:
     except (LookupError, RecursionError) as error:
         raise Refusal(f"the compiler could not write it as C++ ({error})") from error
     differentiable = smooth and dual.stack_bytes <= MAX_DUAL_BYTES and dual.text.count("\n") <= MAX_DUAL_LINES
+    is_viewed = space.is_vector and space.is_direct and space.decoding_bytes > MAX_DECODED_BYTES
     source = (
         f'#include "compiler/{"dual" if differentiable else "runtime"}.cuh"\n'
         f"{space.decoding()}namespace program {{\nusing Value = {space.value_type};\n"
         f"constexpr int N = {space.value_count}, RETURNED = {program.returned.size};\n"
         f"constexpr bool NOISY = {int(bool(generators))}, DECODED = {int(space.is_coded)};\n"
+        f"constexpr bool VIEWED = {int(is_viewed)} && LANES > 1;\n"
         f'{whole.text}{dual.text * differentiable}}}\n#include "models/custom/program.cuh"\n'
     )
     stack_bytes = whole.stack_bytes + space.decoding_bytes + 8 * program.returned.size
