@@ -1,6 +1,6 @@
 // From genes to the compiled functions. The space's `decode_values` comes first, and so does the compiler's namespace
-// `program`: it has the number N of values, their type Value, `run`, and the flags NOISY and DECODED; and `run_dual` if
-// DIFFERENTIABLE.
+// `program`: it has the number N of values, their type Value, `run`, and the flags NOISY, DECODED and VIEWED; and
+// `run_dual` if DIFFERENTIABLE.
 #include "models/custom/entry.cuh"
 
 #ifndef PROGRAM_CALL
@@ -9,10 +9,21 @@
 
 namespace program {
 
+// The values of a long vector, each decoded as it is read. A copy would not fit a GPU thread's stack.
+template <class Space>
+struct View {
+    const Space& space;
+    Genes genes;
+
+    DEVICE Value operator[](int d) const { return Value(space.value(d, genes[d])); }
+};
+
 // Call `use` with the values. They are the genes themselves unless those are DECODED, or are a permutation with pins.
 template <class Use>
 DEVICE bool with_values(const Space& space, const int* pins, Genes genes, Use use) {
-    if constexpr (DECODED) {
+    if constexpr (VIEWED) {
+        return use(View<Space>{space, genes});
+    } else if constexpr (DECODED) {
         Value x[N];
         decode_values(space, pins, genes, x);
         return use(static_cast<const Value*>(x));
