@@ -54,7 +54,8 @@ def _flags(translation: "Translation") -> str:
 def too_large(translation: "Translation", device: str, width: Width | None = None) -> str | None:
     """A GPU with little memory free, which its `width` tells of, gives less than the usual room."""
     room = width.stack_room if width and width.gpu and device == "gpu" else STACK_BYTES[device]
-    if (needed := translation.stack_bytes) <= room:
+    needed = translation.stack_bytes + (translation.cpu_copy_bytes if device == "cpu" else 0)
+    if needed <= room:
         return None
     return f"its arrays and lists take {needed:,} bytes, and an evaluation on the {device} has {room:,}"
 

@@ -32,6 +32,7 @@ class Translation:
     stack_bytes: int
     differentiable: bool
     guards: Sequence[Guard]
+    cpu_copy_bytes: int = 0  # of the values, which only `cpu` keeps on its stack as well
 
     def cause_of_fault(self, guard: int) -> str:
         return self.guards[guard].cause + quoted(self.guards[guard].place)
@@ -71,8 +72,9 @@ def translate(plain: Interpreted, bounds_check: bool) -> Translation:
         f"constexpr bool VIEWED = {int(is_viewed)} && LANES > 1;\n"
         f'{whole.text}{dual.text * differentiable}}}\n#include "models/custom/program.cuh"\n'
     )
-    stack_bytes = whole.stack_bytes + space.decoding_bytes + 8 * program.returned.size
-    return Translation(program, generators, source, tables, stack_bytes, differentiable, guards)
+    cpu_copy_bytes = space.decoding_bytes if is_viewed else 0
+    stack_bytes = whole.stack_bytes + space.decoding_bytes - cpu_copy_bytes + 8 * program.returned.size
+    return Translation(program, generators, source, tables, stack_bytes, differentiable, guards, cpu_copy_bytes)
 
 
 def _only_if_feasible(plain: Interpreted, functions: list[Callable[[], Any]]) -> Callable[[], Any]:
