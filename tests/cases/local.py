@@ -35,7 +35,7 @@ CASES = [
     Case(COLOURS, AdaptiveSA(race=0.8), 2, 1500, thorough=False, label="tabu"),
     Case(QUEUES, AdaptiveSA(), 2, 400, thorough=False, label="lists"),
     Case(PRICED, AdaptiveSA(epoch=100, resample=0.5), 2, 700, thorough=False, label="python"),
-    Case("formula", AdaptiveSA(epoch=100, resample=0.5), 3, 300),
+    Case("formula", AdaptiveSA(epoch=100, resample=0.5, race=0.6), 3, 900),
     Case("tsp", AdaptiveSA(), 2, 200, thorough=False),
     Case("tsp", VNS(descent="sampled"), 2, 200, thorough=False),
     Case("formula", VNS(descent="steepest", epoch=100), 2, 900),
