@@ -10,6 +10,7 @@ from gpuopt.search import Search, Span, State, parameter
 from gpuopt.search.local import LocalSearch
 from gpuopt.search.moves import learns_neighbours, neighbourhoods, pricing_of, table_of
 from gpuopt.search.policies import LEVELS, Heat, Policy, final_runs, heats, variations
+from gpuopt.search.rounds import constraint_count
 
 MIN_HEAT = 20  # steps for each variable, below which a heat would show nothing
 
@@ -41,8 +42,8 @@ class AdaptiveSA(LocalSearch):
         """From where the chains now stand."""
         kinds = self._variations(search)
         policies = [[kind.at_level(level) for kind in kinds] for level in LEVELS]
-        hottest = 2 * self.first_acceptance if search.start is None else 0
-        finals = [[policy.for_final(hottest) for policy in row] for row in policies]
+        usual = self.first_acceptance if search.start is None and self.race else 0  # a start must not melt
+        finals = [[policy.for_final(usual) for policy in row] for row in policies]
         table = [[[astuple(policy) for policy in row] for row in rows] for rows in (policies, finals)]
         state.policies = search.upload(np.array(table, search.dtype("Policy")))
         state.neighbourhoods = search.upload(table_of(neighbourhoods(search.problem)))
@@ -100,7 +101,8 @@ class AdaptiveSA(LocalSearch):
 
     def _race(self, search: Search, state: State) -> dict[str, Any]:
         arrays = {name: getattr(state, name) for name in ("policies", "results", "first_genes", "first_scores")}
-        return arrays | {"levels": len(LEVELS), "kinds": len(self._variations(search))}
+        fallback = 1 if self.race and constraint_count(search.problem) else 0  # rules mostly want a colder level
+        return arrays | {"levels": len(LEVELS), "kinds": len(self._variations(search)), "fallback": fallback}
 
 
 def _rules(search: Search) -> int:

@@ -116,7 +116,7 @@ def _of_vector(problem: Model, part: Segment) -> Iterator[tuple[str, float]]:
     yield from (("RELABEL", 1), ("TRADE", pairs), ("TRANSFER_TWO", pairs))
     if not is_binary:
         yield from (("NUDGE", 1), ("TRANSFER", pairs))
-    if not levels.all():
+    if not levels.all() or is_one_sum:
         return
     yield from (("RECALL", 0.25), ("RECALL_TRADE", pairs / 4))
     if _rule_variables(pricing) is not None:

@@ -15,7 +15,6 @@ FINAL_WARMTH = 3  # a long run gains from a hotter start than the short one that
 FEASIBLE_SHARE = 0.003  # of the time under a Lagrangian, if the rules were broken independently
 MAX_BROKEN_SHARE = 0.6
 MAX_LAGRANGIAN_RULES = 100
-QUICK_RISE = 0.05
 RUN_STEPS = 1200  # times the square of the size: beyond this, several runs find more than a longer one
 MAX_RUNS = 16
 
@@ -29,7 +28,7 @@ class Policy:
     guide_share: float = 0.5  # of the energy; the rest is the cost itself
     stiffness: float = 0.0  # of a Lagrangian: the temperatures by which a typical change to a rule is penalised
     broken_share: float = 0.0  # of the time, for which a Lagrangian lets each rule be broken
-    weight_rise: float = 0.01  # of a broken rule's weight, with each block of moves
+    weight_rise: float = 0.003  # of a broken rule's weight, with each block of moves
     weight_fade: float = 0.5  # of all weights together beside the rise of the broken, while the chain is cheap enough
     sharp: bool = False  # the guide is close to the cost
     lagrangian: bool = False  # otherwise each rule has a weight
@@ -43,9 +42,10 @@ class Policy:
         first, last = (min(share * factor, max(share, MAX_ACCEPTANCE)) for share in astuple(self)[:2])
         return replace(self, first_acceptance=first, last_acceptance=last)
 
-    def for_final(self, hottest: float) -> "Policy":
-        first = self.first_acceptance
-        return replace(self, first_acceptance=max(first, min(first * FINAL_WARMTH, hottest)))
+    def for_final(self, usual: float) -> "Policy":
+        """It starts hotter, to between the second level and twice the `usual` first acceptance."""
+        warmed = min(max(self.first_acceptance, LEVELS[1] * usual) * FINAL_WARMTH, 2 * usual)
+        return replace(self, first_acceptance=max(self.first_acceptance, warmed))
 
 
 def variations(plain: Policy, rules: int, guided: bool, stiffness: float) -> list[Policy]:
@@ -55,8 +55,6 @@ def variations(plain: Policy, rules: int, guided: bool, stiffness: float) -> lis
         share = min(MAX_BROKEN_SHARE, 1 - FEASIBLE_SHARE ** (1 / rules))
         loose = replace(plain, lagrangian=True, broken_share=share, stiffness=stiffness / rules)
         found += [loose, replace(loose.cooled(LEVELS[1]), broken_share=share / 2)]
-    if rules > 1:
-        found.append(replace(plain, weight_rise=QUICK_RISE))
     if guided:
         found += [replace(plain, guide_share=0), replace(plain, sharp=not plain.sharp)]
     return found

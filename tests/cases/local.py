@@ -30,8 +30,8 @@ COLOURS = Problem(Integer([0] * 12, 3), lambda x: (x[A] == x[B]).sum(), jit=True
 QUEUES = Problem(Lists(12, 6), lambda x: max(FLOWS[0, q].sum() for q in x), lambda x: [len(q) - 3 for q in x], jit=True)
 
 CASES = [
-    Case(PLACES, SA(epoch=100), 2, 300, thorough=False, label="priced"),
-    Case(PLACES, SAOST(samples=2, levels=4), 2, 300, thorough=False, label="priced"),
+    Case(PLACES, SA(epoch=100), 2, 300, label="priced"),
+    Case(PLACES, SAOST(samples=2, levels=4), 2, 300, label="priced"),
     Case(COLOURS, AdaptiveSA(race=0.8), 2, 1500, thorough=False, label="tabu"),
     Case(QUEUES, AdaptiveSA(), 2, 400, thorough=False, label="lists"),
     Case(PRICED, AdaptiveSA(epoch=100, resample=0.5), 2, 700, thorough=False, label="python"),

@@ -27,7 +27,7 @@ from gpuopt.compiler.statements import Add, Body, Buffer, Declare, Define, Let, 
 SHARP = Buffer("bool", (), TRUTH)
 """Set by the search, and constant while it walks."""
 
-MIN_OPERANDS = 3  # of a maximum; one of two is rarely flat
+MIN_OPERANDS = 4  # of a maximum; one of fewer is rarely flat
 MAX_EXTREMES = 8  # that are worked out in a loop; a sum of more is not flat
 MIN_PENALTY, MAX_PENALTY = 1e6, 1e12  # a constant this bad is a penalty; an infinite one counts as the latter
 PENALTY_SLOPE = 1e-6  # its rise with each typical step, as a share of it
@@ -130,7 +130,7 @@ class Guide:
             self._followers.setdefault(maker, []).append(replace(maker, **changes))
 
     def _extreme(self, expr: Expr, op: str, sign: int) -> Expr:
-        """One of two operands is left alone, unless an operand is itself the extreme of many."""
+        """One of a few operands is left alone, unless an operand is itself the extreme of many."""
         operands = _operands(expr, op)
         varying = [operand for operand in operands if operand.varies]
         smoothed = [self.smooth(operand, sign) if self._is_extreme(operand) else operand for operand in varying]

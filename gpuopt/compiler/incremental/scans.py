@@ -52,7 +52,8 @@ from gpuopt.compiler.statements import (
 
 MAX_TRACE = 1 << 20  # numbers
 MIN_SAVES = 4  # of the state, along the loop
-WORK_PER_SAVE = 8  # operations of the loop for each number that is saved
+TRIPS_PER_LOOK = 8  # at least, between comparisons of a large state with the saved one
+WORK_PER_SAVE = 24  # operations of the loop for each number that is saved
 
 FIRST, LAST = (new_temp("int", Range(0, 2**30)) for _ in range(2))
 """One more than the first and the last position that a move changes. With FIRST at 0, nothing saved is used."""
@@ -153,14 +154,15 @@ class Scan:
         self.loop, self.count, self.offset = loop, loop.count.data, offset
         self.state = [_part(buffer, stores, loop, after, self.count) for buffer, stores in written(loop.body).items()]
         self.width, self.effort = sum(part.size for part in self.state), effort_of(loop.body)
-        self.stride = 2 ** max(0, math.ceil(math.log2(max(WORK_PER_SAVE * self.width / self.effort, 1))))
+        wanted = 2 ** math.ceil(math.log2(max(WORK_PER_SAVE * self.width / self.effort, 1)))
+        self.stride = max(min(wanted, self.count // MIN_SAVES), 1)
         self.stretches = -(-self.count // self.stride)
         self.room = self.width * (self.stretches + 1)
         if not self.width or not written([loop]).keys() <= {
             s.buffer for s in before if isinstance(s, Declare | Define)
         }:
             raise Unsuited("a loop writes results as it goes")
-        if self.stretches < MIN_SAVES or self.room > MAX_TRACE:
+        if self.width > self.effort * self.stride / 2 or self.room > MAX_TRACE:
             raise Unsuited("a loop carries too large a state to be saved along the way")
         self.first_trip, self.last_trip = _reach(loop, before, self.count, layout)
         self.cost = next((part for part in self.state if _is_rising_cost(part, loop, after, cost)), None)
@@ -208,9 +210,14 @@ class Scan:
         trips = rewritten(self.loop.body, lambda expr: substitute(expr, {self.loop.index: trip}))
         if self.stride > 1:
             trips = [Loop(within, clamp(self._trip(following) - stretch * self.stride, 0, self.stride), trips)]
-        looks: Body = [If(self._trip(following) > self.last_trip.at(LAST), [self._rejoin(following, label)], [])]
+        may_rejoin = self._trip(following) > self.last_trip.at(LAST)
+        if any(part.adds_up for part in self.state):  # the saved totals change to the end
+            may_rejoin = may_rejoin & ~SAVING
+        if self.width > TRIPS_PER_LOOK > self.stride:
+            may_rejoin = may_rejoin & (following % (TRIPS_PER_LOOK // self.stride)).equals(0)
+        looks: Body = [If(may_rejoin, [self._rejoin(following, label)], [])]
         if self.cost:
-            hopeless = self._present(self.cost, following) > LIMIT
+            hopeless = ~SAVING & (self._present(self.cost, following) > LIMIT)
             looks.append(If(hopeless, [Store(GAVE_UP, (), TRUE), Guard(TRUE)], []))
         save = self._for_state(
             lambda part, k: Store(TRACE, (self._slot(part, following, k),), self._present(part, following, k))
@@ -219,7 +226,8 @@ class Scan:
             Let(stretch, clamp(start + step, 0, self.stretches - 1)),
             Add(EFFORT, (), const(min(int(self.effort * self.stride / 2), 2**20))),
             *trips,
-            If(SAVING, save, [If(following < self.stretches, looks, [])]),
+            If(following < self.stretches, looks, []),
+            If(SAVING, save, []),
         ]
         restore = self._for_state(
             lambda part, k: Store(part.buffer, part.place(self._trip(start), k), self._saved(part, start, k))

@@ -8,12 +8,13 @@ RECORD Race {
     Score* first_scores;
     int levels;
     int kinds;
+    int fallback;  // the level to take if the heats were too short to tell: none was run, or none ended feasible
 
     // Of the first `count` entrants; of equal results, the first.
     DEVICE int leader(int count) const {
         int best = 0;
         for (int entrant = 1; entrant < count; ++entrant) best = results[entrant] < results[best] ? entrant : best;
-        return best;
+        return results[best].violation > 0 ? fallback : best;
     }
 
     DEVICE Policy policy(int entrant, bool is_final) const {
@@ -27,14 +28,17 @@ KERNEL void adaptive_remember(Team team, int c, Model model, Chains chains, Race
     if (team.rank == 0) race.first_scores[c] = chains.scores[c];
 }
 
-// The results of like heats scatter by about the last temperature times the root of the size. The usual level, which
-// is the first entrant, is given a quarter of that, so that chance seldom unseats it.
+// The results of like heats scatter by about the last temperature times the root of the size, and short heats favour
+// the cold. So the usual level, which is the first entrant, gets a head start in that unit. Under rules it gets less,
+// since the colder levels are then often the better in a long run too.
+constexpr double HEAD_START = local::Walker::RULES ? 0.25 : 1.5;
+
 KERNEL void adaptive_judge(Solo team, int, Model model, Schedule schedule, Race race, int count) {
     for (int c = 0; c < count; ++c) {
         const Annealer& own = schedule.annealers[c];
         Score result = own.best;
         if (own.entrant == 0 && result.violation == 0)
-            result.cost -= Cost(0.25 * own.thermostat.temperature * root_of(double(model.space.n)));
+            result.cost -= Cost(HEAD_START * own.thermostat.temperature * root_of(double(model.space.n)));
         race.results[own.entrant] = min_of(race.results[own.entrant], result);
     }
 }

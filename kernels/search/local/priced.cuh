@@ -89,14 +89,15 @@ struct Walker {
         }
     }
 
-    // Call `changed(rule, rise)` for each broken rule whose guide this lane's step changes. Under a count or a maximum,
-    // that shows the way when the rule's own excess does not.
+    // Call `changed(rule, rise)` for each broken rule whose guide this lane's step changes, but not its excess. Under a
+    // count or a maximum, that shows the way.
     template <class Changed>
     DEVICE void for_changed_guides(Changed changed) const {
         if constexpr (priced::GUIDED_RULES) {
             ledger.preview<OUTPUTS, priced::REAL_OUTPUTS>(priced::FIRST_OUTPUT, [&](int i, double from, double to) {
                 const int rule = i - priced::RETURNED - 1;
                 if (rule < 0 || !(excess(rule) > 0) || !is_finite(to - from)) return;
+                if (excess(rule, output(1 + rule)) != excess(rule)) return;
                 changed(rule, is_finite(pricing.upper[rule]) ? to - from : from - to);
             });
         }
