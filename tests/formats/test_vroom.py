@@ -99,6 +99,14 @@ def test_coordinates_alone_give_great_circles_and_say_so(problem_of, reply_to):
         )
 
 
+def test_many_jobs_at_a_few_places_need_no_matrix_of_all_jobs(problem_of, reply_to):
+    jobs = [{"id": k, "location_index": 1 + k % 2, "setup": 5} for k in range(2500)]
+    problem = problem_of({"vehicles": [{"id": 1, "end_index": 0}], "jobs": jobs, "matrices": DAY["matrices"]})
+    assert problem.distances.table.shape == (4, 4)  # a vehicle with no start has a place of its own
+    summary = reply_to(problem, [[problem.depots + job for job in (0, 2, 1, 3)]])["summary"]
+    assert (summary["duration"], summary["setup"], summary["unassigned"]) == (600 + 910, 10, 2496)
+
+
 def changed(path, value):
     request = part = copy.deepcopy(DAY)
     *way, last = (int(key) if key.isdecimal() else key for key in path.split("."))

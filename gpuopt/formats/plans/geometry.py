@@ -33,7 +33,7 @@ def is_on_earth(distances: Distances) -> bool:
 def positions(distances: Distances) -> Floats:
     """Each place's x and y: its longitude and latitude on the earth, or an estimate if there is only a matrix."""
     if distances.coordinates is None:
-        return _embedding(distances.table)
+        return _embedding(distances.table)[distances.place_of(range(distances.n))]
     if not is_on_earth(distances):
         return distances.coordinates[:, :2]
     degrees = distances.coordinates[:, ::-1].copy()

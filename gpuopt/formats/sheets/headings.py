@@ -8,6 +8,7 @@ from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 from gpuopt.formats.sheets.units import CURRENCIES, CURRENCY_SIGNS, MONEY_SIZES, UNITS, Unit
+from gpuopt.models.routing.vehicles import RATES
 
 _BRACKETS = re.compile(r"\((.*?)\)|\[(.*?)\]")
 _HUMP = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})")
@@ -18,8 +19,7 @@ _NOT_A_UNIT = re.compile(  # what brackets may say without bearing on the number
     r"\b(per (stop|visit|order|drop|vehicle|truck|van|route|trip|day)|h+ mm( ss)?|in|max|maximum|total|optional|"
     r"required|est|estimated|approx|planned|daily|gross|net|number|integer|decimal|calendar)\b"
 )
-TIME_RATES = ("duration_cost", "travel_time_cost", "overtime_cost")
-MONEY_ROLES = ("prize", "lateness_cost", "fixed_cost", "distance_cost", *TIME_RATES)
+MONEY_ROLES = ("prize", "lateness_cost", "fixed_cost", *RATES)
 _ASIDES = re.compile(r"\b(created|updated|modified|edited|timestamp|timezone|time zone|notes?|comments?|remarks?)\b")
 
 

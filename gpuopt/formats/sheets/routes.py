@@ -69,9 +69,12 @@ def read_routes(
 def _costs_distance(problem: VRP) -> bool:
     """Whether its objective is a plain distance, and so has that unit."""
     others = problem.balance_cost or problem.commitments.change_cost or problem.lateness_costs.any()
-    rates = {tuple(getattr(kind, rate) for rate in RATES) for kind in problem.vehicle_types}
-    plain = tuple(getattr(VehicleType(), rate) for rate in RATES)
-    return bool(np.isinf(problem.prizes[problem.depots :]).all() and rates == {plain} and not others)
+    plain = VehicleType()
+    costs = ("fixed_cost", *RATES)
+    has_plain_costs = all(
+        getattr(kind, cost) == getattr(plain, cost) for kind in problem.vehicle_types for cost in costs
+    )
+    return bool(np.isinf(problem.prizes[problem.depots :]).all() and has_plain_costs and not others)
 
 
 def _settle_roles(sheet: Sheet) -> None:

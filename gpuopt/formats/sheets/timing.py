@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from gpuopt.formats.sheets.columns import Sheet
-from gpuopt.formats.sheets.headings import TIME_RATES
 from gpuopt.formats.sheets.nights import ANY_TIME, Period, Window, has_hours, passes_midnight, working_period
 from gpuopt.formats.sheets.stops import Stops
 from gpuopt.formats.sheets.times import DAY, Calendar, amounts, holds_moments, split_ranges
@@ -19,12 +18,14 @@ from gpuopt.formats.source import quoted
 from gpuopt.formats.table import looks_numeric
 from gpuopt.formats.values import Ints, Values
 from gpuopt.models.inputs import Floats
+from gpuopt.models.routing.vehicles import LIMITS, RATES
 
 WINDOW_ROLES = ("earliest", "latest", "window")
 BREAK_ROLES = ("break_earliest", "break_latest", "break_window")
-_LIMITS = ("max_duration", "max_travel_time", "overtime_after")
+_TIME_LIMITS = tuple(name for name, limit in LIMITS.items() if limit.measure.quantity == "time")
+_TIME_RATES = tuple(name for name, measure in RATES.items() if measure.quantity == "time")
 _STAYS = ("service_time", "setup_time", "reload_time", "break_duration", "max_lateness")
-RULES = (*WINDOW_ROLES, *BREAK_ROLES, *_LIMITS, *TIME_RATES, "release_time")
+RULES = (*WINDOW_ROLES, *BREAK_ROLES, *_TIME_LIMITS, *_TIME_RATES, "max_duration", "overtime_after", "release_time")
 """The roles by which travel times come to matter."""
 
 MAX_SERVICE = 240  # minutes; bare numbers beyond it may be seconds, and 15:00 a time of day

@@ -11,7 +11,6 @@ from gpuopt.errors import InputError
 from gpuopt.formats.options import Options
 from gpuopt.formats.sheets.cargo import Cargo
 from gpuopt.formats.sheets.columns import NO, YES, Sheet
-from gpuopt.formats.sheets.headings import TIME_RATES
 from gpuopt.formats.sheets.money import Accounts
 from gpuopt.formats.sheets.nights import Window
 from gpuopt.formats.sheets.stop_types import type_key
@@ -23,6 +22,8 @@ from gpuopt.formats.source import quoted
 from gpuopt.formats.table import looks_numeric
 from gpuopt.formats.values import Values
 from gpuopt.formats.wording import first_few
+from gpuopt.models.routing.measures import Quantity
+from gpuopt.models.routing.vehicles import LIMITS, RATES
 
 Fields = dict[str, Any]
 """Those of a `VehicleType`, with rows of the sheet of stops for nodes."""
@@ -30,6 +31,7 @@ Fields = dict[str, Any]
 Columns = dict[str, list[Any]]
 """Each field's value for each row of a sheet of vehicles."""
 
+_ROLES = {"max_distance": "max_length"}  # where a column's role is not the name of its field
 _AT_WORK = re.compile("active|available|enabled|ok|ready|free|idle|working|on(duty|road)?|inservice|operational")
 _NOT_AT_WORK = re.compile(
     "inactive|(un|not)available|disabled|off(duty|road|theroad)?|outofservice|(in)?(maintenance|repair|workshop)|"
@@ -141,17 +143,35 @@ class Garage:
         columns: Columns = {}
         if any(role in fleet for role in WINDOW_ROLES):
             columns["shift"] = self.timing.single_windows(fleet, "a shift")
-        for role in (role for role in ("max_duration", "max_travel_time", "overtime_after") if role in fleet):
-            columns[role] = self.timing.spans(fleet, role, math.inf).tolist()
-        if "max_stops" in fleet:
-            columns["max_stops"] = fleet.numbers("max_stops", math.inf).array.tolist()
+        for role in (role for role in ("max_duration", "overtime_after") if role in fleet):
+            columns[role] = self._limit(fleet, role, "time")
+        for name, limit in LIMITS.items():
+            if (role := _ROLES.get(name, name)) in fleet:
+                columns[name] = self._limit(fleet, role, limit.measure.quantity)
         if "speed_factor" in fleet:
             columns["speed_factor"] = fleet.numbers("speed_factor", 1.0).array.tolist()
-        if "max_length" in fleet:
-            values, unit = amounts(fleet, "max_length", "length", blank=0.0)
-            lengths = fleet.converted(values, "max_length", unit, self._length_unit(fleet, "max_length")).array
-            columns["max_distance"] = [length or None for length in lengths.tolist()]
         return columns
+
+    def _limit(self, fleet: Sheet, role: str, quantity: Quantity) -> list[float]:
+        """An empty cell is no limit, and nor is a length of 0."""
+        if quantity == "time":
+            return self.timing.spans(fleet, role, math.inf).tolist()
+        if quantity == "count":
+            return fleet.numbers(role, math.inf).array.tolist()
+        values, unit = amounts(fleet, role, "length", blank=0.0)
+        lengths = fleet.converted(values, role, unit, self._length_unit(fleet, role)).array
+        return [length or math.inf for length in lengths.tolist()]
+
+    def _rate(self, fleet: Sheet, role: str, quantity: Quantity) -> list[float]:
+        """The cost of each of the problem's own units."""
+        if quantity == "time":
+            return self.timing.rates(fleet, role, self.accounts.amounts(fleet, role, 0.0)).tolist()
+        if quantity == "count":
+            return self.accounts.amounts(fleet, role, 0.0).tolist()
+        per_unit = factor(self._length_unit(fleet, role), fleet.unit(role) or KILOMETRE)
+        if math.isnan(per_unit):
+            raise fleet.error(f"{fleet.title(role)} must be for a length, such as a km or a mile")
+        return (self.accounts.amounts(fleet, role) * per_unit).tolist()
 
     def _costs(self, fleet: Sheet) -> Columns:
         columns: Columns = {}
@@ -159,16 +179,13 @@ class Garage:
             if fleet.unit("fixed_cost") not in (None, UNITS["day"]):
                 raise fleet.error(f"{fleet.title('fixed_cost')} must be for one day or route")
             columns["fixed_cost"] = self.accounts.amounts(fleet, "fixed_cost", 0.0).tolist()
-        for role in (role for role in TIME_RATES if role in fleet):
-            columns[role] = self.timing.rates(fleet, role, self.accounts.amounts(fleet, role, 0.0)).tolist()
+        for role in (role for role in RATES if role in fleet):
+            columns[role] = self._rate(fleet, role, RATES[role].quantity)
         if "overtime_cost" in fleet:
             fleet.notes.append("overtime is paid on top of the other costs")
         if "distance_cost" in fleet:
-            per_unit = factor(self._length_unit(fleet, "distance_cost"), fleet.unit("distance_cost") or KILOMETRE)
-            if math.isnan(per_unit):
-                raise fleet.error(f"{fleet.title('distance_cost')} must be for a length, such as a km or a mile")
-            columns["distance_cost"] = (self.accounts.amounts(fleet, "distance_cost") * per_unit).tolist()
-        elif "duration_cost" in fleet or "travel_time_cost" in fleet:
+            return columns
+        if "duration_cost" in fleet or "travel_time_cost" in fleet:
             columns["distance_cost"] = [0.0] * len(fleet)
             fleet.notes.append("distance costs nothing")
         elif columns:

@@ -11,11 +11,13 @@ from gpuopt.formats.options import Options
 from gpuopt.formats.source import MAX_MATRIX_NODES, Source, quoted
 from gpuopt.formats.vroom.request import Matrices, Place, Request
 from gpuopt.models.inputs import Floats
-from gpuopt.models.routing.distances import Distances
+from gpuopt.models.routing.distances import TABLE_LIMIT, Distances
 from gpuopt.models.routing.vehicles import Profile
 
 HOUR = 3600
 ANYWHERE = Place(None, None)  # where a vehicle with no start is: no way from any task
+
+MIN_NODES_TO_A_PLACE = 2  # from which smaller tables are worth a look-up of each node's place
 
 _DEFAULT_SPEED = 50.0  # km/h as the crow flies, for a motor vehicle
 _SLOWER_PROFILES = {"bike|bicycle|cycl": 12.0, "foot|walk|pedestrian|hiking|wheelchair": 4.0}
@@ -39,8 +41,11 @@ class Network:
         needs_distance = any(vehicle.per_km or vehicle.max_distance is not None for vehicle in request.vehicles)
         self.metres = 1.0 if self.reports_distance or needs_distance else None
         self.tables: Matrices = {}
+        self.locations = list(map(self._location, places))
+        self._nodes: Sequence[int] = range(len(places))  # that have a row of the tables
         if self.by_index or ANYWHERE in places:
-            source.limit(len(places), MAX_MATRIX_NODES, "tasks, starts and ends")
+            self._share_places()
+            source.limit(len(self._nodes), MAX_MATRIX_NODES, "tasks, starts and ends")
             self.tables = {name: self._tables(name) for name in self.given}
         else:
             self._need_coordinates("there are no matrices")
@@ -51,9 +56,22 @@ class Network:
                 f"no matrix gives the roads, so travel is along great circles at {speeds}; --speed changes that"
             )
 
-    def location(self, place: Place) -> Hashable:
+    def _location(self, place: Place) -> Hashable:
         """What is the same for tasks at one place."""
         return place.row if self.by_index else place.location
+
+    def _share_places(self) -> None:
+        """If there are many nodes at far fewer places, the tables get a row for each place, and not for each node."""
+        first_nodes: dict[Hashable, int] = {}
+        for node, location in enumerate(self.locations):
+            first_nodes.setdefault(location, node)
+        is_worthwhile = len(self.places) > max(TABLE_LIMIT, MIN_NODES_TO_A_PLACE * len(first_nodes))
+        matrices = [matrix for own in self.given.values() for matrix in own.values()]
+        staying_is_free = not any(matrix.diagonal().any() for matrix in matrices)
+        if is_worthwhile and staying_is_free:
+            rows = {location: row for row, location in enumerate(first_nodes)}
+            self.locations = [rows[location] for location in self.locations]
+            self._nodes = list(first_nodes.values())
 
     def longest_leg(self) -> float:
         """In seconds, or more."""
@@ -74,6 +92,7 @@ class Network:
         first = next(iter(profiles.values()))
         return {
             "coordinates": self.coordinates,
+            "locations": self.locations,
             "metric": "euclidean" if self.coordinates is None else "great-circle",
             "distances": first.distances,
             "durations": first.durations,
@@ -90,20 +109,20 @@ class Network:
         return Profile(distances=tables["distances"], durations=tables["durations"], edge_costs=tables.get("costs"))
 
     def _tables(self, name: str) -> dict[str, Floats]:
-        """Its matrices with a row for each node."""
+        """Its matrices with a row for each of `_nodes`."""
         tables = {
             kind: self._by_node(matrix, f"{kind!r} of {quoted(name)}") for kind, matrix in self.given[name].items()
         }
         if "durations" not in tables:
             self._need_coordinates(f"there are no durations for the profile {quoted(name)}")
-            tables.setdefault("distances", np.rint(self._great_circles(range(len(self.places)))))
+            tables.setdefault("distances", np.rint(self._great_circles(self._nodes)))
             tables["durations"] = np.rint(tables["distances"] / 1000 / self.speeds[name] * HOUR)
         elif self.metres and "distances" not in tables:
             self._need_coordinates(f"per_km and max_distance need distances, which the profile {quoted(name)} lacks")
             self.source.warn(f"the profile {quoted(name)} has no distances, so they are those of great circles")
-            tables["distances"] = np.rint(self._great_circles(range(len(self.places))))
+            tables["distances"] = np.rint(self._great_circles(self._nodes))
         if ANYWHERE in self.places:
-            nowhere = self.places.index(ANYWHERE)
+            nowhere = self._nodes.index(self.places.index(ANYWHERE))
             for table in tables.values():
                 table[nowhere] = table[:, nowhere] = 0
         return tables
@@ -116,7 +135,7 @@ class Network:
                 raise self.source.error(
                     f"{self._owner(node)} has the index {place.row}, but {what} has {len(matrix)} rows"
                 )
-        rows = [place.row or 0 for place in self.places]
+        rows = [self.places[node].row or 0 for node in self._nodes]
         return matrix[np.ix_(rows, rows)]
 
     def _coordinates(self) -> Floats | None:
@@ -135,8 +154,8 @@ class Network:
                 raise self.source.error(f"{cause}, so {self._owner(node)} needs a [longitude, latitude] on the earth")
 
     def _great_circles(self, rows: Sequence[int]) -> Floats:
-        """In metres, from those nodes to all."""
-        distances, every = Distances(self.coordinates, metric="great-circle"), np.arange(len(self.places))
+        """In metres, from those nodes to all of `_nodes`."""
+        distances, every = Distances(self.coordinates, metric="great-circle"), np.array(self._nodes)
         return np.array([1000 * distances(np.full(len(every), row), every) for row in rows])
 
     def _owner(self, node: int) -> str:

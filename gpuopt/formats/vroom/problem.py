@@ -73,7 +73,6 @@ def read_vroom(source: Source, options: Options) -> VroomProblem:
         time_windows=by_node([_from_origin(task.windows, origin) for task in tasks], None),
         service_time=by_node([task.service for task in tasks]),
         setup_time=by_node([task.setup for task in tasks]),
-        locations=list(map(network.location, places)),
         priorities=by_node([task.priority for task in tasks]),
         labels=_depot_names(list(depots)) + [task.description or f"{task.type} {task.id}" for task in tasks],
         **network.arguments(),

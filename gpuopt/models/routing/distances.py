@@ -23,6 +23,7 @@ TABLE_LIMIT = 2000
 MAX_COORDINATE = 1e150  # its square must be finite
 NARROW_LIMIT = 2.0**27  # 16 such lengths fit in an int
 NARROW_RANGE = 2**14  # the longest length over a short one, up to which that leaves the short one enough digits
+BLOCK_ROWS = 64  # of distances that are searched at a time
 SAMPLED_PLACES = 64  # from which a short length is found
 
 _constant = kernel_file("models/routing/distances.cuh").constant
@@ -55,10 +56,13 @@ class DeviceDistances:
 
 
 class Distances:
-    """Callable on arrays of place numbers. Given both a matrix and coordinates, the matrix rules.
+    """Callable on arrays of node numbers. Given both a matrix and coordinates, the matrix rules.
 
     `matrix` is kept as given. Everything else gives a `forbidden` edge a penalty for its length: more than any
     whole plan that avoids such edges, so a search needs to know nothing of them.
+
+    Where many nodes share a few places, `places` gives each node's row of the matrix. Then `matrix`, `table` and
+    `forbidden` have a row for each place, and all else goes by nodes.
     """
 
     def __init__(
@@ -67,12 +71,13 @@ class Distances:
         matrix: ArrayLike | None = None,
         metric: str = "euclidean",
         rounding: str = "exact",
+        places: NDArray[np.int32] | None = None,
     ) -> None:
         if metric not in METRICS:
             raise unknown("metric", metric, METRICS)
         if rounding not in ROUNDINGS:
             raise unknown("rounding", rounding, ROUNDINGS)
-        self.metric, self.rounding = metric, rounding
+        self.metric, self.rounding, self.places = metric, rounding, places
         self.unit = "km" if metric in EARTH_RADIUS and matrix is None else None  # a reader may know better
         self._formula, rule = METRICS[metric if matrix is None else "euclidean"]
         self._rounding = {"tsplib": rule, "exact": _NOT_ROUNDED, "dimacs": _TENTHS}[rounding]
@@ -85,7 +90,8 @@ class Distances:
         if self.matrix is not None:
             with np.errstate(over="ignore"):
                 self.matrix = self._rounded(self.matrix)
-        sizes = {len(given) for given in (self.coordinates, self.matrix) if given is not None}
+        by_node = self.matrix if places is None else places
+        sizes = {len(given) for given in (self.coordinates, by_node) if given is not None}
         if len(sizes) != 1:
             raise InputError(
                 "the coordinates and distances differ in size" if sizes else "give coordinates or distances"
@@ -95,21 +101,31 @@ class Distances:
         self.whole = rounding == "tsplib" or (self.matrix is not None and is_whole(self.table))
 
     @classmethod
-    def derived(cls, table: Floats, coordinates: Floats | None = None) -> "Distances":
-        """From a table of our own making, in which no entry is taken for a forbidden edge."""
+    def derived(cls, table: Floats, like: "Distances | None" = None) -> "Distances":
+        """From a table of our own making, in which no entry is taken for a forbidden edge, for the nodes of `like`."""
         made = cls(matrix=[[0]])
         made.matrix = made.table = table
         np.fill_diagonal(table, 0)
-        made.coordinates, made.n = coordinates, len(table)
+        made.n = len(table)
+        if like is not None:
+            made.coordinates, made.places, made.n = like.coordinates, like.places, like.n
         made.symmetric, made.whole = np.array_equal(table, table.T), is_whole(table)
         return made
 
     def __call__(self, a: ArrayLike, b: ArrayLike) -> Floats:
         a, b = np.asarray(a), np.asarray(b)
         if self.matrix is not None:
-            return self.table[a, b]
+            return self.table[self.place_of(a), self.place_of(b)]
         lengths = self.across([np.abs(axis[a] - axis[b]) for axis in self.points.T])
         return np.where(a == b, 0.0, lengths) if self._rounding == _NEXT else lengths
+
+    def place_of(self, nodes: ArrayLike) -> NDArray[Any]:
+        """Their rows of the tables."""
+        return np.asarray(nodes) if self.places is None else self.places[np.asarray(nodes)]
+
+    @property
+    def place_count(self) -> int:
+        return self.n if self.matrix is None else len(self.matrix)
 
     def across(self, gaps: list[Floats]) -> Floats:
         """The distances between points that lie so far apart along each axis."""
@@ -122,8 +138,8 @@ class Distances:
         """Those of the legs from `a` to `b` that are forbidden."""
         if self.forbidden is None:
             return []
-        legs = np.column_stack([a, b])
-        return [(first, second) for first, second in legs[self.forbidden[legs[:, 0], legs[:, 1]]].tolist()]
+        legs = np.column_stack([a, b])[self.forbidden[self.place_of(a), self.place_of(b)]]
+        return [(first, second) for first, second in legs.tolist()]
 
     @cached_property
     def points(self) -> Floats:
@@ -149,7 +165,7 @@ class Distances:
 
     @cached_property
     def table(self) -> Floats:
-        """All n × n distances."""
+        """The distances between all places."""
         if self.matrix is not None:
             if self.forbidden is None:
                 return self.matrix
@@ -163,20 +179,32 @@ class Distances:
 
     def quickly(self, a: ArrayLike, b: ArrayLike) -> Floats:
         """The same distances for large batches, from the table if there are few enough places."""
-        return self.table[np.asarray(a), np.asarray(b)] if self.n <= TABLE_LIMIT else self(a, b)
+        return self.table[self.place_of(a), self.place_of(b)] if self.n <= TABLE_LIMIT else self(a, b)
 
     def neighbours(self, k: int, among: NDArray[np.int64] | None = None) -> NDArray[np.int32]:
-        """For each place, the `min(k, n - 1)` others that are nearest from it, nearest first. It reads all pairs.
+        """For each node, the `min(k, n - 1)` others that are nearest from it, nearest first. It reads all pairs.
 
-        Given `among`, only those places count, and they are numbered by their positions in it.
+        Given `among`, only those nodes count, and they are numbered by their positions in it.
         """
-        places = np.arange(self.n) if among is None else among
-        near = np.empty((len(places), min(k, len(places) - 1)), np.int32)
-        for first in range(0, len(places) if near.size else 0, 64):
-            lengths = self.quickly(places[first : first + 64, None], places)
+        nodes = np.arange(self.n) if among is None else among
+        near = np.empty((len(nodes), min(k, len(nodes) - 1)), np.int32)
+        if not near.size:
+            return near
+        if self.places is not None:
+            return self._neighbours_by_place(near.shape[1], self.places[nodes])
+        for first in range(0, len(nodes), BLOCK_ROWS):
+            lengths = self.quickly(nodes[first : first + BLOCK_ROWS, None], nodes)
             np.fill_diagonal(lengths[:, first:], np.inf)
-            near[first : first + 64] = _least_in_rows(lengths, near.shape[1])
+            near[first : first + BLOCK_ROWS] = _least_in_rows(lengths, near.shape[1])
         return near
+
+    def _neighbours_by_place(self, k: int, places: NDArray[np.int32]) -> NDArray[np.int32]:
+        """A place's list has one node more than is wanted. Each of its nodes leaves out itself, or else the last."""
+        blocks = np.split(self.table, range(BLOCK_ROWS, len(self.table), BLOCK_ROWS))
+        lists = np.vstack([_least_in_rows(block[:, places], k + 1) for block in blocks])[places]
+        is_kept = lists != np.arange(len(places))[:, None]
+        is_kept[is_kept.all(axis=1), -1] = False
+        return lists[is_kept].reshape(-1, k).astype(np.int32)
 
     def device(
         self, precise: bool = False, also: Sequence[float] = (), tabulate: bool | None = None
@@ -186,12 +214,13 @@ class Distances:
         dtype = np.int32 if narrow else np.int64
         fields: dict[str, Any] = {
             "table": None,
+            "places": self.places,
             "points": None,
             "lattice": None,
             "spacing": 0.0,
             "radius": EARTH_RADIUS.get(self.metric, 0),
             "scale": scale,
-            "n": self.n,
+            "n": self.place_count,
         }
         formula, axes, rounding, scaled = _TABLE, 0, _NOT_ROUNDED, False
         if self.matrix is not None or (self.n <= TABLE_LIMIT if tabulate is None else tabulate):
@@ -205,6 +234,7 @@ class Distances:
             "Length": dtype,
             "SYMMETRIC": self.symmetric,
             "SCALED": scaled,
+            "SHARED_PLACES": self.places is not None,
             "METRIC": formula,
             "AXES": axes,
             "ROUNDING": rounding,
@@ -248,7 +278,9 @@ class Distances:
             return lengths
         if self._rounding == _TENTHS:
             return np.floor(10 * lengths) / 10
-        return np.ceil(lengths) if self._rounding == _UP else np.floor(lengths + (self._rounding == _NEXT or 0.5))
+        if self._rounding == _UP:
+            return np.ceil(lengths)
+        return np.floor(lengths + (1 if self._rounding == _NEXT else 0.5))
 
 
 def _least_in_rows(table: Floats, k: int) -> NDArray[np.int64]:
@@ -295,7 +327,7 @@ def _checked_matrix(values: ArrayLike) -> Floats:
 
 def warn_of_one_triangle(distances: Distances) -> None:
     """Half a matrix of zeros is more often a half left out than a set of free edges."""
-    if distances.matrix is None or distances.symmetric or distances.n < 4:
+    if distances.matrix is None or distances.symmetric or distances.place_count < 4:
         return
     for half in (distances.matrix, distances.matrix.T):
         if not half[-1].any() and not np.tril(half).any():

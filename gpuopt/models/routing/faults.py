@@ -6,8 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gpuopt.models.routing.measures import Drive
 from gpuopt.models.routing.problem_data import ProblemData
 from gpuopt.models.routing.split import SLACK
+from gpuopt.models.routing.vehicles import LIMITS
 
 
 class Fault(NamedTuple):
@@ -24,22 +26,15 @@ def too_late(data: ProblemData, rule: str, text: str, time: float, limit: float)
     return [Fault(rule, text.format(f"{time:.12g}", f"{limit:.12g}"))]
 
 
-def limit_faults(
-    data: ProblemData, index: int, peaks: Sequence[float], distance: float, travel_time: float, stops: int, reloads: int
-) -> Iterator[Fault]:
+def limit_faults(data: ProblemData, index: int, peaks: Sequence[float], drive: Drive) -> Iterator[Fault]:
     """For a route of vehicle type `index`, whose load is at most `peaks`."""
-    kind = data.vehicle_types[index]
-    loads = zip(peaks, data.capacities[index].tolist(), strict=True)
-    limits = [
-        *(("capacity", "carries {}, above the capacity {}", peak, capacity) for peak, capacity in loads),
-        ("distance", "travels {}, above the limit {}", distance, kind.max_distance),
-        ("time", "travels for {}, above the limit {}", travel_time, kind.max_travel_time),
-        ("stops", "serves {} customers, above the limit {}", stops, kind.max_stops),
-        ("reload", "reloads {} times, above the limit {}", reloads, kind.max_reloads),
-    ]
-    for rule, text, amount, limit in limits:
-        if limit is not None and amount > limit * SLACK:
-            yield Fault(rule, text.format(f"{amount:.12g}", f"{limit:.12g}"))
+    for peak, capacity in zip(peaks, data.capacities[index].tolist(), strict=True):
+        if peak > capacity * SLACK:
+            yield Fault("capacity", f"carries {peak:.12g}, above the capacity {capacity:.12g}")
+    for name, (measure, rule, text) in LIMITS.items():
+        limit = getattr(data.vehicle_types[index], name)
+        if limit is not None and (amount := measure.amount(drive)) > limit * SLACK:
+            yield Fault(rule, f"{text.format(f'{amount:.12g}')}, above the limit {limit:.12g}")
 
 
 def order_faults(data: ProblemData, vehicle: int, stops: Sequence[int]) -> Iterator[Fault]:
@@ -57,7 +52,8 @@ def order_faults(data: ProblemData, vehicle: int, stops: Sequence[int]) -> Itera
         yield from _pair_faults(data, customers)
     if data.backhauls != "mixed":
         for is_trip, trip in groupby(stops, lambda node: node >= data.depots):
-            yield from _backhaul_faults(data, list(trip)) if is_trip else ()
+            if is_trip:
+                yield from _backhaul_faults(data, list(trip))
 
 
 def _lock_faults(data: ProblemData, vehicle: int, customers: list[int]) -> Iterator[Fault]:

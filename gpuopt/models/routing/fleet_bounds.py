@@ -8,6 +8,7 @@ import numpy as np
 from gpuopt.models.inputs import Floats
 from gpuopt.models.routing.cvrp import CVRP
 from gpuopt.models.routing.distances import Distances
+from gpuopt.models.routing.measures import DISTANCE, DURATION, SERVICE_TIME, STOPS, TRAVEL_TIME
 from gpuopt.models.routing.problem_data import ProblemData
 from gpuopt.models.routing.split import SLACK
 from gpuopt.models.routing.vehicles import VehicleType
@@ -76,11 +77,12 @@ def running_costs(data: ProblemData) -> RunningCosts:
     edge = stop = 0.0
     for kind in data.vehicle_types:
         roads = data.roads_of(kind)
-        own = kind.distance_cost * longest_open(roads.distances) + kind.travel_time_cost * longest_travel(data, kind)
-        own += longest_open(roads.edge_costs) if roads.edge_costs else 0
-        for_time = kind.service_time_cost * longest_stay(data, kind) + (kind.duration_cost + kind.overtime_cost) * span
-        edge = max(edge, own + kind.duration_cost * longest_travel(data, kind))
-        stop = max(stop, legs * own + for_time)
+        travel = longest_travel(data, kind)
+        for_leg = kind.rate(DISTANCE) * longest_open(roads.distances) + kind.rate(TRAVEL_TIME) * travel
+        for_leg += longest_open(roads.edge_costs) if roads.edge_costs else 0
+        for_stay = kind.rate(SERVICE_TIME) * longest_stay(data, kind) + kind.rate(DURATION) * span + kind.rate(STOPS)
+        edge = max(edge, for_leg + kind.duration_cost * travel)
+        stop = max(stop, legs * for_leg + for_stay)
     is_due = np.isfinite(data.time_windows[:, 1])
     lateness = data.lateness_costs[is_due] * np.minimum(data.deadlines[is_due] - data.time_windows[is_due, 1], span)
     work = data.workloads if data.balance != "duration" else np.array([span])
@@ -108,7 +110,7 @@ def min_routes(problem: CVRP | ProblemData, required_only: bool = True) -> int:
     capacities = _route_capacities(problem)
     by_load = np.divide(loads, capacities, out=np.zeros(len(loads)), where=capacities > 0).max()
     by_time = shares @ _least_service(problem) / (_longest_shift(problem) or math.inf)
-    by_stops = shares.sum() / max(*(_or_endless(kind.max_stops) for kind in kinds), 1)
+    by_stops = shares.sum() / max(*(or_endless(kind.max_stops) for kind in kinds), 1)
     return min(max(math.ceil(max(by_load, by_time, by_stops) / SLACK), int(wanted.any())), len(problem.customers))
 
 
@@ -120,18 +122,18 @@ def longest_route(problem: CVRP | ProblemData) -> int:
         amounts = (problem.demands + problem.pickups)[problem.depots :].T
         limits = list(zip(amounts, _route_capacities(problem) * (1 + problem.pickups.any()), strict=True))
         limits.append((_least_service(problem)[problem.depots :], _longest_shift(problem)))
-        max_stops = max(_or_endless(kind.max_stops) for kind in problem.vehicle_types)
+        max_stops = max(or_endless(kind.max_stops) for kind in problem.vehicle_types)
         limits.append((np.ones(len(problem.customers)), max_stops))
     return min(int((np.sort(amounts).cumsum() <= limit * SLACK).sum()) for amounts, limit in limits)
 
 
-def _or_endless(limit: float | None) -> float:
+def or_endless(limit: float | None) -> float:
     return math.inf if limit is None else limit
 
 
 def _route_capacities(data: ProblemData) -> Floats:
     """The most that one vehicle carries, on all of its trips together."""
-    reloads = [_or_endless(kind.max_reloads) if kind.reload_depots else 0 for kind in data.vehicle_types]
+    reloads = [or_endless(kind.max_reloads) if kind.reload_depots else 0 for kind in data.vehicle_types]
     trips = np.minimum(np.add(reloads, 1), len(data.customers))
     return (data.capacities * trips[:, None]).max(axis=0)
 

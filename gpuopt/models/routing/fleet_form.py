@@ -198,7 +198,7 @@ def _gains(problem: VRP, scales: Scales, rules: Rules, fields: dict[str, Any]) -
     def gain(table: NDArray[Any] | None) -> float:
         if table is None:
             return 0.0
-        return max(map(_sampled_gain, np.split(table, len(table) // nodes))) if can_sample else math.inf
+        return max(map(_sampled_gain, np.split(table, len(scales.profiles)))) if can_sample else math.inf
 
     if any(profile.distances.matrix is not None for profile in scales.profiles):
         length = gain(fields["distance"]["table"])

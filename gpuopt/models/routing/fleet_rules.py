@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpuopt.backends.declarations import CompileOptions
+from gpuopt.models.routing.measures import DISTANCE, DURATION, SERVICE_TIME, STOPS, TRAVEL_TIME
 from gpuopt.models.routing.vehicles import VehicleType
 from gpuopt.models.routing.vrp import VRP
 
@@ -61,8 +62,8 @@ def rules_of(problem: VRP, priced: bool, paced: bool) -> Rules:
         priced=priced,
         open=not all(kind.returns for kind in kinds),
         barred=restricted or forbidden or bool(problem.is_backhaul.any()),
-        max_distance=any(kind.max_distance is not None for kind in kinds),
-        max_stops=any(kind.max_stops is not None for kind in kinds),
+        max_distance=any(kind.limits(DISTANCE) for kind in kinds),
+        max_stops=any(kind.limits(STOPS) for kind in kinds),
         profiles=len(set(roads)) > 1 or len({(kind.service_time, kind.setup_time) for kind in kinds}) > 1,
         edge_costs=any(one.edge_costs for one in roads),
         dimensions=problem.dimensions * (1 + pickups_apart(problem)),
@@ -99,5 +100,4 @@ def pickups_apart(problem: VRP) -> bool:
 
 
 def _has_time_costs(kind: VehicleType) -> bool:
-    rates = kind.travel_time_cost, kind.service_time_cost, kind.duration_cost, kind.overtime_cost
-    return any(rates) or kind.max_travel_time is not None
+    return any(kind.rate(measure) or kind.limits(measure) for measure in (TRAVEL_TIME, SERVICE_TIME, DURATION))

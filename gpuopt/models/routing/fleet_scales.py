@@ -22,8 +22,9 @@ from gpuopt.models.routing.fleet_units import (
     open_roads,
     unit_for,
 )
+from gpuopt.models.routing.measures import DISTANCE, Measure
 from gpuopt.models.routing.roads import Roads
-from gpuopt.models.routing.vehicles import VehicleType
+from gpuopt.models.routing.vehicles import RATES, VehicleType
 from gpuopt.models.routing.vrp import VRP
 
 RANKED_LIMIT = 2.0**60  # on the cost of a plan with the weight of its vehicles
@@ -49,8 +50,15 @@ class Scales(NamedTuple):
             return 1 / kind.speed_factor
         return tidied(self.time.scale / (self.length.scale * problem.roads_of(kind).speed * kind.speed_factor))
 
+    def unit_of(self, measure: Measure) -> Unit:
+        return _unit_of(measure, self.length, self.time)
+
     def rate(self, cost: float, unit: Unit) -> float:
         return tidied(cost * self.cost.scale / unit.scale)
+
+
+def _unit_of(measure: Measure, length: Unit, time: Unit) -> Unit:
+    return {"length": length, "time": time, "count": Unit(1.0)}[measure.quantity]
 
 
 def tidied(number: float) -> float:
@@ -67,7 +75,7 @@ def choose_scales(problem: VRP) -> Scales:
     speeds = {problem.roads_of(kind).speed * kind.speed_factor for kind in kinds}
     times = _times(problem, origin)
     is_limited = uses_time(problem) and not tabulated
-    is_limited |= any(kind.max_distance is not None for kind in kinds)
+    is_limited |= any(kind.limits(DISTANCE) for kind in kinds)
     as_lengths = times * min(speeds) if len(speeds) == 1 and not tabulated else None
     lengths, length, shared = choose_lengths(roads, as_lengths, is_limited, stops)
     time = Unit(length.scale * min(speeds), length.slack)
@@ -148,13 +156,9 @@ def _own_time_unit(problem: VRP, tabulated: list[Roads], times: Floats, length: 
 def _cost_unit(problem: VRP, profiles: list[Roads], length: Unit, time: Unit, work: Unit) -> CostUnit:
     kinds, n = problem.distinct_types, problem.space.n
     by_length = np.array([kind.distance_cost for kind in kinds])
-    by_time = [
-        rate
-        for kind in kinds
-        for rate in (kind.travel_time_cost, kind.service_time_cost, kind.duration_cost, kind.overtime_cost)
-    ]
-    rates = [by_length / length.scale, np.append(by_time, problem.lateness_costs) / time.scale]
-    rates.append(np.array([problem.balance_cost / work.scale]))
+    rates = [problem.lateness_costs / time.scale, np.array([problem.balance_cost / work.scale])]
+    for name, measure in RATES.items():
+        rates.append(np.array([getattr(kind, name) for kind in kinds]) / _unit_of(measure, length, time).scale)
     rates += [open_roads(profile.edge_costs).table.ravel() for profile in profiles if profile.edge_costs]
 
     prizes = problem.prizes[np.isfinite(problem.prizes)]

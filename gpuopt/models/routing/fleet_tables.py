@@ -1,7 +1,6 @@
 """A VRP's data as the fields of the kernels' record `Model` (kernels/models/routing/fleet.cuh)."""
 
 import dataclasses
-import math
 from collections.abc import Sequence
 from itertools import chain, pairwise
 from typing import Any
@@ -11,10 +10,12 @@ from numpy.typing import ArrayLike, NDArray
 
 from gpuopt.backends.declarations import Declarations
 from gpuopt.models.routing.commitments import ANY_VEHICLE
+from gpuopt.models.routing.fleet_bounds import or_endless
 from gpuopt.models.routing.fleet_rules import Rules, pickups_apart, uses_time
 from gpuopt.models.routing.fleet_scales import Scales, travel_table
 from gpuopt.models.routing.fleet_units import BEYOND_REACH, Ints, open_roads
-from gpuopt.models.routing.vehicles import Break, VehicleType
+from gpuopt.models.routing.measures import Measure
+from gpuopt.models.routing.vehicles import LIMITS, RATES, Break, VehicleType
 from gpuopt.models.routing.vrp import VRP
 from gpuopt.models.routing.windows import Window
 
@@ -58,6 +59,8 @@ class Tables:
         return np.asarray(values, dtype)[self.names] if rule else None
 
     def _by_edge(self, tables: Sequence[NDArray[Any]]) -> NDArray[Any]:
+        if self.problem.distances.places is not None:  # those keep their order
+            return np.concatenate(tables)
         return np.concatenate([table[np.ix_(self.names, self.names)] for table in tables])
 
     def _times(self, values: ArrayLike) -> Ints:
@@ -72,14 +75,14 @@ class Tables:
         return self.scales.time.limits(values, self.scales.origin)
 
     def _roads(self) -> dict[str, Any]:
-        scales, nodes = self.scales, self.problem.nodes
+        scales, places = self.scales, self.problem.distances.place_count
         distance = renumbered(scales.lengths.fields, self.names)
         fields: dict[str, Any] = {"distance": distance, "travel_times": None, "edge_costs": None, "forbidden": None}
         if scales.tabulated:
             fields["travel_times"] = self._by_edge([self._times(travel_table(one)) for one in scales.profiles])
         elif self.rules.travel_times:
             fields["travel_times"] = distance["table"].astype(np.int64)
-        free = np.broadcast_to(0, (nodes, nodes))
+        free = np.broadcast_to(0, (places, places))
         if self.rules.edge_costs:
             costs = [open_roads(one.edge_costs).table if one.edge_costs else free for one in scales.profiles]
             fields["edge_costs"] = np.rint(self._by_edge(costs) * scales.cost.scale).astype(np.int64)
@@ -91,10 +94,9 @@ class Tables:
     def _load(self, amounts: NDArray[Any], apart: bool = False) -> Ints:
         """By node. Amounts that are kept `apart` take the dimensions after the problem's own."""
         table = np.zeros((len(amounts), self.rules.dimensions), np.int64)
+        first = len(self.scales.loads) if apart else 0
         for k, unit in enumerate(self.scales.loads):
-            table[:, k + apart * len(self.scales.loads)] = np.sign(amounts[:, k]).astype(int) * unit.amounts(
-                abs(amounts[:, k])
-            )
+            table[:, first + k] = unit.amounts(amounts[:, k])
         return table[self.names]
 
     def _capacity(self, limits: Any) -> tuple[Ints]:
@@ -230,29 +232,26 @@ class Tables:
             "reload_depots": np.array(depots, np.int32) if depots else None,
         }
 
+    def _limit(self, value: float | None, measure: Measure) -> Any:
+        if measure.quantity == "count":
+            return min(or_endless(value), NO_COUNT_LIMIT)
+        return self.scales.unit_of(measure).limits(or_endless(value))
+
     def _vehicle_type(self, kind: VehicleType) -> dict[str, Any]:
         scales, hours = self.scales, self.problem.hours(kind)
 
-        def limit(value: float | None, otherwise: float = math.inf) -> float:
-            return otherwise if value is None else value
-
-        time_costs = ("travel_time_cost", "service_time_cost", "duration_cost", "overtime_cost")
         return {
+            **{name: self._limit(getattr(kind, name), limit.measure) for name, limit in LIMITS.items()},
+            **{name: scales.rate(getattr(kind, name), scales.unit_of(measure)) for name, measure in RATES.items()},
             "capacity": self._capacity(kind.capacity),
             "start": kind.start,
-            "end": limit(kind.last_depot, self.declared.constant("OPEN_END")),
+            "end": self.declared.constant("OPEN_END") if kind.last_depot is None else kind.last_depot,
             "fixed_cost": scales.cost.lumps(kind.fixed_cost),
-            "distance_cost": scales.rate(kind.distance_cost, scales.length),
-            **{name: scales.rate(getattr(kind, name), scales.time) for name in time_costs},
             "earliest": self._instants(hours.earliest),
             "latest_start": self._deadlines(hours.latest_start),
             "latest": self._deadlines(hours.latest),
-            "max_duration": self._deadlines(limit(kind.max_duration) + scales.origin),
-            "max_travel_time": scales.time.limits(limit(kind.max_travel_time)),
-            "overtime_after": scales.time.limits(limit(kind.overtime_after)),
-            "max_distance": scales.length.limits(limit(kind.max_distance)),
-            "max_stops": min(limit(kind.max_stops), NO_COUNT_LIMIT),
-            "max_reloads": min(limit(kind.max_reloads), NO_COUNT_LIMIT),
+            "max_duration": self._deadlines(or_endless(kind.max_duration) + scales.origin),
+            "overtime_after": scales.time.limits(or_endless(kind.overtime_after)),
             "reload_time": self._times(kind.reload_time),
             "reload_depot_count": len(kind.reload_depots),
             "required_rest": self._times([rest.duration for rest in kind.breaks if rest.required]).sum(),
@@ -264,7 +263,9 @@ class Tables:
 def renumbered(distance: dict[str, Any], names: NDArray[np.int32]) -> dict[str, Any]:
     """The fields of the record `Distances`, with the nodes in the order of `names`."""
     fields = {**distance, **{key: distance[key][names] for key in ("points", "lattice") if distance[key] is not None}}
-    if distance["table"] is not None:
+    if distance["places"] is not None:
+        fields["places"] = distance["places"].reshape(-1, len(names))[:, names].ravel()
+    elif distance["table"] is not None:
         rows = np.add.outer(np.arange(0, len(distance["table"]), len(names)), names).ravel()
         fields["table"] = distance["table"][np.ix_(rows, names)]
     return fields

@@ -66,7 +66,7 @@ def open_roads(distances: Distances) -> Distances:
     """Kernels count a VRP's forbidden edges apart, so those get an ordinary length in place of their penalty."""
     if distances.forbidden is None:
         return distances
-    return Distances.derived(np.minimum(distances.table, longest_open(distances)), distances.coordinates)
+    return Distances.derived(np.minimum(distances.table, longest_open(distances)), like=distances)
 
 
 def exact_length_scale(roads: Sequence[Distances]) -> float | None:
@@ -94,7 +94,10 @@ def lengths_at(roads: Sequence[Distances], scale: float) -> DeviceDistances:
         plain = Distances.derived(np.zeros((1, 1))).device()
         table = np.concatenate([fixed_point(one.table, scale).astype(dtype, copy=False) for one in roads])
         options = {"SYMMETRIC": all(one.symmetric for one in roads)}
-    fields = {**plain.fields, "table": table, "scale": scale, "n": first.n}
+    fields = {**plain.fields, "table": table, "scale": scale, "n": first.place_count}
+    if first.places is not None:
+        options["SHARED_PLACES"] = True
+        fields["places"] = np.concatenate([first.places + k * first.place_count for k in range(len(roads))])
     return dataclasses.replace(plain, options={**plain.options, **options, "Length": dtype}, fields=fields, scale=scale)
 
 

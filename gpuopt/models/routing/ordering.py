@@ -11,10 +11,17 @@ def curve_order(distances: Distances) -> NDArray[np.int64]:
     if distances.matrix is None and distances.n > TABLE_LIMIT:
         assert distances.coordinates is not None
         return np.argsort(_hilbert_index(distances.coordinates[:, :2]), kind="stable")
-    order, barred = np.zeros(distances.n, np.int64), np.zeros(distances.n)
-    for k in range(1, distances.n):
+    order = _nearest_neighbour(distances.table)
+    if distances.places is None:
+        return order
+    return np.argsort(np.argsort(order)[distances.places], kind="stable")
+
+
+def _nearest_neighbour(table: NDArray[np.float64]) -> NDArray[np.int64]:
+    order, barred = np.zeros(len(table), np.int64), np.zeros(len(table))
+    for k in range(1, len(table)):
         barred[order[k - 1]] = np.inf
-        order[k] = (distances.table[order[k - 1]] + barred).argmin()
+        order[k] = (table[order[k - 1]] + barred).argmin()
     return order
 
 

@@ -1,7 +1,8 @@
 """The data of a routing problem with a real fleet's rules, checked and in one form."""
 
+import dataclasses
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence, Sized
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -22,6 +23,8 @@ BACKHAULS = ("mixed", "last", "strict")
 BALANCES = ("duration", "load", "stops")
 MAX_VEHICLES = 2_000_000
 MAX_PRIORITY = 10_000  # so that a plan's rank fits in 64 bits
+# The fields of a vehicle type that version 0.2 had, and that its stored work is known by.
+RELEASED_TERMS = ("start", "last_depot", "fixed_cost", "distance_cost", "shift", "max_duration", "max_distance")
 
 ByVehicle = Mapping[int, Sequence[int]] | Sequence[Sequence[int]]
 
@@ -78,7 +81,7 @@ class ProblemData(TimeData):
         labels: Sequence[str] | None = None,
     ) -> None:
         self.name = name
-        self.distances = Distances(coordinates, distances, metric, rounding)
+        self.distances = Distances(coordinates, distances, metric, rounding, _shared_places(distances, locations))
         self.nodes = self.distances.n
         self.depots = whole_number(depots, "depots, the number of nodes at the front that are depots,")
         if self.nodes <= self.depots:
@@ -163,9 +166,50 @@ class ProblemData(TimeData):
         """Vehicles are numbered type by type."""
         return int(self.first_vehicles.searchsorted(vehicle, side="right")) - 1
 
+    def identity(self) -> Any:
+        places = [getattr(self.distances, name) for name in ("coordinates", "matrix", "metric", "rounding")]
+        travel = [self.speed, self.durations and self.durations.matrix, self.forbidden]
+        loads = [self.demands, self.pickups, self.transfers, self.partners, self.backhauls]
+        fleet = [[getattr(kind, term) for term in RELEASED_TERMS] for kind in self.vehicle_types]
+        allowed = [None if kind.customers is None else sorted(kind.customers) for kind in self.vehicle_types]
+        vehicles = [fleet, allowed, self.capacities, self.first_vehicles.tolist(), self.fewest_vehicles]
+        released = [places, self.depots, travel, loads, self.time_windows, self.service_time, self.prizes, vehicles]
+        return [*released, later] if (later := self._later_rules()) else released
+
+    def _later_rules(self) -> dict[str, Any]:
+        """The data of the rules that version 0.2 lacked, where they are used."""
+        plain, locks = VehicleType(), self.commitments
+        known = {*RELEASED_TERMS, "count", "capacity", "end", "returns", "customers", "name", "breaks"}
+        rules: dict[str, Any] = {
+            f"{index} {term}": repr(value)
+            for index, kind in enumerate(self.vehicle_types)
+            for term, value in vars(kind).items()
+            if term not in known and value != getattr(plain, term)
+        }
+        rules |= {
+            "breaks": [
+                repr((index, dataclasses.replace(rest, name="")))
+                for index, kind in enumerate(self.vehicle_types)
+                for rest in kind.breaks
+            ],
+            "profiles": {str(name): roads.identity() for name, roads in self.profiles.items()},
+            "windows": [repr(windows) for windows in self.hard_windows.items()],
+            "lateness": (self.deadlines > self.time_windows[:, 1]).any() and [self.deadlines, self.lateness_costs],
+            "releases": self.release_times.any() and [self.release_times],
+            "setups": any(self.setup_times(k).any() for k in self.vehicle_types) and [self.setup_time, self.locations],
+            "priorities": self.priorities.any() and [self.priorities],
+            "places": self.distances.places is not None and [self.distances.places],
+            "groups": list(map(list, self.groups)),
+            "balance": self.balance and [self.balance, self.balance_cost],
+            "commitments": locks.vehicles and [locks.locked_to, locks.ranks, locks.previous, locks.change_cost],
+        }
+        return {name: data for name, data in rules.items() if data}
+
     def _set_travel(self, own: Profile, forbidden_edges: ArrayLike, profiles: Mapping[str, Profile]) -> None:
         closed = None
         if len(edges := np.asarray(forbidden_edges, dtype=object)):
+            if self.distances.places is not None:
+                raise InputError("forbidden_edges need a matrix with a row for each node; put inf in this one instead")
             if edges.ndim != 2 or edges.shape[1] != 2:
                 raise InputError("forbidden_edges must be a list of pairs (from, to)")
             ends = np.array([self._node(end, "an end of a forbidden edge", 0) for end in edges.flat])
@@ -302,3 +346,16 @@ class ProblemData(TimeData):
             raise InputError(f"{name} may serve node {min(strangers)}, which is not a customer")
         if (hours := self.hours(kind)).latest_start < hours.earliest:
             raise InputError(f"{name} can never leave: its depot is closed throughout its shift")
+
+
+def _shared_places(matrix: Any, locations: Any) -> NDArray[np.int32] | None:
+    """Each node's row, if `locations` has more entries than a plain matrix has rows."""
+    if not (isinstance(matrix, np.ndarray | list | tuple) and isinstance(locations, Sized)):
+        return None
+    if len(locations) <= len(matrix):
+        return None
+    rows = np.asarray(locations)
+    if rows.ndim != 1 or rows.dtype.kind not in "iu" or rows.min() < 0 or rows.max() >= len(matrix):
+        cause = f"there are {len(rows)} locations, and distances has only {len(matrix)} rows"
+        raise InputError(f"{cause}, so each location must be the number of a row, from 0 to {len(matrix) - 1}")
+    return rows.astype(np.int32)

@@ -46,7 +46,7 @@ class Roads:
 
         def matrix(what: str, rounding: str = "exact") -> Distances | None:
             given = getattr(profile, what)
-            return None if given is None else _matrix(given, what + of, base.distances.n, labels, rounding)
+            return None if given is None else _matrix(given, what + of, base.distances, labels, rounding)
 
         distances = matrix("distances", base.distances.rounding) or base.distances
         durations, speed, edge_costs = matrix("durations") or base.durations, base.speed, matrix("edge_costs")
@@ -60,19 +60,25 @@ class Roads:
     def travel_time(self, a: ArrayLike, b: ArrayLike) -> Floats:
         return self.distances(a, b) / self.speed if self.durations is None else self.durations(a, b)
 
+    def forbids(self, a: ArrayLike, b: ArrayLike) -> NDArray[np.bool_]:
+        if self.forbidden is None:
+            return np.zeros(np.broadcast(a, b).shape, np.bool_)
+        return self.forbidden[self.distances.place_of(a), self.distances.place_of(b)]
+
     def identity(self) -> list[Any]:
         return [self.speed, *(table and table.matrix for table in (self.distances, self.durations, self.edge_costs))]
 
 
-def _matrix(given: Any, what: str, nodes: int, labels: Sequence[str] | None, rounding: str) -> Distances:
+def _matrix(given: Any, what: str, like: Distances, labels: Sequence[str] | None, rounding: str) -> Distances:
     if hasattr(given, "iloc"):
         given = aligned(aligned(given, labels, what).T, labels, what).T
     try:
-        matrix = Distances(matrix=given, rounding=rounding)
+        matrix = Distances(matrix=given, rounding=rounding, places=like.places)
     except InputError as error:
         if "not of shape" in str(error) and np.ndim(given) == 3:
             raise InputError(f"{what} has three axes, but time-dependent travel is not supported") from None
         raise InputError(str(error).replace("distances", what)) from None
-    if matrix.n != nodes:
-        raise InputError(f"{what} has {matrix.n} rows, but there are {nodes} nodes")
+    if matrix.place_count != like.place_count:
+        rows = "nodes" if like.places is None else "places"
+        raise InputError(f"{what} has {matrix.place_count} rows, but there are {like.place_count} {rows}")
     return matrix

@@ -9,11 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpuopt.models.routing.faults import Fault, limit_faults, order_faults, too_late
+from gpuopt.models.routing.measures import DISTANCE, TRAVEL_TIME, Drive
 from gpuopt.models.routing.problem_data import ProblemData
 from gpuopt.models.routing.split import SLACK
 from gpuopt.models.routing.time_data import Hours
 from gpuopt.models.routing.timetable import Call, Label, best_timetable, too_laden
-from gpuopt.models.routing.vehicles import VehicleType
+from gpuopt.models.routing.vehicles import RATES, VehicleType
 
 __all__ = ["Fault", "Rest", "Route", "Visit", "drive", "drive_all", "vehicle_name"]
 
@@ -117,7 +118,7 @@ def vehicle_name(data: ProblemData, vehicle: int) -> str:
 def _look_up(data: ProblemData, kind: VehicleType, nodes: list[int]) -> list[list[Any]]:
     roads, here = data.roads_of(kind), np.array(nodes, np.int64)
     before = np.roll(here, 1)
-    forbidden = np.zeros(len(here), np.bool_) if roads.forbidden is None else roads.forbidden[before, here]
+    forbidden = roads.forbids(before, here)
     legs, travel = roads.distances(before, here), roads.travel_time(before, here) / kind.speed_factor
     edge_costs = np.zeros(len(here)) if roads.edge_costs is None else roads.edge_costs(before, here)
     legs[forbidden] = travel[forbidden] = edge_costs[forbidden] = 0
@@ -140,37 +141,59 @@ def _follow(data: ProblemData, vehicle: int, index: int, stops: _Stops) -> Route
     hours = hours._replace(earliest=max(hours.earliest, *stops.release[: trips[0][1]]))
     calls = _calls(data, kind, stops, trips, on_leaving)
     label = best_timetable(hours, calls, kind.breaks, data.duration_price(kind))
-    visits, rests, faults = _times(data, kind, hours, stops, calls, label, on_leaving)
+    visits, rests, time_faults = _times(data, kind, hours, stops, calls, label, on_leaving)
 
     began, ended = visits[0].departure, max([visits[-1].departure, *(rest.end for rest in rests)])
-    duration = ended - began
-    distance, travel_time = math.fsum(stops.legs[1:]), math.fsum(stops.travel[1:])
-    customers = [node for node in stops.nodes if node >= data.depots]
+    done = Drive(
+        legs=stops.legs[1:],
+        travel=stops.travel[1:],
+        stays=stops.setup + stops.service,
+        duration=ended - began,
+        overtime=max(ended - began - (kind.overtime_after or 0), 0),
+        customers=[node for node in stops.nodes if node >= data.depots],
+        reloads=len(trips) - 1,
+    )
     barred = list(compress(pairwise(stops.nodes), stops.forbidden[1:]))
-    faults[:0] = [Fault("edge", f"takes the forbidden edge {a}-{b}") for a, b in barred]
-    faults[len(barred) : len(barred)] = order_faults(data, vehicle, stops.nodes[1:end])
+    faults = [Fault("edge", f"takes the forbidden edge {a}-{b}") for a, b in barred]
+    faults += order_faults(data, vehicle, stops.nodes[1:end])
+    faults += time_faults
     if kind.max_duration and ended > (began + kind.max_duration) * SLACK:
-        faults.append(Fault("time", f"takes {duration:.12g}, above the limit {kind.max_duration:.12g}"))
-    peaks = [max(column) for column in loads]
-    faults += limit_faults(data, index, peaks, distance, travel_time, len(customers), len(trips) - 1)
+        faults.append(Fault("time", f"takes {done.duration:.12g}, above the limit {kind.max_duration:.12g}"))
+    faults += limit_faults(data, index, [max(column) for column in loads], done)
 
-    change_cost = data.commitments.change_cost
-    costs = {
-        "fixed": kind.fixed_cost,
-        "distance": kind.distance_cost * distance,
-        "edges": math.fsum(stops.edge_costs[1:]),
-        "travel time": kind.travel_time_cost * travel_time,
-        "service time": kind.service_time_cost * math.fsum(stops.setup + stops.service),
-        "duration": kind.duration_cost * duration,
-        "overtime": kind.overtime_cost * max(duration - (kind.overtime_after or 0), 0),
-        "lateness": math.fsum(visit.lateness * rate for visit, rate in zip(visits, stops.lateness_cost, strict=True)),
-        "changes": change_cost * data.commitments.moved(vehicle, customers) if change_cost else 0.0,
-    }
-    costs = {name: cost for name, cost in costs.items() if cost}
-    cost = math.inf if barred else math.fsum(costs.values())
-    lateness = math.fsum(visit.lateness for visit in visits)
-    figures = (distance, duration, cost, faults, rests, len(trips), travel_time, lateness, costs)
-    return Route(vehicle, vehicle_name(data, vehicle), index, visits, *figures)
+    costs = _costs(data, vehicle, kind, stops, visits, done)
+    return Route(
+        vehicle=vehicle,
+        name=vehicle_name(data, vehicle),
+        type=index,
+        visits=visits,
+        distance=DISTANCE.amount(done),
+        duration=done.duration,
+        cost=math.inf if barred else math.fsum(costs.values()),
+        faults=faults,
+        breaks=rests,
+        trips=len(trips),
+        travel_time=TRAVEL_TIME.amount(done),
+        lateness=math.fsum(visit.lateness for visit in visits),
+        costs=costs,
+    )
+
+
+def _costs(
+    data: ProblemData, vehicle: int, kind: VehicleType, stops: _Stops, visits: list[Visit], done: Drive
+) -> dict[str, float]:
+    """Those that are not 0."""
+    costs = {"fixed": kind.fixed_cost}
+    for name, measure in RATES.items():
+        if rate := getattr(kind, name):
+            costs[measure.name] = rate * measure.amount(done)
+    costs["edges"] = math.fsum(stops.edge_costs[1:])
+    costs["lateness"] = math.fsum(
+        visit.lateness * rate for visit, rate in zip(visits, stops.lateness_cost, strict=True)
+    )
+    if change_cost := data.commitments.change_cost:
+        costs["changes"] = change_cost * data.commitments.moved(vehicle, done.customers)
+    return {name: cost for name, cost in costs.items() if cost}
 
 
 def _loads(stops: _Stops, trips: list[tuple[int, int]]) -> Iterator[list[float]]:

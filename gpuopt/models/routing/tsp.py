@@ -164,7 +164,7 @@ class TSP(Model):
         table[a, b] = self._circuit(a, b)
         if self.distances.symmetric:
             table[b, a] = table[a, b]
-        return Distances.derived(table, self._circuit.coordinates)
+        return Distances.derived(table, like=self._circuit)
 
     def device(self, precise: bool = False, tabulate: bool | None = None) -> DeviceModel:
         lengths = (self._circuit if precise else self.search_distances).device(precise, tabulate=tabulate)

@@ -42,12 +42,11 @@ def _reason(data: ProblemData, routes: Sequence[Route], customer: int) -> str:
     if not allowed:
         return "no vehicle may serve " + ("it" if len(stops) == 1 else "both it and its partner")
     kinds = [data.vehicle_types[k] for k in allowed]
-    masks = [mask for kind in kinds if (mask := data.roads_of(kind).forbidden) is not None]
-    if len(masks) == len(kinds):
-        if all(np.delete(mask[:, customer], customer).all() for mask in masks):
-            return "every edge to it is forbidden"
-        if all(np.delete(mask[customer], customer).all() for mask in masks) and all(kind.returns for kind in kinds):
-            return "every edge from it is forbidden"
+    roads, others = set(map(data.roads_of, kinds)), np.delete(np.arange(data.nodes), customer)
+    if all(one.forbids(others, customer).all() for one in roads):
+        return "every edge to it is forbidden"
+    if all(kind.returns for kind in kinds) and all(one.forbids(customer, others).all() for one in roads):
+        return "every edge from it is forbidden"
     alone = {k: drive(data, fleet[k][0], stops).faults for k in allowed}
     hindrances = {k: [fault for fault in faults if fault.rule not in BY_OTHERS] for k, faults in alone.items()}
     able = [k for k in allowed if not hindrances[k]]

@@ -2,20 +2,21 @@
 
 import math
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
 
 from gpuopt.errors import InputError
 from gpuopt.models.inputs import finite_array, real_number, whole_number
+from gpuopt.models.routing import measures
+from gpuopt.models.routing.measures import Limit, Measure, limit_on, rate_on
 from gpuopt.models.routing.roads import Profile
 from gpuopt.models.routing.windows import Window, checked_windows
 
-__all__ = ["Break", "Profile", "VehicleType", "not_negative"]
+__all__ = ["LIMITS", "RATES", "Break", "Profile", "VehicleType", "not_negative"]
 
 MAX_RELOAD_DEPOTS = 255  # the search numbers them in a byte
-RATES = ("fixed_cost", "distance_cost", "travel_time_cost", "service_time_cost", "duration_cost", "overtime_cost")
 
 
 @dataclass(frozen=True)
@@ -68,21 +69,21 @@ class VehicleType:
     end: int | None = None
     returns: bool = True
     fixed_cost: float = 0.0
-    distance_cost: float = 1.0
-    travel_time_cost: float = 0.0
-    service_time_cost: float = 0.0
-    duration_cost: float = 0.0
-    overtime_cost: float = 0.0
+    distance_cost: float = rate_on(measures.DISTANCE, default=1.0)
+    travel_time_cost: float = rate_on(measures.TRAVEL_TIME)
+    service_time_cost: float = rate_on(measures.SERVICE_TIME)
+    duration_cost: float = rate_on(measures.DURATION)
+    overtime_cost: float = rate_on(measures.OVERTIME)
     overtime_after: float | None = None
     shift: tuple[float | None, float | None] | None = None
     breaks: Sequence[Break] = ()
-    max_duration: float | None = None
-    max_travel_time: float | None = None
-    max_distance: float | None = None
-    max_stops: int | None = None
+    max_duration: float | None = None  # not a `limit_on`, since it shapes the timetable
+    max_distance: float | None = limit_on(measures.DISTANCE, "distance", "travels {}")
+    max_travel_time: float | None = limit_on(measures.TRAVEL_TIME, "time", "travels for {}")
+    max_stops: int | None = limit_on(measures.STOPS, "stops", "serves {} customers")
     customers: Collection[int] | None = None
     reload_depots: Sequence[int] = ()
-    max_reloads: int | None = None
+    max_reloads: int | None = limit_on(measures.RELOADS, "reload", "reloads {} times")
     reload_time: float = 0.0
     profile: str | None = None
     speed_factor: float = 1.0
@@ -101,23 +102,24 @@ class VehicleType:
             "start": whole_number(self.start, f"the start {of}", 0),
             "end": None if self.end is None else whole_number(self.end, f"the end {of}", 0),
             "returns": returns,
-            **{rate: not_negative(getattr(self, rate), f"the {rate.replace('_', ' ')} {of}") for rate in RATES},
+            "fixed_cost": not_negative(self.fixed_cost, f"the fixed cost {of}"),
             "overtime_after": _limit(self.overtime_after, f"overtime_after {of}"),
             "shift": _shift(self.shift, f"the shift {of}"),
             "breaks": _breaks(self.breaks, f"the breaks {of}"),
             "max_duration": _limit(self.max_duration, f"max_duration {of}", positive=True),
-            "max_travel_time": _limit(self.max_travel_time, f"max_travel_time {of}"),
-            "max_distance": _limit(self.max_distance, f"max_distance {of}"),
-            "max_stops": _count(self.max_stops, f"max_stops {of}"),
             "customers": None if self.customers is None else _nodes(self.customers, f"the customers {of}"),
             "reload_depots": tuple(sorted(_nodes(self.reload_depots, f"the reload depots {of}"))),
-            "max_reloads": _count(self.max_reloads, f"max_reloads {of}"),
             "reload_time": not_negative(self.reload_time, f"the reload time {of}"),
             "speed_factor": real_number(self.speed_factor, f"the speed factor {of}", positive=True),
             "service_time": _times(self.service_time, f"the service time {of}"),
             "setup_time": _times(self.setup_time, f"the set-up time {of}"),
             "name": str(self.name),
         }
+        for name in RATES:
+            checked[name] = not_negative(getattr(self, name), f"the {name.replace('_', ' ')} {of}")
+        for name, limit in LIMITS.items():
+            check = _count if limit.measure.quantity == "count" else _limit
+            checked[name] = check(getattr(self, name), f"{name} {of}")
         for field, value in checked.items():
             object.__setattr__(self, field, value)
         if self.overtime_cost and self.overtime_after is None:
@@ -136,6 +138,24 @@ class VehicleType:
 
     def may_serve(self, customer: int) -> bool:
         return self.customers is None or customer in self.customers
+
+    def rate(self, measure: Measure) -> float:
+        """The most that a unit of `measure` costs, with the rates on its parts."""
+        return float(sum(getattr(self, name) for name, own in RATES.items() if own.is_within(measure)))
+
+    def limits(self, measure: Measure) -> bool:
+        """Whether it has a limit on `measure`, or on a part of it."""
+        return any(
+            getattr(self, name) is not None for name, limit in LIMITS.items() if limit.measure.is_within(measure)
+        )
+
+
+def _declared(kind: str) -> dict[str, Any]:
+    return {field.name: field.metadata[kind] for field in fields(VehicleType) if kind in field.metadata}
+
+
+LIMITS: dict[str, Limit] = _declared("limit")
+RATES: dict[str, Measure] = _declared("rate")
 
 
 def not_negative(value: object, what: str) -> float:

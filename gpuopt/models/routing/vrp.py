@@ -34,7 +34,6 @@ from gpuopt.models.spaces import Permutation
 
 MAX_EXPLAINED = 20  # unserved customers in a verdict
 MAX_GENE = 2**31 - 1
-RELEASED_TERMS = ("start", "last_depot", "fixed_cost", "distance_cost", "shift", "max_duration", "max_distance")
 
 
 @dataclass(frozen=True)
@@ -58,7 +57,8 @@ class VRP(ProblemData, Model):
     after a `setup_time` unless the last stop had the same entry of `locations`. A vehicle may wait. With a
     `lateness_cost` it may also be late, by up to `max_lateness`. A trip leaves no sooner than its customers'
     `release_times`. Travel takes `durations`, a matrix, or the distance over the `speed`, by default 1; vehicles
-    that travel otherwise name one of the `profiles`. `forbidden_edges` are pairs (from, to).
+    that travel otherwise name one of the `profiles`. `forbidden_edges` are pairs (from, to). Where many nodes
+    share a place, the matrices may have a row for each place, and then `locations` gives each node's row.
 
     A customer with one of the `prizes` may be left out, at that cost; None marks those who may not. If some of those
     must be left out even so, their `priorities` add up to the least. Of each of the `groups`, one is served.
@@ -279,44 +279,6 @@ class VRP(ProblemData, Model):
     def guess(self) -> Solution:
         order = curve_order(self.distances)
         return self.decode(order[order >= self.depots] - self.depots)
-
-    def identity(self) -> Any:
-        places = [getattr(self.distances, name) for name in ("coordinates", "matrix", "metric", "rounding")]
-        travel = [self.speed, self.durations and self.durations.matrix, self.forbidden]
-        loads = [self.demands, self.pickups, self.transfers, self.partners, self.backhauls]
-        fleet = [[getattr(kind, term) for term in RELEASED_TERMS] for kind in self.vehicle_types]
-        allowed = [None if kind.customers is None else sorted(kind.customers) for kind in self.vehicle_types]
-        vehicles = [fleet, allowed, self.capacities, self.first_vehicles.tolist(), self.fewest_vehicles]
-        released = [places, self.depots, travel, loads, self.time_windows, self.service_time, self.prizes, vehicles]
-        return [*released, later] if (later := self._later_rules()) else released
-
-    def _later_rules(self) -> dict[str, Any]:
-        """The data of the rules that version 0.2 lacked, where they are used."""
-        plain, locks = VehicleType(), self.commitments
-        known = {*RELEASED_TERMS, "count", "capacity", "end", "returns", "customers", "name", "breaks"}
-        rules: dict[str, Any] = {
-            f"{index} {term}": repr(value)
-            for index, kind in enumerate(self.vehicle_types)
-            for term, value in vars(kind).items()
-            if term not in known and value != getattr(plain, term)
-        }
-        rules |= {
-            "breaks": [
-                repr((index, dataclasses.replace(rest, name="")))
-                for index, kind in enumerate(self.vehicle_types)
-                for rest in kind.breaks
-            ],
-            "profiles": {str(name): roads.identity() for name, roads in self.profiles.items()},
-            "windows": [repr(windows) for windows in self.hard_windows.items()],
-            "lateness": (self.deadlines > self.time_windows[:, 1]).any() and [self.deadlines, self.lateness_costs],
-            "releases": self.release_times.any() and [self.release_times],
-            "setups": any(self.setup_times(k).any() for k in self.vehicle_types) and [self.setup_time, self.locations],
-            "priorities": self.priorities.any() and [self.priorities],
-            "groups": list(map(list, self.groups)),
-            "balance": self.balance and [self.balance, self.balance_cost],
-            "commitments": locks.vehicles and [locks.locked_to, locks.ranks, locks.previous, locks.change_cost],
-        }
-        return {name: data for name, data in rules.items() if data}
 
     def notes(self) -> dict[str, Any]:
         return {"rounding": self.distances.rounding}

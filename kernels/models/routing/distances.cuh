@@ -1,6 +1,6 @@
 // Distances as integers, looked up or computed. The host first defines (gpuopt/models/routing/distances.py):
 //   Length     int, or i64 where that is too coarse. A sum of up to 16 distances fits in it; longer sums need Cost.
-//   SYMMETRIC, METRIC, AXES, ROUNDING, SCALED
+//   SYMMETRIC, METRIC, AXES, ROUNDING, SCALED, SHARED_PLACES
 #include "core/math.cuh"
 
 enum Metric { TABLE, EUCLIDEAN, ATT, MANHATTAN, MAXIMUM, SPHERE };
@@ -8,15 +8,21 @@ enum Rounding { NOT_ROUNDED, NEAREST, UP, NEXT, TENTHS };
 
 RECORD Distances {
     const Length* table;   // n by n, or null
+    const int* places;     // with SHARED_PLACES, each node's row of the table
     const double* points;  // n by AXES, or null; on a sphere they are unit vectors
     const int* lattice;    // the points again, in multiples of `spacing`, to within a half
     double radius;
     double scale;
     float spacing;
-    int n;
+    int n;  // places
+
+    // Where a way is in `table`, or in another of its shape.
+    DEVICE i64 entry(int from, int to) const {
+        return SHARED_PLACES ? i64(places[from]) * n + places[to] : i64(from) * n + to;
+    }
 
     DEVICE Length operator()(int from, int to) const {
-        if constexpr (METRIC == TABLE) return table[i64(from) * n + to];
+        if constexpr (METRIC == TABLE) return table[entry(from, to)];
         if (Length length; QUICK && estimate(from, to, length)) return length;
         return computed(from, to);
     }

@@ -112,7 +112,7 @@ struct VehicleType {
 
 // The arrays of rules that are compiled out are null.
 RECORD Model {
-    Distances distance;       // node by node, for one profile after another
+    Distances distance;       // place by place, for one profile after another
     const i64* travel_times;  // the same
     const i64* edge_costs;    // the same
     const bool* forbidden;    // the same, or null

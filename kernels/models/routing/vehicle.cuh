@@ -237,7 +237,7 @@ struct Vehicle {
 
     template <class T>
     DEVICE T edge(const T* table, int from, int to) const {
-        return row(table, road_row(from), model.nodes())[to];
+        return table[model.distance.entry(road_row(from), to)];
     }
 
     DEVICE bool is_barred(int from, int to) const {
