@@ -33,8 +33,6 @@ CASTS: dict[str, Callable[[Any], Any]] = {
 IMPURE = ("mutable_load", "noise")
 """These give another value at another time, so a statement must use them at once."""
 
-MAX_PRODUCT_POWER = 16
-
 _EFFORT = {"const": 0, "index": 0, "temp": 0, "divide": 6, "sqrt": 6, "floor_divide": 4, "remainder": 4, "power": 80}
 _KNOWN: WeakValueDictionary[tuple[Any, ...], "Expr"] = WeakValueDictionary()
 
@@ -216,27 +214,6 @@ def apply(op: str, *operands: Operand) -> Expr:
     if (simpler := _simplified(op, *args)) is not None:
         return simpler
     return node(op, args, None, result, _range_of(op, args, result))
-
-
-def repeated_product(base: Expr, times: int, multiply: Callable[[Expr, Expr], Expr] = Expr.__mul__) -> Expr:
-    """A whole power, by squaring."""
-    result = base if times else const(1)
-    for bit in f"{times:b}"[1:]:
-        result = multiply(result, result)
-        if bit == "1":
-            result = multiply(result, base)
-    return result
-
-
-def simple_power(base: Expr, exponent: float) -> Expr | None:
-    """A float's power, if it needs no logarithm, and so is fast and the same on every machine."""
-    if abs(exponent) == 0.5:
-        result = apply("sqrt", base)
-    elif abs(exponent) <= MAX_PRODUCT_POWER and exponent == int(exponent):
-        result = convert(repeated_product(base, int(abs(exponent))), "float")
-    else:
-        return None
-    return const(1.0) / result if exponent < 0 else result
 
 
 def calculate(op: str, *values: Any) -> Any:

@@ -9,9 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpuopt.compiler.expressions import ZERO, Expr, Type, clamp, const, convert, node
-from gpuopt.compiler.python import arrays, containers, iteration, operations
+from gpuopt.compiler.python import access, arrays, containers, iteration
 from gpuopt.compiler.python.choices import choose
-from gpuopt.compiler.python.layouts import Items, Number, Options, build_list, item_of, made
+from gpuopt.compiler.python.layouts import Items, Number, Options, build_list, item_of
+from gpuopt.compiler.python.making import made
 from gpuopt.compiler.python.names import named_array
 from gpuopt.compiler.python.registry import method, primitive
 from gpuopt.compiler.python.trace import trace
@@ -202,7 +203,7 @@ class Keyed(Stream):
 @method(Keyed, "__getitem__")
 @primitive
 def _keyed_item(table: Keyed, key: Any) -> Any:
-    position = operations.get_item(table.positions, key)
+    position = access.get_item(table.positions, key)
     return table.entries.at(position if isinstance(position, int) else folded(position.expr))
 
 

@@ -21,11 +21,11 @@ from gpuopt.compiler.expressions import (
     fold,
     new_index,
     node,
-    simple_power,
     substitute,
     walk,
     where,
 )
+from gpuopt.compiler.powers import simple_power
 from gpuopt.compiler.ranges import Range
 from gpuopt.compiler.statements import Table
 from gpuopt.errors import InputError

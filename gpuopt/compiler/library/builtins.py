@@ -8,7 +8,7 @@ import numpy as np
 
 from gpuopt.compiler.library.checks import in_any_order, in_order, require, takes_only
 from gpuopt.compiler.library.sequences import ranking
-from gpuopt.compiler.python import containers, operations, scalars
+from gpuopt.compiler.python import access, containers, operations, scalars
 from gpuopt.compiler.python.choices import tabulate
 from gpuopt.compiler.python.records import Record
 from gpuopt.compiler.python.registry import implements, primitive
@@ -18,7 +18,7 @@ from gpuopt.compiler.refusal import Refusal
 
 SPLITTER = 2.0**27 + 1
 
-implements("builtins.len")(primitive(operations.length))
+implements("builtins.len")(primitive(access.length))
 for _name, _operator in scalars.OPERATORS.items():
     _names = ["builtins.abs", "operator.abs"] if _operator is abs else [f"operator.{_operator.__name__}"]
     implements(*_names)(primitive(lambda *operands, _name=_name: operations.operate(_name, *operands)))
@@ -191,7 +191,7 @@ def isinstance_(value: Any, kinds: Any) -> bool:
 @implements("builtins.getattr")
 @primitive
 def getattr_(owner: Any, name: Any) -> Any:
-    return tabulate(getattr, owner, name) if isinstance(name, Choice) else operations.get_attribute(owner, name)
+    return tabulate(getattr, owner, name) if isinstance(name, Choice) else access.get_attribute(owner, name)
 
 
 @implements("builtins.hasattr")

@@ -4,7 +4,7 @@ from copy import deepcopy
 from typing import Any
 
 from gpuopt.compiler.library.checks import takes_only
-from gpuopt.compiler.python.layouts import made
+from gpuopt.compiler.python.making import made
 from gpuopt.compiler.python.registry import implements, primitive
 from gpuopt.compiler.python.trace import invoke, trace
 from gpuopt.compiler.python.values import Array, List, is_dynamic, is_number

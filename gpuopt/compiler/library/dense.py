@@ -6,11 +6,12 @@ from typing import Any
 
 from gpuopt.compiler.expressions import ZERO, where
 from gpuopt.compiler.library.checks import NOTHING
-from gpuopt.compiler.python import arrays, dense, layouts, operations
+from gpuopt.compiler.python import access, arrays, dense, layouts, operations
 from gpuopt.compiler.python.choices import rebuilt_tuple
 from gpuopt.compiler.python.dense import Slots
 from gpuopt.compiler.python.keys import Unnumbered, listed
-from gpuopt.compiler.python.layouts import Items, Number, layout_of, made
+from gpuopt.compiler.python.layouts import Items, Number, layout_of
+from gpuopt.compiler.python.making import made
 from gpuopt.compiler.python.registry import method, primitive
 from gpuopt.compiler.python.trace import invoke, trace
 from gpuopt.compiler.python.values import Dense, List, is_dynamic, is_number, whole
@@ -166,7 +167,7 @@ def add_to_entry(table: Dense, key: Any, amount: Any, from_zero: bool) -> bool:
         trace().guard(~present, KeyError)
     else:
         return False
-    return operations.add_to_entry(table.values, whole(slot), amount)
+    return access.add_to_entry(table.values, whole(slot), amount)
 
 
 def _plus_zero(amount: Any) -> Any:

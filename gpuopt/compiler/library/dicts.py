@@ -14,7 +14,7 @@ from gpuopt.compiler.library.lists import find, pop
 from gpuopt.compiler.python import containers, iteration, objects, order
 from gpuopt.compiler.python.choices import Untabulated, identity, tabulate
 from gpuopt.compiler.python.containers import append, put
-from gpuopt.compiler.python.layouts import made
+from gpuopt.compiler.python.making import made
 from gpuopt.compiler.python.native import may_change, native
 from gpuopt.compiler.python.records import Record
 from gpuopt.compiler.python.registry import implements, method, primitive

@@ -9,7 +9,7 @@ from typing import Any
 
 from gpuopt.compiler.expressions import apply, const
 from gpuopt.compiler.library.checks import NOTHING, in_order, require, takes_only
-from gpuopt.compiler.python import arrays, containers, iteration, operations
+from gpuopt.compiler.python import access, arrays, containers, iteration, operations
 from gpuopt.compiler.python.indexing import steps
 from gpuopt.compiler.python.layouts import Fields, Items, item_of
 from gpuopt.compiler.python.native import native
@@ -171,7 +171,7 @@ def _columns(rows: Any) -> tuple[Any, ...]:
 
     def column(k: int) -> Any:
         with trace().within(k):
-            entries = Stream(rows.size(), lambda i: operations.get_item(item_of(rows, const(i)), k))
+            entries = Stream(rows.size(), lambda i: access.get_item(item_of(rows, const(i)), k))
             return containers.collected(entries, tuple)
 
     return tuple(map(column, range(width)))

@@ -8,7 +8,7 @@ import numpy as np
 
 from gpuopt.compiler.library.checks import takes_only
 from gpuopt.compiler.library.sequences import accumulate
-from gpuopt.compiler.python import arrays, operations
+from gpuopt.compiler.python import access, arrays, operations
 from gpuopt.compiler.python.choices import Untabulated, tabulate
 from gpuopt.compiler.python.native import native
 from gpuopt.compiler.python.registry import implements, method, primitive
@@ -60,7 +60,7 @@ def _taken(series: Any, key: Any, labels: Any) -> Any:
     if not plain and not is_number(key):
         return Rows(series, key, labels)
     values = arrays.as_array(series) if plain else remembered(("values", id(series)), series, series.tolist)
-    found = operations.get_item(values, key)
+    found = access.get_item(values, key)
     return replace(found, labels=labels) if isinstance(found, Array) else found
 
 
@@ -102,14 +102,14 @@ def item(container: Any, key: Any) -> Any:
         if by_number or lookup is _by_position or isinstance(parts[0], Array):
             return lookup(series, parts[0])
     if len(parts) == 2 and lookup is _by_position and all(map(is_number, parts)):
-        return operations.get_item(arrays.as_array(table), key)
+        return access.get_item(arrays.as_array(table), key)
     one_row = len(parts) == 1 and (table is not container or not is_pandas(table, "DataFrame"))
     if isinstance(table, Array) or isinstance(key, Array):
         return lookup(table, key)
     if one_row and is_number(key) and (lookup is _by_position or _is_default(table.index)):
         return lookup(table, key)
     try:
-        return tabulate(operations.look_up, container, key)
+        return tabulate(access.look_up, container, key)
     except Untabulated:
         raise Refusal("it indexes a pandas object in a way that the compiler lacks; use `to_numpy()`") from None
 
@@ -133,7 +133,7 @@ def equal(rows: Rows, text: Any) -> Any:
 
 
 method(Rows, "__ne__")(lambda rows, text: ~equal(rows, text))
-method(Rows, "__len__")(primitive(lambda rows: operations.length(_taken(np.arange(len(rows.frame)), rows.key, None))))
+method(Rows, "__len__")(primitive(lambda rows: access.length(_taken(np.arange(len(rows.frame)), rows.key, None))))
 method(Rows, "attribute empty")(lambda rows: len(rows) == 0)
 
 

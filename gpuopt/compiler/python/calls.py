@@ -14,7 +14,7 @@ import numpy as np
 from gpuopt.compiler.python import arrays, control, objects, operations
 from gpuopt.compiler.python.choices import Untabulated, choose, tabulate
 from gpuopt.compiler.python.iteration import definite
-from gpuopt.compiler.python.layouts import made
+from gpuopt.compiler.python.making import made
 from gpuopt.compiler.python.native import (
     EFFECTS,
     GENERATORS,

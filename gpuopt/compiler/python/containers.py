@@ -5,10 +5,11 @@ from dataclasses import replace
 from typing import Any
 
 from gpuopt.compiler.expressions import Expr, clamp, const
-from gpuopt.compiler.python import arrays, control, iteration, layouts
+from gpuopt.compiler.python import arrays, control, iteration, layouts, making
 from gpuopt.compiler.python.cells import Layout, write
 from gpuopt.compiler.python.indexing import position, sliced
-from gpuopt.compiler.python.layouts import join, layout_of, made, widen
+from gpuopt.compiler.python.layouts import join, layout_of, widen
+from gpuopt.compiler.python.making import made
 from gpuopt.compiler.python.native import may_change
 from gpuopt.compiler.python.registry import method, primitive
 from gpuopt.compiler.python.trace import trace
@@ -116,7 +117,7 @@ def append(items: Any, value: Any, *, has_room: bool = False) -> None:
     end = clamp(size, 0, items.capacity - 1)
     write([column.row(end) for column in items.columns], items.item.parts(value), whole=False)
     arrays.store(items.length, (), end + 1)
-    layouts.refer_to(items, end, value)
+    making.refer_to(items, end, value)
     return None
 
 

@@ -13,10 +13,12 @@ import sys
 from types import CodeType
 from typing import Any, NamedTuple
 
+from gpuopt.compiler.python.flow import Flow, Loop
 from gpuopt.compiler.refusal import Refusal
 
 ITERATOR_SLOTS = 2 if sys.version_info >= (3, 15) else 1  # that the iterator of a `for` takes on the stack
 MAX_STEPS = 50_000
+TEMPORARY = "t "  # begins the names that we make, and none of the user's
 NULL, ITERATOR, SAVED = object(), object(), object()
 
 _OPERATORS: dict[str, Any] = {
@@ -35,18 +37,13 @@ _OPERATORS: dict[str, Any] = {
     "^": ast.BitXor,
 }
 _COMPARISONS: dict[str, Any] = {"<": ast.Lt, "<=": ast.LtE, ">": ast.Gt, ">=": ast.GtE, "==": ast.Eq, "!=": ast.NotEq}
+_TESTS: dict[str, Any] = {"IS_OP": (ast.Is, ast.IsNot), "CONTAINS_OP": (ast.In, ast.NotIn)}
 _UNARY: dict[str, Any] = {"NEGATIVE": ast.USub, "POSITIVE": ast.UAdd, "INVERT": ast.Invert, "NOT": ast.Not}
 _COLLECTORS = {"<listcomp>": list, "<setcomp>": set, "<dictcomp>": dict, "<genexpr>": iter}
 _IGNORED = (
     *("NOP", "RESUME", "PRECALL", "EXTENDED_ARG", "COPY_FREE_VARS", "MAKE_CELL", "GET_ITER", "TO_BOOL", "NOT_TAKEN"),
     "END_FOR",
 )
-
-
-class _Loop(NamedTuple):
-    first: int
-    last: int
-    follow: int | None  # where `break` leads
 
 
 class _Function(NamedTuple):
@@ -81,72 +78,34 @@ def _call(function: Any, *arguments: Any) -> ast.Call:
     return ast.Call(function if isinstance(function, ast.expr) else ast.Constant(function), list(arguments), [])
 
 
-class _Reader:
+def _is_exit(k: int, loops: list[Loop]) -> bool:
+    """Whether a `continue` or a `break` of one of these loops leads to instruction k."""
+    return any(k in (loop.first, loop.follow) for loop in loops)
+
+
+def _is_settled(item: Any) -> bool:
+    """Whether this entry of the stack means the same after any statement."""
+    is_temporary = isinstance(item, ast.Name) and item.id.startswith(TEMPORARY)
+    return is_temporary or isinstance(item, ast.Constant) or not isinstance(item, ast.expr)
+
+
+class _Reader(Flow):
     def __init__(self, code: CodeType) -> None:
-        self.code, self.steps = code, list(dis.get_instructions(code))
-        self.at = {step.offset: k for k, step in enumerate(self.steps)}
+        super().__init__(code)
+        self.code = code
         self._temporaries, self._taken, self._keywords = itertools.count(), 0, ()
-        ends = {j: k for k in range(len(self.steps)) for j in self.successors(k) if j <= k and not self._is_cold(k)}
-        for k, step in enumerate(self.steps):
-            if step.opname == "FOR_ITER":
-                ends[self._with_prefix(k)] = self.at[step.argval] - 1
-        # A `continue` in a `while` jumps to a copy of the test before the loop. That copy is simply followed.
-        self.loops = {a: b for a, b in ends.items() if not any(a < c <= b < d for c, d in ends.items())}
-
-    def _with_prefix(self, k: int) -> int:
-        return self._with_prefix(k - 1) if self.steps[k - 1].opname == "EXTENDED_ARG" else k
-
-    def _is_cold(self, k: int) -> bool:
-        """Whether only an exception leads there."""
-        reached, waiting = set(), [0]
-        while waiting:
-            if (j := waiting.pop()) not in reached:
-                reached.add(j)
-                waiting += self.successors(j)
-        return k not in reached
-
-    def successors(self, k: int) -> list[int]:
-        step = self.steps[k]
-        if step.opname.startswith(("RETURN_VALUE", "RETURN_CONST", "RAISE", "RERAISE")):
-            return []
-        jump = [self.at[step.argval]] if step.opcode in dis.hasjrel else []
-        always = step.opname.startswith(("JUMP_FORWARD", "JUMP_BACKWARD")) or self._skips_inlined_builtin(k)
-        return jump if always else [k + 1, *jump]
-
-    def _skips_inlined_builtin(self, k: int) -> bool:
-        """From Python 3.14 on, `any(... for ...)` and its like have a loop beside the call, which is passed over."""
-        before = [step.opname for step in self.steps[max(k - 4, 0) : k] if step.opname != "EXTENDED_ARG"]
-        is_test = before[-3:] == ["COPY", "LOAD_COMMON_CONSTANT", "IS_OP"]
-        return is_test and self.steps[k].opname == "POP_JUMP_IF_FALSE"
-
-    def meeting(self, starts: list[int], stop: int | None, loops: list[_Loop]) -> int | None:
-        """The first instruction that all paths from these reach, but for those that return or leave the loop."""
-        first, last = loops[-1][:2] if loops else (-1, len(self.steps))
-        onward = len(self.steps)  # stands for the next trip
-
-        def inside(k: int, targets: list[int]) -> set[int]:
-            return {onward if j == first else j for j in targets if j == first or k < j <= last}
-
-        frontier = inside(max(first, -1), starts)
-        while len(frontier) > 1 and min(frontier) != stop:
-            frontier.remove(k := min(frontier))
-            frontier |= inside(k, self.successors(k))
-        if not frontier:
-            return stop
-        return first if min(frontier) == onward else min(frontier)
 
     def region(
-        self, k: int | None, stack: list[Any], stop: int | None, loops: list[_Loop], entering: bool = False
+        self, k: int | None, stack: list[Any], stop: int | None, loops: list[Loop], entering: bool = False
     ) -> list[Any]:
         """The statements from instruction k to `stop`. The stack is left as it is there, or with None on top."""
         body: list[Any] = []
         while k is not None and (entering or k != stop):
             self._taken += 1
-            if self._taken > MAX_STEPS or any(
-                k in (loop.first, loop.follow) for loop in loops[:-1] if k not in loops[-1][::2]
-            ):
+            leaves_two_loops = _is_exit(k, loops[:-1]) and not _is_exit(k, loops[-1:])
+            if self._taken > MAX_STEPS or leaves_two_loops:
                 raise Refusal(f"{self.code.co_name} has no source, and its bytecode is too tangled to follow")
-            if not entering and loops and k in (loops[-1].first, loops[-1].follow):
+            if not entering and _is_exit(k, loops[-1:]):
                 body.append(ast.Continue() if k == loops[-1].first else ast.Break())
                 k = None
             elif not entering and k in self.loops:
@@ -157,26 +116,25 @@ class _Reader:
         stack += [None] * (k is None)
         return body
 
+    def _new_name(self) -> str:
+        return f"{TEMPORARY}{next(self._temporaries)}"
+
     def _spill(self, stack: list[Any], body: list[Any]) -> None:
         """What waits on the stack was evaluated before the statement that comes next."""
         for j, item in enumerate(stack):
-            if (
-                isinstance(item, ast.expr)
-                and not isinstance(item, ast.Constant)
-                and not getattr(item, "id", "").startswith("t ")
-            ):
+            if not _is_settled(item):
                 stack[j] = self._kept(item, body)
 
     def _kept(self, value: Any, body: list[Any]) -> ast.Name:
-        name = f"t {next(self._temporaries)}"
+        name = self._new_name()
         body.append(ast.copy_location(ast.Assign([_target(name)], value), value))
         return _name(name)
 
-    def _loop(self, k: int, stack: list[Any], body: list[Any], stop: int | None, loops: list[_Loop]) -> int | None:
+    def _loop(self, k: int, stack: list[Any], body: list[Any], stop: int | None, loops: list[Loop]) -> int | None:
         last = self.loops[k]
         exits = [j for i in range(k, last + 1) for j in self.successors(i) if not k <= j <= last]
         outer = [j for j in exits if j > last or (loops and j == loops[-1].first)]
-        inner = [*loops, loop := _Loop(k, last, self.meeting(outer, stop, loops) if outer else None)]
+        inner = [*loops, loop := Loop(k, last, self.meeting(outer, stop, loops) if outer else None)]
         head = next(j for j in itertools.count(k) if self.steps[j].opname != "EXTENDED_ARG")
         if self.steps[head].opname != "FOR_ITER":
             self._spill(stack, body)
@@ -204,13 +162,13 @@ class _Reader:
             return _target(step.argval[0]), k + 1
         if step.opname == "UNPACK_EX":
             before, after = step.argval & 0xFF, step.argval >> 8
-            names = [f"t {next(self._temporaries)}" for _ in range(before + 1 + after)]
+            names = [self._new_name() for _ in range(before + 1 + after)]
             stack += map(_name, reversed(names))
-            return ast.Tuple(
-                [ast.Starred(_target(n)) if j == before else _target(n) for j, n in enumerate(names)]
-            ), k + 1
+            unpacked: list[Any] = list(map(_target, names))
+            unpacked[before] = ast.Starred(unpacked[before])
+            return ast.Tuple(unpacked), k + 1
         if step.opname != "UNPACK_SEQUENCE":
-            stack.append(_name(name := f"t {next(self._temporaries)}"))
+            stack.append(_name(name := self._new_name()))
             return _target(name), k
         targets, k = list[Any](), k + 1
         while len(targets) < step.argval:
@@ -220,12 +178,12 @@ class _Reader:
                 target, k = self._targets(k, stack)
                 targets.append(target)
             else:
-                names = [f"t {next(self._temporaries)}" for _ in range(step.argval - len(targets))]
+                names = [self._new_name() for _ in range(step.argval - len(targets))]
                 stack += map(_name, reversed(names))
                 targets += map(_target, names)
         return ast.Tuple(targets, ast.Store()), k
 
-    def _branch(self, k: int, stack: list[Any], body: list[Any], stop: int | None, loops: list[_Loop]) -> int | None:
+    def _branch(self, k: int, stack: list[Any], body: list[Any], stop: int | None, loops: list[Loop]) -> int | None:
         op, test = self.steps[k].opname, stack.pop()
         if "NONE" in op:
             test = ast.Compare(test, [ast.Is()], [ast.Constant(None)])
@@ -249,13 +207,13 @@ class _Reader:
         stack[:] = alive[0][1] if alive else []
         for j in range(len(stack) if len(alive) == 2 else 0):
             if stacks[0][j] is not stacks[1][j]:
-                stack[j] = _name(name := f"t {next(self._temporaries)}")
+                stack[j] = _name(name := self._new_name())
                 for arm, own in alive:
                     arm.append(ast.Assign([_target(name)], own[j]))
         body.append(ast.copy_location(ast.If(test, *arms), test))
         return join if alive else None
 
-    def _step(self, k: int, stack: list[Any], body: list[Any], stop: int | None, loops: list[_Loop]) -> int | None:
+    def _step(self, k: int, stack: list[Any], body: list[Any], stop: int | None, loops: list[Loop]) -> int | None:
         step = self.steps[k]
         op, line = step.opname, (step.positions and step.positions.lineno) or self.code.co_firstlineno
 
@@ -264,7 +222,7 @@ class _Reader:
             statement.lineno = line
             body.append(statement)
 
-        if self._skips_inlined_builtin(k):
+        if self.skips_inlined_builtin(k):
             stack.pop()
             return self.at[step.argval]
         if "JUMP" in op:
@@ -276,11 +234,8 @@ class _Reader:
         if op == "STORE_FAST_STORE_FAST":
             for name in step.argval:
                 value = stack.pop()
-                emit(
-                    ast.Delete([_target(name)])
-                    if value is SAVED
-                    else ast.Assign([_target(name)], self._used(value, body))
-                )
+                target = _target(name)
+                emit(ast.Delete([target]) if value is SAVED else ast.Assign([target], self._used(value, body)))
         elif op.startswith(("STORE_FAST", "STORE_DEREF", "UNPACK_")):
             value, later = self._used(stack.pop(), body), list[Any]()
             target, k = self._targets(k, later)
@@ -297,7 +252,7 @@ class _Reader:
         if not isinstance(item, _Function):
             return item
         definition = decompile(*item)
-        definition.name = f"t {next(self._temporaries)}"
+        definition.name = self._new_name()
         body.append(definition)
         return _name(definition.name)
 
@@ -353,11 +308,9 @@ class _Reader:
                 value, owner = take(2)
                 emit(ast.Assign([ast.Attribute(owner, argument, ast.Store())], value))
             case "COMPARE_OP" | "IS_OP" | "CONTAINS_OP":
-                kinds = {"IS_OP": (ast.Is, ast.IsNot), "CONTAINS_OP": (ast.In, ast.NotIn)}
+                comparison = _TESTS[op][count] if op in _TESTS else _COMPARISONS[argument]
                 left, right = take(2)
-                stack.append(
-                    ast.Compare(left, [(kinds[op][count] if op in kinds else _COMPARISONS[argument])()], [right])
-                )
+                stack.append(ast.Compare(left, [comparison()], [right]))
             case _ if op.startswith("UNARY_"):
                 stack.append(ast.UnaryOp(_UNARY[op.removeprefix("UNARY_")](), take(1)[0]))
             case "BUILD_TUPLE" | "BUILD_LIST" | "BUILD_SET":
@@ -392,9 +345,8 @@ class _Reader:
                 elif op == "MAP_ADD":
                     emit(ast.Assign([ast.Subscript(stack[-count], items[0], ast.Store())], items[1]))
                 else:
-                    emit(
-                        ast.Expr(_call(ast.Attribute(stack[-count], op.partition("_")[2].lower(), ast.Load()), *items))
-                    )
+                    adder = "append" if op == "LIST_APPEND" else "add"
+                    emit(ast.Expr(_call(ast.Attribute(stack[-count], adder, ast.Load()), *items)))
             case "MAKE_FUNCTION" | "SET_FUNCTION_ATTRIBUTE":
                 top = stack.pop()
                 made = top if isinstance(top, _Function) else _Function(top.value, [])
@@ -418,11 +370,8 @@ class _Reader:
                 split = len(given) - len(names)
                 stack.append(ast.Call(function, given[:split], list(map(ast.keyword, names, given[split:]))))
             case "CALL_FUNCTION_EX":
-                named = [
-                    ast.keyword(None, item)
-                    for item in take(1 if sys.version_info >= (3, 14) else count & 1)
-                    if item is not NULL
-                ]
+                has_keywords = sys.version_info >= (3, 14) or count & 1
+                named = [ast.keyword(None, item) for item in take(int(has_keywords)) if item is not NULL]
                 function, given = (item for item in take(3) if item is not NULL)
                 stack.append(ast.Call(function, [ast.Starred(given, ast.Load())], named))
             case _:

@@ -14,7 +14,7 @@ from types import FunctionType
 from typing import Any
 
 from gpuopt.compiler.expressions import FALSE, ZERO, Expr, clamp, const
-from gpuopt.compiler.python import arrays, containers, control, iteration, layouts
+from gpuopt.compiler.python import arrays, containers, control, iteration, layouts, plain
 from gpuopt.compiler.python.cells import Grow, Layout, Leaf, Part, allocate, read, write
 from gpuopt.compiler.python.keys import Keys, Slot, Span, Unnumbered, keys_of, listed, union
 from gpuopt.compiler.python.layouts import Items, Number, join, layout_of
@@ -272,7 +272,7 @@ def in_slots(value: Any, known: Slots | None, site: Hashable, grow: Callable[[La
 
 
 def _layout_of_plain(value: Any, grow: Callable[[Layout], None]) -> Slots:
-    kind, default = layouts.kind_of_collection(value), getattr(value, "default_factory", None)
+    kind, default = plain.kind_of_collection(value), getattr(value, "default_factory", None)
     layout = Slots(kind, item=empty_value(kind, default), default=default)
     try:
         keys: Keys | None = listed(value) if value else None

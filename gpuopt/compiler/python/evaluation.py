@@ -7,10 +7,10 @@ from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
-from gpuopt.compiler.python import containers, control, iteration, objects, operations
+from gpuopt.compiler.python import access, containers, control, iteration, objects, operations
 from gpuopt.compiler.python.choices import Untabulated, tabulate
 from gpuopt.compiler.python.comprehensions import Comprehension, items_of
-from gpuopt.compiler.python.layouts import made
+from gpuopt.compiler.python.making import made
 from gpuopt.compiler.python.native import is_library, module_of
 from gpuopt.compiler.python.operations import boolean, operate, truth
 from gpuopt.compiler.python.registry import METHODS
@@ -132,7 +132,7 @@ class Evaluator:
                     trace().variables[scope, name] = value
                     trace().effects += scope is not self.scope
                 case ast.Subscript(container, key):
-                    operations.set_item(self.value(container), self.value(key), value)
+                    access.set_item(self.value(container), self.value(key), value)
                 case ast.Attribute(owner, name):
                     objects.set_attribute(iteration.definite(self.value(owner)), name, value)
                 case ast.Tuple(targets) | ast.List(targets):
@@ -200,11 +200,11 @@ class Evaluator:
             case ast.IfExp(test, then, otherwise):
                 return control.branch(self.test(test), partial(self.value, then), partial(self.value, otherwise))
             case ast.Subscript(container, key):
-                return operations.get_item(self.value(container), self.value(key))
+                return access.get_item(self.value(container), self.value(key))
             case ast.Slice(lower, upper, step):
                 return slice(*(part and iteration.definite(self.value(part)) for part in (lower, upper, step)))
             case ast.Attribute(owner, name):
-                return operations.get_attribute(self.value(owner), name)
+                return access.get_attribute(self.value(owner), name)
             case ast.Call(function, arguments, keywords):
                 return self._call(self.value(function), arguments, keywords)
             case ast.Tuple(items) | ast.List(items):
@@ -309,9 +309,7 @@ class Evaluator:
         op, right = node.ops[k], self.value(node.comparators[k])
         if isinstance(op, ast.Is | ast.IsNot | ast.In | ast.NotIn):
             found = (
-                operations.is_same(left, right)
-                if isinstance(op, ast.Is | ast.IsNot)
-                else operations.contains(right, left)
+                operations.is_same(left, right) if isinstance(op, ast.Is | ast.IsNot) else access.contains(right, left)
             )
             found = boolean(~truth(found)) if isinstance(op, ast.IsNot | ast.NotIn) else found
         else:

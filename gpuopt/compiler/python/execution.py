@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpuopt.compiler.expressions import TRUE, Expr, either
-from gpuopt.compiler.python import control, iteration, layouts, operations, order
+from gpuopt.compiler.python import access, control, iteration, making, operations, order
 from gpuopt.compiler.python.choices import identity
 from gpuopt.compiler.python.evaluation import OPERATORS, Evaluator, close_scope, open_scope
 from gpuopt.compiler.python.operations import boolean, truth
@@ -195,7 +195,7 @@ class Executor(Evaluator):
                 for target in targets:
                     self.assign(target, Unbound)
             case ast.Delete([ast.Subscript(container, key)]):
-                invoke(operations.get_attribute(self.value(container), "pop"), self.value(key))
+                invoke(access.get_attribute(self.value(container), "pop"), self.value(key))
             case ast.Pass() | ast.Global() | ast.Nonlocal() | ast.Continue() | ast.AnnAssign():
                 pass
             case _:
@@ -205,22 +205,22 @@ class Executor(Evaluator):
         if not isinstance(target, ast.Subscript):
             old = self.load(target.id) if isinstance(target, ast.Name) else self.value(target)
             trace().activity += isinstance(old, Symbolic)
-            new = operations.in_place(name, old, self.value(value))
+            new = access.in_place(name, old, self.value(value))
             changed_in_place = new is old and isinstance(target, ast.Attribute) and isinstance(old, Array | List)
             return None if changed_in_place else self.assign(target, new)
         container, key = self.value(target.value), self.value(target.slice)
         if name in ("add", "subtract") and self._may_add_in_place(container):
             amount = self._amount(container, value)
             signed = operations.operate("subtract", 0, amount) if name == "subtract" and is_number(amount) else amount
-            if operations.add_to_entry(container, key, signed):
+            if access.add_to_entry(container, key, signed):
                 return None
-            old = operations.get_item(container, key)
+            old = access.get_item(container, key)
         else:
-            old, amount = operations.get_item(container, key), self.value(value)
+            old, amount = access.get_item(container, key), self.value(value)
         with self.at(target):
-            new = operations.in_place(name, old, amount)
+            new = access.in_place(name, old, amount)
             copied = operations.kind_of(container) is np.ndarray
-            return operations.set_item(container, key, new) if new is not old or copied else None
+            return access.set_item(container, key, new) if new is not old or copied else None
 
     def _may_add_in_place(self, container: Any) -> bool:
         return isinstance(container, Array | List | Dense) and not trace().facts.get(trace().site("reads first"))
@@ -229,7 +229,7 @@ class Executor(Evaluator):
         """What is to be added to an entry. Python reads the entry first, which only shows if this changes it."""
         t = trace()
         start, amount = len(t.body), self.value(node)
-        memories = {array.memory for array in layouts.arrays_of(container)}
+        memories = {array.memory for array in making.arrays_of(container)}
         if any(isinstance(statement, Store) and statement.buffer in memories for statement in every(t.body[start:])):
             t.restart(t.site("reads first"))
         return amount
@@ -242,7 +242,7 @@ class Executor(Evaluator):
         table = self.value(target.value)
         if not isinstance(table, Dense) or not self._may_add_in_place(table):
             return False
-        if not operations.add_to_entry(table, self.value(target.slice), self._amount(table, amount), from_zero=True):
+        if not access.add_to_entry(table, self.value(target.slice), self._amount(table, amount), from_zero=True):
             trace().restart(trace().site("reads first"))
         return True
 

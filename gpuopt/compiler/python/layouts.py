@@ -3,10 +3,9 @@
 These are the layouts of cells.py. Two layouts join into one that holds both.
 """
 
-from collections import Counter, defaultdict, deque, namedtuple
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cache, partial, reduce
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -16,10 +15,10 @@ from gpuopt.compiler.python import arrays, scalars
 from gpuopt.compiler.python.cells import Grow, Layout, Leaf, Part, allocate, read, write
 from gpuopt.compiler.python.choices import choose, identity, rebuilt_tuple
 from gpuopt.compiler.python.columns import defined_columns
-from gpuopt.compiler.python.records import as_record, is_record
+from gpuopt.compiler.python.plain import can_be_stored, kind_of_collection, plain_items, setting_of
 from gpuopt.compiler.python.references import Reference
 from gpuopt.compiler.python.registry import METHODS
-from gpuopt.compiler.python.trace import invoke, trace
+from gpuopt.compiler.python.trace import trace
 from gpuopt.compiler.python.values import (
     BOOL,
     COLLECTIONS,
@@ -45,7 +44,7 @@ from gpuopt.compiler.python.values import (
     table_view,
 )
 from gpuopt.compiler.refusal import Refusal
-from gpuopt.compiler.statements import Buffer, Solution, type_of
+from gpuopt.compiler.statements import type_of
 
 OUT_OF_ROOM = "a list grows longer than the room that the compiler gave it"
 
@@ -262,45 +261,20 @@ def layout_of(value: Any, open_up: bool = False) -> Layout:
     if isinstance(value, set | dict) and trace().known.dense and (local := trace().locals.get(id(value))):
         trace().restart((local.site, "stored"))  # its own site decides whether it has slots
     if is_own_object(value) or (own and isinstance(value, COLLECTIONS)):
-        items = _plain_items(value)
+        items = plain_items(value)
         item = reduce(join, map(layout_of, items)) if items else None
-        return Items(kind_of_collection(value), len(items), True, item, _default(value))
+        return Items(kind_of_collection(value), len(items), True, item, setting_of(value))
     if isinstance(value, Symbolic) or is_dynamic(value):
         raise Refusal(f"it keeps {describe(value)} from one branch or trip to the next, or in a list that depends on x")
     return Options.of([value])
-
-
-def kind_of_collection(value: Any) -> type:
-    return next((kind for kind in (Counter, *COLLECTIONS) if isinstance(value, kind)), type(value))
-
-
-def _default(value: Any) -> Any:
-    if isinstance(value, deque):
-        return value.maxlen
-    return value.default_factory if isinstance(value, defaultdict) else None
-
-
-@cache
-def attribute_tuple(names: tuple[str, ...]) -> Any:
-    """The type of the one item of a stored object. Its fields are numbered, since some names would not be allowed."""
-    fields = [f"field{k}" for k in range(len(names))]
-    return type("Attributes", (namedtuple("Attributes", fields),), {"names": names})
-
-
-def _plain_items(value: Any) -> list[Any]:
-    if not isinstance(value, COLLECTIONS):
-        return [attribute_tuple(tuple(vars(value)))(*vars(value).values())]
-    return list(value.items() if isinstance(value, dict) else value)
 
 
 def join(a: Layout | None, b: Layout | None) -> Any:
     if a is None or b is None or a == b:
         return a or b
     for first, second in (a, b), (b, a):
-        absent = first.absent if isinstance(first, Optional) else _lone_absence(first)
-        if absent is not False and (
-            absent is Unbound or not isinstance(second, Options) or isinstance(first, Optional)
-        ):
+        if _has_absence(first, second):
+            absent = first.absent if isinstance(first, Optional) else _lone_absence(first)
             inners = [x.inner if isinstance(x, Optional) and x.absent is absent else x for x in (first, second)]
             return Optional(absent, reduce(join, [x for x in inners if _lone_absence(x) is not absent]))
     if found := a.joined(b) or b.joined(a):
@@ -325,6 +299,13 @@ def join(a: Layout | None, b: Layout | None) -> Any:
     raise Refusal(f"it holds {_noun(a)} at one time and {_noun(b)} at another, depending on x")
 
 
+def _has_absence(first: Layout, second: Layout) -> bool:
+    """Whether `first` makes their join an `Optional`. Beside other plain objects, None is just one more option."""
+    if isinstance(first, Optional) or _lone_absence(first) is Unbound:
+        return True
+    return _lone_absence(first) is None and not isinstance(second, Options)
+
+
 def _lone_absence(layout: Layout) -> Any:
     """None or Unbound if that is all that the layout holds, and otherwise False."""
     options = layout.options if isinstance(layout, Options) else ()
@@ -345,10 +326,6 @@ def _opened(choice: Choice) -> Array | List:
     if isinstance(choice.options[0], np.ndarray):
         return array
     return List(list, array.shape[0], (array,), Number(array.dtype, True), room(array.shape[0]))
-
-
-def can_be_stored(value: Any) -> bool:
-    return isinstance(value, list | set | dict | deque) or is_own_object(value)
 
 
 def as_list(value: Any) -> List:
@@ -375,7 +352,7 @@ def _share_lengths(layout: Layout | None, value: Any) -> None:
 
 def listed(value: Any, later: Layout | None = None) -> List:
     """A copy of a plain collection, whose items will `later` have that layout."""
-    items = _plain_items(value)
+    items = plain_items(value)
     layout = reduce(join, map(layout_of, items)) if items else None
     for item in items:
         _share_lengths(later, item)
@@ -386,7 +363,7 @@ def listed(value: Any, later: Layout | None = None) -> List:
         columns = allocate(Items(list, len(items), True, layout), trace().site("listed"))
         for k, item in enumerate(items):
             write([column.row(const(k)) for column in columns], layout.parts(item), whole=False)
-    return List(kind_of_collection(value), len(items), tuple(columns), layout, len(items), default=_default(value))
+    return List(kind_of_collection(value), len(items), tuple(columns), layout, len(items), default=setting_of(value))
 
 
 def build_list(size: Size, compute: Callable[[Expr], Any], kind: type = list, item: Layout | None = None) -> List:
@@ -426,13 +403,6 @@ def item_of(items: List, index: Expr) -> Any:
     return item
 
 
-def refer_to(items: List, index: Expr, value: Any) -> None:
-    """Let the names of a list or an object, which has just been copied to that place, stand for the copy."""
-    if items.home is not None and isinstance(value, List | Dense) and value.place is None:
-        t, kept = trace(), item_of(items, index)
-        t.variables |= {variable: kept for variable, old in t.variables.items() if old is value}
-
-
 def widen(items: List, **changes: Any) -> None:
     """Make sure that the list's layout also holds one with these changes."""
     if items.chosen:
@@ -443,52 +413,3 @@ def widen(items: List, **changes: Any) -> None:
         if items.grow is None:
             raise Refusal("it changes a collection that it did not make")
         items.grow(wider)
-
-
-def arrays_of(value: Any) -> Sequence[Array]:
-    """Those that hold its entries."""
-    if isinstance(value, List):
-        return value.columns
-    if isinstance(value, Dense):
-        return value.cells
-    return (value,) if isinstance(value, Array) else ()
-
-
-def made(value: Any) -> Any:
-    """A new object, which the function may change: in memory of its own if an earlier pass saw that it must be."""
-    t = trace()
-    site = t.site("made")
-    if isinstance(value, Array | np.ndarray) and t.facts.get((site, "stored")):
-        return arrays.mutable_copy(value if isinstance(value, Array) else arrays.as_array(value), site)
-
-    def grow(wider: Layout) -> None:
-        t.learn((site, "layout"), join(t.facts.get((site, "layout")), wider))
-        t.restart((site, "stored"))
-
-    stored, known = t.facts.get((site, "stored")), t.facts.get((site, "layout"))
-    if stored and is_record(value):
-        t.adopt(value := as_record(value), site)
-    if stored and isinstance(value, Dense | set | dict) and t.known.dense and not isinstance(known, Items):
-        t.known.tried_dense = True
-        return invoke(METHODS[object, "in slots"], value, known, site, grow)
-    if stored and (isinstance(value, List) or can_be_stored(value)):
-        items = value if isinstance(value, List) else listed(value, known and known.item)
-        layout = join(known, layout_of(items))
-        nested = items.item is not None and any(leaf.shared for leaf in items.item.leaves())
-        write(cells := allocate(layout, site), layout.parts(replace(items, grow=None)), shared=nested)
-        own = replace(read(layout, cells, grow), made_at=next(t.clock), first_length=items.capacity)
-        if t.known.references and own.kind is list:
-            own = replace(own, home=(site, sum(home[0] == site for home in t.homes)))
-            t.homes[own.home] = own.capacity, partial(item_of, own)
-            for k, item in enumerate(value if isinstance(value, list) else ()):
-                refer_to(own, const(k), item)
-        return own
-    if isinstance(value, Dense):
-        value = value.layout.value(iter(value.cells), grow)
-    for array in arrays_of(value):
-        array.memory.site = array.memory.site or (site if isinstance(array.memory, Buffer | Solution) else None)
-    if isinstance(value, List):
-        return replace(value, grow=grow)
-    if not isinstance(value, Symbolic):
-        t.adopt(owner(value) if isinstance(value, np.ndarray) else value, site)
-    return value

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from gpuopt.compiler.expressions import clamp, const
-from gpuopt.compiler.python import arrays, indexing, operations
+from gpuopt.compiler.python import access, arrays, indexing, operations
 from gpuopt.compiler.python.choices import choose, tabulate
 from gpuopt.compiler.python.registry import method, primitive
 from gpuopt.compiler.python.trace import invoke
@@ -76,7 +76,7 @@ def _not_equal(array: NamedArray, other: Any) -> Any:
 @primitive
 def is_among(array: NamedArray, names: Any) -> Any:
     """As `np.isin`."""
-    return operations.get_item(np.isin(np.fromiter(array.names, object), names), array.positions)
+    return access.get_item(np.isin(np.fromiter(array.names, object), names), array.positions)
 
 
 @method(NamedArray, "__contains__")
@@ -90,14 +90,14 @@ def _as_lists(array: Any) -> Any:
 
 
 def _rearranged(name: str, array: NamedArray, *arguments: Any) -> Any:
-    return named_array(invoke(operations.get_attribute(array.positions, name), *arguments), array.names)
+    return named_array(invoke(access.get_attribute(array.positions, name), *arguments), array.names)
 
 
 for _name in "reshape", "ravel", "flatten", "transpose", "copy":
     method(NamedArray, _name)(primitive(lambda array, *more, name=_name: _rearranged(name, array, *more)))
 for _name in "shape", "size", "ndim":
     method(NamedArray, f"attribute {_name}")(
-        primitive(lambda array, name=_name: operations.get_attribute(array.positions, name))
+        primitive(lambda array, name=_name: access.get_attribute(array.positions, name))
     )
 method(NamedArray, "attribute T")(primitive(lambda array: _rearranged("transpose", array)))
 method(NamedArray, "attribute flat")(primitive(lambda array: named_array(arrays.flat(array.positions), array.names)))

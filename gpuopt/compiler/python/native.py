@@ -12,7 +12,8 @@ from typing import Any
 import numpy as np
 
 from gpuopt.compiler.python.choices import MAX_ENTRIES
-from gpuopt.compiler.python.layouts import can_be_stored, made
+from gpuopt.compiler.python.making import made
+from gpuopt.compiler.python.plain import can_be_stored
 from gpuopt.compiler.python.trace import trace
 from gpuopt.compiler.python.values import describe, is_pandas, owner, remembered
 from gpuopt.compiler.refusal import Refusal

@@ -10,7 +10,7 @@ from types import FunctionType
 from typing import Any
 
 from gpuopt.compiler.expressions import ZERO
-from gpuopt.compiler.python import layouts
+from gpuopt.compiler.python import layouts, making
 from gpuopt.compiler.python.cells import Grow, Layout, read, write
 from gpuopt.compiler.python.layouts import Fields, join, layout_of
 from gpuopt.compiler.python.native import may_change, native
@@ -31,7 +31,7 @@ def construct(kind: Any, arguments: Sequence[Any], keywords: dict[str, Any]) -> 
         t.call(initialise, (instance, *arguments), keywords)
     if not t.facts.get((t.site("made"), "stored")):
         return instance
-    stored = layouts.made(instance)
+    stored = making.made(instance)
     vars(instance).clear()  # so that a reference that escaped during `__init__` cannot read what is out of date
     return stored
 

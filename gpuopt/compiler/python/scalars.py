@@ -8,19 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from gpuopt.compiler.expressions import (
-    FALSE,
-    FUNCTIONS,
-    MAX_PRODUCT_POWER,
-    Expr,
-    apply,
-    clamp,
-    const,
-    convert,
-    repeated_product,
-    simple_power,
-    where,
-)
+from gpuopt.compiler.expressions import FALSE, FUNCTIONS, Expr, apply, clamp, const, convert, where
+from gpuopt.compiler.powers import MAX_PRODUCT_POWER, as_pow_takes, repeated_product, simple_power
 from gpuopt.compiler.python.trace import trace
 from gpuopt.compiler.python.values import BOOL, FLOAT, INT, Scalar, as_scalar
 from gpuopt.compiler.ranges import INF, LARGEST
@@ -134,17 +123,13 @@ def _calculate(name: str, args: list[Scalar], ufunc: bool) -> Scalar:
         return Scalar(COMPARISONS[name](*(arg.expr for arg in args)), BOOL, python)
     if name in _TESTS:
         return Scalar(_TESTS[name](convert(args[0].expr, "float")), BOOL, python)
-    if (
-        name in ("add", "invert")
-        and all(map(_may_be_boolean, args))
-        and not python
-        and (dtype != BOOL or python is None)
-    ):
+    may_be_booleans = not python and all(map(_may_be_boolean, args))
+    if name in ("add", "invert") and may_be_booleans and (dtype != BOOL or python is None):
         raise Refusal("NumPy's booleans add as `or`, and whether these are such depends on x; convert them by `int`")
     if dtype == BOOL:
         return Scalar(_ON_BOOLEANS[name](*map(truth, args)), BOOL, python)
     if name == "power":
-        return _power(args[0], args[1], dtype, python)
+        return _power(args[0], args[1], dtype, python, ufunc)
     exprs = [convert(arg.expr, type_of(dtype)) for arg in args]
     if name in ("divide", "floor_divide", "remainder") and python is not False:
         trace().guard(exprs[1].equals(0), ZeroDivisionError if python else "it divides by 0")
@@ -244,11 +229,10 @@ def _checked_sum(name: str, a: Expr, b: Expr) -> Expr:
     return result
 
 
-def _power(base: Scalar, exponent: Scalar, dtype: np.dtype[Any], python: bool | None) -> Scalar:
+def _power(base: Scalar, exponent: Scalar, dtype: np.dtype[Any], python: bool | None, ufunc: bool) -> Scalar:
     a, b = base.expr, exponent.expr
-    if (
-        b.op == "table" and not b.args and b.type != "float" and b.range.low == b.range.high
-    ):  # the code's shape depends on it
+    is_one_integer = b.op == "table" and not b.args and b.type != "float" and b.range.low == b.range.high
+    if is_one_integer:  # the code's shape depends on it
         b = const(b.range.low)
     if dtype.kind != "f" and b.range.low < 0:
         if python:  # an integer or a float, by the exponent's sign
@@ -258,6 +242,9 @@ def _power(base: Scalar, exponent: Scalar, dtype: np.dtype[Any], python: bool | 
     if dtype.kind != "f" and b.op == "const" and 0 <= b.data <= MAX_PRODUCT_POWER:
         return _fitted(repeated_product(convert(a, "int"), int(b.data), partial(_checked, "multiply")), dtype, python)
     a = convert(a, "float")
+    is_root = b.op == "const" and abs(b.data) == 0.5
+    if is_root and not (ufunc and b.data > 0):  # NumPy's arrays take a plain square root
+        a = as_pow_takes(a)
     result = simple_power(a, b.data) if b.op == "const" else None
     if result is None:
         result = apply("power", a, b)
