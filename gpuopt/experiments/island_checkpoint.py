@@ -9,9 +9,9 @@ import numpy as np
 from gpuopt.errors import InputError
 from gpuopt.models.base import Model, Solution
 from gpuopt.search import Method
+from gpuopt.solving.budgets import make_budget
 from gpuopt.solving.checkpoint import Checkpoint
 from gpuopt.solving.snapshot import Arrays, Snapshot, sealed, unsealed
-from gpuopt.solving.solver import make_budget
 
 VERSION = 1
 

@@ -1,7 +1,6 @@
 """One problem on many devices: independent searches that now and then pass on their best solution."""
 
 import dataclasses
-import secrets
 import threading
 import time
 import warnings
@@ -23,13 +22,15 @@ from gpuopt.models.inputs import whole_number
 from gpuopt.models.spaces.names import plain
 from gpuopt.processes import Memory
 from gpuopt.search import Method
+from gpuopt.solving.budgets import make_budget
 from gpuopt.solving.checkpoint import Checkpoint, snapshot_bytes
 from gpuopt.solving.evidence import Probe
 from gpuopt.solving.options import Options, completed, takes_options
 from gpuopt.solving.result import Point, Progress, Result, extend_history
+from gpuopt.solving.seeds import derived_seed, given_or_fresh
 from gpuopt.solving.signals import deferred_interrupt
 from gpuopt.solving.snapshot import Snapshot
-from gpuopt.solving.solver import Solver, derived_seed, make_budget
+from gpuopt.solving.solver import Solver
 
 EXCHANGES = 9
 REPORT_SECONDS = 0.25
@@ -227,7 +228,7 @@ def solve_on_islands(
     if file and file.holds_work(problem, method):
         begun, method, given = resuming(file, problem, method, given, islands, exchanges)
     else:
-        seed = secrets.randbits(31) if given["seed"] is None else whole_number(given["seed"], "the seed", 0)
+        seed = given_or_fresh(given["seed"])
         begun = Saved.fresh(seed, islands, EXCHANGES if exchanges is None else exchanges)
     backend, threads, seed = given["backend"], given["threads"], begun.seed
     threads = None if threads is None else whole_number(threads, "threads")

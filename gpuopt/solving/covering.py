@@ -1,7 +1,6 @@
 """The search for a covering array with few rows: solves with a fixed number of rows, each from the last success."""
 
 import math
-import secrets
 import threading
 import time
 from collections.abc import Sequence
@@ -16,6 +15,7 @@ from gpuopt.models.covering import MAX_CELLS, MAX_ROWS, CoveringArray, Ints, Tup
 from gpuopt.models.inputs import real_number, whole_number
 from gpuopt.search import Method
 from gpuopt.solving.loop import solve
+from gpuopt.solving.seeds import given_or_fresh
 from gpuopt.solving.signals import deferred_interrupt
 
 DEFAULT_SECONDS = 9
@@ -66,7 +66,7 @@ def cover(
         seconds = real_number(time_limit, "the time limit", positive=True)
     allowed = 2**62 if evaluations is None else whole_number(evaluations, "evaluations")
     goal = max(tuples.fewest_rows, 0 if target is None else whole_number(target, "the target"))
-    seed = secrets.randbits(31) if seed is None else whole_number(seed, "the seed", 0)
+    seed = given_or_fresh(seed)
     chains = 1 if population is None else whole_number(population, "the population")
     device = open_backend(backend, None if threads is None else whole_number(threads, "threads"))
 

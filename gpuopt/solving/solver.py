@@ -2,7 +2,6 @@
 
 import dataclasses
 import math
-import secrets
 import threading
 import time
 import warnings
@@ -20,6 +19,7 @@ from gpuopt.models.batch import require_model
 from gpuopt.models.inputs import real_number, whole_number
 from gpuopt.models.spaces.names import plain
 from gpuopt.search import Budget, Method, Search, Span
+from gpuopt.solving.agreement import agrees, may_reach, reaches
 from gpuopt.solving.budgets import (
     checked_population,
     expected_budget,
@@ -35,17 +35,8 @@ from gpuopt.solving.pacing import COARSE, FINE, Pacer, is_milestone, less_closin
 from gpuopt.solving.patience import Patience
 from gpuopt.solving.placement import place
 from gpuopt.solving.result import Point, Progress, Result, extend_history, judged
+from gpuopt.solving.seeds import derived_seed, given_or_fresh
 from gpuopt.solving.snapshot import Snapshot, cost_units, freeze
-
-__all__ = ["DRIFT", "Solver", "derived_seed", "has_limit", "make_budget"]
-
-DRIFT = 1e-4
-"""How far, relatively, a kernel's fixed-point objective may be from the host's."""
-
-
-def derived_seed(seed: int, branch: int) -> int:
-    """The seed itself for branch 0, and for the others seeds that no user would pick."""
-    return (seed + branch * 0x9E3779B97F4A7C15) % 2**63
 
 
 class Solver:
@@ -66,7 +57,7 @@ class Solver:
         require_model(problem)
         given = completed(options)
         self.budget = make_budget(problem, given)
-        target, seed, threads = given["target"], given["seed"], given["threads"]
+        target, threads = given["target"], given["threads"]
         if target is not None and problem.objectives > 1:
             raise InputError("a target is for a single objective; with several, choose from the front by goals")
         if given["patience"] is not None and problem.objectives > 1:
@@ -75,9 +66,7 @@ class Solver:
             raise InputError("ranked rules take a search for each rank, which only gpuopt.solve makes")
         self._patient_for, self._is_limited = patience_of(given), has_limit(given)
         self.target = None if target is None else real_number(target, "the target")
-        self.seed = seed = secrets.randbits(31) if seed is None else whole_number(seed, "the seed", 0)
-        if seed >= 2**63:
-            raise InputError(f"the seed must be below 2^63, not {seed}")
+        self.seed = given_or_fresh(given["seed"])
         opening = time.perf_counter()
         threads = None if threads is None else whole_number(threads, "threads")
         self.backend, self._placed = place(given["backend"], threads, problem, self.budget, given["population"])
@@ -260,14 +249,15 @@ class Solver:
         self._read_best()
         if self._patience:
             self._patience.note(self.score, self.seconds, self.evaluations)
-        error = error or self.problem.audit(self._genes, is_last=bool(self.state.finished or self.spent()))
+        return self._act_on(error or self.problem.audit(self._genes, is_last=False))
+
+    def _act_on(self, error: BaseException | None) -> None:
         if isinstance(error, Fallback):
-            return self._fall_back(error.problem)
-        if isinstance(error, KeyboardInterrupt):
+            self._fall_back(error.problem)
+        elif isinstance(error, KeyboardInterrupt):
             self.interrupt.set()
         elif error is not None:
             raise error
-        return None
 
     def _fall_back(self, problem: Model) -> None:
         """Begin again. Under a time limit the best so far is kept; a counted run must not depend on when this is."""
@@ -302,6 +292,14 @@ class Solver:
         self.score = (violation, cost)
 
     def stop_reason(self) -> str | None:
+        """Before it stops, its best is audited. If the kernels misjudged that, the search may go on without them."""
+        reason = self._reason_to_stop()
+        if reason and (error := self.problem.audit(self._genes, is_last=True)):
+            self._act_on(error)
+            return self._reason_to_stop()
+        return reason
+
+    def _reason_to_stop(self) -> str | None:
         spent = self.spent()
         if spent and self._patient_for and not self._is_limited:
             self.extend(2 * max(self.seconds, self.budget.seconds or 0))
@@ -323,16 +321,13 @@ class Solver:
         return self._genes
 
     def _reaches(self, goal: float) -> bool:
-        sign, best = -1 if self.problem.maximize else 1, self.history[-1]
-        drift = 0 if self.search.form.scale in (1, -1) else DRIFT * abs(goal)
-        if not best.feasible or sign * (best.objective - goal) > drift:
+        best, form, maximize = self.history[-1], self.search.form, self.problem.maximize
+        if not (best.feasible and may_reach(best.objective, goal, maximize, form.scale)):
             return False
-        if (
-            self.search.form.external or self.search.form.calls_back
-        ):  # the figure is the host's own, and may have been dear to get
-            return sign * (best.objective - goal) <= 1e-14 * abs(goal)
+        if form.external or form.calls_back:  # the figure is the host's own, and may have been dear to get
+            return bool(reaches(best.objective, goal, maximize))
         verdict = self.problem.check(self.problem.decode(self._genes))
-        return verdict.feasible and sign * (verdict.objective - goal) <= 1e-14 * abs(goal)
+        return verdict.feasible and bool(reaches(verdict.objective, goal, maximize))
 
     def progress(self) -> Progress:
         best, genes, evaluations, seconds = (self.history[-1], self._genes, self.evaluations, self.seconds)
@@ -351,14 +346,16 @@ class Solver:
 
     def result(self, stop_reason: str, recheck: bool = True) -> Result:
         """The best solution so far, judged afresh on the host unless the problem cannot be asked again."""
+        error = self.problem.audit(self._genes, is_last=True) if recheck else None
+        if error and not isinstance(error, Fallback):  # it was stopped from outside, so a warning is all that is left
+            raise error
         if self.problem.objectives > 1:
             return self._front_result(stop_reason, recheck)
         solution, claimed = self.problem.decode(self._genes), self.history[-1]
         believed = Verdict(claimed.objective, () if claimed.feasible else ("it was not scored as feasible",))
-        verdict, form = self.problem.check(solution) if recheck else believed, self.search.form
-        resolution = 2 * self.search.n / form.scale if form.scale not in (1, -1) else 1e-9
-        agrees = math.isclose(verdict.objective, claimed.objective, rel_tol=DRIFT, abs_tol=resolution)
-        if claimed.feasible and verdict.feasible and not agrees and self.problem.repeatable:
+        verdict = self.problem.check(solution) if recheck else believed
+        is_comparable = claimed.feasible and verdict.feasible and self.problem.repeatable
+        if is_comparable and not agrees(verdict.objective, claimed.objective, self.search.form.scale, self.search.n):
             message = f"the kernels scored the best solution {claimed.objective}, but it is {verdict.objective}"
             warnings.warn(message, RuntimeWarning, stacklevel=2)
         last = claimed._replace(objective=verdict.objective, feasible=verdict.feasible)

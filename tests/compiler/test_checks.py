@@ -1,5 +1,7 @@
 """What happens when the kernels and the interpreter disagree, and when a translation may be used again."""
 
+import warnings
+
 import numpy as np
 import pytest
 
@@ -7,7 +9,7 @@ import gpuopt
 from gpuopt import Integer, Problem
 from gpuopt.compiler import cpp
 from gpuopt.errors import CompileError
-from gpuopt.models.custom import translation
+from gpuopt.models.custom import comparison, translation
 from gpuopt.models.custom.compiled import CompileWarning
 
 
@@ -29,6 +31,27 @@ def test_a_search_that_finds_a_miscompiled_point_goes_on_in_the_interpreter():
     assert (result.solution, result.objective, result.details["evaluation"]) == ([3, 3, 3], 0, "interpreted")
     with pytest.raises(CompileError, match="where Python gives"):
         gpuopt.solve(Problem(problem.space, trap, jit=True), "de", start=[40, 40, 40], **options)
+
+
+@pytest.mark.usefixtures("miscompiled")
+@pytest.mark.parametrize("early", [{"patience": 1e-9}, {"callback": lambda _: True}])
+def test_a_search_that_stops_early_still_has_its_best_compared(early, monkeypatch):
+    monkeypatch.setattr(comparison, "AUDIT_SECONDS", -1e9)  # so there is no time for any but the last
+    problem = Problem(Integer([0] * 3, 40), trap)
+    with pytest.warns(CompileWarning, match="where Python gives 5.99"), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "the kernels scored")
+        gpuopt.solve(problem, "de", start=[40, 40, 40], time_limit=60, seed=1, threads=1, **early)
+
+
+@pytest.mark.usefixtures("miscompiled")
+def test_many_searches_that_a_miscompiled_rule_lets_through_are_solved_again():
+    def corner(x, weight):
+        return (x.sum() == 120) * ((x[0] ^ x[1]) + 1)
+
+    problem = Problem(Integer([0] * 3, 40), lambda x, weight: -weight * x.sum(), corner, data=(1.0,))
+    with pytest.warns(CompileWarning, match="where Python gives 1"):
+        results = gpuopt.solve_many(problem, "de", data=np.array([1.0, 2.0]), evaluations=3000, seed=1, threads=1)
+    assert [(result.feasible, result.objective) for result in results] == [(True, -119), (True, -238)]
 
 
 def test_a_fallback_names_the_check_that_failed_and_its_line():

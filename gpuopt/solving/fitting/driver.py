@@ -1,7 +1,6 @@
 """`fit`: from a user's arguments to chunks of curves, and from their fits to one result."""
 
 import math
-import secrets
 import time
 from collections.abc import Callable
 from typing import Any
@@ -20,6 +19,7 @@ from gpuopt.solving.fitting.result import Fit
 from gpuopt.solving.fitting.saved import SavedFit
 from gpuopt.solving.fitting.tally import Tally
 from gpuopt.solving.many.chunks import Chunks
+from gpuopt.solving.seeds import given_or_fresh
 
 MAX_ASKED_RESTARTS = 10**8
 
@@ -77,7 +77,7 @@ def fit(
     tally = Tally(curves, **options)
     file = None if checkpoint is None else SavedFit(checkpoint, curves, options | {"restarts": restarts})
     done, seed = file.restore(tally.columns, seed) if file else (0, seed)
-    seed = secrets.randbits(31) if seed is None else seed
+    seed = given_or_fresh(seed)
 
     compiling = time.perf_counter()
     choice = choose(curves, place(backend, threads, curves), jit, loss, restarts, seed)

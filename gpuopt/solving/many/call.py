@@ -2,7 +2,6 @@
 
 import dataclasses
 import inspect
-import secrets
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
@@ -26,8 +25,8 @@ from gpuopt.solving.many.saved import SavedResults
 from gpuopt.solving.many.schedule import ManyProgress, Schedule
 from gpuopt.solving.many.stacking import instances_of
 from gpuopt.solving.options import takes_options
+from gpuopt.solving.seeds import MAX_SEED, given_or_fresh
 
-MAX_SEED = 2**63 - 1
 MIN_DEFAULT_SECONDS, MAX_LONE_SECONDS = 2.0, 9.0
 DEFAULT_SECONDS_TO_AN_ITEM = 1e-4  # of one core, for each city, job or variable of each instance
 NAMED_FAILURES = 3  # in the warning
@@ -108,7 +107,7 @@ def _budget(given: Mapping[str, Any], instances: Instances, device: Backend) -> 
 
 def _seeds(seed: Any, count: int) -> NDArray[np.int64]:
     if np.ndim(seed) == 0 and not isinstance(seed, range):
-        first = secrets.randbits(31) if seed is None else whole_number(seed, "the seed", 0)
+        first = given_or_fresh(seed)
         seeds: Sequence[int] = range(first, first + count)
         largest = first + count - 1
     else:

@@ -15,13 +15,13 @@ from gpuopt.backends.stack import Stack
 from gpuopt.models.base import Model
 from gpuopt.models.inputs import Floats
 from gpuopt.search import Search
+from gpuopt.solving.agreement import agrees, may_reach, reaches
 from gpuopt.solving.many.groups import Flags, Group, case_numbers, merged
 from gpuopt.solving.many.results import HISTORY, OUTCOME, STOP_REASONS, Batch
 from gpuopt.solving.pacing import COARSE, FINE, Pacer, is_milestone
-from gpuopt.solving.solver import DRIFT
 
 RUNNING = -1  # in place of a reason to stop
-TARGET_ROUNDING = 1e-14  # relative
+CLEAR_VIOLATION = 1e-6  # more than the last bits, in which the kernels and the host may differ
 
 
 class Deadline(NamedTuple):
@@ -178,14 +178,12 @@ class Lockstep:
 
     def _reaches(self, goals: Floats, among: Flags) -> Flags:
         """By the kernels' figure first, and then by the host's."""
-        live, sign = self.roster.live, -1 if self.group.first.maximize else 1
-        rounded = np.abs(self.roster.spread(self.search.form.scale)[live]) != 1
-        near = sign * (self._claimed[live] - goals) <= DRIFT * np.abs(goals) * rounded
-        reached = among & near & (self._scores[live, 1] == 0)
+        live, maximize = self.roster.live, self.group.first.maximize
+        near = may_reach(self._claimed[live], goals, maximize, self.roster.spread(self.search.form.scale)[live])
+        reached: Flags = among & near & (self._scores[live, 1] == 0)
         if reached.any():
             objectives, feasible = self.group.check(live[reached], self._download_genes()[live[reached]])
-            wanted = goals[reached]
-            reached[reached] = feasible & (sign * (objectives - wanted) <= TARGET_ROUNDING * np.abs(wanted))
+            reached[reached] = feasible & reaches(objectives, goals[reached], maximize)
         return reached
 
     def _download_genes(self) -> NDArray[Any]:
@@ -228,8 +226,11 @@ class Lockstep:
         return Batch(outcomes, self._genes, history, self._own_details, shared).part(~suspects), suspects
 
     def _disagreements(self, problem: Model) -> Flags:
-        """Where the host's objective is not the kernels', which a lone solve warns of."""
-        scales = np.abs(self.roster.spread(self.search.form.scale))
-        resolution = np.where(scales == 1, 1e-9, 2 * problem.space.n / scales)
-        agrees = np.isclose(self._outcomes["objective"], self._claimed, rtol=DRIFT, atol=resolution)
-        return np.asarray(self._outcomes["feasible"] & (self._scores[:, 1] == 0) & ~agrees)
+        """Where the host's verdict is not the kernels'. A lone solve finds out why, and warns or falls back."""
+        feasible, violations = self._outcomes["feasible"], self._scores[:, 1]
+        scales = self.roster.spread(self.search.form.scale)
+        differs = ~agrees(self._outcomes["objective"], self._claimed, scales, problem.space.n)
+        doubtful: Flags = feasible & (violations == 0) & differs
+        if problem.kind == "custom":  # built-in problems round their limits, but these should not
+            doubtful |= np.where(feasible, violations > CLEAR_VIOLATION, violations == 0)
+        return doubtful
