@@ -19,6 +19,16 @@ from gpuopt.models.spaces import Space
 QUICK_SECONDS = 1e-3  # a call that is quicker says nothing of what a wide batch costs
 
 
+def beside(part: Part, xp: Any) -> Part:
+    """With its arrays of numbers in the kind of array that `xp` makes."""
+
+    def moved(value: Any) -> Any:
+        is_numeric = isinstance(value, np.ndarray) and value.dtype.kind in "biufc"
+        return xp.asarray(value) if is_numeric else value
+
+    return part if xp is np else part._replace(data=tuple(map(moved, part.data)))
+
+
 class Batched(Opened):
     """Functions of a whole population, given as CuPy arrays on cuda and as NumPy arrays otherwise."""
 
@@ -28,7 +38,7 @@ class Batched(Opened):
 
     def __init__(self, statement: Statement, backend: Backend, halted: Callable[[], bool]) -> None:
         self._xp = array_module(backend.expose(backend.zeros(1, np.uint8)))
-        moved = [part._replace(data=tuple(map(self._moved, part.data))) for part in statement.parts]
+        moved = [beside(part, self._xp) for part in statement.parts]
         self._functions = {part.label: self._batch_function(statement, part) for part in moved}
         self._values = statement.space.value_reader(self._xp)
         super().__init__(statement, backend, halted)
@@ -64,10 +74,6 @@ class Batched(Opened):
         self._terms = {}
         verdict = super().check(solution, shown_from)
         return replace(verdict, breakdown=self._terms)
-
-    def _moved(self, value: Any) -> Any:
-        numeric = isinstance(value, np.ndarray) and value.dtype.kind in "biufc"
-        return self._xp.asarray(value) if numeric and self._xp is not np else value
 
     def _call(self, part: Part, values: Any, size: int | None = None) -> Any:
         with np.errstate(all="ignore"):

@@ -125,7 +125,7 @@ class Problem(Model):
         spread._workers = workers
         return spread
 
-    def _with(self, objective: Any, *rules: Part, space: Space | None = None) -> "Problem":
+    def restated(self, objective: Any, *rules: Part, space: Space | None = None) -> "Problem":
         """A copy with another objective and more constraints."""
         changed, (first, *others) = copy.copy(self), self.statement.parts
         changed.space = space or self.space
@@ -140,11 +140,11 @@ class Problem(Model):
         if self._snippets and (change_cost is not None or space.pins is not None):
             raise InputError("a snippet takes no change_cost, and no pins on a permutation")
         if change_cost is None:
-            return self._with(objective, space=space)
+            return self.restated(objective, space=space)
         terms = objective if isinstance(objective, dict) else {UNNAMED: objective}
         if CHANGES in terms:
             raise InputError(f"change_cost adds a term {CHANGES!r}, but the objective has one of that name")
-        changed = self._with(terms | {CHANGES: self._changes(start, change_cost)}, space=space)
+        changed = self.restated(terms | {CHANGES: self._changes(start, change_cost)}, space=space)
         changed.ranked_terms = self.ranked_terms and (*self.ranked_terms[:-1], (*self.ranked_terms[-1], CHANGES))
         return changed
 
@@ -171,7 +171,7 @@ class Problem(Model):
             slack = ROUNDING_SLACK * abs(best) * (not float(best).is_integer())
             limits = (best - slack, math.inf) if self.maximize else (-math.inf, best + slack)
             rules.append(Part(f"rank {above + 1}", terms[above], objective.data, *limits))
-        stage = self._with(terms[rank], *rules)
+        stage = self.restated(terms[rank], *rules)
         stage.ranked_terms = ()
         return stage
 

@@ -105,6 +105,10 @@ class Statement:
     def objectives(self) -> Objectives:
         return self.several or Objectives(("f1",), (self.maximize,))
 
+    @property
+    def is_constrained(self) -> bool:
+        return len(self.parts) > 1
+
     def batch(self, values: Any) -> Any:
         """Rows of `space.values` as a batch function gets them."""
         return self.space.batch(values)

@@ -13,14 +13,16 @@ from gpuopt.errors import BackendError, GpuoptError, InputError, unknown
 from gpuopt.methods.de_classic import population_of
 from gpuopt.models.base import Model
 from gpuopt.models.constrained import DEFAULT_TOLERANCE
+from gpuopt.models.custom import Problem
 from gpuopt.models.inputs import real_number, whole_number
+from gpuopt.models.spaces import Box
 from gpuopt.search import Method
 from gpuopt.solving.checkpoint import Checkpoint
 from gpuopt.solving.loop import finish
 from gpuopt.solving.result import Result
-from gpuopt.solving.scipy_style.guard import Guard, Guarded, Request
+from gpuopt.solving.scipy_style.guard import Guarded, guarded
 from gpuopt.solving.scipy_style.polish import QUASI_NEWTON, Descent, descended, searched_on
-from gpuopt.solving.scipy_style.problem import arguments_of, limits_of, space_of, start_of
+from gpuopt.solving.scipy_style.problem import box_of, problem_of, space_of, start_of
 from gpuopt.solving.scipy_style.settings import classic, seed_of
 from gpuopt.solving.scipy_style.watch import Tolerances, Watch
 from gpuopt.solving.solver import Solver
@@ -94,11 +96,11 @@ def minimize(
         raise unknown("updating", updating, UPDATING)
     function: Any = func if fun is None else fun
     space = space_of(bounds, integrality)
-    limits = limits_of(constraints, space.n, vectorized)
-    request = Request(function, arguments_of(function, args), space, limits, bool(vectorized), jit, tolerance)
+    stated = problem_of(function, args, space, constraints, bool(vectorized), jit=jit, tolerance=tolerance)
+    is_constrained = stated.statement.is_constrained
 
     variation = {"strategy": strategy, "mutation": mutation, "recombination": recombination, "init": init}
-    plan = _plan(request, method, variation, maxiter, popsize, {"tol": tol, "atol": atol}, options)
+    plan = _plan(space, method, variation, maxiter, popsize, {"tol": tol, "atol": atol}, options)
     seed = options.get("seed") if rng is None else rng
     if seed is not None or options.get("checkpoint") is None:  # a checkpoint has its own
         plan.options["seed"] = seed_of(seed)
@@ -108,22 +110,22 @@ def minimize(
     if callable(polish):
         plan.descent = Descent.users(polish, constraints)
     elif polish:
-        plan.searches_on = bool(limits) or (plan.as_scipy and not plan.shaped)
-        plan.descent = None if limits else QUASI_NEWTON
+        plan.searches_on = is_constrained or (plan.as_scipy and not plan.shaped)
+        plan.descent = None if is_constrained else QUASI_NEWTON
     written_for_numpy = vectorized and plan.as_scipy and (plan.shaped or updating is not None)
     if written_for_numpy and may_have_gpu():
         plan.options.setdefault("backend", _host_backend())
 
-    watching = partial(Watch, request, callback, bool(disp), plan.tolerances)
-    problem, watch = _problem(request, jit is not False, strict=plan.as_scipy), watching()
+    watching = partial(Watch, stated, callback, bool(disp), plan.tolerances)
+    problem, watch = guarded(stated, jit is not False, strict=plan.as_scipy), watching()
     try:
-        return _run(problem, request, plan, watch)
+        return _run(problem, stated, plan, watch)
     except Exception as error:
         # Compiled code evaluates the objective everywhere. If it raised, that may have been beyond the constraints.
         unguarded = isinstance(problem, Guarded) and problem.opened_plain
         if not unguarded or jit or watch.in_callback or isinstance(error, GpuoptError):
             raise
-    return _run(_problem(request, False, strict=plan.as_scipy), request, plan, watching())
+    return _run(guarded(stated, False, strict=plan.as_scipy), stated, plan, watching())
 
 
 def _any_given(values: dict[str, Any], *names: str) -> bool:
@@ -131,7 +133,7 @@ def _any_given(values: dict[str, Any], *names: str) -> bool:
 
 
 def _plan(
-    request: Request,
+    space: Box,
     method: str | Method | None,
     variation: dict[str, Any],
     maxiter: int | None,
@@ -147,7 +149,7 @@ def _plan(
 
     plan = Plan(method or "auto", dict(options), Tolerances(**stated) if stated else None, shaped=shaped)
     if method is None and (shaped or not _any_given(options, *LIMITS, "target", "population", "checkpoint")):
-        plan.method, population = classic(request.space, popsize=popsize, **variation)
+        plan.method, population = classic(space, popsize=popsize, **variation)
         if not _any_given(options, "population"):
             plan.options["population"] = min(population, options.get("evaluations") or population)
         plan.as_scipy, plan.tolerances = True, Tolerances(**stated)
@@ -157,18 +159,11 @@ def _plan(
         name = next(name for name, value in variation.items() if value is not None)
         raise InputError(f"{name} is a setting of SciPy's own search, so leave it out, or leave out `method`")
     elif popsize is not None:
-        plan.options["population"] = population_of(request.space, whole_number(popsize, "popsize"))
+        plan.options["population"] = population_of(space, whole_number(popsize, "popsize"))
     if maxiter is not None:
         plan.options["iterations"] = whole_number(maxiter, "maxiter", 0)
         plan.must_converge = plan.tolerances is not None
     return plan
-
-
-def _problem(request: Request, compiling: bool, strict: bool) -> Model:
-    if not request.limits:
-        return request.problem()
-    guard = Guard(request, strict)
-    return Guarded(request.problem(), request.problem(guard), compiling and not request.vectorized)
 
 
 def _host_backend() -> str:
@@ -178,7 +173,7 @@ def _host_backend() -> str:
         return "numpy"
 
 
-def _run(problem: Model, request: Request, plan: Plan, watch: Watch) -> Any:
+def _run(problem: Model, stated: Problem, plan: Plan, watch: Watch) -> Any:
     options = dict(plan.options)
     file = Checkpoint.asked_for(options.pop("checkpoint", None), options.pop("checkpoint_every", None))
     solver = (file.open if file else Solver)(problem, plan.method, **options)
@@ -187,14 +182,14 @@ def _run(problem: Model, request: Request, plan: Plan, watch: Watch) -> Any:
         result = replace(result, stop_reason="finished")
 
     gradient = None
-    polishes = result.stop_reason not in ("interrupted", "target") and not request.space.levels.all()
+    polishes = result.stop_reason not in ("interrupted", "target") and not box_of(stated).levels.all()
     if polishes and plan.searches_on and result.stop_reason != "callback":
         watch.say("Polishing solution with gpuopt's own search")
         compiling = isinstance(problem, Guarded) and problem.opened_plain
-        result = searched_on(_problem(request, compiling, strict=False), result, options)
+        result = searched_on(guarded(stated, compiling, strict=False), result, options)
     if polishes and plan.descent and result.stop_reason != "interrupted":
         watch.say(f"Polishing solution with '{plan.descent.name}'")
-        result, gradient = descended(solver, request, result, plan.descent)
+        result, gradient = descended(solver, stated, result, plan.descent)
 
     found = watch.fields(solver, np.array(result.solution, float), result.objective)
     found.population[0], found.population_energies[0] = found.x, found.fun if result.feasible else np.inf

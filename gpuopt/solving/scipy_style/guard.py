@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,93 +10,68 @@ from numpy.typing import NDArray
 
 from gpuopt.backends import Backend
 from gpuopt.models.base import DeviceModel, Model, Verdict, Workers
-from gpuopt.models.custom import Between, Problem, Scratch
+from gpuopt.models.custom import Problem
+from gpuopt.models.custom.batched import beside
 from gpuopt.models.custom.opened import array_module, on_host
+from gpuopt.models.custom.statement import SKIPPED, Part, Statement, with_data
 from gpuopt.models.inputs import Floats
-from gpuopt.models.spaces import Box
-from gpuopt.solving.scipy_style.problem import by_rows
-
-NO_VALUE = 1e100
-"""The cost of an infeasible point that has no objective. Infinity would hide how far from feasible it is."""
 
 
-@dataclass(frozen=True)
-class Request:
-    """What `minimize` was given. With `vectorized`, its functions take a solution in each row."""
-
-    fun: Callable[..., Any]
-    args: tuple[Any, ...]
-    space: Box
-    limits: list[Between]
-    vectorized: bool
-    jit: bool | None
-    tolerance: float
-
-    def problem(self, guard: "Guard | None" = None) -> Problem:
-        objective = guard or (by_rows(self.fun) if self.vectorized else self.fun)
-        settings: dict[str, Any] = {"batch": self.vectorized, "tolerance": self.tolerance}
-        name = getattr(self.fun, "__name__", "")
-        settings |= {"name": name if name.isidentifier() else None, "jit": False if guard else self.jit}
-        problem = Problem(self.space, objective, self.limits, data=self.args, **settings)
-        problem.statement = replace(problem.statement, dtype=self.space.dtype)  # SciPy passes floats even for integers
-        return problem
-
-    def as_taken(self, x: Floats, backend: Backend) -> Any:
-        """One point as the functions take it: with `vectorized`, a batch of one in the backend's kind of array."""
-        return backend.expose(backend.upload(x[None])) if self.vectorized else x.copy()
-
-    def value(self, x: Any) -> float:
-        """The objective at a point from `as_taken`."""
-        return float(np.reshape(on_host(self.fun(x.T, *_beside(x, self.args))), ()))
-
-    def violations(self, x: Any) -> list[Any]:
-        """For each constraint, by how much each of its values is out: at one point, or with `vectorized` at rows."""
-        found = []
-        for limit in self.limits:
-            data = [np.zeros(item.shape) if isinstance(item, Scratch) else item for item in limit.data or ()]
-            function: Any = limit.function
-            values = np.reshape(on_host(function(x.copy(), *_beside(x, data))), (*x.shape[:-1], -1)).astype(float)
-            lower, upper = np.ravel(limit.lower).astype(float), np.ravel(limit.upper).astype(float)
-            with np.errstate(invalid="ignore"):
-                excess = np.fmax(lower - values, values - upper) - self.tolerance * (lower == upper)
-            found.append(np.maximum(excess, 0))
-        return found
-
-    def feasible(self, x: Any) -> Any:
-        return (np.concatenate(self.violations(x), axis=-1) == 0).all(axis=-1)
+def as_taken(problem: Problem, x: Floats, backend: Backend) -> Any:
+    """One point as the functions take it. A vectorised one takes a batch of one, in the backend's kind of array."""
+    return backend.expose(backend.upload(x[None])) if problem.batched else x.copy()
 
 
-def _beside(x: Any, data: Sequence[Any]) -> Sequence[Any]:
-    """The data with its arrays of numbers on the GPU, if `x` is."""
-    if (xp := array_module(x)) is np:
-        return data
-    return [xp.asarray(item) if isinstance(item, np.ndarray) and item.dtype.kind in "biufc" else item for item in data]
+def returned_by(part: Part, x: Any) -> Any:
+    """What one of the problem's functions gives, at a point or at rows."""
+    xp = array_module(x)
+    return on_host(with_data(beside(part, xp), xp)(x.copy()))
+
+
+def violations(statement: Statement, x: Any) -> list[Any]:
+    """For each constraint, by how much each of its values is out."""
+    found = []
+    for part in statement.parts[1:]:
+        values = np.reshape(returned_by(part, x), (*x.shape[:-1], -1)).astype(float)
+        lower, upper = np.ravel(part.lower).astype(float), np.ravel(part.upper).astype(float)
+        with np.errstate(invalid="ignore"):
+            excess = np.fmax(lower - values, values - upper) - statement.tolerance * (lower == upper)
+        found.append(np.maximum(excess, 0))
+    return found
 
 
 @dataclass(frozen=True)
 class Guard:
     """The objective, never called at an infeasible point if `strict`; otherwise only forgiven for failing there."""
 
-    request: Request
+    statement: Statement
     strict: bool
 
     def __call__(self, x: Any, *args: Any) -> Any:
+        objective = self.statement.parts[0].function
         if not self.strict:
             try:
-                value = (by_rows(self.request.fun) if self.request.vectorized else self.request.fun)(x.copy(), *args)
+                value = objective(x.copy(), *args)
                 if not (isinstance(value, float) and math.isnan(value)):
                     return value
             except Exception:
-                if np.all(self.request.feasible(x)):
+                if np.all(self._is_feasible(x)):
                     raise
-        feasible = self.request.feasible(x)
-        if not self.request.vectorized:
-            return self.request.fun(x, *args) if feasible else NO_VALUE
+        feasible = self._is_feasible(x)
+        if x.ndim == 1:
+            return objective(x, *args) if feasible else SKIPPED
         xp = array_module(x)
-        costs = xp.full(len(x), NO_VALUE)
+        costs = xp.full(len(x), SKIPPED)
         if feasible.any():
-            costs[xp.asarray(feasible)] = by_rows(self.request.fun)(x[xp.asarray(feasible)], *args).ravel()
+            costs[xp.asarray(feasible)] = objective(x[xp.asarray(feasible)], *args).ravel()
         return costs
+
+    def _is_feasible(self, x: Any) -> Any:
+        return (np.concatenate(violations(self.statement, x), axis=-1) == 0).all(axis=-1)
+
+
+def guarded(problem: Problem, compiles: bool, strict: bool) -> Model:
+    return Guarded(problem, compiles and not problem.batched, strict) if problem.statement.is_constrained else problem
 
 
 class Guarded(Model):
@@ -104,8 +79,10 @@ class Guarded(Model):
 
     kind = Problem.kind
 
-    def __init__(self, plain: Model, guarded: Model, compiles: bool) -> None:
-        self._plain, self._guarded, self._compiles = plain, guarded, compiles
+    def __init__(self, plain: Problem, compiles: bool, strict: bool) -> None:
+        self._plain, self._compiles = plain, compiles
+        self._guarded = plain.restated(Guard(plain.statement, strict))
+        self._guarded.jit = False
         self.name, self.space, self.batched = plain.name, plain.space, plain.batched
         self.opened_plain = False
 

@@ -11,10 +11,12 @@ from scipy import optimize
 
 from gpuopt.errors import InputError
 from gpuopt.models.base import Model
+from gpuopt.models.custom import Problem
 from gpuopt.models.inputs import Floats
 from gpuopt.solving.loop import solve
 from gpuopt.solving.result import Result
-from gpuopt.solving.scipy_style.guard import Request
+from gpuopt.solving.scipy_style.guard import as_taken, returned_by
+from gpuopt.solving.scipy_style.problem import box_of
 from gpuopt.solving.solver import Solver
 
 EVALUATIONS_A_VARIABLE = 200
@@ -46,13 +48,14 @@ def searched_on(problem: Model, result: Result, options: dict[str, Any]) -> Resu
     return replace(result, stop_reason="interrupted") if further.stop_reason == "interrupted" else result
 
 
-def descended(solver: Solver, request: Request, result: Result, descent: Descent) -> tuple[Result, Floats | None]:
+def descended(solver: Solver, stated: Problem, result: Result, descent: Descent) -> tuple[Result, Floats | None]:
     """The result after a descent over the real variables; and the gradient, if that gained."""
-    x, space = np.array(result.solution, float), request.space
+    x, space = np.array(result.solution, float), box_of(stated)
     bounds = optimize.Bounds(*(np.where(space.levels > 0, x, end) for end in (space.least, space.most)))
 
     def objective(x: Floats, *_: Any) -> float:
-        return request.value(request.as_taken(np.asarray(x, float), solver.backend))
+        point = as_taken(stated, np.asarray(x, float), solver.backend)
+        return float(np.reshape(returned_by(stated.statement.parts[0], point), ()))
 
     with np.errstate(all="ignore"):
         local = descent.minimize(objective, x, bounds=bounds)
@@ -60,7 +63,7 @@ def descended(solver: Solver, request: Request, result: Result, descent: Descent
         raise InputError(f"polish must return an OptimizeResult, not {type(local).__name__}")
     result = replace(result, evaluations=result.evaluations + local.get("nfev", 0))
     solution = np.asarray(local.x, float).tolist()
-    judge = solver.problem if request.vectorized else request.problem()  # only the opened one gives CuPy arrays
+    judge = solver.problem if stated.batched else stated  # only the opened one gives CuPy arrays
     verdict = judge.check(solution)
     if not verdict.feasible or verdict.objective >= (result.objective if result.feasible else math.inf):
         return result, None

@@ -9,10 +9,33 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gpuopt.errors import InputError
-from gpuopt.models.custom import Between, Scratch
+from gpuopt.models.custom import Between, Problem, Scratch
 from gpuopt.models.custom.opened import array_module
 from gpuopt.models.inputs import finite_array
 from gpuopt.models.spaces import Box, Variable
+
+
+def problem_of(
+    fun: Callable[..., Any], args: Any, space: Box, constraints: Any, vectorized: bool, **settings: Any
+) -> Problem:
+    """With `vectorized`, its functions take a solution in each row. The `settings` are those of `Problem`."""
+    name = getattr(fun, "__name__", "")
+    problem = Problem(
+        space,
+        by_rows(fun) if vectorized else fun,
+        limits_of(constraints, space.n, vectorized),
+        data=arguments_of(fun, args),
+        batch=vectorized,
+        name=name if name.isidentifier() else None,
+        **settings,
+    )
+    problem.statement = replace(problem.statement, dtype=space.dtype)  # SciPy passes floats even for integers
+    return problem
+
+
+def box_of(problem: Problem) -> Box:
+    assert isinstance(problem.space, Box)
+    return problem.space
 
 
 def arguments_of(fun: Callable[..., Any], args: Any) -> tuple[Any, ...]:

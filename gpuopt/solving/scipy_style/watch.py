@@ -11,10 +11,12 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from gpuopt.methods.de_classic import DEClassic
+from gpuopt.models.custom import Problem
+from gpuopt.models.custom.statement import SKIPPED
 from gpuopt.models.inputs import Floats
 from gpuopt.solving.result import Progress
-from gpuopt.solving.scipy_style.guard import NO_VALUE, Request
-from gpuopt.solving.scipy_style.problem import takes
+from gpuopt.solving.scipy_style.guard import as_taken, violations
+from gpuopt.solving.scipy_style.problem import box_of, takes
 from gpuopt.solving.solver import Solver
 
 EPSILON = float(np.finfo(float).eps)
@@ -32,9 +34,9 @@ class Watch:
     """The callback of a solve. With no `tolerances` it never ends the search by itself."""
 
     def __init__(
-        self, request: Request, callback: Callable[..., Any] | None, disp: bool, tolerances: Tolerances | None
+        self, problem: Problem, callback: Callable[..., Any] | None, disp: bool, tolerances: Tolerances | None
     ) -> None:
-        self._request, self._disp, self._tolerances = request, disp, tolerances
+        self._problem, self._disp, self._tolerances = problem, disp, tolerances
         self._callback = callback and _given_a_result(callback)
         self._recent: deque[float] = deque(maxlen=PATIENCE + 1)
         self.converged = self.in_callback = False
@@ -75,7 +77,7 @@ class Watch:
         members, energies = self._population(solver)
         if not np.isfinite(energies).all():
             return False
-        space = self._request.space
+        space = box_of(self._problem)
         one_point = (np.ptp(members, axis=0) <= EPSILON * (space.most - space.least)).all()
         return bool(one_point or _deviation(energies) <= limits.atol + limits.tol * abs(energies.mean()))
 
@@ -87,24 +89,24 @@ class Watch:
 
     def _population(self, solver: Solver) -> tuple[Floats, Floats]:
         """The individuals that the method keeps, best first, and their objectives: infinite if infeasible."""
-        costs, violations = solver.search.download(solver.state.best_scores).T
-        order = np.lexsort((costs, violations))
-        members = self._request.space.values(solver.search.download(solver.state.best_genes))
-        return members[order], np.where(violations > 0, np.inf, solver.search.form.objective(costs))[order]
+        costs, excesses = solver.search.download(solver.state.best_scores).T
+        order = np.lexsort((costs, excesses))
+        members = self._problem.space.values(solver.search.download(solver.state.best_genes))
+        return members[order], np.where(excesses > 0, np.inf, solver.search.form.objective(costs))[order]
 
     def fields(self, solver: Solver, x: Floats, fun: float) -> Any:
         members, energies = self._population(solver)
         found = OptimizeResult(x=x, fun=_objective(fun), nfev=solver.evaluations, nit=solver.iterations)
         found.update(population=members, population_energies=energies)
-        if self._request.limits:
-            violations = self._request.violations(self._request.as_taken(x, solver.backend))
-            found.constr = [excess.ravel() for excess in violations]
+        if self._problem.statement.is_constrained:
+            point = as_taken(self._problem, x, solver.backend)
+            found.constr = [excess.ravel() for excess in violations(self._problem.statement, point)]
             found.constr_violation = found.maxcv = float(np.concatenate(found.constr).max(initial=0))
         return found
 
 
 def _objective(cost: float) -> float:
-    return math.inf if cost == NO_VALUE else cost
+    return math.inf if cost == SKIPPED else cost
 
 
 def _deviation(energies: Floats) -> float:
