@@ -33,11 +33,11 @@ PRODUCTS = """
     630 276 1.12 8.0 2.35 3.67   42 383 3.11 203.5 20.5 21.4   13 85 0.92 0 23.6 25.2   25 378 8.02 48.0 1.67 2.78
     780 320 1.88 12.5 3.14 4.37   40 380 3.62 210.4 21.2 22.3   13 86 0.91 0 27.3 29.4   22 367 8.13 51.1 1.32 2.59"""
 *QUARRY_DUST, STAFF, TAX, STORAGE = table(PLANTS, 10)
-UNIT_COST, FIXED_COST, YIELD, LEAST_OUTPUT, *WORKS_DUST = table(PRODUCTS, 10, 4)
+UNIT_COST, FIXED_COST, YIELD, MIN_OUTPUT, *WORKS_DUST = table(PRODUCTS, 10, 4)
 QUARRY_DUST, WORKS_DUST = fuzzy(*QUARRY_DUST), fuzzy(*WORKS_DUST)
 PRICE, JOBS, DEMAND = np.array([[1325, 65, 25, 30], [30, 10, 10, 20], [85, 306, 5.13, 156]])
-LEAST_STONE = LEAST_OUTPUT / YIELD
-SPARE = 1000 - LEAST_STONE.sum()
+MIN_STONE = MIN_OUTPUT / YIELD
+SPARE = 1000 - MIN_STONE.sum()
 
 
 def spare_of(x):
@@ -50,7 +50,7 @@ def best_use(x):
 
     Storing it never pays, as each plant already makes a product with a margin.
     """
-    stone, spare = LEAST_STONE.copy(), spare_of(x)
+    stone, spare = MIN_STONE.copy(), spare_of(x)
     for plant in range(len(x)):
         gains = spare[plant] * (PRICE * YIELD[plant] - UNIT_COST[plant]) - FIXED_COST[plant] * (stone[plant] == 0)
         stone[plant, np.argmax(gains)] += spare[plant]
@@ -58,17 +58,17 @@ def best_use(x):
 
 
 def dust_jobs_and_tax(x, y):
-    stone = y.reshape(LEAST_STONE.shape)
+    stone = y.reshape(MIN_STONE.shape)
     dust = np.sum(QUARRY_DUST * stone.sum(axis=1)) + np.sum(WORKS_DUST * stone)
     return dust, np.sum(JOBS * stone) + STAFF.sum(), np.sum(TAX * np.sum(PRICE * YIELD * stone, axis=1))
 
 
 def unmet_demand(x, y):
-    return DEMAND - np.sum(YIELD * y.reshape(LEAST_STONE.shape), axis=0)
+    return DEMAND - np.sum(YIELD * y.reshape(MIN_STONE.shape), axis=0)
 
 
 def problem():
-    plants = gpuopt.Follower(gpuopt.Real([0] * LEAST_STONE.size, 1000), reply=best_use)
+    plants = gpuopt.Follower(gpuopt.Real([0] * MIN_STONE.size, 1000), reply=best_use)
     return gpuopt.Bilevel(
         gpuopt.Real([0] * len(STAFF), SPARE),
         dust_jobs_and_tax,

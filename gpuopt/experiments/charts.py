@@ -14,9 +14,9 @@ from matplotlib.figure import Figure
 
 from gpuopt.experiments.summary import PRECISION, Cell
 from gpuopt.experiments.targets import Targets, cost_of, ecdfs
+from gpuopt.formats.colours import COLOURS
 from gpuopt.models.inputs import Floats
 
-COLOURS = ("#2a6fb0", "#e08214", "#2e9457", "#d1452e", "#8460b5", "#8c5a3c", "#d768b0", "#1fa9ba")
 DASHES = ("solid", "dashed", "dotted")
 LINEAR_GAP = 0.1  # per cent; gaps are on a linear scale up to here, and a logarithmic one beyond
 MIN_COST = {"seconds": 1e-5, "evaluations": 1}  # on a logarithmic axis

@@ -7,7 +7,7 @@ from gpuopt.models.base import Model
 from gpuopt.search import AT_START, Budget, Method, Search, Span, State, parameter
 
 USUAL_POPULATION = 100
-LEAST_ITERATIONS = 100
+MIN_ITERATIONS = 100
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,7 +29,7 @@ class Clonal(Method):
 
     def default_population(self, problem: Model, budget: Budget, width: int) -> int:
         cost = 1 + self.selected * (self.clones - 1)
-        return max(min(max(USUAL_POPULATION, width), int((budget.evaluations or 2**62) / cost / LEAST_ITERATIONS)), 5)
+        return max(min(max(USUAL_POPULATION, width), int((budget.evaluations or 2**62) / cost / MIN_ITERATIONS)), 5)
 
     def start(self, search: Search) -> State:
         count = search.population

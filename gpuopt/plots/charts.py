@@ -7,12 +7,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from gpuopt.formats import item_names
+from gpuopt.formats.colours import BLUE, RED, colour_of
 from gpuopt.models.base import Solution
 from gpuopt.models.clinic import Clinic
 from gpuopt.models.clinic.parts import clock
 from gpuopt.models.smtwt import SMTWT
 from gpuopt.models.spaces import Box, Variable
-from gpuopt.plots.style import BLUE, COLOURS, GREY, INK, NAMED, RED, brief, name_rows
+from gpuopt.plots.style import GREY, INK, NAMED, brief, name_rows
 from gpuopt.solving.result import Result
 
 if TYPE_CHECKING:
@@ -74,7 +75,7 @@ def draw_timetable(axes: Axes, clinic: Clinic, minutes: Solution) -> None:
         time = minutes[patient]
         for role, length in clinic.patients[clinic.types[patient]].path:
             number = [member.name for member in clinic.staff].index(role)
-            axes.hlines(row, time, time + length, COLOURS[number % len(COLOURS)], lw=pen, label=role)
+            axes.hlines(row, time, time + length, colour_of(number), lw=pen, label=role)
             time += length
     for begin, end in clinic.breaks:
         axes.axvspan(begin, end, color=GREY, alpha=0.5, lw=0, zorder=0)

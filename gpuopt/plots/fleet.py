@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from gpuopt.formats import item_names
+from gpuopt.formats.colours import RED, colour_of
 from gpuopt.formats.itinerary import Itinerary, itineraries, minute_of
-from gpuopt.formats.plans.geometry import colour_of
 from gpuopt.formats.wording import counted
 from gpuopt.models.base import Solution
 from gpuopt.models.routing.vrp import VRP
 from gpuopt.plots.maps import CROWDED, draw_arrows, draw_depots, draw_route, open_map
-from gpuopt.plots.style import GREY, INK, NAMED, RED, brief, name_rows
+from gpuopt.plots.style import GREY, INK, NAMED, brief, name_rows
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

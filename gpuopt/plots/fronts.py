@@ -6,14 +6,15 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from gpuopt.formats.colours import BLUE, RED
 from gpuopt.models.base import signs_of
-from gpuopt.plots.style import BLUE, GREY, RED, brief
+from gpuopt.plots.style import GREY, brief
 from gpuopt.solving.result import Result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-MOST_LINES = 500
+MAX_LINES = 500
 
 
 def draw_front(axes: Axes, result: Result) -> None:
@@ -24,14 +25,14 @@ def draw_front(axes: Axes, result: Result) -> None:
     names = [f"{brief(name)} ({'max' if maximize else 'min'})" for name, maximize in senses]
     axes.set_title(f"Front of {len(front):,} (red: the compromise)")
     if len(names) == 2:
-        axes.scatter(front[:, 0], front[:, 1], s=14 if len(front) <= MOST_LINES else 3, color=BLUE)
+        axes.scatter(front[:, 0], front[:, 1], s=14 if len(front) <= MAX_LINES else 3, color=BLUE)
         axes.scatter(result.objectives[0], result.objectives[1], s=60, color=RED)
         axes.set(xlabel=names[0], ylabel=names[1])
         return
     signs, places = signs_of(result.senses), np.arange(len(names))
     best, worst = (front * signs).min(axis=0) * signs, (front * signs).max(axis=0) * signs
     ranges = np.where(best != worst, best - worst, 1)
-    shown = front[:: -(-len(front) // MOST_LINES)]
+    shown = front[:: -(-len(front) // MAX_LINES)]
     axes.plot(places, ((shown - worst) / ranges).T, color=BLUE, alpha=0.3, lw=0.8)
     axes.plot(places, (result.objectives - worst) / ranges, color=RED, lw=2.5)
     axes.vlines(places, 0, 1, GREY)

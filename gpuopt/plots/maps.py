@@ -8,14 +8,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from gpuopt.formats import item_names
+from gpuopt.formats.colours import BLUE, RED, colour_of
 from gpuopt.formats.itinerary import Routed
-from gpuopt.formats.plans.geometry import colour_of, is_on_earth, parallel_scale, pieces, positions
+from gpuopt.formats.plans.geometry import is_on_earth, parallel_scale, pieces, positions
 from gpuopt.formats.wording import counted
 from gpuopt.models.base import Solution
 from gpuopt.models.inputs import Floats
 from gpuopt.models.routing.cvrp import CVRP
 from gpuopt.models.routing.tsp import TSP
-from gpuopt.plots.style import BLUE, INK, NAMED, RED, brief
+from gpuopt.plots.style import INK, NAMED, brief
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

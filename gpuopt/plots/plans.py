@@ -10,12 +10,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from gpuopt.errors import InputError
+from gpuopt.formats.colours import BLUE, COLOURS, RED, colour_of
 from gpuopt.models.base import Solution
 from gpuopt.models.spaces import Box, Choice, Lists, Permutation, Space, Subset
 from gpuopt.models.spaces.arrays import Shaped
 from gpuopt.models.spaces.names import title
 from gpuopt.plots.charts import draw_design
-from gpuopt.plots.style import BLUE, COLOURS, GREY, INK, NAMED, RED, brief, name_rows
+from gpuopt.plots.style import GREY, INK, NAMED, brief, name_rows
 from gpuopt.solving.result import Result
 
 if TYPE_CHECKING:
@@ -88,7 +89,7 @@ def _draw_lists(axes: Axes, space: Lists, solution: Solution) -> None:
     for name, item in zip(table["list"], table["item"], strict=True):
         rows.setdefault(name, []).append(item)
     names = ["left out" if name is None else title(name) for name in rows]
-    colours = [GREY if name is None else COLOURS[v % len(COLOURS)] for v, name in enumerate(rows)]
+    colours = [GREY if name is None else colour_of(v) for v, name in enumerate(rows)]
     _draw_rows(axes, list(rows.values()), colours)
     name_rows(axes, names, "list")
     used = sum(bool(items) for name, items in rows.items() if name is not None)
@@ -176,7 +177,7 @@ def draw_schedule(axes: Axes, schedule: Any) -> None:
     kinds = _numbered(title(row[4 if len(row) > 4 else 0]) for row in rows)
     lanes = [resources[title(row[1])] for row in rows]
     are_colours = len(rows[0]) > 4 and all(kind.lower() in CSS4_COLORS for kind in kinds)
-    palette = {kind: kind.lower() if are_colours else COLOURS[k % len(COLOURS)] for kind, k in kinds.items()}
+    palette = {kind: kind.lower() if are_colours else colour_of(k) for kind, k in kinds.items()}
     colours = [palette[title(row[4 if len(row) > 4 else 0])] for row in rows]
     axes.barh(lanes, ends - starts, 0.7, starts, color=colours, edgecolor=GREY, linewidth=0.5)
     span = (ends.max() - starts.min()) or 1

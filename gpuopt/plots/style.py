@@ -11,8 +11,7 @@ if TYPE_CHECKING:
 
 NAMED = 40  # with more items than this, their names would run into each other
 
-BLUE, RED, GREY, INK = "#2a6fb0", "#d1452e", "#c9ced4", "#22262b"
-COLOURS = (BLUE, "#e08214", "#2e9457", RED, "#8460b5", "#8c5a3c", "#d768b0", "#a3a021", "#1fa9ba", "#5d6772")
+GREY, INK = "#c9ced4", "#22262b"
 STYLE: dict[Any, Any] = {
     "text.parse_math": False,  # a name may have dollar signs in it
     "text.usetex": False,

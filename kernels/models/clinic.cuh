@@ -4,7 +4,7 @@
 using Cost = double;
 #include "models/box.cuh"
 
-constexpr int NEVER = 1 << 30, MOST_PATIENTS = 256;
+constexpr int NEVER = 1 << 30, MAX_PATIENTS = 256;
 
 template <class T>
 DEVICE void insert_in_order(T* values, int count, T value) {
@@ -57,7 +57,7 @@ RECORD Model {
     DEVICE_CALL double mean_cost(T team, const int* slots, i64* waits) const {
         int booked[PATIENTS];  // in order of time, which leaves each day little to sort
         ROLLED for (int p = 0; p < space.n; ++p)
-            insert_in_order(booked, p, slots[p] * MOST_PATIENTS + p);
+            insert_in_order(booked, p, slots[p] * MAX_PATIENTS + p);
         return ordered_sum(team, replications, [&](int day) { return day_cost(booked, day, waits); }) / replications;
     }
 
@@ -80,17 +80,17 @@ RECORD Model {
         i64 queue[PATIENTS];  // when a patient is next ready, and who it is
         int visits[PATIENTS], free[MEMBERS], count = 0;
         ROLLED for (int k = 0; k < space.n; ++k) {
-            const int p = booked[k] % MOST_PATIENTS, late = row(lateness, p, replications)[day];
+            const int p = booked[k] % MAX_PATIENTS, late = row(lateness, p, replications)[day];
             visits[p] = first_visit[p];
             if (late != NEVER)
-                insert_in_order(queue, count++, i64(slot_times[booked[k] / MOST_PATIENTS] + late) * MOST_PATIENTS + p);
+                insert_in_order(queue, count++, i64(slot_times[booked[k] / MAX_PATIENTS] + late) * MAX_PATIENTS + p);
         }
         ROLLED for (int m = 0; m < members; ++m)
             free[m] = arrives[m];
 
         double cost = 0;
         ROLLED for (int head = 0; head < count;) {
-            const int p = int(queue[head] & (MOST_PATIENTS - 1)), ready = int((queue[head] - p) / MOST_PATIENTS);
+            const int p = int(queue[head] & (MAX_PATIENTS - 1)), ready = int((queue[head] - p) / MAX_PATIENTS);
             const int visit = visits[p]++, role = visit_roles[visit];
             int member = 0, start = NEVER;
             ROLLED for (int m = first_member[role]; m < first_member[role + 1]; ++m) {
@@ -106,7 +106,7 @@ RECORD Model {
                 ++head;
                 continue;
             }
-            const i64 next = i64(free[member]) * MOST_PATIENTS + p;
+            const i64 next = i64(free[member]) * MAX_PATIENTS + p;
             int at = head;
             ROLLED for (; at + 1 < count && queue[at + 1] < next; ++at)
                 queue[at] = queue[at + 1];

@@ -3,9 +3,10 @@
 import warnings
 from typing import Any
 
+from gpuopt.formats.colours import colour_of
 from gpuopt.formats.itinerary import Routed, itineraries, unserved_reasons
 from gpuopt.formats.numbering import file_ids, item_names
-from gpuopt.formats.plans.geometry import colour_of, is_on_earth, pieces, positions
+from gpuopt.formats.plans.geometry import is_on_earth, pieces, positions
 from gpuopt.formats.plans.rows import rounded
 from gpuopt.models.base import Solution
 

@@ -5,25 +5,8 @@ import numpy as np
 from gpuopt.models.inputs import Floats
 from gpuopt.models.routing.distances import EARTH_RADIUS, Distances
 
-ROUTE_COLOURS = (
-    "#2a6fb0",
-    "#e08214",
-    "#2e9457",
-    "#d1452e",
-    "#8460b5",
-    "#8c5a3c",
-    "#d768b0",
-    "#a3a021",
-    "#1fa9ba",
-    "#5d6772",
-)
-
 _PIVOTS = 100  # places from which the positions of all others are estimated
 _MIN_PARALLEL = 0.2  # of a degree of longitude, as a share of one of latitude; a map of a pole would have no width
-
-
-def colour_of(route: int) -> str:
-    return ROUTE_COLOURS[route % len(ROUTE_COLOURS)]
 
 
 def is_on_earth(distances: Distances) -> bool:

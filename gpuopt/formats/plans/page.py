@@ -10,6 +10,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from gpuopt.formats.colours import colour_of
 from gpuopt.formats.itinerary import (
     Itinerary,
     Line,
@@ -24,7 +25,7 @@ from gpuopt.formats.itinerary import (
 )
 from gpuopt.formats.numbering import item_names
 from gpuopt.formats.output import printable
-from gpuopt.formats.plans.geometry import colour_of, is_on_earth, parallel_scale, pieces, positions
+from gpuopt.formats.plans.geometry import is_on_earth, parallel_scale, pieces, positions
 from gpuopt.formats.wording import counted
 from gpuopt.models.base import Solution
 from gpuopt.models.inputs import Floats

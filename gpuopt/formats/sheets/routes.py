@@ -1,6 +1,7 @@
 """A sheet of stops as the simplest problem that keeps all its rules: a TSP, a CVRP, or else a VRP."""
 
 import re
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -69,11 +70,8 @@ def read_routes(
 def _costs_distance(problem: VRP) -> bool:
     """Whether its objective is a plain distance, and so has that unit."""
     others = problem.balance_cost or problem.commitments.change_cost or problem.lateness_costs.any()
-    plain = VehicleType()
-    costs = ("fixed_cost", *RATES)
-    has_plain_costs = all(
-        getattr(kind, cost) == getattr(plain, cost) for kind in problem.vehicle_types for cost in costs
-    )
+    costs_of = attrgetter("fixed_cost", *RATES)
+    has_plain_costs = set(map(costs_of, problem.vehicle_types)) == {costs_of(VehicleType())}
     return bool(np.isinf(problem.prizes[problem.depots :]).all() and has_plain_costs and not others)
 
 

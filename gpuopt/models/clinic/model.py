@@ -19,9 +19,9 @@ from gpuopt.models.clinic.simulation import NEVER, TICKS, Days, Layout, Totals, 
 from gpuopt.models.inputs import Floats, whole_number
 from gpuopt.models.spaces import Box, Variable
 
-MOST_PATIENTS = 256  # as in kernels/models/clinic.cuh
-MOST_STAFF = 256
-MOST_DRAWS = 2**24
+MAX_PATIENTS = 256  # as in kernels/models/clinic.cuh
+MAX_STAFF = 256
+MAX_DRAWS = 2**24
 VISITS_A_SECOND = 3e7  # roughly, for one team: only for sizing a search
 LONGEST_DAY = 10**6  # minutes of work; beyond it, a tick count could overflow
 
@@ -113,8 +113,8 @@ class Clinic(Model):
         if len(set(roles)) < len(roles) or len(set(kinds)) < len(kinds):
             raise InputError("two roles, or two types of patient, have the same name")
         for count, most, what in (
-            (sum(role.count for role in self.staff), MOST_STAFF, "staff"),
-            (sum(kind.count for kind in self.patients), MOST_PATIENTS, "patients"),
+            (sum(role.count for role in self.staff), MAX_STAFF, "staff"),
+            (sum(kind.count for kind in self.patients), MAX_PATIENTS, "patients"),
         ):
             if not 0 < count <= most:
                 raise InputError(f"a clinic must have from 1 to {most} {what}, not {count:,}")
@@ -122,10 +122,8 @@ class Clinic(Model):
             for role, _ in kind.path:
                 if role not in roles:
                     raise InputError(f"the path of {kind.name}: {unknown('role', role, roles)}")
-        if (visits := self.visits) * max(self.replications, self.fresh_replications) > MOST_DRAWS:
-            raise InputError(
-                f"with {visits:,} visits a day, there can be at most {MOST_DRAWS // visits:,} replications"
-            )
+        if (visits := self.visits) * max(self.replications, self.fresh_replications) > MAX_DRAWS:
+            raise InputError(f"with {visits:,} visits a day, there can be at most {MAX_DRAWS // visits:,} replications")
 
     def _lay_out(self) -> Layout:
         roles, day = [role.name for role in self.staff], (0, self.closes - self.opens)

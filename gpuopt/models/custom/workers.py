@@ -22,7 +22,7 @@ from gpuopt.models.inputs import Floats
 from gpuopt.processes import Memory, Worker, WorkerLost, explained
 
 SHARES_EACH = 4  # of a batch for each worker, so that a slow point holds up few others
-MOST_LOSSES = 8  # points in a row that end their worker, before the function is given up
+MAX_LOSSES = 8  # points in a row that end their worker, before the function is given up
 
 
 class Spread(Interpreted):
@@ -95,9 +95,9 @@ class Spread(Interpreted):
             return np.concatenate([found for found, _ in outcomes[: good + 1]]), outcomes[good][1]
         self._losses += 1
         nothing = np.full((1, self.outputs.starts[-1]), math.nan)
-        if self._losses >= MOST_LOSSES:
+        if self._losses >= MAX_LOSSES:
             return nothing[:0], pickle.dumps(
-                GpuoptError(f"{self.name} cannot be evaluated: {MOST_LOSSES} times in a row, {lost}")
+                GpuoptError(f"{self.name} cannot be evaluated: {MAX_LOSSES} times in a row, {lost}")
             )
         warnings.warn(f"a point ranks worst, since twice {lost}", RuntimeWarning, stacklevel=1)
         return nothing, None

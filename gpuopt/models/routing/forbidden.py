@@ -16,7 +16,7 @@ HUGE = 2.0**31
 PLACEHOLDER_GAP, HUGE_GAP = 50, 1e6
 """How many times the longest real distance an entry must be: one such as 9999, and any other from `HUGE` up."""
 
-_MOST_PLACEHOLDERS = 8
+_MAX_PLACEHOLDERS = 8
 _NAMED = 5  # places in a message
 
 
@@ -24,7 +24,7 @@ def forbidden_edges(matrix: Floats) -> Mask | None:
     """The entries that are infinite, or that stand far above all the real distances."""
     least = floor = OVERFLOW
     longest = _longest_below(matrix, floor)
-    for _ in range(_MOST_PLACEHOLDERS):
+    for _ in range(_MAX_PLACEHOLDERS):
         if _is_placeholder(longest):
             floor, gap = longest, float(PLACEHOLDER_GAP)
         elif longest >= HUGE:

@@ -11,7 +11,7 @@ from gpuopt.models.routing.cvrp import CVRP
 from gpuopt.models.routing.split import SLACK
 
 BATCH = 4096
-PARTNERS, MOST_PAIRS = 20, 150_000
+PARTNERS, MAX_PAIRS = 20, 150_000
 """The nearest customers that each may be joined to in one round; down to half as many on a large problem."""
 
 
@@ -58,7 +58,7 @@ def _pairs(
     distance, ends = problem.distances, np.arange(problem.distances.n)
     to_depot, from_depot = distance(ends, 0), distance(0, ends)
     while True:
-        partners = ends[neighbours[:, : max(min(PARTNERS, MOST_PAIRS // len(ends)), PARTNERS // 2)]]
+        partners = ends[neighbours[:, : max(min(PARTNERS, MAX_PAIRS // len(ends)), PARTNERS // 2)]]
         a, b = ends.repeat(partners.shape[1]), partners.ravel()
         savings = to_depot[a] + from_depot[b] - distance(a, b)
         useful = np.flatnonzero((a > 0) & (b > 0) & (savings >= 0))

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import accumulate, compress, pairwise
-from operator import add
+from operator import add, mul
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -188,9 +188,7 @@ def _costs(
         if rate := getattr(kind, name):
             costs[measure.name] = rate * measure.amount(done)
     costs["edges"] = math.fsum(stops.edge_costs[1:])
-    costs["lateness"] = math.fsum(
-        visit.lateness * rate for visit, rate in zip(visits, stops.lateness_cost, strict=True)
-    )
+    costs["lateness"] = math.fsum(map(mul, (visit.lateness for visit in visits), stops.lateness_cost))
     if change_cost := data.commitments.change_cost:
         costs["changes"] = change_cost * data.commitments.moved(vehicle, done.customers)
     return {name: cost for name, cost in costs.items() if cost}

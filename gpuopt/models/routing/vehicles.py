@@ -145,9 +145,8 @@ class VehicleType:
 
     def limits(self, measure: Measure) -> bool:
         """Whether it has a limit on `measure`, or on a part of it."""
-        return any(
-            getattr(self, name) is not None for name, limit in LIMITS.items() if limit.measure.is_within(measure)
-        )
+        names = (name for name, limit in LIMITS.items() if limit.measure.is_within(measure))
+        return any(getattr(self, name) is not None for name in names)
 
 
 def _declared(kind: str) -> dict[str, Any]:

@@ -18,7 +18,7 @@ from gpuopt.search.parameters import parameter
 from gpuopt.search.search import Search, Span, State
 
 NEWBORN_SHARE = 1 / 8
-MOST_ITEMS = 2000  # the memory has an entry for each item and place
+MAX_ITEMS = 2000  # the memory has an entry for each item and place
 UNSCORED = kernel_file("search/pursuit/memory.cuh").constant("UNSCORED")
 SEARCHES = ("none", "pass", "descent")
 
@@ -59,8 +59,8 @@ class AgentMethod(Method):
         """A row of genes for each of the population, and their classes."""
 
     def form(self, problem: Model) -> DeviceModel:
-        if problem.space.n > MOST_ITEMS:
-            raise InputError(f"{self.name} takes up to {MOST_ITEMS:,} items, not {problem.space.n:,}; try auto")
+        if problem.space.n > MAX_ITEMS:
+            raise InputError(f"{self.name} takes up to {MAX_ITEMS:,} items, not {problem.space.n:,}; try auto")
         return problem.device()
 
     def one_wave(self, problem: Model, width: int) -> int:

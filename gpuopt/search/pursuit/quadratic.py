@@ -12,16 +12,16 @@ from gpuopt.models.inputs import Floats
 from gpuopt.models.spaces import Box
 from gpuopt.search.pursuit.screening import Constraints, violations
 
-MOST_WITH_PRODUCTS = 20  # variables; the products of more would take too many points to fit
-MOST_VARIABLES = 100
+MAX_WITH_PRODUCTS = 20  # variables; the products of more would take too many points to fit
+MAX_VARIABLES = 100
 MARGIN = 1e-9  # by which the step stays inside a constraint, as a share of its change across the sub-area
 NUDGE = 1e-6
 
 
 def points_wanted(n: int) -> int:
     """A few more than a quadratic has terms."""
-    terms = (n + 1) * (n + 2) // 2 if n <= MOST_WITH_PRODUCTS else 2 * n + 1
-    return terms + 1 + n // 2 if n <= MOST_VARIABLES else 0
+    terms = (n + 1) * (n + 2) // 2 if n <= MAX_WITH_PRODUCTS else 2 * n + 1
+    return terms + 1 + n // 2 if n <= MAX_VARIABLES else 0
 
 
 class Quadratics(NamedTuple):

@@ -18,7 +18,7 @@ from gpuopt.search.pursuit.screening import Constraints, cheap_constraints, cons
 from gpuopt.search.search import Budget, Search, Span, State
 
 BLOCK, REGIONS = map(kernel_file("methods/mps.cu").constant, ("BLOCK", "REGIONS"))
-MOST_POINTS, MOST_GENES = 2**17, 2**25  # in the archive
+MAX_POINTS, MAX_GENES = 2**17, 2**25  # in the archive
 SMALL_GRID = 2**17
 BARREN_ITERATIONS = 100
 
@@ -80,9 +80,7 @@ class SurrogateMethod(Method):
     def start(self, search: Search) -> State:
         count, budget, n, limits = search.population, search.budget, search.n, constraint_count(search.problem)
         planned = math.inf if budget.iterations is None else count * (budget.iterations + 1)
-        room = int(
-            min(budget.evaluations or math.inf, planned, max(min(MOST_POINTS, MOST_GENES // (n + limits)), count))
-        )
+        room = int(min(budget.evaluations or math.inf, planned, max(min(MAX_POINTS, MAX_GENES // (n + limits)), count)))
         region_size, knots = BLOCK * -(-max(self.cheap_points, count) // (2 * BLOCK)), min(self.knots, room)
         state = State(
             points=search.genes(room),
