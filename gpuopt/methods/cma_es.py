@@ -35,7 +35,7 @@ class CMAES(StrategyMethod):
 
     def default_population(self, problem: Model, budget: Budget, width: int) -> int:
         size = self._usual_size(problem, width)
-        words = self.strategy_words(problem, 4 * size) + ROUND * problem.space.n
+        words = self.strategy_words(problem, size) + ROUND * problem.space.n
         return size * self.islands_for(problem, budget, width, words, ROUND)
 
     def most_evaluations(self, search: Search, state: State) -> int:
@@ -46,7 +46,7 @@ class CMAES(StrategyMethod):
         islands, size = divide(search.population, self.offspring or MAX_OFFSPRING)
         sizes = self.strategy_sizes(search.problem, islands, self.offspring or size)
         width = max(size, min(sizes["most_offspring"], ROUND), NOISE_COPIES)
-        state = self.new_state(search, islands, width, self.strategy_words(search.problem, sizes["most_offspring"]))
+        state = self.new_state(search, islands, width)
         state.sizes = sizes
         self.step(search, state, AT_START)
         return state

@@ -40,13 +40,14 @@ class DE(IslandMethod):
 
     def default_population(self, problem: Model, budget: Budget, width: int) -> int:
         size = min(self.island_size, max(12, (budget.evaluations or UNLIMITED) // 20))
-        words = self._heap_words(problem, size) + size * (problem.space.n + constraint_count(problem))
-        return size * self.islands_for(problem, budget, width, words, self._scratch_words(problem, size))
+        words, scratch = self._island_words(problem, size), self._scratch_words(problem, size)
+        return size * self.islands_for(problem, budget, width, words, scratch)
 
-    def _heap_words(self, problem: Model, size: int) -> int:
+    def _island_words(self, problem: Model, size: int) -> int:
+        """About what an island needs: its members, their archive and trials, and the local search's matrices."""
         n, m = problem.space.n, constraint_count(problem)
         block = min(self.block, n)
-        return (2 * n + 4) * size + n + block * (2 * block + m + 7) + 6 * m + 12
+        return (3 * n + m + 4) * size + block * (2 * block + m)
 
     def _scratch_words(self, problem: Model, size: int) -> int:
         evolution, descent = 5 * size // 2, 5 * min(self.block, problem.space.n) + constraint_count(problem)
@@ -62,7 +63,7 @@ class DE(IslandMethod):
         return state
 
     def _new_islands(self, search: Search, islands: int, size: int) -> State:
-        return self.new_state(search, islands, size, self._heap_words(search.problem, size))
+        return self.new_state(search, islands, size)
 
     def _arguments(self, search: Search, state: State) -> dict[str, Any]:
         return {"rules": self.record(), "champion": state.champion, "champion_score": state.champion_score}

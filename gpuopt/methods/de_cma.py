@@ -35,16 +35,12 @@ class DECMA(DE, StrategyMethod):
     def _first_offspring(self, problem: Model) -> int:
         return self.offspring or max(usual_offspring(problem.space.n), self.lanes or 1)
 
-    def _heap_words(self, problem: Model, size: int) -> int:
-        """With room for runs of a few times the first size; `_new_islands` gives more if there is memory."""
-        return super()._heap_words(problem, size) + self.strategy_words(problem, 4 * self._first_offspring(problem))
+    def _island_words(self, problem: Model, size: int) -> int:
+        return super()._island_words(problem, size) + self.strategy_words(problem, self._first_offspring(problem))
 
     def _new_islands(self, search: Search, islands: int, size: int) -> State:
-        problem = search.problem
-        sizes = self.strategy_sizes(problem, islands, self._first_offspring(problem))
-        words = super()._heap_words(problem, size) + self.strategy_words(problem, sizes["most_offspring"])
-        state = self.new_state(search, islands, max(size, NOISE_COPIES), words)
-        state.sizes = sizes
+        state = self.new_state(search, islands, max(size, NOISE_COPIES))
+        state.sizes = self.strategy_sizes(search.problem, islands, self._first_offspring(search.problem))
         return state
 
     def _arguments(self, search: Search, state: State) -> dict[str, Any]:

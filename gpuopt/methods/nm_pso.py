@@ -58,7 +58,7 @@ class NMPSO(RoundsMethod):
     def start(self, search: Search) -> State:
         n, m = search.n, constraint_count(search.problem)
         swarms, size = divide(search.population, self._swarm_size(n))
-        state = self.new_state(search, swarms, max(size, n) if m else size, (3 * n + m + 5) * size)
+        state = self.new_state(search, swarms, max(size, n) if m else size)
         self.step(search, state, AT_START)
         return state
 

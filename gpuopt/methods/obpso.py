@@ -26,22 +26,18 @@ class OBPSO(RoundsMethod):
     def default_population(self, problem: Model, budget: Budget, width: int) -> int:
         evaluations = budget.evaluations or UNLIMITED
         size = min(self.swarm_size, max(10, evaluations // 50))
-        return size * max(1, min(teams_for(problem, width, 4 * _rows(problem) * size), evaluations // (1500 * size)))
+        numbers = 4 * size * (problem.space.n + constraint_count(problem) + 2)
+        return size * max(1, min(teams_for(problem, width, numbers), evaluations // (1500 * size)))
 
     def most_evaluations(self, search: Search, state: State) -> int:
         return search.population * 5 // 2
 
     def start(self, search: Search) -> State:
         swarms, size = divide(search.population, self.swarm_size)
-        state = self.new_state(search, swarms, size, (3 * size + 1) * _rows(search.problem) + size)
+        state = self.new_state(search, swarms, size)
         self.step(search, state, AT_START)
         return state
 
     def step(self, search: Search, state: State, span: Span) -> None:
         _, constraints, size = state.constraints.shape
         self.run(search, state, span, "obpso_move", 6 * size + constraints + 4, rules=self)
-
-
-def _rows(problem: Model) -> int:
-    """The numbers that the kernel keeps of one particle."""
-    return problem.space.n + constraint_count(problem) + 2

@@ -47,7 +47,7 @@ class PSO(RoundsMethod):
 
     def start(self, search: Search) -> State:
         swarms, size = divide(search.population, self.swarm_size)
-        state = self.new_state(search, swarms, size, (2 * search.n + 2) * size)
+        state = self.new_state(search, swarms, size)
         self.step(search, state, AT_START)
         return state
 

@@ -55,8 +55,8 @@ class RoundsMethod(Method):
         left = (search.budget.evaluations or UNLIMITED) - state.evaluations
         return max(1, min(self.most_evaluations(search, state), left))
 
-    def new_state(self, search: Search, teams: int, width: int, heap_words: int) -> State:
-        """For teams that ask for up to `width` points at a time, and keep arrays of `heap_words` 8-byte words."""
+    def new_state(self, search: Search, teams: int, width: int) -> State:
+        """For teams that ask for up to `width` points at a time. The first `run` gives them their heaps."""
         return State(
             candidates=search.zeros((teams, search.n, width), float),
             constraints=search.zeros((teams, constraint_count(search.problem) * self.measures, width), float),
@@ -64,7 +64,7 @@ class RoundsMethod(Method):
             counts=search.zeros(teams, np.int32),
             best_genes=search.genes(teams),
             best_scores=search.scores(teams),
-            heap=search.zeros((teams, heap_words + STATE_WORDS), np.int64),
+            heap=search.zeros((teams, STATE_WORDS), np.int64),
             spent=search.zeros(1, np.int64),
             counted=0,
             evaluations=0,
@@ -77,6 +77,7 @@ class RoundsMethod(Method):
         skipped = state.counted - state.evaluations  # rows that the host passed over when it was interrupted
         derived = {
             "start": search.plain_start() if starting else None,
+            "needed_words": None,
             "heap_words": state.heap.shape[1],
             "budget": min(search.budget.evaluations or UNLIMITED, UNLIMITED) + skipped,
             "tolerance": problem.tolerance if isinstance(problem, ConstrainedModel) else 0.0,
@@ -91,8 +92,13 @@ class RoundsMethod(Method):
     def run(self, search: Search, state: State, span: Span, kernel: str, scratch_words: int, **arguments: Any) -> None:
         """Launch `kernel` until every team has run the iterations of `span`."""
         teams, _, width = state.constraints.shape
-        arguments["rounds"] = self.rounds(search, state, starting=span is AT_START)
         scratch = 8 * max(scratch_words, width)
+        if span is AT_START:
+            needed = search.zeros(1, np.int64)
+            measuring = Fields(self.rounds(search, state) | {"needed_words": needed})
+            search.launch(kernel, teams, scratch, span=span, rounds=measuring, **arguments)
+            state.heap = search.zeros((teams, int(search.download(needed)[0])), np.int64)
+        arguments["rounds"] = self.rounds(search, state, starting=span is AT_START)
         if search.form.external:
             batch = state.candidates, state.scores, state.counts, state.constraints if self.measures else None
             # Several teams go in step, so that the batches do not depend on where the spans are cut.

@@ -12,6 +12,7 @@ from gpuopt.search.rounds import MEMORY_WORDS, IslandMethod, constraint_count
 MIN_OFFSPRING = 4
 MAX_OFFSPRING = 1024
 MAX_FULL_VARIABLES = 100
+ROOM_TO_GROW = 5  # times the first run's offspring, that a default population leaves memory for
 NOISE_COPIES = kernel_file("search/vector/noise.cuh").constant("NOISE_COPIES")
 
 
@@ -38,12 +39,11 @@ class StrategyMethod(IslandMethod):
         limited = n > MAX_FULL_VARIABLES if self.limited_memory is None else self.limited_memory
         return usual_offspring(n) if limited else 0
 
-    def strategy_words(self, problem: Model, most_offspring: int) -> int:
-        """What one island keeps."""
-        n, m = problem.space.n, constraint_count(problem)
-        columns = most_offspring + 4 + most_offspring // 4
-        shape = n * (self._memory(n) or 2 * n)
-        return shape + 7 * n + 4 * m + (n // 2 + m + 5) * columns + 2 * most_offspring
+    def strategy_words(self, problem: Model, offspring: int) -> int:
+        """About what an island needs for its matrices and samples, if its first run has so many `offspring`."""
+        n = problem.space.n
+        sample = n // 2 + constraint_count(problem) + 5  # its normals are float32
+        return n * (self._memory(n) or 2 * n) + ROOM_TO_GROW * offspring * sample
 
     def strategy_sizes(self, problem: Model, islands: int, offspring: int) -> dict[str, Any]:
         """For runs that begin with `offspring`, and grow as far as the memory of so many islands allows."""

@@ -44,7 +44,7 @@ class TunedPSO(RoundsMethod):
         population, budget = search.population, search.budget
         swarms = max(min(self.swarms, population), divide(population, self.swarm_size)[0])
         size = -(-population // swarms)
-        state = self.new_state(search, swarms, size, (2 * search.n + 2) * size)
+        state = self.new_state(search, swarms, size)
         state.trials, state.genomes = (search.zeros((swarms, len(RANGES)), float) for _ in range(2))
         state.fitness = search.scores(swarms)
         rounds = min(

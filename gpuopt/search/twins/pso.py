@@ -30,6 +30,9 @@ class Swarms(SimpleNamespace):
 
 
 def pso_move(items: int, model: Any, seed: int, span: Span, rounds: dict[str, Any], motion: dict[str, Any]) -> None:
+    if rounds["needed_words"] is not None:
+        rounds["needed_words"][0] = 2 + 2 * rounds["candidates"][0].size + rounds["scores"][0].size
+        return None
     swarms, by = Swarms(rounds), SimpleNamespace(**motion)
     if span.stage != ASK:
         return _tell(swarms, by, starting=span.first == AT_START.first)

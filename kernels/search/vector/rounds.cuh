@@ -3,7 +3,7 @@
 //
 //     struct State;                       its scalars, zero at first, which last from launch to launch
 //     static constexpr bool measures;     whether it reads each constraint's value
-//     Search(batch, heap, state, ...)     takes its lasting arrays from `heap`
+//     Search(batch, heap, state, ...)     takes its lasting arrays from `heap`, and touches none of them
 //     int ask(team, random)               fills columns of `batch.points`, and says how many; 0 skips evaluation
 //     int tell(team, count, random)       reads their scores, and says how many iterations that ends
 #include "core/span.cuh"
@@ -22,8 +22,9 @@ struct TeamState : Counts {
     State search;
 };
 
-// What the host adds to a heap for a TeamState, and for rounding each array up to whole words.
+// A heap begins with only so many words, for a TeamState. A first launch then measures what the search takes.
 constexpr int STATE_WORDS = 128;
+constexpr i64 MAX_HEAP_WORDS = 1ll << 36;
 
 RECORD Rounds {
     double* candidates;
@@ -33,7 +34,8 @@ RECORD Rounds {
     double* best_genes;
     Score* best_scores;
     i64* heap;
-    i64* spent;  // evaluations by all teams
+    i64* needed_words;  // of a heap; it is null but in the launch that measures them
+    i64* spent;         // evaluations by all teams
     const double* start;
     i64 heap_words;
     i64 budget;
@@ -78,7 +80,8 @@ template <class Search, class M, class... Settings>
 DEVICE void run_rounds(Team team, int t, const M& model, u64 seed, Span span, const Rounds& rounds,
                        const Settings&... settings) {
     i64* words = row(rounds.heap, t, rounds.heap_words);
-    Scratch heap{team.thread, reinterpret_cast<char*>(words), reinterpret_cast<char*>(words + rounds.heap_words)};
+    char* begin = reinterpret_cast<char*>(words);
+    Scratch heap{team.thread, begin, begin + 8 * (rounds.needed_words ? MAX_HEAP_WORDS : rounds.heap_words)};
     auto* saved = heap.take<TeamState<typename Search::State>>(1);
     auto own = *saved;
     static_assert(sizeof own <= 8 * STATE_WORDS, "the host leaves too little room for this state");
@@ -99,6 +102,10 @@ DEVICE void run_rounds(Team team, int t, const M& model, u64 seed, Span span, co
                 allowance - before,
                 has_gradient<M>};
     Search search(batch, heap, own.search, settings...);
+    if (rounds.needed_words) {
+        if (team.rank == 0) atomic_max(rounds.needed_words, i64(heap.free - begin) / 8);
+        return;
+    }
 
     int count = rounds.counts[t];
     team.sync();
