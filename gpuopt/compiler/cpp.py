@@ -15,10 +15,10 @@ from numpy.typing import NDArray
 from gpuopt.compiler import statements as s
 from gpuopt.compiler.expressions import FOLDS, ZERO, Expr, Type, const, convert, walk
 from gpuopt.compiler.fusion import effort_of
-from gpuopt.compiler.ranges import Range
+from gpuopt.compiler.ranges import LARGEST, Range
 
 MODERATE_ANGLE = 2.0**30  # far inside the reach of the short argument reduction in core/functions.cuh
-SMALL_EXPONENT = 1.875
+SMALL_EXPONENT = 1.875  # the largest that `fractional_pow` there takes
 MAX_UNROLLED = 32  # trips, and operations in each
 MAX_PREFILLED = 2048  # entries; a larger buffer is mostly room that is never used, as in a list of lists
 LARGE_BUFFER = 256  # entries, from which small integers are worth packing
@@ -153,14 +153,14 @@ class Writer:
             case s.Guard(fails):
                 self.line(f"if ({self.value(fails)}) return false;")
             case s.If(test, then, otherwise):
-                for heading, arm in (f"if ({self.value(test)})", then), ("else", otherwise):
-                    if arm or heading != "else":
-                        with self.braces(heading):
-                            self.statements(arm)
+                with self.braces(f"if ({self.value(test)})"):
+                    self.statements(then)
+                if otherwise:
+                    with self.braces("else"):
+                        self.statements(otherwise)
             case s.Loop(index, count, body):
-                with self.loop(
-                    index, count, "UNROLL " if _is_short_recurrence(statement) else _unrolling(count, effort_of(body))
-                ):
+                unrolling = "UNROLL " if _is_short_recurrence(statement) else _unrolling(count, effort_of(body))
+                with self.loop(index, count, unrolling):
                     self.statements(body)
             case s.Block(label, body):
                 name = self._labels[label] = self._new_name("end")
@@ -293,7 +293,7 @@ class Writer:
             return f"{names[0]} ? {type}({names[1]}) : {type}({names[2]})"
         if op == "clamp":
             return f"clamp<{self._type(args[0])}>({names[0]}, {literal(expr.data[0])}, {literal(expr.data[1])})"
-        if op == "int" and args[0].range.size >= 2**62:
+        if op == "int" and args[0].range.size >= LARGEST:
             return f"formula::to_integer({names[0]})"
         if op in ("float", "int"):
             return f"{type}({names[0]})"
@@ -345,12 +345,13 @@ def _has_scope(expr: Expr) -> bool:
 
 
 def _identity(fold: Expr) -> Any:
-    if fold.op in ("min", "max"):
-        end = fold.range.high if fold.op == "min" else fold.range.low
-        return (
-            math.inf * (1 if fold.op == "min" else -1) if fold.type == "float" else int(max(min(end, 2**62), -(2**62)))
-        )
-    return {"bool": bool, "int": int, "float": float}[fold.type](fold.op == "product")
+    """What its running total starts from."""
+    if fold.op not in ("min", "max"):
+        return {"bool": bool, "int": int, "float": float}[fold.type](fold.op == "product")
+    if fold.type == "float":
+        return math.inf if fold.op == "min" else -math.inf
+    end = fold.range.high if fold.op == "min" else fold.range.low
+    return int(max(min(end, LARGEST), -LARGEST))
 
 
 def _integer_formula(expr: Expr, names: list[str], type: str) -> str:

@@ -26,6 +26,9 @@ from gpuopt.models.routing.tsp import TSP
 from gpuopt.models.routing.vrp import VRP
 from gpuopt.models.spaces import Box
 
+SINGLE_PRECISION = 1e-6  # the relative error of a sum in float32
+WHOLE_COST_ERROR = 1e-3  # by which a stated cost may miss a true one that is whole
+
 _ROUTE = re.compile(r"\s*route\s*(?:#\s*)?\d*\s*:(.*)", re.IGNORECASE)
 _COST = re.compile(r"\s*cost\b[\s:=]*(.*)", re.IGNORECASE)
 _LENGTH = re.compile(r"length[\s:=]*(\S+)", re.IGNORECASE)
@@ -86,7 +89,8 @@ def _differs(stated: str, true: float, slack: float) -> bool:
     decimals = -int(Decimal(stated).as_tuple().exponent)
     last_digit = 0.1**decimals if decimals > 0 else 0.5
     # Other solvers add fractions up in their own way, some of them in single precision.
-    return abs(float(stated) - true) > (last_digit + 1e-6 * abs(true) if true % 1 else min(last_digit, 1e-3))
+    allowed = last_digit + SINGLE_PRECISION * abs(true) if true % 1 else min(last_digit, WHOLE_COST_ERROR)
+    return abs(float(stated) - true) > allowed
 
 
 def _read_file(path: PathLike, problem: Model) -> _Reading:

@@ -26,6 +26,7 @@ DEFAULT_SECONDS = 0.8  # which keeps a solve with no limit under 10 s
 MAX_CANDIDATES = 256  # from the population, and as many from the history
 MIN_BROOD, MAX_BROOD = 8, 128  # children in a round
 MAX_IDLE_ROUNDS, MAX_COUNTED_ROUNDS = 60, 500
+MAX_ROUND_SHARE = 1 / 8  # of the time that is left; after a longer round, the brood shrinks so as to end on time
 REAL_DIFFERENCE = 0.05  # of a real variable's range
 
 
@@ -80,13 +81,15 @@ class Alternatives:
         verdict, best = checked[0]
         spent: dict[str, Any] = {"seconds": solver.seconds, "evaluations": result.evaluations + niches.evaluations}
         last = result.history[-1]
-        gain = [last._replace(**spent, objective=verdict.objective, feasible=verdict.feasible)]
+        history = list(result.history)
+        if verdict.objective != last.objective:
+            history.append(last._replace(**spent, objective=verdict.objective, feasible=verdict.feasible))
         return dataclasses.replace(
             result,
             **judged(verdict),
             **spent,
             solution=best,
-            history=result.history + gain * (verdict.objective != last.objective),
+            history=history,
             solutions=[solution for _, solution in checked],
             solution_objectives=[verdict.objective for verdict, _ in checked],
         )
@@ -108,7 +111,7 @@ class Alternatives:
             idle = 0 if niches.add(rows) else idle + 1
             go_on &= not solver.interrupt.is_set()
             share = 0 if deadline is None else (solver.seconds - began) / max(deadline - solver.seconds, 1e-9)
-            brood = min(2 * brood, MAX_BROOD) if share < 1 / 8 else max(brood // 2, 1)  # so as to end on time
+            brood = min(2 * brood, MAX_BROOD) if share < MAX_ROUND_SHARE else max(brood // 2, 1)
 
 
 class _Niches:

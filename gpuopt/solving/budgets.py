@@ -9,6 +9,8 @@ from gpuopt.models.inputs import real_number, whole_number
 from gpuopt.search import Budget
 
 MAX_POPULATION = 2**29
+MIN_DEFAULT_SECONDS, MAX_DEFAULT_SECONDS = 2.0, 9.0  # so that a solve with no limit ends within 10 s
+ITEMS_TO_A_SECOND = 20  # between those two
 PATIENCES_PLANNED = 4  # the length of a schedule, if only the patience is given; it doubles while there are gains
 
 
@@ -17,13 +19,20 @@ def has_limit(options: Mapping[str, Any]) -> bool:
 
 
 def make_budget(problem: Model, options: Mapping[str, Any]) -> Budget:
-    """With no limit given, from 2 to 9 seconds by the size of the problem, or a few times the patience."""
-    time_limit = options.get("time_limit")
-    iterations, evaluations = options.get("iterations"), options.get("evaluations")
-    if not has_limit(options):
-        time_limit = max(min(max(problem.space.n / 20, 2), 9), PATIENCES_PLANNED * (patience_of(options) or 0))
+    """With no limit given, a few seconds by the size of the problem, or a few times the patience."""
+    if has_limit(options):
+        return stated_budget(options)
+    return Budget(max(default_seconds(problem.space.n), PATIENCES_PLANNED * (patience_of(options) or 0)))
+
+
+def default_seconds(items: int) -> float:
+    return min(max(items / ITEMS_TO_A_SECOND, MIN_DEFAULT_SECONDS), MAX_DEFAULT_SECONDS)
+
+
+def stated_budget(options: Mapping[str, Any]) -> Budget:
+    seconds, iterations, evaluations = map(options.get, ("time_limit", "iterations", "evaluations"))
     return Budget(
-        None if time_limit is None else real_number(time_limit, "the time limit", positive=True),
+        None if seconds is None else real_number(seconds, "the time limit", positive=True),
         None if iterations is None else whole_number(iterations, "iterations", 0),
         None if evaluations is None else whole_number(evaluations, "evaluations"),
     )

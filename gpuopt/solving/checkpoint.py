@@ -16,10 +16,11 @@ from gpuopt.models.base import Model
 from gpuopt.models.batch import require_model
 from gpuopt.models.inputs import real_number
 from gpuopt.search import Method
+from gpuopt.solving.agreement import DRIFT, FLOAT_RESOLUTION
 from gpuopt.solving.evidence import Claim, Finding, Probe, examine, harmless_probes, is_stated_in_code, warn_of_doubt
 from gpuopt.solving.identity import fingerprint, former_fingerprints, note_use
 from gpuopt.solving.snapshot import Snapshot
-from gpuopt.solving.solver import DRIFT, Solver
+from gpuopt.solving.solver import Solver
 
 LIMITS = {"time_limit": "seconds", "iterations": "iterations", "evaluations": "evaluations"}
 LAZY_SECONDS = 10.0  # before the first write of a lazy checkpoint
@@ -158,7 +159,7 @@ def _claims(saved: Snapshot, problem: Model) -> list[Claim]:
     *_, objective, feasible = saved.history[-1]
     if not feasible or not problem.repeatable or problem.objectives > 1:
         return []
-    return [Claim(saved.solution, [objective], True, DRIFT, 1e-9)]
+    return [Claim(saved.solution, [objective], True, DRIFT, FLOAT_RESOLUTION)]
 
 
 def _named(method: str | Method) -> Method | None:

@@ -22,6 +22,19 @@ class Choice(NamedTuple):
     solution: Solution
 
 
+def judged_front(
+    problem: Model, genes: NDArray[Any], outcomes: Floats, recheck: bool
+) -> tuple[Solution, Verdict, dict[str, Any]]:
+    """The solution that stands for a front, its verdict, and the fields that a `Result` has for the front."""
+    front, solutions = checked_front(problem, genes, outcomes, recheck)
+    if solutions:
+        solution, verdict = stated_compromise(problem, front, solutions, recheck)
+    else:
+        solution, verdict = nearest_to_feasible(problem, genes[0], outcomes[0], recheck)
+    about = {"objectives": verdict.objectives, "objective_names": problem.objective_names, "senses": problem.senses}
+    return solution, verdict, about | {"front": front, "front_solutions": solutions}
+
+
 def checked_front(
     problem: Model, genes: NDArray[Any], outcomes: Floats, recheck: bool
 ) -> tuple[Floats, list[Solution]]:

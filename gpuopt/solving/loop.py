@@ -89,13 +89,12 @@ def finish(
 ) -> Result:
     """Run a solve to its end. `stride` is the most iterations between two calls of `callback`."""
     deferred = deferred_interrupt(solver.interrupt, terminate=file is not None)
-    with closing(file) if file else nullcontext(), closing(solver), solver.keeping_best(), deferred as interrupt:
+    with closing(file) if file else nullcontext(), closing(solver), solver.keeping_best(), deferred:
         while True:
             if choice:
                 choice.note(solver)
-            asked = callback is not None and callback(solver.progress())
-            requested = "callback" if asked else None
-            if reason := "interrupted" if interrupt.is_set() else requested or solver.stop_reason():
+            is_asked_to_stop = callback is not None and callback(solver.progress())
+            if reason := _reason_to_stop(solver, is_asked_to_stop):
                 if file and (reason == "interrupted" or not file.lazy):
                     file.save(solver)
                 result = solver.result(reason)
@@ -103,3 +102,9 @@ def finish(
             if file and file.due(solver.seconds):
                 file.save(solver)
             solver.advance(most=stride)
+
+
+def _reason_to_stop(solver: Solver, is_asked_to_stop: bool | None) -> str | None:
+    if solver.interrupt.is_set():
+        return "interrupted"
+    return "callback" if is_asked_to_stop else solver.stop_reason()

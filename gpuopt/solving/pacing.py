@@ -16,7 +16,7 @@ MIN_LAUNCH_SECONDS, LAUNCH_SHARE = 0.002, 0.05
 COARSE, FINE = 4, 100
 """Two series of milestones: each grows by one iteration and this fraction of itself, a quarter or a hundredth."""
 
-CLOCK_LEAD = 0.05
+CLOCK_LEAD = 0.05  # of the budget, by which the clock must be ahead of the count for schedules to follow it
 CHECK_SECONDS = 2.5e-6  # for each item of a solution
 
 
@@ -85,9 +85,8 @@ class Pacer:
     def next_span(self, first: int, evaluations: int, cost: int, seconds: float, share: float = 1) -> Span:
         """The next iterations, within that `share` of the budget."""
         budget, each = self._part(share), self._iteration_seconds
-        room = min(
-            LAUNCH_SECONDS, max(LAUNCH_SHARE * seconds, MIN_LAUNCH_SECONDS), (budget.seconds or math.inf) - seconds
-        )
+        usual = min(max(LAUNCH_SHARE * seconds, MIN_LAUNCH_SECONDS), LAUNCH_SECONDS)
+        room = min(usual, (budget.seconds or math.inf) - seconds)
         last = first + max(1, int(room / each) if each else 1)
         last = min(last, milestone_after(first), milestone_after(first, self._fineness))
         if budget.iterations is not None:

@@ -21,7 +21,7 @@ class Patience:
 
     def __init__(self, seconds: float | None, n: int, now: float = 0.0) -> None:
         self._seconds = seconds
-        self._min_evaluations = DEFAULT_EVALUATIONS * n * (seconds is None)
+        self._min_evaluations = DEFAULT_EVALUATIONS * n if seconds is None else 0
         self._score, self._gained_at, self._evaluations_then = (math.inf, math.inf), now, 0
         self._hurry = (0.0, 0.0, 0.0)  # when it began, the progress then, and when it ends
 

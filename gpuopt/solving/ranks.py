@@ -32,9 +32,8 @@ def solve_by_rank(
     for number in range(count):
         is_last = number == count - 1
         file = checkpoint if checkpoint is None or is_last else _beside(Path(checkpoint), number)
-        stages.append(
-            last := search(problem.at_rank(len(reached), reached), options, file, choice if is_last else None)
-        )
+        last = search(problem.at_rank(len(reached), reached), options, file, choice if is_last else None)
+        stages.append(last)
         if last.stop_reason in STOPPED_BY_USER:
             break
         if last.feasible:  # and otherwise the next share goes to the same rank

@@ -28,7 +28,7 @@ from gpuopt.solving.budgets import (
     max_population,
     patience_of,
 )
-from gpuopt.solving.front import checked_front, nearest_to_feasible, stated_compromise
+from gpuopt.solving.front import judged_front
 from gpuopt.solving.layouts import StateLost, layout_mark, restored
 from gpuopt.solving.options import Options, checked_workers, completed
 from gpuopt.solving.pacing import COARSE, FINE, Pacer, is_milestone, less_closing_time
@@ -37,6 +37,8 @@ from gpuopt.solving.placement import place
 from gpuopt.solving.result import Point, Progress, Result, extend_history, judged
 from gpuopt.solving.seeds import derived_seed, given_or_fresh
 from gpuopt.solving.snapshot import Snapshot, cost_units, freeze
+
+SCORE_BYTES = 16  # a method keeps at least two solutions and their scores for each individual
 
 
 class Solver:
@@ -110,7 +112,7 @@ class Solver:
             usual = self.method.default_population(problem, expected, self.backend.width)
             population = int(min(usual, max_population(self.budget)))
         population = checked_population(population, self.budget)
-        self.backend.require(population * (2 * problem.space.n * problem.space.dtype.itemsize + 32))
+        self.backend.require(population * 2 * (problem.space.n * problem.space.dtype.itemsize + SCORE_BYTES))
         self.search = Search(
             problem,
             self.method.form(problem) if self.backend.compiles else problem.external(),
@@ -350,7 +352,8 @@ class Solver:
         if error and not isinstance(error, Fallback):  # it was stopped from outside, so a warning is all that is left
             raise error
         if self.problem.objectives > 1:
-            return self._front_result(stop_reason, recheck)
+            solution, verdict, front = judged_front(self.problem, *self.method.front(self.search, self.state), recheck)
+            return dataclasses.replace(self._report(stop_reason, solution, verdict, list(self.history)), **front)
         solution, claimed = self.problem.decode(self._genes), self.history[-1]
         believed = Verdict(claimed.objective, () if claimed.feasible else ("it was not scored as feasible",))
         verdict = self.problem.check(solution) if recheck else believed
@@ -360,23 +363,6 @@ class Solver:
             warnings.warn(message, RuntimeWarning, stacklevel=2)
         last = claimed._replace(objective=verdict.objective, feasible=verdict.feasible)
         return self._report(stop_reason, solution, verdict, [*self.history[:-1], last])
-
-    def _front_result(self, stop_reason: str, recheck: bool) -> Result:
-        problem = self.problem
-        genes, outcomes = self.method.front(self.search, self.state)
-        front, solutions = checked_front(problem, genes, outcomes, recheck)
-        if solutions:
-            solution, verdict = stated_compromise(problem, front, solutions, recheck)
-        else:
-            solution, verdict = nearest_to_feasible(problem, genes[0], outcomes[0], recheck)
-        return dataclasses.replace(
-            self._report(stop_reason, solution, verdict, list(self.history)),
-            objectives=verdict.objectives,
-            objective_names=problem.objective_names,
-            senses=problem.senses,
-            front=front,
-            front_solutions=solutions,
-        )
 
     def _report(self, stop_reason: str, solution: Solution, verdict: Verdict, history: list[Point]) -> Result:
         details = {**self.problem.notes(), **verdict.details, **self.method.details(self.search, self.state)}

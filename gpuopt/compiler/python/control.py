@@ -158,13 +158,14 @@ def block(run: Callable[[Label], None], purpose: Hashable) -> None:
         except Ended:
             falls_through = False
     t.labels.pop()
-    if len(label.edges) > 1 or not (falls_through or not label.edges or _ends_with(body, label.edges[0])):
-        _merge(site, label.edges, before, Block(label, body))
-        return
-    t.body += body if falls_through or not label.edges else body[:-1]
     if not label.edges:
+        t.body += body
         raise Ended
-    t.variables = label.edges[0].variables
+    if len(label.edges) == 1 and (falls_through or _ends_with(body, label.edges[0])):
+        t.body += body if falls_through else body[:-1]  # the one way on needs no exit
+        t.variables = label.edges[0].variables
+    else:
+        _merge(site, label.edges, before, Block(label, body))
 
 
 def _ends_with(body: Body, edge: Edge) -> bool:
@@ -200,11 +201,8 @@ def repeat(count: Expr | None, run: Callable[[Expr], None]) -> None:
         else:
             changed = {v: t.variables[v] for v in before if identity(t.variables[v]) != identity(entered[v])}
             learned = {v: _learn((site, variable_site(v)), v, before[v], value) for v, value in changed.items()}
-            if any(
-                v not in carried or layout != carried[v][0]
-                for v, layout in learned.items()
-                if isinstance(layout, Layout)
-            ):
+            layouts = {v: layout for v, layout in learned.items() if isinstance(layout, Layout)}
+            if any(v not in carried or layout != carried[v][0] for v, layout in layouts.items()):
                 t.variables, t.settled = outside | changed, False  # good enough to learn from the rest
                 return
             going_on = [v for v in carried if not isinstance(learned.get(v), Unknown)]

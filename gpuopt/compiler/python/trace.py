@@ -227,10 +227,7 @@ class Trace:
         if not fails.range.high:
             return
         self.effects += 1
-        raised = None if isinstance(cause, str) else cause
-        handler = next(
-            (label for kinds, label in reversed(self.handlers) if raised and issubclass(raised, kinds)), None
-        )
+        handler = None if isinstance(cause, str) else self._handler_of(cause)
         if fails is TRUE and handler:
             self.leave(handler)
         if handler is None:
@@ -242,6 +239,9 @@ class Trace:
             self.emit(If(fails, caught, []))
         if fails is TRUE:
             raise Ended
+
+    def _handler_of(self, raised: type[BaseException]) -> Label | None:
+        return next((label for kinds, label in reversed(self.handlers) if issubclass(raised, kinds)), None)
 
     def guard_all(self, guard: Guard, fails: Expr) -> None:
         """A guard from within a loop, with the test for all its trips."""

@@ -120,9 +120,8 @@ class Opened(ConstrainedModel):
             if self.constraint_names:
                 beyond = constraints.copy()
                 beyond[:, self.inequalities :] = abs(beyond[:, self.inequalities :]) - self.tolerance
-                scores[:, -1] = (xp.maximum(beyond, 0.0) + 0 * constraints).cumsum(axis=1)[
-                    :, -1
-                ]  # in the kernels' order
+                excesses = xp.maximum(beyond, 0.0) + 0 * constraints  # NaN where a constraint is infinite
+                scores[:, -1] = excesses.cumsum(axis=1)[:, -1]  # added in the kernels' order
         return xp.where(xp.isfinite(scores).all(axis=1)[:, None], scores, np.inf)
 
     def check(self, solution: Sequence[Any], shown_from: int = 0) -> Verdict:

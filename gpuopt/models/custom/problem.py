@@ -197,9 +197,13 @@ class Problem(Model):
     def identity(self) -> str:
         """A digest of the space, the data, the functions' code and the values that they read but do not change."""
         parts = [(part.label, part.function, part.lower, part.upper, part.data) for part in self.statement.parts]
-        later = self.space.identity() + ["skips"] * self.statement.skip_infeasible  # what the first release lacked
-        later += [self.ranked_terms] * bool(self.ranked_terms)
-        later += [str(self.senses)] * (self.objectives > 1)
+        later = list(self.space.identity())  # what version 0.1 lacked counts only where it is used
+        if self.statement.skip_infeasible:
+            later.append("skips")
+        if self.ranked_terms:
+            later.append(self.ranked_terms)
+        if self.objectives > 1:
+            later.append(str(self.senses))
         return digest(self.space.fields(), self.maximize, self.statement.tolerance, self.batched, parts, *later)
 
 
@@ -240,7 +244,8 @@ def _named(terms: Mapping[str, Function], objectives: Any) -> tuple[dict[str, Fu
     is_listed = isinstance(objectives, list | tuple)
     if (len(objectives) if is_listed else objectives) == 1:
         return dict(terms), objectives
-    if set(objectives) != set(terms) if is_listed else objectives != len(terms):
+    matches = set(objectives) == set(terms) if is_listed else objectives == len(terms)
+    if not matches:
         raise InputError(f"objectives is {objectives!r:.80}, but the functions are {', '.join(map(repr, terms))}")
     names = list(objectives if is_listed else terms)
     return {name: terms[name] for name in names}, names

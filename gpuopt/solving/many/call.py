@@ -17,7 +17,7 @@ from gpuopt.methods import make_method
 from gpuopt.models.base import Model
 from gpuopt.models.inputs import real_number, whole_number
 from gpuopt.search import Budget, Method
-from gpuopt.solving.budgets import has_limit
+from gpuopt.solving.budgets import default_seconds, has_limit, stated_budget
 from gpuopt.solving.loop import solve
 from gpuopt.solving.many.instances import Instances
 from gpuopt.solving.many.results import Results, describe
@@ -27,7 +27,6 @@ from gpuopt.solving.many.stacking import instances_of
 from gpuopt.solving.options import takes_options
 from gpuopt.solving.seeds import MAX_SEED, given_or_fresh
 
-MIN_DEFAULT_SECONDS, MAX_LONE_SECONDS = 2.0, 9.0
 DEFAULT_SECONDS_TO_AN_ITEM = 1e-4  # of one core, for each city, job or variable of each instance
 NAMED_FAILURES = 3  # in the warning
 RESUMED_WITH_ANY = ("seed", "backend", "threads", "workers", "time_limit")  # options that a checkpoint leaves open
@@ -93,16 +92,10 @@ def solve_many(
 
 def _budget(given: Mapping[str, Any], instances: Instances, device: Backend) -> Budget:
     """With no limit given, a few seconds, or more if so many instances need it."""
-    seconds, iterations, evaluations = map(given.get, ("time_limit", "iterations", "evaluations"))
-    if not has_limit(given) and "patience" not in given:
-        items, width = int(instances.sizes.sum()), Width.of(device.width)
-        like_one_problem = min(max(items / 20, MIN_DEFAULT_SECONDS), MAX_LONE_SECONDS)
-        seconds = max(like_one_problem, DEFAULT_SECONDS_TO_AN_ITEM * items * width.slowness / width)
-    return Budget(
-        None if seconds is None else real_number(seconds, "the time limit", positive=True),
-        None if iterations is None else whole_number(iterations, "iterations", 0),
-        None if evaluations is None else whole_number(evaluations, "evaluations"),
-    )
+    if has_limit(given) or "patience" in given:
+        return stated_budget(given)
+    items, width = int(instances.sizes.sum()), Width.of(device.width)
+    return Budget(max(default_seconds(items), DEFAULT_SECONDS_TO_AN_ITEM * items * width.slowness / width))
 
 
 def _seeds(seed: Any, count: int) -> NDArray[np.int64]:

@@ -17,6 +17,7 @@ from gpuopt.models.custom import Problem
 from gpuopt.models.inputs import real_number, whole_number
 from gpuopt.models.spaces import Box
 from gpuopt.search import Method
+from gpuopt.solving.budgets import has_limit
 from gpuopt.solving.checkpoint import Checkpoint
 from gpuopt.solving.loop import finish
 from gpuopt.solving.result import Result
@@ -28,7 +29,6 @@ from gpuopt.solving.scipy_style.watch import Tolerances, Watch
 from gpuopt.solving.solver import Solver
 
 MAXITER = 1000
-LIMITS = ("time_limit", "iterations", "evaluations")
 UPDATING = ("immediate", "deferred")
 
 MESSAGES = {
@@ -148,12 +148,13 @@ def _plan(
             raise InputError(f"give {theirs} or {ours}, not both")
 
     plan = Plan(method or "auto", dict(options), Tolerances(**stated) if stated else None, shaped=shaped)
-    if method is None and (shaped or not _any_given(options, *LIMITS, "target", "population", "checkpoint")):
+    is_ours = has_limit(options) or _any_given(options, "target", "population", "checkpoint")
+    if method is None and (shaped or not is_ours):
         plan.method, population = classic(space, popsize=popsize, **variation)
         if not _any_given(options, "population"):
             plan.options["population"] = min(population, options.get("evaluations") or population)
         plan.as_scipy, plan.tolerances = True, Tolerances(**stated)
-        if maxiter is None and not _any_given(options, *LIMITS):
+        if maxiter is None and not has_limit(options):
             maxiter = MAXITER
     elif _any_given(variation):
         name = next(name for name, value in variation.items() if value is not None)
