@@ -31,6 +31,6 @@ def simple_power(base: Expr, exponent: float) -> Expr | None:
 
 def as_pow_takes(base: Expr) -> Expr:
     """The number whose square root is `pow(base, 0.5)`, which counts -0 as 0 and minus infinity as infinity."""
-    if base.range.low >= 0:
+    if base.range.low >= 0:  # such as a sum of squares, which later passes must still recognise
         return base
     return where(base.equals(-INF), INF, base + 0.0) if base.range.low == -INF else base + 0.0

@@ -140,7 +140,7 @@ EXACT = [
     (lambda x: np.log(abs(x[0])) ** 0.5 > 9, [0.0, 0.0, 0.0], 1),
     (lambda x: np.log(abs(x[0])) ** -0.5, [0.0, 0.0, 0.0], 0),
     (lambda x: np.isnan(np.log(abs(x)) ** 0.5).sum(), [0.0, 0.0, 1.0], 2),
-    (lambda x: 1 / (x[0] * 0) ** 0.5 > 0, [-1.0, 0.0, 0.0], 1),
+    (lambda x: 1 / (-x[0]) ** 0.5 > 0, [0.0, 0.0, 0.0], 1),
     (fraction_in_integers, [-1.0, 0.25, 0.0], 0.75),
 ]
 LEFT_TO_PYTHON = [
