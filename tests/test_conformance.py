@@ -61,6 +61,7 @@ def test_same_answer_where_a_host_compiler_would_fuse_a_rotation(seed):
 @every_case
 def test_bytes_read_back_do_not_grow_with_the_population(case, monkeypatch):
     monkeypatch.setattr(pacing, "LAUNCH_SECONDS", 0)
+    monkeypatch.setattr("gpuopt.search.search.MAX_RANKED_ON_HOST", 0)  # as on a GPU
 
     def most_in_an_iteration(population):
         backend, seen = Cpu(), []

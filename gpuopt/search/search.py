@@ -18,6 +18,8 @@ from gpuopt.search.selection import Selection
 
 ASK, TELL, FUSED = map(kernel_file("core/span.cuh").constant, ("ASK", "TELL", "FUSED"))
 
+MAX_RANKED_ON_HOST = 64  # scores, which Python goes through in less time than a launch takes
+
 
 @dataclass(frozen=True)
 class Budget:
@@ -168,6 +170,16 @@ class Search:
 
     def download(self, array: Array) -> NDArray[Any]:
         return self._backend.download(array)
+
+    def best(self, genes: Array, scores: Array) -> tuple[NDArray[Any], tuple[Any, Any]]:
+        """On the host, the genes of the best individual, and its violation and cost. Ties go to the lower index."""
+        if self._backend.shares_memory and scores.shape[0] <= MAX_RANKED_ON_HOST:
+            ranks = [(violation, cost) for cost, violation in self._backend.readable(scores).tolist()]
+            best = min(ranks)
+            return self._backend.readable(genes)[ranks.index(best)].copy(), best
+        genes, scores = self.top(genes, scores)
+        cost, violation = self.download(scores)[0].tolist()
+        return self.download(genes)[0], (violation, cost)
 
     def plain_start(self) -> Array | None:
         """The starting solution on the device, in the form that general methods search."""

@@ -282,11 +282,10 @@ class Solver:
             raise
 
     def _read_best(self) -> None:
-        genes, scores = self.search.top(self.state.best_genes, self.state.best_scores)
-        cost, violation = self.backend.download(scores)[0].tolist()
+        genes, (violation, cost) = self.search.best(self.state.best_genes, self.state.best_scores)
         if self.history and (violation, cost) > self.score:  # only after a restart
             return
-        self._genes: NDArray[Any] = self.backend.download(genes)[0]
+        self._genes: NDArray[Any] = genes
         if (violation, cost) < self.score or not self.history:
             objective = self.search.form.objective(cost)
             point = Point(self.seconds, self.iterations, self.evaluations, objective, violation == 0)
