@@ -20,6 +20,13 @@ from gpuopt.backends.machine import usable_cores
 from gpuopt.experiments import Experiment
 from gpuopt.models.base import Model
 
+FILES = {  # the folder and the suffix of each family that gpuopt reads as it is
+    "tsp": ("tsplib", "tsp"),
+    "atsp": ("tsplib", "atsp"),
+    "cvrp": ("cvrplib", "vrp"),
+    "belgium": ("belgium", "vrp"),
+}
+
 
 @dataclass(frozen=True)
 class Instance:
@@ -35,8 +42,7 @@ class Instance:
             if jobs == 1000:
                 return gpuopt.read(folder() / "smtwt" / f"wt_1000_{number}.txt")
             return gpuopt.read(folder() / "smtwt" / f"wt{jobs}.txt", instance=number)
-        library = "cvrplib" if self.family == "cvrp" else "tsplib"
-        suffix = "vrp" if self.family == "cvrp" else self.family
+        library, suffix = FILES[self.family]
         return gpuopt.read(folder() / library / f"{self.name}.{suffix}", rounding=self.rounding, **options)
 
     def gap(self, objective: float) -> float:
