@@ -1,7 +1,7 @@
 """Simulated annealing for users' own problems, which finds out for itself which moves, penalties and guide work."""
 
 import math
-from dataclasses import astuple, dataclass
+from dataclasses import astuple, dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -54,6 +54,7 @@ class AdaptiveSA(LocalSearch):
         state.stamps = search.zeros((search.population, search.n), np.uint32)
         labels = search.model["pairs"]["labels"]
         state.expiries = search.zeros((search.population, max(search.n * labels, 1)), np.int32)
+        state.sequences = search.zeros((search.population, search.n if kinds[-1].iterated_greedy else 1), np.int32)
         state.results = search.scores(len(LEVELS) + len(kinds) - 1)
         state.first_genes, state.first_scores = search.genes(search.population), search.scores(search.population)
         search.launch("adaptive_remember", search.population, chains=state, race=self._race(search, state))
@@ -95,9 +96,13 @@ class AdaptiveSA(LocalSearch):
     def _variations(self, search: Search) -> list[Policy]:
         pricing = pricing_of(search.problem)
         guided_by = pricing.plan.guided_by if pricing else ()
-        tabu = [Policy(self.first_acceptance, self.last_acceptance, tabu=True)] * bool(pricing and pricing.pairs)
         plain = Policy(self.first_acceptance, self.last_acceptance, sharp="a count" not in guided_by)
-        return variations(plain, _rules(search), bool(guided_by), self.stiffness) + tabu
+        found = variations(plain, _rules(search), bool(guided_by), self.stiffness)
+        if pricing and pricing.pairs:
+            found.append(replace(plain, tabu=True))
+        if pricing and pricing.plan.is_longest_path and search.problem.space.pins is None:
+            found.append(replace(plain, iterated_greedy=True))
+        return found
 
     def _race(self, search: Search, state: State) -> dict[str, Any]:
         arrays = {name: getattr(state, name) for name in ("policies", "results", "first_genes", "first_scores")}

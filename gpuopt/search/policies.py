@@ -33,6 +33,8 @@ class Policy:
     sharp: bool = False  # the guide is close to the cost
     lagrangian: bool = False  # otherwise each rule has a weight
     tabu: bool = False  # a tabu search takes the place of annealing
+    iterated_greedy: bool = False  # or an iterated greedy search does
+    sorts_by_time: bool = True  # a decoder's order is kept sorted by the times at which it starts the items
 
     def at_level(self, factor: float) -> "Policy":
         """The best level under weights says nothing of that under a Lagrangian, which keeps its own."""

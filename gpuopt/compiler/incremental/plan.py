@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from gpuopt.compiler.cpp import Tables
 from gpuopt.compiler.expressions import ZERO, Expr, Type, const, new_index, new_temp, walk
 from gpuopt.compiler.fusion import effort_of, without_dead_code
+from gpuopt.compiler.incremental import longest_path, timeline
 from gpuopt.compiler.incremental.graph import Cells, Node, Trips, in_order
 from gpuopt.compiler.incremental.guides import SHARP, Guide
 from gpuopt.compiler.incremental.lifting import Lifter
@@ -49,6 +50,8 @@ class Plan:
     found: tuple[str, ...] = ()  # the kinds of structure, in words
     guided_by: tuple[str, ...] = ()  # the flat operations that have a smooth form, in words
     obstacle: str | None = None  # why much is worked out again for every move
+    is_longest_path: bool = False  # the cost is one through a grid, which has a column for each item
+    policy_scratch: int = 0  # bytes that a search takes beside its walker, to make use of that or of a timeline
 
 
 class _Guides(NamedTuple):
@@ -70,8 +73,24 @@ class _Graph:
 def plan(program: Program, value_type: str, layout: Layout, signs: NDArray[Any]) -> Plan:
     """The first number that the program returns is the objective. `signs` has, for each, 1 if it should be low, -1 if
     it should be high, and 0 if it has two limits."""
-    layout = replace(layout, constants=frozenset({SHARP}))
     body = normalised(program.body, {program.returned})
+    found = _cheapest_plan(program, body, value_type, replace(layout, constants=frozenset({SHARP})), signs)
+    if (
+        layout.is_permutation
+        and signs.tolist() == [1]
+        and (column := longest_path.column_of(body, program.returned, layout.n))
+    ):
+        found.source += longest_path.source_of(column, found.tables)
+        found.is_longest_path, found.policy_scratch = True, longest_path.scratch_bytes(column, layout.n)
+    elif len(layout.orders) == 1 and (starts := timeline.start_times(body, layout.orders[0], found.tables)):
+        found.source += starts.text
+        found.stack_bytes += starts.stack_bytes
+        found.policy_scratch = timeline.ITEM_BYTES * layout.orders[0][1] + 8
+    return found
+
+
+def _cheapest_plan(program: Program, body: Body, value_type: str, layout: Layout, signs: NDArray[Any]) -> Plan:
+    """The program is taken apart into a graph, unless evaluating it whole is quicker."""
     whole_effort = effort_of(body)
     unmasked = without_selections(with_inverses_added(body, layout.orders), {program.returned})
     unmasked, outputs, guides = _with_guides(unmasked, program.returned, signs)

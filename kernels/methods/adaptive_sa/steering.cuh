@@ -1,7 +1,9 @@
 // What an annealing chain learns between blocks of moves: its neighbourhood, its temperature and its penalties.
 #include "search/local/chain.cuh"
+#include "search/local/iterated_greedy.cuh"
 #include "search/local/pairs.cuh"
 #include "search/local/penalties.cuh"
+#include "search/local/timeline.cuh"
 #include "search/thermostat.cuh"
 
 constexpr int BLOCK_STEPS = 64;        // that share a kind of move, a temperature and penalties
@@ -26,6 +28,8 @@ struct Policy {
     bool sharp;
     bool lagrangian;
     bool tabu;
+    bool iterated_greedy;
+    bool sorts_by_time;
 };
 
 struct MoveStats {
@@ -50,6 +54,7 @@ struct Annealer {
     int sweep;  // the variable at which the next block of single changes begins
     MoveStats stats[NEIGHBOURHOODS];
     History history;
+    GreedyState greedy;
     u32 signatures[MAX_SIGNATURES];  // of the moves that it has taken lately
 
     // The first block of each neighbourhood only measures the scale of the costs and of the rules.
@@ -61,6 +66,7 @@ RECORD Schedule {
     Annealer* annealers;
     Penalty* penalties;  // for each chain and rule
     int* expiries;       // for each chain, variable and label: when its tabu ends
+    int* sequences;      // for each chain: the order on which an iterated greedy search is at work
     u32* stamps;         // for each chain and variable: the count of its history when it last changed
     int* neighbours;     // for each chain and item: those beside which it has lately gained
 };
