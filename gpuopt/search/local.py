@@ -96,6 +96,7 @@ def walker_scratch(problem: Model) -> int:
     plan = pricing.plan
     own = CELL_BYTES * plan.cells + (4 if pricing.value_type == "int" else 8) * space.value_count * plan.copies_x
     shared += 4 * space.n * pricing.pairs["labels"] if pricing.pairs else 0
+    shared += plan.policy_scratch
     return shared + pricing.rules // 8 + 8 * plan.trace + LANES * own
 
 

@@ -124,6 +124,14 @@ KERNEL void adaptive_walk(Team team, int c, Model model, Pricing pricing, u64 se
         return store(team, own.best, min_of(own.best, passed));
     }
 #endif
+#ifdef LONGEST_PATH
+    if (own.policy.iterated_greedy) {
+        int* items = row(schedule.sequences, c, model.space.n);
+        const Score passed =
+            local::walk_greedily(team, c, model, pricing.data, chains, own.greedy, items, Random(seed).fork(c), span);
+        return store(team, own.best, min_of(own.best, passed));
+    }
+#endif
     Penalty* penalties = row(schedule.penalties, c, local::Walker::RULES);
     int* neighbours =
         local::LEARNS_NEIGHBOURS ? row(schedule.neighbours, c, model.space.n * local::NEIGHBOURS) : nullptr;
@@ -140,6 +148,10 @@ KERNEL void adaptive_walk(Team team, int c, Model model, Pricing pricing, u64 se
         team.sync();
         steer_penalties(team, walk, own, penalties, span.pace);
         team.sync();
+#ifdef TIMELINE
+        if (own.policy.sorts_by_time && own.blocks % local::BLOCKS_PER_SORT == 0)
+            local::sort_by_time(team, walk, row(chains.candidates, c, model.space.n));
+#endif
     }
     walk.put_down(team, c, chains);
 }
