@@ -21,6 +21,7 @@ MODERATE_ANGLE = 2.0**30  # far inside the reach of the short argument reduction
 SMALL_EXPONENT = 1.875  # the largest that `fractional_pow` there takes
 MAX_UNROLLED = 32  # trips, and operations in each
 MAX_PREFILLED = 2048  # entries; a larger buffer is mostly room that is never used, as in a list of lists
+MAX_PREFILLED_IN_LOOP = 64  # the same where it is made again and again, as for a slice whose length varies
 LARGE_BUFFER = 256  # entries, from which small integers are worth packing
 
 _INFIX = {
@@ -179,7 +180,8 @@ class Writer:
         if not partly or not buffer.shape or buffer.type == "float":
             return
         # An entry may be read in vain before it is written, and used as an index.
-        if buffer.type == "int" and buffer.size > MAX_PREFILLED and buffer.range.size < 2**31:
+        is_in_loop = any(scope.is_loop for scope in self._scopes)
+        if buffer.type == "int" and buffer.size > (MAX_PREFILLED_IN_LOOP if is_in_loop else MAX_PREFILLED):
             self._unfilled.add(buffer)
         else:
             harmless = literal(int(min(max(0, buffer.range.low), buffer.range.high)))
@@ -281,8 +283,9 @@ class Writer:
     def _formula(self, expr: Expr, names: list[str]) -> str:
         op, args, type = expr.op, expr.args, self._type(expr)
         if op in ("load", "mutable_load") and expr.data in self._unfilled:
-            entry, (low, high) = self.entry(expr.data, args, self._offset_text(expr.data, names)), expr.data.range
-            return f"clamp<int>({entry}, {literal(low)}, {literal(high)})"
+            entry = self.entry(expr.data, args, self._offset_text(expr.data, names))
+            low, high = (literal(_within_i64(end)) for end in expr.data.range)
+            return f"clamp<{cpp_type('int', expr.data.range)}>({entry}, {low}, {high})"
         if op in ("table", "load", "mutable_load"):
             return self.entry(expr.data, args, self._offset_text(expr.data, names))
         if op == "x":
@@ -342,6 +345,11 @@ def _is_short_recurrence(loop: s.Loop) -> bool:
 def _has_scope(expr: Expr) -> bool:
     """Whether its arguments are evaluated inside braces of its own."""
     return expr.op in FOLDS or (expr.op == "where" and any(arm.loops for arm in expr.args[1:]))
+
+
+def _within_i64(end: float) -> int:
+    """An end of a range. No integer outgrows 62 bits without a fault."""
+    return int(max(min(end, 2**62), -(2**62)))
 
 
 def _identity(fold: Expr) -> Any:

@@ -219,7 +219,8 @@ class Executor(Evaluator):
             old, amount = access.get_item(container, key), self.value(value)
         with self.at(target):
             new = access.in_place(name, old, amount)
-            copied = operations.kind_of(container) is np.ndarray
+            is_view = isinstance(old, Array) and isinstance(container, Array) and old.memory is container.memory
+            copied = operations.kind_of(container) is np.ndarray and not is_view
             return access.set_item(container, key, new) if new is not old or copied else None
 
     def _may_add_in_place(self, container: Any) -> bool:
