@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 from gpuopt.errors import InputError
 from gpuopt.formats.fleet import is_res, read_res, read_sol, scaled_cost
+from gpuopt.formats.fleet.plans import has_sol_routes, is_cost
 from gpuopt.formats.keywords import Keywords, has_keywords
 from gpuopt.formats.numbering import file_ids, renamed, sol_numbers
 from gpuopt.formats.plans.drivers import read_drivers
@@ -29,8 +30,6 @@ from gpuopt.models.spaces import Box
 SINGLE_PRECISION = 1e-6  # the relative error of a sum in float32
 WHOLE_COST_ERROR = 1e-3  # by which a stated cost may miss a true one that is whole
 
-_ROUTE = re.compile(r"\s*route\s*(?:#\s*)?\d*\s*:(.*)", re.IGNORECASE)
-_COST = re.compile(r"\s*cost\b[\s:=]*(.*)", re.IGNORECASE)
 _LENGTH = re.compile(r"length[\s:=]*(\S+)", re.IGNORECASE)
 _COLUMNS = {name: name for name in ("id", "route", "stop", "position", "variable", "value", "time", "patient")}
 
@@ -109,7 +108,7 @@ def _numbered_routes(source: Source, problem: CVRP | VRP, routes: dict[int, list
     ids = file_ids(problem)
     depots = set(ids[: problem.depots if isinstance(problem, VRP) else 1])
     numbers: Iterable[int] = sorted(routes)
-    if isinstance(problem, VRP) and (len(problem.vehicle_types) > 1 or problem.commitments.vehicles):
+    if isinstance(problem, VRP) and not problem.vehicles_are_alike:
         for number in (number for number in routes if not 0 < number <= problem.first_vehicles[-1]):
             raise source.error(f"there is no vehicle {number}")
         numbers = range(1, max(routes, default=0) + 1)
@@ -136,13 +135,11 @@ def _read(source: Source, problem: Model) -> _Reading:
             raise source.error(f"a TSPLIB file cannot be the solution of this {problem.kind} problem")
         if has_keywords(source):
             return _tour(source, problem)
-    if any(map(_ROUTE.match, opening.split("\n"))):
-        if isinstance(problem, VRP):
-            routes, cost = read_sol(source, problem)
-            return _Reading(routes, sol_numbers(problem), cost)
-        if not isinstance(problem, CVRP):
+    if has_sol_routes(opening):
+        if not isinstance(problem, CVRP | VRP):
             raise source.error(f"routes cannot be the solution of this {problem.kind} problem")
-        return _routes(source, problem)
+        routes, cost = read_sol(source, problem)
+        return _Reading(routes, sol_numbers(problem), cost)
     if isinstance(problem, CVRP | VRP) or not is_number("".join(opening.replace(",", " ").split()[:1])):
         return _sheet(source, problem)
     numbers = Block(source, source.text.replace(", ", " ")).numbers()
@@ -168,23 +165,8 @@ def _tour(source: Source, problem: Model) -> _Reading:
     file.allow_only(("TYPE", "DIMENSION", "TOUR_SECTION"), "tour")
     # Only a comment that says nothing else counts, as the figures in free text are often out of date.
     lengths = [match[1] for comment in file.comments if (match := _LENGTH.fullmatch(comment))]
-    cost = next(filter(_is_finite, lengths), None)
+    cost = next(filter(is_cost, lengths), None)
     return _ordering(source, file.listed("TOUR_SECTION").whole("city").tolist(), problem, cost)
-
-
-def _routes(source: Source, problem: CVRP) -> _Reading:
-    reading = _Reading([], sol_numbers(problem))
-    for line, text in enumerate(map(str.strip, source.text.split("\n")), 1):
-        if route := _ROUTE.match(text):
-            if customers := Block(source, route[1], line).numbers().whole("customer").tolist():
-                reading.solution.append(customers)
-        elif cost := _COST.match(text):
-            if not _is_finite(cost[1]):
-                raise source.error(f"the cost {quoted(cost[1])} is not a number", line)
-            reading.cost = cost[1]
-        elif text[:1].isdigit() or re.match(r"route\b", text, re.IGNORECASE):  # solvers add lines such as "Time"
-            raise source.error(f"expected a line like 'Route #1: 4 2 7', not {quoted(text)}", line)
-    return reading
 
 
 def _json(source: Source, problem: Model) -> _Reading:
@@ -252,10 +234,6 @@ def _sheet(source: Source, problem: Model) -> _Reading:
     for row in rows:
         routes.setdefault(route_of[row], []).append(ids[row])
     return _numbered_routes(source, problem, routes)
-
-
-def _is_finite(word: str) -> bool:
-    return len(word) < 400 and bool(re.fullmatch(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,3})?", word))
 
 
 def _is_json_number(value: Any) -> bool:

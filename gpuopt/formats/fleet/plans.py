@@ -7,17 +7,23 @@ from gpuopt.formats.numbering import file_ids
 from gpuopt.formats.source import Source, quoted
 from gpuopt.formats.values import Block
 from gpuopt.models.base import Solution
+from gpuopt.models.routing.cvrp import CVRP
 from gpuopt.models.routing.vrp import VRP
 
 _ROUTE = re.compile(r"route\s*(?:#\s*)?(\d{0,9})\s*:(.*)", re.IGNORECASE)
 _COST = re.compile(r"cost\b[\s:=]*(.*)", re.IGNORECASE)
 _RES_OPENING = re.compile(r"\s*[\d.]+[^\S\n]*\n\s*([\d.]+[^\S\n]+){5}")
+_MAX_COST_LENGTH = 400  # characters, which is enough for any float in full
 _COST_SCALES = (10, 100, 1000, 0.01)
 _PYVRP_DRIFT = 1e-5  # from rounding each edge to a thousandth
 
 
-def read_sol(source: Source, problem: VRP) -> tuple[Solution, str | None]:
-    """A route for each vehicle, in the file's own numbers, and the cost as it is spelled."""
+def has_sol_routes(text: str) -> bool:
+    return any(_ROUTE.match(line.strip()) for line in text.split("\n"))
+
+
+def read_sol(source: Source, problem: CVRP | VRP) -> tuple[Solution, str | None]:
+    """The routes in the file's own numbers, and the cost as it is spelled. If vehicles differ, each has a route."""
     routes: list[tuple[int, list[int], int]] = []
     cost = None
     for line, text in enumerate(map(str.strip, source.text.split("\n")), 1):
@@ -28,7 +34,7 @@ def read_sol(source: Source, problem: VRP) -> tuple[Solution, str | None]:
             cost = _spelled_cost(source, stated[1], line)
         elif text[:1].isdigit() or re.match(r"route\b", text, re.IGNORECASE):  # solvers add lines such as "Time"
             raise source.error(f"expected a line like 'Route #1: 4 2 7', not {quoted(text)}", line)
-    if len(problem.vehicle_types) == 1 and not problem.commitments.vehicles:
+    if isinstance(problem, CVRP) or problem.vehicles_are_alike:
         return [customers for _, customers, _ in routes if customers], cost
     first = 0 if any(number == 0 for number, _, _ in routes) else 1
     return _by_vehicle(source, problem, [(number - first, customers, line) for number, customers, line in routes]), cost
@@ -82,8 +88,12 @@ def scaled_cost(stated: str, objective: float) -> str:
     return stated
 
 
+def is_cost(word: str) -> bool:
+    return len(word) <= _MAX_COST_LENGTH and bool(re.fullmatch(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,3})?", word))
+
+
 def _spelled_cost(source: Source, word: str, line: int) -> str:
-    if not re.fullmatch(r"[+-]?(\d{1,99}\.?\d{0,99}|\.\d{1,99})([eE][+-]?\d{1,2})?", word):
+    if not is_cost(word):
         raise source.error(f"the cost {quoted(word)} is not a number", line)
     return word
 

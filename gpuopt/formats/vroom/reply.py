@@ -54,6 +54,8 @@ def is_reply(document: Any) -> bool:
 def read_reply(source: Source, problem: VroomProblem) -> tuple[Solution, float | None]:
     """The routes, and the cost that the reply states."""
     reply, vehicles = source.document, problem.request.vehicles
+    if not isinstance(reply["code"], int | float):
+        raise source.error(f"its 'code' must be a number, not {reply['code']!r:.40}")
     if reply["code"] != 0:
         raise source.error(f"it reports an error and no plan: {reply.get('error')!r:.120}")
     steps: list[list[tuple[str, int]]] = [[] for _ in vehicles]

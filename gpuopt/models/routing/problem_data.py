@@ -121,6 +121,11 @@ class ProblemData(TimeData):
         return self.windowed or any(map(self.duration_price, self.vehicle_types))
 
     @property
+    def vehicles_are_alike(self) -> bool:
+        """Whether it makes no difference which vehicle drives a route."""
+        return len(self.vehicle_types) == 1 and not self.commitments.vehicles
+
+    @property
     def spare_members(self) -> int:
         """The customers that no plan visits: all but one of each group."""
         return sum(len(group) - 1 for group in self.groups)
