@@ -23,13 +23,14 @@ from gpuopt.models.inputs import real_number, whole_number
 from gpuopt.search import Method
 from gpuopt.solving.evidence import Finding, examine, is_stated_in_code, take_probes
 from gpuopt.solving.identity import digest
+from gpuopt.solving.seeds import MAX_SEED
 
 Options = dict[str, Any]
 
 SIZES = ("time", "iterations", "evaluations", "population", "threads", "backend")
 NAMED_PROBLEMS = 3  # in a warning
 _READING = tuple(inspect.signature(formats.read).parameters)[1:]
-_FURTHER_FILES = ("distances", "durations", "fleet")
+_FURTHER_FILES = ("distances", "durations", "fleet", "previous")
 _PROBLEM_KEYS = ("problem", "path", "label", "best_known", "target", *_READING, *SIZES)
 
 
@@ -129,7 +130,7 @@ def checked_seeds(seeds: Any) -> Sequence[int]:
     if not isinstance(seeds, Sequence) or isinstance(seeds, str):
         return range(1, whole_number(seeds, "a count of seeds") + 1)
     chosen = list(dict.fromkeys(whole_number(seed, "a seed", 0) for seed in listed(seeds, "seeds")))
-    if max(chosen) >= 2**63:
+    if max(chosen) > MAX_SEED:
         raise InputError(f"a seed must be below 2^63, not {max(chosen)}")
     return chosen
 
@@ -143,12 +144,19 @@ def subjects(entry: Any, folder: Path, known: Mapping[str, Known]) -> Iterator[S
     source = table.pop("problem", None) or table.pop("path", None)
     if "path" in table or not isinstance(source, str | os.PathLike | Model):
         raise InputError("give one problem: a file, a pattern or a name from the catalog")
-    for point, swept in _grid({key: table[key] for key in _READING if key in table}):
+    reading = {key: table[key] for key in _READING if key in table}
+    if _is_point(reading.get("depot")):  # one place, and no axis of a grid
+        reading["depot"] = [reading["depot"]]
+    for point, swept in _grid(reading):
         for problem, listed_best in _problems(source, folder, point):
             label = _label(table, problem.name, {key: value for key, value in swept.items() if key != "instance"})
             best = table.get("best_known", look_up(known, label, problem))
             best = listed_best if best is None else real_number(best, "best_known")
             yield Subject(problem, label, best, checked_options(table))
+
+
+def _is_point(value: Any) -> bool:
+    return isinstance(value, list | tuple) and all(isinstance(item, int | float) for item in value)
 
 
 def _problems(source: Any, folder: Path, reading: Options) -> Iterator[tuple[Model, float | None]]:
