@@ -116,6 +116,8 @@ def command(
             print_facts([*_run_facts(problem, result, chosen == "auto"), *[("written", str(out))] * written])
     if plot is not None:
         plots.save(plot, problem, result)
+        if not as_json:
+            print_facts([("drawn", plot)])
     if result.stop_reason == "interrupted":
         return Status.INTERRUPTED
     return exit_status(problem, result.solution, result.feasible)

@@ -16,7 +16,7 @@ from gpuopt.experiments.store import Record
 HEADINGS = ("problem", "method", "runs", "best", "mean", "deviation", "gap", "hit rate", "time to best")
 UNKNOWN_NOTE = "* against the best found, since no best known was given."
 ZERO_NOTE = "Where the best is 0 or next to it, a percentage has no meaning, so the gap is an absolute error."
-PACKED_NOTE = "Some runs shared their launches, so their seconds are shares of the time. `--alone` times each."
+PACKED_NOTE = "Some runs shared their launches, so their seconds are shares of the time. With --alone, each is timed."
 
 PRECISION = 1e-8  # of a unit: the final target of the COCO benchmarks (Hansen and others, 2021)
 NEXT_TO_ZERO = 1e-6  # of a unit

@@ -125,8 +125,9 @@ def running_time_table(cells: Sequence[Cell], targets: Targets = None, unit: str
 
 def running_time_note(cells: Sequence[Cell]) -> str:
     return (
-        f"The expected {cost_of(cells)} to reach each target: all that the runs spent until they reached it or ended, "
-        "divided by those that reached it, which are in brackets. A target is a gap in per cent, or an absolute error."
+        f"The expected {cost_of(cells)} to reach each target: the total of all runs, each counted until it reached "
+        "the target or ended, divided by the runs that reached it (in brackets). A target is a gap in per cent, or an "
+        "absolute error."
     )
 
 

@@ -97,7 +97,8 @@ def draw_design(axes: Axes, space: Box, design: Solution) -> None:
     span, rows = space.most - space.least, np.arange(space.n)
     values = space.values(space.encode([design]))[0]
     share = np.where(span > 0, (values - space.least) / np.where(span > 0, span, 1), 0.5)
-    colours = np.where(np.minimum(share, 1 - share) < 1e-9, RED, BLUE)
+    is_ordered = np.array([not variable.texts for variable in space.variables])
+    colours = np.where(is_ordered & (np.minimum(share, 1 - share) < 1e-9), RED, BLUE)
     axes.scatter(share, rows, s=45 if space.n <= NAMED else 8, c=colours, zorder=3)
     axes.set(title="Design, between its bounds" + " (red: at a bound)" * (RED in colours), xlim=(-0.14, 1.14))
     axes.set_xticks([0, 1], ["lower bound", "upper bound"])
