@@ -82,7 +82,7 @@ def test_a_bad_spec_is_refused_with_its_cause(spec, text, cause):
 
 def test_a_depots_coordinates_are_one_place_and_a_previous_plan_is_beside_the_spec(spec, tmp_path):
     (tmp_path / "a [b]" / "stops.csv").write_text("id,x,y,demand\n1,0,3,1\n2,4,3,1\n")
-    (tmp_path / "a [b]" / "old.csv").write_text("route,id\n1,1\n2,2\n")
+    (tmp_path / "a [b]" / "old.csv").write_text("vehicle,id\n1,1\n2,2\n")
     options = 'depot = [0, 0], capacity = 5, vehicles = 2, previous = "old.csv", change_cost = 7'
     (subject,) = spec(f'problems = [{{ path = "stops.csv", {options} }}]\niterations = 1')._subjects
     assert subject.problem.check([[1, 2]]).objective == 3 + 4 + 5 + 7
