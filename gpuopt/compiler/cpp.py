@@ -349,7 +349,7 @@ def _has_scope(expr: Expr) -> bool:
 
 def _within_i64(end: float) -> int:
     """An end of a range. No integer outgrows 62 bits without a fault."""
-    return int(max(min(end, 2**62), -(2**62)))
+    return int(max(min(end, LARGEST), -LARGEST))
 
 
 def _identity(fold: Expr) -> Any:
@@ -358,8 +358,7 @@ def _identity(fold: Expr) -> Any:
         return {"bool": bool, "int": int, "float": float}[fold.type](fold.op == "product")
     if fold.type == "float":
         return math.inf if fold.op == "min" else -math.inf
-    end = fold.range.high if fold.op == "min" else fold.range.low
-    return int(max(min(end, LARGEST), -LARGEST))
+    return _within_i64(fold.range.high if fold.op == "min" else fold.range.low)
 
 
 def _integer_formula(expr: Expr, names: list[str], type: str) -> str:
