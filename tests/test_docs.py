@@ -76,3 +76,11 @@ def test_every_page_and_method_can_be_found():
     assert [page.name for page in PAGES[1:] if f"({page.relative_to(ROOT)})" not in readme] == []
     ours = [name for name, kind in REGISTRY.items() if kind.__module__.startswith("gpuopt.")]
     assert [name for name in ours if f"`{name}`" not in choosing] == []
+
+
+@pytest.mark.parametrize("command", cli.COMMANDS)
+def test_every_option_of_a_command_is_on_its_page(command, capsys):
+    with pytest.raises(SystemExit):
+        cli.main([command, "--help"])
+    offered = set(re.findall(r"(?m)^  (--[\w-]+)", capsys.readouterr().out))
+    assert offered and offered <= set(re.findall(r"--[\w-]+", (ROOT / "docs/cli.md").read_text()))
