@@ -90,8 +90,9 @@ def quality() -> Iterator[list[Any]]:
         yield [name, result["method"], result["feasible"], f"{result['objective']:.9g}", f"{best:.9g}"]
 
 
+BATCH_RATIOS = "NumPy ÷ 2 threads", "1 thread ÷ 2 threads"
 TABLES = {
-    "batch": (["Problem", "NumPy, ms", "1 thread", "2 threads", "× NumPy", "2 threads × 1"], batch_objectives),
+    "batch": (["Problem", "NumPy, ms", "1 thread, ms", "2 threads, ms", *BATCH_RATIOS], batch_objectives),
     "start": (["Problem", "Cold, s", "Warm, s"], start_up),
     "quality": (["Problem", "Method", "Feasible", "Objective at 5 s", "Best known"], quality),
 }

@@ -138,7 +138,7 @@ def main() -> None:
         print_table(["Modelled", "Host, µs each", "16 cores, a second", "RTX 4090, a second", "Ratio"], forecast(given))
     else:
         rows = tours(given) if given.table == "tours" else routes(given)
-        print_table(["Solver", "Instances", "Seconds", "A second", "Mean gap, %"], rows)
+        print_table(["Solver", "Instances", "Seconds", "Instances a second", "Mean gap, %"], rows)
 
 
 if __name__ == "__main__":

@@ -102,7 +102,7 @@ def main() -> None:
         feasible = f"{sum(result.feasible for result in results)} of {len(results)}"
         moves = mean(result.evaluations / result.seconds for result in results)
         rows.append([name, f"{objective:,.0f}", gap, feasible, results[0].details["evaluation"], f"{moves:,.0f}"])
-    print_table(["Instance", "Objective", "Gap", "Feasible", "Runs", "Moves a second"], rows)
+    print_table(["Instance", "Objective", "Gap", "Feasible", "Evaluation", "Moves a second"], rows)
 
 
 if __name__ == "__main__":

@@ -94,7 +94,8 @@ def main() -> None:
         parser.error(f"not in the paper: {', '.join(unknown)}")
     if options.seeds < 1:
         parser.error("--seeds must be at least 1")
-    header = ["Instance", "Fleet", "Best known", "Paper: best / mean / worst", "Here", "Paper's mean gap", "Here"]
+    header = ["Instance", "Fleet", "Best known", "Paper: best / mean / worst", "Here: best / mean / worst"]
+    header += ["Paper: mean gap", "Here: mean gap"]
     for table in FIRST_SET, SECOND_SET:
         if names := [name for name in table if name in options.names]:
             print_table(header + ["Undisturbed"] * options.ablation, rows(names, options.seeds, options.ablation))
