@@ -27,6 +27,8 @@ USUAL_TRIPS = 16  # of a loop whose count is not known
 STORE_EFFORT = 2
 CHEAP = 16  # the effort of a value that is worth computing again wherever it is needed
 
+Test = Callable[[Define], bool]
+
 
 def without_dead_code(body: Body, results: set[Any]) -> Body:
     """Only what leads to a guard, or to one of the `results`."""
@@ -72,7 +74,7 @@ def flattened(body: Body) -> Body:
     return flat(body)
 
 
-def fused(body: Body, worthwhile: Callable[[Define], bool] | None = None) -> Body:
+def fused(body: Body, worthwhile: Test | None = None, among: Test = lambda _: True) -> Body:
     """With the arrays computed where they are read, if that is `worthwhile`: by default, if it is no more work."""
     reads = _count_reads(body)
     inlined: dict[Buffer, Define] = {}
@@ -81,6 +83,11 @@ def fused(body: Body, worthwhile: Callable[[Define], bool] | None = None) -> Bod
         entries, effort = trips * define.buffer.size, define.value.effort
         return effort * reads[define.buffer] <= (effort + STORE_EFFORT) * entries + reads[define.buffer]
 
+    def moves(define: Define, trips: float) -> bool:
+        if define.buffer.mutable or define.value.impure or not among(define):
+            return False
+        return worthwhile(define) if worthwhile else no_more_work(define, trips)
+
     def inline(root: Expr) -> Expr:
         return root if root.free_vars.isdisjoint(inlined) else rewrite(root, lambda expr: _entry(inlined, expr))
 
@@ -88,8 +95,7 @@ def fused(body: Body, worthwhile: Callable[[Define], bool] | None = None) -> Bod
         for old in body:
             inner = trips * _trips(old.count) if isinstance(old, Loop) else trips
             new = old.changed(inline, lambda body: list(fuse(body, inner)))  # noqa: B023
-            movable = isinstance(new, Define) and not new.buffer.mutable and not new.value.impure
-            if movable and isinstance(new, Define) and (worthwhile(new) if worthwhile else no_more_work(new, trips)):
+            if isinstance(new, Define) and moves(new, trips):
                 inlined[new.buffer] = new
             else:
                 yield new

@@ -9,18 +9,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpuopt.compiler.expressions import FOLDS, Expr, const, fold, new_index, rewrite, substitute, walk, where
+from gpuopt.compiler.expressions import FOLDS, ZERO, Expr, const, fold, new_index, rewrite, substitute, walk, where
 from gpuopt.compiler.fusion import CHEAP, fused
 from gpuopt.compiler.ranges import LARGEST
-from gpuopt.compiler.statements import Body, Buffer, Define, Table, rewritten
+from gpuopt.compiler.statements import Body, Buffer, Define, Indices, Table, rewritten
 
 
 @dataclass(frozen=True)
 class Mask:
-    """It has `size` entries, of which `count` are true. `test` is the entry at `index`."""
+    """Of its entries, `count` are true. `test` is the entry at `indices`."""
 
-    index: Expr
-    size: int
+    indices: Indices
+    shape: tuple[int, ...]
     test: Expr
     count: Expr
 
@@ -30,28 +30,39 @@ def without_gathering(body: Body, masks: Mapping[Buffer, Mask]) -> Body:
     if not masks:
         return body
 
+    counts = {mask.count for mask in masks.values()}
+
     def is_gathered(define: Define) -> bool:
-        is_cheap = not define.value.loops and define.value.effort <= 2 * CHEAP
-        return is_cheap and not define.value.free_vars.isdisjoint(masks)
+        is_selection = not (define.value.free_vars.isdisjoint(masks) and counts.isdisjoint(define.counts))
+        return is_selection and not define.value.loops
+
+    def is_cheap(define: Define) -> bool:
+        return define.value.effort <= 2 * CHEAP
 
     def spread(expr: Expr) -> Expr:
         for positions, mask in masks.items():
-            if expr.op in FOLDS and expr.args[1] is mask.count and positions in expr.free_vars:
+            if expr.op in FOLDS and expr.args[1] is mask.count:
                 return _spread(expr, positions, mask)
         return expr
 
-    return rewritten(fused(body, is_gathered), lambda root: rewrite(root, spread))
+    body = fused(fused(body, is_cheap, among=is_gathered), among=is_gathered)
+    return rewritten(body, lambda root: rewrite(root, spread))
 
 
 def _spread(total: Expr, positions: Buffer, mask: Mask) -> Expr:
     index, _, term = total.args
-    own = new_index(mask.size)
+    own, position = tuple(map(new_index, mask.shape)), ZERO
+    for along, size in zip(own, mask.shape, strict=True):
+        position = position * size + along
     reads = [expr for expr in walk(term) if expr.data is positions and expr.args[0] is index]
-    term = substitute(term, dict.fromkeys(reads, own))
+    term = substitute(term, dict.fromkeys(reads, position))
     if index in term.free_vars:
         return total
-    is_chosen = substitute(mask.test, {mask.index: own})
-    return fold(total.op, own, mask.size, where(is_chosen, term, _neutral(total)))
+    is_chosen = substitute(mask.test, dict(zip(mask.indices, own, strict=True)))
+    spread = where(is_chosen, term, _neutral(total))
+    for along, size in zip(own[::-1], mask.shape[::-1], strict=True):
+        spread = fold(total.op, along, size, spread)
+    return spread
 
 
 def _neutral(total: Expr) -> Expr:

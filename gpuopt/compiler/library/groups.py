@@ -103,7 +103,7 @@ def _statistic(groups: Groups, name: str) -> Array:
     is_column = isinstance(groups.source, Array) or is_pandas(groups.source, "Series")
     takes_only(is_column or name == "size", "statistics of one column in groups that depend on x")
     found = invoke(STATISTICS[name], groups.keys, None if name == "size" else arrays.as_array(groups.source))
-    return replace(found, labels=remembered(("labels", id(groups.keys)), groups.keys, object), selection=None)
+    return replace(found, labels=remembered(("labels", id(groups.keys)), groups.keys, object))
 
 
 for _name in STATISTICS:

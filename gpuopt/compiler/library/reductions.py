@@ -24,15 +24,12 @@ def _result_type(op: str, dtype: np.dtype[Any]) -> np.dtype[Any]:
 
 
 def _reduced(op: str, values: Any, axis: Any, keepdims: bool, dtype: Any = None, opposite: bool = False) -> Any:
-    """A pandas Series passes over NaN. A selection by a mask is reduced in place, with neutral entries for the rest."""
+    """A pandas Series passes over NaN."""
     array, skips = arrays.as_array(values), arrays.labels_of(values) is not None
     if dtype is not None:
         array = arrays.as_array(arrays.elementwise(lambda number: scalars.cast(number, np.dtype(dtype)), array))
     if skips and op in ("min", "max"):
         require(invoke(np.any, invoke(np.equal, array, array)), "a Series is all NaN")
-    mask: Array | None = None
-    if array.selection and axis is None and not keepdims and op in ("sum", "product", "any"):
-        array, mask = array.selection
     own = _result_type(op, array.dtype)
     neutral: Any = {"sum": 0, "product": 1, "min": INF, "max": -INF, "any": FALSE}[op]
 
@@ -42,8 +39,7 @@ def _reduced(op: str, values: Any, axis: Any, keepdims: bool, dtype: Any = None,
             passed = skips and value.type == "float" and value.range.size == INF
             term = convert(value, "bool") if op == "any" else value
             term = ~term if opposite else term
-            term = where(value.equals(value), term, neutral) if passed else term
-            return where(mask.at(*indices), term, neutral) if mask is not None else term
+            return where(value.equals(value), term, neutral) if passed else term
 
         total = arrays.reduce_entries(op, part.shape, entry)
         number = Scalar(~total if opposite else total, FLOAT if own.kind == "f" else INT, False)

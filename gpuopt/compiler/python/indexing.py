@@ -78,9 +78,9 @@ def steps(start: Expr, stop: Expr, step: int, most: float = np.inf) -> Size:
 
 def true_positions(mask: Array) -> Array:
     """As `np.flatnonzero`."""
-    t, mask = trace(), arrays.flat(mask)
+    t, whole, mask = trace(), mask, arrays.flat(mask)
     most = room(mask.shape[0])
-    count = clamp(t.snapshot(arrays.reduce_entries("sum", mask.shape, mask.at)), 0, most)
+    count = clamp(t.snapshot(arrays.reduce_entries("sum", whole.shape, whole.at)), 0, most)
     found, filled = Buffer("int", (most,), Range(0, max(most - 1, 0))), Buffer("int", (), Range(0, most), mutable=True)
     index = new_index(mask.shape[0])
     keep: Body = [Store(found, (filled.at(),), index), Add(filled, (), const(1))]
@@ -91,7 +91,8 @@ def true_positions(mask: Array) -> Array:
     ):
         t.emit(statement)
     if isinstance(mask.shape[0], int) and most and not mask.at(index).impure:
-        t.masks[found] = Mask(index, most, mask.at(index), count)
+        indices = tuple(map(new_index, whole.shape))
+        t.masks[found] = Mask(indices, tuple(map(room, whole.shape)), whole.at(*indices), count)
     return Array(found, (count,), INT)
 
 
@@ -104,6 +105,18 @@ def nonzero(mask: Array) -> tuple[Array, ...]:
         arrays.define(found.shape, lambda i, k=k: Scalar(places.locate((found.at(i),))[k], INT, False))
         for k in range(mask.ndim)
     )
+
+
+def _selected_by(mask: Array) -> tuple[Array, ...]:
+    """`nonzero`, found once for all the arrays that one mask selects from, so that their lengths are plainly equal."""
+    if getattr(mask.memory, "mutable", False):
+        return nonzero(mask)
+    t = trace()
+    key = id(t.body), mask.memory, mask.shape, mask.locate
+    if key not in t.selected:
+        t.selected[key] = t.body, nonzero(mask)
+    positions: tuple[Array, ...] = t.selected[key][1]
+    return positions
 
 
 def _parts(key: Any, array: Array) -> list[Any]:
@@ -120,7 +133,7 @@ def _parts(key: Any, array: Array) -> list[Any]:
             axis = sum(part is not None for part in parts)
             if not any(part is Ellipsis for part in parts):
                 arrays.same_shape([listed.shape, array.shape[axis : axis + listed.ndim]])
-            parts += nonzero(listed) if is_dynamic(part) else map(arrays.as_array, np.nonzero(np.asarray(part)))
+            parts += _selected_by(listed) if is_dynamic(part) else map(arrays.as_array, np.nonzero(np.asarray(part)))
     missing = array.ndim - sum(part is not None and part is not Ellipsis for part in parts)
     if missing < 0:
         trace().throw(IndexError)
@@ -174,11 +187,7 @@ def get_item(array: Array, key: Any) -> Scalar | Array:
     view, copies = indexed(array, key)
     if not view.shape:
         return as_scalar(view)
-    if not copies:
-        return view
-    result, mask = arrays.copied(view), _as_mask(array, key)
-    fixed = mask is not None and not any(getattr(part.memory, "mutable", False) for part in (array, mask))
-    return replace(result, selection=(array, mask)) if fixed and mask is not None else result
+    return arrays.copied(view) if copies else view
 
 
 def set_item(array: Array, key: Any, value: Any) -> None:

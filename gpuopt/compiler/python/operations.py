@@ -2,7 +2,6 @@
 
 import operator
 from collections import Counter, deque
-from dataclasses import replace
 from enum import Enum
 from types import FunctionType
 from typing import Any
@@ -196,8 +195,6 @@ def new_result(value: Any) -> Any:
 
 
 def ufunc(name: str, *operands: Any) -> Scalar | Array:
-    """An operation on `whole[mask]` is also made on `whole`, so that a sum over it need not gather anything."""
-
     divides_series = name in ("floor_divide", "remainder") and arrays.labels_of(*operands) is not None
 
     def compute(*numbers: Scalar) -> Scalar:
@@ -205,12 +202,4 @@ def ufunc(name: str, *operands: Any) -> Scalar | Array:
             trace().guard(numbers[1].expr.equals(0), "it divides a Series by 0, for which pandas has its own rules")
         return scalars.calculate(name, *numbers, ufunc=True)
 
-    result = arrays.elementwise(compute, *operands)
-    selections = [operand.selection for operand in operands if isinstance(operand, Array) and operand.selection]
-    masks = {id(mask.memory) for _, mask in selections}
-    if len(masks) > 1 or not selections or result.dtype.kind == "i" or not isinstance(result, Array):
-        return result
-    if len(selections) + sum(map(is_number, operands)) < len(operands):
-        return result
-    wholes = [operand if is_number(operand) else operand.selection[0] for operand in operands]
-    return replace(result, selection=(arrays.as_array(arrays.elementwise(compute, *wholes)), selections[0][1]))
+    return arrays.elementwise(compute, *operands)

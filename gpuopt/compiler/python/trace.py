@@ -102,6 +102,7 @@ class Trace:
         self.last_guard: Guard | None = None
         self.homes: dict[Any, tuple[int, Callable[[Expr], Any]]] = {}  # each one's room, and its item at an index
         self.masks: dict[Buffer, Mask] = {}  # by the buffers that list their true positions
+        self.selected: dict[Hashable, tuple[Body, Any]] = {}  # where a mask was used, and its positions there
         self.made_at: dict[Buffer, int] = {}
         self.definitions: dict[Any, Define] = {}
         self._added: dict[Buffer, Range] = {}  # to one entry, by all additions so far

@@ -59,7 +59,6 @@ class Array(Symbolic):
     dtype: np.dtype[Any]
     locate: Callable[[Indices], Indices] = tuple
     labels: Any = None  # the index, if it is a pandas Series
-    selection: "tuple[Array, Array] | None" = None  # `whole` and `mask`, if it is `whole[mask]`
     mixed: bool = False  # for some x its dtype is narrower
     may_be_int: bool = False  # it was made of numbers that may all be integers
 
