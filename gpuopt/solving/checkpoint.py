@@ -1,53 +1,41 @@
 """A solve's checkpoint file: whether it may be resumed, and when to write it."""
 
 import dataclasses
-import time
-import warnings
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from pathlib import Path
 from typing import Any, Self
 
 from gpuopt.errors import InputError
-from gpuopt.formats.output import check_destination, write_atomically
 from gpuopt.formats.source import PathLike
 from gpuopt.methods import make_method
 from gpuopt.models.base import Model
 from gpuopt.models.batch import require_model
-from gpuopt.models.inputs import real_number
 from gpuopt.search import Method
 from gpuopt.solving.agreement import DRIFT, FLOAT_RESOLUTION
 from gpuopt.solving.evidence import Claim, Finding, Probe, examine, harmless_probes, is_stated_in_code, warn_of_doubt
 from gpuopt.solving.identity import fingerprint, former_fingerprints, note_use
+from gpuopt.solving.saving import SavedWork, require_file
 from gpuopt.solving.snapshot import Snapshot
 from gpuopt.solving.solver import Solver
 
 LIMITS = {"time_limit": "seconds", "iterations": "iterations", "evaluations": "evaluations"}
 LAZY_SECONDS = 10.0  # before the first write of a lazy checkpoint
-RISKED_SHARE = 0.1  # of the time so far, between two writes
-MIN_SECONDS, MAX_SECONDS = 1.0, 60.0  # between two writes
-WORK_TO_A_WRITE = 50  # the search runs at least so many times as long as the last write took
 
 
-class Checkpoint:
-    """Written `every` so many seconds. By default, so that a kill loses a tenth of the work or a minute at most.
+class Checkpoint(SavedWork):
+    """The file of one search.
 
     A `lazy` one is for a solve whose result is stored elsewhere: it is not written at the end, nor early on, and
     a file that cannot be resumed is replaced. The problem's `fingerprint` may be given, if it is known.
     """
 
     def __init__(self, path: PathLike, every: float | None = None, lazy: bool = False, fingerprint: str = "") -> None:
-        self.path, self.lazy = Path(path), lazy
-        self._every = None if every is None else real_number(every, "the time between checkpoints", positive=True)
-        self._due = self._every or (LAZY_SECONDS if lazy else 0.0)
-        self.fingerprint = fingerprint
+        super().__init__(path, every, first_due=LAZY_SECONDS if lazy else 0.0)
+        self.lazy, self.fingerprint = lazy, fingerprint
         self._problem: Model | None = None
         self._probes: list[Probe] | None = None
 
     @classmethod
     def asked_for(cls, path: PathLike | None, every: float | None) -> Self | None:
-        if path is None and every is not None:
-            raise InputError("a time between checkpoints needs a checkpoint file")
+        require_file(path, every)
         return None if path is None else cls(path, every)
 
     def open(self, problem: Model, method: str | Method, **options: Any) -> Solver:
@@ -67,19 +55,11 @@ class Checkpoint:
     def holds_work(self, problem: Model, method: str | Method) -> bool:
         """Whether there is a file to resume from. A fault of the arguments is raised here, as none of the file's."""
         require_model(problem)
-        check_destination(self.path, [self.path.suffix.lower()])
+        self.require_writable()
         _named(method)
         self.fingerprint = self.fingerprint or fingerprint(problem)  # now, since a function may write to its data
         self._problem = problem
         return self.path.exists()
-
-    @contextmanager
-    def refusing(self) -> Iterator[None]:
-        try:
-            yield
-        except (InputError, OSError) as error:
-            reason = getattr(error, "strerror", None) or error
-            raise InputError(f"cannot resume from {self.path}: {reason}; remove it or name another file") from None
 
     def resuming(
         self, saved: Snapshot, problem: Model, method: str | Method, options: dict[str, Any]
@@ -130,24 +110,10 @@ class Checkpoint:
         if self._problem is not None and not self.lazy and is_stated_in_code(self._problem):
             note_use(self._problem, self.fingerprint)
 
-    def due(self, seconds: float) -> bool:
-        return seconds >= self._due
-
     def save(self, solver: Solver) -> None:
         if solver.intact:
             probes = self.probes(solver.seconds, solver.evaluations)
             self.write(lambda: snapshot_bytes(solver, self.fingerprint, probes), solver.seconds)
-
-    def write(self, content: Callable[[], bytes], seconds: float) -> None:
-        """At that many `seconds` into the search. A full disk must not end it, so a failure is only a warning."""
-        began = time.perf_counter()
-        try:
-            write_atomically(self.path, content())
-        except InputError as error:
-            warnings.warn(f"no checkpoint was saved: {error}", stacklevel=3)
-        taken = time.perf_counter() - began
-        usual = min(max(RISKED_SHARE * seconds, MIN_SECONDS), MAX_SECONDS)
-        self._due = seconds + taken + (self._every or max(usual, WORK_TO_A_WRITE * taken))
 
 
 def snapshot_bytes(solver: Solver, fingerprint: str, probes: list[Probe]) -> bytes:

@@ -15,6 +15,7 @@ from gpuopt.backends import Backend
 from gpuopt.errors import InputError
 from gpuopt.models.base import DeviceModel, Solution
 from gpuopt.search import State
+from gpuopt.solving.saving import require_version
 
 VERSION = 1
 DIGEST_BYTES = 32
@@ -73,8 +74,7 @@ def unsealed(data: bytes, kind: str, version: int, make: Callable[..., T]) -> T:
         raise InputError("it is not a gpuopt checkpoint, or its beginning is damaged" if data else "it is empty")
     if title[1].decode() != kind:
         raise InputError(f"it was made {'without' if kind == 'islands' else 'with'} islands")
-    if int(title[2]) > version:
-        raise InputError(f"it is version {int(title[2])} of the format, but this gpuopt reads up to {version}")
+    require_version(int(title[2]), version)
     if hashlib.sha256(memoryview(data)[:-DIGEST_BYTES]).digest() != data[-DIGEST_BYTES:]:
         raise InputError("it is damaged or cut short (its checksum is wrong)")
     try:

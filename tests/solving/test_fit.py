@@ -197,6 +197,15 @@ def test_a_model_that_is_steep_or_undefined_in_places():
     np.testing.assert_allclose(result.parameters, [90, 2, 1.5], rtol=1e-9)
 
 
+def test_a_checkpoint_that_cannot_be_written_loses_no_fit(tmp_path, monkeypatch):
+    def full_disk(path, content):
+        raise InputError("no space is left")
+
+    monkeypatch.setattr("gpuopt.solving.saving.write_atomically", full_disk)
+    with pytest.warns(UserWarning, match="no checkpoint was saved: no space is left"):
+        assert fit(peak, T, peaks(5)[1], BOUNDS, checkpoint=tmp_path / "fit.npz", threads=1).converged.all()
+
+
 def test_ctrl_c_keeps_what_is_finished_and_a_checkpoint_goes_on(tmp_path, monkeypatch):
     curves, options = peaks(300)[1], {"checkpoint": tmp_path / "fit.npz", "threads": 1}
     fit_chunk, starts = Tally.fit_chunk, []

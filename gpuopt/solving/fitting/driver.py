@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gpuopt.backends import Backend
-from gpuopt.errors import InputError, unknown
+from gpuopt.errors import unknown
 from gpuopt.formats.source import PathLike
 from gpuopt.models.inputs import real_number, whole_number
 from gpuopt.solving.fitting.choice import Choice, choose, place
@@ -65,9 +65,7 @@ def fit(
     if loss not in LOSSES:
         raise unknown("loss", loss, LOSSES)
     loss_scale = real_number(loss_scale, "loss_scale", positive=True)
-    seed = None if seed is None else whole_number(seed, "the seed", 0)
-    if seed is not None and seed >= 2**63:
-        raise InputError(f"the seed must be below 2^63, not {seed}")
+    seed = None if seed is None else given_or_fresh(seed)
     restarts = None if restarts is None else min(whole_number(restarts, "restarts", 0), MAX_ASKED_RESTARTS)
     threads = None if threads is None else whole_number(threads, "threads")
     seconds = math.inf if time_limit is None else real_number(time_limit, "the time limit", positive=True)

@@ -25,6 +25,7 @@ from gpuopt.solving.many.saved import SavedResults
 from gpuopt.solving.many.schedule import ManyProgress, Schedule
 from gpuopt.solving.many.stacking import instances_of
 from gpuopt.solving.options import takes_options
+from gpuopt.solving.saving import require_file
 from gpuopt.solving.seeds import MAX_SEED, given_or_fresh
 
 DEFAULT_SECONDS_TO_AN_ITEM = 1e-4  # of one core, for each city, job or variable of each instance
@@ -74,12 +75,11 @@ def solve_many(
     budget = _budget(given, instances, device)
     results = Results(instances, _seeds(given.get("seed"), len(instances)))
 
+    require_file(checkpoint, checkpoint_every)
     file = None
     if checkpoint is not None:
         file = SavedResults(checkpoint, checkpoint_every, _identity(instances, method, given))
         file.restore(results, seeded="seed" in given)
-    elif checkpoint_every is not None:
-        raise InputError("a time between checkpoints needs a checkpoint file")
     try:
         Schedule(results, method, given, budget, device, callback, file).run(progress)
     except BaseException as error:

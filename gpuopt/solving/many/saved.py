@@ -1,65 +1,44 @@
 """The checkpoint of `solve_many`, which holds the instances that are finished. docs/many.md describes the format."""
 
 import dataclasses
-import io
 import json
-import time
-import zipfile
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from gpuopt.backends import Counters
 from gpuopt.errors import InputError
-from gpuopt.formats.output import check_destination, write_atomically
 from gpuopt.formats.source import PathLike
 from gpuopt.models.base import Model
-from gpuopt.models.inputs import real_number
 from gpuopt.solving.evidence import Finding, Probe, examine, harmless_probes, warn_of_doubt
 from gpuopt.solving.many.results import Batch, Results
 from gpuopt.solving.result import Point, Result
+from gpuopt.solving.saving import Archive, SavedWork, archived, unarchived
 
 FORMAT, VERSION = "gpuopt many", 1
-MIN_SECONDS, MAX_SECONDS = 1.0, 60.0  # between two writes, by default
 MAPPINGS = ("breakdown", "broken")  # fields of a result whose keys need not be text
-WORK_TO_A_WRITE = 20  # the search runs at least so many times as long as the last write took
 
 
-class SavedResults:
+class SavedResults(SavedWork):
     """`call` is what must be the same for the file to be resumed: the instances, the method and the options."""
 
     def __init__(self, path: PathLike, every: float | None, call: dict[str, Any]) -> None:
-        self.path, self._call = Path(path), json.loads(_as_json(call))
-        self._every = None if every is None else real_number(every, "the time between checkpoints", positive=True)
-        self._due = self._every or MIN_SECONDS
+        super().__init__(path, every)
+        self._call = json.loads(_as_json(call))
         self._probes: dict[int, list[Probe]] = {}  # the values of the first finished instance, if it is stated in code
-        check_destination(self.path, [self.path.suffix.lower()])
+        self.require_writable()
 
     def restore(self, results: Results, seeded: bool) -> None:
         """Put what the file holds into `results`, if it exists. Unless the call was `seeded`, so are its seeds."""
         if not self.path.exists():
             return
-        try:
+        with self.refusing():
             self._read(results, seeded)
-        except (InputError, OSError) as error:
-            reason = getattr(error, "strerror", None) or error
-            raise InputError(f"cannot resume from {self.path}: {reason}; remove it or name another file") from None
         self._due += results.seconds
 
     def _read(self, results: Results, seeded: bool) -> None:
-        content = self.path.read_bytes()
-        try:
-            with np.lib.npyio.NpzFile(io.BytesIO(content)) as archive:
-                arrays = dict(archive)
-            header = json.loads(arrays["header"].tobytes())
-            known, version = header["format"] == FORMAT, int(header["version"])
-        except Exception:  # a damaged archive raises errors of many kinds
-            known = False
-        if not known:
-            raise InputError("it is damaged, or no checkpoint of solve_many")
-        if version > VERSION:
-            raise InputError(f"it is version {version} of the format, but this gpuopt reads up to {VERSION}")
+        arrays = unarchived(self.path.read_bytes(), _header, FORMAT, VERSION, of="solve_many")
+        header = _header(arrays)
         try:
             self._compare(header["call"])
             for number, probes in header["probes"]:
@@ -83,12 +62,10 @@ class SavedResults:
             if saved.get(name) != self._call.get(name):
                 raise InputError(f"it was made with {name} {saved.get(name)}, not {self._call.get(name)}")
 
-    def save_if_due(self, results: Results) -> None:
-        if results.seconds >= self._due:
-            self.save(results)
-
     def save(self, results: Results) -> None:
-        began = time.perf_counter()
+        self.write(lambda: self._content(results), results.seconds)
+
+    def _content(self, results: Results) -> bytes:
         arrays, batches = {"seeds": results.seeds}, []
         for k, whole in enumerate(results.batches):
             batch = whole.part(results.finished[whole.outcomes["number"]])
@@ -108,14 +85,11 @@ class SavedResults:
         header = {"format": FORMAT, "version": VERSION, "call": self._call, "seconds": results.seconds}
         header["probes"] = [pair for pair in self._probes.items() if pair[1]]
         arrays["header"] = np.frombuffer(_as_json(header | {"batches": batches, "lone": lone}).encode(), np.uint8)
-        file = io.BytesIO()
-        with zipfile.ZipFile(file, "w") as archive:
-            for name, array in arrays.items():
-                with archive.open(f"{name}.npy", "w", force_zip64=True) as entry:
-                    np.save(entry, array, allow_pickle=False)
-        write_atomically(self.path, file.getvalue())
-        usual = min(max(results.seconds / 10, MIN_SECONDS), MAX_SECONDS)
-        self._due = results.seconds + (self._every or max(usual, WORK_TO_A_WRITE * (time.perf_counter() - began)))
+        return archived(arrays)
+
+
+def _header(arrays: Archive) -> Any:
+    return json.loads(arrays["header"].tobytes())
 
 
 def _require_same_values(problem: Model, probes: list[Any]) -> None:

@@ -205,8 +205,8 @@ class Schedule:
         self._done += len(numbers)
         self._weight_left -= self._weight(numbers)
         self.results.seconds = self.seconds()
-        if self._file:
-            self._file.save_if_due(self.results)
+        if self._file and self._file.due(self.results.seconds):
+            self._file.save(self.results)
         self._report(0)
 
     def _report(self, running: float) -> bool:
