@@ -78,8 +78,12 @@ def cover(
             left = seconds - (time.perf_counter() - began)
             if len(best) <= goal:
                 reason = "optimal" if len(best) == tuples.fewest_rows else "target"
-            elif interrupt.is_set() or left <= 0 or allowed - spent < 2 * chains:
-                reason = "interrupted" if interrupt.is_set() else "time" if left <= 0 else "evaluations"
+            elif interrupt.is_set():
+                reason = "interrupted"
+            elif left <= 0:
+                reason = "time"
+            elif allowed - spent < 2 * chains:
+                reason = "evaluations"
             else:
                 rows = max(len(best) - max(int(share * len(best)), 1), goal)
                 problem = CoveringArray(min(rows, MAX_ROWS, MAX_CELLS // tuples.columns), strength, columns, symbols)

@@ -164,7 +164,9 @@ class Translator:
             case "prefix":
                 operand = self._term(tree.parts[0], scope)
                 sign = tree.words[0]
-                return operand if sign == "+" else terms.apply("negate" if sign == "-" else "not", operand)
+                if sign == "+":
+                    return operand
+                return terms.apply("negate" if sign == "-" else "not", operand)
             case "compare":
                 sides = [self._term(part, scope) for part in tree.parts]
                 tests = [terms.apply(sign, *sides[i : i + 2]) for i, sign in enumerate(tree.words)]

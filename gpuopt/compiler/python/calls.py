@@ -67,8 +67,7 @@ def call(inline: Inline, function: Any, arguments: Sequence[Any], keywords: dict
     if isinstance(function, FunctionType) and function in PRIMITIVES:
         return _call_primitive(function, arguments, keywords)
     entry = implementation(function)
-    has_output = isinstance(function, np.ufunc) and len(arguments) > function.nin
-    if entry and not has_output and (entry.always or _any_dynamic(arguments, keywords)):
+    if entry and not _has_output(function, arguments) and (entry.always or _any_dynamic(arguments, keywords)):
         result = _call_known(entry.function, _title(function), arguments, keywords)
         keeps_labels = isinstance(function, np.ufunc) and not function.signature and isinstance(result, Array)
         return replace(result, labels=arrays.labels_of(*arguments)) if keeps_labels else result
@@ -97,6 +96,10 @@ def call(inline: Inline, function: Any, arguments: Sequence[Any], keywords: dict
     raise Refusal(f"it calls {_title(function)}, which the compiler cannot see into")
 
 
+def _has_output(function: Any, arguments: Sequence[Any]) -> bool:
+    return isinstance(function, np.ufunc) and len(arguments) > function.nin
+
+
 def _title(function: Any) -> str:
     name = getattr(function, "__name__", None)
     module = module_of(function).partition("._")[0]
@@ -107,11 +110,11 @@ def _title(function: Any) -> str:
 
 def _any_dynamic(arguments: Sequence[Any], keywords: dict[str, Any]) -> bool:
     """A function of the user's counts too, since the library would call it unseen."""
-    given = (*arguments, *keywords.values())
-    return any(
-        is_dynamic(v) or (isinstance(v, FunctionType | MethodType | partial) and not is_library(getattr(v, "func", v)))
-        for v in given
-    )
+    return any(is_dynamic(value) or _is_users_function(value) for value in (*arguments, *keywords.values()))
+
+
+def _is_users_function(value: Any) -> bool:
+    return isinstance(value, FunctionType | MethodType | partial) and not is_library(getattr(value, "func", value))
 
 
 def _call_primitive(function: Callable[..., Any], arguments: Sequence[Any], keywords: dict[str, Any]) -> Any:
@@ -136,11 +139,7 @@ def _call_known(function: Callable[..., Any], title: str, arguments: Sequence[An
 
 def _call_library(function: Any, title: str, arguments: Sequence[Any], keywords: dict[str, Any]) -> Any:
     name = title.rpartition(".")[2]
-    writes = (
-        "out" in keywords
-        or keywords.get("inplace")
-        or (isinstance(function, np.ufunc) and len(arguments) > function.nin)
-    )
+    writes = "out" in keywords or keywords.get("inplace") or _has_output(function, arguments)
     if name in EFFECTS or writes:
         raise Refusal(f"it calls {title}, which has an effect or a result that kernels cannot repeat")
     if not _any_dynamic(arguments, keywords):

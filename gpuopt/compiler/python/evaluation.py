@@ -170,9 +170,10 @@ class Evaluator:
         found: list[Any] = []
         for node in nodes:
             with self.at(node):
-                found += (
-                    iteration.unpacked(self.value(node.value)) if isinstance(node, ast.Starred) else [self.value(node)]
-                )
+                if isinstance(node, ast.Starred):
+                    found += iteration.unpacked(self.value(node.value))
+                else:
+                    found.append(self.value(node))
         return found
 
     def _value(self, node: ast.expr) -> Any:
@@ -212,9 +213,8 @@ class Evaluator:
             case ast.Set(items):
                 return invoke(set, tuple(self.values(items)))
             case ast.Dict(keys, values) if None not in keys:
-                return invoke(
-                    dict, tuple((self.value(k), self.value(v)) for k, v in zip(keys, values, strict=True) if k)
-                )
+                pairs = tuple((self.value(k), self.value(v)) for k, v in zip(keys, values, strict=True) if k)
+                return invoke(dict, pairs)
             case ast.Dict(keys, values):
                 return made(self._entries(list(zip(keys, values, strict=True))))
             case ast.ListComp() | ast.SetComp() | ast.DictComp() | ast.GeneratorExp():
@@ -227,9 +227,8 @@ class Evaluator:
             case ast.JoinedStr(parts):
                 return self._text(_joined, *self.values(parts))
             case ast.FormattedValue(value, conversion, specification):
-                return self._text(
-                    _formatted, self.value(value), conversion, specification and self.value(specification)
-                )
+                shown, form = self.value(value), specification and self.value(specification)
+                return self._text(_formatted, shown, conversion, form)
             case ast.Yield(value):
                 return self.give(value and self.value(value))
             case ast.YieldFrom(value):
@@ -307,13 +306,14 @@ class Evaluator:
 
     def _comparison(self, node: ast.Compare, k: int, left: Any) -> Any:
         op, right = node.ops[k], self.value(node.comparators[k])
-        if isinstance(op, ast.Is | ast.IsNot | ast.In | ast.NotIn):
-            found = (
-                operations.is_same(left, right) if isinstance(op, ast.Is | ast.IsNot) else access.contains(right, left)
-            )
-            found = boolean(~truth(found)) if isinstance(op, ast.IsNot | ast.NotIn) else found
+        if isinstance(op, ast.Is | ast.IsNot):
+            found = operations.is_same(left, right)
+        elif isinstance(op, ast.In | ast.NotIn):
+            found = access.contains(right, left)
         else:
             found = operate(OPERATORS[type(op)], left, right)
+        if isinstance(op, ast.IsNot | ast.NotIn):
+            found = boolean(~truth(found))
         if k + 1 == len(node.ops):
             return found
         return control.branch(truth(found), partial(self._comparison, node, k + 1, right), lambda: False)

@@ -37,6 +37,7 @@ from gpuopt.compiler.refusal import Refusal
 from gpuopt.compiler.statements import Store, every
 
 MAX_CALLS = 40  # within each other
+MUTERS = (np.errstate, warnings.catch_warnings)  # contexts that only silence warnings
 
 
 class Jumps(NamedTuple):
@@ -180,10 +181,7 @@ class Executor(Evaluator):
                 t.guard(~self.test(test), AssertionError)
             case ast.FunctionDef(name, decorator_list=[]):
                 self.assign(ast.Name(name), self.closure(statement))
-            case ast.With([ast.withitem(ast.Call(context, [], settings), None)], body) if self.value(context) in (
-                np.errstate,
-                warnings.catch_warnings,
-            ):
+            case ast.With([ast.withitem(ast.Call(maker, [], settings), None)], body) if self.value(maker) in MUTERS:
                 if any(self.value(setting.value) not in ("ignore", "warn") for setting in settings):
                     raise Refusal("it asks NumPy to raise on floating-point errors")
                 self.execute(body)
@@ -207,21 +205,24 @@ class Executor(Evaluator):
             trace().activity += isinstance(old, Symbolic)
             new = access.in_place(name, old, self.value(value))
             changed_in_place = new is old and isinstance(target, ast.Attribute) and isinstance(old, Array | List)
-            return None if changed_in_place else self.assign(target, new)
+            if not changed_in_place:
+                self.assign(target, new)
+            return
         container, key = self.value(target.value), self.value(target.slice)
         if name in ("add", "subtract") and self._may_add_in_place(container):
             amount = self._amount(container, value)
             signed = operations.operate("subtract", 0, amount) if name == "subtract" and is_number(amount) else amount
             if access.add_to_entry(container, key, signed):
-                return None
+                return
             old = access.get_item(container, key)
         else:
             old, amount = access.get_item(container, key), self.value(value)
         with self.at(target):
             new = access.in_place(name, old, amount)
             is_view = isinstance(old, Array) and isinstance(container, Array) and old.memory is container.memory
-            copied = operations.kind_of(container) is np.ndarray and not is_view
-            return access.set_item(container, key, new) if new is not old or copied else None
+            is_copy = operations.kind_of(container) is np.ndarray and not is_view
+            if new is not old or is_copy:
+                access.set_item(container, key, new)
 
     def _may_add_in_place(self, container: Any) -> bool:
         return isinstance(container, Array | List | Dense) and not trace().facts.get(trace().site("reads first"))

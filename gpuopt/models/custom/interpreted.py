@@ -116,7 +116,7 @@ class Interpreted(Opened):
             self._skipped += 1
             return False
 
-        self._lent = (callback := _CALLBACK(call)), x, row
+        self._lent = (callback := _CALLBACK(call)), x, row  # kept alive while kernels hold their addresses
         address = ctypes.cast(callback, ctypes.c_void_p).value
         return np.array([address, x.ctypes.data, row.ctypes.data, len(row)], np.int64)
 

@@ -77,7 +77,7 @@ class Problem(Model):
             objective, objectives = _named(objective, objectives)
         self.space, (self.maximize, several) = as_space(space), as_objectives(objectives, maximize)
         self.objectives = len(several.names) if several else 1
-        self.name = name or (own if (own := getattr(objective, "__name__", "")).isidentifier() else "custom")
+        self.name = name or _name_of(objective) or "custom"
         self.batched, self.jit, self.bounds_check = batch, jit, bounds_check
         data = tuple(data) if type(data) in (tuple, list) else (data,)
         parts = (
@@ -223,13 +223,18 @@ def as_tolerance(tolerance: Any) -> float:
     return float(tolerance)
 
 
+def _name_of(function: Any) -> str:
+    """It is empty for a lambda."""
+    name: str = getattr(function, "__name__", "")
+    return name if name.isidentifier() else ""
+
+
 def _ranked(objectives: Sequence[Objective]) -> tuple[dict[str, Function], tuple[tuple[str, ...], ...]]:
     """All the terms, and the names of those at each rank."""
     terms: dict[str, Function] = {}
     ranks = []
     for rank, given in enumerate(objectives, 1):
-        own = getattr(given, "__name__", "")
-        named = given if isinstance(given, Mapping) else {own if own.isidentifier() else f"rank {rank}": given}
+        named = given if isinstance(given, Mapping) else {_name_of(given) or f"rank {rank}": given}
         if not named or named.keys() & terms.keys():
             raise InputError(f"rank {rank} of the objective must have terms, with names that no other rank has")
         terms |= named

@@ -39,7 +39,9 @@ def labels(value: Any) -> list[str]:
     if hasattr(value, "iloc"):
         return [_joined(*place) for place in product(*map(_axis_labels, value.axes))]
     shape = np.shape(value)
-    return [f"entry {place[0] if len(shape) == 1 else list(place)}" for place in np.ndindex(shape)] if shape else [""]
+    if not shape:
+        return [""]
+    return [f"entry {place[0] if len(shape) == 1 else list(place)}" for place in np.ndindex(shape)]
 
 
 def _joined(*parts: str) -> str:

@@ -28,7 +28,7 @@ from gpuopt.models.routing.ordering import curve_order
 from gpuopt.models.routing.split import SLACK, best_cuts, split_scores
 from gpuopt.models.spaces import Permutation
 
-LOAD_LIMIT = 2.0**30 - 1
+LOAD_LIMIT = 2.0**30 - 1  # in the kernels' units, so that two loads add up within an int
 SPLIT_BYTES = 48  # of scratch for each node, to split a giant tour into routes
 
 

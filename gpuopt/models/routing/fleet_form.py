@@ -23,7 +23,8 @@ from gpuopt.models.routing.vrp import VRP, FleetModel
 ROUNDING_GAIN = {"exact": 0.0, "dimacs": 0.2, "tsplib": 1.0}  # the most that a detour can save
 CACHED_NODES = 300  # so few have their distances in the cache in any order
 DEAR_VEHICLE_EDGES = 10  # a vehicle that costs as much as so many of the dearest edge is worth a search of its own
-SIMILAR_COSTS = 1.5
+SIMILAR_COSTS = 1.5  # and only if no vehicle costs more than so many times another
+ROUNDING_MARGIN = 1.001  # on a bound, since lengths and times are rounded up
 
 # A matrix of road travel keeps the triangle inequality but for rounding and a few odd turns. A sample tells.
 MIN_SAMPLED_NODES, SAMPLED_EDGES, SAMPLED_SHARE, MAX_GAIN = 40, 200, 0.95, 0.02
@@ -135,7 +136,7 @@ def _of_vrp(problem: VRP) -> FleetForm:
     prizes, fixed = np.maximum(fields["prizes"], 0), types["fixed_cost"]
     lumps = n * fields["change_cost"] + int(prizes.sum())
     lumps += sum(int(cost) * min(int(count), n) for cost, count in zip(fixed, types["count"], strict=True))
-    margin = 1.001 * scales.cost.scale  # lengths and times are rounded up
+    margin = ROUNDING_MARGIN * scales.cost.scale
     bound = math.ceil(running.plan * margin) + lumps + 4 * n
     dearest = math.ceil(running.stop * margin) + int(fixed.max() + prizes.max()) + fields["change_cost"] + 4
     is_dear = fixed.min() > DEAR_VEHICLE_EDGES * running.edge * margin and fixed.max() <= SIMILAR_COSTS * fixed.min()

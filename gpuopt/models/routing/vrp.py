@@ -110,8 +110,7 @@ class VRP(ProblemData, Model):
         routes = self._well_formed(solution)
         driven, left_out = self._drive(routes), self._left_out(routes)
         faults = [f"route {route.vehicle + shown_from} {fault.text}" for route in driven for fault in route.faults]
-        for group in self._served_twice(routes):
-            faults.append(f"customers {group[0]} and {group[1]} are both served, but are in one group")
+        faults += self._group_faults(routes)
         missed = [customer for customer in left_out if math.isinf(self.prizes[customer])]
         for customer in missed[:MAX_EXPLAINED]:
             faults.append(f"customer {customer} is not served: {explain(self, driven, customer).reason}")
@@ -181,9 +180,10 @@ class VRP(ProblemData, Model):
         served = self.leaders[list(chain.from_iterable(routes))].tolist()
         return sorted(set(self.leaders[self.depots :].tolist()).difference(served))
 
-    def _served_twice(self, routes: list[list[int]]) -> list[list[int]]:
+    def _group_faults(self, routes: list[list[int]]) -> list[str]:
         served = set().union(*routes) if self.groups else set()
-        return [members for group in self.groups if len(members := sorted(served.intersection(group))) > 1]
+        members = [sorted(served.intersection(group)) for group in self.groups]
+        return [f"customers {own[0]} and {own[1]} are both served, but are in one group" for own in members if own[1:]]
 
     def encode(self, solutions: Sequence[Any] | NDArray[Any]) -> NDArray[np.int32]:
         genes = np.empty((len(solutions), self.space.n), np.int32)
@@ -195,11 +195,10 @@ class VRP(ProblemData, Model):
         return genes
 
     def _genes(self, routes: list[list[int]]) -> Iterator[int]:
-        for route in self._drive(routes) if self.pairs else ():
-            if parted := [fault.text for fault in route.faults if fault.rule == "pair"]:
-                raise InputError(f"route {route.vehicle} {parted[0]}")
-        for group in self._served_twice(routes):
-            raise InputError(f"customers {group[0]} and {group[1]} are both served, but are in one group")
+        driven = self._drive(routes) if self.pairs else []
+        parted = [f"route {one.vehicle} {text}" for one in driven for rule, text in one.faults if rule == "pair"]
+        if faults := parted + self._group_faults(routes):
+            raise InputError(faults[0])
         types = {vehicle: k for k, vehicles in enumerate(self.distinct_types.values()) for vehicle in vehicles}
         typed = [(types[vehicle], route) for vehicle, route in enumerate(routes) if route]
         absent = sorted(set(self.customers).difference(*routes))
@@ -232,7 +231,9 @@ class VRP(ProblemData, Model):
         costs: dict[int, float] = {}
         served: set[int] = set()
         ranks = self.commitments.ranks
-        for customer in sorted(order, key=lambda customer: ranks[customer] or self.nodes) if ranks.any() else order:
+        if ranks.any():  # locked starts come first
+            order = sorted(order, key=lambda customer: ranks[customer] or self.nodes)
+        for customer in order:
             if self.partners[customer] < 0 or self.leaders[customer] in served:
                 continue
             stops = request(self, customer)
@@ -250,8 +251,9 @@ class VRP(ProblemData, Model):
     def _extensions(self, vehicle: int, route: list[int], stops: list[int]) -> Iterator[list[int]]:
         """The route with `stops` at its end: on its last trip, or else on a new one."""
         yield route + stops
-        for depot in self.vehicle_types[self.type_of(vehicle)].reload_depots if route else ():
-            yield [*route, depot, *stops]
+        if route:
+            for depot in self.vehicle_types[self.type_of(vehicle)].reload_depots:
+                yield [*route, depot, *stops]
 
     def plain(self, genes: NDArray[Any]) -> NDArray[Any]:
         return np.where(genes < 0, ~genes, genes) % self.space.n

@@ -68,7 +68,8 @@ class SurrogateMethod(Method):
     def screens(self, search: Search) -> Constraints | None:
         """The constraints to screen by. A user's own may be slow, so under a time limit alone they must ask."""
         timed = search.budget == Budget(search.budget.seconds) and not isinstance(search.problem, Formula)
-        return cheap_constraints(search.problem) if (not timed if self.screen is None else self.screen) else None
+        screens = not timed if self.screen is None else self.screen
+        return cheap_constraints(search.problem) if screens else None
 
     def default_population(self, problem: Model, budget: Budget, width: int) -> int:
         return 4
