@@ -33,9 +33,9 @@ def _shares(size: Any, *parameters: Any) -> Any:
     """One for each entry of `size`, or else of the parameters."""
     shapes = [arrays.as_array(value).shape for value in parameters if not is_number(value)]
     shape = arrays.broadcast_shape((), *shapes) if size is None else shape_of(size)
-    return (
-        arrays.define(shape, lambda *_: _share()) if shape else replace(_share(), expr=trace().snapshot(_share().expr))
-    )
+    if shape:
+        return arrays.define(shape, lambda *_: _share())
+    return replace(_share(), expr=trace().snapshot(_share().expr))
 
 
 def normal(loc: Any = 0.0, scale: Any = 1.0, size: Any = None) -> Any:

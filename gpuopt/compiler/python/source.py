@@ -87,9 +87,8 @@ def _from_source(code: CodeType) -> ast.FunctionDef | ast.Lambda | None:
             first = min(part.lineno for part in list[Any]((node, *node.decorator_list)))
             return (node.name, first) == (code.co_name, code.co_firstlineno)
         body = (node.body.lineno, node.body.col_offset, node.body.end_lineno, node.body.end_col_offset)
-        return (
-            code.co_name == "<lambda>" and node.lineno == code.co_firstlineno and (len(namesakes) == 1 or body in spans)
-        )
+        is_on_its_line = code.co_name == "<lambda>" and node.lineno == code.co_firstlineno
+        return is_on_its_line and (len(namesakes) == 1 or body in spans)
 
     return next(filter(is_it, nodes), None)
 

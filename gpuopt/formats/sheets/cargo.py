@@ -88,12 +88,8 @@ class Cargo:
         for column, (values, unit) in taken.values():
             marked = values.array == 1
             is_binary = marked.any() and not values.array[~marked].any() and unit is None
-            if (
-                is_binary
-                and self.demands[marked].all()
-                and self.demands.max() > 1
-                and not self.sheet.about[column].chosen
-            ):
+            marks_demands = self.demands[marked].all() and self.demands.max() > 1
+            if is_binary and marks_demands and not self.sheet.about[column].chosen:
                 advice = "if it marks the demands that are collected, write 'pickup' in a column 'type' instead"
                 self.sheet.source.warn(f"each 1 in {self.sheet.title(column)} is read as a load to collect; {advice}")
 

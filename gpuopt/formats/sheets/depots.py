@@ -56,9 +56,8 @@ def allow_reloads(
     """
     sheet, typed, trips = stops.sheet, stops.typed(RELOAD_TYPES), options.take("trips")
     if len(stays := set(service[typed].tolist())) > 1:
-        raise sheet.error(
-            "the places to reload have different service times, but a vehicle has one reload time", typed[0]
-        )
+        cause = "the places to reload have different service times, but a vehicle has one reload time"
+        raise sheet.error(cause, typed[0])
     service[typed] = 0
     for fields in vehicles:
         limit, stay = fields.pop("max_reloads", None), fields.pop("reload_time", 0.0)

@@ -40,8 +40,8 @@ class Interpreted(Opened):
         """A function that puts what the parts return for one x into one row."""
         calls = list(zip(self.statement.parts, self.functions, self.outputs.starts, self.outputs.sizes, strict=False))
         skips = self.statement.skip_infeasible and first_part == 0
-        calls, dtype = calls[1:] + calls[:1] if skips else calls[first_part:], self.statement.dtype
-
+        calls = calls[1:] + calls[:1] if skips else calls[first_part:]  # an objective that may be skipped comes last
+        dtype = self.statement.dtype
         skipped = -SKIPPED if self.maximize else SKIPPED
 
         def fill_row(x: NDArray[Any], row: Floats) -> None:
@@ -97,13 +97,8 @@ class Interpreted(Opened):
 
     def _mailbox(self) -> NDArray[np.int64]:
         """As in kernels/models/custom/callback.cuh. Nothing may be raised through a kernel, so `settle` reports it."""
-        x, row, fill_row, halted = (
-            np.zeros(self.space.value_count),
-            np.zeros(self.outputs.starts[-1]),
-            self.row_filler(),
-            self._halted,
-        )
-        quiet = _quiet_context()
+        x, row = np.zeros(self.space.value_count), np.zeros(self.outputs.starts[-1])
+        fill_row, halted, quiet = self.row_filler(), self._halted, _quiet_context()
 
         def call() -> bool:
             try:

@@ -136,9 +136,9 @@ class Snippet(Opened):
             setup += taken if self._ordered else f"{kind} s{j}[{size}] = {{}}; "
             arguments.append(f"s{j}")
         call = f"returned[{k}] = snippet::{f'part{k}::constraint' if k else 'objective'}({', '.join(arguments)});"
-        return (
-            f"{{ T own = team; {setup}\n{call} team.sync(); }}" if self._ordered and setup else f"{{ {setup}{call} }}"
-        )
+        if self._ordered and setup:
+            return f"{{ T own = team; {setup}\n{call} team.sync(); }}"
+        return f"{{ {setup}{call} }}"
 
     def _field(self, value: Any) -> str:
         """The name of the record's field that holds an entry of `data`."""

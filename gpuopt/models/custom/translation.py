@@ -88,10 +88,7 @@ def _only_if_feasible(plain: Interpreted, functions: list[Callable[[], Any]]) ->
         for constraint in constraints:
             returned = np.append(returned, constraint())
         values = sign * (returned[source] - bound)
-        return (
-            np.ravel(objective())[0]
-            if np.all((values <= 0) & np.isnan(tolerance) | (abs(values) <= tolerance))
-            else skipped
-        )
+        holds = ((values <= 0) & np.isnan(tolerance)) | (abs(values) <= tolerance)
+        return np.ravel(objective())[0] if np.all(holds) else skipped
 
     return guarded if constraints else objective

@@ -99,7 +99,8 @@ class RouteGroup(Group):
     def examples(self) -> tuple[Numbers, Numbers]:
         """One for each number of routes that the demands need."""
         demands, capacities = self.instances.loads(self.numbers)
-        _, firsts, example_of = np.unique(np.ceil(demands.sum(axis=1) / capacities), True, True)
+        routes = np.ceil(demands.sum(axis=1) / capacities)
+        _, firsts, example_of = np.unique(routes, return_index=True, return_inverse=True)
         return self.numbers[firsts], example_of
 
     def check(self, rows: Numbers, genes: NDArray[Any]) -> tuple[Floats, Flags]:
