@@ -107,6 +107,15 @@ def test_many_jobs_at_a_few_places_need_no_matrix_of_all_jobs(problem_of, reply_
     assert (summary["duration"], summary["setup"], summary["unassigned"]) == (600 + 910, 10, 2496)
 
 
+def test_so_do_those_with_only_coordinates_and_a_vehicle_that_starts_anywhere(problem_of, reply_to):
+    jobs = [{"id": k, "location": [11 + k % 2, 0]} for k in range(2500)]
+    with pytest.warns(UserWarning, match="great circles"):
+        problem = problem_of({"vehicles": [{"id": 1, "end": [10, 0]}], "jobs": jobs})
+    assert problem.distances.table.shape == (4, 4)
+    summary = reply_to(problem, [[problem.depots + job for job in (1, 3, 0)]])["summary"]
+    assert summary["distance"] == 2 * 111_195
+
+
 def changed(path, value):
     request = part = copy.deepcopy(DAY)
     *way, last = (int(key) if key.isdecimal() else key for key in path.split("."))

@@ -58,6 +58,8 @@ class Network:
 
     def _location(self, place: Place) -> Hashable:
         """What is the same for tasks at one place."""
+        if place == ANYWHERE:
+            return place
         return place.row if self.by_index else place.location
 
     def _share_places(self) -> None:
