@@ -33,6 +33,7 @@ class Policy:
     sharp: bool = False  # the guide is close to the cost
     lagrangian: bool = False  # otherwise each rule has a weight
     tabu: bool = False  # a tabu search takes the place of annealing
+    sweeps: bool = False  # or sweeps over a table of the prices of all flips do
     iterated_greedy: bool = False  # or an iterated greedy search does
     sorts_by_time: bool = True  # a decoder's order is kept sorted by the times at which it starts the items
 

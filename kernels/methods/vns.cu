@@ -69,13 +69,13 @@ DEVICE bool descend(Team team, Walk& walk, const Descent& descent, Course& at, S
         Step move;
         if (lane < lanes && descent.sampled) move = walk.now.draw(from, index, random, 1, walk.hints());
         else if (lane < lanes) move = walk.now.nth(from, index, random, walk.hints());
-        const double limit = Walker::RULES ? infinity() : walk.present.cost;
+        const bool scanning = descent.steepest && !closing;
+        const Score rival = scanning && at.chosen ? bar : walk.present.score;
+        const double limit = Walker::RULES ? infinity() : double(rival.cost);
         Price found;
         if (!walk.price(team, move, limit, stream.fork(step + lane).key, found)) return false;
 
-        const bool scanning = descent.steepest && !closing;
-        const u32 gains =
-            team.ballot(!move.stays() && found.score < (scanning && at.chosen ? bar : walk.present.score));
+        const u32 gains = team.ballot(!move.stays() && found.score < rival);
         const int first = gains ? lowest_bit(gains) : lanes - 1;
         const Step taken = walk.conclude(team, move, found, first, gains && !scanning, limit);
         if (gains && scanning) {

@@ -28,6 +28,7 @@ struct Policy {
     bool sharp;
     bool lagrangian;
     bool tabu;
+    bool sweeps;
     bool iterated_greedy;
     bool sorts_by_time;
 };

@@ -117,7 +117,19 @@ struct SubsetMoves {
         if (after < part.min_size || after > part.max_size || (leaves && !size())) return Step();
         const int item = joins ? search(part.n, random, [&](int item) { return place[item] < 0; }) : -1;
         if (joins && item < 0) return Step();
-        return {number, {}, 0, 0, {leaves ? random.below(size()) : -1, item}};
+        return {number, {}, 0, 0, {leaves ? any_position(random, place) : -1, item}};
+    }
+
+    // Unordered items are sorted whenever a launch begins, so the draw must name an item and not a position.
+    DEVICE int any_position(Random random, const int* place) const {
+        if (part.ordered) return random.below(size());
+        if (i64(size()) * size() >= part.n) {
+            for (;;)
+                if (const int position = place[random.below(part.n)]; position >= 0) return position;
+        }
+        Ranked<u32> lot{~0u, int(x[0])};
+        for (int i = 0; i < size(); ++i) lot = min_of(lot, {random.skip(int(x[i])).bits(), int(x[i])});
+        return place[lot.index];
     }
 
     DEVICE bool keeps_pins(const Step& step, const int* pins) const {
