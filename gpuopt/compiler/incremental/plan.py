@@ -40,6 +40,7 @@ class Plan:
     effort: float  # a rough count of the operations that price a move
     whole_effort: float  # and of those that evaluate a solution
     copies_x: bool = True  # each lane makes its move in a copy of x
+    shares_terms: bool = False  # the source is that of shares.py, and there is no ledger
     has_categories: bool = False  # a value of x picks an entry of an array, or is tested for equality
     one_sum: Cells | None = None  # the cost, if it is one sum of terms that read x, and there are no rules
     symmetric: bool = True  # links cost the same both ways
