@@ -23,6 +23,7 @@ MAX_UNROLLED = 32  # trips, and operations in each
 MAX_PREFILLED = 2048  # entries; a larger buffer is mostly room that is never used, as in a list of lists
 MAX_PREFILLED_IN_LOOP = 64  # the same where it is made again and again, as for a slice whose length varies
 LARGE_BUFFER = 256  # entries, from which small integers are worth packing
+LARGE_TABLE = 4096  # likewise, although other data of the same shape may then need another build
 
 _INFIX = {
     "add": "+",
@@ -40,6 +41,7 @@ _INFIX = {
     "right_shift": ">>",
 }
 _RENAMED = {"absolute": "abs", "minimum": "min", "maximum": "max", "rint": "round", "power": "pow"}
+_NARROW_TYPES: dict[str, Any] = {"unsigned char": np.uint8, "short": np.int16}
 _BYTES = {"bool": 1, "short": 2, "int": 4, "i64": 8, "double": 8, "Real": 16}
 
 
@@ -61,21 +63,36 @@ def cpp_type(type: Type, range: Range) -> str:
 
 
 class Tables:
-    """All the tables of a model in one array, which begins with the offset of each."""
+    """All the tables of a model in one array, which begins with the offset of each.
 
-    def __init__(self) -> None:
+    If it is `narrow`, a large table of small integers takes one or two bytes an entry, so that more of it stays cached.
+    """
+
+    def __init__(self, narrow: bool = False) -> None:
         self.numbers: dict[s.Table, int] = {}
+        self._narrow = narrow
+        self._narrowed: dict[s.Table, NDArray[Any]] = {}
+
+    def element_type(self, table: s.Table) -> str:
+        """The C++ type by which to read it. It is then packed as that type."""
+        if self._narrow and table.type == "int" and table.values.size >= LARGE_TABLE:
+            for name, dtype in _NARROW_TYPES.items():
+                if np.array_equal(values := table.values.astype(dtype), table.values):
+                    self._narrowed[table] = values
+                    return name
+        return cpp_type(table.type, table.range)
 
     def number(self, table: s.Table) -> int:
         return self.numbers.setdefault(table, len(self.numbers))
 
     def packed(self) -> NDArray[np.int64]:
-        words = [-(-table.values.nbytes // 8) + 1 for table in self.numbers]
+        arrays = [self._narrowed.get(table, table.values) for table in self.numbers]
+        words = [-(-array.nbytes // 8) + 1 for array in arrays]
         starts = np.cumsum([len(words), *words])
         data = np.zeros(starts[-1] + 1, np.int64)
         data[: len(words)] = starts[:-1]
-        for table, start in zip(self.numbers, starts, strict=False):
-            data[start:].view(np.uint8)[: table.values.nbytes] = table.values.ravel().view(np.uint8)
+        for array, start in zip(arrays, starts, strict=False):
+            data[start:].view(np.uint8)[: array.nbytes] = array.ravel().view(np.uint8)
         return data
 
 
@@ -103,7 +120,7 @@ class Writer:
                 self._folds.setdefault(expr.args[0], []).append(expr)
 
     def text(self) -> str:
-        pointers = [(cpp_type(table.type, table.range), self.tables.number(table)) for table in self._used]
+        pointers = [(self.tables.element_type(table), self.tables.number(table)) for table in self._used]
         opening = [f"const {type}* __restrict__ t{k} = table<{type}>(data, {k});" for type, k in pointers]
         return "".join(f"    {line}\n" for line in opening + self._scopes[0].lines)
 
