@@ -75,7 +75,7 @@ class Tables:
 
     def element_type(self, table: s.Table) -> str:
         """The C++ type by which to read it. It is then packed as that type."""
-        if self._narrow and table.type == "int" and table.values.size >= LARGE_TABLE:
+        if self._narrow and table.type == "int" and math.prod(table.shape) >= LARGE_TABLE:
             for name, dtype in _NARROW_TYPES.items():
                 if np.array_equal(values := table.values.astype(dtype), table.values):
                     self._narrowed[table] = values
