@@ -54,7 +54,7 @@ class AdaptiveSA(LocalSearch):
         state.stamps = search.zeros((search.population, search.n), np.uint32)
         labels = search.model["pairs"]["labels"]
         state.expiries = search.zeros((search.population, max(search.n * labels, 1)), np.int32)
-        state.sequences = search.zeros((search.population, search.n if kinds[-1].iterated_greedy else 1), np.int32)
+        state.sequences = search.zeros((search.population, search.n + 1), np.int32)
         state.results = search.scores(len(LEVELS) + len(kinds) - 1)
         state.first_genes, state.first_scores = search.genes(search.population), search.scores(search.population)
         search.launch("adaptive_remember", search.population, chains=state, race=self._race(search, state))
@@ -97,6 +97,8 @@ class AdaptiveSA(LocalSearch):
         pricing = pricing_of(search.problem)
         guided_by = pricing.plan.guided_by if pricing else ()
         plain = Policy(self.first_acceptance, self.last_acceptance, sharp="a count" not in guided_by)
+        if pricing and pricing.plan.has_timeline:  # its critical path shows the way
+            plain = replace(plain, guide_share=0)
         found = variations(plain, _rules(search), bool(guided_by), self.stiffness)
         if pricing and pricing.pairs:
             found.append(replace(plain, tabu=True))

@@ -14,6 +14,9 @@ from gpuopt.search.rounds import constraint_count
 
 PART_KINDS = {"vector": "VECTOR_PART", "permutation": "ORDER_PART", "lists": "LISTS_PART", "subset": "SUBSET_PART"}
 NEAR_MOVES = 4  # of each item, that stay close to its place
+CRITICAL_BREADTH = (
+    30  # moves off the critical path mostly wander where the cost cannot see them, so these count for more
+)
 MAX_COLUMN = 4  # rows of a table whose columns trade places whole
 MAX_SHARED = 0.6  # of the variables, beyond which a rule says nothing about where to look
 
@@ -74,6 +77,11 @@ def _attributes(problem: Model, part: Segment) -> int:
     return next((k for k, other in enumerate(parts) if other.kind == "vector" and other.n == part.n), -1)
 
 
+def _is_attributes(problem: Model, part: Segment) -> bool:
+    parts = parts_of(problem.space)
+    return any(_attributes(problem, order) == parts.index(part) for order in parts)
+
+
 def _stride(part: Segment, pricing: Pricing | None) -> int:
     if len(part.shape) > 1:
         return part.n // part.shape[0]
@@ -118,6 +126,8 @@ def _of_vector(problem: Model, part: Segment) -> Iterator[tuple[str, float]]:
         yield from (("NUDGE", 1), ("TRANSFER", pairs))
     if not levels.all() or is_one_sum:
         return
+    if pricing and pricing.plan.has_timeline and _is_attributes(problem, part):
+        yield "CRITICAL_RELABEL", CRITICAL_BREADTH * part.n
     yield from (("RECALL", 0.25), ("RECALL_TRADE", pairs / 4))
     if _rule_variables(pricing) is not None:
         yield from (("MEND", 1), ("MEND_TRADE", pairs))
@@ -141,6 +151,10 @@ def _of_order(problem: Model, part: Segment) -> Iterator[tuple[str, float]]:
         yield from (("JOIN", n), ("JOIN_BLOCK", n), ("JOIN_TWICE", 4 * n))
     if _attributes(problem, part) >= 0:
         yield from (("SWAP_WITH_VALUES", n), ("INSERT_WITH_VALUE", n))
+    if pricing.plan.has_timeline:
+        yield "CRITICAL_INSERT", CRITICAL_BREADTH * n
+    if pricing.plan.has_timeline and _attributes(problem, part) >= 0:
+        yield "CRITICAL_WITH_VALUE", CRITICAL_BREADTH * n
 
 
 def _of_lists(problem: Model, part: Segment) -> Iterator[tuple[str, float]]:

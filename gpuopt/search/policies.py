@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 LEVELS = (1, 0.12, 0.012, 4)  # factors on the acceptances; of equal results, the first wins
 MAX_ACCEPTANCE = 0.6
+GUIDE_SHARE = 0.5  # of the energy; the rest is the cost itself
 FINAL_WARMTH = 3  # a long run gains from a hotter start than the short one that won
 FEASIBLE_SHARE = 0.003  # of the time under a Lagrangian, if the rules were broken independently
 MAX_BROKEN_SHARE = 0.6
@@ -25,7 +26,7 @@ class Policy:
 
     first_acceptance: float  # the share of uphill moves that are accepted at the start
     last_acceptance: float  # and at the end
-    guide_share: float = 0.5  # of the energy; the rest is the cost itself
+    guide_share: float = GUIDE_SHARE
     stiffness: float = 0.0  # of a Lagrangian: the temperatures by which a typical change to a rule is penalised
     broken_share: float = 0.0  # of the time, for which a Lagrangian lets each rule be broken
     weight_rise: float = 0.003  # of a broken rule's weight, with each block of moves
@@ -35,7 +36,6 @@ class Policy:
     tabu: bool = False  # a tabu search takes the place of annealing
     sweeps: bool = False  # or sweeps over a table of the prices of all flips do
     iterated_greedy: bool = False  # or an iterated greedy search does
-    sorts_by_time: bool = True  # a decoder's order is kept sorted by the times at which it starts the items
 
     def at_level(self, factor: float) -> "Policy":
         """The best level under weights says nothing of that under a Lagrangian, which keeps its own."""
@@ -59,7 +59,11 @@ def variations(plain: Policy, rules: int, guided: bool, stiffness: float) -> lis
         loose = replace(plain, lagrangian=True, broken_share=share, stiffness=stiffness / rules)
         found += [loose, replace(loose.cooled(LEVELS[1]), broken_share=share / 2)]
     if guided:
-        found += [replace(plain, guide_share=0), replace(plain, sharp=not plain.sharp)]
+        other_share = 0 if plain.guide_share else GUIDE_SHARE
+        found += [
+            replace(plain, guide_share=other_share),
+            replace(plain, guide_share=GUIDE_SHARE, sharp=not plain.sharp),
+        ]
     return found
 
 

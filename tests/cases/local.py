@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gpuopt import Integer, Lists, Permutation, Problem
+from gpuopt import Composite, Integer, Lists, Permutation, Problem
 from gpuopt.methods import SA, SAOST, VNS, AdaptiveSA
 from tests.cases import Case
 
@@ -29,7 +29,30 @@ A, B = np.nonzero(FLOWS[:12, :12] > 50)
 COLOURS = Problem(Integer([0] * 12, 3), lambda x: (x[A] == x[B]).sum(), jit=True)
 QUEUES = Problem(Lists(12, 6), lambda x: max(FLOWS[0, q].sum() for q in x), lambda x: [len(q) - 3 for q in x], jit=True)
 
+
+def two_machines(order):
+    first = second = 0
+    for job in order:
+        first += FLOWS[0, job]
+        second = max(first, second) + FLOWS[1, job] + DISTANCES[0, job] % 3
+    return second
+
+
+def shop(x):
+    order, machine = x
+    job_free, machine_free = np.zeros(4, int), np.zeros(3, int)
+    for task in order:
+        end = max(job_free[task % 4], machine_free[machine[task]]) + FLOWS[task, machine[task]]
+        job_free[task % 4] = machine_free[machine[task]] = end
+    return job_free.max()
+
+
+FLOW_SHOP = Problem(Permutation(9), two_machines, jit=True)
+SHOP = Problem(Composite(Permutation(12), Integer([0] * 12, 2)), shop, jit=True)
+
 CASES = [
+    Case(FLOW_SHOP, AdaptiveSA(race=0.8), 2, 1500, thorough=False, label="greedy"),
+    Case(SHOP, AdaptiveSA(race=0), 2, 2200, thorough=False, label="timeline"),
     Case(PLACES, SA(epoch=100), 2, 300, label="priced"),
     Case(PLACES, SAOST(samples=2, levels=4), 2, 300, label="priced"),
     Case(COLOURS, AdaptiveSA(race=0.8), 2, 1500, thorough=False, label="tabu"),

@@ -220,7 +220,7 @@ def _values(value: Any) -> Any:
 
 def _of_one_item(function: Any, operands: list[Any]) -> Any:
     positions = {operand.position for operand in operands if isinstance(operand, OfItem)}
-    if len(positions) > 1 or not operands or any(isinstance(operand, Time) for operand in operands):
+    if len(positions) > 1 or any(isinstance(operand, Time) for operand in operands):
         raise Unsuited(_NOT_A_PATH)
     with np.errstate(all="ignore"):
         found = function(*map(_values, operands))

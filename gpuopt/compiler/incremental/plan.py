@@ -52,7 +52,8 @@ class Plan:
     guided_by: tuple[str, ...] = ()  # the flat operations that have a smooth form, in words
     obstacle: str | None = None  # why much is worked out again for every move
     is_longest_path: bool = False  # the cost is one through a grid, which has a column for each item
-    policy_scratch: int = 0  # bytes that a search takes beside its walker, to make use of that or of a timeline
+    has_timeline: bool = False  # the program gives each item of an order a start and an end
+    policy_scratch: int = 0  # bytes that a search takes beside its walker, to make use of either
 
 
 class _Guides(NamedTuple):
@@ -83,10 +84,10 @@ def plan(program: Program, value_type: str, layout: Layout, signs: NDArray[Any])
     ):
         found.source += longest_path.source_of(column, found.tables)
         found.is_longest_path, found.policy_scratch = True, longest_path.scratch_bytes(column, layout.n)
-    elif len(layout.orders) == 1 and (starts := timeline.start_times(body, layout.orders[0], found.tables)):
-        found.source += starts.text
-        found.stack_bytes += starts.stack_bytes
-        found.policy_scratch = timeline.ITEM_BYTES * layout.orders[0][1] + 8
+    elif len(layout.orders) == 1 and (decoder := timeline.timeline_of(body, layout.orders[0], found.tables)):
+        found.source += decoder.text
+        found.stack_bytes += decoder.stack_bytes
+        found.has_timeline, found.policy_scratch = True, timeline.ITEM_BYTES * (layout.orders[0][1] + 1)
     return found
 
 

@@ -56,6 +56,7 @@ KERNEL void adaptive_restart(Team team, int c, Model model, Chains chains, Sched
     for (int rule = team.rank; rule < local::Walker::RULES; rule += team.size) penalties[rule] = {};
     fill(team, row(schedule.stamps, c, n), 0, n);
     if (team.rank != 0) return;
+    *row(schedule.sequences, c, n + 1) = 0;  // no critical path is known
     chains.scores[c] = from_best ? *best_score : race.first_scores[c];
     Annealer& own = schedule.annealers[c] = {race.policy(entrant, !count), {}, Score::worst()};
     own.entrant = entrant;

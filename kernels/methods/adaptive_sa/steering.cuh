@@ -30,7 +30,6 @@ struct Policy {
     bool tabu;
     bool sweeps;
     bool iterated_greedy;
-    bool sorts_by_time;
 };
 
 struct MoveStats {
@@ -67,9 +66,9 @@ RECORD Schedule {
     Annealer* annealers;
     Penalty* penalties;  // for each chain and rule
     int* expiries;       // for each chain, variable and label: when its tabu ends
-    int* sequences;      // for each chain: the order on which an iterated greedy search is at work
-    u32* stamps;         // for each chain and variable: the count of its history when it last changed
-    int* neighbours;     // for each chain and item: those beside which it has lately gained
+    int* sequences;   // for each chain: its critical path, or the order on which an iterated greedy search is at work
+    u32* stamps;      // for each chain and variable: the count of its history when it last changed
+    int* neighbours;  // for each chain and item: those beside which it has lately gained
 };
 
 namespace local {

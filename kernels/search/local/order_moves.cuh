@@ -19,6 +19,13 @@ struct OrderMoves {
         const int n = part.n, one = random.below(n);
         const u32 choice = random.bits();
         if (n < 2) return Step();
+#ifdef TIMELINE
+        if (kind == CRITICAL_INSERT) return along_path(choice, random, hints);
+        if (kind == CRITICAL_WITH_VALUE) {
+            const int from = place[hints.critical_item(n, random)], reach = 4 << (choice & 3);
+            return between(INSERT, from, clamp(from + random.below(2 * reach + 1) - reach, 0, n - 1), 1);
+        }
+#endif
         if (kind == SWAP_WITH_VALUES || kind == INSERT_WITH_VALUE) {
             const int reach = choice & 1 ? n : min_of(n, 8 << (choice >> 1 & 3));
             const int other = clamp(one + random.below(2 * reach) - reach, 0, n - 1);
@@ -83,6 +90,7 @@ struct OrderMoves {
     // Moves that put an item next to one of its neighbours.
     DEVICE Step join(int kind, int one, u32 choice, Random random, const int* neighbours) const {
         const int other = near(one, choice, neighbours), low = min_of(one, other), high = max_of(one, other);
+        if (other == one) return Step();  // until it has learned some, an item may be its own neighbour
         if (kind == JOIN)
             return choice >> 7 & 1 ? between(REVERSE, low + 1, high, 0) : between(REVERSE, low, high - 1, 0);
         if (other == one + 1) return Step();
@@ -92,6 +100,16 @@ struct OrderMoves {
             return swap_stretches(max_of(one + 1 - length, 0), one + 1, other);
         }
         return other == 0 ? Step() : swap_stretches(one + 1, other, near(other - 1, random.bits(), neighbours));
+    }
+
+    // An item goes just behind one that waits for it, directly or through up to three others. Less often the later one
+    // goes in front, which also takes it past whatever else it must wait for.
+    DEVICE Step along_path(u32 choice, Random random, const Hints& hints) const {
+        const int apart = choice & 1 ? 1 : 1 + (choice >> 1 & 3);
+        if (hints.path_length() <= apart) return Step();
+        const int k = random.below(hints.path_length() - apart);
+        const int later = place[hints.on_path(k)], earlier = place[hints.on_path(k + apart)];
+        return choice >> 3 & 3 ? between(INSERT, earlier, later, 1) : between(INSERT, later, earlier, 1);
     }
 
     // Cut before these three positions, and let the two stretches between the cuts change places. On a closed tour

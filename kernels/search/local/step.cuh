@@ -32,41 +32,48 @@ constexpr int NEIGHBOURS = 8;  // of each item
 enum PartKind { VECTOR_PART, ORDER_PART, LISTS_PART, SUBSET_PART };
 
 enum MoveKind {
-    RELABEL,        // another value for one variable, sweeping through them in order
-    NUDGE,          // a step up or down
-    TRADE,          // two variables swap their values
-    TRANSFER,       // a step of one variable against a step of another
-    TRANSFER_TWO,   // or of two others
-    MEND,           // another value for a variable of a broken rule
-    MEND_TRADE,     // such a variable swaps its value with another
-    RECALL,         // a variable that changed lately takes a value that it had
-    RECALL_TRADE,   // such a variable swaps its value with one that shares a group with it
-    TRADE_RELATED,  // two variables of one group swap their values
-    TRADE_RUNS,     // two rows of a table swap a few columns
-    TRADE_IN_ROW,   // two short runs of one row swap
-    TRADE_COLUMNS,  // two columns of a table with few rows swap
-    FILL_RUN,       // a few variables in a row take one value
+    RELABEL,           // another value for one variable, sweeping through them in order
+    NUDGE,             // a step up or down
+    TRADE,             // two variables swap their values
+    TRANSFER,          // a step of one variable against a step of another
+    TRANSFER_TWO,      // or of two others
+    MEND,              // another value for a variable of a broken rule
+    MEND_TRADE,        // such a variable swaps its value with another
+    RECALL,            // a variable that changed lately takes a value that it had
+    RECALL_TRADE,      // such a variable swaps its value with one that shares a group with it
+    TRADE_RELATED,     // two variables of one group swap their values
+    CRITICAL_RELABEL,  // the variable of an item on a critical path takes another value
+    TRADE_RUNS,        // two rows of a table swap a few columns
+    TRADE_IN_ROW,      // two short runs of one row swap
+    TRADE_COLUMNS,     // two columns of a table with few rows swap
+    FILL_RUN,          // a few variables in a row take one value
     SWAP,
     INSERT,
     REVERSE,
     NEAR_SWAP,
     NEAR_INSERT,
     NEAR_REVERSE,
-    BLOCK,              // a few items move together
-    SWAP_BLOCKS,        // two short stretches change places
-    JOIN,               // a reversal that puts an item beside one of its neighbours
-    JOIN_BLOCK,         // a move of a few items that does
-    JOIN_TWICE,         // an exchange of stretches that makes two such links
-    SWAP_WITH_VALUES,   // two items swap their places and the values of their variables
-    INSERT_WITH_VALUE,  // an item moves, and its variable takes another value
-    RELOCATE,           // an item goes to another place in any list
-    CROSS,              // two lists swap an item each, or a few
+    BLOCK,                // a few items move together
+    SWAP_BLOCKS,          // two short stretches change places
+    JOIN,                 // a reversal that puts an item beside one of its neighbours
+    JOIN_BLOCK,           // a move of a few items that does
+    JOIN_TWICE,           // an exchange of stretches that makes two such links
+    CRITICAL_INSERT,      // an item on a critical path passes another
+    SWAP_WITH_VALUES,     // two items swap their places and the values of their variables
+    INSERT_WITH_VALUE,    // an item moves, and its variable takes another value
+    CRITICAL_WITH_VALUE,  // the same for an item on a critical path
+    RELOCATE,             // an item goes to another place in any list
+    CROSS,                // two lists swap an item each, or a few
     SWAP_TAILS,
     TURN,     // a stretch of one list is reversed
     REPLACE,  // an item of a subset gives way to another
     RESIZE,   // an item joins or leaves
     MOVE_KINDS
 };
+
+DEVICE bool is_critical(int kind) {
+    return kind == CRITICAL_RELABEL || kind == CRITICAL_INSERT || kind == CRITICAL_WITH_VALUE;
+}
 
 constexpr int MAX_CHANGES = 3;
 
@@ -161,6 +168,7 @@ struct Memory {
     History* history;
     u32* stamps;      // for each gene, the count of the history when it last changed
     int* neighbours;  // for each item, those beside which it has lately gained
+    int* path;        // the length of a critical path of the schedule, and then its items from the last to the first
 
     DEVICE void note(int position, int gene, float was) const {
         if (!history) return;
@@ -196,6 +204,14 @@ struct Hints {
     DEVICE int variable_of(int rule, Random& random) const {
         const int size = rule < 0 ? 0 : structure.rule_variables.size(rule);
         return size ? structure.rule_variables.at(rule, random.below(size)) : -1;
+    }
+
+    DEVICE int path_length() const { return memory.path ? memory.path[0] : 0; }
+    DEVICE int on_path(int k) const { return memory.path[1 + k]; }
+
+    // An item on the critical path, or any of the n if none is known.
+    DEVICE int critical_item(int n, Random& random) const {
+        return path_length() ? on_path(random.below(path_length())) : random.below(n);
     }
 
     DEVICE bool has_history() const { return memory.history && memory.history->count > 0; }

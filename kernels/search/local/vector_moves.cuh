@@ -31,6 +31,7 @@ struct VectorMoves {
         if (kind == TRADE_COLUMNS) return columns(random, hints);
         if (kind == MEND || kind == MEND_TRADE) return mending(kind, random, hints);
         if (kind == RECALL || kind == RECALL_TRADE) return recalled(kind, random, hints);
+        if (kind == CRITICAL_RELABEL) return relabelled(hints.critical_item(part.n, random), random);
         if (kind >= TRADE_RUNS) return of_runs(kind, random, hints);
         const int d = random.below(part.n);
         if (kind == TRADE) return traded(d, partner(d, random));
