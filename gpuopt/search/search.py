@@ -173,7 +173,7 @@ class Search:
 
     def best(self, genes: Array, scores: Array) -> tuple[NDArray[Any], tuple[Any, Any]]:
         """On the host, the genes of the best individual, and its violation and cost. Ties go to the lower index."""
-        if self._backend.shares_memory and scores.shape[0] <= MAX_RANKED_ON_HOST:
+        if not self.width.gpu and self._backend.shares_memory and scores.shape[0] <= MAX_RANKED_ON_HOST:
             ranks = [(violation, cost) for cost, violation in self._backend.readable(scores).tolist()]
             best = min(ranks)
             return self._backend.readable(genes)[ranks.index(best)].copy(), best
