@@ -116,6 +116,7 @@ RESIDENT_WARPS(16)
 KERNEL void adaptive_walk(Team team, int c, Model model, Pricing pricing, u64 seed, Span span, Chains chains,
                           Schedule schedule, Pairs pairs) {
     Annealer& own = schedule.annealers[c];
+    int* sequence = row(schedule.sequences, c, model.space.n + 1);
 #ifdef PAIRWISE
     if (own.policy.tabu) {
         int* expiries = row(schedule.expiries, c, model.space.n * pairs.labels);
@@ -126,16 +127,15 @@ KERNEL void adaptive_walk(Team team, int c, Model model, Pricing pricing, u64 se
 #endif
 #ifdef LONGEST_PATH
     if (own.policy.iterated_greedy) {
-        int* items = row(schedule.sequences, c, model.space.n);
-        const Score passed =
-            local::walk_greedily(team, c, model, pricing.data, chains, own.greedy, items, Random(seed).fork(c), span);
+        const Score passed = local::walk_greedily(team, c, model, pricing.data, chains, own.greedy, sequence,
+                                                  Random(seed).fork(c), span);
         return store(team, own.best, min_of(own.best, passed));
     }
 #endif
     Penalty* penalties = row(schedule.penalties, c, local::Walker::RULES);
     int* neighbours =
         local::LEARNS_NEIGHBOURS ? row(schedule.neighbours, c, model.space.n * local::NEIGHBOURS) : nullptr;
-    const local::Memory memory{&own.history, row(schedule.stamps, c, model.space.n), neighbours};
+    const local::Memory memory{&own.history, row(schedule.stamps, c, model.space.n), neighbours, sequence};
     local::Walk walk(team, c, model, pricing, span, chains, own.policy.sharp);
     const Random stream = Random(seed).fork(c);
     for (i64 step = span.first, last; step < span.last; step = last) {
@@ -149,8 +149,9 @@ KERNEL void adaptive_walk(Team team, int c, Model model, Pricing pricing, u64 se
         steer_penalties(team, walk, own, penalties, span.pace);
         team.sync();
 #ifdef TIMELINE
-        if (own.policy.sorts_by_time && own.blocks % local::BLOCKS_PER_SORT == 0)
-            local::sort_by_time(team, walk, row(chains.candidates, c, model.space.n));
+        const bool needs_path = local::is_critical(schedule.neighbourhoods[own.neighbourhood].kind);
+        if (needs_path || own.blocks % local::BLOCKS_PER_LOOK == 0)
+            local::look_at_timeline(team, walk, sequence, row(chains.candidates, c, model.space.n), stream.fork(-last));
 #endif
     }
     walk.put_down(team, c, chains);
