@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from gpuopt.compiler.statements import Program
 
 SHUFFLES = 4
-MIN_LABELS, MAX_LABELS = 3, 512  # for a tabu search; on bits, annealing does better
+MAX_LABELS = 512  # for a tabu search
 
 
 @dataclass(frozen=True)
@@ -31,6 +31,7 @@ class Pricing:
     decoded: bool  # the code reads the variables' values, not their genes
     order_free: bool  # the order of a subset's items seems to make no difference to it
     pairs: dict[str, Any] | None  # the tables of a tabu search, if the problem suits one
+    couplings: dict[str, Any] | None  # and those of sweeps
 
     @property
     def rules(self) -> int:
@@ -74,20 +75,25 @@ def price(
     value_type = space.value_type if decoded else "double"
     signs = np.append(sign[0], np.isfinite(upper).astype(int) - np.isfinite(lower))
     found = plan(program, value_type, layout, signs)
-    pairs = _pairs(found, space, float(sign[0])) if decoded else None
-    return Pricing(found, float(sign[0]), lower, upper, value_type, decoded, _is_order_free(problem), pairs)
+    tables = _pair_tables(found, space, float(sign[0])) if decoded else (None, None)
+    return Pricing(found, float(sign[0]), lower, upper, value_type, decoded, _is_order_free(problem), *tables)
 
 
-def _pairs(plan: "Plan", space: Space, sign: float) -> dict[str, Any] | None:
+def _pair_tables(plan: "Plan", space: Space, sign: float) -> tuple[dict[str, Any] | None, dict[str, Any] | None]:
+    """For a cost whose terms each read one or two labels: the tables of a tabu search, and those of sweeps."""
+    from gpuopt.compiler.incremental.couplings import couplings_of
     from gpuopt.compiler.incremental.pairs import pair_tables
 
     cost = plan.one_sum
-    if cost is None or not cost.whole or plan.guided_by or not isinstance(space, Box) or not is_uniform(space):
-        return None
-    if not space.is_direct or not MIN_LABELS <= space.levels[0] <= MAX_LABELS:
-        return None
+    if cost is None or plan.guided_by or not isinstance(space, Box) or not is_uniform(space):
+        return None, None
+    if not space.is_direct or not 2 <= space.levels[0] <= MAX_LABELS:
+        return None, None
     genes = np.arange(space.levels[0])[:, None] + np.full(space.n, 0.5)
-    return pair_tables(cost.terms, space.n, space.values(genes)[:, 0].astype(space.value_dtype), sign)
+    labels = space.values(genes)[:, 0].astype(space.value_dtype)
+    if len(labels) == 2:
+        return None, couplings_of(cost, space.n, labels, sign)
+    return pair_tables(cost.terms, space.n, labels, sign) if cost.whole else None, None
 
 
 def is_uniform(box: Box) -> bool:

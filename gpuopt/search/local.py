@@ -8,8 +8,9 @@ from typing import Any, ClassVar
 from gpuopt.backends.signatures import LANES
 from gpuopt.backends.source import kernel_file
 from gpuopt.models.base import DeviceModel, Model
-from gpuopt.models.pricing import is_uniform, parts_of
+from gpuopt.models.pricing import Pricing, is_uniform, parts_of
 from gpuopt.models.spaces import Box
+from gpuopt.models.spaces.base import Space
 from gpuopt.search.chains import Annealing
 from gpuopt.search.moves import learns_neighbours, neighbourhoods, pricing_of, structure_of
 from gpuopt.search.occupancy import resident_teams
@@ -20,6 +21,10 @@ MIN_PRICED = 40  # variables, below which a whole evaluation is about as quick
 STARVED = 200  # moves for each variable, with which a chain has hardly begun
 MIN_WARNED_SECONDS = 2  # a shorter search is taken for a trial
 MAX_SCRATCH = 2**32  # bytes, of all chains together
+PADDING_BYTES = 128  # since each array begins at a multiple of 8
+GROUPS = 4  # of lanes, in kernels/search/local/summed.cuh
+MAX_CHANGED_VARIABLES = 16  # as in kernels/search/local/solution.cuh
+INDEX_TYPES = {1: "unsigned char", 2: "unsigned short", 4: "int"}  # by their bytes
 CELL_BYTES = 32 + 40 + 4 + 1  # a cell, its entry in the journal, its place among the unsettled, and its flag
 
 NO_PAIRS = dict.fromkeys(field.name for field in kernel_file("search/local/pairs.cuh").fields("Pairs")) | {"labels": 0}
@@ -52,17 +57,30 @@ def walker_form(problem: Model) -> DeviceModel:
         f"{form.source}{space.decoding()}"
         f"{pricing.plan.source if pricing else ''}"
         f"constexpr int NEIGHBOURHOODS = {len(neighbourhoods(problem))};\n"
-        f"namespace local {{\nusing Value = {value_type};\nconstexpr int PARTS = {len(parts_of(space))};\n"
+        f"namespace local {{\nusing Value = {value_type};\nusing Index = {INDEX_TYPES[_index_bytes(space)]};\n"
+        f"constexpr int PARTS = {len(parts_of(space))};\n"
         f"constexpr bool {', '.join(f'{name} = {str(on).lower()}' for name, on in flags.items())};\n}}\n"
     )
     if "vector" in kinds:
         source += '#define HAS_VARIABLES\n#include "search/local/vector_moves.cuh"\n'
     if pricing and pricing.pairs:
         source += '#define PAIRWISE\n#include "search/local/tabu.cuh"\n'
-    source += f'#include "search/local/{"priced" if pricing else "evaluated"}.cuh"\n'
+    source += f'#include "search/local/{_walker_file(pricing)}"\n'
     fields = (pricing.fields() if pricing else {"values": space.value_count}) | {"structure": structure_of(problem)}
     pairs = (pricing and pricing.pairs) or NO_PAIRS
     return dataclasses.replace(form, source=source, fields={**form.fields, "pricing": fields, "pairs": pairs})
+
+
+def _index_bytes(space: Space) -> int:
+    """Of a number that holds any item or position."""
+    largest = max(space.n, space.value_count)
+    return next(size for size in INDEX_TYPES if largest < 256**size)
+
+
+def _walker_file(pricing: Pricing | None) -> str:
+    if pricing is None:
+        return "evaluated.cuh"
+    return "summed.cuh" if pricing.plan.shares_terms else "priced.cuh"
 
 
 def gains_by_pricing(problem: Model) -> bool:
@@ -90,13 +108,19 @@ def walker_kernel(search: Search, kernel: str, scratch: int) -> tuple[str, int, 
 def walker_scratch(problem: Model) -> int:
     """The bytes that a walker takes. A team of one lane leaves most of them untouched."""
     space, pricing = problem.space, pricing_of(problem)
-    shared = 3 * 8 * space.value_count + 2 * 4 * space.n + 128
+    kinds = {part.kind for part in parts_of(space)}
+    has_items = kinds != {"vector"}
+    shared = PADDING_BYTES + 4 * space.n * (has_items + ("lists" in kinds))
     if pricing is None:
-        return shared
-    plan = pricing.plan
-    own = CELL_BYTES * plan.cells + (4 if pricing.value_type == "int" else 8) * space.value_count * plan.copies_x
+        return shared + 3 * 8 * space.value_count
+    plan, value = pricing.plan, 4 if pricing.value_type == "int" else 8
+    entry = value if "vector" in kinds else _index_bytes(space)
+    shared += 2 * value * space.value_count + plan.policy_scratch
     shared += 4 * space.n * pricing.pairs["labels"] if pricing.pairs else 0
-    shared += plan.policy_scratch
+    if plan.shares_terms:
+        changes = space.value_count if has_items else MAX_CHANGED_VARIABLES
+        return shared + GROUPS * entry * (space.value_count + 2 * changes)
+    own = CELL_BYTES * plan.cells + entry * space.value_count * plan.copies_x
     return shared + pricing.rules // 8 + 8 * plan.trace + LANES * own
 
 
@@ -122,10 +146,13 @@ class LocalSearch(Annealing):
 
     def walk(self, search: Search, state: State, span: Span, together: bool = True, **arguments: Any) -> None:
         """Unless the chains work `together`, they exchange no solutions."""
+        for piece in self.epochs(search, state, span, together):
+            self.walk_piece(search, state, piece, **arguments)
+
+    def walk_piece(self, search: Search, state: State, piece: Span, **arguments: Any) -> None:
         batch, scratch = (state.candidates, state.candidate_scores), walker_scratch(search.problem)
         given = {"chains": state, "pricing": search.model["pricing"], **arguments}
-        for piece in self.epochs(search, state, span, together):
-            search.iterate(self.kernel, search.population, piece, batch, scratch, **given)
+        search.iterate(self.kernel, search.population, piece, batch, scratch, **given)
 
     def details(self, search: Search, state: State) -> dict[str, Any]:
         pricing = pricing_of(search.problem)

@@ -116,6 +116,7 @@ RESIDENT_WARPS(16)
 KERNEL void adaptive_walk(Team team, int c, Model model, Pricing pricing, u64 seed, Span span, Chains chains,
                           Schedule schedule, Pairs pairs) {
     Annealer& own = schedule.annealers[c];
+    if (own.policy.sweeps) return;
     int* sequence = row(schedule.sequences, c, model.space.n + 1);
 #ifdef PAIRWISE
     if (own.policy.tabu) {

@@ -43,7 +43,7 @@ class Propagation:
         self, nodes: Sequence[Node], readers: dict[Trips, dict[Source, Matrix]], layout: Layout, value: Expr
     ) -> None:
         self._nodes, self._readers, self._layout, self._value = nodes, readers, layout, value
-        self.tables, self.stack_bytes = Tables(), 0
+        self.tables, self.stack_bytes = Tables(narrow=True), 0
         starts = np.cumsum([0, *(node.size for node in nodes)]).tolist()
         self.first, self.cells = dict(zip(nodes, starts, strict=False)), starts[-1]
         self._names: dict[Any, str] = dict(_GIVEN)

@@ -21,7 +21,7 @@ from gpuopt.compiler.expressions import (
     walk,
     where,
 )
-from gpuopt.compiler.incremental.graph import Cells, Terms, nested
+from gpuopt.compiler.incremental.graph import EXACT, Cells, Terms, nested
 from gpuopt.compiler.incremental.reach import Source, is_read, source_of
 from gpuopt.compiler.incremental.statics import Points, column, static_parts, tabulated
 from gpuopt.compiler.ranges import INF
@@ -32,6 +32,7 @@ MAX_COMPARED = 10_000_000  # values of a term, to see that it is symmetric
 MAX_SPREAD = 1e4  # of a table's largest entry over its median, for sums of it to be rounded to one grid
 
 _TRANSPOSED: WeakKeyDictionary[Table, Table] = WeakKeyDictionary()
+_WHOLE: WeakKeyDictionary[Table, Table] = WeakKeyDictionary()
 
 
 class Change(NamedTuple):
@@ -50,10 +51,10 @@ class Update(NamedTuple):
 
 def opening(terms: Terms, cells: Cells) -> Body:
     """Statements that add every term."""
-    (points, count), term = terms.points, _summand(terms, cells)
+    (points, count), term = terms.points, summand(terms, cells)
     if 2 * count >= np.prod([trips.range.high for _, trips in terms.loops]):
         loops = terms.loops
-        while loops and loops[-1][0] not in terms.cell.free_vars and _adds_plainly(terms, cells):
+        while loops and loops[-1][0] not in terms.cell.free_vars and adds_plainly(terms, cells):
             loops, term = loops[:-1], fold("sum", *loops[-1], term)
         return nested(loops, [Add(cells.pending, (terms.cell,), term)])
     index = new_index(count)
@@ -67,7 +68,7 @@ def updates(terms: Terms, cells: Cells, source: Source, change: Change, size: in
     if not slots:
         return
     points, count = terms.points
-    term = _summand(terms, cells)
+    term = summand(terms, cells)
     positions = np.array([column(read.args[0], points, count) for read in slots]).reshape(len(slots), count)
     twice = (np.diff(np.sort(positions, axis=0), axis=0) == 0).any(axis=0)
     plain = np.flatnonzero(~twice)
@@ -90,7 +91,7 @@ def _as(value: Expr, read: Expr) -> Expr:
     return node(read.type, (value,), None, read.type, read.range)
 
 
-def _summand(terms: Terms, cells: Cells) -> Expr:
+def summand(terms: Terms, cells: Cells) -> Expr:
     """The term as it is added up. Many real terms of one sum are rounded to a grid, so that their sum is exact."""
     term, (_, count) = terms.term, terms.points
     if cells.whole:
@@ -103,11 +104,18 @@ def _summand(terms: Terms, cells: Cells) -> Expr:
 
 def _as_integer(term: Expr) -> Expr:
     """Without conversions to float, which a GPU is slow at."""
-    if term.op == "float" and term.args[0].type == "int":
-        return term.args[0]
+    if term.op == "float":
+        return convert(term.args[0], "int")
+    if term.op == "table" and term.type == "float":
+        if term.data not in _WHOLE:
+            _WHOLE[term.data] = Table(term.data.values.astype(np.int64))
+        return _WHOLE[term.data].at(*term.args)
+    if term.op == "const" and term.type == "float":
+        return const(int(term.data))
     if term.op in ("negative", "add", "subtract", "multiply") and term.type == "float":
         operands = [_as_integer(arg) for arg in term.args]
-        return apply(term.op, *operands) if all(arg.type == "int" for arg in operands) else term
+        is_safe = all(arg.type == "int" for arg in operands) and term.range.size < EXACT
+        return apply(term.op, *operands) if is_safe else term
     return term
 
 
@@ -184,7 +192,7 @@ def _listed(
         row = Table(np.cumsum(lengths) - lengths).at(change.position) + index
     old, new, old_cell, new_cell = _laid_out(exprs, terms.points[0], which, row)
     effort, reached = (2 + (new - old).effort) * len(which) / size, len(which) / size
-    if index and old_cell is new_cell and index not in new_cell.free_vars and _adds_plainly(terms, cells):
+    if index and old_cell is new_cell and index not in new_cell.free_vars and adds_plainly(terms, cells):
         yield Update([Add(cells.pending, (new_cell,), fold("sum", index, length, new - old))], effort / 2, 1)
         return
     body = _replacement(cells, old, new, old_cell, new_cell)
@@ -195,7 +203,8 @@ def _listed(
     yield Update(body, effort, reached * (1 if old_cell is new_cell else 2) / (20 if cells.extreme else 1))
 
 
-def _adds_plainly(terms: Terms, cells: Cells) -> bool:
+def adds_plainly(terms: Terms, cells: Cells) -> bool:
+    """Whether plain additions of its summands are exact."""
     return not cells.extreme and (cells.whole or _is_gridded(terms, cells))
 
 

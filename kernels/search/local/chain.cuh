@@ -2,7 +2,8 @@
 // policy over this: it chooses the moves, and which of them to take. The host includes a `Walker` first.
 //
 // The lanes price the moves of consecutive steps, and the first that is taken ends the round. Those before it changed
-// nothing, so this is exactly the sequential chain.
+// nothing, so this is exactly the sequential chain. A policy that gives `price` a finite limit must end the round at
+// the first step whose cost is below it, since a walker need not price the later ones.
 #include "search/chains.cuh"
 
 namespace local {

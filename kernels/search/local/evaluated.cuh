@@ -61,7 +61,7 @@ struct ModelWalker {
                 step.stays() ? Score::worst() : Score{present.score.cost + delta(step.order), present.score.violation};
         } else {
             team.sync();
-            if (team.rank == 0 && !step.stays()) now.write<false>(step, spare, [](int, Value, Value) {});
+            if (team.rank == 0 && !step.stays()) now.write(step, spare);
             if (span.asks()) Solution(now).save_after(team, step, spare, candidate);
             if (!span.tells()) return false;
             latest = evaluated(team, salt);
@@ -81,7 +81,7 @@ struct ModelWalker {
         if constexpr (DELTAS) {
             found = team.broadcast(found, last);
             latest = found.score;
-            return team.broadcast(own, last);
+            return step_of_lane(team, own, last);
         }
         team.sync();
         if (team.rank == 0 && !takes && !own.stays()) now.restore(own, spare);

@@ -5,17 +5,7 @@
 //   link(data, ledger, a, b, joins)             add or take away what b costs after a
 //   propagate(x, data, ledger)                  settle all cells but the outputs
 // The outputs are the objective, then the numbers that the rules limit, then the guides of all these.
-#include "core/span.cuh"
-#include "search/local/solution.cuh"
-
-RECORD Pricing {
-    Structure structure;
-    const i64* data;
-    const double* lower;  // the limits of each rule
-    const double* upper;
-    double sign;  // by which the objective becomes a cost
-    bool symmetric;
-};
+#include "search/local/compiled.cuh"
 
 namespace local {
 
@@ -33,27 +23,18 @@ struct Rearranged {
     DEVICE Value operator[](int i) const { return x[order.first <= i && i <= order.last ? order.source(i) : i]; }
 };
 
-struct Walker {
-    static constexpr int LANES_AHEAD = Team::size, RULES = priced::RETURNED - 1, OUTPUTS = priced::NODES - 1;
+struct Walker : CompiledWalker {
+    static constexpr int RULES = priced::RETURNED - 1, OUTPUTS = priced::NODES - 1;
     static constexpr bool GUIDED = priced::GUIDED;
 
-    const Model& model;
-    const Pricing& pricing;
-    Solution now;
-    Price present;
     u32* broken;  // a bit for each rule
     int broken_count;
-    Value* spare;  // room for the values
 
     DEVICE Walker(Team& team, const Model& model, const Pricing& pricing, const Span&, Gene* genes, Gene* candidate,
                   const Score*, bool sharp)
-        : model(model),
-          pricing(pricing),
-          now(team, model.space, pricing.structure, priced::N, genes),
+        : CompiledWalker(team, model, pricing, genes, candidate),
           broken(team.take<u32>(RULES / 32 + 1)),
-          spare(team.take<Value>(priced::N)),
-          candidate(candidate),
-          trial(team.take_per_lane<Value>(priced::ONLY_LINKS ? 0 : priced::N)),
+          trial(team.take_per_lane<Entry>(priced::ONLY_LINKS ? 0 : priced::N)),
           ledger{team.take_per_lane<priced::Cell>(priced::CELLS),
                  team.take_per_lane<priced::JournalEntry>(priced::CELLS),
                  team.take_per_lane<int>(priced::CELLS),
@@ -75,7 +56,7 @@ struct Walker {
 
     // The step stays in this lane's copy until `conclude`. A cost above `limit` may come back as the worst score.
     DEVICE bool price(Team, const Step& step, double limit, u64, Price& found) {
-        found = step.stays() ? Price{Score::worst(), infinity(), infinity(), 0} : price_alone(step, limit);
+        found = step.stays() ? Price::none() : price_alone(step, limit);
         return true;
     }
 
@@ -108,7 +89,7 @@ struct Walker {
     DEVICE Step conclude(Team team, const Step& own, Price& found, int last, bool takes, double limit) {
         const bool faulted = !own.stays() && ledger.faulted && !ledger.gave_up;
         const u32 faults = reports_faults<Model> ? team.ballot(faulted) & ((2u << last) - 1) : 0;
-        const Step step = team.broadcast(own, last);
+        const Step step = step_of_lane(team, own, last);
         found = team.broadcast(found, last);
         if (faults) evaluate_after(team, team.broadcast(own, lowest_bit(faults)));
         const bool keeps = takes && team.rank == last;
@@ -118,7 +99,7 @@ struct Walker {
         ledger.follow(team, last, priced::FIRST_OUTPUT);
         ledger.resumption = team.broadcast(ledger.resumption, last);
         trial_violation = team.broadcast(trial_violation, last);
-        if (!priced::ONLY_LINKS && !keeps) now.write<false>(step, trial, [](int, Value, Value) {});
+        if (!priced::ONLY_LINKS && !keeps) now.write(step, trial);
         return step;
     }
 
@@ -159,20 +140,10 @@ struct Walker {
         if (!was_sound || ledger.faulted || cancelled || INEXACT_TRACE) reopen(team);
     }
 
-    // For checks: a price is that of a whole evaluation, and a move is given up only if its cost is beyond the limit.
-    DEVICE bool is_right(Team team, const Step& step, const Price& found, double limit) const {
-        if (step.stays()) return true;
-        const Score truth = evaluate_after(team, step), claimed = found.score;
-        const auto near = [](double a, double b) { return a == b || abs_of(a - b) <= 1e-8 * (1 + abs_of(a)); };
-        const bool gave_up = claimed.cost == infinity() && truth.cost > limit - 1e-9 * abs_of(limit);
-        return gave_up || (near(truth.cost, claimed.cost) && near(truth.violation, claimed.violation));
-    }
-
   private:
     static constexpr double CANCELLATION = 0x1p60;  // a sum that was this much larger may have lost digits
 
-    Gene* candidate;
-    Strided<Value> trial;
+    Strided<Entry> trial;
     priced::Ledger ledger;
     priced::Total violation;
     priced::Total trial_violation;
@@ -235,9 +206,11 @@ struct Walker {
         if constexpr (priced::ONLY_LINKS) {
             reprice(step, Rearranged{now.x, step.order});
         } else {
-            now.write<priced::READS_ENTRIES>(step, trial, [&](int i, Value before, Value after) {
+            const auto tell = [&](int i, Value before, Value after) {
                 if (sound) priced::change(trial, pricing.data, ledger, i, before, after);
-            });
+            };
+            if constexpr (priced::READS_ENTRIES) now.write(step, trial, tell);
+            else now.write(step, trial);
             if constexpr (priced::TRACE > 0) ledger.resumption = resumption(step, limit);
             reprice(step, trial);
         }
@@ -297,19 +270,6 @@ struct Walker {
     }
 
     // By the model itself, which notes a fault.
-    DEVICE Score evaluate_after(Team team, const Step& step) const {
-        return evaluate_after(team, model, now, step, spare, candidate);
-    }
-
-    static DEVICE_CALL Score evaluate_after(Team team, const Model& model, Solution now, Step step, Value* spare,
-                                            Gene* candidate) {
-        copy(team, spare, now.x, priced::N);
-        if (team.rank == 0) now.write<false>(step, spare, [](int, Value, Value) {});
-        now.save_after(team, step, spare, candidate);
-        Score score{};
-        if (team.rank == 0) score = model.evaluate(Solo(team), candidate);
-        return team.broadcast(score, 0);
-    }
 };
 
 }  // namespace local

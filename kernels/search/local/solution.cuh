@@ -5,7 +5,8 @@
 
 namespace local {
 
-constexpr int MAX_STRETCHES = 8;  // that one step changes: two columns of four rows
+constexpr int MAX_STRETCHES = 8;           // that one step changes: two columns of four rows
+constexpr int MAX_CHANGED_VARIABLES = 16;  // by one step: two runs of a table
 constexpr bool HAS_ITEMS = HAS_ORDER || HAS_LISTS || HAS_SUBSET;
 
 struct Solution {
@@ -96,46 +97,54 @@ struct Solution {
         return draw(from, index, random, 1, hints);
     }
 
-    // One lane makes the step in `trial`, a copy of the values. If NOTIFIES, it calls `changed(position, before,
-    // after)` for each change in turn; for lists, only with the bounds of those whose items have changed.
-    template <bool NOTIFIES, class Entries, class Changed>
-    DEVICE void write(const Step& step, Entries trial, Changed changed) const {
+    // Call `changed(position, value)` for each value that a step changes. The step is not one of lists.
+    template <class Changed>
+    DEVICE void for_changes(const Step& step, Changed changed) const {
         const SolutionPart& part = structure.parts[step.part];
-        const Value* own = x + first_value(step.part);
-        const auto to = trial + first_value(step.part);
         const auto put = [&](int i, Value value) {
-            to[i] = value;
-            if (NOTIFIES && value != own[i]) changed(first_value(step.part) + i, own[i], value);
+            if (value != x[i]) changed(i, value);
         };
+        const int base = first_value(step.part);
 #ifdef HAS_VARIABLES
-        if (!HAS_ITEMS || part.kind == VECTOR_PART) {
-            const auto put_gene = [&](int d, double gene) { put(d, value_of(first_gene(step.part) + d, gene)); };
-            return variables(step.part).for_changes(step, put_gene);
-        }
-#endif
-        if (HAS_SUBSET && part.kind == SUBSET_PART) return subset(step.part).for_changes(step, put);
-        const Rearrangement& moved = step.order;
-#ifdef HAS_VARIABLES
-        if (has_attributes(step)) {
-            variables(part.attributes).for_changes(step, [&](int d, double gene) {
-                const int i = first_value(part.attributes) + d;
-                trial[i] = value_of(first_gene(part.attributes) + d, gene);
-                if (NOTIFIES) changed(i, x[i], Value(trial[i]));
+        const bool is_vector = !HAS_ITEMS || part.kind == VECTOR_PART;
+        if (is_vector || has_attributes(step)) {
+            const int number = is_vector ? step.part : part.attributes;
+            variables(number).for_changes(step, [&](int d, double gene) {
+                put(first_value(number) + d, value_of(first_gene(number) + d, gene));
             });
         }
+        if (is_vector) return;
 #endif
-        if (is_order(part.kind) && NOTIFIES) {
-            const int stride = moved.is_swap() ? moved.last - moved.first : 1;
-            ROLLED for (int i = moved.first; i <= moved.last; i += stride)
-                put(i, own[moved.source(i)]);
-            return;
-        }
-        rearrange(moved, own, to);
-        if (!is_lists(part.kind)) return;
-        lists(step.part).finish(step, to);
-        ROLLED for (int k = 0; NOTIFIES && k < 4; ++k) {
-            const int list = k < 2 ? step.at[0] : step.at[1], i = part.n + 2 * list + k % 2;
-            if (list < part.lists) changed(first_value(step.part) + i, own[i], Value(to[i]));
+        if (HAS_SUBSET && part.kind == SUBSET_PART)
+            return subset(step.part).for_changes(step, [&](int i, Value value) { put(base + i, value); });
+        if (!is_order(part.kind)) return;
+        const Rearrangement& moved = step.order;
+        const int stride = moved.is_swap() ? moved.last - moved.first : 1;
+        ROLLED for (int i = moved.first; i <= moved.last; i += stride)
+            put(base + i, x[base + moved.source(i)]);
+    }
+
+    // One lane makes the step in `trial`, a copy of the values.
+    template <class Entries>
+    DEVICE void write(const Step& step, Entries trial) const {
+        const int kind = structure.parts[step.part].kind, base = first_value(step.part);
+        const bool only_rearranges = is_lists(kind) || (is_order(kind) && !has_attributes(step));
+        if (!only_rearranges) return for_changes(step, [&](int i, Value value) { trial[i] = value; });
+        rearrange(step.order, x + base, trial + base);
+        if (is_lists(kind)) lists(step.part).finish(step, trial + base);
+    }
+
+    // The same, but it calls `changed(position, before, after)` after each change. For lists it does so only with the
+    // bounds of those whose items have changed.
+    template <class Entries, class Changed>
+    DEVICE void write(const Step& step, Entries trial, Changed changed) const {
+        const SolutionPart& part = structure.parts[step.part];
+        if (!is_lists(part.kind))
+            return for_changes(step, [&](int i, Value value) { trial[i] = value, changed(i, x[i], value); });
+        write(step, trial);
+        ROLLED for (int k = 0; k < 4; ++k) {
+            const int list = k < 2 ? step.at[0] : step.at[1], i = first_value(step.part) + part.n + 2 * list + k % 2;
+            if (list < part.lists) changed(i, x[i], Value(trial[i]));
         }
     }
 
@@ -212,7 +221,7 @@ struct Solution {
     DEVICE void apply(Team team, const Step& step, Value* spare) const {
         if (step.stays()) return;
         copy(team, spare, x, size);
-        if (team.rank == 0) write<false>(step, spare, [](int, Value, Value) {});
+        if (team.rank == 0) write(step, spare);
         team.sync();
         adopt(team, step, spare, {});
     }
@@ -355,6 +364,17 @@ struct Price {
     double cost;   // that of the score, but finite where the score is the worst because of infinite terms
     double guide;  // the cost with its flat operations smoothed
     int effort;
+
+    // Of a step that is not priced.
+    static DEVICE Price none() { return {Score::worst(), infinity(), infinity(), 0}; }
 };
+
+// The step that one lane holds, for all lanes. Only the fields that this space uses are sent.
+DEVICE Step step_of_lane(Team team, const Step& own, int lane) {
+#ifndef HAS_VARIABLES
+    if constexpr (!HAS_LISTS && !HAS_SUBSET) return {team.broadcast(own.part, lane), team.broadcast(own.order, lane)};
+#endif
+    return team.broadcast(own, lane);
+}
 
 }  // namespace local
