@@ -30,6 +30,7 @@ class Terms:
     loops: Loops
     cell: Expr
     term: Expr
+    as_written: "Terms | None" = None  # the same sum with a loop over labels, which shows better what it may reach
 
     @cached_property
     def points(self) -> tuple[Points, int]:

@@ -35,6 +35,7 @@ from gpuopt.compiler.incremental.graph import (
     needed,
     trip_number,
 )
+from gpuopt.compiler.incremental.labels import by_own_label
 from gpuopt.compiler.incremental.links import as_link
 from gpuopt.compiler.incremental.reach import Layout
 from gpuopt.compiler.incremental.statics import Loops, column, enumerated
@@ -100,6 +101,8 @@ class Invariants:
                 np.add.at(initial, column(cell, points, len(origins)), column(term, points, len(origins)))
                 continue
             found = Terms(deeper, cell, self._simple(term, deeper))
+            while (fewer := by_own_label(found)) and self._is_simple(fewer.term) and self._is_simple(fewer.cell):
+                found = fewer
             if self._layout.is_permutation and (linked := as_link(found, self._ends, self._layout.n)):
                 links.append(linked[0])
                 found = Terms((), cell, self._by_trips(linked[1], (), always=True))

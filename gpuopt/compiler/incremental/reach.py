@@ -105,7 +105,8 @@ def _union(matrices: Sequence[Matrix]) -> Matrix:
 def covered(all_terms: Sequence[Terms], links: Sequence[Link], size: int) -> NDArray[np.bool_]:
     """The cells to which these may add."""
     edges = np.zeros(size + 1, int)
-    for loops, cell in [*((terms.loops, terms.cell) for terms in all_terms), *(((), link.cell) for link in links)]:
+    written = [terms.as_written or terms for terms in all_terms]
+    for loops, cell in [*((terms.loops, terms.cell) for terms in written), *(((), link.cell) for link in links)]:
         points, origins = enumerated(needed(loops, cell))
         low, high = _intervals(cell, points, len(origins), size)
         edges += np.bincount(low, minlength=size + 1) - np.bincount(high + 1, minlength=size + 1)
@@ -169,6 +170,7 @@ def _read_by(trips: Trips, read: Expr, loops: Loops, layout: Layout) -> Matrix:
 
 def terms_reading(terms: Terms, size: int, layout: Layout) -> Iterator[tuple[Source, Matrix]]:
     """For each read of the terms, the cells that it may reach."""
+    terms = terms.as_written or terms
     points, count = terms.points
     low, high = _intervals(terms.cell, points, count, size)
     for read in filter(is_read, walk(terms.term, terms.cell)):
