@@ -7,7 +7,7 @@ import numpy as np
 
 from gpuopt.backends.source import kernel_file
 from gpuopt.models.base import Model
-from gpuopt.models.pricing import Pricing, parts_of
+from gpuopt.models.pricing import Pricing, is_uniform, parts_of
 from gpuopt.models.spaces import Box
 from gpuopt.models.spaces.base import Segment
 from gpuopt.search.rounds import constraint_count
@@ -131,6 +131,8 @@ def _of_vector(problem: Model, part: Segment) -> Iterator[tuple[str, float]]:
     yield from (("RECALL", 0.25), ("RECALL_TRADE", pairs / 4))
     if _rule_variables(pricing) is not None:
         yield from (("MEND", 1), ("MEND_TRADE", pairs))
+    if pricing and pricing.plan.has_categories and is_uniform(problem.space) and not is_binary:
+        yield "TRADE_LABELS", part.n
     if pricing and pricing.plan.groups is not None:
         yield "TRADE_RELATED", pairs
     if (stride := _stride(part, pricing)) and part.n // stride <= MAX_COLUMN:

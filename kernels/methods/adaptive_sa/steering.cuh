@@ -14,6 +14,8 @@ constexpr double FIRST_DESCENT = 0.1;  // the share of the budget in which the l
 constexpr double MAX_SCALES = 1e6;     // of the largest such rise over the smallest
 
 constexpr double MIN_FADE = 0.02;  // beside the rise of a weight
+// Weights stop fading while a chain is more moves from feasible than this, plus a share of its variables.
+constexpr double MIN_DEPTH = 4, DEPTH_SHARE = 0.02;
 constexpr int MAX_SIGNATURES = 256;
 
 // How a chain anneals. gpuopt/search/policies.py explains each number.
@@ -114,6 +116,7 @@ DEVICE void steer_temperature(Annealer& own, double progress, double pace) {
     const double large = min_of(own.large_rise, MAX_SCALES * own.small_rise) * min_of(4 * policy.first_acceptance, 1.0);
     if (own.thermostat.temperature == 0) own.thermostat = {large};
     own.thermostat.steer(geometric(policy.first_acceptance, policy.last_acceptance, progress), pace, 0.002);
+    own.thermostat.temperature = min_of(own.thermostat.temperature, own.large_rise);  // a hotter one feels no cost
     const double floor = geometric(large, min_of(large, own.small_rise) / 1000, progress / FIRST_DESCENT);
     if (progress < FIRST_DESCENT) own.thermostat.temperature = max_of(own.thermostat.temperature, floor);
 }
@@ -129,9 +132,15 @@ DEVICE bool is_too_dear(const Walk& walk, const Annealer& own) {
 // way to be feasible there, as in the row weighting of Gao et al. (2015).
 DEVICE void steer_weights(const Walk& walk, Annealer& own, Penalty* penalties, double pace) {
     const double rise = max_of(own.policy.weight_rise, min_of(pace * BLOCK_STEPS * 100, 0.2));
-    for (int word = 0; word <= Walker::RULES / 32; ++word)
-        for (u32 bits = walk.broken_rules(word); bits; bits &= bits - 1)
-            penalties[32 * word + lowest_bit(bits)].weight *= 1 + rise;
+    double depth = 0;  // about how many moves it is from a feasible solution
+    for (int word = 0; word <= Walker::RULES / 32; ++word) {
+        for (u32 bits = walk.broken_rules(word); bits; bits &= bits - 1) {
+            const int rule = 32 * word + lowest_bit(bits);
+            penalties[rule].weight *= 1 + rise;
+            depth += walk.excess(rule) / penalties[rule].typical_change(walk.excess(rule));
+        }
+    }
+    if (depth > MIN_DEPTH + DEPTH_SHARE * walk.now.size) return;
     const double broken_share = (walk.broken_count + 1.0) / (Walker::RULES + 1);
     const double fade =
         is_too_dear(walk, own) ? max_of(2 * broken_share, MIN_FADE) : own.policy.weight_fade * broken_share;
@@ -151,7 +160,7 @@ DEVICE void steer_penalties(Team team, const Walk& walk, Annealer& own, Penalty*
     for (int rule = team.rank; rule < Walker::RULES; rule += team.size) {
         Penalty& penalty = penalties[rule];
         const double excess = walk.excess(rule), surplus = (excess > 0) - policy.broken_share;
-        const double step = penalty.spread > 0 ? root_of(penalty.spread) : clamp(abs_of(excess), 1.0, 1e9);
+        const double step = penalty.typical_change(excess);
         if (policy.lagrangian) penalty.steer_multiplier(gain * surplus, temperature, step, policy.stiffness);
         else penalty.rescale_weight(own.faded, temperature / step);
     }

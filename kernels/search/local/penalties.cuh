@@ -16,8 +16,13 @@ struct Penalty {
     }
 
     DEVICE void note_change(double change) {
-        const double square = change * change;
+        const double square = spread > 0 ? min_of(change * change, MAX_SURPRISE * spread) : change * change;
         if (square < MAX_EXCESS) spread += (spread > 0 ? 0.01 : 1) * (square - spread);
+    }
+
+    // Until a move has changed it, the excess itself is the only scale.
+    DEVICE double typical_change(double excess) const {
+        return spread > 0 ? root_of(spread) : clamp(abs_of(excess), 1.0, 1e9);
     }
 
     // `unit` is the weight at which a typical change costs one temperature.
@@ -33,6 +38,8 @@ struct Penalty {
     }
 
     static constexpr double MAX_EXCESS = 1e100;
+    static constexpr double MAX_SURPRISE =
+        4;  // of a squared change over the mean, so that a few large moves do not set it
     static constexpr double FIRMNESS = 0.25;  // keeps it curved as the temperature falls, in proportion to its slope
     static constexpr double FIRST_WEIGHT = 4, MIN_WEIGHT = 0.1, MAX_WEIGHT = 1e9;  // temperatures for a typical change
 };

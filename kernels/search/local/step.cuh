@@ -42,6 +42,7 @@ enum MoveKind {
     RECALL,            // a variable that changed lately takes a value that it had
     RECALL_TRADE,      // such a variable swaps its value with one that shares a group with it
     TRADE_RELATED,     // two variables of one group swap their values
+    TRADE_LABELS,      // all variables with one value take another, and those that had the other take the first
     CRITICAL_RELABEL,  // the variable of an item on a critical path takes another value
     TRADE_RUNS,        // two rows of a table swap a few columns
     TRADE_IN_ROW,      // two short runs of one row swap
@@ -76,6 +77,7 @@ DEVICE bool is_critical(int kind) {
 }
 
 constexpr int MAX_CHANGES = 3;
+constexpr int TRADED_LABELS = -2;
 
 // Of the positions from `first` to `last`, the first `head` items and the last `tail` change places. If both are 0, the
 // positions are reversed.
@@ -103,9 +105,9 @@ struct Step {
 
     // Of a vector: `count` variables get new genes. With a `run`, so many variables from at[0] on take gene[0], or
     // swap with those from at[1] on if the count is 2. A negative run goes down the columns of a table.
-    // Of an order: the same for its attributes.
-    // Of lists: at[0] and at[1] are the lists of the head and of the tail.
-    // Of a subset: the item at position at[0] leaves and the item at[1] joins; either may be -1.
+    // A run through the whole part with at[1] at TRADED_LABELS swaps the values gene[0] and gene[1] wherever they
+    // stand. Of an order: the same for its attributes. Of lists: at[0] and at[1] are the lists of the head and of the
+    // tail. Of a subset: the item at position at[0] leaves and the item at[1] joins; either may be -1.
     int count;
     int run;
     int at[MAX_CHANGES];

@@ -31,6 +31,7 @@ struct VectorMoves {
         if (kind == TRADE_COLUMNS) return columns(random, hints);
         if (kind == MEND || kind == MEND_TRADE) return mending(kind, random, hints);
         if (kind == RECALL || kind == RECALL_TRADE) return recalled(kind, random, hints);
+        if (kind == TRADE_LABELS) return hints.broken_count ? Step() : labels(random);
         if (kind == CRITICAL_RELABEL) return relabelled(hints.critical_item(part.n, random), random);
         if (kind >= TRADE_RUNS) return of_runs(kind, random, hints);
         const int d = random.below(part.n);
@@ -63,6 +64,9 @@ struct VectorMoves {
             if (!step.run) {
                 d = k == 0 ? step.at[0] : k == 1 ? step.at[1] : step.at[2];
                 to = k == 0 ? step.gene[0] : k == 1 ? step.gene[1] : step.gene[2];
+            } else if (UNIFORM && step.at[1] == TRADED_LABELS) {
+                d = k;
+                to = same(d, step.gene[0]) ? step.gene[1] : same(d, step.gene[1]) ? step.gene[0] : gene(d);
             } else if (step.count == 1) {
                 d = step.at[0] + k;
                 to = carried(step.at[0], step.gene[0], d);
@@ -205,6 +209,15 @@ struct VectorMoves {
         }
         const bool usable = d + part.first_value == first.position && discrete(d) && first.was < levels(d);
         return usable && !same(d, first.was) && random.bits() & 1 ? one(d, first.was) : relabelled(d, random);
+    }
+
+    // A site that serves its customers moves elsewhere, or two periods change places with all that is in them.
+    // While a rule is broken, that would only carry the excess to a rule with less weight.
+    DEVICE Step labels(Random& random) const {
+        const int d = random.below(part.n);
+        const Step single = relabelled(d, random);
+        if (single.stays()) return single;
+        return {number, {}, 1, part.n, {0, TRADED_LABELS, -1}, {level(d) + 0.5, single.gene[0]}};
     }
 
     DEVICE Step columns(Random& random, const Hints& hints) const {
