@@ -6,11 +6,14 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from gpuopt.search import Search, Span, State, parameter
+from gpuopt.models.base import DeviceModel, Model
+from gpuopt.search import Budget, Search, Span, State, parameter
 from gpuopt.search.local import LocalSearch
 from gpuopt.search.moves import learns_neighbours, neighbourhoods, pricing_of, table_of
+from gpuopt.search.occupancy import resident_teams
 from gpuopt.search.policies import LEVELS, Heat, Policy, final_runs, heats, variations
 from gpuopt.search.rounds import constraint_count
+from gpuopt.search.sweeps import SWEEP_KERNEL, sweep_scratch, with_sweeps
 
 MIN_HEAT = 20  # steps for each variable, below which a heat would show nothing
 
@@ -32,6 +35,15 @@ class AdaptiveSA(LocalSearch):
     last_acceptance: float = parameter(2e-3, "and at the end", above=0, most=1)
     stiffness: float = parameter(2.5, "the temperatures by which a typical move's violations are penalised", above=0)
     race: float = parameter(0.25, "the most of the budget that goes to choosing a policy", least=0, most=0.9)
+
+    def form(self, problem: Model) -> DeviceModel:
+        return with_sweeps(super().form(problem), problem)
+
+    def default_population(self, problem: Model, budget: Budget, width: int) -> int:
+        chains = super().default_population(problem, budget, width)
+        if scratch := sweep_scratch(problem):
+            return min(chains, max(resident_teams(self, problem, width, SWEEP_KERNEL, scratch), problem.parallel))
+        return chains
 
     def start(self, search: Search) -> State:
         state = super().start(search)
@@ -73,6 +85,12 @@ class AdaptiveSA(LocalSearch):
             self.walk(search, state, piece, together=not heat.entrants, schedule=state, pairs=search.model["pairs"])
             at = piece.last
 
+    def walk_piece(self, search: Search, state: State, piece: Span, **arguments: Any) -> None:
+        super().walk_piece(search, state, piece, **arguments)
+        if scratch := sweep_scratch(search.problem):
+            given = {"chains": state, "schedule": state, "couplings": search.model["couplings"]}
+            search.launch(SWEEP_KERNEL, search.population, scratch, span=piece, **given)
+
     def _next_heat(self, search: Search, state: State, span: Span, at: int) -> None:
         plan, race, budget = self._heats(search), self._race(search, state), search.budget
         counted = min(budget.iterations or math.inf, (budget.evaluations or math.inf) / search.population)
@@ -100,6 +118,8 @@ class AdaptiveSA(LocalSearch):
         if pricing and pricing.plan.has_timeline:  # its critical path shows the way
             plain = replace(plain, guide_share=0)
         found = variations(plain, _rules(search), bool(guided_by), self.stiffness)
+        if pricing and pricing.couplings:
+            found.insert(0, replace(plain, sweeps=True))
         if pricing and pricing.pairs:
             found.append(replace(plain, tabu=True))
         if pricing and pricing.plan.is_longest_path and search.problem.space.pins is None:

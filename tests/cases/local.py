@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gpuopt import Composite, Integer, Lists, Permutation, Problem
+from gpuopt import Binary, Composite, Integer, Lists, Permutation, Problem
 from gpuopt.methods import SA, SAOST, VNS, AdaptiveSA
 from tests.cases import Case
 
@@ -28,6 +28,7 @@ PLACES = Problem(Permutation(60), lambda p: (GAINS * GAINS.T[np.ix_(p, p)]).sum(
 A, B = np.nonzero(FLOWS[:12, :12] > 50)
 COLOURS = Problem(Integer([0] * 12, 3), lambda x: (x[A] == x[B]).sum(), jit=True)
 QUEUES = Problem(Lists(12, 6), lambda x: max(FLOWS[0, q].sum() for q in x), lambda x: [len(q) - 3 for q in x], jit=True)
+CUT = Problem(Binary(N), lambda x: (FLOWS * (x[:, None] != x)).sum(), maximize=True, jit=True)
 
 
 def two_machines(order):
@@ -53,6 +54,7 @@ SHOP = Problem(Composite(Permutation(12), Integer([0] * 12, 2)), shop, jit=True)
 CASES = [
     Case(FLOW_SHOP, AdaptiveSA(race=0.8), 2, 1500, thorough=False, label="greedy"),
     Case(SHOP, AdaptiveSA(race=0), 2, 2200, thorough=False, label="timeline"),
+    Case(CUT, AdaptiveSA(race=0.8, epoch=100), 2, 3000, label="sweeps"),
     Case(PLACES, SA(epoch=100), 2, 300, label="priced"),
     Case(PLACES, SAOST(samples=2, levels=4), 2, 300, label="priced"),
     Case(COLOURS, AdaptiveSA(race=0.8), 2, 1500, thorough=False, label="tabu"),

@@ -19,6 +19,7 @@ from gpuopt.compiler.incremental.reach import Layout, Matrix, supports, trips_re
 from gpuopt.compiler.incremental.scans import FIRST, SAVING, Scan
 from gpuopt.compiler.incremental.selections import with_inverses_added, without_selections
 from gpuopt.compiler.incremental.shape import groups, has_categories, row_length, twin_offset
+from gpuopt.compiler.incremental.shares import can_share, shared_sum
 from gpuopt.compiler.incremental.source import Propagation, is_real
 from gpuopt.compiler.incremental.statics import Unsuited
 from gpuopt.compiler.ranges import ANY, Range
@@ -201,15 +202,19 @@ class _Planner:
         )
         is_one_sum = len(nodes) == 2 and graph.outputs.size == 2 and not graph.outputs.trips and not graph.faults.terms
         is_slow = propagation.effort > max(0.7 * self._whole_effort, 4 * SMALL_EFFORT) and not trace
+        tables, is_shared = propagation.tables, is_one_sum and can_share(graph.outputs)
+        if is_shared:
+            source, tables = shared_sum(graph.outputs, layout.n, self._value, self._value_type)
         return Plan(
             source,
-            propagation.tables,
+            tables,
             propagation.stack_bytes,
             propagation.cells,
             trace,
             propagation.effort,
             self._whole_effort,
             copies_x=not flags["ONLY_LINKS"],
+            shares_terms=is_shared,
             has_categories=has_categories(self._program),
             one_sum=graph.outputs if is_one_sum else None,
             symmetric=all(symmetric for symmetric, _ in surveys),
