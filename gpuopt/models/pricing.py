@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from gpuopt.models.constrained import ConstrainedModel
 from gpuopt.models.spaces import Box
@@ -25,8 +24,6 @@ class Pricing:
 
     plan: "Plan"
     sign: float  # by which the objective becomes a cost
-    lower: NDArray[np.float64]
-    upper: NDArray[np.float64]
     value_type: str
     decoded: bool  # the code reads the variables' values, not their genes
     order_free: bool  # the order of a subset's items seems to make no difference to it
@@ -35,15 +32,16 @@ class Pricing:
 
     @property
     def rules(self) -> int:
-        return len(self.lower)
+        return len(self.plan.limits.lower)
 
     def fields(self) -> dict[str, Any]:
         """Those of the record in kernels/search/local/priced.cuh, but for its `structure`."""
-        limits = {"lower": np.append(self.lower, 0), "upper": np.append(self.upper, 0)}
+        lower, upper, slack = self.plan.limits
+        limits = {"lower": np.append(lower, 0), "upper": np.append(upper, 0), "slack": slack}
         return {"data": self.plan.tables.packed(), "sign": self.sign, "symmetric": self.plan.symmetric, **limits}
 
     def has_whole_limits(self) -> bool:
-        limits = np.concatenate([self.lower, self.upper])
+        limits = np.concatenate([self.plan.limits.lower, self.plan.limits.upper])
         return bool(np.all(np.floor(limits) == limits))
 
 
@@ -54,6 +52,7 @@ def price(
     returns the cost and the constraints as they are. Unless it is `decoded`, it reads genes rather than values."""
     from gpuopt.compiler.incremental.plan import plan
     from gpuopt.compiler.incremental.reach import Layout
+    from gpuopt.compiler.incremental.splitting import Limits
 
     size, space = program.returned.size, problem.space
     plain: dict[str, Any] = {"source": np.arange(size), "sign": np.ones(size), "bound": np.zeros(size)}
@@ -73,10 +72,9 @@ def price(
         lists=tuple((first, first + n, first + n + 2 * count) for first, n, count in lists),
     )
     value_type = space.value_type if decoded else "double"
-    signs = np.append(sign[0], np.isfinite(upper).astype(int) - np.isfinite(lower))
-    found = plan(program, value_type, layout, signs)
+    found = plan(program, value_type, layout, bool(sign[0] > 0), Limits(lower, upper))
     tables = _pair_tables(found, space, float(sign[0])) if decoded else (None, None)
-    return Pricing(found, float(sign[0]), lower, upper, value_type, decoded, _is_order_free(problem), *tables)
+    return Pricing(found, float(sign[0]), value_type, decoded, _is_order_free(problem), *tables)
 
 
 def _pair_tables(plan: "Plan", space: Space, sign: float) -> tuple[dict[str, Any] | None, dict[str, Any] | None]:

@@ -9,8 +9,10 @@ from hypothesis import strategies as st
 
 import gpuopt
 from gpuopt import Binary, Integer, Permutation, Problem
-from gpuopt.backends import Cpu, Emulator
+from gpuopt.backends import Cpu, Emulator, Numpy
 from gpuopt.methods import AdaptiveSA
+from gpuopt.models.custom.interpreted import Interpreted
+from gpuopt.models.custom.translation import translate
 from gpuopt.search.local import SearchWarning
 from gpuopt.search.policies import LEVELS, heats
 
@@ -33,6 +35,27 @@ def test_many_rules_are_kept_at_no_cost_and_a_start_is_changed_as_little_as_can_
     for start in None, np.minimum(old, most).tolist():
         found = gpuopt.solve(problem, evaluations=600_000, start=start, **ALONE)
         assert (found.method, found.feasible, found.objective) == ("adaptive-sa", True, 2)
+
+
+@pytest.mark.parametrize("kind", ["inequalities", "equalities"])
+def test_a_count_of_clashes_is_a_rule_for_each_pair(kind):
+    apart = np.triu(np.random.default_rng(4).random((30, 30)) < 0.2, 1)
+    worth = np.arange(30) % 7 + 1
+
+    def clashes(x):
+        return sum(x[a] * x[b] for a in range(30) for b in range(30) if apart[a, b])
+
+    def best(free):
+        if not free:
+            return 0
+        first, *rest = free
+        return max(best(rest), worth[first] + best([other for other in rest if not apart[first, other]]))
+
+    problem = Problem(Binary(30), lambda x: worth @ x, maximize=True, **{kind: clashes})
+    plain = Interpreted(problem.statement, Numpy(), lambda: False)
+    assert translate(plain, bounds_check=True).pricing(plain).rules == 1 + apart.sum()
+    found = gpuopt.solve(problem, AdaptiveSA(race=0), evaluations=20_000, backend="emulator", population=1, seed=1)
+    assert (found.feasible, found.objective) == (True, best(list(range(30))))
 
 
 def test_a_very_tight_knapsack_is_filled():

@@ -4,7 +4,7 @@ It is the design of constraint-based local search (Van Hentenryck and Michel, 20
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -105,6 +105,11 @@ class Cells(Buffer):
 
 
 Node = Cells | Trips
+
+
+def is_contested(trips: Trips, nodes: Iterable[Node]) -> bool:
+    """Whether the trips work out an extreme, and so run only when the operand that decided it has given way."""
+    return any(isinstance(node, Cells) and node.extreme and node.trips is trips for node in nodes)
 
 
 def in_order(*roots: Node) -> list[Node]:

@@ -10,7 +10,7 @@ from gpuopt.compiler.cpp import Tables
 from gpuopt.compiler.expressions import ZERO, Expr, Type, const, new_index, new_temp, walk
 from gpuopt.compiler.fusion import effort_of, without_dead_code
 from gpuopt.compiler.incremental import longest_path, timeline
-from gpuopt.compiler.incremental.graph import Cells, Node, Trips, in_order
+from gpuopt.compiler.incremental.graph import Cells, Node, Trips, in_order, is_contested
 from gpuopt.compiler.incremental.guides import SHARP, Guide
 from gpuopt.compiler.incremental.lifting import Lifter
 from gpuopt.compiler.incremental.links import survey
@@ -21,6 +21,7 @@ from gpuopt.compiler.incremental.selections import with_inverses_added, without_
 from gpuopt.compiler.incremental.shape import groups, has_categories, row_length, twin_offset
 from gpuopt.compiler.incremental.shares import can_share, shared_sum
 from gpuopt.compiler.incremental.source import Propagation, is_real
+from gpuopt.compiler.incremental.splitting import Limits, split_rules
 from gpuopt.compiler.incremental.statics import Unsuited
 from gpuopt.compiler.ranges import ANY, Range
 from gpuopt.compiler.refusal import quoted
@@ -40,6 +41,7 @@ class Plan:
     trace: int  # numbers that resumed loops save
     effort: float  # a rough count of the operations that price a move
     whole_effort: float  # and of those that evaluate a solution
+    limits: Limits  # of the rules, with those that sums of violations were split into
     copies_x: bool = True  # each lane makes its move in a copy of x
     shares_terms: bool = False  # the source is that of shares.py, and there is no ledger
     has_categories: bool = False  # a value of x picks an entry of an array, or is tested for equality
@@ -73,16 +75,13 @@ class _Graph:
         return in_order(*self.guarded, self.faults, self.outputs)
 
 
-def plan(program: Program, value_type: str, layout: Layout, signs: NDArray[Any]) -> Plan:
-    """The first number that the program returns is the objective. `signs` has, for each, 1 if it should be low, -1 if
-    it should be high, and 0 if it has two limits."""
+def plan(program: Program, value_type: str, layout: Layout, minimised: bool, limits: Limits) -> Plan:
+    """The first number that the program returns is the objective, and the others are rules."""
     body = normalised(program.body, {program.returned})
-    found = _cheapest_plan(program, body, value_type, replace(layout, constants=frozenset({SHARP})), signs)
-    if (
-        layout.is_permutation
-        and signs.tolist() == [1]
-        and (column := longest_path.column_of(body, program.returned, layout.n))
-    ):
+    planner = _Planner(program, value_type, replace(layout, constants=frozenset({SHARP})), minimised, effort_of(body))
+    found = planner.cheapest_plan(body, limits)
+    is_plain_order = layout.is_permutation and minimised and program.returned.size == 1
+    if is_plain_order and (column := longest_path.column_of(body, program.returned, layout.n)):
         found.source += longest_path.source_of(column, found.tables)
         found.is_longest_path, found.policy_scratch = True, longest_path.scratch_bytes(column, layout.n)
     elif len(layout.orders) == 1 and (decoder := timeline.timeline_of(body, layout.orders[0], found.tables)):
@@ -92,28 +91,9 @@ def plan(program: Program, value_type: str, layout: Layout, signs: NDArray[Any])
     return found
 
 
-def _cheapest_plan(program: Program, body: Body, value_type: str, layout: Layout, signs: NDArray[Any]) -> Plan:
-    """The program is taken apart into a graph, unless evaluating it whole is quicker."""
-    whole_effort = effort_of(body)
-    unmasked = without_selections(with_inverses_added(body, layout.orders), {program.returned})
-    unmasked, outputs, guides = _with_guides(unmasked, program.returned, signs)
-    planner = _Planner(program, value_type, layout, signs[0] > 0, whole_effort, guides)
-    lifter = Lifter(layout, planner.ends)
-    try:
-        lifted = planner.plan(_Graph(*lifter.program(unmasked, outputs), lifter.guarded), lifter.refusals)
-        if lifted.effort <= max(whole_effort * (1.5 if guides.of_objective else 1), SMALL_EFFORT):
-            return lifted
-    except Unsuited as reason:
-        lifter.refusals.setdefault(None, str(reason))
-    except (LookupError, RecursionError) as error:  # the search is then slower, but no less right
-        lifter.refusals = {None: f"the compiler could not take it apart ({error!r})"}
-    body, outputs, guides = _with_guides(body, program.returned, signs)
-    planner = _Planner(program, value_type, layout, signs[0] > 0, whole_effort, guides)
-    return planner.plan(_unlifted(body, outputs), lifter.refusals)
-
-
 def _with_guides(body: Body, returned: Buffer, signs: NDArray[Any]) -> tuple[Body, Buffer, _Guides]:
-    """The program with the guide of each number that it returns stored after all those numbers."""
+    """The program with the guide of each number that it returns stored after all those numbers. `signs` has, for each,
+    1 if it should be low, -1 if it should be high, and 0 if it has two limits."""
     guide, size = Guide(body), returned.size
     of_rules = False
     stores = written(body)[returned]
@@ -143,17 +123,34 @@ def _unlifted(body: Body, returned: Buffer) -> _Graph:
 
 
 class _Planner:
-    def __init__(
-        self, program: Program, value_type: str, layout: Layout, minimised: bool, whole_effort: float, guides: _Guides
-    ) -> None:
+    def __init__(self, program: Program, value_type: str, layout: Layout, minimised: bool, whole_effort: float) -> None:
         self._program, self._value_type, self._layout, self._minimised = program, value_type, layout, minimised
-        self._whole_effort, self._guides = whole_effort, guides
+        self._whole_effort = whole_effort
         entries = [expr for expr in walk(*program.expressions()) if expr.op == "x"]
         hull = Range(min((e.range.low for e in entries), default=0), max((e.range.high for e in entries), default=0))
         type: Type = "float" if value_type == "double" else "int"
-        self._value, self.ends = new_temp(type, hull), (new_temp("int", hull), new_temp("int", hull))
+        self._value, self._ends = new_temp(type, hull), (new_temp("int", hull), new_temp("int", hull))
 
-    def plan(self, graph: _Graph, refusals: dict[Place | None, str]) -> Plan:
+    def cheapest_plan(self, body: Body, limits: Limits) -> Plan:
+        """The program is taken apart into a graph, unless evaluating it whole is quicker."""
+        returned, lifter = self._program.returned, Lifter(self._layout, self._ends)
+        signs = np.append(1 if self._minimised else -1, np.isfinite(limits.upper) * 1 - np.isfinite(limits.lower))
+        unmasked = without_selections(with_inverses_added(body, self._layout.orders), {returned})
+        unmasked, widened, guides = _with_guides(unmasked, returned, signs)
+        try:
+            outputs, faults, rest = lifter.program(unmasked, widened)
+            outputs, split_limits = split_rules(outputs, limits)
+            lifted = self._plan(_Graph(outputs, faults, rest, lifter.guarded), guides, split_limits, lifter.refusals)
+            if lifted.effort <= max(self._whole_effort * (1.5 if guides.of_objective else 1), SMALL_EFFORT):
+                return lifted
+        except Unsuited as reason:
+            lifter.refusals.setdefault(None, str(reason))
+        except (LookupError, RecursionError) as error:  # the search is then slower, but no less right
+            lifter.refusals = {None: f"the compiler could not take it apart ({error!r})"}
+        body, widened, guides = _with_guides(body, returned, signs)
+        return self._plan(_unlifted(body, widened), guides, limits, lifter.refusals)
+
+    def _plan(self, graph: _Graph, guides: _Guides, limits: Limits, refusals: dict[Place | None, str]) -> Plan:
         nodes, layout = graph.nodes(), self._layout
         if len(nodes) > MAX_SOURCE_NODES:
             raise Unsuited("it has too many different sums")
@@ -161,10 +158,10 @@ class _Planner:
         reach = supports(nodes, readers, layout)
         for trips, sources in readers.items():
             reads_most = None in sources and (sources[None] is None or 2 * sources[None].nnz > layout.n)
-            trips.always |= trips.size == 1 and reads_most and not layout.lists and not _is_contested(trips, nodes)
+            trips.always |= trips.size == 1 and reads_most and not layout.lists and not is_contested(trips, nodes)
         trace = self._resume_loops(graph, refusals) if graph.rest in nodes else 0
         propagation = Propagation(nodes, readers, layout, self._value)
-        functions = propagation.text(self.ends)
+        functions = propagation.text(self._ends)
         arrays = [node for node in nodes if isinstance(node, Cells)]
         all_terms = [terms for cells in arrays for terms in cells.terms]
         links = [(cells, link) for cells in arrays for link in cells.links]
@@ -180,7 +177,7 @@ class _Planner:
             "NODES": len(nodes),
             "CELLS": propagation.cells,
             "TRACE": trace,
-            "RETURNED": self._program.returned.size,
+            "RETURNED": 1 + len(limits.lower),
             "FIRST_OUTPUT": propagation.first[graph.outputs],
             "FAULTS": propagation.first[graph.faults],
         }
@@ -189,8 +186,8 @@ class _Planner:
             "ONLY_LINKS": bool(links) and not propagation.reads_entries and not trace and graph.rest not in nodes,
             "READS_ENTRIES": propagation.reads_entries,
             "REAL_OUTPUTS": is_real(graph.outputs),
-            "GUIDED": bool(self._guides.of_objective),
-            "GUIDED_RULES": self._guides.of_rules,
+            "GUIDED": bool(guides.of_objective),
+            "GUIDED_RULES": guides.of_rules,
             "EXACT": all(cells.whole for cells in arrays),
         }
         source = (
@@ -213,6 +210,7 @@ class _Planner:
             trace,
             propagation.effort,
             self._whole_effort,
+            limits,
             copies_x=not flags["ONLY_LINKS"],
             shares_terms=is_shared,
             has_categories=has_categories(self._program),
@@ -223,7 +221,7 @@ class _Planner:
             groups=groups(reach.values()),
             stride=twin_offset(all_terms, layout.n) or row_length(reach.values(), layout.n),
             found=tuple(kind for kind, present in found.items() if present and not is_slow),
-            guided_by=self._guides.of_objective,
+            guided_by=guides.of_objective,
             obstacle=_obstacle(graph.rest, refusals) if is_slow or not any(found.values()) else None,
         )
 
@@ -265,10 +263,6 @@ class _Planner:
         """1 if a sum of links should be low. It should be high if it is inverted, as in a fitness of 1 / length."""
         terms = [terms.term for terms in graph.outputs.terms if cells in terms.sources]
         return -1 if self._minimised == (bool(terms) and _falls(terms[0], cells)) else 1
-
-
-def _is_contested(trips: Trips, nodes: list[Node]) -> bool:
-    return any(isinstance(node, Cells) and node.extreme and node.trips is trips for node in nodes)
 
 
 def _falls(expr: Expr, cells: Cells) -> bool:

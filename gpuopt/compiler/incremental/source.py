@@ -11,7 +11,7 @@ from gpuopt.compiler.cpp import Tables
 from gpuopt.compiler.expressions import Expr, const, new_index, new_temp, substitute
 from gpuopt.compiler.fusion import effort_of
 from gpuopt.compiler.incremental import scans
-from gpuopt.compiler.incremental.graph import EXACT, Cells, Node, Terms, Trips
+from gpuopt.compiler.incremental.graph import EXACT, Cells, Node, Terms, Trips, is_contested
 from gpuopt.compiler.incremental.guides import SHARP
 from gpuopt.compiler.incremental.reach import Layout, Matrix, Source
 from gpuopt.compiler.incremental.sums import Change, opening, updates
@@ -119,7 +119,7 @@ class Propagation:
         effort = float(CELL_EFFORT * (source is not None))
         for node in self._nodes:
             if isinstance(node, Trips):
-                if source in self._readers[node] and not node.always and not self._is_contested(node):
+                if source in self._readers[node] and not node.always and not is_contested(node, self._nodes):
                     marks, reached = _marks(node, self._readers[node][source], change.position)
                     body, effort = body + marks, effort + 2 * reached
                     self._changed[node] += changed * reached
@@ -139,9 +139,6 @@ class Propagation:
         return self._function(
             heading, [_effort(effort), *body], dict(zip(change, ("i", "before", "after"), strict=True))
         )
-
-    def _is_contested(self, trips: Trips) -> bool:
-        return any(isinstance(node, Cells) and node.extreme and node.trips is trips for node in self._nodes)
 
     def _trip(self, k: int, trips: Trips) -> str:
         number, stride = new_temp("int", Range(0, trips.size - 1)), trips.size

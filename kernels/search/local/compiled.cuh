@@ -7,7 +7,8 @@ RECORD Pricing {
     const i64* data;
     const double* lower;  // the limits of each rule
     const double* upper;
-    double sign;  // by which the objective becomes a cost
+    double slack;  // by which a violation may be too high, since the terms of a rule that was split have no tolerance
+    double sign;   // by which the objective becomes a cost
     bool symmetric;
 };
 
@@ -48,7 +49,8 @@ struct CompiledWalker {
         const Score truth = evaluate_after(team, step), claimed = found.score;
         const auto near = [](double a, double b) { return a == b || abs_of(a - b) <= 1e-8 * (1 + abs_of(a)); };
         const bool gave_up = claimed.cost == infinity() && truth.cost > limit - 1e-9 * abs_of(limit);
-        return gave_up || (near(truth.cost, claimed.cost) && near(truth.violation, claimed.violation));
+        const double allowed = clamp(claimed.violation, truth.violation, truth.violation + pricing.slack);
+        return gave_up || (near(truth.cost, claimed.cost) && near(allowed, claimed.violation));
     }
 
   protected:
