@@ -150,12 +150,13 @@ def test_ils_keeps_count_in_any_number_of_stretches(seed, stretches, chains):
     assert np.array_equal(solver.state.places[0], tours[0].argsort())
 
 
-def test_a_card_gets_stretches_that_fit_its_shared_memory_and_one_wave_of_chains():
+def test_a_card_gets_long_stretches_and_one_wave_of_chains():
     problem, budget = TSP(np.random.default_rng(1).random((50_000, 2))), Budget(seconds=1)
     method = ILS().for_device(problem, budget, CARD)
     chains = method.default_population(problem, budget, CARD)
     scratch = chain_scratch(50_000, method.stretches)
-    assert CARD / 2 < chains <= resident_teams(method, problem, CARD, "ils_try", scratch, shared=True)
+    assert 4000 <= 50_000 / method.stretches < 8000
+    assert CARD / 2 < chains <= resident_teams(method, problem, CARD, "ils_try", scratch)
     assert ILS().for_device(problem, budget, 16) == ILS()
 
 
