@@ -33,7 +33,6 @@ from gpuopt.search.routes.start import (
 from gpuopt.search.routes.teamwork import HOT_STEPS, TEAMS_PER_ROUTE, USUAL_REMOVED, Workload
 
 NEIGHBOUR_ENTRIES, MIN_NEIGHBOURS = 400_000, 20  # in all lists together, and in each
-WAVES = 2  # of teams in a round. One is over before the host has launched the next, and waits on its slowest step
 MAX_GENES, MAX_DRAFT_BYTES = 2**26, 2**29  # in a default population
 FIRST_MULTIPLE = 10.0  # of the base penalties
 ABSENCES_TO_DOUBLE = 16  # failures to place a customer that double the price of leaving it out
@@ -96,11 +95,14 @@ class SISR(Method):
         return self if self.scheme or self.islands else dataclasses.replace(self, scheme="parts")
 
     def default_population(self, problem: Model, budget: Budget, width: int) -> int:
-        """Whole waves of teams for rounds. Otherwise a multiple of `width`, with a chain for each affordable part."""
+        """For parts, a multiple of `width` with a chain for each affordable part.
+
+        For rounds, one wave of teams. A route changes at most once in a round, so short rounds beat wide ones.
+        """
         if self.scheme == "rounds":
             form = self.form(problem)
             scratch = step_scratch(form, step_size(form, self.removed or USUAL_REMOVED, "rounds", 1))
-            teams = WAVES * resident_teams(self, problem, width, "sisr_propose", scratch)
+            teams = resident_teams(self, problem, width, "sisr_propose", scratch)
             return max(min(teams, MAX_DRAFT_BYTES // scratch), 1)
         work = Workload(_routing(problem), budget, width)
         chains = (self.islands or work.affordable_islands(width)) * min(self.parts or work.min_parts, work.n)

@@ -14,9 +14,9 @@ from gpuopt.models.routing.fleet_form import FleetForm
 from gpuopt.search.search import Search
 
 # The most in a step, with the removals as a multiple of their mean. A round lasts as long as its longest step, and
-# its drafts should fit in shared memory.
+# its drafts should fit in shared memory and leave half of that to the first-level cache.
 WALK_REMOVED, WALK_DRAFTS = 6, 64
-ROUND_REMOVED, ROUND_DRAFTS, ROUND_STOPS, ROUND_FAR_ROUTES = 2, 12, 448, 64
+ROUND_REMOVED, ROUND_DRAFTS, ROUND_STOPS, ROUND_FAR_ROUTES = 1.5, 12, 288, 64
 REWRITES = 4  # of drafts in a step: two may trade tails, and then vehicles
 
 
@@ -100,6 +100,7 @@ def new_proposals(search: Search, form: FleetForm, plans: dict[str, Any], size: 
         stops=search.allocate("Stop", teams, size.max_stops),
         toggled=search.allocate("int", teams, size.max_removed),
         claimed=search.allocate("int", teams, claimed_width),
+        teams=teams,
         claims_width=claims_width,
         claimed_width=claimed_width,
     )

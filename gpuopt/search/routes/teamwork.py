@@ -26,10 +26,11 @@ CACHED_CUSTOMERS, MAX_CACHED_PARTS = 500, 16  # a larger part has slower steps, 
 TIMED_ROUTE_CUSTOMERS = 50  # rules about time seldom let routes be longer
 
 EPOCH_STEPS, EPOCH_ROUNDS = 1500, 32
+CUSTOMERS_PER_EPOCH_ROUND = 100  # one team lays a plan out afresh, so a large plan has longer epochs
 MIN_EPOCHS, MIN_EPOCH_STEPS = 200, 8  # penalties are steered between epochs, so a run needs many
 
 MANY_CHAINS = 256  # more than a processor has cores
-TEAMS_PER_ROUTE = 20  # further teams on one plan would mostly lose their claims
+TEAMS_PER_ROUTE = 6  # further teams on one plan would mostly lose their claims
 
 
 class Teamwork(NamedTuple):
@@ -102,7 +103,8 @@ class Workload:
             scheme = "rounds" if crowded else "parts"
         if scheme == "rounds":
             wanted = min(max(chains // (TEAMS_PER_ROUTE * self.routes), 1), MAX_ISLANDS)
-            shares, epoch = [1] * min(islands or wanted, chains), EPOCH_ROUNDS
+            shares = [1] * min(islands or wanted, chains)
+            epoch = max(EPOCH_ROUNDS, self.n // CUSTOMERS_PER_EPOCH_ROUND)
         else:
             each = max(chains // self.affordable_islands(chains), parts or self.min_parts)
             count = min(islands or max(chains // each, math.ceil(chains / most)), chains)

@@ -1,9 +1,9 @@
 // The scheme for a GPU: in a round, every team of an island tries one step on the same plan. Each accepted step claims
-// what it changes, the keenest claim to each thing wins, and a step that wins all of its claims is committed by its own
-// team. A maximum does not depend on the order of the teams, so neither does the result.
+// what it changes, the greatest claim to each thing wins, and a step that wins all of its claims is committed by its
+// own team. A maximum does not depend on the order of the teams, so neither does the result.
 #include "methods/sisr/step.cuh"
 
-constexpr int TEAM_BITS = 29, MARGIN_BITS = 18;  // of a claim; the bits above them count the rounds
+constexpr int TEAM_BITS = 29, MARGIN_BITS = 17;  // of a claim
 constexpr int RECORD_CUSTOMERS = 500;            // copied in a round on average, since the others wait for that team
 
 struct Proposal {
@@ -23,6 +23,7 @@ RECORD Proposals {
     Stop* stops;
     int* toggled;
     int* claimed;
+    int teams;
     int claims_width;
     int claimed_width;
 
@@ -45,6 +46,20 @@ DEVICE int list_claims(const Team& team, const Plans& plans, const Drafts& draft
                        [&](int type, int place) { claimed[count + place] = plans.max_slots + model.nodes() + type; });
 }
 
+// A later round's claim beats an earlier one's. Within a round, steps that change several routes come first, since
+// the far more frequent changes to a single route would otherwise crowd them out. Then the wider margin wins.
+DEVICE i64 claim_of(const Attempt& attempt, int round, int c) {
+    const i64 rank = 2 * round + (attempt.change.route_count > 1);
+    const i64 margin = bits_as<u32>(float(attempt.margin)) >> (31 - MARGIN_BITS);
+    return (rank << MARGIN_BITS | margin) << TEAM_BITS | c;
+}
+
+// Each of an island's teams draws from its own share of the customers, so that their steps cover the plan evenly.
+DEVICE int draw_centre(const Model& model, int c, int teams, int islands, Random& random) {
+    const int sharing = (teams - 1 - c % islands) / islands + 1;
+    return model.depots + int((i64(c / islands) * model.n + random.below(model.n)) / sharing);
+}
+
 // Team c is on island c % islands. The proposals were all zero before the step `first`.
 RESIDENT_WARPS(16)
 KERNEL void sisr_propose(Team team, int c, Model model, u64 seed, i64 first, float temperature, Plans plans,
@@ -58,13 +73,12 @@ KERNEL void sisr_propose(Team team, int c, Model model, u64 seed, i64 first, flo
         plan.keep_record(team, row(plans.record_genes, island, model.n));
     Drafts drafts(team, plan, moves);
     Random random(seed, c, step);
-    const int centre = model.depots + random.below(model.n);
+    const int centre = draw_centre(model, c, proposals.teams, plans.islands, random);
     const Attempt attempt = try_step(team, drafts, centre, temperature, random);
     const Change& change = attempt.change;
     Proposal proposal{0, change.route_count, change.toggled_count, 0, attempt.focus, round};
     if (change.route_count) {
-        const i64 keenness = bits_as<u32>(float(attempt.margin)) >> (31 - MARGIN_BITS);
-        proposal.claim = (i64(round) << MARGIN_BITS | keenness) << TEAM_BITS | c;
+        proposal.claim = claim_of(attempt, round, c);
         int* claimed = row(proposals.claimed, c, proposals.claimed_width);
         proposal.claimed_count = list_claims(team, plans, drafts, change, claimed);
         ROLLED for (int k = team.rank; k < proposal.claimed_count; k += team.size)
