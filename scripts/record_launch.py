@@ -58,9 +58,10 @@ def main() -> None:
     add("--argument", action="append", default=[], metavar="NAME=VALUE", help="change a number that it is given")
     add("--rounds", type=int, default=1, help="the most items for each team")
     add("--max-items", type=int, help="the most items in all")
+    add("--whole", action="store_true", help="keep all multiprocessors")
     given = parser.parse_args()
     changes = tuple(settings(given.argument).items())
-    wanted = Wanted(given.kernel, given.skip, given.steps, given.rounds, given.max_items, changes)
+    wanted = Wanted(given.kernel, given.skip, given.steps, given.rounds, given.max_items, changes, given.whole)
     try:
         recording, card = record(given, [wanted])[wanted], DEVICES[given.device]
         assert isinstance(card, Card)

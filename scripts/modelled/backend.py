@@ -58,7 +58,7 @@ class Modelled(Cpu):
     """`slower` multiplies the time of every warp. `threads` are the real ones that do the work."""
 
     def __init__(
-        self, device: Processor | Card, costs: Callable[[Signature], Cost], slower: float = 1, threads: int | None = 1
+        self, device: Processor | Card, costs: Callable[[Launch], Cost], slower: float = 1, threads: int | None = 1
     ) -> None:
         super().__init__(threads)
         self.device, self.costs, self.slower = device, costs, slower
@@ -170,7 +170,7 @@ class Modelled(Cpu):
         helped = self._helpers.map(work, range(1, min(self.threads, launch.items)))
         work(0)
         list(helped)
-        return without_interrupts(seconds)
+        return seconds
 
     def geometry(self, launch: Launch) -> Geometry:
         """NVRTC is slow, so it is not asked about a launch that any number of registers would leave as it is."""
@@ -183,13 +183,13 @@ class Modelled(Cpu):
         return lay_out(gpu, signature, registers, launch.items, launch.scratch)
 
     def run(self, launch: Launch) -> None:
-        items = self.time_items(launch, np.arange(launch.items))
+        items = without_interrupts(self.time_items(launch, np.arange(launch.items)))
         account = self.accounts[launch.signature.name]
         if isinstance(self.device, Processor):
             seconds = self.device.seconds(items) + WAKE_SECONDS * (launch.items > 1)
             self._host += seconds
         else:
-            grid, cost = self.geometry(launch), self.costs(launch.signature)
+            grid, cost = self.geometry(launch), self.costs(launch)
             seconds = self.slower * self.device.seconds(items, grid, cost)
             self._queue(seconds)
             if seconds >= account.longest:

@@ -15,6 +15,14 @@ class Cost(NamedTuple):
     crowded: float
     warps: int
     basis: str = "assumed"  # where the figures come from, in words
+    spread: float = 1.0  # the share of the differences between items on a core that remains on warps
+
+    def work(self, items: NDArray[np.float64]) -> NDArray[np.float64]:
+        """A core's times, drawn towards their mean.
+
+        Its slowest items had cold caches, were interrupted, or had long loops that a warp shares among its lanes.
+        """
+        return items.mean() + self.spread * (items - items.mean())
 
     def among(self, warps: NDArray[Any]) -> NDArray[np.float64]:
         """Linear between the two measurements. Past the second it rises no less than is usual."""

@@ -55,7 +55,7 @@ class Card:
         warps_in_block = grid.threads // LANES
         warps = grid.blocks * warps_in_block
         # In each round, a warp waits for the slowest of its items.
-        work = _padded(items, grid.teams).reshape(-1, warps, grid.teams // warps).max(axis=2).sum(axis=0)
+        work = _padded(cost.work(items), grid.teams).reshape(-1, warps, grid.teams // warps).max(axis=2).sum(axis=0)
         count = self.gpu.multiprocessors
         dealt = _padded(work, count * warps_in_block).reshape(-1, count, warps_in_block)
         by_multiprocessor = np.sort(dealt.transpose(1, 0, 2).reshape(count, -1))
@@ -77,9 +77,11 @@ def without_interrupts(items: Seconds) -> Seconds:
     return np.minimum(items, np.maximum(undisturbed, items - INTERRUPT_SECONDS))
 
 
+RTX_4090 = Card(Gpu(128, 24 * GB, 48, 24, 64 * KB, 100 * KB, 99 * KB, KB), 89, 2.52)
+
 # NVRTC 13 does not build for the V100's sm_70, so its registers are counted for sm_75.
 DEVICES: dict[str, Processor | Card] = {
-    "rtx4090": Card(Gpu(128, 24 * GB, 48, 24, 64 * KB, 100 * KB, 99 * KB, KB), 89, 2.52),
+    "rtx4090": RTX_4090,
     "rtx3070": Card(Gpu(46, 8 * GB, 48, 16, 64 * KB, 100 * KB, 99 * KB, KB), 86, 1.725),
     "v100": Card(Gpu(80, 16 * GB, 64, 32, 64 * KB, 96 * KB, 96 * KB), 75, 1.53),
     "cpu16": Processor(16),

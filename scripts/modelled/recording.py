@@ -32,6 +32,7 @@ class Wanted(NamedTuple):
     rounds: int = 1  # the most items for each team
     max_items: int | None = None  # for a kernel that is too slow to simulate on a full multiprocessor
     changes: tuple[tuple[str, Any], ...] = ()  # to the numbers among its arguments
+    whole: bool = False  # all multiprocessors are kept
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,11 @@ class Recording:
     pointers: list[tuple[int, int]]  # where in the packed arguments an address belongs, and of which array
     before: list[NDArray[Any]]
     after: list[NDArray[Any]]
-    seconds: Seconds  # of a core, for each item
+    timings: list[Seconds]  # of a core, for each item, in each of several runs
+
+    @property
+    def seconds(self) -> Seconds:
+        return np.median(self.timings, axis=0)
 
     def digest(self) -> str:
         """It tells whether a launch still does the work that was simulated."""
@@ -97,7 +102,7 @@ class Recorder(Modelled):
         if wanted.steps:
             given["span"] = given["span"]._replace(last=given["span"].first + wanted.steps)
         max_items, signature = min(wanted.max_items or launch.items, launch.items), launch.signature
-        grid = self._one_multiprocessor(launch, max_items)
+        grid = self.geometry(launch) if wanted.whole else self._one_multiprocessor(launch, max_items)
         launch = launch._replace(arguments=given, items=min(max_items, grid.teams * wanted.rounds))
         found = list(_pointers(signature.parameters, signature.layout, given))
         arrays = list({array.ctypes.data: array for _, array in found}.values())
@@ -121,7 +126,7 @@ class Recorder(Modelled):
         restore()
         index = {array.ctypes.data: k for k, array in enumerate(arrays)}
         pointers = [(offset, index[array.ctypes.data]) for offset, array in found]
-        return Recording(self.job, launch, grid, pointers, before, after, np.median(timings, axis=0))
+        return Recording(self.job, launch, grid, pointers, before, after, timings)
 
 
 def _pointers(

@@ -55,6 +55,23 @@ def test_warps_speed_up_as_their_neighbours_finish():
     assert costs.Cost(100, 100, 1).among(np.array([1, 11])) == pytest.approx([100, 160])
 
 
+def test_a_straggler_stands_out_only_as_far_as_it_did_on_the_simulator():
+    items = np.array([1e-6, 1e-6, 1e-6, 9e-6])
+    assert CARD.cycles(items, grid(2), EVEN._replace(spread=0.5)) == pytest.approx(20 * (3000 + 6000 / 2))
+
+
+@pytest.mark.parametrize(("slowest", "alone", "spread"), [(1, 10, 0), (2.5, 20, 0.5), (30, 20, 1)])
+def test_a_cost_is_fitted_to_the_slowest_multiprocessor_of_a_wave(slowest, alone, spread):
+    found = calibration.fitted_to_wave(EVEN, 20_000 * slowest, [np.array([1e-6, 1e-6, 3e-6, 3e-6])], grid(2))
+    assert (found.alone, found.spread) == pytest.approx((alone, spread))
+
+
+def test_a_lone_warp_may_be_timed_over_several_items():
+    items = np.array([1e-6, 3e-6] * 4)
+    found = calibration.fitted(10**6, 20 * 4000, items, grid(4), rounds_alone=2)
+    assert found.alone == pytest.approx(20)
+
+
 def test_an_interrupt_is_discounted_and_a_straggler_is_not():
     items = np.full(100, 2e-6)
     items[7] = 30e-6
@@ -104,11 +121,18 @@ def test_a_slower_core_leaves_the_card_as_fast_as_it_was(row, microseconds, monk
     assert record["modelled"]["kernels"]["pick_best"]["cost"] == "assumed"
 
 
+@pytest.mark.parametrize(("file", "basis"), [("models/smtwt.cuh", "simulated"), ("models/box.cuh", "assumed")])
+def test_a_row_serves_only_sources_that_include_its_files(row, file, basis):
+    row["includes"] = [file]
+    record = forecast(gpuopt.load("workshop-30"), "rtx4090", "ga", population=12, iterations=2, seed=2)
+    assert record["modelled"]["kernels"]["ga_breed"]["cost"].startswith(basis)
+
+
 @pytest.mark.parametrize("change", [{"digest": "other"}, {"solve": "absent.vrp"}, {"skip": 99}])
 def test_a_launch_that_cannot_be_repeated_is_scaled_by_the_yardstick(row, change, monkeypatch):
     monkeypatch.setattr(calibration, "yardstick_seconds", lambda: calibration.table()["yardstick_seconds"] / 4)
     row |= change
-    assert calibration.cost_from(row) == (4, 8, 2, "scaled from an earlier run on workshop-30")
+    assert calibration.cost_from(row) == (4, 8, 2, "scaled from an earlier run on workshop-30", 1)
 
 
 def test_time_that_the_host_does_not_run_is_not_counted():
@@ -117,6 +141,16 @@ def test_time_that_the_host_does_not_run_is_not_counted():
     began = backend.clock()
     program.launch("nap", 4)
     assert backend.clock() - began < 0.01
+
+
+def test_a_pause_after_many_short_items_is_not_put_down_to_its_item():
+    napping = "KERNEL void nap(Solo, int item) { if (item % 50000 == 49999) usleep(20000); }"
+    backend = Modelled(devices.Processor(1), lambda _: EVEN)
+    program = backend.compile(f'extern "C" int usleep(unsigned);\n{napping}')
+    timings = []
+    backend.run = lambda launch: timings.append(backend.time_items(launch, np.arange(launch.items)))
+    program.launch("nap", 150_000)
+    assert timings[0][49_999::50_000].min() < 200e-6
 
 
 @pytest.mark.parametrize("device", devices.DEVICES)
