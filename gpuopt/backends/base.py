@@ -80,6 +80,8 @@ class Backend(ABC):
     shares_memory: ClassVar[bool] = True  # with the host, so that `expose` gives NumPy arrays
     width: Width
     architecture: int | None = None  # of a GPU: 80 for sm_80
+    open_cpu: "Callable[[], Backend] | None" = None
+    """Set on a GPU that `auto` chose. A problem that turns out not to suit it may move to that processor."""
 
     def __init__(self) -> None:
         self.counters = Counters()

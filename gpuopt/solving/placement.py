@@ -1,6 +1,7 @@
 """When `auto` keeps a search on the processor although there is a GPU. docs/gpu.md prints the same rules."""
 
 from contextlib import suppress
+from functools import partial
 
 from gpuopt import backends
 from gpuopt.backends import Backend, Cpu, open_backend
@@ -23,10 +24,15 @@ def place(
 ) -> tuple[Backend, str | None]:
     """The backend for a solve, and why it is not the GPU if that was a choice."""
     wide = isinstance(population, int) and population >= WIDE_POPULATION
-    if name == "auto" and not wide and backends.may_have_gpu() and (reason := _why_cpu(problem, budget)):
+    if name != "auto" or not backends.may_have_gpu():
+        return open_backend(name, threads), None
+    if not wide and (reason := _why_cpu(problem, budget)):
         with suppress(BackendError):  # no C++ compiler
             return Cpu(threads), f"{reason}; ask for cuda to use it"
-    return open_backend(name, threads), None
+    backend = open_backend(name, threads)
+    if backend.architecture:
+        backend.open_cpu = partial(Cpu, threads)
+    return backend, None
 
 
 def _why_cpu(problem: Model, budget: Budget) -> str | None:
