@@ -61,13 +61,19 @@ def too_large(translation: "Translation", device: str, width: Width | None = Non
 
 
 class Compiled(Opened):
-    """Where their memory is too much for the device, the functions run on the host between launches."""
+    """If their memory is too much for a GPU that `auto` chose, the whole search moves to the processor.
+
+    On a device that was asked for, they run on the host between launches.
+    """
 
     evaluation = "compiled"
 
     def __init__(self, plain: Interpreted, translation: "Translation", insist: bool) -> None:
         self._plain, self.translation, self._insist, self._seed = plain, translation, insist, 0
-        super().__init__(plain.statement, backend := plain.backend, plain._halted)
+        backend, self._why_moved = plain.backend, None
+        if backend.open_cpu and (reason := too_large(translation, "gpu", backend.width)):
+            backend, self._why_moved = _host_beside(backend), reason
+        super().__init__(plain.statement, backend, plain._halted)
         self.repeatable, self._calls = not translation.generators, 0
         self._comparison = Comparison(plain, translation, self._run)
         self.obstacle = too_large(translation, "gpu" if backend.architecture else backend.name, backend.width)
@@ -87,6 +93,9 @@ class Compiled(Opened):
         else:
             shared = preamble(self, solo=True) + _flags(translation)
             self._form = python_model(self, shared, data=data, **addresses(backend, self._library))
+
+    def runs_on(self, backend: Backend) -> Backend:
+        return self.backend if self._why_moved else backend
 
     def size_of(self, part: Part) -> int:
         return next(
@@ -184,12 +193,14 @@ class Compiled(Opened):
         self._plain.close()
 
     def notes(self) -> dict[str, Any]:
+        if self._why_moved:
+            return super().notes() | {"backend_choice": self._why_moved}
         return super().notes() | ({"evaluation": "compiled, between launches"} if self.obstacle else {})
 
 
 def _host_beside(backend: Backend) -> Backend:
     try:
-        host = Cpu()
+        host = (backend.open_cpu or Cpu)()
     except BackendError as error:
         raise CompileError(f"it needs more memory than the device gives one evaluation, and {error}") from None
     host.counters = backend.counters
