@@ -15,8 +15,8 @@ from gpuopt.search.tours.candidates import MAX_NEIGHBOURS
 from gpuopt.search.tours.sweeps import SWEPT_CITIES, SweepingMethod, first_descent
 
 CORE = kernel_file("core/team.cuh")
-SHARED_STRETCH = 400  # cities: on a GPU, 16 chains to a multiprocessor then fit in its shared memory
-LONG_STRETCH = 25_000  # cities, on a processor
+CPU_STRETCH, GPU_STRETCH = 25_000, 4000
+"""In cities. Shorter stretches merge their trials side by side, but below a few thousand they miss many moves."""
 MIN_STRETCH = 8
 CITIES_TO_A_CHAIN = 16  # with fewer, most trials would clash
 MIN_TRIALS, MAX_TRIALS = 4, 400
@@ -72,7 +72,7 @@ class ILS(SweepingMethod):
             return self
         n = problem.space.n
         sweeps = GPU_SWEEPS if n > SWEPT_CITIES else 0
-        stretches = self.stretches or max(1, min(n // SHARED_STRETCH, width))
+        stretches = self.stretches or max(1, min(n // GPU_STRETCH, width))
         return replace(self, stretches=stretches, sweeps=sweeps if self.sweeps is None else self.sweeps)
 
     def default_population(self, problem: Model, budget: Budget, width: int) -> int:
@@ -103,7 +103,7 @@ class ILS(SweepingMethod):
         """The state with the records `Cut` and `Logs`, before the first descent."""
         n, chains, fitted = search.n, search.population, self.fitted(search)
         state.sweeps = fitted.sweeps or 0
-        wanted = fitted.stretches or n // LONG_STRETCH
+        wanted = fitted.stretches or n // CPU_STRETCH
         state.stretches = max(1, min(wanted, chains, n // MIN_STRETCH))
         state.cities = search.zeros(n, np.int32)
         state.local_near = search.zeros(state.near.shape, np.int32)
