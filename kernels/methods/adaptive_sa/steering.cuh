@@ -14,6 +14,8 @@ constexpr double FIRST_DESCENT = 0.1;  // the share of the budget in which the l
 constexpr double MAX_SCALES = 1e6;     // of the largest such rise over the smallest
 
 constexpr double MIN_FADE = 0.02;  // beside the rise of a weight
+constexpr double FEASIBLE_FADE =
+    0.2;  // while no rule is broken, so that weights which were needed once do not freeze it
 // Weights stop fading while a chain is more moves from feasible than this, plus a share of its variables.
 constexpr double MIN_DEPTH = 4, DEPTH_SHARE = 0.02;
 constexpr int MAX_SIGNATURES = 256;
@@ -142,8 +144,8 @@ DEVICE void steer_weights(const Walk& walk, Annealer& own, Penalty* penalties, d
     }
     if (depth > MIN_DEPTH + DEPTH_SHARE * walk.now.size) return;
     const double broken_share = (walk.broken_count + 1.0) / (Walker::RULES + 1);
-    const double fade =
-        is_too_dear(walk, own) ? max_of(2 * broken_share, MIN_FADE) : own.policy.weight_fade * broken_share;
+    double fade = is_too_dear(walk, own) ? max_of(2 * broken_share, MIN_FADE) : own.policy.weight_fade * broken_share;
+    if (!walk.present.score.violation) fade = max_of(fade, FEASIBLE_FADE);
     own.faded *= 1 - rise * min_of(fade, 1.0);
 }
 
