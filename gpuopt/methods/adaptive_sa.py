@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from gpuopt.backends import Width
 from gpuopt.models.base import DeviceModel, Model
 from gpuopt.search import Budget, Search, Span, State, parameter
 from gpuopt.search.local import LocalSearch
@@ -13,9 +14,10 @@ from gpuopt.search.moves import learns_neighbours, neighbourhoods, pricing_of, t
 from gpuopt.search.occupancy import resident_teams
 from gpuopt.search.policies import LEVELS, Heat, Policy, final_runs, heats, variations
 from gpuopt.search.rounds import constraint_count
-from gpuopt.search.sweeps import SWEEP_KERNEL, sweep_scratch, with_sweeps
+from gpuopt.search.specialists import specialist_for
 
 MIN_HEAT = 20  # steps for each variable, below which a heat would show nothing
+MIN_FITTING = 0.25  # of the chains that a GPU could otherwise run
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,13 +39,19 @@ class AdaptiveSA(LocalSearch):
     race: float = parameter(0.25, "the most of the budget that goes to choosing a policy", least=0, most=0.9)
 
     def form(self, problem: Model) -> DeviceModel:
-        return with_sweeps(super().form(problem), problem)
+        form, specialist = super().form(problem), specialist_for(problem)
+        if specialist is None:
+            return form
+        tables = {"specialist": specialist.tables} if specialist.tables else {}
+        return replace(form, source=form.source + specialist.source, fields={**form.fields, **tables})
 
     def default_population(self, problem: Model, budget: Budget, width: int) -> int:
-        chains = super().default_population(problem, budget, width)
-        if scratch := sweep_scratch(problem):
-            return min(chains, max(resident_teams(self, problem, width, SWEEP_KERNEL, scratch), problem.parallel))
-        return chains
+        """A GPU gets fewer chains if a specialist's scratch then fits in shared memory."""
+        chains, specialist = super().default_population(problem, budget, width), specialist_for(problem)
+        if specialist is None or not Width.of(width).gpu:
+            return chains
+        fitting = resident_teams(self, problem, width, specialist.kernel, specialist.scratch, shared=True)
+        return min(chains, fitting) if fitting >= MIN_FITTING * chains else chains
 
     def start(self, search: Search) -> State:
         state = super().start(search)
@@ -64,7 +72,8 @@ class AdaptiveSA(LocalSearch):
         items = search.n if learns_neighbours(search.problem) else 1
         state.neighbours = search.zeros((search.population, items, search.constant("NEIGHBOURS")), np.int32)
         state.stamps = search.zeros((search.population, search.n), np.uint32)
-        labels = search.model["pairs"]["labels"]
+        pricing = pricing_of(search.problem)
+        labels = pricing.pairs["labels"] if pricing and pricing.pairs else 0
         state.expiries = search.zeros((search.population, max(search.n * labels, 1)), np.int32)
         state.sequences = search.zeros((search.population, search.n + 1), np.int32)
         state.results = search.scores(len(LEVELS) + len(kinds) - 1)
@@ -82,14 +91,15 @@ class AdaptiveSA(LocalSearch):
                 continue
             length = max(heat.end - heat.begin, 1e-9)
             piece = Span(at, int(min(span.last, end)), (span.origin - heat.begin) / length, span.pace / length)
-            self.walk(search, state, piece, together=not heat.entrants, schedule=state, pairs=search.model["pairs"])
+            self.walk(search, state, piece, together=not heat.entrants, schedule=state)
             at = piece.last
 
     def walk_piece(self, search: Search, state: State, piece: Span, **arguments: Any) -> None:
         super().walk_piece(search, state, piece, **arguments)
-        if scratch := sweep_scratch(search.problem):
-            given = {"chains": state, "schedule": state, "couplings": search.model["couplings"]}
-            search.launch(SWEEP_KERNEL, search.population, scratch, span=piece, **given)
+        if specialist := specialist_for(search.problem):
+            tables = search.model["specialist" if specialist.tables else "pricing"]
+            given = {"span": piece, "chains": state, "schedule": state, "tables": tables}
+            search.launch(specialist.kernel, search.population, specialist.scratch, **given)
 
     def _next_heat(self, search: Search, state: State, span: Span, at: int) -> None:
         plan, race, budget = self._heats(search), self._race(search, state), search.budget
@@ -118,12 +128,8 @@ class AdaptiveSA(LocalSearch):
         if pricing and pricing.plan.has_timeline:  # its critical path shows the way
             plain = replace(plain, guide_share=0)
         found = variations(plain, _rules(search), bool(guided_by), self.stiffness)
-        if pricing and pricing.couplings:
-            found.insert(0, replace(plain, sweeps=True))
-        if pricing and pricing.pairs:
-            found.append(replace(plain, tabu=True))
-        if pricing and pricing.plan.is_longest_path and search.problem.space.pins is None:
-            found.append(replace(plain, iterated_greedy=True))
+        if specialist := specialist_for(search.problem):
+            found.insert(0 if specialist.is_usual else len(found), replace(plain, specialist=True))
         return found
 
     def _race(self, search: Search, state: State) -> dict[str, Any]:

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 from gpuopt.backends.signatures import LANES
-from gpuopt.backends.source import kernel_file
 from gpuopt.models.base import DeviceModel, Model
 from gpuopt.models.pricing import Pricing, is_uniform, parts_of
 from gpuopt.models.spaces import Box
@@ -26,8 +25,6 @@ GROUPS = 4  # of lanes, in kernels/search/local/summed.cuh
 MAX_CHANGED_VARIABLES = 16  # as in kernels/search/local/solution.cuh
 INDEX_TYPES = {1: "unsigned char", 2: "unsigned short", 4: "int"}  # by their bytes
 CELL_BYTES = 32 + 40 + 4 + 1  # a cell, its entry in the journal, its place among the unsettled, and its flag
-
-NO_PAIRS = dict.fromkeys(field.name for field in kernel_file("search/local/pairs.cuh").fields("Pairs")) | {"labels": 0}
 
 
 class SearchWarning(UserWarning):
@@ -63,12 +60,9 @@ def walker_form(problem: Model) -> DeviceModel:
     )
     if "vector" in kinds:
         source += '#define HAS_VARIABLES\n#include "search/local/vector_moves.cuh"\n'
-    if pricing and pricing.pairs:
-        source += '#define PAIRWISE\n#include "search/local/tabu.cuh"\n'
     source += f'#include "search/local/{_walker_file(pricing)}"\n'
     fields = (pricing.fields() if pricing else {"values": space.value_count}) | {"structure": structure_of(problem)}
-    pairs = (pricing and pricing.pairs) or NO_PAIRS
-    return dataclasses.replace(form, source=source, fields={**form.fields, "pricing": fields, "pairs": pairs})
+    return dataclasses.replace(form, source=source, fields={**form.fields, "pricing": fields})
 
 
 def _index_bytes(space: Space) -> int:
@@ -115,8 +109,7 @@ def walker_scratch(problem: Model) -> int:
         return shared + 3 * 8 * space.value_count
     plan, value = pricing.plan, 4 if pricing.value_type == "int" else 8
     entry = value if "vector" in kinds else _index_bytes(space)
-    shared += 2 * value * space.value_count + plan.policy_scratch
-    shared += 4 * space.n * pricing.pairs["labels"] if pricing.pairs else 0
+    shared += 2 * value * space.value_count + (plan.policy_scratch if plan.has_timeline else 0)
     if plan.shares_terms:
         changes = space.value_count if has_items else MAX_CHANGED_VARIABLES
         return shared + GROUPS * entry * (space.value_count + 2 * changes)

@@ -33,9 +33,7 @@ class Policy:
     weight_fade: float = 0.5  # of all weights together beside the rise of the broken, while the chain is cheap enough
     sharp: bool = False  # the guide is close to the cost
     lagrangian: bool = False  # otherwise each rule has a weight
-    tabu: bool = False  # a tabu search takes the place of annealing
-    sweeps: bool = False  # or sweeps over a table of the prices of all flips do
-    iterated_greedy: bool = False  # or an iterated greedy search does
+    specialist: bool = False  # a search of specialists.py takes the place of annealing
 
     def at_level(self, factor: float) -> "Policy":
         """The best level under weights says nothing of that under a Lagrangian, which keeps its own."""

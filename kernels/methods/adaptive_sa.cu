@@ -114,25 +114,10 @@ DEVICE_CALL void end_block(Annealer& own, const Neighbourhood* neighbourhoods, i
 
 RESIDENT_WARPS(16)
 KERNEL void adaptive_walk(Team team, int c, Model model, Pricing pricing, u64 seed, Span span, Chains chains,
-                          Schedule schedule, Pairs pairs) {
+                          Schedule schedule) {
     Annealer& own = schedule.annealers[c];
-    if (own.policy.sweeps) return;
+    if (own.policy.specialist) return;
     int* sequence = row(schedule.sequences, c, model.space.n + 1);
-#ifdef PAIRWISE
-    if (own.policy.tabu) {
-        int* expiries = row(schedule.expiries, c, model.space.n * pairs.labels);
-        const Score passed =
-            local::walk_by_tabu(team, c, model.space, pairs, chains, expiries, Random(seed).fork(c), span);
-        return store(team, own.best, min_of(own.best, passed));
-    }
-#endif
-#ifdef LONGEST_PATH
-    if (own.policy.iterated_greedy) {
-        const Score passed = local::walk_greedily(team, c, model, pricing.data, chains, own.greedy, sequence,
-                                                  Random(seed).fork(c), span);
-        return store(team, own.best, min_of(own.best, passed));
-    }
-#endif
     Penalty* penalties = row(schedule.penalties, c, local::Walker::RULES);
     int* neighbours =
         local::LEARNS_NEIGHBOURS ? row(schedule.neighbours, c, model.space.n * local::NEIGHBOURS) : nullptr;

@@ -27,10 +27,13 @@ SAMPLES = 8  # random orders
 MIN_ITEMS = 8
 MAX_WIDTH = 128  # times that one column hands to the next
 MAX_EFFORT = 300_000  # of one evaluation, since running it on symbols takes about 3 microseconds for each
-MAX_PADDING = 48  # places that the kernel adds to each row
+MAX_PADDING = 40  # places that the kernel adds to each row
+MAX_CHAIN = 33  # times, so that a warp has a lane for each but the first
 MAX_WHOLE_TOTAL = 2**29  # of all lengths, for times to be kept in an int
 
-_PASS_PARAMETERS = "const Time* lengths, Before before, After after"
+_BYTES = {"short": 2, "int": 4, "double": 8}
+_NEVER = {"short": -(2**15), "int": -2 * MAX_WHOLE_TOTAL, "double": -1e300}
+_PASS_PARAMETERS = "const Length* lengths, Before before, After after"
 _NOT_A_PATH = "it is not a longest path"
 
 
@@ -230,9 +233,8 @@ def _of_one_item(function: Any, operands: list[Any]) -> Any:
 def source_of(column: Column, tables: Tables) -> str:
     """The namespace that kernels/search/local/iterated_greedy.cuh describes."""
     has_length = np.count_nonzero(column.lengths, axis=0) > 0
-    lengths = column.lengths[:, has_length]
-    is_whole = are_whole(lengths) and np.abs(lengths).sum() < MAX_WHOLE_TOTAL
-    time, never = ("int", str(-2 * MAX_WHOLE_TOTAL)) if is_whole else ("double", "-1e300")
+    lengths, time = column.lengths[:, has_length], _time_type(column)
+    length_type, never = "double" if time == "double" else "int", _NEVER[time]
     slots = iter(range(lengths.shape[1]))
     arcs = [
         (*arc, f" + lengths[{next(slots)}]" if used else "") for arc, used in zip(column.arcs, has_length, strict=True)
@@ -245,8 +247,9 @@ def source_of(column: Column, tables: Tables) -> str:
 
     return (
         f"#define LONGEST_PATH\nnamespace grid {{\nusing Time = {time};\nconstexpr Time NEVER = {never};\n"
+        f"using Length = {length_type};\nconstexpr bool IS_CHAIN = {str(_is_chain(column)).lower()};\n"
         f"constexpr int WIDTH = {len(given)}, LENGTHS = {lengths.shape[1]};\n"
-        f"{table('lengths', time, lengths)}"
+        f"{table('lengths', length_type, lengths)}"
         f"{table('ends', 'int', column.ends)}"
         f"{table('mean_length', 'double', np.abs(lengths).mean(keepdims=True))}"
         f"{_pass('forward', arcs, given, column.results)}"
@@ -257,7 +260,31 @@ def source_of(column: Column, tables: Tables) -> str:
 
 def scratch_bytes(column: Column, n: int) -> int:
     """At most, for a row of heads and a row of tails for each time, and one of costs."""
-    return 8 * (2 * len(column.results) + 1) * (n + MAX_PADDING)
+    return _BYTES[_time_type(column)] * (2 * len(column.results) + 1) * (n + MAX_PADDING)
+
+
+def _time_type(column: Column) -> str:
+    lengths = column.lengths
+    if not are_whole(lengths) or np.abs(lengths).sum() >= MAX_WHOLE_TOTAL:
+        return "double"
+    is_short = _is_chain(column) and (len(lengths) + len(column.results)) * lengths.max() < 2**15
+    return "short" if is_short else "int"
+
+
+def _is_chain(column: Column) -> bool:
+    """Whether it is the column of a plain flow shop, as kernels/search/local/iterated_greedy.cuh states that."""
+    width, has_length = len(column.results), np.count_nonzero(column.lengths, axis=0) > 0
+    if has_length.sum() != width - 1 or width > MAX_CHAIN or column.lengths.min() < 0 or not column.ends.all():
+        return False
+    # With a different power of 2 for each length, a longest path shows which arcs it has taken.
+    marks = has_length * 2.0 ** (np.cumsum(has_length) - 1)
+    paths = dict(enumerate(np.where(np.eye(width), 0, -np.inf)))  # to each node, from each given time
+    for (tail, head), mark in zip(column.arcs, marks, strict=True):
+        paths[head] = np.maximum(paths.get(head, -np.inf), paths[tail] + mark)
+    last, first = np.indices((width, width))
+    expected = np.where((first >= 1) & (first <= last), 2.0**last - 2.0 ** (first - 1), -np.inf)
+    expected[0, 0] = 0
+    return np.array_equal([paths[node] for node in column.results], expected)
 
 
 def _pass(name: str, arcs: list[tuple[int, int, str]], given: list[int], results: list[int]) -> str:
@@ -267,9 +294,9 @@ def _pass(name: str, arcs: list[tuple[int, int, str]], given: list[int], results
     lines = [f"after({k}, {known.get(node, 'NEVER')});" for k, node in enumerate(results) if node not in last_arc]
     for k, (tail, head, length) in enumerate(arcs):
         arrival = known.get(tail, "NEVER") + length
-        lines.append(f"const Time t{k} = {f'max_of({known[head]}, {arrival})' if head in known else arrival};")
+        lines.append(f"const Time t{k} = {f'max_of<Time>({known[head]}, {arrival})' if head in known else arrival};")
         known[head] = f"t{k}"
         if head in results and last_arc[head] == k:
             lines.append(f"after({results.index(head)}, t{k});")
     body = "".join(f"    {line}\n" for line in lines)
-    return f"template <class Before, class After>\nDEVICE void {name}({_PASS_PARAMETERS}) {{\n{body}}}\n"
+    return f"template <class Time, class Before, class After>\nDEVICE void {name}({_PASS_PARAMETERS}) {{\n{body}}}\n"

@@ -18,7 +18,7 @@ MAX_PRICE = 2**30
 
 
 def pair_tables(all_terms: Sequence[Terms], n: int, labels: NDArray[Any], sign: float) -> dict[str, Any] | None:
-    """The fields of `Pairs` in kernels/search/local/pairs.cuh, or None if the terms do not suit."""
+    """The fields of `Pairs` in kernels/methods/adaptive_sa/tabu.cu, or None if the terms do not suit."""
     count = len(labels)
     if n * count > MAX_ENTRIES:
         return None

@@ -201,7 +201,7 @@ class _Planner:
         is_slow = propagation.effort > max(0.7 * self._whole_effort, 4 * SMALL_EFFORT) and not trace
         tables, is_shared = propagation.tables, is_one_sum and can_share(graph.outputs)
         if is_shared:
-            source, tables = shared_sum(graph.outputs, layout.n, self._value, self._value_type)
+            source, tables = shared_sum(graph.outputs, layout.n, *propagation.updates[None], self._value_type)
         return Plan(
             source,
             tables,

@@ -11,7 +11,7 @@ from gpuopt.compiler.build import function
 from gpuopt.compiler.cpp import Tables, cpp_type
 from gpuopt.compiler.expressions import ZERO, Expr, apply, fold, new_index, new_temp, substitute, where
 from gpuopt.compiler.incremental.graph import Cells
-from gpuopt.compiler.incremental.sums import Change, adds_plainly, opening, summand, updates
+from gpuopt.compiler.incremental.sums import Change, Update, adds_plainly, opening, summand
 from gpuopt.compiler.ranges import ANY, Range
 from gpuopt.compiler.statements import Add, Body, Buffer, If, Let, Loop, Statement, Table
 
@@ -35,11 +35,10 @@ def can_share(cost: Cells) -> bool:
     return len(cost.terms) == 1 and not cost.initial.any() and adds_plainly(cost.terms[0], cost)
 
 
-def shared_sum(cost: Cells, n: int, value: Expr, value_type: str) -> SharedSum:
-    """`value` has the type and the range of an entry of x."""
+def shared_sum(cost: Cells, n: int, change: Change, found: list[Update], value_type: str) -> SharedSum:
+    """`found` are the updates that follow from that change to an entry of x."""
     is_integer = all(summand(terms, cost).type != "float" for terms in cost.terms)
     share = Buffer("int" if is_integer else "float", (), ANY, mutable=True)
-    change = Change(new_temp("int", Range(0, n - 1)), *(new_temp(value.type, value.range) for _ in range(2)))
     names: dict[Any, str] = {_RANK: "rank", _LANES: "SHARERS", share: "share"}
     names |= dict(zip(change, ("i", "before", "after"), strict=True))
 
@@ -47,7 +46,6 @@ def shared_sum(cost: Cells, n: int, value: Expr, value_type: str) -> SharedSum:
         return [_adding_share(share, _added_by(body, cost)) for body in bodies]
 
     constant: Body = [Add(cost.pending, (ZERO,), Table(np.array(cost.initial[0], int)).at())]
-    found = [update for terms in cost.terms for update in updates(terms, cost, None, change, n)]
     bodies = {
         f"open({_PARAMETERS})": adding([constant, *(opening(terms, cost) for terms in cost.terms)]),
         f"change({_PARAMETERS}, int i, Value before, Value after)": adding([update.body for update in found]),

@@ -14,7 +14,7 @@ from gpuopt.compiler.incremental import scans
 from gpuopt.compiler.incremental.graph import EXACT, Cells, Node, Terms, Trips, is_contested
 from gpuopt.compiler.incremental.guides import SHARP
 from gpuopt.compiler.incremental.reach import Layout, Matrix, Source
-from gpuopt.compiler.incremental.sums import Change, opening, updates
+from gpuopt.compiler.incremental.sums import Change, Update, opening, updates
 from gpuopt.compiler.ranges import Range
 from gpuopt.compiler.statements import Add, Body, If, Let, Loop, Store, Table, rewritten
 
@@ -57,6 +57,7 @@ class Propagation:
         self._changed: dict[Any, float] = dict.fromkeys(nodes, 0.0)  # cells or trips, by a move
         self._changed[None] = 2 if layout.is_permutation or layout.lists else 1
         self.effort = 0.0  # of a move
+        self.updates: dict[Source, tuple[Change, list[Update]]] = {}  # of sums, by what has changed
         self.reads_entries = False  # of x, other than through links
 
     def text(self, ends: tuple[Expr, Expr]) -> str:
@@ -116,6 +117,7 @@ class Propagation:
         value = self._value if source is None else new_temp("float", Range(-EXACT, EXACT))
         change = Change(new_temp("int", Range(0, size - 1)), *(new_temp(value.type, value.range) for _ in range(2)))
         body: Body = []
+        self.updates[source] = change, (found := list[Update]())
         effort = float(CELL_EFFORT * (source is not None))
         for node in self._nodes:
             if isinstance(node, Trips):
@@ -126,6 +128,7 @@ class Propagation:
                 continue
             watched: Sequence[Terms] = [node.extreme[1]] if node.extreme else node.terms
             for update in (update for terms in watched for update in updates(terms, node, source, change, size)):
+                found.append(update)
                 body, effort = body + update.body, effort + update.effort
                 self._changed[node] += changed * update.reached
                 if node.extreme:

@@ -1,7 +1,6 @@
 // What an annealing chain learns between blocks of moves: its neighbourhood, its temperature and its penalties.
 #include "search/local/chain.cuh"
 #include "search/local/iterated_greedy.cuh"
-#include "search/local/pairs.cuh"
 #include "search/local/penalties.cuh"
 #include "search/local/timeline.cuh"
 #include "search/thermostat.cuh"
@@ -31,9 +30,7 @@ struct Policy {
     double weight_fade;
     bool sharp;
     bool lagrangian;
-    bool tabu;
-    bool sweeps;
-    bool iterated_greedy;
+    bool specialist;
 };
 
 struct MoveStats {

@@ -125,15 +125,14 @@ DEVICE_CALL void steer_sweeps(Annealer& own, double small_rise, double large_ris
 
 }  // namespace local
 
-// It leaves the chains of other policies to `adaptive_walk`.
 KERNEL void adaptive_sweep(Team team, int c, Model model, u64 seed, Span span, Chains chains, Schedule schedule,
-                           Couplings couplings) {
+                           Couplings tables) {
     Annealer& own = schedule.annealers[c];
-    if (!own.policy.sweeps) return;
+    if (!own.policy.specialist) return;
     const int n = model.space.n, sweep_steps = (n + STEP_TRIES - 1) / STEP_TRIES;
     Gene* genes = row(chains.genes, c, n);
     const Score best = chains.best_scores[c];
-    local::Sweeper sweeper(team, couplings, n, genes, row(chains.best_genes, c, n), best.cost);
+    local::Sweeper sweeper(team, tables, n, genes, row(chains.best_genes, c, n), best.cost);
     const i64 first_best = sweeper.best;
     const Random stream = Random(seed).fork(c);
     int first = int(span.first % sweep_steps) * STEP_TRIES;
@@ -142,9 +141,9 @@ KERNEL void adaptive_sweep(Team team, int c, Model model, u64 seed, Span span, C
         const double progress = span.progress(step - step % BLOCK_STEPS);
         const bool cold = local::quenched(progress, span.pace, sweep_steps);
         if (team.rank == 0 && !cold && (step % BLOCK_STEPS == 0 || own.thermostat.temperature == 0))
-            local::steer_sweeps(own, couplings.small_rise, couplings.large_rise, progress, span.pace);
+            local::steer_sweeps(own, tables.small_rise, tables.large_rise, progress, span.pace);
         team.sync();
-        const float temperature = cold ? 0 : float(clamp(own.thermostat.temperature / couplings.unit, 1e-9, 1e30));
+        const float temperature = cold ? 0 : float(clamp(own.thermostat.temperature / tables.unit, 1e-9, 1e30));
         const Random random = stream.fork(step / BLOCK_STEPS);
         int tries = 0, rises = 0;
         for (; step < last; ++step) {

@@ -4,7 +4,8 @@
 // gpuopt/compiler/incremental/longest_path.py writes the namespace `grid`. Each item hands WIDTH times to the next:
 //   forward(lengths, before, after)    from the longest paths up to an item, those up to the next
 //   backward(lengths, before, after)   from the longest paths onward from the next item, those from this one
-// Both read time k by `before(k)`, and write it by `after(k, time)`.
+// Both read time k by `before(k)`, and write it by `after(k, time)`. If IS_CHAIN, time 0 stays 0, and each other is the
+// later of itself and the one above it, plus a length of its own.
 #include "core/span.cuh"
 #include "search/chains.cuh"
 
@@ -28,11 +29,12 @@ constexpr int CURSOR_STRIDE = 7919;  // a prime, so that the cursor comes to eve
 // Some of the items in an order, with the longest paths up to each place and onward from it.
 struct Sequence {
     using Time = grid::Time;
+    using Length = grid::Length;
     static constexpr int N = priced::N;
-    static constexpr int BATCH = 16;  // places that a CPU's vector unit prices together
-    static constexpr int PITCH = (N + 2 * BATCH) / BATCH * BATCH | BATCH;
+    static constexpr int BATCH = sizeof(Time) == 2 ? 32 : 16;  // places that a CPU's vector unit prices together
+    static constexpr int PITCH = (N + BATCH) / 8 * 8 + 8;
 
-    const Time* lengths;
+    const Length* lengths;
     int* items;
     int size;
     Time* heads;  // a row for each time, and a column for each place
@@ -60,62 +62,100 @@ struct Sequence {
         --size;
         fresh_heads = min_of(fresh_heads, place);
         fresh_tails = min_of(fresh_tails, size - place);
-        if (team.rank == 0) {
-            const int item = items[place];
-            for (int i = place; i < size; ++i) items[i] = items[i + 1];
-            items[size] = item;
-        }
-        team.sync();
+        carry<1>(team, place, size);
     }
 
     // The first item that is out goes to one of its cheapest places. Returns the cost.
     DEVICE Time put_back(Team team, Random random) {
         const int item = items[size];
-        if (team.rank == 0) refresh();
-        team.sync();
+        refresh(team);
         price_places(team, item);
         Time least_cost = costs[0];
         for (int place = team.rank; place <= size; place += team.size) least_cost = min_of(least_cost, costs[place]);
-        least_cost = team.min(least_cost);
+        least_cost = Time(team.min(+least_cost));
         u32 lot = ~0u;  // random bits that break ties, above the place
         for (int place = team.rank; place <= size; place += team.size)
             lot = min_of(lot, costs[place] == least_cost ? random.skip(place).bits() << 16 | place : ~0u);
         const int place = team.min(lot) & 0xFFFF;
-        if (team.rank == 0) {
-            for (int i = size; i > place; --i) items[i] = items[i - 1];
-            items[place] = item;
-        }
-        team.sync();
+        carry<-1>(team, size, place);
         fresh_heads = place;
         fresh_tails = size++ - place;
         return least_cost;
     }
 
   private:
-    DEVICE void refresh() const {
-        for (int place = fresh_heads; place < size; ++place) {
-            Time* column = heads + place;
-            grid::forward(
-                row(lengths, items[place], grid::LENGTHS), [&](int k) { return column[k * PITCH]; },
-                [&](int k, Time time) { column[k * PITCH + 1] = time; });
+    // The item at one place goes to another, which lies that WAY.
+    template <int WAY>
+    DEVICE void carry(Team team, int from, int to) const {
+        const int item = items[from], count = WAY * (to - from);
+        for (int base = 0; base < count; base += team.size) {
+            const int k = min_of(base + team.rank, count - 1), next = items[from + WAY * (k + 1)];
+            team.sync();
+            if (k == base + team.rank) items[from + WAY * k] = next;
         }
-        for (int back = fresh_tails; back < size; ++back) {
-            Time* column = tails + N - back;
-            grid::backward(
-                row(lengths, items[size - 1 - back], grid::LENGTHS), [&](int k) { return column[k * PITCH]; },
-                [&](int k, Time time) { column[k * PITCH - 1] = time; });
+        store(team, items[to], item);
+    }
+
+    DEVICE void refresh(Team team) const {
+        pass<1>(team, heads + fresh_heads, items + fresh_heads, size - fresh_heads);
+        pass<-1>(team, tails + N - fresh_tails, items + size - 1 - fresh_tails, size - fresh_tails);
+        team.sync();
+    }
+
+    // Carries the times in `column` over `count` items, that WAY.
+    template <int WAY>
+    DEVICE void pass(Team team, Time* column, const int* first_item, int count) const {
+        if constexpr (grid::IS_CHAIN && Team::size > 1) return pass_in_wave<WAY>(team, column, first_item, count);
+        if (team.rank != 0) return;
+        Length times[grid::WIDTH], next[grid::WIDTH];
+        UNROLL for (int k = 0; k < grid::WIDTH; ++k)
+            times[k] = column[k * PITCH];
+        for (int i = 0; i < count; ++i) {
+            const Length* own = row(lengths, first_item[WAY * i], grid::LENGTHS);
+            const auto before = [&](int k) { return times[k]; };
+            const auto after = [&](int k, Length time) { column[k * PITCH + WAY * (i + 1)] = Time(next[k] = time); };
+            if constexpr (WAY > 0) grid::forward<Length>(own, before, after);
+            else grid::backward<Length>(own, before, after);
+            UNROLL for (int k = 0; k < grid::WIDTH; ++k)
+                times[k] = next[k];
+        }
+    }
+
+    // The same for a chain. A lane has one time, and keeps one item behind the lane before it. Each length is first put
+    // where its time will go, so that the lanes need not wait for it.
+    template <int WAY>
+    DEVICE void pass_in_wave(Team team, Time* column, const int* first_item, int count) const {
+        if (count <= 0) return;
+        constexpr int TIMES = grid::WIDTH - 1;
+        ROLLED for (int i = team.rank; i < count; i += team.size) {
+            const Length* own = lengths + first_item[WAY * i] * TIMES;
+            UNROLL for (int k = 1; k <= TIMES; ++k)
+                column[k * PITCH + WAY * (i + 1)] = Time(own[k - 1]);
+        }
+        team.sync();
+        const int lag = min_of(team.rank, TIMES - 1), leader = max_of(team.rank - 1, 0);
+        const u32 own_count = team.rank < TIMES ? count : 0;
+        Time* cell = column + (WAY > 0 ? 1 + lag : TIMES - lag) * PITCH;
+        Length time = own_count ? *cell : 0;
+        BY_FOURS for (int trip = 0; trip < count + TIMES - 1; ++trip) {
+            const Length above = team.broadcast(time, leader);
+            if (u32(trip - lag) >= own_count) continue;
+            cell += WAY;
+            time = max_of(time, above) + *cell;
+            *cell = Time(time);
         }
     }
 
     DEVICE void price_places(Team team, int item) const {
-        const Time *own = row(lengths, item, grid::LENGTHS), *onward = tails + N - size;
+        const Length* own = row(lengths, item, grid::LENGTHS);
+        const Time* onward = tails + N - size;
         const int places = (size / BATCH + 1) * BATCH;
         INDEPENDENT
         for (int place = team.rank; place < places; place += team.size) {
             Time longest = grid::NEVER;
-            grid::forward(
+            grid::forward<Time>(
                 own, [&](int k) { return heads[k * PITCH + place]; },
-                [&](int k, Time time) { longest = max_of(longest, time + onward[k * PITCH + place]); });
+                [&](int k, Time time) { longest = max_of<Time>(longest, time + onward[k * PITCH + place]); });
             costs[place] = longest;
         }
         team.sync();
@@ -134,49 +174,6 @@ DEVICE bool insert_greedily(Team team, Sequence& sequence, GreedyState& state, R
     const bool is_whole = sequence.size == Sequence::N, is_settled = state.idle >= sequence.size;
     state.recreates = !is_whole && (state.recreates || is_settled);
     return is_whole && is_settled;
-}
-
-// Walk chain c through the span, and return the best score that it has passed. `items` lasts from launch to launch.
-DEVICE_CALL Score walk_greedily(Team team, int c, const Model& model, const i64* data, Chains chains, GreedyState& kept,
-                                int* items, Random stream, Span span) {
-    constexpr int N = Sequence::N;
-    Gene *genes = row(chains.genes, c, N), *candidate = row(chains.candidates, c, N);
-    Score score = chains.scores[c], best = chains.best_scores[c], passed = score;
-    GreedyState state = kept;
-    if (!state.size) {
-        copy(team, items, genes, N);
-        state = {N, 0, 0, false, infinity()};
-    }
-    Sequence sequence(team, data, items, state.size);
-    const double temperature = GREEDY_TEMPERATURE * *grid::mean_length(data);
-    for (i64 k = (span.first + INSERTION_STEPS - 1) / INSERTION_STEPS; k * INSERTION_STEPS < span.last; ++k) {
-        Random random = stream.fork(k);
-        if (!insert_greedily(team, sequence, state, random.fork(0))) continue;
-
-        copy(team, candidate, items, N);
-        Score found{};
-        if (team.rank == 0) found = model.evaluate(Solo(team), candidate);
-        found = team.broadcast(found, 0);
-        passed = min_of(passed, found);
-        if (found < best) {
-            best = found;
-            copy(team, row(chains.best_genes, c, N), candidate, N);
-        }
-        if (found.cost <= score.cost + temperature * random.exponential()) {
-            score = found;
-            copy(team, genes, candidate, N);
-        }
-
-        copy(team, items, genes, N);
-        sequence.fresh_heads = sequence.fresh_tails = 0;
-        for (int out = 0; out < RUINED; ++out) sequence.take_out(team, random.below(sequence.size));
-        state.idle = 0;
-        state.cost = infinity();
-    }
-    state.size = sequence.size;
-    team.sync();
-    if (team.rank == 0) kept = state, chains.scores[c] = score, chains.best_scores[c] = best;
-    return passed;
 }
 
 }  // namespace local

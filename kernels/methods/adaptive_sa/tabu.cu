@@ -1,9 +1,20 @@
 // Tabu search over single changes of label, for a cost whose terms each read one or two variables. It keeps the price
 // of every label of every variable, and takes the best change that does not undo a recent one. The tenure is that of
 // Galinier and Hao (1999). The team shares the work of each iteration.
-#include "core/span.cuh"
-#include "search/chains.cuh"
-#include "search/local/pairs.cuh"
+#include "methods/adaptive_sa/steering.cuh"
+
+// gpuopt/compiler/incremental/pairs.py makes these.
+RECORD Pairs {
+    int labels;
+    const int* alone;   // what each variable pays for each label, whatever the others have
+    const int* floors;  // the least that each variable could ever pay
+    const int* edge_starts;
+    const int* edge_targets;
+    const int* edge_rows;  // the first row of each edge's matrix, which has a row for each label of its source
+    const int* row_starts;
+    const int* row_labels;
+    const int* row_amounts;
+};
 
 namespace local {
 
@@ -99,20 +110,23 @@ struct TabuSearch {
     }
 };
 
-// Walk chain c through the span, and return the best score that it has passed.
-DEVICE_CALL Score walk_by_tabu(Team team, int c, const Box& box, Pairs pairs, Chains chains, int* expiry, Random stream,
-                               Span span) {
-    Gene* genes = row(chains.genes, c, box.n);
-    TabuSearch search(team, pairs, box, genes, expiry);
-    Score score = chains.scores[c], best = chains.best_scores[c], passed = score;
+}  // namespace local
+
+KERNEL void adaptive_tabu(Team team, int c, Model model, u64 seed, Span span, Chains chains, Schedule schedule,
+                          Pairs tables) {
+    using local::TABU_STEPS;
+    Annealer& own = schedule.annealers[c];
+    if (!own.policy.specialist) return;
+    const int n = model.space.n;
+    Gene* genes = row(chains.genes, c, n);
+    local::TabuSearch search(team, tables, model.space, genes, row(schedule.expiries, c, n * tables.labels));
+    const Random stream = Random(seed).fork(c);
+    Score score = chains.scores[c], best = chains.best_scores[c], passed = min_of(own.best, score);
     for (i64 k = (span.first + TABU_STEPS - 1) / TABU_STEPS; k * TABU_STEPS < span.last; ++k) {
         score.cost += search.iterate(team, int(k & 0x3FFFFFFF), best.cost - score.cost, stream.fork(k));
         passed = min_of(passed, score);
-        if (score < best) best = score, search.save(team, row(chains.best_genes, c, box.n));
+        if (score < best) best = score, search.save(team, row(chains.best_genes, c, n));
     }
     search.save(team, genes);
-    if (team.rank == 0) chains.scores[c] = score, chains.best_scores[c] = best;
-    return passed;
+    if (team.rank == 0) chains.scores[c] = score, chains.best_scores[c] = best, own.best = passed;
 }
-
-}  // namespace local
