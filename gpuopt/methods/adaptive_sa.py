@@ -64,7 +64,8 @@ class AdaptiveSA(LocalSearch):
         policies = [[kind.at_level(level) for kind in kinds] for level in LEVELS]
         usual = self.first_acceptance if search.start is None and self.race else 0  # a start must not melt
         finals = [[policy.for_final(usual) for policy in row] for row in policies]
-        table = [[[astuple(policy) for policy in row] for row in rows] for rows in (policies, finals)]
+        hedges = [[policy.hedged() for policy in row] for row in finals] if self._hedges(search) else finals
+        table = [[[astuple(policy) for policy in row] for row in rows] for rows in (policies, finals, hedges)]
         state.policies = search.upload(np.array(table, search.dtype("Policy")))
         state.neighbourhoods = search.upload(table_of(neighbourhoods(search.problem)))
         state.annealers = search.allocate("Annealer", search.population)
@@ -82,9 +83,9 @@ class AdaptiveSA(LocalSearch):
         state.heat, state.heat_began, state.stretch = -1, 0, [0.0, 1.0]
 
     def step(self, search: Search, state: State, span: Span) -> None:
-        at = span.first
+        at, plan = span.first, self._heats(search)
         while at < span.last:
-            heat = Heat(*state.stretch, *self._heats(search)[state.heat][2:])
+            heat = plan[state.heat]._replace(begin=state.stretch[0], end=state.stretch[1])
             end = _end(heat, span, search)
             if state.heat < 0 or at >= end:
                 self._next_heat(search, state, span, at)
@@ -117,6 +118,17 @@ class AdaptiveSA(LocalSearch):
         entry = {"first": heat.first, "count": heat.entrants, "turn": heat.turn, "raced": at > 0}
         given = {"chains": state, "schedule": state, "race": race, "best_genes": genes, "best_score": score}
         search.launch("adaptive_restart", search.population, **given, **entry)
+
+    def _hedges(self, search: Search) -> bool:
+        """Whether every second chain runs a colder final.
+
+        Under rules or a guide, short heats say little of the best temperature. Chains that exchange solutions cannot
+        differ, since the colder would replace the others.
+        """
+        pricing = pricing_of(search.problem)
+        is_unsure = pricing is not None and bool(pricing.rules or pricing.plan.guided_by)
+        resamples = self.scheme == "resample" and int(self.resample * search.population) > 0
+        return bool(self.race) and is_unsure and self.scheme in ("resample", "independent") and not resamples
 
     def _heats(self, search: Search) -> list[Heat]:
         return heats(self.race, search.population, len(self._variations(search)))

@@ -13,6 +13,7 @@ LEVELS = (1, 0.12, 0.012, 4)  # factors on the acceptances; of equal results, th
 MAX_ACCEPTANCE = 0.6
 GUIDE_SHARE = 0.5  # of the energy; the rest is the cost itself
 FINAL_WARMTH = 3  # a long run gains from a hotter start than the short one that won
+HEDGE_FIRST, HEDGE_LAST = 0.1, 0.4  # factors on the acceptances of a final, tuned on car sequencing and orienteering
 FEASIBLE_SHARE = 0.003  # of the time under a Lagrangian, if the rules were broken independently
 MAX_BROKEN_SHARE = 0.6
 MAX_LAGRANGIAN_RULES = 100
@@ -47,6 +48,11 @@ class Policy:
         """It starts hotter, to between the second level and twice the `usual` first acceptance."""
         warmed = min(max(self.first_acceptance, LEVELS[1] * usual) * FINAL_WARMTH, 2 * usual)
         return replace(self, first_acceptance=max(self.first_acceptance, warmed))
+
+    def hedged(self) -> "Policy":
+        """A colder final, for problems on which most of a hot one is wasted."""
+        first = self.first_acceptance * HEDGE_FIRST
+        return replace(self, first_acceptance=first, last_acceptance=min(self.last_acceptance * HEDGE_LAST, first))
 
 
 def variations(plain: Policy, rules: int, guided: bool, stiffness: float) -> list[Policy]:

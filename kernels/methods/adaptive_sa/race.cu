@@ -1,8 +1,10 @@
 // The heats that choose a policy, as gpuopt/search/policies.py describes them.
 #include "methods/adaptive_sa/steering.cuh"
 
+enum RaceStage { HEAT, FINAL, HEDGED_FINAL };
+
 RECORD Race {
-    const Policy* policies;  // for the heats and for the final, at each level, of each kind
+    const Policy* policies;  // for each stage, at each level, of each kind
     Score* results;          // the best of each entrant: the levels, and then the kinds but the first
     Gene* first_genes;       // where each chain starts a heat
     Score* first_scores;
@@ -17,9 +19,9 @@ RECORD Race {
         return results[best].violation > 0 ? fallback : best;
     }
 
-    DEVICE Policy policy(int entrant, bool is_final) const {
+    DEVICE Policy policy(int entrant, int stage) const {
         const int level = entrant < levels ? entrant : leader(levels), kind = max_of(entrant - levels + 1, 0);
-        return policies[(is_final * levels + level) * kinds + kind];
+        return policies[(stage * levels + level) * kinds + kind];
     }
 };
 
@@ -58,7 +60,8 @@ KERNEL void adaptive_restart(Team team, int c, Model model, Chains chains, Sched
     if (team.rank != 0) return;
     *row(schedule.sequences, c, n + 1) = 0;  // no critical path is known
     chains.scores[c] = from_best ? *best_score : race.first_scores[c];
-    Annealer& own = schedule.annealers[c] = {race.policy(entrant, !count), {}, Score::worst()};
+    const int final_stage = c % 2 ? HEDGED_FINAL : FINAL;
+    Annealer& own = schedule.annealers[c] = {race.policy(entrant, count ? HEAT : final_stage), {}, Score::worst()};
     own.entrant = entrant;
     own.faded = 1;
 }
