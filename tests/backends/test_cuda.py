@@ -232,6 +232,22 @@ def test_auto_keeps_a_brief_search_on_the_cpu_and_says_so(stand_in, problem, opt
     assert result.details.get("backend_choice", "").partition(",")[0] == (reason or "")
 
 
+def scattered(x):
+    cells = np.zeros(5000)
+    cells[int(x[1] * 9)] = x[0]
+    return cells.sum()
+
+
+def test_auto_moves_the_whole_search_to_the_cpu_if_a_function_is_too_large_for_the_gpu(stand_in):
+    problem, options = gpuopt.Problem(gpuopt.Real([0, 0], 1), scattered), {"iterations": 3, "seed": 1, "threads": 1}
+    moved, direct = (gpuopt.solve(problem, "ga", backend=name, **options) for name in ("auto", "cpu"))
+    assert (moved.backend, moved.details["evaluation"]) == ("cpu", "compiled")
+    assert "an evaluation on the gpu has 32,768" in moved.details["backend_choice"]
+    assert (moved.population, moved.solution) == (direct.population, direct.solution)
+    with pytest.warns(gpuopt.CompileWarning, match="between launches"):
+        assert gpuopt.solve(problem, "ga", backend="cuda", population=4, **options).backend == "cuda"
+
+
 def test_without_a_gpu_there_is_no_choice_to_report(monkeypatch):
     monkeypatch.setattr("gpuopt.backends.has_nvidia_driver", lambda: False)
     assert "backend_choice" not in gpuopt.solve(PROBLEMS["tsp"], "ga", iterations=0).details
