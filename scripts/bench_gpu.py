@@ -11,6 +11,7 @@ import shlex
 import sys
 import time
 from concurrent.futures import ProcessPoolExecutor, as_completed
+from fractions import Fraction
 from pathlib import Path
 from statistics import mean
 from typing import Any, NamedTuple
@@ -24,7 +25,8 @@ from gpuopt.backends.machine import usable_cores
 
 VERSION = 2
 PROCESSOR = "cpu16"
-PROBLEMS = ("X-n1001-k43", "Ghent1", "d18512", "sko100a", "G35", "tai100_20_0", "scpnrg1")
+SPECIALISED = ("X-n1001-k43", "Ghent1", "d18512")
+IN_PYTHON = ("sko100a", "G35", "tai100_20_0", "scpnrg1")
 FAMILIES = {
     "ants": "X-n101-k25 --method paco",
     "particles": "'scripts/bench_limits.py:random_problem(\"formula\", 30)' --method pso",
@@ -32,6 +34,8 @@ FAMILIES = {
     "chains": "X-n101-k25 --method sa",
     "samples": "X-n101-k25 --method np",
 }
+# A forecast does all of a card's work, so some rows model less time or a part of each device.
+USUAL_SECONDS, FAMILY_SECONDS, PYTHON_SHARE = 3.0, 0.5, 1 / 8
 MINOR_SHARE = 0.1  # of the kernels' time, below which an assumed cost is not pointed out
 
 
@@ -96,39 +100,45 @@ def quality(runs: list[Figures]) -> str:
     return f"{mean(run['gap'] for run in runs):.3f}%"
 
 
-def table_row(name: str, cores: list[Figures], card: list[Figures]) -> list[str]:
-    evaluations = sum(run["evaluations"] for run in card) / sum(run["evaluations"] for run in cores)
-    label = f"{name.capitalize()}, on {card[0]['problem']}" if name in FAMILIES else name
+def table_row(run: Run, cores: list[Figures], card: list[Figures]) -> list[str]:
+    evaluations = sum(one["evaluations"] for one in card) / sum(one["evaluations"] for one in cores)
+    label = f"{run.row.capitalize()}, on {card[0]['problem']}" if run.row in FAMILIES else run.row
+    part = "whole" if run.share == 1 else str(Fraction(run.share).limit_denominator())
     methods = " / ".join(f"`{method}`" for method in dict.fromkeys([cores[0]["method"], card[0]["method"]]))
-    note = " (assumed cost)" if any(run["assumed"] for run in card) else ""
-    return [label, methods, quality(cores), quality(card) + note, f"{evaluations:.1f}"]
+    note = " (kernel not simulated)" if any(one["assumed"] for one in card) else ""
+    return [label, methods, f"{run.seconds:g}", part, quality(cores), quality(card) + note, f"{evaluations:.1f}"]
 
 
 def main() -> None:
     cards = [name for name, device in DEVICES.items() if isinstance(device, Card)]
     parser = argparse.ArgumentParser(description=__doc__)
-    add = parser.add_argument
-    add("rows", nargs="*", default=[*PROBLEMS, *FAMILIES], help=f"public instances, or {', '.join(FAMILIES)}")
+    add, every_row = parser.add_argument, [*SPECIALISED, *IN_PYTHON, *FAMILIES]
+    add("rows", nargs="*", default=every_row, help=f"public instances, or {', '.join(FAMILIES)}")
     add("--results", type=Path, default=Path("gpu-forecasts.jsonl"))
     add("--device", choices=cards, default="rtx4090")
-    add("--time", type=positive, default=3.0)
+    add("--time", type=positive, help="modelled seconds; by default 3, or 0.5 for a family")
     add("--seeds", type=int, nargs="+", default=[1])
-    add("--share", type=positive, default=1.0, help="model this part of both devices, such as 1/8")
+    add("--share", type=positive, help="the part of both devices to model; by default 1/8 for Python objectives")
     add("--workers", type=int, default=usable_cores(), help="forecasts to make at once; by default one on each core")
     given = parser.parse_args()
     if unknown := [name for name in given.rows if name not in FAMILIES and name not in instances()]:
         sys.exit(f"unknown problems: {', '.join(unknown)}")
 
     def runs(row: str, device: str) -> list[Run]:
-        return [Run(row, device, given.time, given.share, seed) for seed in given.seeds]
+        seconds = given.time or (FAMILY_SECONDS if row in FAMILIES else USUAL_SECONDS)
+        share = given.share or (PYTHON_SHARE if row in IN_PYTHON else 1.0)
+        return [Run(row, device, seconds, share, seed) for seed in given.seeds]
 
     devices = PROCESSOR, given.device
     longest_first = [run for device in devices[::-1] for row in given.rows for run in runs(row, device)]
     make_missing(longest_first, given.results, given.workers)
     results = read_results(given.results)
-    rows = [table_row(row, *([results[run] for run in runs(row, on)] for on in devices)) for row in given.rows]
-    header = [f"Modelled gap after {given.time:g} s", "Method", *(f"`{on}`" for on in devices), "Times the evaluations"]
-    print_table(header, rows)
+    rows = []
+    for row in given.rows:
+        cores, card = ([results[run] for run in runs(row, device)] for device in devices)
+        rows.append(table_row(runs(row, PROCESSOR)[0], cores, card))
+    gaps = [f"Modelled gap, `{device}`" for device in devices]
+    print_table(["Problem", "Method", "Seconds", "Devices", *gaps, "Evaluations, card / cores"], rows)
 
 
 if __name__ == "__main__":
