@@ -146,8 +146,11 @@ class AdaptiveSA(LocalSearch):
 
     def _race(self, search: Search, state: State) -> dict[str, Any]:
         arrays = {name: getattr(state, name) for name in ("policies", "results", "first_genes", "first_scores")}
+        kinds, pricing = self._variations(search), pricing_of(search.problem)
         fallback = 1 if self.race and constraint_count(search.problem) else 0  # rules mostly want a colder level
-        return arrays | {"levels": len(LEVELS), "kinds": len(self._variations(search)), "fallback": fallback}
+        if self.race and pricing and pricing.plan.is_longest_path and kinds[-1].specialist:
+            fallback = len(LEVELS) + len(kinds) - 2  # with so few moves, iterated greedy is far ahead
+        return arrays | {"levels": len(LEVELS), "kinds": len(kinds), "fallback": fallback}
 
 
 def _rules(search: Search) -> int:

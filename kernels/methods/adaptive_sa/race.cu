@@ -10,7 +10,7 @@ RECORD Race {
     Score* first_scores;
     int levels;
     int kinds;
-    int fallback;  // the level to take if the heats were too short to tell: none was run, or none ended feasible
+    int fallback;  // the entrant to take if the heats were too short to tell: none was run, or none ended feasible
 
     // Of the first `count` entrants; of equal results, the first.
     DEVICE int leader(int count) const {
@@ -20,7 +20,8 @@ RECORD Race {
     }
 
     DEVICE Policy policy(int entrant, int stage) const {
-        const int level = entrant < levels ? entrant : leader(levels), kind = max_of(entrant - levels + 1, 0);
+        const int level = entrant < levels ? entrant : min_of(leader(levels), levels - 1);
+        const int kind = max_of(entrant - levels + 1, 0);
         return policies[(stage * levels + level) * kinds + kind];
     }
 };
