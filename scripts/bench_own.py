@@ -2,8 +2,8 @@
 
 python scripts/bench_own.py [FAMILY ...] [--quick] [--time 10] [--seed 1]
 
-Schedules run beside CP-SAT, colouring beside TabuCol, and two of the unseen kinds beside HiGHS. The quick tier has one
-instance of each family, and takes about five minutes. `Start` is the longest wait for a search to begin, with its
+Schedules run beside CP-SAT, colouring beside TabuCol, and three generated kinds beside HiGHS. The quick tier has one
+instance of each family, and takes about six minutes. `Start` is the longest wait for a search to begin, with its
 builds; for a first call, point GPUOPT_CACHE at an empty folder.
 """
 
@@ -18,11 +18,13 @@ from typing import Any
 import first_drafts
 import own_problems
 from common import folder, instances, print_table
+from generated_problems import GENERATED
 from own_problems import read_job_shop, read_project
 from unseen_problems import UNSEEN
 
 import gpuopt
 
+MAKERS = GENERATED | UNSEEN
 INSTANCES = {
     "set_covering": ("scpb2", "scpnre1", "scpnrh3"),
     "bin_packing": ("Falkenauer_u1000_00", "Falkenauer_t501_00", "Schwerin2_BPP1"),
@@ -40,9 +42,14 @@ INSTANCES = {
     "knapsack": ("mknapcb2-001", "mknapcb3-021", "mknapcb5-021", "mknapcb6-011", "mknapcb8-011", "mknapcb9-021"),
     "job_shop": ("ft10", "ta01", "ta31"),
     "project": ("j6025_2", "j12011_2", "j12050_2"),
-    **dict.fromkeys(UNSEEN, ("1", "2")),
+    **dict.fromkeys(MAKERS, ("1", "2")),
 }
-COUNTED = ("car_sequencing", "colouring", "latin_square")  # their best values are near 0, so gaps are differences
+COUNTED = (
+    "car_sequencing",
+    "colouring",
+    "latin_square",
+    "frequencies",
+)  # their best values are near 0, so gaps are differences
 
 
 def by_cp_sat(family: str, folder: Path, name: str, seconds: float) -> float:
@@ -75,8 +82,8 @@ def by_cp_sat(family: str, folder: Path, name: str, seconds: float) -> float:
 
 def case(family: str, name: str, seconds: float) -> tuple[gpuopt.Problem, float, Callable[[], float] | None]:
     """The problem, the value that it is measured against, and what runs a peer on it."""
-    if family in UNSEEN:
-        return *UNSEEN[family](int(name), seconds), None
+    if family in MAKERS:
+        return *MAKERS[family](int(name), seconds), None
     best = instances()[name].best_known
     if family == "colouring":  # the table has the fewest colours known, with which there need be no conflict
         from tabucol import fewest_conflicts

@@ -1,78 +1,77 @@
 """Four kinds of problem on which the search was never tuned. Each maker gives a problem and a value to compare with."""
 
+import os
+
 import numpy as np
+from generated_problems import Case, by_highs
 from scipy import optimize, sparse
 
 import gpuopt
 
-Case = tuple[gpuopt.Problem, float]
+
+def hybrid_flow_shop(seed: int, seconds: float) -> Case:
+    """The makespan of 40 jobs that pass 6 stages of 3 like machines each, beside CP-SAT."""
+    from ortools.sat.python import cp_model
+
+    jobs, stages, machines = 40, 6, 3
+    minutes = np.random.default_rng(seed).integers(1, 100, (jobs, stages))
+
+    def makespan(order):  # an item stands for its job's next stage, and takes the machine that is free first
+        stage, ready, free = np.zeros(jobs, int), np.zeros(jobs, int), np.zeros((stages, machines), int)
+        for item in order:
+            job = item % jobs
+            machine = np.argmin(free[stage[job]])
+            ready[job] = max(ready[job], free[stage[job], machine]) + minutes[job, stage[job]]
+            free[stage[job], machine] = ready[job]
+            stage[job] += 1
+        return ready.max()
+
+    model, horizon = cp_model.CpModel(), int(minutes.sum())
+    starts = [[model.new_int_var(0, horizon, "") for _ in range(stages + 1)] for _ in range(jobs)]
+    for stage in range(stages):
+        lengths = minutes[:, stage].tolist()
+        visits = [model.new_fixed_size_interval_var(starts[job][stage], lengths[job], "") for job in range(jobs)]
+        model.add_cumulative(visits, [1] * jobs, machines)
+        for job in range(jobs):
+            model.add(starts[job][stage] + lengths[job] <= starts[job][stage + 1])
+    model.add_max_equality(end := model.new_int_var(0, horizon, ""), [own[-1] for own in starts])
+    model.minimize(end)
+    solver = cp_model.CpSolver()
+    solver.parameters.max_time_in_seconds, solver.parameters.num_workers = seconds, os.cpu_count()
+    solver.solve(model)
+    return gpuopt.Problem(gpuopt.Permutation(jobs * stages), makespan), solver.objective_value
 
 
-def by_highs(cost: np.ndarray, constraints: list[optimize.LinearConstraint], seconds: float) -> float:
-    bits = {"integrality": np.ones(len(cost)), "bounds": optimize.Bounds(0, 1)}
-    found = optimize.milp(cost, constraints=constraints, options={"time_limit": seconds}, **bits)
-    return np.inf if found.x is None else round(found.fun)
+def domination(seed: int, seconds: float) -> Case:
+    """The cheapest of 800 masts that reach all the others, with one rule that counts those left out, beside HiGHS."""
+    random, masts = np.random.default_rng(seed), 800
+    linked = np.triu(random.random((masts, masts)) < 0.012, 1)
+    reaches, price = (linked | linked.T | np.eye(masts, dtype=bool)).astype(int), random.integers(20, 71, masts)
+    problem = gpuopt.Problem(gpuopt.Binary(masts), lambda x: price @ x, lambda x: (reaches @ x == 0).sum())
+    return problem, by_highs(price, [optimize.LinearConstraint(reaches, 1)], seconds)
 
 
-def depots(seed: int, seconds: float) -> Case:
-    """Capacitated facility location with one source for each of 150 customers, beside HiGHS."""
-    random, sites, customers = np.random.default_rng(seed), 30, 150
-    demand, rent = random.integers(5, 35, customers), random.integers(600, 1400, sites)
-    room = (random.uniform(0.6, 1.4, sites) * 3 * demand.sum() / sites).astype(int)
-    apart = np.linalg.norm(random.random((customers, 1, 2)) - random.random((sites, 2)), axis=2)
-    freight = (10 * apart * demand[:, None]).astype(int)
-
-    def served(x):
-        return np.bincount(x, weights=demand, minlength=sites)
-
-    def cost(x):
-        return freight[np.arange(customers), x].sum() + rent[served(x) > 0].sum()
-
-    one_each = sparse.hstack([sparse.kron(sparse.eye(customers), np.ones(sites)), np.zeros((customers, sites))])
-    fits = sparse.hstack([sparse.kron(demand, sparse.eye(sites)), -sparse.diags(room.astype(float))])
-    rules = [optimize.LinearConstraint(one_each, 1, 1), optimize.LinearConstraint(fits, ub=0)]
-    problem = gpuopt.Problem(gpuopt.Integer([0] * customers, sites - 1), cost, lambda x: served(x) - room)
-    return problem, by_highs(np.append(freight, rent), rules, seconds)
+def frequencies(seed: int, seconds: float) -> Case:
+    """The pairs of 300 transmitters whose channels are too close. There is a plan with none."""
+    random, transmitters, channels = np.random.default_rng(seed), 300, 30
+    planted = random.integers(channels, size=transmitters)
+    one, other = np.nonzero(np.triu(random.random((transmitters, transmitters)) < 0.12, 1))
+    apart = np.minimum(random.integers(1, 4, len(one)), abs(planted[one] - planted[other]))
+    space = gpuopt.Integer([0] * transmitters, channels - 1)
+    return gpuopt.Problem(space, lambda x: (abs(x[one] - x[other]) < apart).sum()), 0.0
 
 
-def crews(seed: int, seconds: float) -> Case:
-    """Set partitioning: each of 60 flights is in exactly one of the chosen duties, beside HiGHS."""
-    random, flights, duties = np.random.default_rng(seed), 60, 1500
-    flown = np.eye(flights, duties, dtype=int)
-    for duty in range(flights, duties):
-        flown[(random.integers(flights) + np.cumsum(random.integers(1, 7, random.integers(2, 7)))) % flights, duty] = 1
-    pay = 300 + 100 * flown.sum(axis=0) + random.integers(0, 200, duties)
-    problem = gpuopt.Problem(gpuopt.Binary(duties), lambda x: pay @ x, equalities=lambda x: flown @ x - 1)
-    return problem, by_highs(pay, [optimize.LinearConstraint(flown, 1, 1)], seconds)
+def line_balancing(seed: int, seconds: float) -> Case:
+    """The cycle time of an assembly line with 120 tasks and 20 stations, beside the even share, which bounds it."""
+    random, tasks, stations = np.random.default_rng(seed), 120, 20
+    work = random.integers(10, 200, tasks)
+    earlier, later = sparse.triu(random.random((tasks, tasks)) < 0.03, 1).nonzero()
+
+    def cycle_time(station):
+        return max(work[station == k].sum() for k in range(stations))
+
+    space = gpuopt.Integer([0] * tasks, stations - 1)
+    return gpuopt.Problem(space, cycle_time, lambda x: x[earlier] - x[later]), float(np.ceil(work.sum() / stations))
 
 
-def open_shop(seed: int, seconds: float) -> Case:
-    """The makespan of 15 jobs on 15 machines, in any order, beside the longest job or machine, which bounds it."""
-    minutes = np.random.default_rng(seed).integers(1, 100, (15, 15))
-
-    def makespan(order):
-        job_done, machine_done = np.zeros(15, int), np.zeros(15, int)
-        for operation in order:
-            job, machine = divmod(operation, 15)
-            job_done[job] = machine_done[machine] = max(job_done[job], machine_done[machine]) + minutes[job, machine]
-        return job_done.max()
-
-    bound = max(minutes.sum(axis=0).max(), minutes.sum(axis=1).max())
-    return gpuopt.Problem(gpuopt.Permutation(minutes.size), makespan), float(bound)
-
-
-def latin_square(seed: int, seconds: float) -> Case:
-    """The repeats in a Latin square of order 25, of which 45% is rubbed out. There is a completion with none."""
-    random, order = np.random.default_rng(seed), 25
-    square = random.permutation(order)[(random.permutation(order)[:, None] + random.permutation(order)) % order]
-    blank = random.random(square.shape) < 0.45
-
-    def repeats(x):
-        grid = x.reshape(order, order)
-        return sum(2 * order - len(set(grid[k])) - len(set(grid[:, k])) for k in range(order))
-
-    space = gpuopt.Integer(np.where(blank, 0, square).ravel(), np.where(blank, order - 1, square).ravel())
-    return gpuopt.Problem(space, repeats), 0.0
-
-
-UNSEEN = {maker.__name__: maker for maker in (depots, crews, open_shop, latin_square)}
+UNSEEN = {maker.__name__: maker for maker in (hybrid_flow_shop, domination, frequencies, line_balancing)}
