@@ -14,7 +14,7 @@ from functools import lru_cache
 from pathlib import Path
 
 from gpuopt.backends import cache
-from gpuopt.backends.machine import processor
+from gpuopt.backends.machine import processor, usable_cores
 from gpuopt.errors import BackendError, CompileError
 
 HOW_TO_GET_ONE = 'install g++ or clang++, set $CXX, or run: pip install "gpuopt[compiler]"'
@@ -29,6 +29,9 @@ FLAGS = (
 GNU_FLAGS = ("-fno-tree-slp-vectorize", "-save-temps=obj")
 # Plain loads in place of gather instructions, which halve the speed of look-ups in a matrix on some Xeons.
 NO_GATHERS = "-mtune-ctrl=^use_gather,^use_gather_2parts,^use_gather_4parts"
+# g++ can make the code of a large source in several parts at once, by way of its link-time optimiser and `make`.
+IN_PARTS = ("--param=lto-partitions=4", "--param=lto-min-partition=1000")
+MIN_PARTED_TEXT = 200_000  # characters, below which the extra steps take longer than they save
 UNASKED_FUSION = re.compile(rb"\t(?:vfmaddsub|vfmsubadd|fcmla)")
 DISK_IS_FULL = re.compile("No space left on device|Disk quota exceeded|File too large|File size limit exceeded")
 
@@ -61,12 +64,21 @@ class Compiler:
         if done.returncode or not built.exists():
             raise CompileError(f"{shlex.join(self.command)} failed:\n{done.stderr.strip()[:4000]}")
 
+    def _compiled_in_parts(self, source: Path, built: Path, flags: tuple[str, ...]) -> bool:
+        """False if that would not pay, or fails for any reason, which an ordinary build then shows."""
+        is_slow = "-O3" in flags and source.stat().st_size >= MIN_PARTED_TEXT
+        if not is_slow or not _own_flags(self) or usable_cores() < 2 or not shutil.which("make"):
+            return False
+        done = self.run(*flags, f"-flto={min(usable_cores(), 4)}", *IN_PARTS, str(source), "-o", str(built))
+        return done.returncode == 0 and built.exists()
+
     def _build(self, text: str, flags: tuple[str, ...], cached: Path) -> ctypes.CDLL:
         with cache.workshop() as folder:
             source, built = folder / "kernels.cpp", folder / cached.name
             source.write_text(text, encoding="utf-8")
             flags = (*FLAGS, *_own_flags(self), *flags)
-            self._compile(source, built, flags)
+            if not self._compiled_in_parts(source, built, flags):
+                self._compile(source, built, flags)
             if any(UNASKED_FUSION.search(assembly.read_bytes()) for assembly in folder.glob("*.s")):
                 self._compile(source, built, (*flags, "-fno-tree-vectorize"))
             cache.publish(cached, built.read_bytes())
