@@ -35,7 +35,7 @@ FAMILIES = {
     "samples": "X-n101-k25 --method np",
 }
 # A forecast does all of a card's work, so some rows model less time or a part of each device.
-USUAL_SECONDS, FAMILY_SECONDS, PYTHON_SHARE = 3.0, 0.5, 1 / 8
+USUAL_SECONDS, FAMILY_SECONDS, PYTHON_SHARE = 3.0, 0.4, 1 / 8
 MINOR_SHARE = 0.1  # of the kernels' time, below which an assumed cost is not pointed out
 
 
@@ -56,6 +56,8 @@ def measure(run: Run) -> Figures:
         solve += f" --set annealed={max(3, round(16 * run.share))}"
     given = arguments().parse_args([*shlex.split(solve), f"--time={run.seconds}", f"--seed={run.seed}"])
     began, problem = time.process_time(), problem_of(given)
+    # A worker's first solve imports modules and reads kernel files, which must not count against one of the devices.
+    forecast(problem_of(given), run.device, name=given.problem, share=run.share, **search_of(given) | {"iterations": 0})
     record = forecast(problem, run.device, name=given.problem, share=run.share, **search_of(given))
     kernels = record["modelled"]["kernels"].values()
     unsure = sum(kernel["seconds"] for kernel in kernels if kernel["cost"] == "assumed")
@@ -116,7 +118,7 @@ def main() -> None:
     add("rows", nargs="*", default=every_row, help=f"public instances, or {', '.join(FAMILIES)}")
     add("--results", type=Path, default=Path("gpu-forecasts.jsonl"))
     add("--device", choices=cards, default="rtx4090")
-    add("--time", type=positive, help="modelled seconds; by default 3, or 0.5 for a family")
+    add("--time", type=positive, help="modelled seconds; by default 3, or 0.4 for a family")
     add("--seeds", type=int, nargs="+", default=[1])
     add("--share", type=positive, help="the part of both devices to model; by default 1/8 for Python objectives")
     add("--workers", type=int, default=usable_cores(), help="forecasts to make at once; by default one on each core")
