@@ -24,6 +24,7 @@ from unseen_problems import UNSEEN
 
 import gpuopt
 
+MADE_BY = {"quadratic_assignment": "assignment", "project_scheduling": "project"}
 MAKERS = GENERATED | UNSEEN
 INSTANCES = {
     "set_covering": ("scpb2", "scpnre1", "scpnrh3"),
@@ -36,12 +37,12 @@ INSTANCES = {
     "flexible_job_shop": ("mk13", "la21_rdata", "la38_edata"),
     "team_orienteering": ("p4.3.o", "p7.3.q", "p7.4.n"),
     "tour": ("rat575", "p654", "gr666"),
-    "assignment": ("sko81", "sko100a", "tai80b", "tai100a", "wil100"),
+    "quadratic_assignment": ("sko81", "sko100a", "tai80b", "tai100a", "wil100"),
     "flow_shop": ("tai50_20_0", "tai100_20_0", "tai200_20_0"),
     "max_cut": ("G1", "G14", "G22", "G35", "G43"),
     "knapsack": ("mknapcb2-001", "mknapcb3-021", "mknapcb5-021", "mknapcb6-011", "mknapcb8-011", "mknapcb9-021"),
     "job_shop": ("ft10", "ta01", "ta31"),
-    "project": ("j6025_2", "j12011_2", "j12050_2"),
+    "project_scheduling": ("j6025_2", "j12011_2", "j12050_2"),
     **dict.fromkeys(MAKERS, ("1", "2")),
 }
 COUNTED = (
@@ -94,8 +95,8 @@ def case(family: str, name: str, seconds: float) -> tuple[gpuopt.Problem, float,
             0,
             lambda: fewest_conflicts(*graph, int(best), seconds),
         )
-    problem = (own_problems.FAMILIES.get(family) or getattr(first_drafts, family))(folder(), name)
-    has_peer = family in ("job_shop", "project")
+    problem = (own_problems.FAMILIES.get(MADE_BY.get(family, family)) or getattr(first_drafts, family))(folder(), name)
+    has_peer = family in ("job_shop", "project_scheduling")
     return problem, best, (lambda: by_cp_sat(family, folder(), name, seconds)) if has_peer else None
 
 
