@@ -35,7 +35,7 @@ FAMILIES = {
     "samples": "X-n101-k25 --method np",
 }
 # A forecast does all of a card's work, so some rows model less time or a part of each device.
-USUAL_SECONDS, FAMILY_SECONDS, PYTHON_SHARE = 3.0, 0.4, 1 / 8
+USUAL_SECONDS, FAMILY_SECONDS, PYTHON_SHARE = 3.0, 0.4, 1 / 16
 MINOR_SHARE = 0.1  # of the kernels' time, below which an assumed cost is not pointed out
 
 
@@ -120,7 +120,7 @@ def main() -> None:
     add("--device", choices=cards, default="rtx4090")
     add("--time", type=positive, help="modelled seconds; by default 3, or 0.4 for a family")
     add("--seeds", type=int, nargs="+", default=[1])
-    add("--share", type=positive, help="the part of both devices to model; by default 1/8 for Python objectives")
+    add("--share", type=positive, help="the part of both devices to model; by default 1/16 for Python objectives")
     add("--workers", type=int, default=usable_cores(), help="forecasts to make at once; by default one on each core")
     given = parser.parse_args()
     if unknown := [name for name in given.rows if name not in FAMILIES and name not in instances()]:
