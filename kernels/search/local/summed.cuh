@@ -114,6 +114,13 @@ struct Walker : CompiledWalker {
         return total_of(team, share, team.size);
     }
 
+    // Called rather than inlined, so that a CPU has all its registers for the loops.
+    static DEVICE_CALL Sum gain_alone(const Entry* trial, const i64* data, Change change, Value before) {
+        Sum gain = 0;
+        priced::change<1>(trial, data, 0, gain, change.position, before, change.value);
+        return gain;
+    }
+
     DEVICE int list_changes(const Step& step, Change* list) const {
         int count = 0;
         now.for_changes(step, [&](int i, Value value) { list[count++] = {Index(i), Entry(value)}; });
@@ -132,7 +139,8 @@ struct Walker : CompiledWalker {
             team.sync();
             if (k < count) {
                 const Value before = now.x[change.position];
-                priced::change<SHARERS>(trial, pricing.data, rank, share, change.position, before, change.value);
+                if constexpr (SHARERS == 1) share += gain_alone(trial, pricing.data, change, before);
+                else priced::change<SHARERS>(trial, pricing.data, rank, share, change.position, before, change.value);
             }
             team.sync();
         }
