@@ -24,7 +24,6 @@ from unseen_problems import UNSEEN
 
 import gpuopt
 
-MADE_BY = {"quadratic_assignment": "assignment", "project_scheduling": "project"}
 MAKERS = GENERATED | UNSEEN
 INSTANCES = {
     "set_covering": ("scpb2", "scpnre1", "scpnrh3"),
@@ -95,7 +94,7 @@ def case(family: str, name: str, seconds: float) -> tuple[gpuopt.Problem, float,
             0,
             lambda: fewest_conflicts(*graph, int(best), seconds),
         )
-    problem = (own_problems.FAMILIES.get(MADE_BY.get(family, family)) or getattr(first_drafts, family))(folder(), name)
+    problem = (own_problems.FAMILIES.get(family) or getattr(first_drafts, family))(folder(), name)
     has_peer = family in ("job_shop", "project_scheduling")
     return problem, best, (lambda: by_cp_sat(family, folder(), name, seconds)) if has_peer else None
 

@@ -18,7 +18,7 @@ def tour(folder: Path, name: str) -> gpuopt.Problem:
     return gpuopt.Problem(gpuopt.Permutation(len(d)), lambda t: d[t, np.roll(t, 1)].sum())
 
 
-def assignment(folder: Path, name: str) -> gpuopt.Problem:
+def quadratic_assignment(folder: Path, name: str) -> gpuopt.Problem:
     n, *rest = numbers(folder / f"qap/{name}.dat")
     flow, distance = np.reshape(rest[-2 * n * n :], (2, n, n))
     return gpuopt.Problem(gpuopt.Permutation(n), lambda p: (flow * distance[np.ix_(p, p)]).sum())
@@ -84,7 +84,7 @@ def read_project(folder: Path, name: str) -> tuple[list[list[int]], np.ndarray, 
     return [[k - 1 for k in row[3:]] for row in links], table[:, 2], table[:, 3:], np.array(limits[0])
 
 
-def project(folder: Path, name: str) -> gpuopt.Problem:
+def project_scheduling(folder: Path, name: str) -> gpuopt.Problem:
     successors, duration, need, capacity = read_project(folder, name)
     n, horizon = len(duration), int(duration.sum()) + 1
     predecessors = [sum(k in row for row in successors) for k in range(n)]
@@ -111,5 +111,6 @@ def project(folder: Path, name: str) -> gpuopt.Problem:
 
 
 FAMILIES: dict[str, Callable[[Path, str], gpuopt.Problem]] = {
-    family.__name__: family for family in (tour, assignment, flow_shop, max_cut, knapsack, job_shop, project)
+    family.__name__: family
+    for family in (tour, quadratic_assignment, flow_shop, max_cut, knapsack, job_shop, project_scheduling)
 }

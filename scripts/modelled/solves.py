@@ -63,7 +63,7 @@ def set_covering(root: Path, name: str) -> gpuopt.Problem:
 
 
 AS_PYTHON = {
-    "qap": own_problems.assignment,
+    "qap": own_problems.quadratic_assignment,
     "pfsp": own_problems.flow_shop,
     "maxcut": own_problems.max_cut,
     "scp": set_covering,
