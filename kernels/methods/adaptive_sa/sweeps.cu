@@ -66,9 +66,9 @@ struct Sweeper {
             allowed[k] = Rise(min_of(temperature * rough_exponential(random.skip(k).bits()), MAX_RISE));
         int rises = 0;
         for (int base = 0; base < count; base += team.size) {
-            const int k = min_of(base + team.rank, count - 1);
+            const int k = base + team.rank, d = first + min_of(k, count - 1);
             u32 untried = ~0u >> (32 - min_of(count - base, int(team.size)));
-            while (const u32 takers = untried ? team.ballot(rise_of(first + k) <= allowed[k]) & untried : 0) {
+            while (const u32 takers = untried ? team.ballot(rise_of(d) <= allowed[k]) & untried : 0) {
                 const int lane = Team::size > 1 ? lowest_bit(takers) : 0;
                 rises += flip(team, first + base + lane) > 0;
                 untried &= ~1u << lane;
