@@ -121,7 +121,11 @@ def walker_population(method: Annealing, kernel: str, problem: Model, budget: Bu
     scratch = walker_scratch(problem)
     teams = min(resident_teams(method, problem, width, kernel, scratch), max(MAX_SCRATCH // scratch, 16))
     teams = max(teams, 16 if problem.batched else problem.parallel)
-    return max(1, min(teams, (budget.evaluations or 2**62) // (STEPS_A_VARIABLE * problem.space.n)))
+    evaluations = budget.evaluations or 2**62
+    chains = evaluations // (STEPS_A_VARIABLE * problem.space.n)
+    if budget.seconds is not None and pricing_of(problem):  # an estimate of the evaluations knows of no prices
+        chains = max(chains, min(width, evaluations))
+    return max(1, min(teams, chains))
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -80,6 +80,8 @@ def plan(program: Program, value_type: str, layout: Layout, minimised: bool, lim
     body = normalised(program.body, {program.returned})
     planner = _Planner(program, value_type, replace(layout, constants=frozenset({SHARP})), minimised, effort_of(body))
     found = planner.cheapest_plan(body, limits)
+    if found.one_sum is not None:  # it carries no state
+        return found
     is_plain_order = layout.is_permutation and minimised and program.returned.size == 1
     if is_plain_order and (column := longest_path.column_of(body, program.returned, layout.n)):
         found.source += longest_path.source_of(column, found.tables)

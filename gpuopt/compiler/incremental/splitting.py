@@ -33,10 +33,12 @@ def split_rules(outputs: Cells, limits: Limits) -> tuple[Cells, Limits]:
     straddles = any(terms.cell.range.low < returned <= terms.cell.range.high for terms in outputs.terms)
     sums = {} if outputs.trips or outputs.links or straddles else _sums_of_violations(outputs, limits)
     chosen = [terms for own in sums.values() for terms in own]
-    added = sum(terms.points[1] for terms in chosen)
-    if not 0 < added <= MAX_TERMS:
+    count = sum(terms.points[1] for terms in chosen)
+    if not 0 < count <= MAX_TERMS:
         return outputs, limits
 
+    grain = 1 << (count.bit_length() - 3)  # a few idle rules let other data of about this size share the build
+    added = math.ceil(count / grain) * grain
     guides_rules = outputs.size > returned + 1
     wider = Cells(outputs.size + added * (2 if guides_rules else 1), outputs.whole)
     wider.initial[:returned] = outputs.initial[:returned]

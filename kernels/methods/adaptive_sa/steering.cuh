@@ -13,8 +13,8 @@ constexpr double FIRST_DESCENT = 0.1;  // the share of the budget in which the l
 constexpr double MAX_SCALES = 1e6;     // of the largest such rise over the smallest
 
 constexpr double MIN_FADE = 0.02;  // beside the rise of a weight
-constexpr double FEASIBLE_FADE =
-    0.2;  // while no rule is broken, so that weights which were needed once do not freeze it
+// While no rule is broken, weights fade faster, so that those which were needed once do not freeze the chain.
+constexpr double FEASIBLE_FADE = 0.2;
 // Weights stop fading while a chain is more moves from feasible than this, plus a share of its variables.
 constexpr double MIN_DEPTH = 4, DEPTH_SHARE = 0.02;
 constexpr int MAX_SIGNATURES = 256;
