@@ -52,12 +52,12 @@ FLOW_SHOP = Problem(Permutation(9), two_machines, jit=True)
 SHOP = Problem(Composite(Permutation(12), Integer([0] * 12, 2)), shop, jit=True)
 
 CASES = [
-    Case(FLOW_SHOP, AdaptiveSA(race=0.8), 2, 1500, thorough=False, label="greedy"),
+    Case(FLOW_SHOP, AdaptiveSA(race=0.8), 2, 1500, label="greedy"),
     Case(SHOP, AdaptiveSA(race=0), 2, 2200, thorough=False, label="timeline"),
     Case(CUT, AdaptiveSA(race=0.8, epoch=100), 2, 3000, label="sweeps"),
     Case(PLACES, SA(epoch=100), 2, 300, label="priced"),
     Case(PLACES, SAOST(samples=2, levels=4), 2, 300, label="priced"),
-    Case(COLOURS, AdaptiveSA(race=0.8), 2, 1500, thorough=False, label="tabu"),
+    Case(COLOURS, AdaptiveSA(race=0.8), 2, 1500, label="tabu"),
     Case(QUEUES, AdaptiveSA(), 2, 400, thorough=False, label="lists"),
     Case(PRICED, AdaptiveSA(epoch=100, resample=0.5), 2, 700, thorough=False, label="python"),
     Case("formula", AdaptiveSA(epoch=100, resample=0.5, race=0.6), 3, 900),

@@ -90,7 +90,19 @@ def tiring(order):
     return second
 
 
-@pytest.mark.parametrize("cost", [flow_time, with_setups, tiring])
+def first_free(order):
+    """Which machine a job gets is known at first, and then depends on the order."""
+    free = np.zeros(3, int)
+    for job in order:
+        machine = 0
+        for other in (1, 2):
+            if free[other] < free[machine]:
+                machine = other
+        free[machine] += TIMES[job, 0]
+    return free.max()
+
+
+@pytest.mark.parametrize("cost", [flow_time, with_setups, tiring, first_free])
 def test_what_is_no_longest_path_is_not_taken_for_one(cost):
     assert not plan_of(Permutation(JOBS), cost).is_longest_path
 

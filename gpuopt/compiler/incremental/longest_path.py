@@ -77,7 +77,7 @@ def column_of(body: Body, returned: Buffer, n: int) -> Column | None:
         if not isinstance(cost, Time):
             return None
         column = _middle_column(run.times, n)
-    except (Unsuited, LookupError):
+    except (Unsuited, ArithmeticError, LookupError, RecursionError, ValueError):  # since guards are skipped
         return None
     last = _last_times(column, run.orders)
     ends = (last <= cost.samples + 1e-9 * abs(cost.samples)).all(axis=1)
@@ -227,7 +227,7 @@ def _of_one_item(function: Any, operands: list[Any]) -> Any:
         raise Unsuited(_NOT_A_PATH)
     with np.errstate(all="ignore"):
         found = function(*map(_values, operands))
-    return OfItem(positions.pop(), found) if positions else found
+    return OfItem(positions.pop(), found) if positions else np.asarray(found)[()]
 
 
 def source_of(column: Column, tables: Tables) -> str:

@@ -45,7 +45,7 @@ def timeline_of(body: Body, order: tuple[int, int], tables: Tables) -> Function 
     try:
         heading = f"template <class X>\nDEVICE_CALL bool decode({_PARAMETERS})"
         text, stack_bytes = function(heading, tracker.tracked(body), tracker.results, tables)
-    except LookupError:  # the start depends on a loop that begins later
+    except (LookupError, RecursionError):  # as when the start depends on a loop that begins later
         return None
     constants = f"constexpr int FIRST = {order[0]}, ITEMS = {order[1]};\n"
     return Function(f"#define TIMELINE\nnamespace timeline {{\n{constants}{text}}}\n", stack_bytes)
@@ -57,6 +57,7 @@ class _Tracker:
     def __init__(self, placing: Placing, n: int) -> None:
         self._placing, self._items = placing, Range(-1, n - 1)
         self._shadows: dict[Any, Any] = {}
+        self._known: dict[Expr, Expr] = {}
         self._starts, self._ends = (Buffer("float", (n,), ANY, mutable=True) for _ in range(2))
         self._causes = Buffer("int", (n,), self._items, mutable=True)
         self.results = {self._starts: "starts", self._ends: "ends", self._causes: "causes"}
@@ -89,6 +90,11 @@ class _Tracker:
         return [replace(statement, **changes)]
 
     def _cause(self, expr: Expr) -> Expr:
+        if expr not in self._known:
+            self._known[expr] = self._traced_back(expr)
+        return self._known[expr]
+
+    def _traced_back(self, expr: Expr) -> Expr:
         if expr is self._placing.end:
             return self._placing.item
         if expr in self._shadows:
