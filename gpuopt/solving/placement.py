@@ -46,7 +46,7 @@ def _why_cpu(problem: Model, budget: Budget) -> str | None:
 
 
 def _is_discrete_python(problem: Model) -> bool:
-    """Local search wants long chains, and by docs/forecast.md a warp is often 100 times slower than a core at it."""
+    """Local search wants long chains. docs/gpu.md names the few objectives on which a card does better even so."""
     statement = getattr(problem, "statement", None)
     if statement is None or problem.space.is_smooth:
         return False
