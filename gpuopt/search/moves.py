@@ -14,9 +14,8 @@ from gpuopt.search.rounds import constraint_count
 
 PART_KINDS = {"vector": "VECTOR_PART", "permutation": "ORDER_PART", "lists": "LISTS_PART", "subset": "SUBSET_PART"}
 NEAR_MOVES = 4  # of each item, that stay close to its place
-CRITICAL_BREADTH = (
-    30  # moves off the critical path mostly wander where the cost cannot see them, so these count for more
-)
+# Moves off the critical path mostly wander where the cost cannot see them, so those on it count for more.
+CRITICAL_BREADTH = 30
 MAX_COLUMN = 4  # rows of a table whose columns trade places whole
 MAX_SHARED = 0.6  # of the variables, beyond which a rule says nothing about where to look
 

@@ -11,11 +11,10 @@ from gpuopt.compiler.build import function
 from gpuopt.compiler.cpp import Tables, cpp_type
 from gpuopt.compiler.expressions import ZERO, Expr, apply, fold, new_index, new_temp, substitute, where
 from gpuopt.compiler.incremental.graph import Cells
+from gpuopt.compiler.incremental.source import MAX_EFFORT
 from gpuopt.compiler.incremental.sums import Change, Update, adds_plainly, opening, summand
 from gpuopt.compiler.ranges import ANY, Range
 from gpuopt.compiler.statements import Add, Body, Buffer, If, Let, Loop, Statement, Table
-
-MAX_EFFORT = 2**20  # of one change, so that a kernel's sums of efforts fit in an int
 
 _RANK, _LANES = new_temp("int", Range(0, 31)), new_temp("int", Range(1, 32))
 _PARAMETERS = "const X* x, const i64* data, int rank, Sum& share"
